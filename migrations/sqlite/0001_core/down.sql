@@ -1,0 +1,11 @@
+DROP TABLE idempotent_results;
+DROP TABLE counters;
+DROP TABLE events;
+DROP TABLE links;
+DROP TABLE sessions;
+DROP TABLE token_bindings;
+DROP TABLE tokens;
+DROP TABLE memberships;
+DROP TABLE logos;
+DROP TABLE organizations;
+DROP TABLE users;

@@ -1,0 +1,109 @@
+//! Errors as RFC 9457 problem details.
+
+use actix_web::HttpResponse;
+use actix_web::http::StatusCode;
+use actix_web::http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::domain::{Conflict, Error};
+use crate::web::{edge, status};
+
+pub const MEDIA_TYPE: &str = "application/problem+json";
+
+/// Why a request was refused, as RFC 9457 problem details.
+#[derive(Serialize, ToSchema)]
+pub struct Problem {
+    /// Always `about:blank`; `code` tells problems apart.
+    r#type: &'static str,
+    /// The name of the HTTP status.
+    title: &'static str,
+    status: u16,
+    /// A stable word for programs, such as `last_owner`.
+    code: &'static str,
+    /// A sentence for people. Its wording may change.
+    detail: String,
+    /// The fields at fault, where there are any.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    errors: Vec<FieldError>,
+    /// The same as the `X-Request-Id` header.
+    request_id: String,
+    #[serde(skip)]
+    retry_after: Option<u64>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct FieldError {
+    field: String,
+    message: String,
+}
+
+impl Problem {
+    fn new(status: StatusCode, code: &'static str, detail: String) -> Self {
+        Self {
+            r#type: "about:blank",
+            title: status.canonical_reason().unwrap_or_default(),
+            status: status.as_u16(),
+            code,
+            detail,
+            errors: Vec::new(),
+            request_id: edge::request_id(),
+            retry_after: None,
+        }
+    }
+
+    pub fn method_not_allowed() -> Self {
+        let detail =
+            "This route doesn't take this method. The Allow header lists those that it does.";
+        Self::new(StatusCode::METHOD_NOT_ALLOWED, "method_not_allowed", detail.into())
+    }
+
+    pub fn respond(self) -> HttpResponse {
+        let status = StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+        let mut response = HttpResponse::build(status);
+        if status == StatusCode::UNAUTHORIZED {
+            response.insert_header((WWW_AUTHENTICATE, "Bearer"));
+        }
+        if let Some(seconds) = self.retry_after {
+            response.insert_header((RETRY_AFTER, seconds));
+        }
+        response.content_type(MEDIA_TYPE).json(self)
+    }
+}
+
+impl From<Error> for Problem {
+    fn from(error: Error) -> Self {
+        edge::log_failure(&error);
+        let errors = error.fields().into_iter();
+        Self {
+            errors: errors
+                .map(|error| FieldError { field: error.field, message: error.message })
+                .collect(),
+            retry_after: status::retry_after(&error),
+            ..Self::new(status::of(&error), code(&error), error.to_string())
+        }
+    }
+}
+
+fn code(error: &Error) -> &'static str {
+    match error {
+        Error::NotSignedIn | Error::WrongCredentials => "unauthorized",
+        Error::InsufficientScope(_) => "insufficient_scope",
+        Error::NotFound(_) => "not_found",
+        Error::Forbidden(_) => "forbidden",
+        Error::Unreadable(_) => "unreadable",
+        Error::TooLarge(_) => "too_large",
+        Error::Invalid(_) => "invalid",
+        Error::UnknownAccount { .. } => "unknown_account",
+        Error::Stale => "stale",
+        Error::Conflict(Conflict::LastOwner | Conflict::OnlyOwnerOf(_)) => "last_owner",
+        Error::Conflict(Conflict::LastAdministrator) => "last_administrator",
+        Error::Conflict(Conflict::AlreadyMember) => "already_member",
+        Error::Conflict(Conflict::SlugTaken) => "slug_taken",
+        Error::Conflict(Conflict::EmailTaken) => "email_taken",
+        Error::Conflict(Conflict::UsernameTaken) => "username_taken",
+        Error::RateLimited { .. } => "rate_limited",
+        Error::Unavailable(_) => "unavailable",
+        Error::Internal(_) => "internal",
+    }
+}

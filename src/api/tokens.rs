@@ -1,0 +1,143 @@
+//! `/admin/users/{id}/tokens`
+
+use actix_web::HttpResponse;
+use actix_web::web::Path;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::request::{Reply, Request};
+use super::users::still_administrator;
+use super::wire::list_of;
+use crate::domain::tokens::{self, Holder, Scope, TokenDetails};
+use crate::domain::values::{PublicId, Timestamp};
+use crate::domain::{Call, Role, Submitted};
+use crate::web::body::Body;
+
+#[derive(Serialize, ToSchema)]
+pub struct Token {
+    id: PublicId,
+    name: String,
+    scope: Scope,
+    /// Null if it reaches all of the user's organizations.
+    bindings: Option<Vec<Binding>>,
+    can_create_organizations: bool,
+    expires_at: Option<Timestamp>,
+    /// To within a minute or so.
+    last_used_at: Option<Timestamp>,
+    created_at: Timestamp,
+    /// The secret, given only in the answer that creates the token.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    token: Option<String>,
+}
+
+list_of!(TokenList, Token);
+
+/// An organization that a token reaches, and the highest role that it acts with there.
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Binding {
+    #[schema(value_type = PublicId)]
+    organization_id: String,
+    #[schema(value_type = Role)]
+    role: String,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewToken {
+    #[schema(min_length = 1, max_length = 255)]
+    name: String,
+    #[schema(value_type = Scope)]
+    scope: String,
+    /// From 1 to 100 of the user's organizations. Leave it out to reach them all.
+    bindings: Option<Vec<Binding>>,
+    /// By default, true for an unbound token that can write.
+    can_create_organizations: Option<bool>,
+    /// By default, and at the latest, when the token that makes it does.
+    #[schema(value_type = Option<Timestamp>)]
+    expires_at: Option<String>,
+}
+
+impl From<TokenDetails> for Token {
+    fn from(TokenDetails { token, bindings }: TokenDetails) -> Self {
+        let bindings = bindings.iter().map(|binding| Binding {
+            organization_id: binding.organization_uuid.to_string(),
+            role: binding.role.to_string(),
+        });
+        Self {
+            id: token.uuid,
+            name: token.name,
+            scope: token.scope,
+            bindings: token.bound.then(|| bindings.collect()),
+            can_create_organizations: token.can_create_organizations,
+            expires_at: token.expires_at,
+            last_used_at: token.last_used_at,
+            created_at: token.created_at,
+            token: None,
+        }
+    }
+}
+
+impl From<NewToken> for tokens::NewToken {
+    fn from(
+        NewToken { name, scope, bindings, can_create_organizations, expires_at }: NewToken,
+    ) -> Self {
+        let binding =
+            |Binding { organization_id, role }| tokens::NewBinding { organization_id, role };
+        let bindings = bindings.map(|bindings| bindings.into_iter().map(binding).collect());
+        Self { name, scope, bindings, can_create_organizations, expires_at }
+    }
+}
+
+/// List a user's tokens
+#[utoipa::path(get, path = "/admin/users/{id}/tokens", operation_id = "list_tokens", tag = "Administration",
+    params(("sort" = Option<String>, Query, description = "`created_at` (default) or `-created_at`.")),
+    responses((status = 200, body = TokenList)))]
+pub async fn list(request: Request, user: Path<String>) -> HttpResponse {
+    let list = request.query().list_request();
+    request
+        .answer(move |call| {
+            TokenList::reply(tokens::list(call, Holder::User(&user), &list)?.map(Token::from))
+        })
+        .await
+}
+
+/// Create a token for a user
+///
+/// The `admin` scope is only for instance administrators, and is never bound.
+#[utoipa::path(post, path = "/admin/users/{id}/tokens", operation_id = "create_token", tag = "Administration",
+    request_body = NewToken, responses((status = 201, body = Token)))]
+pub async fn create(request: Request, user: Path<String>, body: Body) -> HttpResponse {
+    let path = request.http.path().to_owned();
+    let create = move |call: &mut Call, new: Submitted<NewToken>| {
+        let (details, secret) = tokens::create(call, Holder::User(&user), new.map(Into::into))?;
+        let token = Token { token: Some(secret), ..details.into() };
+        Ok(Reply::json(&token)?.created(format!("{path}/{}", token.id)))
+    };
+    request.answer_once(body, still_administrator, create).await
+}
+
+/// Get a token
+#[utoipa::path(get, path = "/admin/users/{id}/tokens/{token_id}", operation_id = "get_token", tag = "Administration",
+    responses((status = 200, body = Token)))]
+pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
+    let (user, token) = path.into_inner();
+    request
+        .answer(move |call| {
+            Reply::json(&Token::from(tokens::get(call, Holder::User(&user), &token)?))
+        })
+        .await
+}
+
+/// Revoke a token
+#[utoipa::path(delete, path = "/admin/users/{id}/tokens/{token_id}", operation_id = "revoke_token", tag = "Administration",
+    responses((status = 204)))]
+pub async fn revoke(request: Request, path: Path<(String, String)>) -> HttpResponse {
+    let (user, token) = path.into_inner();
+    request
+        .answer(move |call| {
+            tokens::revoke(call, Holder::User(&user), &token).and(Reply::no_content())
+        })
+        .await
+}

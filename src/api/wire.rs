@@ -1,0 +1,88 @@
+//! The pieces that the API's JSON shapes are built from.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Deserializer};
+use utoipa::openapi::schema::{ObjectBuilder, Schema, SchemaFormat, Type};
+use utoipa::openapi::{KnownFormat, RefOr};
+
+use crate::domain::Role;
+use crate::domain::organizations::Privacy;
+use crate::domain::tokens::Scope;
+use crate::domain::values::{JsonObject, PublicId, Timestamp};
+
+/// Tells a field that was sent from one that wasn't. It takes `null` only if `T` does.
+pub fn sent<'de, T: Deserialize<'de>, D: Deserializer<'de>>(
+    field: D,
+) -> Result<Option<T>, D::Error> {
+    T::deserialize(field).map(Some)
+}
+
+/// Defines the shape of one page of a list.
+macro_rules! list_of {
+    ($name:ident, $item:ident) => {
+        #[derive(serde::Serialize, utoipa::ToSchema)]
+        pub struct $name {
+            data: Vec<$item>,
+            /// Pass it as `cursor` for the next page. Null on the last page.
+            #[schema(required)]
+            next_cursor: Option<String>,
+        }
+
+        impl $name {
+            fn reply(
+                page: $crate::domain::Page<$item>,
+            ) -> $crate::domain::Result<$crate::api::request::Reply> {
+                $crate::api::request::Reply::json(&Self {
+                    data: page.items,
+                    next_cursor: page.next,
+                })
+            }
+        }
+    };
+}
+pub(super) use list_of;
+
+/// Describes one of the domain's values in the OpenAPI document.
+macro_rules! schema {
+    ($type:ty, $name:literal, $description:literal, $object:expr) => {
+        impl utoipa::PartialSchema for $type {
+            fn schema() -> RefOr<Schema> {
+                $object.description(Some($description)).into()
+            }
+        }
+
+        impl utoipa::ToSchema for $type {
+            fn name() -> Cow<'static, str> {
+                $name.into()
+            }
+        }
+    };
+}
+
+fn formatted(format: SchemaFormat) -> ObjectBuilder {
+    ObjectBuilder::new().schema_type(Type::String).format(Some(format))
+}
+
+fn one_of<T: ToString>(words: &[T]) -> ObjectBuilder {
+    ObjectBuilder::new().schema_type(Type::String).enum_values(Some(words.iter().map(T::to_string)))
+}
+
+schema!(PublicId, "Id", "A UUID.", formatted(SchemaFormat::Custom("uuid".into())));
+schema!(
+    Timestamp,
+    "Time",
+    "An RFC 3339 time. Answers give it in UTC.",
+    formatted(SchemaFormat::KnownFormat(KnownFormat::DateTime))
+);
+schema!(Role, "Role", "What a member may do.", one_of(Role::ALL));
+schema!(Scope, "Scope", "What a token may do.", one_of(Scope::ALL));
+schema!(Privacy, "Privacy", "How widely the organization wants to be known.", one_of(Privacy::ALL));
+schema!(
+    JsonObject,
+    "FreeObject",
+    "Any JSON object of at most 64 KiB.",
+    ObjectBuilder::new()
+        .schema_type(Type::Object)
+        .additional_properties(Some(utoipa::openapi::schema::AdditionalProperties::FreeForm(true)))
+);

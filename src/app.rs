@@ -1,0 +1,63 @@
+//! The one start-up path: open the installation, then serve every front end from it.
+
+use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
+use std::sync::Arc;
+
+use actix_web::middleware::{Compress, NormalizePath, from_fn};
+use actix_web::web::Data;
+use actix_web::{App, HttpServer};
+use anyhow::Context;
+
+use crate::config::Config;
+use crate::db::Database;
+use crate::domain::{Call, Door, Installation, setup};
+use crate::web::{self, Site};
+use crate::{api, dashboard, storage, worker};
+
+/// Opens the installation for a subcommand, which a server may be using too.
+pub fn open(config: &Config) -> anyhow::Result<Arc<Installation>> {
+    let address = (config.bind.to_socket_addrs().ok().and_then(|mut addresses| addresses.next()))
+        .with_context(|| {
+        format!("ORGDESK_BIND is an address and a port, not {}", config.bind)
+    })?;
+    open_at(config, address)
+}
+
+fn open_at(config: &Config, address: SocketAddr) -> anyhow::Result<Arc<Installation>> {
+    let location = storage::locate_database(config)?;
+    let secret_key = storage::secret_key(config, &location)?;
+    let database = Database::open(location, config.database_connections)?;
+    Ok(Arc::new(Installation::new(database, &secret_key, config.rules(address))?))
+}
+
+/// Serves until a signal asks it to stop, then finishes the requests in flight.
+pub fn serve(config: &Config) -> anyhow::Result<()> {
+    let listener = TcpListener::bind(&config.bind)
+        .with_context(|| format!("can't listen on {}; set --bind or ORGDESK_BIND", config.bind))?;
+    let address = listener.local_addr()?;
+    let installation = open_at(config, address)?;
+    let setup_link =
+        setup::create_link(&mut Call::by_operator(installation.clone(), Door::CommandLine))?;
+    worker::start(installation.clone())?;
+
+    let site = Data::new(Site::new(installation, config.trusted_proxies.0.clone()));
+    let server = HttpServer::new(move || {
+        App::new()
+            .app_data(site.clone())
+            .wrap(Compress::default())
+            .wrap(NormalizePath::trim())
+            .wrap(from_fn(web::edge::around_every_request))
+            .configure(web::routes)
+            .configure(|routes| api::routes(routes, &site))
+            .configure(|routes| dashboard::routes(routes, &site))
+    });
+    actix_web::rt::System::new().block_on(async {
+        let running = server.tcp_nodelay(true).listen(listener)?.run();
+        eprintln!("orgdesk {} is listening on http://{address}", env!("CARGO_PKG_VERSION"));
+        if let Some(link) = setup_link {
+            eprintln!("Open this link to create the first administrator. It works once:");
+            println!("{link}");
+        }
+        Ok(running.await?)
+    })
+}

@@ -1,0 +1,128 @@
+//! The operator's settings. Each is a flag and an `ORGDESK_*` variable.
+
+use std::net::{IpAddr, SocketAddr};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::builder::BoolishValueParser;
+use clap::{ArgAction, Args, value_parser};
+use ipnet::IpNet;
+use tracing::level_filters::LevelFilter;
+use url::Url;
+
+use crate::domain::Rules;
+
+#[derive(Args)]
+#[command(next_help_heading = "Settings")]
+pub struct Config {
+    /// The address and port to listen on
+    #[arg(
+        long,
+        global = true,
+        env = "ORGDESK_BIND",
+        default_value = "127.0.0.1:8080",
+        value_name = "ADDRESS"
+    )]
+    pub bind: String,
+
+    /// Where people reach the server; links start with it [default: derived from --bind]
+    #[arg(long, global = true, env = "ORGDESK_PUBLIC_URL", value_name = "URL", value_parser = origin)]
+    pub public_url: Option<String>,
+
+    /// The folder for the SQLite file and the generated secret key
+    #[arg(
+        long,
+        global = true,
+        env = "ORGDESK_DATA_DIR",
+        default_value = "orgdesk-data",
+        value_name = "FOLDER"
+    )]
+    pub data_dir: PathBuf,
+
+    /// postgres://… or sqlite://PATH [default: SQLite in the data folder]
+    #[arg(
+        long,
+        global = true,
+        env = "ORGDESK_DATABASE_URL",
+        hide_env_values = true,
+        value_name = "URL"
+    )]
+    pub database_url: Option<String>,
+
+    /// How many connections to the database to keep at most
+    #[arg(long, global = true, env = "ORGDESK_DATABASE_CONNECTIONS", default_value_t = 8, value_name = "N", value_parser = value_parser!(u32).range(1..=1000))]
+    pub database_connections: u32,
+
+    /// 32 or more characters; required with PostgreSQL [default: generated in the data folder]
+    #[arg(
+        long,
+        global = true,
+        env = "ORGDESK_SECRET_KEY",
+        hide_env_values = true,
+        value_name = "KEY"
+    )]
+    pub secret_key: Option<String>,
+
+    /// Addresses or networks, comma-separated, whose X-Forwarded-For is believed
+    #[arg(long, global = true, env = "ORGDESK_TRUSTED_PROXIES", value_name = "LIST", value_parser = networks, default_value = "", hide_default_value = true)]
+    pub trusted_proxies: Networks,
+
+    /// Whether an organization's members, and not only instance administrators, can add an existing account
+    #[arg(long, global = true, env = "ORGDESK_DIRECT_ADD", default_value_t = true, action = ArgAction::Set, value_name = "BOOL", value_parser = BoolishValueParser::new())]
+    pub direct_add: bool,
+
+    /// How many addresses an admin or owner can add in a day
+    #[arg(long, global = true, env = "ORGDESK_DAILY_ADD_LIMIT", default_value_t = 5000, value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    pub daily_add_limit: u32,
+
+    /// A session ends after this many minutes without use
+    #[arg(long, global = true, env = "ORGDESK_SESSION_IDLE_MINUTES", default_value_t = 480, value_name = "N", value_parser = value_parser!(u32).range(5..))]
+    pub session_idle_minutes: u32,
+
+    /// A session ends this many hours after sign-in, however much it is used
+    #[arg(long, global = true, env = "ORGDESK_SESSION_MAX_HOURS", default_value_t = 168, value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    pub session_max_hours: u32,
+
+    /// off, error, warn, info, or debug, which logs every request
+    #[arg(long, global = true, env = "ORGDESK_LOG", default_value = "info", value_name = "LEVEL")]
+    pub log: LevelFilter,
+}
+
+#[derive(Clone)]
+pub struct Networks(pub Vec<IpNet>);
+
+impl Config {
+    /// `listening` is the address that `bind` stands for.
+    pub fn rules(&self, listening: SocketAddr) -> Rules {
+        let derived = || match listening.ip().is_unspecified() {
+            true => format!("http://localhost:{}", listening.port()),
+            false => format!("http://{listening}"),
+        };
+        Rules {
+            public_url: self.public_url.clone().unwrap_or_else(derived),
+            direct_add: self.direct_add,
+            daily_add_limit: self.daily_add_limit,
+            session_idle: Duration::from_secs(u64::from(self.session_idle_minutes) * 60),
+            session_lifetime: Duration::from_secs(u64::from(self.session_max_hours) * 60 * 60),
+        }
+    }
+}
+
+fn origin(text: &str) -> Result<String, &'static str> {
+    (Url::parse(text).ok())
+        .filter(|url| matches!(url.scheme(), "http" | "https") && url.path() == "/" && url.query().is_none())
+        .map(|url| url.origin().ascii_serialization())
+        .ok_or("ORGDESK_PUBLIC_URL is a scheme and a host with no path, such as https://orgs.example.com")
+}
+
+fn networks(list: &str) -> Result<Networks, String> {
+    let network = |text: &str| {
+        (text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from))).map_err(|_| {
+            format!(
+                "ORGDESK_TRUSTED_PROXIES takes addresses or networks such as 10.0.0.0/8, not {text}"
+            )
+        })
+    };
+    let entries = list.split(',').map(str::trim).filter(|entry| !entry.is_empty());
+    entries.map(network).collect::<Result<_, _>>().map(Networks)
+}

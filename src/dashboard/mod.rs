@@ -1,0 +1,130 @@
+//! The pages. Each handler calls an operation, then shows a template or redirects.
+
+mod account;
+mod answer;
+mod cookies;
+mod display;
+mod errors;
+mod form;
+mod links;
+mod members;
+mod organizations;
+mod ownership;
+mod settings;
+mod shell;
+mod sign_in;
+mod table;
+mod tokens;
+mod users;
+mod visit;
+
+use actix_web::HttpResponse;
+use actix_web::middleware::from_fn;
+use actix_web::web::{ServiceConfig, resource, scope, to};
+
+use crate::domain::{Error, Thing};
+use crate::web::gate::{self, FrontEnd};
+use crate::web::{self, Site};
+use visit::Visit;
+
+/// Configured last, since it takes every address that is left.
+pub fn routes(routes: &mut ServiceConfig, site: &Site) {
+    let dashboard = scope("")
+        .configure(entrance)
+        .configure(organization)
+        .configure(account)
+        .configure(administration)
+        .default_service(to(|visit: Visit| visit.answer(|_| Err(Error::NotFound(Thing::Page)))))
+        .wrap(web::session::middleware(site))
+        .wrap(from_fn(gate::guard::<Dashboard>));
+    routes.service(dashboard);
+}
+
+fn entrance(routes: &mut ServiceConfig) {
+    routes
+        .service(resource("/").get(|| async { answer::see_other(organizations::LIST) }))
+        .service(resource("/login").get(sign_in::page).post(sign_in::sign_in))
+        .service(resource("/logout").post(sign_in::sign_out))
+        .service(resource("/setup/{secret}").get(links::setup).post(links::complete_setup))
+        .service(
+            resource("/set-password/{secret}")
+                .get(links::choose_password)
+                .post(links::set_password),
+        );
+}
+
+fn organization(routes: &mut ServiceConfig) {
+    routes
+        .service(resource("/orgs").get(organizations::list))
+        .service(resource("/orgs/new").get(organizations::new).post(organizations::create))
+        .service(resource("/orgs/{slug}").get(organizations::overview))
+        .service(resource("/orgs/{slug}/members").get(members::list))
+        .service(resource("/orgs/{slug}/members/new").get(members::new).post(members::add))
+        .service(resource("/orgs/{slug}/members/{user}").get(members::edit).post(members::update))
+        .service(
+            resource("/orgs/{slug}/members/{user}/remove")
+                .get(members::confirm_removal)
+                .post(members::remove),
+        )
+        .service(resource("/orgs/{slug}/settings").get(settings::edit).post(settings::update))
+        .service(
+            resource("/orgs/{slug}/settings/logo").get(settings::edit).post(settings::upload_logo),
+        )
+        .service(
+            resource("/orgs/{slug}/settings/logo/purge")
+                .get(settings::confirm_purge)
+                .post(settings::purge_logo),
+        )
+        .service(
+            resource("/orgs/{slug}/settings/transfer")
+                .get(ownership::choose_owner)
+                .post(ownership::transfer),
+        )
+        .service(
+            resource("/orgs/{slug}/settings/delete")
+                .get(ownership::confirm_deletion)
+                .post(ownership::delete),
+        );
+}
+
+fn account(routes: &mut ServiceConfig) {
+    routes
+        .service(resource("/account").get(account::profile).post(account::update_profile))
+        .service(
+            resource("/account/password").get(account::password).post(account::change_password),
+        )
+        .service(resource("/account/sessions").get(account::sessions))
+        .service(resource("/account/sessions/others/end").post(account::end_other_sessions))
+        .service(resource("/account/sessions/{id}/end").post(account::end_session))
+        .service(resource("/account/tokens").get(tokens::list))
+        .service(resource("/account/tokens/new").get(tokens::new).post(tokens::create))
+        .service(
+            resource("/account/tokens/{id}/revoke")
+                .get(tokens::confirm_revocation)
+                .post(tokens::revoke),
+        );
+}
+
+fn administration(routes: &mut ServiceConfig) {
+    routes
+        .service(resource("/admin").get(organizations::list_all))
+        .service(resource("/admin/users").get(users::list))
+        .service(resource("/admin/users/new").get(users::new).post(users::create))
+        .service(resource("/admin/users/{id}").get(users::edit).post(users::update))
+        .service(resource("/admin/users/{id}/password-link").post(users::create_password_link))
+        .service(
+            resource("/admin/users/{id}/delete").get(users::confirm_deletion).post(users::delete),
+        );
+}
+
+struct Dashboard;
+
+impl FrontEnd for Dashboard {
+    fn refusal(error: Error) -> HttpResponse {
+        errors::respond(&error, None)
+    }
+
+    fn method_not_allowed() -> HttpResponse {
+        errors::method_not_allowed()
+    }
+}

@@ -1,0 +1,89 @@
+//! Signing in and out.
+
+use actix_web::HttpResponse;
+use askama::Template;
+
+use super::answer::{Answer, redirect, see_other, show_form};
+use super::cookies::{self, Notice};
+use super::form::Form;
+use super::organizations;
+use super::table::with_query;
+use super::visit::{Screen, Visit};
+use crate::domain::sessions::{self, Attempt, Ending};
+use crate::domain::{Error, Result, setup, users};
+use crate::web::Fields;
+use crate::web::body::Body;
+
+pub const PATH: &str = "/login";
+
+#[derive(Template)]
+#[template(path = "entrance/sign_in.html")]
+struct SignInPage<'a> {
+    form: &'a Form,
+    notice: Option<Notice>,
+    awaits_setup: bool,
+}
+
+pub async fn page(visit: Visit) -> HttpResponse {
+    let page = |screen: &mut Screen| match users::current(screen.call) {
+        Ok(_) => redirect(destination(screen.query.get("next"))).quietly(),
+        Err(Error::NotSignedIn) => sign_in_page(screen, Form::default()),
+        Err(failure) => Err(failure),
+    };
+    visit.answer(page).await
+}
+
+pub async fn sign_in(visit: Visit, body: Body) -> HttpResponse {
+    let device = cookies::device(&visit.http);
+    let sign_in = |screen: &mut Screen, fields: Fields| {
+        let (email, password) = (fields.text("email"), fields.text("password"));
+        let attempt = Attempt { email, password, device, user_agent: screen.user_agent.clone() };
+        match sessions::sign_in(screen.call, &attempt) {
+            Ok(signed_in) => {
+                let next = fields.get("next").or(screen.query.get("next"));
+                redirect(destination(next)).signing_in(signed_in).quietly()
+            }
+            Err(error) => sign_in_page(screen, Form::refused(fields, error)?),
+        }
+    };
+    visit.submit(body, sign_in).await
+}
+
+pub async fn sign_out(visit: Visit) -> HttpResponse {
+    let sign_out = |screen: &mut Screen| match sessions::end(screen.call, Ending::Current) {
+        Ok(()) | Err(Error::NotSignedIn) => {
+            redirect(PATH).signing_out().saying("You have signed out.")
+        }
+        Err(failure) => Err(failure),
+    };
+    visit.answer(sign_out).await
+}
+
+/// Sends a browser to sign in.
+pub fn then_return_to(page: Option<String>) -> HttpResponse {
+    let mut query = Fields::default();
+    query.set("next", page.unwrap_or_default());
+    see_other(&with_query(PATH, &query))
+}
+
+fn sign_in_page(screen: &mut Screen, form: Form) -> Result<Answer> {
+    let form = &form.over([("next", screen.query.get("next").unwrap_or_default())]);
+    show_form(
+        &SignInPage {
+            form,
+            notice: screen.notice.take(),
+            awaits_setup: setup::is_open(screen.call)?,
+        },
+        form,
+    )
+}
+
+/// Only a path on this site. Browsers read `//` and `/\` as the start of a host, and skip tabs.
+fn destination(next: Option<&str>) -> &str {
+    let is_local = |path: &&str| {
+        path.starts_with('/')
+            && !path.starts_with("//")
+            && path.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\')
+    };
+    next.filter(is_local).unwrap_or(organizations::LIST)
+}

@@ -1,0 +1,86 @@
+//! The `WHERE` and `ORDER BY` of a page that starts after a known row.
+//!
+//! Diesel has no row comparison, and only `(key, id) > (?, ?)` lets an index seek straight to the
+//! page when many rows share a key.
+
+use diesel::QueryResult;
+use diesel::expression::{AppearsOnTable, Expression, ValidGrouping, is_aggregate};
+use diesel::query_builder::{AstPass, QueryFragment, QueryId};
+use diesel::sql_types::{BigInt, Bool, Text};
+use serde::{Deserialize, Serialize};
+
+use super::MultiBackend;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum SortValue {
+    Number(i64),
+    Text(String),
+}
+
+/// A row's place in a sorted list.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Position(pub SortValue, pub i64);
+
+#[derive(Clone)]
+pub struct Keyset {
+    pub sort_column: &'static str,
+    pub id_column: &'static str,
+    pub descending: bool,
+    pub after: Option<Position>,
+}
+
+pub enum Clause {
+    Filter(Keyset),
+    Order(Keyset),
+}
+
+impl Keyset {
+    pub fn filter(&self) -> Clause {
+        Clause::Filter(self.clone())
+    }
+
+    pub fn order(&self) -> Clause {
+        Clause::Order(self.clone())
+    }
+}
+
+impl QueryFragment<MultiBackend> for Clause {
+    fn walk_ast<'b>(&'b self, mut out: AstPass<'_, 'b, MultiBackend>) -> QueryResult<()> {
+        let (Self::Filter(keyset) | Self::Order(keyset)) = self;
+        let Keyset { sort_column, id_column, descending, after } = keyset;
+        let (direction, beyond) = if *descending { ("DESC", "<") } else { ("ASC", ">") };
+        match (self, after) {
+            (Self::Order(_), _) => {
+                out.push_sql(&format!("{sort_column} {direction}, {id_column} {direction}"));
+            }
+            (Self::Filter(_), None) => out.push_sql("1 = 1"),
+            (Self::Filter(_), Some(Position(value, id))) => {
+                out.push_sql(&format!("({sort_column}, {id_column}) {beyond} ("));
+                match value {
+                    SortValue::Number(number) => out.push_bind_param::<BigInt, _>(number)?,
+                    SortValue::Text(text) => out.push_bind_param::<Text, _>(text)?,
+                }
+                out.push_sql(", ");
+                out.push_bind_param::<BigInt, _>(id)?;
+                out.push_sql(")");
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Expression for Clause {
+    type SqlType = Bool;
+}
+
+impl<Tables> AppearsOnTable<Tables> for Clause {}
+
+impl<Grouping> ValidGrouping<Grouping> for Clause {
+    type IsAggregate = is_aggregate::Never;
+}
+
+impl QueryId for Clause {
+    type QueryId = ();
+    const HAS_STATIC_QUERY_ID: bool = false;
+}

@@ -1,0 +1,81 @@
+//! Connections, transactions and migrations, over SQLite and PostgreSQL alike.
+
+mod keyset;
+mod migrations;
+mod pool;
+mod postgres;
+pub mod schema;
+mod sqlite;
+mod transactions;
+
+use diesel::result::{DatabaseErrorKind, Error};
+use diesel::{PgConnection, QueryResult, SqliteConnection};
+
+pub use keyset::{Keyset, Position, SortValue};
+pub use pool::{Database, Location};
+pub use transactions::{Db, Sharing};
+
+/// A connection to either database. Queries are written once, against this.
+#[derive(diesel::MultiConnection)]
+pub enum Conn {
+    Postgres(PgConnection),
+    Sqlite(SqliteConnection),
+}
+
+// On SQLite a write transaction already excludes every other, so its locks have nothing to do.
+impl Conn {
+    /// Holds an organization's row until the transaction ends. True if what the transaction read
+    /// of it before may be out of date.
+    pub fn lock_organization(&mut self, id: i64) -> QueryResult<bool> {
+        match self {
+            Self::Postgres(conn) => postgres::lock_organization(conn, id).map(|()| true),
+            Self::Sqlite(_) => Ok(false),
+        }
+    }
+
+    /// Holds a name until the transaction ends, for things that may have no row yet.
+    pub fn lock_name(&mut self, name: &str) -> QueryResult<()> {
+        match self {
+            Self::Postgres(conn) => postgres::lock_name(conn, name),
+            Self::Sqlite(_) => Ok(()),
+        }
+    }
+
+    /// Tells the query planner that the tables have grown a lot.
+    pub fn refresh_statistics(&mut self) -> QueryResult<()> {
+        match self {
+            Self::Postgres(conn) => postgres::refresh_statistics(conn),
+            Self::Sqlite(_) => Ok(()),
+        }
+    }
+}
+
+/// Inserts a slice of rows with few statements, which Diesel builds differently for each backend.
+macro_rules! insert_all {
+    ($conn:expr, $table:expr, $rows:expr) => {
+        // 500 rows stay within both databases' limits on bound values.
+        $rows.chunks(500).try_for_each(|chunk| {
+            let insert = diesel::insert_into($table);
+            match &mut *$conn {
+                $crate::db::Conn::Postgres(conn) => insert.values(chunk).execute(conn),
+                $crate::db::Conn::Sqlite(conn) => insert.values(chunk).execute(conn),
+            }
+            .map(drop)
+        })
+    };
+}
+pub(crate) use insert_all;
+
+/// Whether the database was away or busy, so that the same query may succeed later.
+pub fn is_transient(error: &Error) -> bool {
+    use DatabaseErrorKind::{ClosedConnection, SerializationFailure, UnableToSendCommand};
+    match error {
+        Error::DatabaseError(ClosedConnection | SerializationFailure | UnableToSendCommand, _) => {
+            true
+        }
+        Error::DatabaseError(_, details) => (sqlite::TRANSIENT_MESSAGES.iter())
+            .chain(postgres::TRANSIENT_MESSAGES)
+            .any(|message| details.message().contains(message)),
+        _ => false,
+    }
+}

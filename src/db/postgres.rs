@@ -1,0 +1,54 @@
+//! What is particular to PostgreSQL.
+
+use diesel::connection::{AnsiTransactionManager, SimpleConnection};
+use diesel::prelude::*;
+use diesel::sql_types::Text;
+
+use super::Sharing;
+use super::schema::organizations;
+
+pub const TRANSIENT_MESSAGES: &[&str] = &[
+    "deadlock detected",
+    "due to lock timeout",
+    "terminating connection",
+    "server closed the connection",
+    "no connection to the server",
+];
+
+pub fn connect(url: &str) -> Result<PgConnection, ConnectionError> {
+    let mut conn = PgConnection::establish(url)?;
+    conn.batch_execute("SET lock_timeout = '10s'; SET client_min_messages = warning")
+        .map_err(ConnectionError::CouldntSetupConfiguration)?;
+    Ok(conn)
+}
+
+/// Every write holds the installation's advisory lock: shared, unless it must run alone.
+///
+/// Under read committed, each statement after a lock sees what the lock's last holder wrote.
+pub fn begin(conn: &mut PgConnection, sharing: Sharing) -> QueryResult<()> {
+    let sql = match sharing {
+        Sharing::Shared => {
+            "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock_shared(7267, 1)"
+        }
+        Sharing::Alone => {
+            "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(7267, 1)"
+        }
+    };
+    AnsiTransactionManager::begin_transaction_sql(conn, sql)
+}
+
+pub fn lock_organization(conn: &mut PgConnection, id: i64) -> QueryResult<()> {
+    let row = organizations::table.find(id).select(organizations::id);
+    row.for_update().execute(conn).map(drop)
+}
+
+pub fn lock_name(conn: &mut PgConnection, name: &str) -> QueryResult<()> {
+    diesel::sql_query("SELECT pg_advisory_xact_lock(hashtextextended($1, 0))")
+        .bind::<Text, _>(name)
+        .execute(conn)
+        .map(drop)
+}
+
+pub fn refresh_statistics(conn: &mut PgConnection) -> QueryResult<()> {
+    conn.batch_execute("ANALYZE users, organizations, memberships, events")
+}

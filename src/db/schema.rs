@@ -1,0 +1,173 @@
+//! The tables, in the types that both databases share.
+
+diesel::table! {
+    users (id) {
+        id -> BigInt,
+        uuid -> Text,
+        email -> Text,
+        username -> Text,
+        name -> Text,
+        name_key -> Text,
+        search_text -> Text,
+        password_hash -> Nullable<Text>,
+        verified -> Bool,
+        disabled -> Bool,
+        admin -> Bool,
+        created_at -> BigInt,
+        updated_at -> BigInt,
+        last_signed_in_at -> Nullable<BigInt>,
+    }
+}
+
+diesel::table! {
+    organizations (id) {
+        id -> BigInt,
+        uuid -> Text,
+        slug -> Text,
+        name -> Text,
+        name_key -> Text,
+        search_text -> Text,
+        description -> Nullable<Text>,
+        privacy -> Text,
+        website -> Nullable<Text>,
+        domain -> Nullable<Text>,
+        management_email -> Nullable<Text>,
+        logo_file -> Nullable<Text>,
+        logo_link -> Nullable<Text>,
+        metadata -> Text,
+        settings -> Text,
+        members_can_invite -> Bool,
+        members_can_remove_members -> Bool,
+        member_count -> BigInt,
+        primary_owner -> Text,
+        version -> BigInt,
+        created_by -> Nullable<Text>,
+        updated_by -> Nullable<Text>,
+        created_at -> BigInt,
+        updated_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    logos (file) {
+        file -> Text,
+        organization_id -> BigInt,
+        bytes -> Binary,
+    }
+}
+
+diesel::table! {
+    memberships (id) {
+        id -> BigInt,
+        organization_id -> BigInt,
+        user_id -> BigInt,
+        role -> Text,
+        name_key -> Text,
+        email_key -> Text,
+        expires_at -> Nullable<BigInt>,
+        created_by -> Nullable<Text>,
+        updated_by -> Nullable<Text>,
+        created_at -> BigInt,
+        updated_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    tokens (id) {
+        id -> BigInt,
+        uuid -> Text,
+        user_id -> BigInt,
+        name -> Text,
+        secret_hash -> Text,
+        secret_ending -> Text,
+        scope -> Text,
+        bound -> Bool,
+        can_create_organizations -> Bool,
+        expires_at -> Nullable<BigInt>,
+        last_used_at -> Nullable<BigInt>,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    token_bindings (token_id, organization_id) {
+        token_id -> BigInt,
+        organization_id -> BigInt,
+        role -> Text,
+    }
+}
+
+diesel::table! {
+    sessions (uuid) {
+        uuid -> Text,
+        user_id -> BigInt,
+        cookie_hash -> Nullable<Text>,
+        state -> Text,
+        address -> Nullable<Text>,
+        user_agent -> Nullable<Text>,
+        created_at -> BigInt,
+        last_seen_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    links (secret_hash) {
+        secret_hash -> Text,
+        purpose -> Text,
+        user_id -> Nullable<BigInt>,
+        expires_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    events (id) {
+        id -> BigInt,
+        uuid -> Text,
+        organization -> Nullable<Text>,
+        action -> Text,
+        actor -> Nullable<Text>,
+        actor_email -> Nullable<Text>,
+        token -> Nullable<Text>,
+        as_administrator -> Bool,
+        door -> Text,
+        target_kind -> Text,
+        target -> Text,
+        target_label -> Text,
+        changes -> Text,
+        address -> Nullable<Text>,
+        request_id -> Nullable<Text>,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    counters (name_hash) {
+        name_hash -> Text,
+        used -> BigInt,
+        expires_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    idempotent_results (key_hash) {
+        key_hash -> Text,
+        body_hash -> Text,
+        sealed -> Binary,
+        expires_at -> BigInt,
+    }
+}
+
+diesel::joinable!(memberships -> organizations (organization_id));
+diesel::joinable!(memberships -> users (user_id));
+diesel::joinable!(sessions -> users (user_id));
+diesel::joinable!(token_bindings -> organizations (organization_id));
+diesel::joinable!(tokens -> users (user_id));
+
+diesel::allow_tables_to_appear_in_same_query!(
+    memberships,
+    organizations,
+    sessions,
+    token_bindings,
+    tokens,
+    users
+);

@@ -1,0 +1,121 @@
+//! Who makes a call, with which credential, and through which door.
+
+use std::net::IpAddr;
+
+use super::sessions::Session;
+use super::tokens::{Scope, Token};
+use super::users::User;
+use super::values::PublicId;
+use super::{Error, Result};
+
+/// What a caller presents. Whether it is any good is decided inside each operation.
+#[derive(Clone)]
+pub enum Credentials {
+    None,
+    Session(PublicId),
+    Token(String),
+    /// The command line and the worker, which hold the database itself.
+    Operator,
+}
+
+/// The front end that a call came through.
+#[derive(Clone, Copy)]
+pub enum Door {
+    Dashboard,
+    Api,
+    CommandLine,
+    Worker,
+}
+
+impl Door {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Dashboard => "dashboard",
+            Self::Api => "api",
+            Self::CommandLine => "cli",
+            Self::Worker => "worker",
+        }
+    }
+}
+
+/// Where a call came from, for events and rate limits.
+#[derive(Clone)]
+pub struct Origin {
+    pub door: Door,
+    pub address: Option<IpAddr>,
+    pub request_id: Option<String>,
+}
+
+#[derive(Clone)]
+pub enum Actor {
+    Anonymous,
+    Operator,
+    Session(User, Session),
+    Token(User, Token),
+}
+
+impl Actor {
+    pub fn user(&self) -> Option<&User> {
+        match self {
+            Self::Session(user, _) | Self::Token(user, _) => Some(user),
+            Self::Anonymous | Self::Operator => None,
+        }
+    }
+
+    pub fn user_uuid(&self) -> Option<PublicId> {
+        self.user().map(|user| user.uuid.clone())
+    }
+
+    pub fn token(&self) -> Option<&Token> {
+        match self {
+            Self::Token(_, token) => Some(token),
+            _ => None,
+        }
+    }
+
+    /// The token, if it reaches only the organizations that it is bound to.
+    pub fn bound_token(&self) -> Option<&Token> {
+        self.token().filter(|token| token.bound)
+    }
+
+    /// Whether this call carries an instance administrator's powers.
+    pub fn is_administrator(&self) -> bool {
+        match self {
+            Self::Anonymous => false,
+            Self::Operator => true,
+            Self::Session(user, _) => user.admin,
+            Self::Token(user, token) => user.admin && token.scope == Scope::Admin,
+        }
+    }
+
+    /// The first two refusals of every operation: not signed in, and the token's scope.
+    pub fn require(&self, scope: Scope) -> Result<()> {
+        match self {
+            Self::Anonymous => Err(Error::NotSignedIn),
+            Self::Token(_, token) if token.scope < scope => Err(Error::InsufficientScope(scope)),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn require_user(&self, scope: Scope) -> Result<&User> {
+        self.require(scope)?;
+        self.user().ok_or(Error::NotSignedIn)
+    }
+
+    /// An account's own credentials are managed in person, never with a token.
+    pub fn require_session(&self) -> Result<(&User, &Session)> {
+        match self {
+            Self::Session(user, session) => Ok((user, session)),
+            Self::Token(..) => Err(Error::Forbidden("Sign in to the dashboard to do this.")),
+            Self::Anonymous | Self::Operator => Err(Error::NotSignedIn),
+        }
+    }
+
+    pub fn require_administrator(&self) -> Result<()> {
+        self.require(Scope::Admin)?;
+        if !self.is_administrator() {
+            return Err(Error::Forbidden("Only instance administrators can do this."));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,135 @@
+//! One caller's use of the domain, and the transactions in which operations run.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use diesel::Connection;
+
+use super::actor::Actor;
+use super::values::Timestamp;
+use super::{Credentials, Door, Installation, Origin, Result, Rules, sessions, tokens};
+use crate::db::{Conn, Db, Sharing};
+
+/// How stale a credential's last use may be, so that most reads write nothing.
+const LAST_USE_PRECISION: Duration = Duration::from_secs(60);
+
+pub struct Call {
+    pub(super) installation: Arc<Installation>,
+    credentials: Credentials,
+    origin: Origin,
+    actor: Option<Actor>,
+    db: Db,
+}
+
+/// What an operation works with while it holds a connection.
+pub(super) struct Tx<'a> {
+    pub conn: &'a mut Conn,
+    pub actor: &'a Actor,
+    pub origin: &'a Origin,
+    pub installation: &'a Installation,
+}
+
+impl Call {
+    pub fn new(installation: Arc<Installation>, credentials: Credentials, origin: Origin) -> Self {
+        let db = Db::new(installation.database.clone());
+        Self { installation, credentials, origin, actor: None, db }
+    }
+
+    pub fn by_operator(installation: Arc<Installation>, door: Door) -> Self {
+        Self::new(
+            installation,
+            Credentials::Operator,
+            Origin { door, address: None, request_id: None },
+        )
+    }
+
+    pub fn rules(&self) -> &Rules {
+        &self.installation.rules
+    }
+
+    /// Notes that the credential was used. Never worth a wait or a failed request.
+    pub fn note_use(&mut self) {
+        let last_use = match &self.actor {
+            Some(Actor::Session(_, session)) => Some(session.last_seen_at),
+            Some(Actor::Token(_, token)) => token.last_used_at,
+            _ => return,
+        };
+        let is_recent = last_use.is_some_and(|at| Timestamp::now().since(at) < LAST_USE_PRECISION);
+        if is_recent || !self.installation.database.has_idle_writer() {
+            return;
+        }
+        let noted = self.write(|tx| match tx.actor {
+            Actor::Session(_, session) => sessions::note_use(tx.conn, session),
+            Actor::Token(_, token) => tokens::note_use(tx.conn, token),
+            Actor::Anonymous | Actor::Operator => Ok(()),
+        });
+        if let Err(error) = noted {
+            tracing::warn!("couldn't note a credential's use: {}", error.for_operator());
+        }
+    }
+
+    pub(super) fn read<T>(&mut self, operation: impl FnOnce(&mut Tx) -> Result<T>) -> Result<T> {
+        let Self { installation, credentials, origin, actor, db } = self;
+        db.with(|conn| {
+            let actor = match actor {
+                Some(actor) => actor,
+                None => actor.insert(authenticate(conn, &installation.rules, credentials)?),
+            };
+            operation(&mut Tx { conn, actor, origin, installation })
+        })
+    }
+
+    pub(super) fn write<T>(&mut self, operation: impl FnOnce(&mut Tx) -> Result<T>) -> Result<T> {
+        self.transaction(Sharing::Shared, |call| call.read(operation))
+    }
+
+    /// A write with no other beside it, for changes to a user that reach across organizations.
+    pub(super) fn write_alone<T>(
+        &mut self,
+        operation: impl FnOnce(&mut Tx) -> Result<T>,
+    ) -> Result<T> {
+        self.transaction(Sharing::Alone, |call| call.read(operation))
+    }
+
+    /// Runs whole operations inside one transaction.
+    pub(super) fn transaction<T>(
+        &mut self,
+        sharing: Sharing,
+        operations: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        self.db.begin::<super::Error>(sharing)?;
+        // The credential is checked again under the lock: it may have been revoked just now.
+        self.actor = None;
+        let result = operations(self);
+        match result {
+            Ok(_) => self.db.commit()?,
+            // The first error says more. The pool discards a connection that can't roll back.
+            Err(_) => drop(self.db.roll_back()),
+        }
+        result
+    }
+}
+
+impl Tx<'_> {
+    /// Runs steps whose refusal undoes only them.
+    pub fn savepoint<T>(&mut self, steps: impl FnOnce(&mut Tx) -> Result<T>) -> Result<T> {
+        let Self { actor, origin, installation, .. } = *self;
+        self.conn.transaction(|conn| steps(&mut Tx { conn, actor, origin, installation }))
+    }
+
+    /// The same transaction, on behalf of someone who has just proved who they are.
+    pub fn acting_as<'b>(&'b mut self, actor: &'b Actor) -> Tx<'b> {
+        Tx { conn: self.conn, actor, origin: self.origin, installation: self.installation }
+    }
+}
+
+fn authenticate(conn: &mut Conn, rules: &Rules, credentials: &Credentials) -> Result<Actor> {
+    let actor = match credentials {
+        Credentials::None => None,
+        Credentials::Operator => Some(Actor::Operator),
+        Credentials::Session(id) => sessions::authenticate(conn, rules, id)?,
+        Credentials::Token(secret) => tokens::authenticate(conn, secret)?,
+    };
+    let active = actor.filter(|actor| !actor.user().is_some_and(|user| user.disabled));
+    Ok(active.unwrap_or(Actor::Anonymous))
+}

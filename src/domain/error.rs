@@ -1,0 +1,150 @@
+//! Every way in which an operation can be refused or fail. Each message is fit to show.
+
+use std::fmt;
+use std::time::Duration;
+
+use super::tokens::Scope;
+use crate::db;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Input, or the reason that a front end couldn't read it. An operation opens it only after
+/// authorizing, so that refusals come in the same order whatever was sent.
+pub type Submitted<T> = Result<T>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("Sign in, or send a valid token.")]
+    NotSignedIn,
+    #[error("The e-mail address or the password is wrong.")]
+    WrongCredentials,
+    #[error("This needs a token with the {0} scope.")]
+    InsufficientScope(Scope),
+    #[error("{0} not found.")]
+    NotFound(Thing),
+    #[error("{0}")]
+    Forbidden(&'static str),
+    #[error("{0}")]
+    Unreadable(String),
+    #[error("{0}")]
+    TooLarge(String),
+    #[error("{}", .0.iter().map(ToString::to_string).collect::<Vec<_>>().join(" "))]
+    Invalid(Vec<FieldError>),
+    #[error("No active, verified account matches.")]
+    UnknownAccount { field: &'static str },
+    #[error("Someone else changed this in the meantime.")]
+    Stale,
+    #[error(transparent)]
+    Conflict(#[from] Conflict),
+    #[error("{limit} Try again in {}.", in_words(*.retry_after))]
+    RateLimited { limit: String, retry_after: Duration },
+    #[error("The service is busy or its database is away. Try again in a moment.")]
+    Unavailable(anyhow::Error),
+    #[error("Something went wrong on our side.")]
+    Internal(anyhow::Error),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Thing {
+    Organization,
+    Member,
+    User,
+    Token,
+    Session,
+    Link,
+    Logo,
+    Page,
+    Route,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Conflict {
+    #[error("An organization needs an owner. Make someone else an owner first.")]
+    LastOwner,
+    #[error("This user is the only owner of {}. Give each another owner, or delete it, first.", .0.join(", "))]
+    OnlyOwnerOf(Vec<String>),
+    #[error("The installation needs an active administrator. Promote someone else first.")]
+    LastAdministrator,
+    #[error("This person is already a member.")]
+    AlreadyMember,
+    #[error("Another organization has this slug.")]
+    SlugTaken,
+    #[error("Another account has this e-mail address.")]
+    EmailTaken,
+    #[error("Another account has this username.")]
+    UsernameTaken,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct FieldError {
+    pub field: String,
+    pub message: String,
+}
+
+impl Error {
+    pub fn invalid(field: impl Into<String>, message: impl Into<String>) -> Self {
+        Self::Invalid(vec![FieldError { field: field.into(), message: message.into() }])
+    }
+
+    pub fn internal(cause: impl Into<anyhow::Error>) -> Self {
+        Self::Internal(cause.into())
+    }
+
+    /// The fields to blame, where the error is about particular ones.
+    pub fn fields(&self) -> Vec<FieldError> {
+        let field = match self {
+            Self::Invalid(fields) => return fields.clone(),
+            Self::UnknownAccount { field } => field,
+            Self::Conflict(Conflict::SlugTaken) => "slug",
+            Self::Conflict(Conflict::EmailTaken) => "email",
+            Self::Conflict(Conflict::UsernameTaken) => "username",
+            _ => return Vec::new(),
+        };
+        vec![FieldError { field: field.into(), message: self.to_string() }]
+    }
+
+    /// The message with what went wrong underneath, which a caller must never see.
+    pub fn for_operator(&self) -> String {
+        match self {
+            Self::Unavailable(cause) | Self::Internal(cause) => format!("{cause:#}"),
+            refusal => refusal.to_string(),
+        }
+    }
+}
+
+impl From<diesel::result::Error> for Error {
+    fn from(error: diesel::result::Error) -> Self {
+        if db::is_transient(&error) {
+            Self::Unavailable(error.into())
+        } else {
+            Self::internal(error)
+        }
+    }
+}
+
+impl From<r2d2::Error> for Error {
+    fn from(error: r2d2::Error) -> Self {
+        Self::Unavailable(error.into())
+    }
+}
+
+impl fmt::Display for Thing {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(self, f)
+    }
+}
+
+impl fmt::Display for FieldError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.field, self.message)
+    }
+}
+
+fn in_words(wait: Duration) -> String {
+    match wait.as_secs() {
+        0..=1 => "a second".into(),
+        seconds @ 2..=90 => format!("{seconds} seconds"),
+        seconds @ 91..=5400 => format!("{} minutes", seconds.div_ceil(60)),
+        seconds => format!("{} hours", seconds.div_ceil(3600)),
+    }
+}

@@ -1,0 +1,105 @@
+//! Makes an operation safe to repeat: its result is kept, encrypted, in its own transaction.
+
+use std::time::Duration;
+
+use diesel::prelude::*;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::actor::Actor;
+use super::call::Tx;
+use super::tokens::Scope;
+use super::values::Timestamp;
+use super::{Call, Error, Result};
+use crate::db::schema::idempotent_results as results;
+use crate::db::{Conn, Sharing};
+
+const KEPT_FOR: Duration = Duration::from_secs(24 * 60 * 60);
+const FIELD: &str = "Idempotency-Key";
+
+/// A request that its sender may repeat.
+pub struct Repeatable {
+    pub key: Vec<u8>,
+    pub route: String,
+    pub body: Vec<u8>,
+}
+
+/// Runs `operation`, or gives its first result again if `still_allowed` agrees.
+/// A refusal isn't kept, so a repeat of one runs anew.
+pub fn once<T: Serialize + DeserializeOwned>(
+    call: &mut Call,
+    request: &Repeatable,
+    still_allowed: impl FnOnce(&mut Call, &T) -> Result<()>,
+    operation: impl FnOnce(&mut Call) -> Result<T>,
+) -> Result<T> {
+    call.transaction(Sharing::Shared, |call| {
+        let slot = call.read(|tx| Slot::claim(tx, request))?;
+        if let Some((body_hash, result)) = call.read(|tx| slot.load(tx))? {
+            still_allowed(call, &result)?;
+            if body_hash != slot.body_hash {
+                return Err(Error::invalid(FIELD, "This key was already used with another body."));
+            }
+            return Ok(Ok(result));
+        }
+        // A refusal commits too: it has undone all but its rate-limit counters.
+        let result = operation(call);
+        if let Ok(result) = &result {
+            call.read(|tx| slot.store(tx, result))?;
+        }
+        Ok(result)
+    })?
+}
+
+struct Slot {
+    key_hash: String,
+    body_hash: String,
+}
+
+impl Slot {
+    /// Waits for any repeat that is still running.
+    fn claim(tx: &mut Tx, request: &Repeatable) -> Result<Self> {
+        tx.actor.require(Scope::Write)?;
+        if !(1..=255).contains(&request.key.len()) {
+            return Err(Error::invalid(FIELD, "Use 1 to 255 characters."));
+        }
+        let credential = match tx.actor {
+            Actor::Session(_, session) => session.uuid.as_str(),
+            Actor::Token(_, token) => token.uuid.as_str(),
+            Actor::Anonymous | Actor::Operator => "",
+        };
+        let keys = &tx.installation.keys;
+        let name = [credential.as_bytes(), request.route.as_bytes(), &request.key].join(&0);
+        let key_hash = keys.keyed_hash("idempotency key", &name);
+        tx.conn.lock_name(&key_hash)?;
+        Ok(Self { key_hash, body_hash: keys.keyed_hash("idempotency body", &request.body) })
+    }
+
+    fn load<T: DeserializeOwned>(&self, tx: &mut Tx) -> Result<Option<(String, T)>> {
+        let row: Option<(String, Vec<u8>)> = (results::table.find(&self.key_hash))
+            .filter(results::expires_at.gt(Timestamp::now()))
+            .select((results::body_hash, results::sealed))
+            .first(tx.conn)
+            .optional()?;
+        let Some((body_hash, sealed)) = row else { return Ok(None) };
+        let json = tx.installation.keys.open(&self.key_hash, &sealed).unwrap_or_default();
+        Ok(Some((body_hash, serde_json::from_slice(&json).map_err(Error::internal)?)))
+    }
+
+    fn store(&self, tx: &mut Tx, result: &impl Serialize) -> Result<()> {
+        let json = serde_json::to_vec(result).map_err(Error::internal)?;
+        diesel::delete(results::table.find(&self.key_hash)).execute(tx.conn)?;
+        diesel::insert_into(results::table)
+            .values((
+                results::key_hash.eq(&self.key_hash),
+                results::body_hash.eq(&self.body_hash),
+                results::sealed.eq(tx.installation.keys.seal(&self.key_hash, &json)?),
+                results::expires_at.eq(Timestamp::now() + KEPT_FOR),
+            ))
+            .execute(tx.conn)?;
+        Ok(())
+    }
+}
+
+pub(super) fn delete_expired(conn: &mut Conn) -> QueryResult<usize> {
+    diesel::delete(results::table.filter(results::expires_at.le(Timestamp::now()))).execute(conn)
+}

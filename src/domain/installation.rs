@@ -1,0 +1,52 @@
+//! What all calls share: the database, the operator's rules, the key and the worker threads.
+
+use std::thread::available_parallelism;
+use std::time::Duration;
+
+use diesel::connection::SimpleConnection;
+
+use super::Result;
+use super::secrets::Keyring;
+use super::work_queue::WorkQueue;
+use crate::db::{Database, Db};
+
+/// The operator's settings that operations obey.
+pub struct Rules {
+    /// Where people reach the server, with no trailing slash. Every link starts with it.
+    pub public_url: String,
+    pub direct_add: bool,
+    pub daily_add_limit: u32,
+    pub session_idle: Duration,
+    pub session_lifetime: Duration,
+}
+
+pub struct Installation {
+    pub rules: Rules,
+    pub(super) database: Database,
+    pub(super) keys: Keyring,
+    pub(super) hashing: WorkQueue,
+    pub(super) imaging: WorkQueue,
+}
+
+impl Installation {
+    pub fn new(database: Database, secret_key: &str, rules: Rules) -> anyhow::Result<Self> {
+        let half_the_cores = available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
+        Ok(Self {
+            rules,
+            database,
+            keys: Keyring::new(secret_key)?,
+            hashing: WorkQueue::start("password hashing", half_the_cores.min(8), 64)?,
+            // One at a time: the largest logo takes 256 MB to decode.
+            imaging: WorkQueue::start("logo decoding", 1, 8)?,
+        })
+    }
+
+    pub fn cookie_key(&self) -> [u8; 64] {
+        self.keys.derive("cookies")
+    }
+
+    pub fn check_database(&self) -> Result<()> {
+        Db::new(self.database.clone())
+            .with(|conn| Ok(conn.batch_execute("SELECT 1 FROM users LIMIT 1")?))
+    }
+}

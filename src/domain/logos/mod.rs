@@ -1,0 +1,72 @@
+//! Uploaded logos. They live in the database, so that servers share no disk.
+
+mod raster;
+mod svg;
+
+use diesel::prelude::*;
+
+use super::organizations::{self, Changes, LogoChange, OrganizationRef, Precondition};
+use super::secrets::random_secret;
+use super::{Access, Call, Error, Permission, Result, Thing};
+use crate::db::Conn;
+use crate::db::schema::logos;
+
+/// Where uploads are served.
+pub const PATH: &str = "/logos";
+pub const MAX_BYTES: usize = 20 * 1024 * 1024;
+
+/// An upload, re-encoded and named, that isn't stored yet.
+pub struct Logo {
+    pub(super) file: String,
+    bytes: Vec<u8>,
+}
+
+pub fn upload(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    image: Vec<u8>,
+    precondition: &Precondition,
+) -> Result<Access> {
+    // Decoding is slow: not for those who will be refused, and not under the lock.
+    organizations::authorize(call, organization, Permission::UpdateOrganization)?;
+    let logo = prepare(call, image)?;
+    let changes = Changes { logo: Some(LogoChange::Upload(logo)), ..Changes::default() };
+    organizations::update(call, organization, Ok(changes), precondition)
+}
+
+pub fn purge(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    precondition: &Precondition,
+) -> Result<Access> {
+    let changes = Changes { logo: Some(LogoChange::Purge), ..Changes::default() };
+    organizations::update(call, organization, Ok(changes), precondition)
+}
+
+/// A logo's media type and bytes, for anyone who has its unguessable name.
+pub fn fetch(call: &mut Call, file: &str) -> Result<(&'static str, Vec<u8>)> {
+    const NOT_FOUND: Error = Error::NotFound(Thing::Logo);
+    if !file.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return Err(NOT_FOUND);
+    }
+    let bytes = call
+        .read(|tx| Ok(logos::table.find(file).select(logos::bytes).first(tx.conn).optional()?))?;
+    Ok((if file.ends_with(".jpg") { "image/jpeg" } else { "image/png" }, bytes.ok_or(NOT_FOUND)?))
+}
+
+fn prepare(call: &Call, upload: Vec<u8>) -> Result<Logo> {
+    let encoded = call.installation.imaging.run(move || raster::normalize(&upload))?;
+    let (extension, bytes) = encoded.map_err(|message| Error::invalid("logo", message))?;
+    Ok(Logo { file: format!("{}.{extension}", random_secret()?), bytes })
+}
+
+/// Deletes the organization's upload, and stores `logo` in its place.
+pub(super) fn replace(conn: &mut Conn, organization: i64, logo: Option<&Logo>) -> QueryResult<()> {
+    diesel::delete(logos::table.filter(logos::organization_id.eq(organization))).execute(conn)?;
+    if let Some(Logo { file, bytes }) = logo {
+        let row =
+            (logos::file.eq(file), logos::organization_id.eq(organization), logos::bytes.eq(bytes));
+        diesel::insert_into(logos::table).values(row).execute(conn)?;
+    }
+    Ok(())
+}

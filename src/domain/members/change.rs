@@ -1,0 +1,117 @@
+//! Changes a member's role or expiry, and who the primary owner is.
+
+use diesel::prelude::*;
+
+use super::{Member, event, find};
+use crate::db::schema::memberships;
+use crate::domain::call::Tx;
+use crate::domain::organizations::{self, OrganizationRef, Precondition};
+use crate::domain::policy::Grant;
+use crate::domain::values::{PublicId, Timestamp, field, parse};
+use crate::domain::{Access, Call, Conflict, Error, Permission, Result, Role, Submitted};
+
+#[derive(Default)]
+pub struct MemberChanges {
+    pub role: Option<String>,
+    /// `Some(None)` makes the membership permanent.
+    pub expires_at: Option<Option<String>>,
+    /// Refuses the change unless the member still has this [`Member::fingerprint`].
+    pub if_unchanged: Option<String>,
+}
+
+impl Member {
+    pub fn fingerprint(&self) -> String {
+        format!("{}-{}", self.role, self.expires_at.map_or(0, Timestamp::micros))
+    }
+}
+
+pub fn update(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    user: &str,
+    changes: Submitted<MemberChanges>,
+) -> Result<Member> {
+    call.write(|tx| {
+        let mut access = organizations::lock(tx, organization)?;
+        let member = find::find(tx.conn, &access, user)?;
+        access.may_update(&member)?;
+        let changes = changes?;
+
+        let role = field("role", changes.role.as_deref().map_or(Ok(member.role), Role::parse))?;
+        access.may_grant(role)?;
+        let expires_at = match changes.expires_at {
+            Some(asked) => {
+                field("expires_at", parse::optional(asked.as_deref(), Timestamp::parse_future))?
+            }
+            None => member.expires_at.filter(|_| role != Role::Owner),
+        };
+        let grant = Grant { role, expires_at };
+        access.may_last(Some(member.grant()), grant)?;
+        grant.check()?;
+        if changes.if_unchanged.is_some_and(|seen| seen != member.fingerprint()) {
+            return Err(Error::Stale);
+        }
+
+        if role != Role::Owner {
+            keep_an_owner(tx, &mut access, &member)?;
+        }
+        regrant(tx, &access, member, grant)
+    })
+}
+
+/// Makes a member an owner, and the primary one. Other owners stay owners.
+pub fn transfer(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    user: Submitted<String>,
+    precondition: &Precondition,
+) -> Result<Access> {
+    call.write(|tx| {
+        let mut access = organizations::lock(tx, organization)?;
+        access.require(Permission::TransferOrganization)?;
+        let user = field("user_id", PublicId::parse(&user?))?;
+        let member = match find::find(tx.conn, &access, user.as_str()) {
+            Err(Error::NotFound(_)) => Err(Error::invalid("user_id", "This user is not a member.")),
+            Ok(member) if member.disabled => {
+                Err(Error::invalid("user_id", "This member's account is disabled."))
+            }
+            found => found,
+        }?;
+        precondition.check(&access)?;
+        let owner = regrant(tx, &access, member, Role::Owner.into())?;
+        organizations::set_primary_owner(tx, &mut access, &owner.user_uuid)?;
+        if access.is(&owner) {
+            access.role = Some(Role::Owner);
+        }
+        Ok(access)
+    })
+}
+
+/// The rule that an organization always has an owner. Runs, under the organization's lock, before
+/// `member` leaves or holds any other role.
+pub(super) fn keep_an_owner(tx: &mut Tx, access: &mut Access, member: &Member) -> Result<()> {
+    if member.role != Role::Owner {
+        return Ok(());
+    }
+    let successor = find::successor(tx.conn, access, member)?.ok_or(Conflict::LastOwner)?;
+    if access.organization.primary_owner == member.user_uuid {
+        organizations::set_primary_owner(tx, access, &successor.user_uuid)?;
+    }
+    Ok(())
+}
+
+fn regrant(tx: &mut Tx, access: &Access, member: Member, grant: Grant) -> Result<Member> {
+    if grant == member.grant() {
+        return Ok(member);
+    }
+    diesel::update(memberships::table.find(member.id))
+        .set((
+            memberships::role.eq(grant.role),
+            memberships::expires_at.eq(grant.expires_at),
+            memberships::updated_by.eq(tx.actor.user_uuid()),
+            memberships::updated_at.eq(Timestamp::now()),
+        ))
+        .execute(tx.conn)?;
+    tx.record(event("member.updated", access, member.target(), Some(member.grant()), Some(grant)))?;
+    Ok(Member { role: grant.role, expires_at: grant.expires_at, ..member })
+}

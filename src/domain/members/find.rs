@@ -1,0 +1,121 @@
+//! Reads the members of an organization.
+
+use diesel::prelude::*;
+
+use super::{Member, is_live};
+use crate::db::schema::{memberships, users};
+use crate::db::{Conn, MultiBackend};
+use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::paging::{Listing, Sort, SortKey, load_page};
+use crate::domain::tokens::Scope;
+use crate::domain::values::{PublicId, field, parse};
+use crate::domain::{Access, Call, Error, ListRequest, Page, Result, Role, Thing};
+
+pub(super) const NOT_FOUND: Error = Error::NotFound(Thing::Member);
+
+static LISTING: Listing<Member> = Listing {
+    sorts: &[
+        Sort {
+            name: "name",
+            column: "memberships.name_key",
+            key: SortKey::Text(|member| &member.name_key),
+        },
+        Sort {
+            name: "email",
+            column: "memberships.email_key",
+            key: SortKey::Text(|member| &member.email_key),
+        },
+        Sort {
+            name: "created_at",
+            column: "memberships.created_at",
+            key: SortKey::Number(|member| member.created_at.micros()),
+        },
+    ],
+    id_column: "memberships.id",
+    id: |member| member.id,
+};
+
+type Members = diesel::dsl::IntoBoxed<
+    'static,
+    diesel::dsl::Select<
+        diesel::dsl::InnerJoin<memberships::table, users::table>,
+        diesel::dsl::AsSelect<Member, MultiBackend>,
+    >,
+    MultiBackend,
+>;
+
+/// The organization's memberships, expired ones too.
+pub(super) fn rows_of(access: &Access) -> Members {
+    (memberships::table.inner_join(users::table).select(Member::as_select()).into_boxed())
+        .filter(memberships::organization_id.eq(access.organization.id))
+}
+
+fn members_of(access: &Access) -> Members {
+    rows_of(access).filter(is_live())
+}
+
+pub fn list(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    request: &ListRequest,
+    role: Option<&str>,
+) -> Result<(Access, Page<Member>)> {
+    call.read(|tx| {
+        let access = organizations::find(tx, organization, Scope::Read)?;
+        let paging = LISTING.paging(request)?;
+        let mut query = members_of(&access);
+        if let Some(role) = field("role", parse::optional(role, Role::parse))? {
+            query = query.filter(memberships::role.eq(role));
+        }
+        Ok((access, load_page!(tx.conn, paging, query, users::search_text)?))
+    })
+}
+
+pub fn get(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    user: &str,
+) -> Result<(Access, Member)> {
+    call.read(|tx| {
+        let access = organizations::find(tx, organization, Scope::Read)?;
+        let member = find(tx.conn, &access, user)?;
+        Ok((access, member))
+    })
+}
+
+pub fn get_by_email(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    email: &str,
+) -> Result<Member> {
+    call.read(|tx| {
+        let access = organizations::find(tx, organization, Scope::Read)?;
+        let email = field("email", parse::email(email))?;
+        let member =
+            members_of(&access).filter(users::email.eq(email)).first(tx.conn).optional()?;
+        member.ok_or_else(|| Error::invalid("email", "No member has this address."))
+    })
+}
+
+/// Whether removing or demoting `member` would be refused for leaving no owner.
+pub fn is_only_owner(call: &mut Call, access: &Access, member: &Member) -> Result<bool> {
+    call.read(|tx| Ok(member.role == Role::Owner && successor(tx.conn, access, member)?.is_none()))
+}
+
+pub(super) fn find(conn: &mut Conn, access: &Access, user: &str) -> Result<Member> {
+    let user = PublicId::parse(user).map_err(|_| NOT_FOUND)?;
+    members_of(access).filter(users::uuid.eq(user)).first(conn).optional()?.ok_or(NOT_FOUND)
+}
+
+/// The longest-standing owner other than `member`, if possible one who can sign in.
+pub(super) fn successor(
+    conn: &mut Conn,
+    access: &Access,
+    member: &Member,
+) -> QueryResult<Option<Member>> {
+    // Sorted here: asked to, a planner may walk every member by age in search of an owner.
+    let owners: Vec<Member> = rows_of(access)
+        .filter(memberships::role.eq(Role::Owner).and(memberships::id.ne(member.id)))
+        .load(conn)?;
+    Ok(owners.into_iter().min_by_key(|owner| (owner.disabled, owner.created_at, owner.id)))
+}

@@ -1,0 +1,103 @@
+//! Memberships: who belongs to an organization, in which role and until when.
+
+mod add;
+mod change;
+mod find;
+mod limits;
+mod remove;
+
+use diesel::dsl;
+use diesel::prelude::*;
+use serde_json::{Value, json};
+
+use super::audit::{Event, Target};
+use super::policy::Grant;
+use super::values::{PublicId, Timestamp};
+use super::{Access, Error, Result, Role};
+use crate::db::schema::{memberships, users};
+
+pub(super) use add::insert_all;
+pub use add::{NewMember, add, may_add};
+pub use change::{MemberChanges, transfer, update};
+pub use find::{get, get_by_email, is_only_owner, list};
+pub use remove::remove;
+pub(super) use remove::{end_expired, remove_everywhere, solely_owned_by};
+
+/// A user, as a member of one organization.
+#[derive(Clone, Queryable, Selectable)]
+#[diesel(table_name = memberships)]
+pub struct Member {
+    pub id: i64,
+    #[diesel(select_expression = users::uuid)]
+    pub user_uuid: PublicId,
+    #[diesel(select_expression = users::email)]
+    pub email: String,
+    #[diesel(select_expression = users::username)]
+    pub username: String,
+    #[diesel(select_expression = users::name)]
+    pub name: String,
+    #[diesel(select_expression = users::disabled)]
+    pub disabled: bool,
+    pub role: Role,
+    name_key: String,
+    email_key: String,
+    pub expires_at: Option<Timestamp>,
+    pub created_at: Timestamp,
+}
+
+impl Member {
+    fn grant(&self) -> Grant {
+        Grant { role: self.role, expires_at: self.expires_at }
+    }
+
+    fn target(&self) -> Target {
+        Target { kind: "user", id: self.user_uuid.clone(), label: self.email.clone() }
+    }
+}
+
+impl Grant {
+    fn check(self) -> Result<()> {
+        if self.role == Role::Owner && self.expires_at.is_some() {
+            return Err(Error::invalid("expires_at", "An owner's membership never expires."));
+        }
+        Ok(())
+    }
+}
+
+type IsLive = dsl::Or<
+    dsl::IsNull<memberships::expires_at>,
+    dsl::Gt<memberships::expires_at, Timestamp>,
+    diesel::sql_types::Nullable<diesel::sql_types::Bool>,
+>;
+
+/// Access ends the moment that a membership expires, whenever its row is cleared away.
+pub(super) fn is_live() -> IsLive {
+    memberships::expires_at.is_null().or(memberships::expires_at.gt(Timestamp::now()))
+}
+
+/// Refreshes the copies of a user's sort keys on their memberships.
+pub(super) fn copy_sort_keys(
+    conn: &mut crate::db::Conn,
+    user: &super::users::User,
+) -> QueryResult<()> {
+    diesel::update(memberships::table.filter(memberships::user_id.eq(user.id)))
+        .set((memberships::name_key.eq(&user.name_key), memberships::email_key.eq(&user.email)))
+        .execute(conn)
+        .map(drop)
+}
+
+fn event(
+    action: &'static str,
+    access: &Access,
+    target: Target,
+    before: Option<Grant>,
+    after: Option<Grant>,
+) -> Event {
+    let audited = |grant: Option<Grant>| {
+        grant.map_or(
+            Value::Null,
+            |grant| json!({ "role": grant.role, "expires_at": grant.expires_at }),
+        )
+    };
+    Event::new(action, target).within(access).changing(&audited(before), &audited(after))
+}

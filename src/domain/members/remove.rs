@@ -1,0 +1,85 @@
+//! Ends memberships: by removal, by leaving, by expiry, and with their user.
+
+use diesel::prelude::*;
+
+use super::change::keep_an_owner;
+use super::{Member, event, find};
+use crate::db::schema::memberships;
+use crate::domain::call::Tx;
+use crate::domain::organizations::{self, Organization, OrganizationRef};
+use crate::domain::users::User;
+use crate::domain::values::Timestamp;
+use crate::domain::{Access, Call, Error, Result, Role};
+
+const EXPIRED_PER_TRANSACTION: i64 = 500;
+
+/// Removing oneself is leaving.
+pub fn remove(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    user: &str,
+) -> Result<(Access, Member)> {
+    call.write(|tx| {
+        let mut access = organizations::lock(tx, organization)?;
+        let member = find::find(tx.conn, &access, user)?;
+        access.may_remove(&member)?;
+        end(tx, &mut access, &member, "member.removed")?;
+        Ok((access, member))
+    })
+}
+
+pub(super) fn expire(tx: &mut Tx, access: &mut Access, member: &Member) -> Result<()> {
+    end(tx, access, member, "member.expired")
+}
+
+fn end(tx: &mut Tx, access: &mut Access, member: &Member, action: &'static str) -> Result<()> {
+    keep_an_owner(tx, access, member)?;
+    diesel::delete(memberships::table.find(member.id)).execute(tx.conn)?;
+    organizations::count_members(tx.conn, &mut access.organization, -1)?;
+    tx.record(event(action, access, member.target(), Some(member.grant()), None))
+}
+
+/// Clears away expired memberships, each with its event.
+pub(in crate::domain) fn end_expired(call: &mut Call) -> Result<()> {
+    let has_expired = || memberships::expires_at.le(Timestamp::now());
+    let next = || memberships::table.filter(has_expired()).select(memberships::organization_id);
+    while let Some(id) = call.read(|tx| Ok(next().first(tx.conn).optional()?))? {
+        call.write(|tx| {
+            let mut access = match organizations::lock_as_administrator(tx, id) {
+                Err(Error::NotFound(_)) => return Ok(()),
+                access => access?,
+            };
+            let expired =
+                find::rows_of(&access).filter(has_expired()).limit(EXPIRED_PER_TRANSACTION);
+            (expired.load(tx.conn)?.iter()).try_for_each(|member| expire(tx, &mut access, member))
+        })?;
+    }
+    Ok(())
+}
+
+/// Ends all of a user's memberships. The transaction must run alone.
+pub(in crate::domain) fn remove_everywhere(tx: &mut Tx, user: &User) -> Result<()> {
+    let own = memberships::table.filter(memberships::user_id.eq(user.id));
+    for id in own.select(memberships::organization_id).load(tx.conn)? {
+        let mut access = organizations::lock_as_administrator(tx, id)?;
+        let member =
+            find::rows_of(&access).filter(memberships::user_id.eq(user.id)).first(tx.conn)?;
+        end(tx, &mut access, &member, "member.removed")?;
+    }
+    Ok(())
+}
+
+/// The first few organizations that would have no owner without `user`.
+pub(in crate::domain) fn solely_owned_by(tx: &mut Tx, user: &User) -> Result<Vec<Organization>> {
+    use crate::db::schema::organizations;
+    let other_owners = (memberships::table
+        .filter(memberships::organization_id.eq(organizations::id)))
+    .filter(memberships::role.eq(Role::Owner).and(memberships::user_id.ne(user.id)));
+    // An only owner is always the primary one.
+    Ok((organizations::table.filter(organizations::primary_owner.eq(&user.uuid)))
+        .filter(diesel::dsl::not(diesel::dsl::exists(other_owners)))
+        .order((organizations::name_key, organizations::id))
+        .select(Organization::as_select())
+        .limit(20)
+        .load(tx.conn)?)
+}

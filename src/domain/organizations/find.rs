@@ -1,0 +1,171 @@
+//! Finds organizations for a caller. One that they don't belong to looks like none at all.
+
+use diesel::prelude::*;
+
+use super::Organization;
+use crate::db::Conn;
+use crate::db::schema::{memberships, organizations, token_bindings};
+use crate::domain::actor::Actor;
+use crate::domain::call::Tx;
+use crate::domain::members::is_live;
+use crate::domain::paging::{Listing, Sort, SortKey, load_page};
+use crate::domain::tokens::{self, Scope};
+use crate::domain::values::{PublicId, Timestamp, parse};
+use crate::domain::{Access, Call, Error, ListRequest, Page, Result, Role, Thing};
+
+/// How a caller names an organization, as they typed it.
+#[derive(Clone)]
+pub enum OrganizationRef {
+    Id(String),
+    Slug(String),
+}
+
+/// An organization, with the caller's role there and when it ends.
+type Row = (Organization, Option<Role>, Option<Timestamp>);
+
+const NOT_FOUND: Error = Error::NotFound(Thing::Organization);
+
+static LISTING: Listing<Row> = Listing {
+    sorts: &[
+        Sort {
+            name: "name",
+            column: "organizations.name_key",
+            key: SortKey::Text(|row| &row.0.name_key),
+        },
+        Sort {
+            name: "created_at",
+            column: "organizations.created_at",
+            key: SortKey::Number(|row| row.0.created_at.micros()),
+        },
+        Sort {
+            name: "updated_at",
+            column: "organizations.updated_at",
+            key: SortKey::Number(|row| row.0.updated_at.micros()),
+        },
+        Sort {
+            name: "member_count",
+            column: "organizations.member_count",
+            key: SortKey::Number(|row| row.0.member_count),
+        },
+    ],
+    id_column: "organizations.id",
+    id: |row| row.0.id,
+};
+
+/// Every organization as a [`Row`], beside the live membership of `$actor`.
+macro_rules! rows_for {
+    ($actor:expr) => {{
+        let own = (memberships::organization_id.eq(organizations::id))
+            .and(memberships::user_id.eq($actor.user().map_or(0, |user| user.id)))
+            .and(is_live());
+        (organizations::table.left_join(memberships::table.on(own)))
+            .select((
+                Organization::as_select(),
+                memberships::role.nullable(),
+                memberships::expires_at.nullable(),
+            ))
+            .into_boxed()
+    }};
+}
+
+pub fn get(call: &mut Call, organization: &OrganizationRef) -> Result<Access> {
+    call.read(|tx| find(tx, organization, Scope::Read))
+}
+
+/// The caller's own organizations, or only the one with `slug`.
+pub fn list(call: &mut Call, request: &ListRequest, slug: Option<&str>) -> Result<Page<Access>> {
+    call.read(|tx| {
+        tx.actor.require(Scope::Read)?;
+        page(tx, request, slug, true)
+    })
+}
+
+/// Every organization of the installation.
+pub fn list_all(
+    call: &mut Call,
+    request: &ListRequest,
+    slug: Option<&str>,
+) -> Result<Page<Access>> {
+    call.read(|tx| {
+        tx.actor.require_administrator()?;
+        page(tx, request, slug, false)
+    })
+}
+
+fn page(tx: &mut Tx, request: &ListRequest, slug: Option<&str>, own: bool) -> Result<Page<Access>> {
+    let paging = LISTING.paging(request)?;
+    let mut query = rows_for!(tx.actor);
+    if own {
+        // An equality, from which both planners see that they can start at the memberships.
+        query = query.filter(memberships::user_id.eq(tx.actor.user().map_or(0, |user| user.id)));
+    }
+    if let Some(slug) = slug {
+        query = query.filter(organizations::slug.eq(parse::slug(slug).unwrap_or_default()));
+    }
+    if let Some(token) = tx.actor.bound_token() {
+        let bindings = token_bindings::table.filter(token_bindings::token_id.eq(token.id));
+        query = query
+            .filter(organizations::id.eq_any(bindings.select(token_bindings::organization_id)));
+    }
+    let page = load_page!(tx.conn, paging, query, organizations::search_text)?;
+    let ids: Vec<i64> = page.items.iter().map(|row| row.0.id).collect();
+    let ceilings = tokens::ceilings(tx.conn, tx.actor, &ids)?;
+    Ok(page.map(|row| {
+        let ceiling = ceilings.of(row.0.id);
+        access(tx.actor, row, ceiling)
+    }))
+}
+
+/// The first three refusals: not signed in, the token's scope, and not visible.
+pub(in crate::domain) fn find(
+    tx: &mut Tx,
+    organization: &OrganizationRef,
+    scope: Scope,
+) -> Result<Access> {
+    tx.actor.require(scope)?;
+    let row = load(tx.conn, tx.actor, organization)?;
+    let ceiling = tokens::ceilings(tx.conn, tx.actor, &[row.0.id])?.of(row.0.id);
+    let access = access(tx.actor, row, ceiling);
+    if access.role.is_some() || access.administrator { Ok(access) } else { Err(NOT_FOUND) }
+}
+
+/// Finds an organization to change it. The caller's role is read again once the lock is held.
+pub(in crate::domain) fn lock(tx: &mut Tx, organization: &OrganizationRef) -> Result<Access> {
+    let seen = find(tx, organization, Scope::Write)?;
+    if !tx.conn.lock_organization(seen.organization.id)? {
+        return Ok(seen);
+    }
+    find(tx, &OrganizationRef::Id(seen.organization.uuid.to_string()), Scope::Write)
+}
+
+/// For operations on the installation that reach into an organization.
+pub(in crate::domain) fn lock_as_administrator(tx: &mut Tx, id: i64) -> Result<Access> {
+    tx.actor.require_administrator()?;
+    tx.conn.lock_organization(id)?;
+    let row = rows_for!(tx.actor).filter(organizations::id.eq(id)).first(tx.conn).optional()?;
+    Ok(access(tx.actor, row.ok_or(NOT_FOUND)?, Some(Role::Owner)))
+}
+
+fn load(conn: &mut Conn, actor: &Actor, organization: &OrganizationRef) -> Result<Row> {
+    let rows = rows_for!(actor);
+    let query = match organization {
+        OrganizationRef::Id(id) => {
+            PublicId::parse(id).map(|id| rows.filter(organizations::uuid.eq(id)))
+        }
+        OrganizationRef::Slug(slug) => {
+            parse::slug(slug).map(|slug| rows.filter(organizations::slug.eq(slug)))
+        }
+    };
+    query.map_err(|_| NOT_FOUND)?.first(conn).optional()?.ok_or(NOT_FOUND)
+}
+
+/// `ceiling` is the highest role that the caller's credential reaches there, if it reaches at all.
+fn access(actor: &Actor, (organization, role, expires_at): Row, ceiling: Option<Role>) -> Access {
+    Access {
+        organization,
+        role: role.zip(ceiling).map(|(role, ceiling)| role.min(ceiling)),
+        user: actor.user_uuid(),
+        expires_at,
+        administrator: actor.is_administrator(),
+    }
+}

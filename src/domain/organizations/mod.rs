@@ -1,0 +1,96 @@
+//! Organizations: finding, creating, changing and deleting them.
+
+mod create;
+mod delete;
+mod find;
+mod rows;
+mod update;
+
+use diesel::prelude::*;
+use serde_json::{Value, json};
+
+use super::audit::Target;
+use super::values::keyword::keyword_enum;
+use super::values::{JsonObject, PublicId, Timestamp};
+use super::{Rules, logos};
+use crate::db::schema::organizations;
+
+pub(super) use create::insert;
+pub use create::{create, may_create};
+pub use delete::delete;
+pub use find::{OrganizationRef, get, list, list_all};
+pub(super) use find::{find, lock, lock_as_administrator};
+pub(super) use rows::{count_members, set_primary_owner};
+pub use update::{Changes, LogoChange, Precondition, authorize, update};
+
+keyword_enum! {
+    Privacy {
+        Private = "private",
+        Restricted = "restricted",
+        Public = "public",
+    }
+}
+
+#[derive(Clone, Queryable, Selectable)]
+#[diesel(table_name = organizations)]
+pub struct Organization {
+    pub id: i64,
+    pub uuid: PublicId,
+    pub slug: String,
+    pub name: String,
+    name_key: String,
+    pub description: Option<String>,
+    pub privacy: Privacy,
+    pub website: Option<String>,
+    pub domain: Option<String>,
+    pub management_email: Option<String>,
+    /// An uploaded logo. At most one of this and `logo_link` is set.
+    pub logo_file: Option<String>,
+    pub logo_link: Option<String>,
+    pub metadata: JsonObject,
+    pub settings: JsonObject,
+    pub members_can_invite: bool,
+    pub members_can_remove_members: bool,
+    pub member_count: i64,
+    pub primary_owner: PublicId,
+    /// Counts changes to the settings, so that an editor can tell that someone else saved first.
+    pub version: i64,
+    pub created_by: Option<PublicId>,
+    pub updated_by: Option<PublicId>,
+    pub created_at: Timestamp,
+    pub updated_at: Timestamp,
+}
+
+impl Organization {
+    /// The logo's address; an upload's is relative to `base`.
+    pub fn logo_url(&self, base: &str) -> Option<String> {
+        let upload = self.logo_file.as_ref().map(|file| format!("{base}{}/{file}", logos::PATH));
+        upload.or_else(|| self.logo_link.clone())
+    }
+
+    fn has_logo_at(&self, rules: &Rules, url: &str) -> bool {
+        self.logo_url(&rules.public_url).is_some_and(|own| own == url.trim())
+    }
+
+    pub(super) fn target(&self) -> Target {
+        Target { kind: "organization", id: self.uuid.clone(), label: self.name.clone() }
+    }
+
+    /// The fields that events report.
+    fn audited(&self) -> Value {
+        json!({
+            "name": self.name,
+            "slug": self.slug,
+            "description": self.description,
+            "privacy": self.privacy,
+            "website": self.website,
+            "domain": self.domain,
+            "management_email": self.management_email,
+            "logo": self.logo_url(""),
+            "metadata": self.metadata,
+            "settings": self.settings,
+            "members_can_invite": self.members_can_invite,
+            "members_can_remove_members": self.members_can_remove_members,
+        })
+    }
+}

@@ -1,0 +1,103 @@
+//! Writes to an organization's row.
+
+use diesel::prelude::*;
+use serde_json::json;
+
+use super::{Organization, Privacy};
+use crate::db::Conn;
+use crate::db::schema::organizations;
+use crate::domain::audit::Event;
+use crate::domain::call::Tx;
+use crate::domain::values::search::{search_text, sort_key};
+use crate::domain::values::{JsonObject, PublicId, Timestamp};
+use crate::domain::{Access, Result};
+
+/// The columns that follow from an organization's settings, for both inserting and updating.
+#[derive(Insertable, AsChangeset)]
+#[diesel(table_name = organizations, treat_none_as_null = true, treat_none_as_default_value = false)]
+pub(super) struct Settings<'a> {
+    slug: &'a str,
+    name: &'a str,
+    name_key: String,
+    search_text: String,
+    description: Option<&'a str>,
+    privacy: Privacy,
+    website: Option<&'a str>,
+    domain: Option<&'a str>,
+    management_email: Option<&'a str>,
+    logo_file: Option<&'a str>,
+    logo_link: Option<&'a str>,
+    metadata: &'a JsonObject,
+    settings: &'a JsonObject,
+    members_can_invite: bool,
+    members_can_remove_members: bool,
+    version: i64,
+    updated_by: Option<&'a PublicId>,
+    updated_at: Timestamp,
+}
+
+impl<'a> From<&'a Organization> for Settings<'a> {
+    fn from(organization: &'a Organization) -> Self {
+        let Organization { name, slug, domain, .. } = organization;
+        Self {
+            slug,
+            name,
+            name_key: sort_key(name),
+            search_text: search_text(&[name, slug, domain.as_deref().unwrap_or_default()]),
+            description: organization.description.as_deref(),
+            privacy: organization.privacy,
+            website: organization.website.as_deref(),
+            domain: domain.as_deref(),
+            management_email: organization.management_email.as_deref(),
+            logo_file: organization.logo_file.as_deref(),
+            logo_link: organization.logo_link.as_deref(),
+            metadata: &organization.metadata,
+            settings: &organization.settings,
+            members_can_invite: organization.members_can_invite,
+            members_can_remove_members: organization.members_can_remove_members,
+            version: organization.version,
+            updated_by: organization.updated_by.as_ref(),
+            updated_at: organization.updated_at,
+        }
+    }
+}
+
+/// Keeps `member_count` true, in the transaction that adds or removes members.
+pub(in crate::domain) fn count_members(
+    conn: &mut Conn,
+    organization: &mut Organization,
+    change: i64,
+) -> QueryResult<()> {
+    organization.member_count += change;
+    diesel::update(organizations::table.find(organization.id))
+        .set(organizations::member_count.eq(organizations::member_count + change))
+        .execute(conn)
+        .map(drop)
+}
+
+/// Makes an owner the primary one, and records it.
+pub(in crate::domain) fn set_primary_owner(
+    tx: &mut Tx,
+    access: &mut Access,
+    owner: &PublicId,
+) -> Result<()> {
+    let organization = &mut access.organization;
+    if organization.primary_owner == *owner {
+        return Ok(());
+    }
+    let before = std::mem::replace(&mut organization.primary_owner, owner.clone());
+    (organization.updated_at, organization.updated_by) = (Timestamp::now(), tx.actor.user_uuid());
+    diesel::update(organizations::table.find(organization.id))
+        .set((organizations::primary_owner.eq(owner), Settings::from(&*organization)))
+        .execute(tx.conn)?;
+    let event = Event::new("organization.transferred", organization.target())
+        .changing(&json!({ "primary_owner_id": before }), &json!({ "primary_owner_id": owner }));
+    tx.record(event.within(access))
+}
+
+/// Whether a slug is free. If so, it stays free until the transaction ends.
+pub(super) fn claim_slug(conn: &mut Conn, slug: &str) -> QueryResult<bool> {
+    conn.lock_name(&format!("slug {slug}"))?;
+    let holders = organizations::table.filter(organizations::slug.eq(slug));
+    Ok(holders.count().get_result::<i64>(conn)? == 0)
+}

@@ -1,0 +1,197 @@
+//! Changes an organization's settings and logo.
+
+use diesel::prelude::*;
+use serde_json::Value;
+
+use super::rows::{Settings, claim_slug};
+use super::{Organization, OrganizationRef, Privacy, find, lock};
+use crate::db::schema::organizations;
+use crate::domain::audit::Event;
+use crate::domain::logos::{self, Logo};
+use crate::domain::tokens::Scope;
+use crate::domain::values::{JsonObject, Parsed, Problems, Timestamp, parse};
+use crate::domain::{Access, Call, Conflict, Error, Permission, Result, Rules, Submitted, secrets};
+
+/// The dashboard's `/orgs/new` is not an organization.
+pub(super) const RESERVED_SLUG: &str = "new";
+
+/// The fields to set. `None` leaves one alone; `Some(None)` or blank text clears it.
+#[derive(Default)]
+pub struct Changes {
+    pub name: Option<String>,
+    pub slug: Option<String>,
+    pub description: Option<Option<String>>,
+    pub privacy: Option<String>,
+    pub website: Option<Option<String>>,
+    pub domain: Option<Option<String>>,
+    pub management_email: Option<Option<String>>,
+    pub logo: Option<LogoChange>,
+    pub metadata: Option<Value>,
+    pub settings: Option<Value>,
+    pub members_can_invite: Option<bool>,
+    pub members_can_remove_members: Option<bool>,
+}
+
+pub enum LogoChange {
+    Upload(Logo),
+    Link(String),
+    Purge,
+}
+
+/// What the caller believes of the organization. If it's no longer so, the change is refused.
+pub enum Precondition {
+    None,
+    /// Its settings are at this version.
+    Version(i64),
+    /// All of it is as in one of these [`Access::fingerprint`]s.
+    Fingerprints(Vec<String>),
+}
+
+impl Access {
+    /// Changes whenever anything that the caller sees of the organization does.
+    pub fn fingerprint(&self) -> String {
+        let Organization { uuid, version, member_count, updated_at, .. } = &self.organization;
+        let role = self.role.map(|role| role.as_str()).unwrap_or_default();
+        let mut hash =
+            secrets::hash(format!("{uuid} {version} {member_count} {updated_at} {role}"));
+        hash.truncate(22);
+        hash
+    }
+}
+
+impl Precondition {
+    pub(in crate::domain) fn check(&self, access: &Access) -> Result<()> {
+        let holds = match self {
+            Self::None => true,
+            Self::Version(version) => *version == access.organization.version,
+            Self::Fingerprints(fingerprints) => fingerprints.contains(&access.fingerprint()),
+        };
+        if holds { Ok(()) } else { Err(Error::Stale) }
+    }
+}
+
+/// Refuses as an operation that needs `permission` would, ahead of a form or a large upload.
+pub fn authorize(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    permission: Permission,
+) -> Result<Access> {
+    call.read(|tx| {
+        let access = find(tx, organization, Scope::Write)?;
+        access.require(permission)?;
+        Ok(access)
+    })
+}
+
+pub fn update(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    changes: Submitted<Changes>,
+    precondition: &Precondition,
+) -> Result<Access> {
+    call.write(|tx| {
+        let mut access = lock(tx, organization)?;
+        access.require(Permission::UpdateOrganization)?;
+        let changes = changes?;
+        let before = &access.organization;
+        if changes.moves_a_switch(before) {
+            access.require(Permission::SetSwitches)?;
+        }
+        let mut after = changes.applied_to(before, &tx.installation.rules)?;
+        precondition.check(&access)?;
+
+        let (old, new) = (before.audited(), after.audited());
+        if old == new {
+            return Ok(access);
+        }
+        if after.slug != before.slug && !claim_slug(tx.conn, &after.slug)? {
+            return Err(Conflict::SlugTaken.into());
+        }
+        after.version += 1;
+        (after.updated_at, after.updated_by) = (Timestamp::now(), tx.actor.user_uuid());
+        diesel::update(organizations::table.find(after.id))
+            .set(Settings::from(&after))
+            .execute(tx.conn)?;
+        if after.logo_file != before.logo_file {
+            logos::replace(tx.conn, after.id, changes.upload())?;
+        }
+        tx.record(
+            Event::new("organization.updated", after.target()).within(&access).changing(&old, &new),
+        )?;
+        access.organization = after;
+        Ok(access)
+    })
+}
+
+impl Changes {
+    fn moves_a_switch(&self, organization: &Organization) -> bool {
+        self.members_can_invite == Some(!organization.members_can_invite)
+            || self.members_can_remove_members == Some(!organization.members_can_remove_members)
+    }
+
+    pub(super) fn upload(&self) -> Option<&Logo> {
+        match &self.logo {
+            Some(LogoChange::Upload(logo)) => Some(logo),
+            _ => None,
+        }
+    }
+
+    pub(super) fn applied_to(&self, before: &Organization, rules: &Rules) -> Result<Organization> {
+        let clearable = |given: &Option<Option<String>>, parser: fn(&str) -> Parsed<String>| {
+            given.as_ref().map(|text| parse::optional(text.as_deref(), parser))
+        };
+        let mut after = before.clone();
+        let mut problems = Problems::default();
+        problems.set("name", &mut after.name, self.name.as_deref().map(parse::name));
+        problems.set("slug", &mut after.slug, self.slug.as_deref().map(unreserved_slug));
+        problems.set(
+            "description",
+            &mut after.description,
+            clearable(&self.description, parse::description),
+        );
+        problems.set("privacy", &mut after.privacy, self.privacy.as_deref().map(Privacy::parse));
+        problems.set("website", &mut after.website, clearable(&self.website, parse::url));
+        problems.set("domain", &mut after.domain, clearable(&self.domain, parse::domain));
+        problems.set(
+            "management_email",
+            &mut after.management_email,
+            clearable(&self.management_email, parse::email),
+        );
+        problems.set(
+            "metadata",
+            &mut after.metadata,
+            self.metadata.as_ref().map(JsonObject::parse),
+        );
+        problems.set(
+            "settings",
+            &mut after.settings,
+            self.settings.as_ref().map(JsonObject::parse),
+        );
+        after.members_can_invite = self.members_can_invite.unwrap_or(before.members_can_invite);
+        after.members_can_remove_members =
+            self.members_can_remove_members.unwrap_or(before.members_can_remove_members);
+        match &self.logo {
+            None => {}
+            Some(LogoChange::Link(url)) if before.has_logo_at(rules, url) => {}
+            Some(LogoChange::Link(url)) => {
+                after.logo_file = None;
+                problems.set(
+                    "logo_url",
+                    &mut after.logo_link,
+                    Some(parse::optional(Some(url), parse::url)),
+                );
+            }
+            Some(LogoChange::Upload(logo)) => {
+                (after.logo_file, after.logo_link) = (Some(logo.file.clone()), None)
+            }
+            Some(LogoChange::Purge) => (after.logo_file, after.logo_link) = (None, None),
+        }
+        problems.finish()?;
+        Ok(after)
+    }
+}
+
+fn unreserved_slug(text: &str) -> Parsed<String> {
+    let slug = parse::slug(text)?;
+    if slug == RESERVED_SLUG { Err("This slug is reserved.".into()) } else { Ok(slug) }
+}

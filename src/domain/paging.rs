@@ -1,0 +1,192 @@
+//! Searching, sorting and paging lists by key, so that a page costs the same anywhere in a list.
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use serde::{Deserialize, Serialize};
+
+use super::Result;
+use super::values::{Parsed, field, parse, search};
+use crate::db::{Keyset, Position, SortValue};
+
+const DEFAULT_LIMIT: u16 = 50;
+const MAX_LIMIT: u16 = 1000;
+
+/// Which page of a list to give. Blank text counts as absent.
+#[derive(Clone, Default)]
+pub struct ListRequest {
+    pub q: Option<String>,
+    /// A sort's name; with a leading `-`, descending.
+    pub sort: Option<String>,
+    pub cursor: Option<String>,
+    pub limit: Option<String>,
+}
+
+impl ListRequest {
+    pub fn first(limit: u16) -> Self {
+        Self { limit: Some(limit.to_string()), ..Self::default() }
+    }
+
+    pub fn newest_first(self) -> Self {
+        Self { sort: Some("-created_at".into()), ..self }
+    }
+}
+
+pub struct Page<T> {
+    pub items: Vec<T>,
+    pub next: Option<String>,
+    pub previous: Option<String>,
+}
+
+/// One way to sort rows of type `T`.
+pub(super) struct Sort<T> {
+    pub name: &'static str,
+    pub column: &'static str,
+    pub key: SortKey<T>,
+}
+
+pub(super) enum SortKey<T> {
+    Number(fn(&T) -> i64),
+    Text(fn(&T) -> &str),
+}
+
+/// How one kind of row is listed. The first sort is the default.
+pub(super) struct Listing<T: 'static> {
+    pub sorts: &'static [Sort<T>],
+    pub id_column: &'static str,
+    pub id: fn(&T) -> i64,
+}
+
+/// A valid request for a page.
+pub(super) struct Paging<T: 'static> {
+    pub keyset: Keyset,
+    /// `LIKE` patterns that a row's search text must all match.
+    pub patterns: Vec<String>,
+    listing: &'static Listing<T>,
+    sort: &'static Sort<T>,
+    sort_name: String,
+    limit: u16,
+    backward: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Cursor {
+    #[serde(rename = "s")]
+    sort: String,
+    #[serde(rename = "p")]
+    position: Position,
+    #[serde(rename = "b")]
+    backward: bool,
+}
+
+impl<T> Listing<T> {
+    pub fn paging(&'static self, request: &ListRequest) -> Result<Paging<T>> {
+        let given = |text: &Option<String>| text.clone().filter(|text| !text.is_empty());
+        let query = field("q", parse::at_most(255, request.q.as_deref().unwrap_or_default()))?;
+        let limit = field("limit", parse::optional(request.limit.as_deref(), limit))?;
+        let sort_name = given(&request.sort).unwrap_or_else(|| self.sorts[0].name.into());
+        let (sort, descending) = field("sort", self.sort(&sort_name))?;
+        let cursor = given(&request.cursor).map(|text| Cursor::parse(&text, &sort_name, &sort.key));
+        let cursor = field("cursor", cursor.transpose())?;
+        let backward = cursor.as_ref().is_some_and(|cursor| cursor.backward);
+        Ok(Paging {
+            keyset: Keyset {
+                sort_column: sort.column,
+                id_column: self.id_column,
+                descending: descending != backward,
+                after: cursor.map(|cursor| cursor.position),
+            },
+            patterns: search::like_patterns(query),
+            listing: self,
+            sort,
+            sort_name,
+            limit: limit.unwrap_or(DEFAULT_LIMIT),
+            backward,
+        })
+    }
+
+    fn sort(&self, name: &str) -> Parsed<(&'static Sort<T>, bool)> {
+        let bare = name.strip_prefix('-').unwrap_or(name);
+        let sort = self.sorts.iter().find(|sort| sort.name == bare).ok_or_else(|| {
+            let names: Vec<_> = self.sorts.iter().map(|sort| sort.name).collect();
+            format!("Use one of: {}. A leading - reverses it.", names.join(", "))
+        })?;
+        Ok((sort, bare != name))
+    }
+}
+
+impl<T> Paging<T> {
+    /// One row more than the page, to learn whether another page follows.
+    pub fn rows_to_load(&self) -> i64 {
+        i64::from(self.limit) + 1
+    }
+
+    pub fn page(&self, mut items: Vec<T>) -> Page<T> {
+        let more_ahead = items.len() > usize::from(self.limit);
+        let more_behind = self.keyset.after.is_some();
+        items.truncate(self.limit.into());
+        let (has_previous, has_next) = if self.backward {
+            items.reverse();
+            (more_ahead, more_behind)
+        } else {
+            (more_behind, more_ahead)
+        };
+        Page {
+            previous: items.first().filter(|_| has_previous).and_then(|row| self.cursor(row, true)),
+            next: items.last().filter(|_| has_next).and_then(|row| self.cursor(row, false)),
+            items,
+        }
+    }
+
+    fn cursor(&self, row: &T, backward: bool) -> Option<String> {
+        let value = match self.sort.key {
+            SortKey::Number(key) => SortValue::Number(key(row)),
+            SortKey::Text(key) => SortValue::Text(key(row).into()),
+        };
+        let position = Position(value, (self.listing.id)(row));
+        let cursor = Cursor { sort: self.sort_name.clone(), position, backward };
+        Some(URL_SAFE_NO_PAD.encode(serde_json::to_vec(&cursor).ok()?))
+    }
+}
+
+impl Cursor {
+    fn parse<T>(text: &str, sort: &str, key: &SortKey<T>) -> Parsed<Self> {
+        let fits = |cursor: &Self| match (&cursor.position.0, key) {
+            (SortValue::Number(_), SortKey::Number(_)) => true,
+            (SortValue::Text(text), SortKey::Text(_)) => !text.contains('\0'),
+            _ => false,
+        };
+        (URL_SAFE_NO_PAD.decode(text).ok())
+            .and_then(|json| serde_json::from_slice::<Self>(&json).ok())
+            .filter(|cursor| cursor.sort == sort && fits(cursor))
+            .ok_or_else(|| "Give a cursor from this list, with the same sort.".into())
+    }
+}
+
+fn limit(text: &str) -> Parsed<u16> {
+    (text.parse().ok().filter(|limit| (1..=MAX_LIMIT).contains(limit)))
+        .ok_or_else(|| format!("Give a whole number from 1 to {MAX_LIMIT}."))
+}
+
+impl<T> Page<T> {
+    pub fn map<U>(self, convert: impl FnMut(T) -> U) -> Page<U> {
+        let items = self.items.into_iter().map(convert).collect();
+        Page { items, next: self.next, previous: self.previous }
+    }
+}
+
+/// Loads the page that a [`Paging`] asks for from a boxed query, searching `$search_text`.
+macro_rules! load_page {
+    ($conn:expr, $paging:expr, $query:expr $(, $search_text:expr)?) => {{
+        let query = $query;
+        $(let query = $paging.patterns.iter().fold(query, |query, pattern| {
+            query.filter($search_text.like(pattern.clone()).escape('\\'))
+        });)?
+        query
+            .filter($paging.keyset.filter())
+            .order($paging.keyset.order())
+            .limit($paging.rows_to_load())
+            .load($conn)
+            .map(|rows| $paging.page(rows))
+    }};
+}
+pub(super) use load_page;

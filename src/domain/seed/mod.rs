@@ -1,0 +1,101 @@
+//! Makes up organizations and people, to try orgdesk out and to test it at size.
+//!
+//! The people have `.example` addresses and no passwords, so nobody can sign in as them.
+
+mod names;
+
+use diesel::prelude::*;
+
+use super::call::Tx;
+use super::organizations::{self, Changes};
+use super::users::{self, User};
+use super::{Access, Call, Result, Role, members};
+use crate::db::schema;
+
+/// Rows in one transaction: few enough that a running server's writes barely wait.
+const BATCH: u32 = 2000;
+const SMALL_SIZES: [u32; 5] = [5, 3, 8, 2, 4];
+
+pub struct Plan {
+    pub organizations: u32,
+    /// The size of the first organization, its owner included. The others are small.
+    pub members: u32,
+    pub owner: User,
+}
+
+impl Plan {
+    pub fn memberships(&self) -> u64 {
+        (0..self.organizations).map(|index| u64::from(self.size_of(index))).sum()
+    }
+
+    fn size_of(&self, index: u32) -> u32 {
+        if index == 0 { self.members } else { SMALL_SIZES[index as usize % SMALL_SIZES.len()] }
+    }
+}
+
+/// Returns the first organization. `progress` hears of each batch of memberships once it is saved.
+pub fn run(call: &mut Call, plan: &Plan, mut progress: impl FnMut(u32)) -> Result<Access> {
+    let mut first = call.write_alone(|tx| {
+        tx.actor.require_administrator()?;
+        add_organization(tx, &plan.owner, 0, 1)
+    })?;
+    progress(1);
+    for done in (1..plan.members).step_by(BATCH as usize) {
+        let count = BATCH.min(plan.members - done);
+        first = call.write_alone(|tx| {
+            let mut access = organizations::lock_as_administrator(tx, first.organization.id)?;
+            add_people(tx, &mut access, count)?;
+            Ok(access)
+        })?;
+        progress(count);
+    }
+    let per_batch = BATCH / 20;
+    for start in (1..plan.organizations).step_by(per_batch as usize) {
+        let batch = start..plan.organizations.min(start + per_batch);
+        call.write_alone(|tx| {
+            (batch.clone()).try_for_each(|index| {
+                add_organization(tx, &plan.owner, index, plan.size_of(index)).map(drop)
+            })
+        })?;
+        progress(batch.map(|index| plan.size_of(index)).sum());
+    }
+    call.write(|tx| Ok(tx.conn.refresh_statistics()?))?;
+    Ok(first)
+}
+
+/// What set-up offers a newcomer.
+pub(super) fn add_samples(tx: &mut Tx, owner: &User) -> Result<()> {
+    for (index, size) in (0..).zip([64, 12, 7, 23, 3]) {
+        add_organization(tx, owner, index, size)?;
+    }
+    Ok(())
+}
+
+fn add_organization(tx: &mut Tx, owner: &User, index: u32, size: u32) -> Result<Access> {
+    let (name, description) = names::organization(index);
+    let fields = Changes {
+        name: Some(name),
+        description: Some(Some(description.into())),
+        ..Changes::default()
+    };
+    let mut access = organizations::insert(tx, owner, fields)?;
+    add_people(tx, &mut access, size - 1)?;
+    Ok(access)
+}
+
+fn add_people(tx: &mut Tx, access: &mut Access, count: u32) -> Result<()> {
+    // Numbered from past the highest key, so that no run repeats an earlier one's addresses.
+    let highest: Option<i64> =
+        schema::users::table.select(diesel::dsl::max(schema::users::id)).first(tx.conn)?;
+    let mut people: Vec<User> = (highest.unwrap_or(0) + 1..)
+        .take(count as usize)
+        .map(|number| {
+            let (name, username) = names::person(number.unsigned_abs());
+            User::new(format!("{username}@{}.example", access.organization.slug), username, name)
+        })
+        .collect();
+    users::insert_all(tx, &mut people)?;
+    let role = |user: &User| if user.id % 11 == 2 { Role::Admin } else { Role::Member };
+    let grants: Vec<_> = people.iter().map(|user| (user, role(user).into())).collect();
+    members::insert_all(tx, access, &grants)
+}

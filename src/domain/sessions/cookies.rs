@@ -1,0 +1,37 @@
+//! Ties a browser's cookie to a session that signing in has started.
+//!
+//! Nothing here creates a session, so a late write from a browser can't revive one that has ended.
+
+use diesel::prelude::*;
+
+use crate::db::schema::sessions;
+use crate::domain::secrets::{hash, random_secret};
+use crate::domain::values::PublicId;
+use crate::domain::{Call, Result};
+
+/// Returns the secret for the cookie. Only its hash is kept.
+pub fn attach(call: &mut Call, session: &PublicId, state: &str) -> Result<String> {
+    let secret = random_secret()?;
+    call.write(|tx| {
+        let cookie = (sessions::cookie_hash.eq(hash(&secret)), sessions::state.eq(state));
+        Ok(diesel::update(sessions::table.find(session)).set(cookie).execute(tx.conn)?)
+    })?;
+    Ok(secret)
+}
+
+pub fn load(call: &mut Call, secret: &str) -> Result<Option<String>> {
+    let session = sessions::table.filter(sessions::cookie_hash.eq(hash(secret)));
+    call.read(|tx| Ok(session.select(sessions::state).first(tx.conn).optional()?))
+}
+
+pub fn store(call: &mut Call, secret: &str, state: &str) -> Result<()> {
+    let session = sessions::table.filter(sessions::cookie_hash.eq(hash(secret)));
+    call.write(|tx| {
+        Ok(diesel::update(session).set(sessions::state.eq(state)).execute(tx.conn).map(drop)?)
+    })
+}
+
+pub fn discard(call: &mut Call, secret: &str) -> Result<()> {
+    let session = sessions::table.filter(sessions::cookie_hash.eq(hash(secret)));
+    call.write(|tx| Ok(diesel::delete(session).execute(tx.conn).map(drop)?))
+}

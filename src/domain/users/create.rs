@@ -1,0 +1,95 @@
+//! Creates accounts. An instance administrator vouches for the address, so it counts as verified.
+
+use diesel::prelude::*;
+use serde_json::Value;
+
+use super::find::{claim_email, claim_username};
+use super::hashing::hash_password;
+use super::{Row, User};
+use crate::db::schema::users;
+use crate::domain::audit::Event;
+use crate::domain::call::Tx;
+use crate::domain::values::{Problems, parse};
+use crate::domain::{Call, Conflict, Installation, Result, Submitted};
+
+#[derive(Default)]
+pub struct NewUser {
+    pub email: String,
+    /// By default, the address up to its `@`.
+    pub name: Option<String>,
+    /// By default, derived from the address.
+    pub username: Option<String>,
+    pub password: Option<String>,
+    pub admin: bool,
+    pub disabled: bool,
+}
+
+pub fn create(call: &mut Call, new: Submitted<NewUser>) -> Result<User> {
+    super::require_administrator(call)?;
+    let draft = Draft::parse(&call.installation, new?)?;
+    call.write(|tx| {
+        tx.actor.require_administrator()?;
+        draft.insert(tx)
+    })
+}
+
+/// A valid account with its password hashed, which is too slow to do under a lock.
+pub(in crate::domain) struct Draft(User);
+
+impl Draft {
+    pub fn parse(installation: &Installation, new: NewUser) -> Result<Self> {
+        let mut problems = Problems::default();
+        let email = problems.check("email", parse::email(&new.email)).unwrap_or_default();
+        let name = problems.check("name", parse::optional(new.name.as_deref(), parse::name));
+        let username =
+            problems.check("username", parse::optional(new.username.as_deref(), parse::username));
+        let hash = new.password.map(|password| hash_password(installation, &password, &email));
+        let password_hash = hash.transpose()?.and_then(|hash| problems.check("password", hash));
+        problems.finish()?;
+
+        let name = name.flatten().unwrap_or_else(|| local_part(&email).into());
+        let user = User::new(email, username.flatten().unwrap_or_default(), name);
+        Ok(Self(User { password_hash, admin: new.admin, disabled: new.disabled, ..user }))
+    }
+
+    pub fn insert(self, tx: &mut Tx) -> Result<User> {
+        let mut user = self.0;
+        if !claim_email(tx.conn, &user.email)? {
+            return Err(Conflict::EmailTaken.into());
+        }
+        if user.username.is_empty() {
+            let base = parse::derive_handle(local_part(&user.email), "._", "user");
+            user.username = parse::first_free_handle(&base, |name| claim_username(tx.conn, name))?;
+        } else if !claim_username(tx.conn, &user.username)? {
+            return Err(Conflict::UsernameTaken.into());
+        }
+        insert_all(tx, std::slice::from_mut(&mut user))?;
+        Ok(user)
+    }
+}
+
+/// Writes accounts whose addresses and usernames are free, and fills in their keys.
+pub(in crate::domain) fn insert_all(tx: &mut Tx, new: &mut [User]) -> Result<()> {
+    let rows: Vec<Row> = new.iter().map(User::row).collect();
+    crate::db::insert_all!(tx.conn, users::table, rows)?;
+    for chunk in new.chunks_mut(500) {
+        let ids: std::collections::HashMap<String, i64> = users::table
+            .filter(users::email.eq_any(chunk.iter().map(|user| &user.email)))
+            .select((users::email, users::id))
+            .load(tx.conn)?
+            .into_iter()
+            .collect();
+        for user in chunk {
+            user.id = *ids.get(&user.email).ok_or(diesel::result::Error::NotFound)?;
+        }
+    }
+    let as_administrator = tx.actor.is_administrator();
+    tx.record_all(new.iter().map(|user| {
+        let event = Event::new("user.created", user.target()).by_administrator(as_administrator);
+        event.changing(&Value::Null, &user.audited())
+    }))
+}
+
+fn local_part(email: &str) -> &str {
+    email.rsplit_once('@').map_or(email, |(local, _)| local)
+}

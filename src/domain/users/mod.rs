@@ -1,0 +1,119 @@
+//! Accounts: creating, finding, changing and deleting them, and their passwords.
+
+mod create;
+mod find;
+mod hashing;
+mod passwords;
+mod update;
+
+use diesel::prelude::*;
+use serde_json::{Value, json};
+
+use super::audit::Target;
+use super::values::search::{search_text, sort_key};
+use super::values::{PublicId, Timestamp};
+use crate::db::schema::users;
+
+pub(super) use create::{Draft, insert_all};
+pub use create::{NewUser, create};
+pub use find::{Account, current, get, get_by_email, list, require_administrator};
+pub(super) use find::{find, find_by_id, has_administrator};
+pub(super) use hashing::verify_password;
+pub use passwords::{change_password, create_password_link, password_link_user, set_password};
+pub use update::{
+    DeletionBlockers, UserChanges, delete, deletion_blockers, update, update_profile,
+};
+
+#[derive(Clone, Queryable, Selectable)]
+#[diesel(table_name = users)]
+pub struct User {
+    pub id: i64,
+    pub uuid: PublicId,
+    pub email: String,
+    pub username: String,
+    pub name: String,
+    pub(super) name_key: String,
+    pub(super) password_hash: Option<String>,
+    pub verified: bool,
+    pub disabled: bool,
+    /// An instance administrator.
+    pub admin: bool,
+    pub created_at: Timestamp,
+    pub updated_at: Timestamp,
+    pub last_signed_in_at: Option<Timestamp>,
+}
+
+impl User {
+    /// A verified account that isn't stored yet.
+    pub(super) fn new(email: String, username: String, name: String) -> Self {
+        let now = Timestamp::now();
+        Self {
+            id: 0,
+            uuid: PublicId::random(),
+            email,
+            username,
+            name_key: sort_key(&name),
+            name,
+            password_hash: None,
+            verified: true,
+            disabled: false,
+            admin: false,
+            created_at: now,
+            updated_at: now,
+            last_signed_in_at: None,
+        }
+    }
+
+    pub fn has_password(&self) -> bool {
+        self.password_hash.is_some()
+    }
+
+    pub(super) fn target(&self) -> Target {
+        Target { kind: "user", id: self.uuid.clone(), label: self.email.clone() }
+    }
+
+    /// The fields that events report.
+    fn audited(&self) -> Value {
+        json!({
+            "email": self.email,
+            "username": self.username,
+            "name": self.name,
+            "admin": self.admin,
+            "disabled": self.disabled,
+        })
+    }
+
+    fn row(&self) -> Row<'_> {
+        Row {
+            uuid: &self.uuid,
+            email: &self.email,
+            username: &self.username,
+            name: &self.name,
+            name_key: &self.name_key,
+            search_text: search_text(&[&self.name, &self.email, &self.username]),
+            password_hash: self.password_hash.as_deref(),
+            verified: self.verified,
+            disabled: self.disabled,
+            admin: self.admin,
+            created_at: self.created_at,
+            updated_at: self.updated_at,
+        }
+    }
+}
+
+#[derive(Insertable, AsChangeset)]
+#[diesel(table_name = users, treat_none_as_null = true, treat_none_as_default_value = false)]
+struct Row<'a> {
+    uuid: &'a PublicId,
+    email: &'a str,
+    username: &'a str,
+    name: &'a str,
+    name_key: &'a str,
+    search_text: String,
+    password_hash: Option<&'a str>,
+    verified: bool,
+    disabled: bool,
+    admin: bool,
+    created_at: Timestamp,
+    updated_at: Timestamp,
+}

@@ -1,0 +1,98 @@
+//! Sets and changes passwords. Every change ends the account's sessions and links.
+
+use std::time::Duration;
+
+use diesel::prelude::*;
+
+use super::hashing::{hash_password, verify_password};
+use super::{User, find_by_id};
+use crate::db::schema::users;
+use crate::domain::actor::Actor;
+use crate::domain::audit::Event;
+use crate::domain::call::Tx;
+use crate::domain::counters::Counter;
+use crate::domain::links::{self, Link, Purpose};
+use crate::domain::sessions::{self, SignedIn};
+use crate::domain::values::{Timestamp, field};
+use crate::domain::{Call, Error, Result, Thing};
+
+/// Changes the caller's own password, and signs them in afresh.
+pub fn change_password(call: &mut Call, current: &str, new: &str) -> Result<SignedIn> {
+    let attempts = |user: &User| Counter {
+        name: format!("password checks {}", user.uuid),
+        allowed: 10,
+        window: Duration::from_secs(15 * 60),
+    };
+    let user = call.write(|tx| {
+        let (user, _) = tx.actor.require_session()?;
+        attempts(user).spend(tx, "Too many attempts to change the password.")?;
+        Ok(user.clone())
+    })?;
+    if !verify_password(&call.installation, current, user.password_hash.as_deref())? {
+        return Err(Error::invalid("current_password", "This is not your current password."));
+    }
+    let hash = field("password", hash_password(&call.installation, new, &user.email)?)?;
+    call.write_alone(|tx| {
+        // Had the password changed meanwhile, this session would have ended.
+        let (user, session) = tx.actor.require_session()?;
+        let mut user = user.clone();
+        attempts(&user).reset(tx)?;
+        replace(tx, &mut user, Some(hash))?;
+        Ok(sessions::start(tx, user, session.user_agent.as_deref())?.1)
+    })
+}
+
+/// A link with which its holder chooses the account's password. It replaces any earlier one.
+pub fn create_password_link(call: &mut Call, id: &str) -> Result<Link> {
+    call.write(|tx| {
+        tx.actor.require_administrator()?;
+        let user = find_by_id(tx.conn, id)?;
+        if user.disabled {
+            return Err(Error::invalid("disabled", "Enable the account first."));
+        }
+        links::delete_of_user(tx.conn, user.id)?;
+        tx.record(Event::new("password_link.created", user.target()).by_administrator(true))?;
+        links::create(tx, Purpose::SetPassword, Some(user.id))
+    })
+}
+
+pub fn password_link_user(call: &mut Call, secret: &str) -> Result<User> {
+    call.read(|tx| link_user(tx, secret))
+}
+
+/// Uses up a link, and signs its holder in.
+pub fn set_password(
+    call: &mut Call,
+    secret: &str,
+    password: &str,
+    user_agent: Option<&str>,
+) -> Result<SignedIn> {
+    let user = password_link_user(call, secret)?;
+    let hash = field("password", hash_password(&call.installation, password, &user.email)?)?;
+    call.write_alone(|tx| {
+        let mut user = link_user(tx, secret)?;
+        // The holder may be signed in as someone else, who isn't the one acting here.
+        replace(&mut tx.acting_as(&Actor::Anonymous), &mut user, Some(hash))?;
+        Ok(sessions::start(tx, user, user_agent)?.1)
+    })
+}
+
+fn link_user(tx: &mut Tx, secret: &str) -> Result<User> {
+    let id =
+        links::find(tx.conn, Purpose::SetPassword, secret)?.ok_or(Error::NotFound(Thing::Link))?;
+    users::table
+        .find(id)
+        .select(User::as_select())
+        .first(tx.conn)
+        .optional()?
+        .ok_or(Error::NotFound(Thing::Link))
+}
+
+pub(super) fn replace(tx: &mut Tx, user: &mut User, hash: Option<String>) -> Result<()> {
+    (user.password_hash, user.updated_at) = (hash, Timestamp::now());
+    diesel::update(users::table.find(user.id)).set(user.row()).execute(tx.conn)?;
+    sessions::end_all(tx.conn, user.id)?;
+    links::delete_of_user(tx.conn, user.id)?;
+    let event = Event::new("password.changed", user.target());
+    tx.record(event.by_administrator(tx.actor.is_administrator()))
+}

@@ -1,0 +1,155 @@
+//! Changes and deletes accounts. These reach across organizations, so each runs alone.
+
+use diesel::prelude::*;
+use serde_json::Value;
+
+use super::find::{active_administrators, claim_email, claim_username};
+use super::hashing::hash_password;
+use super::{User, find_by_id, passwords};
+use crate::db::schema::users;
+use crate::domain::audit::Event;
+use crate::domain::call::Tx;
+use crate::domain::organizations::Organization;
+use crate::domain::values::search::sort_key;
+use crate::domain::values::{Problems, Timestamp, field, parse};
+use crate::domain::{Call, Conflict, Error, Result, Submitted, links, members, sessions};
+
+#[derive(Default)]
+pub struct UserChanges {
+    pub email: Option<String>,
+    pub name: Option<String>,
+    pub username: Option<String>,
+    /// `Some(None)` takes the password away.
+    pub password: Option<Option<String>>,
+    pub admin: Option<bool>,
+    pub disabled: Option<bool>,
+    /// Refuses the change unless `updated_at` is still this, in microseconds.
+    pub if_updated_at: Option<i64>,
+}
+
+pub fn update(call: &mut Call, id: &str, changes: Submitted<UserChanges>) -> Result<User> {
+    let user = super::get(call, id)?;
+    let changes = changes?;
+    let password_hash = match &changes.password {
+        Some(Some(password)) => Some(Some(field(
+            "password",
+            hash_password(&call.installation, password, &user.email)?,
+        )?)),
+        Some(None) => Some(None),
+        None => None,
+    };
+    call.write_alone(|tx| {
+        tx.actor.require_administrator()?;
+        let before = find_by_id(tx.conn, id)?;
+        let mut user = apply(tx, &before, &changes)?;
+        if let Some(hash) = password_hash {
+            passwords::replace(tx, &mut user, hash)?;
+        }
+        Ok(user)
+    })
+}
+
+/// What people may change of their own account.
+pub fn update_profile(
+    call: &mut Call,
+    name: Option<String>,
+    username: Option<String>,
+) -> Result<User> {
+    let changes = UserChanges { name, username, ..UserChanges::default() };
+    call.write_alone(|tx| {
+        let (user, _) = tx.actor.require_session()?;
+        apply(tx, user, &changes)
+    })
+}
+
+fn apply(tx: &mut Tx, before: &User, changes: &UserChanges) -> Result<User> {
+    let mut after = before.clone();
+    let mut problems = Problems::default();
+    problems.set("email", &mut after.email, changes.email.as_deref().map(parse::email));
+    problems.set("name", &mut after.name, changes.name.as_deref().map(parse::name));
+    problems.set("username", &mut after.username, changes.username.as_deref().map(parse::username));
+    problems.finish()?;
+    after.name_key = sort_key(&after.name);
+    after.admin = changes.admin.unwrap_or(before.admin);
+    after.disabled = changes.disabled.unwrap_or(before.disabled);
+    if changes.if_updated_at.is_some_and(|seen| seen != before.updated_at.micros()) {
+        return Err(Error::Stale);
+    }
+
+    let (old, new) = (before.audited(), after.audited());
+    if old == new {
+        return Ok(after);
+    }
+    if !after.admin || after.disabled {
+        keep_an_administrator(tx, before)?;
+    }
+    if after.email != before.email && !claim_email(tx.conn, &after.email)? {
+        return Err(Conflict::EmailTaken.into());
+    }
+    if after.username != before.username && !claim_username(tx.conn, &after.username)? {
+        return Err(Conflict::UsernameTaken.into());
+    }
+
+    after.updated_at = Timestamp::now();
+    diesel::update(users::table.find(after.id)).set(after.row()).execute(tx.conn)?;
+    members::copy_sort_keys(tx.conn, &after)?;
+    if after.disabled {
+        sessions::end_all(tx.conn, after.id)?;
+    }
+    if after.disabled || after.email != before.email {
+        links::delete_of_user(tx.conn, after.id)?;
+    }
+    let event = Event::new("user.updated", after.target()).changing(&old, &new);
+    tx.record(event.by_administrator(tx.actor.is_administrator()))?;
+    Ok(after)
+}
+
+/// Deletes an account with its memberships, sessions and tokens.
+pub fn delete(call: &mut Call, id: &str) -> Result<User> {
+    call.write_alone(|tx| {
+        tx.actor.require_administrator()?;
+        let user = find_by_id(tx.conn, id)?;
+        keep_an_administrator(tx, &user)?;
+        let orphans = members::solely_owned_by(tx, &user)?;
+        if !orphans.is_empty() {
+            return Err(Conflict::OnlyOwnerOf(
+                orphans.into_iter().map(|orphan| orphan.name).collect(),
+            )
+            .into());
+        }
+        members::remove_everywhere(tx, &user)?;
+        diesel::delete(users::table.find(user.id)).execute(tx.conn)?;
+        let event =
+            Event::new("user.deleted", user.target()).changing(&user.audited(), &Value::Null);
+        tx.record(event.by_administrator(true))?;
+        Ok(user)
+    })
+}
+
+/// Why [`delete`] would refuse.
+pub struct DeletionBlockers {
+    pub last_administrator: bool,
+    pub only_owner_of: Vec<Organization>,
+}
+
+pub fn deletion_blockers(call: &mut Call, user: &User) -> Result<DeletionBlockers> {
+    call.read(|tx| {
+        tx.actor.require_administrator()?;
+        Ok(DeletionBlockers {
+            last_administrator: is_last_administrator(tx, user)?,
+            only_owner_of: members::solely_owned_by(tx, user)?,
+        })
+    })
+}
+
+fn keep_an_administrator(tx: &mut Tx, leaving: &User) -> Result<()> {
+    if is_last_administrator(tx, leaving)? {
+        Err(Conflict::LastAdministrator.into())
+    } else {
+        Ok(())
+    }
+}
+
+fn is_last_administrator(tx: &mut Tx, user: &User) -> Result<bool> {
+    Ok(user.admin && !user.disabled && active_administrators(tx.conn)? == 1)
+}

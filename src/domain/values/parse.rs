@@ -1,0 +1,195 @@
+//! Parsers for what people type. Lengths count characters.
+
+use email_address::{EmailAddress, Options};
+use unicode_normalization::UnicodeNormalization;
+use url::Url;
+
+use super::Parsed;
+
+const MAX_HANDLE: usize = 64;
+
+pub fn name(text: &str) -> Parsed<String> {
+    let name = at_most(255, text.trim())?;
+    if name.chars().any(is_forbidden) {
+        return Err("Leave out control and direction-override characters.".into());
+    }
+    if name.chars().all(is_invisible) {
+        return Err("Enter a name.".into());
+    }
+    Ok(name.into())
+}
+
+pub fn description(text: &str) -> Parsed<String> {
+    let description = text.trim().replace("\r\n", "\n");
+    at_most(2000, &description)?;
+    if description.chars().any(|c| c.is_control() && !matches!(c, '\n' | '\t')) {
+        return Err("Leave out control characters.".into());
+    }
+    Ok(description)
+}
+
+pub fn url(text: &str) -> Parsed<String> {
+    let text = at_most(2000, text.trim())?;
+    let valid = Url::parse(text).is_ok_and(|url| {
+        matches!(url.scheme(), "http" | "https") && text[url.scheme().len()..].starts_with("://")
+    });
+    if !valid || text.chars().any(|c| c.is_whitespace() || is_forbidden(c)) {
+        return Err("Enter a full address that starts with http:// or https://.".into());
+    }
+    Ok(text.into())
+}
+
+/// Every spelling of one address gives the same text.
+pub fn email(text: &str) -> Parsed<String> {
+    let text = at_most(254, text.trim())?;
+    let normalized = text.rsplit_once('@').and_then(|(local, host)| {
+        let local: String = local.to_lowercase().nfc().collect();
+        let ascii_host = ascii_host(host)?;
+        let options = Options::default().without_display_text().without_domain_literal();
+        // The crate knows no underscores or international names in a host; ours is checked above.
+        EmailAddress::parse_with_options(&format!("{local}@example.com"), options).ok()?;
+        let plain = !local.chars().any(|c| c == '"' || is_forbidden(c) || is_invisible(c));
+        plain.then(|| format!("{local}@{}", idna::domain_to_unicode(&ascii_host).0))
+    });
+    let email = normalized.ok_or("Enter an e-mail address, such as pat@example.com.")?;
+    at_most(254, &email).map(Into::into)
+}
+
+pub fn domain(text: &str) -> Parsed<String> {
+    let text = at_most(253, text.trim())?;
+    ascii_host(text.strip_suffix('.').unwrap_or(text))
+        .filter(|host| host.contains('.'))
+        .map(|host| idna::domain_to_unicode(&host).0)
+        .ok_or_else(|| "Enter a domain name alone, such as example.com.".into())
+}
+
+pub fn slug(text: &str) -> Parsed<String> {
+    handle(text, "-_", "hyphens and underscores")
+}
+
+pub fn username(text: &str) -> Parsed<String> {
+    handle(text, "-_.", "dots, hyphens and underscores")
+}
+
+/// Makes a slug or a username from text in any script, leaving room for a suffix.
+pub fn derive_handle(text: &str, keep: &str, fallback: &str) -> String {
+    let ascii = deunicode::deunicode_with_tofu(text, " ").to_lowercase().replace('\'', "");
+    let words = ascii.split(|c: char| !c.is_ascii_alphanumeric() && !keep.contains(c));
+    let mut handle = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("-");
+    handle.truncate(MAX_HANDLE - 16);
+    let handle = handle.trim_matches(|c: char| !c.is_ascii_alphanumeric());
+    if handle.is_empty() { fallback } else { handle }.into()
+}
+
+/// Tries `base`, `base-2` to `base-9`, then random suffixes: a common base costs few look-ups.
+pub fn first_free_handle<E>(
+    base: &str,
+    mut is_free: impl FnMut(&str) -> Result<bool, E>,
+) -> Result<String, E> {
+    let (mut handle, mut attempt) = (base.to_owned(), 1);
+    while !is_free(&handle)? {
+        attempt += 1;
+        handle = match attempt {
+            ..=9 => format!("{base}-{attempt}"),
+            _ => format!("{base}-{:08x}", uuid::Uuid::new_v4().as_fields().0),
+        };
+    }
+    Ok(handle)
+}
+
+/// Parses a value that may be cleared, by nothing or by blank text.
+pub fn optional<T>(text: Option<&str>, parser: fn(&str) -> Parsed<T>) -> Parsed<Option<T>> {
+    text.filter(|text| !text.trim().is_empty()).map(parser).transpose()
+}
+
+pub fn at_most(limit: usize, text: &str) -> Parsed<&str> {
+    if text.chars().nth(limit).is_some() {
+        return Err(format!("Use at most {limit} characters."));
+    }
+    Ok(text)
+}
+
+fn handle(text: &str, punctuation: &str, in_words: &str) -> Parsed<String> {
+    let handle = at_most(MAX_HANDLE, text.trim())?.to_ascii_lowercase();
+    let valid = handle.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && handle.chars().all(|c| c.is_ascii_alphanumeric() || punctuation.contains(c));
+    if !valid {
+        return Err(format!("Use a to z, digits, {in_words}, starting with a letter or digit."));
+    }
+    Ok(handle)
+}
+
+fn ascii_host(text: &str) -> Option<String> {
+    let host = idna::domain_to_ascii(text).ok()?;
+    let is_label = |label: &str| {
+        (1..=63).contains(&label.len())
+            && !label.starts_with('-')
+            && !label.ends_with('-')
+            && label.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '_'))
+    };
+    (host.len() <= 253 && host.split('.').all(is_label)).then_some(host)
+}
+
+fn is_forbidden(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
+}
+
+pub(super) fn is_invisible(c: char) -> bool {
+    c.is_whitespace()
+        || matches!(
+            c,
+            '\u{AD}' | '\u{61C}' | '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{3164}' | '\u{FEFF}'
+        )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spellings_of_one_address_agree() {
+        for spelling in
+            [" Pat@Bücher.Example ", "PAT@xn--bcher-kva.example", "pat@bu\u{308}cher.example"]
+        {
+            assert_eq!(email(spelling).unwrap(), "pat@bücher.example");
+        }
+    }
+
+    #[test]
+    fn things_that_are_not_addresses_are_refused() {
+        let wrong =
+            ["", "pat", "pat@", "@a.example", "a b@a.example", "a@b@a.example", "a@a..example"];
+        let unsafe_ones =
+            ["a\r\n@a.example", "Pat <a@a.example>", "a\u{200B}@a.example", "a@a.example,b"];
+        for text in wrong.into_iter().chain(unsafe_ones) {
+            assert!(email(text).is_err(), "{text:?}");
+        }
+    }
+
+    #[test]
+    fn only_whole_web_addresses_are_urls() {
+        assert!(url("HTTPS://example.com/a?b=ü").is_ok());
+        for text in [
+            "javascript:alert(1)",
+            "example.com",
+            "http:example.com",
+            "ht\ntp://é.example",
+            "https://",
+        ] {
+            assert!(url(text).is_err(), "{text:?}");
+        }
+    }
+
+    #[test]
+    fn a_derived_handle_is_always_valid() {
+        for text in ["…", "株式会社さくら", "_x_", "Ünï Çödé", "🙂", &"a-".repeat(200)]
+        {
+            let mut tried = 0;
+            let free = first_free_handle(&derive_handle(text, "", "org"), |candidate| {
+                tried += 1;
+                slug(candidate).map(|_| tried == 12)
+            });
+            assert!(free.is_ok(), "{text}: {free:?}");
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! Folds text for search and sorting. The two databases fold differently, so neither is asked to.
+
+use caseless::Caseless;
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::canonical_combining_class;
+
+use super::parse::is_invisible;
+
+/// Keeps an index entry within PostgreSQL's limit. Longer names that agree this far sort by age.
+const SORT_KEY_CHARACTERS: usize = 128;
+const MAX_WORDS: usize = 12;
+
+/// What a row is found by.
+pub fn search_text(parts: &[&str]) -> String {
+    fold(&parts.join(" "))
+}
+
+pub fn sort_key(text: &str) -> String {
+    fold(text).chars().take(SORT_KEY_CHARACTERS).collect()
+}
+
+/// One `LIKE` pattern for each word of a query, escaped with a backslash. A row must match all.
+pub fn like_patterns(query: &str) -> Vec<String> {
+    let escape = |word: &str| word.replace('\\', "\\\\").replace('%', "\\%").replace('_', "\\_");
+    let folded = fold(query);
+    folded.split_whitespace().take(MAX_WORDS).map(|word| format!("%{}%", escape(word))).collect()
+}
+
+fn fold(text: &str) -> String {
+    if text.is_ascii() && !text.contains(char::is_control) {
+        return text.to_ascii_lowercase();
+    }
+    let mut folded = String::with_capacity(text.len());
+    // Accents have a combining class; the vowel signs of Indic scripts, which are letters, don't.
+    let letters = text.nfkd().default_case_fold().nfkd();
+    for c in letters.filter(|c| canonical_combining_class(*c) == 0).nfc() {
+        match c {
+            _ if c.is_control() || c.is_whitespace() => folded.push(' '),
+            _ if is_invisible(c) => {}
+            '’' => folded.push('\''),
+            // Latin letters such as ø, ł and ı, whose marks Unicode doesn't take apart.
+            '\u{C0}'..='\u{24F}' if c.is_alphabetic() => match deunicode::deunicode_char(c) {
+                Some(plain) => folded.push_str(&plain.to_ascii_lowercase()),
+                None => folded.push(c),
+            },
+            _ => folded.push(c),
+        }
+    }
+    folded
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn case_and_accents_vanish_in_every_script() {
+        let same = [
+            ("ÉLODIE", "elodie"),
+            ("Straße", "STRASSE"),
+            ("İstanbul", "ıstanbul"),
+            ("Łukasz Søren", "lukasz soren"),
+            ("ΟΔΥΣΣΕΎΣ", "οδυσσευς"),
+            ("Ёлка", "елка"),
+            ("مُحَمَّد", "محمد"),
+            ("שָׁלוֹם", "שלום"),
+            ("Nguyễn", "nguyen"),
+            ("ＡＣＭＥ", "acme"),
+        ];
+        for (one, other) in same {
+            assert_eq!(fold(one), fold(other));
+        }
+    }
+
+    #[test]
+    fn different_letters_stay_different() {
+        assert_ne!(fold("किरण"), fold("करण"));
+        assert!(!fold("한").contains(&fold("하")));
+    }
+}

@@ -1,0 +1,97 @@
+//! Moments in time, kept as microseconds since the Unix epoch.
+
+use std::fmt;
+use std::ops::{Add, Sub};
+use std::time::Duration;
+
+use diesel::deserialize::FromSqlRow;
+use diesel::expression::AsExpression;
+use diesel::sql_types::BigInt;
+use serde::{Serialize, Serializer};
+use time::OffsetDateTime;
+use time::format_description::well_known::Rfc3339;
+
+use super::{Parsed, column};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, AsExpression, FromSqlRow)]
+#[diesel(sql_type = BigInt)]
+pub struct Timestamp(i64);
+
+column!(Timestamp as BigInt(i64, i64), read: |micros| Ok(Self(micros)), write: |time| &time.0);
+
+/// The end of the year 9999, past which RFC 3339 has no spelling.
+const LATEST: Timestamp = Timestamp(253_402_300_799_999_999);
+
+impl Timestamp {
+    pub fn now() -> Self {
+        OffsetDateTime::now_utc().into()
+    }
+
+    pub fn parse(text: &str) -> Parsed<Self> {
+        (OffsetDateTime::parse(text.trim(), &Rfc3339).ok().map(Self::from))
+            .filter(|time| *time <= LATEST)
+            .ok_or_else(|| "Give an RFC 3339 time, such as 2030-01-31T17:00:00Z.".into())
+    }
+
+    pub fn parse_future(text: &str) -> Parsed<Self> {
+        let time = Self::parse(text)?;
+        if time.has_passed() { Err("Give a time in the future.".into()) } else { Ok(time) }
+    }
+
+    pub fn has_passed(self) -> bool {
+        self <= Self::now()
+    }
+
+    pub fn micros(self) -> i64 {
+        self.0
+    }
+
+    pub fn utc(self) -> OffsetDateTime {
+        OffsetDateTime::from_unix_timestamp_nanos(i128::from(self.0) * 1000)
+            .unwrap_or(OffsetDateTime::UNIX_EPOCH)
+    }
+
+    /// How long after `earlier` this is, or zero.
+    pub fn since(self, earlier: Self) -> Duration {
+        Duration::from_micros(self.0.saturating_sub(earlier.0).try_into().unwrap_or(0))
+    }
+}
+
+fn micros(duration: Duration) -> i64 {
+    duration.as_micros().try_into().unwrap_or(i64::MAX)
+}
+
+impl From<OffsetDateTime> for Timestamp {
+    fn from(time: OffsetDateTime) -> Self {
+        Self(time.unix_timestamp() * 1_000_000 + i64::from(time.microsecond()))
+    }
+}
+
+impl Add<Duration> for Timestamp {
+    type Output = Self;
+
+    fn add(self, duration: Duration) -> Self {
+        Self(self.0.saturating_add(micros(duration))).min(LATEST)
+    }
+}
+
+impl Sub<Duration> for Timestamp {
+    type Output = Self;
+
+    fn sub(self, duration: Duration) -> Self {
+        Self(self.0.saturating_sub(micros(duration)))
+    }
+}
+
+/// RFC 3339, in UTC.
+impl fmt::Display for Timestamp {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.utc().format(&Rfc3339).map_err(|_| fmt::Error)?)
+    }
+}
+
+impl Serialize for Timestamp {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}

@@ -1,0 +1,75 @@
+//! A few threads for costly work, so that a flood of it takes bounded memory and processor time.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::sync::{Arc, Mutex};
+use std::{io, thread};
+
+use anyhow::anyhow;
+
+use super::{Error, Result};
+
+type Job = Box<dyn FnOnce() + Send>;
+
+/// Rendering an SVG recurses once for each level of it.
+const STACK_BYTES: usize = 32 * 1024 * 1024;
+
+pub struct WorkQueue {
+    name: &'static str,
+    jobs: SyncSender<Job>,
+}
+
+impl WorkQueue {
+    pub fn start(name: &'static str, threads: usize, waiting: usize) -> io::Result<Self> {
+        let (jobs, queue) = sync_channel::<Job>(waiting);
+        let queue = Arc::new(Mutex::new(queue));
+        for _ in 0..threads {
+            let queue = Arc::clone(&queue);
+            thread::Builder::new().name(name.into()).stack_size(STACK_BYTES).spawn(move || {
+                while let Some(job) = next(&queue) {
+                    // The caller learns of a panic from the answer that never comes.
+                    let _ = catch_unwind(AssertUnwindSafe(job));
+                }
+            })?;
+        }
+        Ok(Self { name, jobs })
+    }
+
+    /// Waits for the result, or is turned away at once if the queue is full.
+    pub fn run<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
+        let (answer, result) = sync_channel(1);
+        (self.jobs.try_send(Box::new(move || drop(answer.send(work())))))
+            .map_err(|_| Error::Unavailable(anyhow!("the {} queue is full", self.name)))?;
+        result.recv().map_err(|_| Error::internal(anyhow!("{} panicked", self.name)))
+    }
+}
+
+fn next(queue: &Mutex<Receiver<Job>>) -> Option<Job> {
+    queue.lock().ok()?.recv().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn work_beyond_the_queue_is_turned_away() {
+        let queue = WorkQueue::start("test", 1, 1).unwrap();
+        let (started, has_started) = sync_channel(0);
+        let (release, released) = sync_channel::<()>(0);
+        thread::scope(|scope| {
+            scope.spawn(|| queue.run(move || (started.send(()), released.recv())));
+            has_started.recv().unwrap();
+            queue.jobs.try_send(Box::new(|| ())).unwrap();
+            assert!(matches!(queue.run(|| ()), Err(Error::Unavailable(_))));
+            drop(release);
+        });
+    }
+
+    #[test]
+    fn a_panic_fails_one_job_only() {
+        let queue = WorkQueue::start("test", 1, 1).unwrap();
+        assert!(matches!(queue.run(|| panic!("on purpose")), Err::<(), _>(Error::Internal(_))));
+        assert_eq!(queue.run(|| 7).unwrap(), 7);
+    }
+}

@@ -1,0 +1,18 @@
+//! Organizations, members and roles, with a dashboard and a JSON API.
+//!
+//! orgdesk is a program: its interfaces are HTTP and the command line. See `docs/architecture.md`.
+
+#![cfg_attr(not(test), deny(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
+
+mod api;
+mod app;
+mod cli;
+mod config;
+mod dashboard;
+mod db;
+mod domain;
+mod storage;
+mod web;
+mod worker;
+
+pub use cli::run;

@@ -1,0 +1,49 @@
+//! The stylesheet, the script and the icon, embedded in the binary.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::LazyLock;
+
+use actix_web::http::header::CACHE_CONTROL;
+use actix_web::web::Path;
+use actix_web::{HttpRequest, HttpResponse};
+
+pub(super) const FOR_GOOD: &str = "public, max-age=31536000, immutable";
+
+const STYLESHEET: &str = concat!(
+    include_str!("../../static/css/tokens.css"),
+    include_str!("../../static/css/base.css"),
+    include_str!("../../static/css/shell.css"),
+    include_str!("../../static/css/forms.css"),
+    include_str!("../../static/css/components.css"),
+    include_str!("../../static/css/tables.css"),
+);
+
+/// Each asset's name, media type and content.
+const ASSETS: [(&str, &str, &str); 3] = [
+    ("app.css", "text/css; charset=utf-8", STYLESHEET),
+    ("app.js", "text/javascript; charset=utf-8", include_str!("../../static/app.js")),
+    ("icon.svg", "image/svg+xml", include_str!("../../static/icon.svg")),
+];
+
+/// Changes with any asset, so that browsers can keep them for good.
+static VERSION: LazyLock<String> = LazyLock::new(|| {
+    let mut hasher = DefaultHasher::new();
+    ASSETS.hash(&mut hasher);
+    format!("v={:x}", hasher.finish())
+});
+
+pub fn url(name: &str) -> String {
+    format!("/static/{name}?{}", *VERSION)
+}
+
+pub async fn serve(request: HttpRequest, name: Path<String>) -> HttpResponse {
+    let Some((_, media_type, content)) = ASSETS.iter().find(|asset| asset.0 == *name) else {
+        return HttpResponse::NotFound().finish();
+    };
+    // During an upgrade, an old server may be asked for the new version.
+    let caching = if request.query_string() == *VERSION { FOR_GOOD } else { "no-cache" };
+    HttpResponse::Ok()
+        .content_type(*media_type)
+        .insert_header((CACHE_CONTROL, caching))
+        .body(*content)
+}

@@ -1,0 +1,52 @@
+//! The bridge from a request to the domain: who calls, and a thread on which to block.
+
+use std::sync::Arc;
+
+use actix_web::HttpRequest;
+use actix_web::http::header::AUTHORIZATION;
+
+use super::{Site, address, edge, header};
+use crate::domain::{Call, Credentials, Door, Error, Installation, Origin, Result};
+
+#[derive(Clone)]
+pub struct Caller {
+    installation: Arc<Installation>,
+    credentials: Credentials,
+    origin: Origin,
+}
+
+impl Caller {
+    pub fn new(request: &HttpRequest, door: Door, credentials: Credentials) -> Result<Self> {
+        let site = Site::of(request)?;
+        let address = address::client(request, &site.trusted_proxies);
+        let origin = Origin { door, address, request_id: Some(edge::request_id()) };
+        Ok(Self { installation: site.installation.clone(), credentials, origin })
+    }
+
+    /// For work that is the same for everyone.
+    pub(super) fn nobody(site: &Site) -> Self {
+        let origin = Origin { door: Door::Dashboard, address: None, request_id: None };
+        Self { installation: site.installation.clone(), credentials: Credentials::None, origin }
+    }
+
+    /// Runs operations off the async threads.
+    pub async fn run<T: Send + 'static>(
+        &self,
+        operations: impl FnOnce(&mut Call) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let Self { installation, credentials, origin } = self.clone();
+        let work = move || {
+            let mut call = Call::new(installation, credentials, origin);
+            operations(&mut call).inspect(|_| call.note_use())
+        };
+        actix_web::web::block(work).await.map_err(Error::internal)?
+    }
+}
+
+/// `None` without an `Authorization` header. One that holds no bearer token is nobody's.
+pub fn bearer_token(request: &HttpRequest) -> Option<Credentials> {
+    request.headers().get(AUTHORIZATION)?;
+    let token = (header(request, AUTHORIZATION).and_then(|value| value.split_once(' ')))
+        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
+    Some(token.map_or(Credentials::None, |(_, token)| Credentials::Token(token.trim().into())))
+}

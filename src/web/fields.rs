@@ -1,0 +1,60 @@
+//! The names and values of a query string or a form.
+
+use actix_web::HttpRequest;
+
+use crate::domain::ListRequest;
+
+#[derive(Clone, Default)]
+pub struct Fields(Vec<(String, String)>);
+
+impl Fields {
+    pub fn parse(encoded: &[u8]) -> Self {
+        Self(url::form_urlencoded::parse(encoded).into_owned().collect())
+    }
+
+    pub fn of_query(request: &HttpRequest) -> Self {
+        Self::parse(request.query_string().as_bytes())
+    }
+
+    /// Of a name given twice, the last value counts.
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.iter().filter(|(given, _)| *given == name).last().map(|(_, value)| value)
+    }
+
+    pub fn owned(&self, name: &str) -> Option<String> {
+        self.get(name).map(Into::into)
+    }
+
+    /// Empty if it wasn't sent.
+    pub fn text(&self, name: &str) -> String {
+        self.owned(name).unwrap_or_default()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
+    }
+
+    pub fn set(&mut self, name: &str, value: impl ToString) {
+        self.remove(name);
+        self.0.push((name.into(), value.to_string()));
+    }
+
+    pub fn remove(&mut self, name: &str) {
+        self.0.retain(|(given, _)| given != name);
+    }
+
+    /// As a query string, without the fields that are blank.
+    pub fn encode(&self) -> String {
+        let filled = self.iter().filter(|(_, value)| !value.is_empty());
+        url::form_urlencoded::Serializer::new(String::new()).extend_pairs(filled).finish()
+    }
+
+    pub fn list_request(&self) -> ListRequest {
+        ListRequest {
+            q: self.owned("q"),
+            sort: self.owned("sort"),
+            cursor: self.owned("cursor"),
+            limit: self.owned("limit"),
+        }
+    }
+}

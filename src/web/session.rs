@@ -1,0 +1,93 @@
+//! actix-session, over the sessions in the database.
+
+use actix_session::config::PersistentSession;
+use actix_session::storage::{LoadError, SaveError, SessionKey, SessionStore, UpdateError};
+use actix_session::{SessionExt, SessionMiddleware};
+use actix_web::HttpRequest;
+use actix_web::cookie::SameSite;
+use actix_web::cookie::time::Duration;
+use anyhow::Context;
+use serde_json::{Map, Value};
+
+use super::{Caller, Site};
+use crate::domain::sessions::cookies;
+use crate::domain::values::PublicId;
+use crate::domain::{Credentials, Error, Result};
+
+type State = Map<String, Value>;
+
+const SESSION_ID: &str = "session";
+
+pub fn middleware(site: &Site) -> SessionMiddleware<DatabaseStore> {
+    let lifetime = site.installation.rules.session_lifetime.try_into().unwrap_or(Duration::WEEK);
+    SessionMiddleware::builder(DatabaseStore(Caller::nobody(site)), site.cookie_key.clone())
+        .cookie_name(site.cookie_name("session"))
+        .cookie_secure(site.is_https())
+        .cookie_same_site(SameSite::Lax)
+        .session_lifecycle(PersistentSession::default().session_ttl(lifetime))
+        .build()
+}
+
+pub fn credentials(request: &HttpRequest) -> Credentials {
+    request
+        .get_session()
+        .get(SESSION_ID)
+        .ok()
+        .flatten()
+        .map_or(Credentials::None, Credentials::Session)
+}
+
+/// Gives the browser a new cookie for `session`. The one that it had stops working.
+pub fn begin(request: &HttpRequest, session: &PublicId) -> Result<()> {
+    let cookie = request.get_session();
+    cookie.renew();
+    cookie.insert(SESSION_ID, session).map_err(Error::internal)
+}
+
+pub fn forget(request: &HttpRequest) {
+    request.get_session().purge();
+}
+
+/// The domain decides when a session expires, so the lifetimes passed in here go unused.
+pub struct DatabaseStore(Caller);
+
+impl SessionStore for DatabaseStore {
+    async fn load(&self, key: &SessionKey) -> Result<Option<State>, LoadError> {
+        let secret = key.as_ref().to_owned();
+        let state = self.0.run(move |call| cookies::load(call, &secret)).await;
+        let state = state.map_err(|error| LoadError::Other(error.into()))?;
+        (state.map(|json| serde_json::from_str(&json)).transpose())
+            .map_err(|error| LoadError::Deserialization(error.into()))
+    }
+
+    async fn save(&self, state: State, _: &Duration) -> Result<SessionKey, SaveError> {
+        let saved = async {
+            let session = state.get(SESSION_ID).context("state without a session")?;
+            let session: PublicId = serde_json::from_value(session.clone())?;
+            let state = Value::Object(state).to_string();
+            let secret = self.0.run(move |call| cookies::attach(call, &session, &state)).await?;
+            anyhow::Ok(secret.try_into()?)
+        };
+        saved.await.map_err(SaveError::Other)
+    }
+
+    async fn update(
+        &self,
+        key: SessionKey,
+        state: State,
+        _: &Duration,
+    ) -> Result<SessionKey, UpdateError> {
+        let (secret, state) = (key.as_ref().to_owned(), Value::Object(state).to_string());
+        let stored = self.0.run(move |call| cookies::store(call, &secret, &state)).await;
+        stored.map(|()| key).map_err(|error| UpdateError::Other(error.into()))
+    }
+
+    async fn update_ttl(&self, _: &SessionKey, _: &Duration) -> anyhow::Result<()> {
+        Ok(())
+    }
+
+    async fn delete(&self, key: &SessionKey) -> anyhow::Result<()> {
+        let secret = key.as_ref().to_owned();
+        Ok(self.0.run(move |call| cookies::discard(call, &secret)).await?)
+    }
+}

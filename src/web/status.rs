@@ -1,0 +1,30 @@
+//! The usual HTTP status for each refusal.
+
+use actix_web::http::StatusCode;
+
+use crate::domain::Error;
+
+pub fn of(error: &Error) -> StatusCode {
+    match error {
+        Error::Unreadable(_) => StatusCode::BAD_REQUEST,
+        Error::NotSignedIn | Error::WrongCredentials => StatusCode::UNAUTHORIZED,
+        Error::InsufficientScope(_) | Error::Forbidden(_) => StatusCode::FORBIDDEN,
+        Error::NotFound(_) => StatusCode::NOT_FOUND,
+        Error::Conflict(_) => StatusCode::CONFLICT,
+        Error::Stale => StatusCode::PRECONDITION_FAILED,
+        Error::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
+        Error::Invalid(_) | Error::UnknownAccount { .. } => StatusCode::UNPROCESSABLE_ENTITY,
+        Error::RateLimited { .. } => StatusCode::TOO_MANY_REQUESTS,
+        Error::Internal(_) => StatusCode::INTERNAL_SERVER_ERROR,
+        Error::Unavailable(_) => StatusCode::SERVICE_UNAVAILABLE,
+    }
+}
+
+/// Seconds, for the `Retry-After` header.
+pub fn retry_after(error: &Error) -> Option<u64> {
+    match error {
+        Error::RateLimited { retry_after, .. } => Some(retry_after.as_secs()),
+        Error::Unavailable(_) => Some(1),
+        _ => None,
+    }
+}

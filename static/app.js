@@ -1,0 +1,114 @@
+// @ts-check
+// Conveniences only: every page works without this file.
+
+const TYPING_PAUSE_MS = 150;
+
+/**
+ * Replaces the results as the search changes, and keeps the URL in step.
+ * @param {HTMLFormElement} form
+ */
+function searchAsYouType(form) {
+  let request = new AbortController();
+  let timer = 0;
+
+  async function search() {
+    request = new AbortController();
+    const url = new URL(form.action);
+    new FormData(form).forEach((value, name) => value && url.searchParams.set(name, String(value)));
+    try {
+      const response = await fetch(url, { signal: request.signal });
+      const page = new DOMParser().parseFromString(await response.text(), "text/html");
+      const results = page.getElementById("results");
+      // Signed out or refused: the whole page says why.
+      if (!results) return location.assign(url);
+      document.getElementById("results")?.replaceWith(results);
+      history.replaceState(null, "", url);
+      form.querySelector("[role=status]")?.replaceChildren(`${results.querySelectorAll("tbody tr").length} shown`);
+    } catch (error) {
+      if (!(error instanceof DOMException && error.name === "AbortError")) location.assign(url);
+    }
+  }
+
+  form.addEventListener("input", () => {
+    request.abort();
+    clearTimeout(timer);
+    timer = setTimeout(search, TYPING_PAUSE_MS);
+  });
+}
+
+/**
+ * Shows a chosen or dropped image before it is uploaded.
+ * @param {HTMLFormElement} form
+ */
+function previewLogo(form) {
+  /** @type {HTMLInputElement | null} */
+  const input = form.querySelector("input[type=file]");
+  const saved = form.querySelector(".logo");
+  if (!input || !saved) return;
+  const preview = Object.assign(new Image(), { className: "logo large", alt: "Preview, not yet uploaded" });
+  preview.addEventListener("load", () => saved.replaceWith(preview));
+  preview.addEventListener("error", () => preview.replaceWith(saved));
+
+  const show = () => {
+    const file = input.files?.[0];
+    URL.revokeObjectURL(preview.src);
+    if (file) preview.src = URL.createObjectURL(file);
+    else preview.replaceWith(saved);
+    form.querySelector("button")?.classList.toggle("primary", Boolean(file));
+  };
+
+  input.addEventListener("change", show);
+  form.addEventListener("dragover", (event) => {
+    event.preventDefault();
+    form.classList.add("dragging");
+  });
+  form.addEventListener("dragleave", () => form.classList.remove("dragging"));
+  form.addEventListener("drop", (event) => {
+    event.preventDefault();
+    form.classList.remove("dragging");
+    if (event.dataTransfer?.files.length !== 1) return;
+    input.files = event.dataTransfer.files;
+    show();
+  });
+}
+
+/**
+ * Copies the text before the button.
+ * @param {HTMLButtonElement} button
+ */
+function copyOnClick(button) {
+  const source = button.previousElementSibling;
+  if (!source) return;
+  button.hidden = false;
+  button.addEventListener("click", async () => {
+    try {
+      await navigator.clipboard.writeText(source.textContent ?? "");
+      button.textContent = "Copied";
+    } catch {
+      // Over plain http there is no clipboard API.
+      getSelection()?.selectAllChildren(source);
+      button.textContent = document.execCommand("copy") ? "Copied" : "Selected";
+    }
+    setTimeout(() => (button.textContent = "Copy"), 2000);
+  });
+}
+
+/** @param {Event} event */
+function closeMenus(event) {
+  const escaped = event instanceof KeyboardEvent && event.key === "Escape";
+  if (event instanceof KeyboardEvent && !escaped) return;
+  for (const menu of document.querySelectorAll("details.menu[open]")) {
+    const inside = event.target instanceof Node && menu.contains(event.target);
+    if (escaped && inside) menu.querySelector("summary")?.focus();
+    if (escaped || !inside) menu.removeAttribute("open");
+  }
+}
+
+for (const form of document.forms) {
+  if ("search" in form.dataset) searchAsYouType(form);
+  if ("logoUpload" in form.dataset) previewLogo(form);
+}
+for (const button of document.querySelectorAll("button")) {
+  if ("copy" in button.dataset) copyOnClick(button);
+}
+for (const type of ["click", "focusin", "keydown"]) document.addEventListener(type, closeMenus);
