@@ -1,0 +1,126 @@
+//! The subcommands, run beside a server on the same database.
+
+use serde_json::json;
+
+use crate::harness::{
+    App, Installation, ME, ORGANIZATIONS, PASSWORD, Printed, USERS, column, in_days, path_of,
+};
+
+/// No argument in `line` may hold a space.
+fn run(installation: &Installation, line: &str, input: &str) -> Printed {
+    installation.run_with_input(&line.split(' ').collect::<Vec<_>>(), input)
+}
+
+#[track_caller]
+fn assert_fails(printed: &Printed, message: &str) {
+    // 1 is a refusal and 2 is wrong usage; a panic gives 101.
+    assert!(matches!(printed.code, Some(1 | 2)), "{printed:#?}");
+    assert!(printed.stdout.is_empty(), "{printed:#?}");
+    assert!(printed.stderr.contains(message), "expected {message:?}: {printed:#?}");
+}
+
+#[test]
+fn user_create_prints_the_id_of_an_account_that_can_sign_in() {
+    let app = App::start();
+    let line = "user create --email Pat@Example.com --name Pat --username p.at --password-stdin";
+    let password = format!(" {PASSWORD} ");
+    let id = run(&app.installation, line, &format!("{password}\r\n")).result();
+
+    let browser = app.anonymous();
+    browser.sign_in("pat@example.com", &password).expect(303);
+    let expected =
+        json!({ "id": id, "email": "pat@example.com", "username": "p.at", "name": "Pat" });
+    assert_eq!(browser.get(ME).expect(200).json(), expected);
+    browser.get(USERS).expect(403);
+}
+
+#[test]
+fn user_reset_link_prints_a_link_under_the_public_url() {
+    let app = App::start_with(&[("ORGDESK_PUBLIC_URL", "https://orgs.example.com/")]);
+    let link = run(&app.installation, "user reset-link --email ROOT@example.com", "").result();
+    assert!(link.starts_with("https://orgs.example.com/set-password/"), "{link}");
+
+    app.anonymous().form(&path_of(&link), &[("password", PASSWORD)]).expect(303);
+    app.sign_in(&app.root);
+}
+
+#[test]
+fn token_create_prints_a_token_with_the_scope_asked_for() {
+    let app = App::start();
+    let expiry = in_days(1);
+    for (scope, expected) in [("read", [403, 403]), ("write", [201, 403]), ("admin", [201, 200])] {
+        let line =
+            format!("token create --user root@example.com --scope {scope} --expires-at {expiry}");
+        let api = app.server.bearer(&run(&app.installation, &line, "").result());
+
+        assert_eq!(api.get(ME).expect(200).json()["id"], app.root.id);
+        let created = api.post(ORGANIZATIONS, json!({ "name": scope }));
+        assert_eq!([created.status, api.get(USERS).status], expected, "{scope}");
+    }
+    assert_eq!(app.db.count("tokens WHERE expires_at IS NOT NULL"), 3);
+}
+
+#[test]
+fn seed_makes_one_large_organization_and_can_run_again() {
+    let app = App::start();
+    let pat = app.user("pat");
+    let line = "seed --organizations 3 --members 120 --owner pat@example.com";
+
+    for runs in 1..=2 {
+        let printed = run(&app.installation, line, "");
+        let members = format!("{ORGANIZATIONS}/{}/members", printed.result());
+        assert!(printed.stderr.contains(" members"), "no progress: {printed:#?}");
+
+        let roles = column(&pat.api.list(&members, &[]), "role");
+        assert_eq!(roles.len(), 120);
+        assert_eq!(roles.iter().filter(|role| *role == "owner").count(), 1);
+        assert_eq!(pat.api.list(ORGANIZATIONS, &[]).len(), 3 * runs);
+        assert!(app.db.count("memberships") < 150 * runs, "the others are small");
+    }
+}
+
+#[test]
+fn a_refused_subcommand_says_why_on_standard_error() {
+    let app = App::start();
+    app.user("pat");
+    let with_password = "user create --email sam@example.com --password-stdin";
+    let unknown = "no account has the address nobody@example.com";
+    let refused = [
+        ("user create", "", "--email"),
+        ("user create --email sam", "", "email: Enter an e-mail address"),
+        ("user create --email PAT@example.com", "", "Another account has this e-mail address."),
+        (with_password, "short\n", "password: Use 12 to 256 characters."),
+        (with_password, "", "standard input holds no password"),
+        ("user reset-link --email nobody@example.com", "", unknown),
+        ("token create --user nobody@example.com --scope read", "", unknown),
+        ("token create --user pat@example.com --scope everything", "", "--scope"),
+        ("token create --user pat@example.com --scope admin", "", "Only instance administrators"),
+        ("token create --user pat@example.com --scope read --expires-at soon", "", "RFC 3339"),
+        ("seed --owner nobody@example.com", "", unknown),
+        ("seed --owner pat@example.com --members 0", "", "--members"),
+    ];
+
+    app.db.unchanged_by(|| {
+        for (line, input, message) in refused {
+            assert_fails(&run(&app.installation, line, input), message);
+        }
+    });
+}
+
+#[test]
+fn a_wrong_setting_is_named() {
+    let wrong = [
+        ("ORGDESK_BIND", "nonsense", "ORGDESK_BIND"),
+        ("ORGDESK_PUBLIC_URL", "orgs.example.com", "ORGDESK_PUBLIC_URL"),
+        ("ORGDESK_PUBLIC_URL", "https://example.com/orgs", "ORGDESK_PUBLIC_URL"),
+        ("ORGDESK_DATABASE_URL", "mysql:///orgdesk", "ORGDESK_DATABASE_URL"),
+        ("ORGDESK_SECRET_KEY", "too short", "ORGDESK_SECRET_KEY"),
+        ("ORGDESK_TRUSTED_PROXIES", "10.0.0.0/99", "ORGDESK_TRUSTED_PROXIES"),
+        ("ORGDESK_DIRECT_ADD", "perhaps", "--direct-add"),
+        ("ORGDESK_SESSION_IDLE_MINUTES", "0", "--session-idle-minutes"),
+    ];
+    for (variable, value, name) in wrong {
+        let installation = Installation::on_sqlite(&[(variable, value)]);
+        assert_fails(&run(&installation, "user create --email pat@example.com", ""), name);
+    }
+}

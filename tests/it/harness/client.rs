@@ -1,0 +1,156 @@
+//! A caller over HTTP. It keeps cookies as a browser does, but follows no redirect.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+
+use serde_json::Value;
+use ureq::{Agent, http};
+
+use super::server::PATIENCE;
+use super::{Response, Server, query};
+
+/// Clones share their cookies.
+#[derive(Clone)]
+pub struct Client {
+    agent: Agent,
+    base: String,
+    headers: BTreeMap<String, String>,
+    cookies: Arc<Mutex<BTreeMap<String, String>>>,
+}
+
+impl Client {
+    pub(super) fn new(base: &str) -> Self {
+        let config = Agent::config_builder()
+            .http_status_as_error(false)
+            .max_redirects(0)
+            .proxy(None)
+            // A kept connection can be closed by the server just as it is used again.
+            .max_idle_connections(0)
+            .timeout_global(Some(PATIENCE))
+            .build();
+        let agent = Agent::new_with_config(config);
+        Self { agent, base: base.into(), headers: BTreeMap::new(), cookies: Arc::default() }
+    }
+
+    /// The same caller, who now also sends a header.
+    pub fn with(&self, name: &str, value: &str) -> Self {
+        let mut client = self.clone();
+        client.headers.insert(name.to_ascii_lowercase(), value.into());
+        client
+    }
+
+    /// The same caller, at another server.
+    pub fn at(&self, server: &Server) -> Self {
+        Self { base: server.url.clone(), ..self.clone() }
+    }
+
+    /// Someone who has copied this caller's cookies, and keeps them whatever this one is told.
+    pub fn copy(&self) -> Self {
+        let cookies = self.cookies.lock().unwrap().clone();
+        Self { cookies: Arc::new(Mutex::new(cookies)), ..self.clone() }
+    }
+
+    pub fn cookie(&self, name: &str) -> Option<String> {
+        self.cookies.lock().unwrap().get(name).cloned()
+    }
+
+    pub fn get(&self, path: &str) -> Response {
+        self.exchange("GET", path, None)
+    }
+
+    pub fn head(&self, path: &str) -> Response {
+        self.exchange("HEAD", path, None)
+    }
+
+    pub fn delete(&self, path: &str) -> Response {
+        self.exchange("DELETE", path, None)
+    }
+
+    pub fn post(&self, path: &str, body: Value) -> Response {
+        self.send("POST", path, "application/json", body.to_string().as_bytes())
+    }
+
+    pub fn patch(&self, path: &str, body: Value) -> Response {
+        self.send("PATCH", path, "application/json", body.to_string().as_bytes())
+    }
+
+    pub fn put(&self, path: &str, body: &[u8]) -> Response {
+        self.send("PUT", path, "application/octet-stream", body)
+    }
+
+    pub fn form(&self, path: &str, fields: &[(&str, &str)]) -> Response {
+        self.send("POST", path, "application/x-www-form-urlencoded", query(fields).as_bytes())
+    }
+
+    /// Sends one file, as a form with a file input does.
+    pub fn multipart(&self, method: &str, path: &str, field: &str, file: &[u8]) -> Response {
+        let boundary = "7d1c0b6e5a4f4c2e";
+        let start = format!(
+            "--{boundary}\r\nContent-Disposition: form-data; name=\"{field}\"; filename=\"file\"\r\n\
+             Content-Type: application/octet-stream\r\n\r\n"
+        );
+        let end = format!("\r\n--{boundary}--\r\n");
+        let body = [start.as_bytes(), file, end.as_bytes()].concat();
+        self.send(method, path, &format!("multipart/form-data; boundary={boundary}"), &body)
+    }
+
+    pub fn send(&self, method: &str, path: &str, media_type: &str, body: &[u8]) -> Response {
+        self.with("content-type", media_type).exchange(method, path, Some(body))
+    }
+
+    /// Submits the sign-in form.
+    pub fn sign_in(&self, email: &str, password: &str) -> Response {
+        self.form("/login", &[("email", email), ("password", password)])
+    }
+
+    /// Every item of an API list, page after page.
+    #[track_caller]
+    pub fn list(&self, path: &str, parameters: &[(&str, &str)]) -> Vec<Value> {
+        let first = format!("{path}?{}", query(parameters));
+        let (mut items, mut next) = (Vec::new(), Some(first.clone()));
+        while let Some(address) = next {
+            let page = self.get(&address).expect(200).json();
+            items.extend_from_slice(page["data"].as_array().unwrap());
+            next = page["next_cursor"].as_str().map(|cursor| format!("{first}&cursor={cursor}"));
+            assert_ne!(next, Some(address), "the cursor doesn't advance");
+        }
+        items
+    }
+
+    fn exchange(&self, method: &str, path: &str, body: Option<&[u8]>) -> Response {
+        assert!(path.starts_with('/'), "{path} is not a path");
+        let mut request = http::Request::builder().method(method).uri(self.base.clone() + path);
+        for (name, value) in &self.headers {
+            request = request.header(name.as_str(), value.as_str());
+        }
+        if let Some(cookies) = self.cookie_header() {
+            request = request.header("cookie", cookies);
+        }
+        let answer = match body {
+            Some(body) => self.agent.run(request.body(body).unwrap()),
+            None => self.agent.run(request.body(()).unwrap()),
+        };
+        let answer = answer.unwrap_or_else(|error| panic!("{method} {path}: {error}"));
+        let response = Response::read(format!("{method} {path}"), answer);
+        self.keep_cookies(&response);
+        response
+    }
+
+    fn cookie_header(&self) -> Option<String> {
+        let cookies = self.cookies.lock().unwrap();
+        let pairs: Vec<_> = cookies.iter().map(|(name, value)| format!("{name}={value}")).collect();
+        (!pairs.is_empty()).then(|| pairs.join("; "))
+    }
+
+    fn keep_cookies(&self, response: &Response) {
+        let mut cookies = self.cookies.lock().unwrap();
+        for line in response.set_cookies() {
+            let (name, value) = line.split(';').next().unwrap().split_once('=').unwrap();
+            if value.is_empty() || line.contains("Max-Age=0") {
+                cookies.remove(name);
+            } else {
+                cookies.insert(name.into(), value.into());
+            }
+        }
+    }
+}

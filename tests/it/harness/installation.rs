@@ -1,0 +1,126 @@
+//! One test's data folder, database and settings, and the binary run against them.
+
+use std::env;
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+
+use tempfile::TempDir;
+use url::Url;
+use uuid::Uuid;
+
+use super::{Database, Server};
+
+pub struct Installation {
+    folder: TempDir,
+    postgres: Option<PostgresDatabase>,
+    settings: Vec<(String, String)>,
+}
+
+/// What a process left behind.
+#[derive(Debug)]
+pub struct Printed {
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Installation {
+    /// `settings` are `ORGDESK_*` variables. Nothing has run yet.
+    pub fn new(settings: &[(&str, &str)]) -> Self {
+        let server = env::var("ORGDESK_TEST_DATABASE_URL").ok().filter(|url| !url.is_empty());
+        Self { postgres: server.map(PostgresDatabase::create), ..Self::on_sqlite(settings) }
+    }
+
+    /// For what only SQLite has, whichever database the other tests run on.
+    pub fn on_sqlite(settings: &[(&str, &str)]) -> Self {
+        let settings = settings.iter().map(|&(name, value)| (name.into(), value.into())).collect();
+        Self { folder: TempDir::new().unwrap(), postgres: None, settings }
+    }
+
+    pub fn data_dir(&self) -> PathBuf {
+        self.folder.path().join("data")
+    }
+
+    pub fn serve(&self) -> Server {
+        Server::start(self.command(&["--bind", "127.0.0.1:0"]))
+    }
+
+    /// Runs a subcommand to its end.
+    pub fn run(&self, arguments: &[&str]) -> Printed {
+        self.run_with_input(arguments, "")
+    }
+
+    pub fn run_with_input(&self, arguments: &[&str], input: &str) -> Printed {
+        let mut child = self.command(arguments).stdin(Stdio::piped()).spawn().unwrap();
+        // A command that fails early never reads it.
+        let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
+        let output = child.wait_with_output().unwrap();
+        Printed {
+            code: output.status.code(),
+            stdout: String::from_utf8(output.stdout).unwrap(),
+            stderr: String::from_utf8(output.stderr).unwrap(),
+        }
+    }
+
+    /// The binary must have run once, since it makes the tables.
+    pub fn database(&self) -> Database {
+        match &self.postgres {
+            Some(database) => Database::postgres(&database.url()),
+            None => Database::sqlite(&self.data_dir().join("orgdesk.sqlite3")),
+        }
+    }
+
+    fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_orgdesk"));
+        for (name, _) in env::vars_os() {
+            if name.to_string_lossy().starts_with("ORGDESK_") {
+                command.env_remove(name);
+            }
+        }
+        command.env("ORGDESK_DATA_DIR", self.data_dir());
+        if let Some(database) = &self.postgres {
+            command.env("ORGDESK_DATABASE_URL", database.url());
+            command.env("ORGDESK_SECRET_KEY", "a key for tests, of thirty-two or more characters");
+            // Many tests share the server's connections.
+            command.env("ORGDESK_DATABASE_CONNECTIONS", "4");
+        }
+        command.envs(self.settings.iter().cloned()).args(arguments);
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+}
+
+impl Printed {
+    /// The one line that a successful subcommand prints.
+    #[track_caller]
+    pub fn result(&self) -> String {
+        assert_eq!((self.code, self.stdout.lines().count()), (Some(0), 1), "{self:#?}");
+        self.stdout.trim_end().into()
+    }
+}
+
+struct PostgresDatabase {
+    server: String,
+    name: String,
+}
+
+impl PostgresDatabase {
+    fn create(server: String) -> Self {
+        let name = format!("orgdesk_test_{}", Uuid::new_v4().simple());
+        Database::postgres(&server).execute(&format!("CREATE DATABASE {name}"));
+        Self { server, name }
+    }
+
+    fn url(&self) -> String {
+        let mut url = Url::parse(&self.server).unwrap();
+        url.set_path(&self.name);
+        url.into()
+    }
+}
+
+impl Drop for PostgresDatabase {
+    fn drop(&mut self) {
+        Database::drop_postgres(&self.server, &self.name);
+    }
+}

@@ -1,0 +1,24 @@
+//! What the tests stand on: the binary, its database, callers, and things to test with.
+
+mod app;
+mod client;
+mod database;
+mod fixtures;
+pub mod images;
+mod installation;
+mod response;
+mod server;
+mod values;
+
+pub use app::App;
+pub use client::Client;
+pub use database::{Database, Event};
+pub use fixtures::{Organization, PASSWORD, Team, User};
+pub use installation::{Installation, Printed};
+pub use response::Response;
+pub use server::Server;
+pub use values::{NO_SUCH_ID, column, in_days, path_of, query, string};
+
+pub const ME: &str = "/api/v2/me";
+pub const ORGANIZATIONS: &str = "/api/v2/organizations";
+pub const USERS: &str = "/api/v2/admin/users";

@@ -1,0 +1,101 @@
+//! An answer, with assertions that show the whole exchange when they fail.
+
+use std::fmt;
+
+use serde_json::Value;
+use ureq::{Body, http};
+
+use super::column;
+
+pub struct Response {
+    pub status: u16,
+    pub bytes: Vec<u8>,
+    headers: http::HeaderMap,
+    request: String,
+}
+
+impl Response {
+    pub(super) fn read(request: String, answer: http::Response<Body>) -> Self {
+        let (head, mut body) = answer.into_parts();
+        let bytes = body.read_to_vec().unwrap();
+        Self { status: head.status.as_u16(), bytes, headers: head.headers, request }
+    }
+
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(&self.bytes).into_owned()
+    }
+
+    #[track_caller]
+    pub fn json(&self) -> Value {
+        match serde_json::from_slice(&self.bytes) {
+            Ok(value) => value,
+            Err(error) => panic!("the body is not JSON ({error}): {self}"),
+        }
+    }
+
+    #[track_caller]
+    pub fn header(&self, name: &str) -> &str {
+        match self.headers.get(name) {
+            Some(value) => value.to_str().unwrap(),
+            None => panic!("no {name} header: {self}"),
+        }
+    }
+
+    pub fn has_header(&self, name: &str) -> bool {
+        self.headers.contains_key(name)
+    }
+
+    /// The `Set-Cookie` lines, with their attributes.
+    pub fn set_cookies(&self) -> Vec<&str> {
+        self.headers.get_all("set-cookie").iter().map(|line| line.to_str().unwrap()).collect()
+    }
+
+    #[track_caller]
+    pub fn expect(self, status: u16) -> Self {
+        assert!(self.status == status, "expected {status}: {self}");
+        self
+    }
+
+    #[track_caller]
+    pub fn expect_text(self, text: &str) -> Self {
+        assert!(self.text().contains(text), "expected {text:?} in the body: {self}");
+        self
+    }
+
+    #[track_caller]
+    pub fn expect_redirect(self, location: &str) -> Self {
+        let response = self.expect(303);
+        assert!(response.header("location") == location, "expected {location}: {response}");
+        response
+    }
+
+    /// The API's refusal with this status and `code`.
+    #[track_caller]
+    pub fn expect_problem(self, status: u16, code: &str) -> Self {
+        let response = self.expect(status);
+        assert!(response.json()["code"] == code, "expected {code}: {response}");
+        response
+    }
+
+    /// The API's 422 that blames this field and no other.
+    #[track_caller]
+    pub fn expect_invalid(self, field: &str) -> Self {
+        let response = self.expect_problem(422, "invalid");
+        let fields = column(response.json()["errors"].as_array().unwrap(), "field");
+        assert!(fields == [field], "expected only {field} to be blamed: {response}");
+        response
+    }
+}
+
+impl fmt::Display for Response {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let text = self.text();
+        // A page's shell says nothing about what went wrong.
+        let body = &text[text.find("<main").unwrap_or(0)..];
+        write!(f, "{:.300} answered {}", self.request, self.status)?;
+        if let Some(location) = self.headers.get("location") {
+            write!(f, ", to {location:?}")?;
+        }
+        write!(f, "\n{body:.3000}")
+    }
+}

@@ -1,0 +1,90 @@
+//! A server process, on a port that the system picks.
+
+use std::io::{BufRead, BufReader, Read};
+use std::process::{Child, Command};
+use std::sync::Mutex;
+use std::sync::mpsc::{Receiver, channel};
+use std::thread;
+use std::time::Duration;
+
+use super::{Client, Printed};
+
+/// Only so that a hung server fails its test and not the whole run.
+pub const PATIENCE: Duration = Duration::from_secs(120);
+
+pub struct Server {
+    /// Such as `http://127.0.0.1:40123`.
+    pub url: String,
+    child: Child,
+    stdout: Lines,
+    stderr: Lines,
+}
+
+impl Server {
+    /// Returns once the server listens.
+    pub(super) fn start(mut command: Command) -> Self {
+        let mut child = command.spawn().unwrap();
+        let stdout = Lines::of(child.stdout.take().unwrap());
+        let stderr = Lines::of(child.stderr.take().unwrap());
+        let mut server = Self { url: String::new(), child, stdout, stderr };
+        while server.url.is_empty() {
+            if let Some((_, url)) = server.stderr.wait().split_once(" is listening on ") {
+                server.url = url.into();
+            }
+        }
+        server
+    }
+
+    /// A browser with no cookies yet.
+    pub fn anonymous(&self) -> Client {
+        Client::new(&self.url)
+    }
+
+    pub fn bearer(&self, token: &str) -> Client {
+        self.anonymous().with("authorization", &format!("Bearer {token}"))
+    }
+
+    /// The link that a first run prints. Ask once.
+    pub fn setup_link(&self) -> String {
+        self.stdout.wait()
+    }
+
+    /// Kills the server, and gives what it printed that nobody has read yet.
+    pub fn stop(mut self) -> Printed {
+        self.child.kill().unwrap();
+        let code = self.child.wait().unwrap().code();
+        Printed { code, stdout: self.stdout.rest(), stderr: self.stderr.rest() }
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+/// A pipe that is always drained, so that the server never blocks on it.
+struct Lines(Mutex<Receiver<String>>);
+
+impl Lines {
+    fn of(pipe: impl Read + Send + 'static) -> Self {
+        let (sender, receiver) = channel();
+        thread::spawn(move || {
+            for line in BufReader::new(pipe).lines().map_while(Result::ok) {
+                // Shown with the test's own output, if it fails.
+                eprintln!("server: {line}");
+                let _ = sender.send(line);
+            }
+        });
+        Self(Mutex::new(receiver))
+    }
+
+    fn wait(&self) -> String {
+        self.0.lock().unwrap().recv_timeout(PATIENCE).expect("the server printed no further line")
+    }
+
+    fn rest(&self) -> String {
+        self.0.lock().unwrap().iter().collect::<Vec<_>>().join("\n")
+    }
+}

@@ -1,0 +1,32 @@
+//! The integration tests. Each runs the real binary on a database of its own.
+//!
+//! They use SQLite, or the PostgreSQL server that `ORGDESK_TEST_DATABASE_URL` names.
+
+mod harness;
+
+mod account;
+mod add_limits;
+mod audit;
+mod cli;
+mod conventions;
+mod idempotency;
+mod layering;
+mod limits;
+mod logos;
+mod members;
+mod openapi;
+mod organizations;
+mod origins;
+mod owners;
+mod paging;
+mod password_links;
+mod permissions;
+mod races;
+mod search;
+mod server;
+mod sessions;
+mod setup;
+mod sign_in;
+mod throttle;
+mod tokens;
+mod users;

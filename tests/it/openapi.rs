@@ -1,0 +1,102 @@
+//! The OpenAPI document, and the reference page that is drawn from it.
+
+use serde_json::{Value, json};
+
+use crate::harness::{App, NO_SUCH_ID, string};
+
+fn document(app: &App) -> Value {
+    app.anonymous().get("/api/v2/openapi.json").expect(200).json()
+}
+
+/// Each operation's method, path and id.
+fn operations(document: &Value) -> Vec<(String, String, String)> {
+    let mut operations = Vec::new();
+    for (path, item) in document["paths"].as_object().unwrap() {
+        for (method, operation) in item.as_object().unwrap() {
+            operations.push((
+                method.to_uppercase(),
+                path.clone(),
+                string(&operation["operationId"]),
+            ));
+        }
+    }
+    assert!(!operations.is_empty());
+    operations
+}
+
+fn references(value: &Value) -> Vec<String> {
+    match value {
+        Value::Object(fields) => {
+            let own = fields.get("$ref").map(string);
+            own.into_iter().chain(fields.values().flat_map(references)).collect()
+        }
+        Value::Array(items) => items.iter().flat_map(references).collect(),
+        _ => Vec::new(),
+    }
+}
+
+/// The addresses that a browser fetches to show the page.
+fn resources(html: &str) -> Vec<&str> {
+    let mut addresses = Vec::new();
+    for tag in html.split('<').filter_map(|rest| rest.split('>').next()) {
+        let attribute = if tag.starts_with("link") { "href=\"" } else { "src=\"" };
+        addresses.extend(tag.split(attribute).nth(1).and_then(|rest| rest.split('"').next()));
+    }
+    addresses
+}
+
+#[test]
+fn the_document_changes_only_on_purpose() {
+    let app = App::start();
+    let pretty = serde_json::to_string_pretty(&document(&app)).unwrap();
+    let document = pretty.replace(&app.server.url, "http://127.0.0.1:8080");
+    insta::assert_snapshot!("document", document);
+}
+
+#[test]
+fn every_reference_resolves() {
+    let document = document(&App::start());
+    let references = references(&document);
+    assert!(!references.is_empty());
+    for reference in references {
+        let target = reference.strip_prefix('#').and_then(|pointer| document.pointer(pointer));
+        assert!(target.is_some(), "{reference} leads nowhere");
+    }
+}
+
+#[test]
+fn every_documented_operation_is_routed_and_needs_credentials() {
+    let app = App::start();
+    let anonymous = app.anonymous();
+    let operations = operations(&document(&app));
+    app.db.unchanged_by(|| {
+        for (method, template, _) in operations {
+            let parts = template.split('/');
+            let parts = parts.map(|part| if part.starts_with('{') { NO_SUCH_ID } else { part });
+            let path = parts.collect::<Vec<_>>().join("/");
+            let response = match method.as_str() {
+                "GET" => anonymous.get(&path),
+                "DELETE" => anonymous.delete(&path),
+                "POST" => anonymous.post(&path, json!({})),
+                other => anonymous.send(other, &path, "application/json", b"{}"),
+            };
+            response.expect_problem(401, "unauthorized");
+        }
+    });
+}
+
+#[test]
+fn the_reference_page_lists_every_operation_and_loads_nothing_from_elsewhere() {
+    let app = App::start();
+    let page = app.anonymous().get("/api/docs").expect(200).text();
+    for (method, path, id) in operations(&document(&app)) {
+        assert!(page.contains(&path) && page.contains(&id), "{method} {path} ({id}) is missing");
+    }
+
+    let resources = resources(&page);
+    assert!(!resources.is_empty(), "the page has no stylesheet");
+    for address in resources {
+        assert!(address.starts_with('/') && !address.starts_with("//"), "{address}");
+        app.anonymous().get(address).expect(200);
+    }
+}

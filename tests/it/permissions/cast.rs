@@ -1,0 +1,91 @@
+//! The callers that the permission tables name, and the things that they act on.
+
+use std::collections::BTreeMap;
+
+use serde_json::json;
+
+use crate::harness::{App, Client, Organization, PASSWORD, User, images};
+
+pub struct Cast {
+    pub app: App,
+    /// By a table's column and row.
+    callers: BTreeMap<(String, String), Caller>,
+    placeholders: Vec<(&'static str, String)>,
+}
+
+pub struct Caller {
+    pub client: Client,
+    user_id: String,
+}
+
+impl Cast {
+    pub fn assemble() -> Self {
+        let app = App::start();
+        let founder = app.user("founder");
+        let org = founder.create_organization("Acme");
+        let elsewhere = founder.create_organization("Elsewhere");
+        founder.api.put(&org.api("/logo"), &images::png()).expect(200);
+        let colleague = app.member(&org, "colleague", "member");
+        let placeholders = vec![
+            ("{org}", org.id.clone()),
+            ("{founder}", founder.id),
+            ("{deputy}", app.member(&org, "deputy", "admin").id),
+            ("{token}", app.token(&colleague, json!({ "scope": "read" })).id),
+            ("{colleague}", colleague.id),
+            ("{newcomer}", app.user("newcomer").id),
+            ("{password}", PASSWORD.replace(' ', "+")),
+        ];
+
+        let mut callers = BTreeMap::new();
+        for column in ["anonymous", "non-member", "member", "admin", "owner", "instance"] {
+            let role = if matches!(column, "member" | "admin") { column } else { "owner" };
+            let user = app.member(&org, column, role);
+            app.join(&elsewhere, &user, "owner");
+            app.change_user(&user, json!({ "admin": true }));
+            for (row, client) in credentials(&app, &user, &org, &elsewhere, column == "anonymous") {
+                let caller = Caller { client, user_id: user.id.clone() };
+                callers.insert((column.to_owned(), row.to_owned()), caller);
+            }
+            app.change_user(&user, json!({ "admin": column == "instance" }));
+            if matches!(column, "non-member" | "instance") {
+                user.api.delete(&org.member(&user)).expect(204);
+            }
+        }
+        Self { app, callers, placeholders }
+    }
+
+    pub fn caller(&self, column: &str, row: &str) -> &Caller {
+        &self.callers[&(column.to_owned(), row.to_owned())]
+    }
+
+    /// Replaces the placeholders in a request or a body.
+    pub fn fill(&self, template: &str, caller: &Caller) -> String {
+        let own = template.replace("{self}", &caller.user_id);
+        self.placeholders.iter().fold(own, |text, (name, value)| text.replace(*name, value))
+    }
+}
+
+fn credentials(
+    app: &App,
+    user: &User,
+    org: &Organization,
+    elsewhere: &Organization,
+    revoked: bool,
+) -> Vec<(&'static str, Client)> {
+    let tokens = [
+        ("read token", app.token(user, json!({ "scope": "read" }))),
+        ("write token", app.token(user, json!({ "scope": "write" }))),
+        ("bound as owner", app.bound_token(user, org, "owner")),
+        ("bound as member", app.bound_token(user, org, "member")),
+        ("bound elsewhere", app.bound_token(user, elsewhere, "owner")),
+        ("admin token", app.token(user, json!({ "scope": "admin" }))),
+    ];
+    let mut clients = vec![("session", if revoked { app.anonymous() } else { app.session(user) })];
+    for (row, token) in tokens {
+        if revoked {
+            app.root.api.delete(&user.path(&format!("/tokens/{}", token.id))).expect(204);
+        }
+        clients.push((row, token.api));
+    }
+    clients
+}

@@ -1,0 +1,70 @@
+//! What `q` finds, which is the same on both databases.
+
+use serde_json::json;
+
+use crate::harness::{App, ORGANIZATIONS, USERS, column};
+
+/// Gives each name to an organization and to a member, and checks that each query finds just its
+/// own name in every list.
+fn assert_found(cases: &[(&str, &[&str])]) {
+    let app = App::start();
+    let (root, org) = (&app.root.api, app.root.create_organization("Acme"));
+    for (index, (name, _)) in cases.iter().enumerate() {
+        // A derived slug would spell the name in plain letters, and be found in its place.
+        root.post(ORGANIZATIONS, json!({ "name": name, "slug": format!("n{index}") })).expect(201);
+        let user = app.user_from(json!({ "email": format!("n{index}@example.com"), "name": name }));
+        app.join(&org, &user, "member");
+    }
+    for &(name, queries) in cases {
+        for &q in queries {
+            for list in [ORGANIZATIONS, USERS, &org.api("/members")] {
+                assert_eq!(column(&root.list(list, &[("q", q)]), "name"), [name], "{q} in {list}");
+            }
+        }
+    }
+}
+
+#[test]
+fn search_ignores_case_and_accents_in_every_script() {
+    assert_found(&[
+        ("Élodie Müller", &["elodie", "MULLER", "E\u{301}LODIE", "müller élo"]),
+        ("Jose Garcia", &["JOSÉ", "garcía"]),
+        ("Straße", &["STRASSE"]),
+        ("İpek Yılmaz", &["ipek", "YILMAZ"]),
+        ("Łukasz Søren", &["lukasz", "SOREN"]),
+        ("Nguyễn", &["nguyen"]),
+        ("Οδυσσεύς", &["ΟΔΥΣΣΕΥΣ", "οδυσσευσ"]),
+        ("Пётр", &["ПЕТР", "пётр"]),
+        ("مُحَمَّد", &["محمد"]),
+        ("שָׁלוֹם", &["שלום"]),
+        ("株式会社さくら", &["さくら", "会社"]),
+        ("ＷＩＤＥ", &["wide"]),
+    ]);
+}
+
+#[test]
+fn the_wildcards_and_quotes_of_sql_are_only_text() {
+    assert_found(&[
+        ("100% Wool", &["%", "0%"]),
+        ("1000 Wool", &["1000"]),
+        ("snake_case", &["_", "e_c"]),
+        ("snake-case", &["e-c"]),
+        ("back\\slash", &["\\", "k\\s"]),
+        ("O'Brien", &["'", "o’brien"]),
+    ]);
+}
+
+#[test]
+fn search_follows_a_change_of_name_and_stays_within_what_the_caller_sees() {
+    let app = App::start();
+    let pat = app.user_from(json!({ "email": "pat@example.com", "name": "Before" }));
+    let org = pat.create_organization("Before");
+    app.user("after").create_organization("After All");
+    pat.api.patch(&org.api(""), json!({ "name": "After", "slug": "renamed" })).expect(200);
+    app.change_user(&pat, json!({ "name": "After" }));
+
+    for list in [ORGANIZATIONS, &org.api("/members")] {
+        assert_eq!(column(&pat.api.list(list, &[("q", "after")]), "name"), ["After"]);
+        assert!(pat.api.list(list, &[("q", "before")]).is_empty());
+    }
+}

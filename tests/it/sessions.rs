@@ -1,0 +1,158 @@
+//! How a session starts, and every way in which it ends.
+
+use serde_json::json;
+
+use crate::harness::{App, Client, ME, NO_SUCH_ID, PASSWORD, User};
+
+#[track_caller]
+fn assert_signed_in(browser: &Client) {
+    browser.get("/account").expect(200);
+    browser.get(ME).expect(200);
+}
+
+#[track_caller]
+fn assert_signed_out(browser: &Client) {
+    browser.copy().get("/account").expect_redirect("/login?next=%2Faccount");
+    browser.copy().get(ME).expect_problem(401, "unauthorized");
+}
+
+/// A signed-in browser, and the address of the form that ends its session.
+fn device(app: &App, user: &User, name: &str) -> (Client, String) {
+    let browser = app.anonymous().with("user-agent", name);
+    browser.sign_in(&user.email, PASSWORD).expect(303);
+    let id = app.db.select("uuid", &format!("sessions WHERE user_agent = '{name}'")).remove(0);
+    (browser, format!("/account/sessions/{id}/end"))
+}
+
+fn let_pass(app: &App, minutes: i64) {
+    app.db.age("sessions", "created_at", minutes);
+    app.db.age("sessions", "last_seen_at", minutes);
+}
+
+#[test]
+fn signing_in_replaces_the_session_that_the_browser_had() {
+    let app = App::start();
+    let (pat, sam) = (app.user_with_password("pat"), app.user_with_password("sam"));
+    let browser = app.sign_in(&sam);
+    let earlier = browser.copy();
+    assert_signed_in(&earlier);
+
+    browser.sign_in(&pat.email, PASSWORD).expect(303);
+    assert_eq!(browser.get(ME).expect(200).json()["id"], pat.id);
+    assert_signed_out(&earlier);
+    assert_signed_out(&app.anonymous().with("cookie", "orgdesk_session=made-up"));
+}
+
+#[test]
+fn a_session_ends_when_left_idle() {
+    let app = App::start_with(&[("ORGDESK_SESSION_IDLE_MINUTES", "30")]);
+    let browser = app.sign_in(&app.user_with_password("pat"));
+    for _ in 0..3 {
+        let_pass(&app, 20);
+        assert_signed_in(&browser);
+    }
+
+    let_pass(&app, 31);
+    app.db.unchanged_by(|| {
+        browser.copy().form("/account", &[("name", "Late")]).expect_redirect("/login");
+    });
+    assert_signed_out(&browser);
+}
+
+#[test]
+fn a_session_ends_at_its_greatest_age_however_much_it_is_used() {
+    let app = App::start_with(&[("ORGDESK_SESSION_MAX_HOURS", "1")]);
+    let browser = app.sign_in(&app.user_with_password("pat"));
+    for _ in 0..2 {
+        let_pass(&app, 25);
+        assert_signed_in(&browser);
+    }
+
+    let_pass(&app, 11);
+    assert_signed_out(&browser);
+}
+
+#[test]
+fn signing_out_ends_that_session_on_the_server() {
+    let app = App::start();
+    let pat = app.user_with_password("pat");
+    let (browser, other) = (app.sign_in(&pat), app.sign_in(&pat));
+    let copy = browser.copy();
+    app.db.unchanged_by(|| browser.get("/logout").expect(405));
+    assert!(browser.cookie("orgdesk_session").is_some());
+
+    browser.form("/logout", &[]).expect_redirect("/login");
+    assert_eq!(browser.cookie("orgdesk_session"), None);
+    assert_signed_out(&copy);
+    assert_signed_in(&other);
+}
+
+#[test]
+fn a_password_change_ends_every_earlier_session_of_that_account() {
+    let app = App::start();
+    let pat = app.user_with_password("pat");
+    let (browser, other) = (app.sign_in(&pat), app.sign_in(&pat));
+    let copy = browser.copy();
+    let bystander = app.sign_in(&app.user_with_password("sam"));
+
+    let change = [("current_password", PASSWORD), ("password", "quiet harbour lantern 82")];
+    browser.form("/account/password", &change).expect_redirect("/account/password");
+    assert_signed_in(&browser);
+    assert_signed_out(&other);
+    assert_signed_out(&copy);
+
+    app.change_user(&pat, json!({ "password": PASSWORD }));
+    assert_signed_out(&browser);
+    assert_signed_in(&bystander);
+}
+
+#[test]
+fn disabling_an_account_ends_its_sessions_for_good() {
+    let app = App::start();
+    let pat = app.user_with_password("pat");
+    let browser = app.sign_in(&pat);
+
+    app.change_user(&pat, json!({ "disabled": true }));
+    assert_signed_out(&browser);
+    app.change_user(&pat, json!({ "disabled": false }));
+    assert_signed_out(&browser);
+    assert_signed_in(&app.sign_in(&pat));
+}
+
+#[test]
+fn people_end_their_own_other_sessions_and_nobody_elses() {
+    let app = App::start();
+    let (pat, sam) = (app.user_with_password("pat"), app.user_with_password("sam"));
+    let browser = app.sign_in(&pat);
+    let (phone, end_phone) = device(&app, &pat, "Phone");
+    let (tablet, _) = device(&app, &pat, "Tablet");
+    let (stranger, end_stranger) = device(&app, &sam, "Laptop");
+    browser.get("/account/sessions").expect(200);
+
+    app.db.unchanged_by(|| {
+        browser.form(&end_stranger, &[]).expect(404);
+        browser.form(&format!("/account/sessions/{NO_SUCH_ID}/end"), &[]).expect(404);
+        browser.form("/account/sessions/nonsense/end", &[]).expect(404);
+    });
+
+    browser.form(&end_phone, &[]).expect_redirect("/account/sessions");
+    assert_signed_out(&phone);
+    assert_signed_in(&tablet);
+
+    browser.form("/account/sessions/others/end", &[]).expect_redirect("/account/sessions");
+    assert_signed_out(&tablet);
+    assert_signed_in(&browser);
+    assert_signed_in(&stranger);
+}
+
+#[test]
+fn every_server_on_the_database_knows_a_session_and_its_end() {
+    let app = App::start();
+    let second = app.installation.serve();
+    let browser = app.sign_in(&app.user_with_password("pat"));
+    let there = browser.copy().at(&second);
+
+    assert_signed_in(&there);
+    there.form("/logout", &[]).expect(303);
+    assert_signed_out(&browser);
+}
