@@ -16,12 +16,15 @@ pub fn locate_database(config: &Config) -> anyhow::Result<Location> {
     let url = config.database_url.as_deref().filter(|url| !url.is_empty());
     let path = match url.map(|url| (url, url.split_once("://"))) {
         None => data_dir(config)?.join("orgdesk.sqlite3"),
-        Some((_, Some(("sqlite", path)))) => path.into(),
+        Some((_, Some(("sqlite", path)))) if !path.is_empty() => path.into(),
         Some((url, Some(("postgres" | "postgresql", _)))) => {
             return Ok(Location::Postgres(url.into()));
         }
-        Some(_) => bail!("ORGDESK_DATABASE_URL must start with postgres:// or sqlite://"),
+        Some(_) => bail!("ORGDESK_DATABASE_URL must be postgres://… or sqlite://PATH"),
     };
+    if !path.exists() {
+        eprintln!("Creating a new database at {}", std::path::absolute(&path)?.display());
+    }
     // SQLite gives its journal files the permissions of this one.
     private_file()
         .create(true)

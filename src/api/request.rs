@@ -86,13 +86,24 @@ impl Request {
         still_allowed: impl FnOnce(&mut Call, &Reply) -> Result<()> + Send + 'static,
         operation: impl FnOnce(&mut Call, Submitted<T>) -> Result<Reply> + Send + 'static,
     ) -> HttpResponse {
+        self.prepare_and_answer_once(body, |_, input| input, still_allowed, operation).await
+    }
+
+    /// `prepare` does the slow work first, since a keyed request runs inside one transaction.
+    pub async fn prepare_and_answer_once<T: DeserializeOwned, Prepared>(
+        self,
+        body: Body,
+        prepare: impl FnOnce(&mut Call, Submitted<T>) -> Prepared + Send + 'static,
+        still_allowed: impl FnOnce(&mut Call, &Reply) -> Result<()> + Send + 'static,
+        operation: impl FnOnce(&mut Call, Prepared) -> Result<Reply> + Send + 'static,
+    ) -> HttpResponse {
         let repeatable = self.http.headers().get("idempotency-key").map(|key| Repeatable {
             key: key.as_bytes().into(),
             route: self.http.path().into(),
             body: body.bytes().into(),
         });
         self.answer(move |call| {
-            let input = body.json();
+            let input = prepare(call, body.json());
             match repeatable {
                 Some(request) => {
                     idempotency::once(call, &request, still_allowed, |call| operation(call, input))

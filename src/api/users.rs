@@ -145,14 +145,17 @@ pub async fn list(request: Request) -> HttpResponse {
 #[utoipa::path(post, path = "/admin/users", operation_id = "create_user", tag = "Administration",
     request_body = NewUser, responses((status = 201, body = User)))]
 pub async fn create(request: Request, body: Body) -> HttpResponse {
-    let create = |call: &mut Call, new: Submitted<NewUser>| {
+    let draft = |call: &mut Call, new: Submitted<NewUser>| {
         let new = new.map(|NewUser { email, name, username, password, admin, disabled }| {
             users::NewUser { email, name, username, password, admin, disabled }
         });
-        let user = User::from(users::create(call, new)?);
+        users::draft(call, new)
+    };
+    let create = |call: &mut Call, draft| {
+        let user = User::from(users::create_from(call, draft)?);
         Ok(Reply::json(&user)?.created_at(format!("/admin/users/{}", user.id)))
     };
-    request.answer_once(body, still_administrator, create).await
+    request.prepare_and_answer_once(body, draft, still_administrator, create).await
 }
 
 /// Get a user

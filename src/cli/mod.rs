@@ -16,7 +16,7 @@ use tracing_subscriber::prelude::*;
 use crate::app;
 use crate::config::Config;
 use crate::domain::users::{self, User};
-use crate::domain::{Call, Door, Error, Thing};
+use crate::domain::{Call, Door, Error, Thing, logos};
 
 /// Organizations, members and roles, with a dashboard and a JSON API
 #[derive(Parser)]
@@ -40,6 +40,8 @@ enum Command {
     Token(token::Command),
     /// Make up organizations and members, to try orgdesk at size
     Seed(seed::Command),
+    #[command(name = logos::DECODER_COMMAND, hide = true)]
+    DecodeLogo,
 }
 
 /// Runs orgdesk with the arguments and the environment of the process.
@@ -61,6 +63,7 @@ fn execute(command: Command, config: &Config) -> anyhow::Result<()> {
     let operator = || anyhow::Ok(Call::by_operator(app::open(config)?, Door::CommandLine));
     let result = match command {
         Command::Serve => return app::serve(config),
+        Command::DecodeLogo => return Ok(logos::decode_standard_input()?),
         Command::User(command) => command.run(&mut operator()?)?,
         Command::Token(command) => command.run(&mut operator()?)?,
         Command::Seed(command) => command.run(&mut operator()?)?,

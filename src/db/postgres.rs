@@ -15,8 +15,17 @@ pub const TRANSIENT_MESSAGES: &[&str] = &[
     "no connection to the server",
 ];
 
+/// Left to itself, libpq waits hours for a host that has vanished.
+const TIMEOUTS: &str =
+    "connect_timeout=5&keepalives_idle=10&keepalives_interval=5&tcp_user_timeout=20000";
+
 pub fn connect(url: &str) -> Result<PgConnection, ConnectionError> {
-    let mut conn = PgConnection::establish(url)?;
+    // Of a parameter given twice, the last counts: the operator's.
+    let url = match url.split_once('?') {
+        Some((server, own)) => format!("{server}?{TIMEOUTS}&{own}"),
+        None => format!("{url}?{TIMEOUTS}"),
+    };
+    let mut conn = PgConnection::establish(&url)?;
     conn.batch_execute("SET lock_timeout = '10s'; SET client_min_messages = warning")
         .map_err(ConnectionError::CouldntSetupConfiguration)?;
     Ok(conn)

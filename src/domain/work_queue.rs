@@ -11,9 +11,6 @@ use super::{Error, Result};
 
 type Job = Box<dyn FnOnce() + Send>;
 
-/// Rendering an SVG recurses once for each level of it.
-const STACK_BYTES: usize = 32 * 1024 * 1024;
-
 pub struct WorkQueue {
     name: &'static str,
     jobs: SyncSender<Job>,
@@ -25,7 +22,7 @@ impl WorkQueue {
         let queue = Arc::new(Mutex::new(queue));
         for _ in 0..threads {
             let queue = Arc::clone(&queue);
-            thread::Builder::new().name(name.into()).stack_size(STACK_BYTES).spawn(move || {
+            thread::Builder::new().name(name.into()).spawn(move || {
                 while let Some(job) = next(&queue) {
                     // The caller learns of a panic from the answer that never comes.
                     let _ = catch_unwind(AssertUnwindSafe(job));

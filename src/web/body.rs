@@ -47,6 +47,9 @@ impl Body {
         let bytes = self.0?;
         // Windows tools start UTF-8 with a byte-order mark.
         let json = bytes.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&bytes);
+        if json.trim_ascii().is_empty() {
+            return Err(Error::Unreadable("The body is empty. Send a JSON object.".into()));
+        }
         if nests_deeper_than(json, MAX_JSON_DEPTH) {
             return Err(Error::invalid("body", format!("Nest at most {MAX_JSON_DEPTH} deep.")));
         }

@@ -209,3 +209,25 @@ fn a_logo_is_at_most_20_mib_and_64_megapixels() {
         api.put(&path, &black(8001)).expect_invalid("logo").expect_text("64 megapixels");
     });
 }
+
+#[test]
+fn an_svg_that_would_draw_for_hours_is_stopped() {
+    let app = App::start();
+    let (api, path) = (&app.root.api, app.root.create_organization("Acme").api("/logo"));
+    let noise = r#"<filter id="f"><feTurbulence baseFrequency="0.1" numOctaves="200"/></filter>"#;
+    let layers = r##"<rect width="40" height="20" filter="url(#f)"/>"##.repeat(20_000);
+    let endless = svg(&format!("{noise}{layers}"));
+
+    app.db.unchanged_by(|| api.put(&path, &endless).expect_invalid("logo").expect_text("complex"));
+    api.put(&path, &images::png()).expect(200);
+}
+
+#[test]
+fn an_svg_in_utf_16_is_drawn() {
+    let app = App::start();
+    let path = app.root.create_organization("Acme").api("/logo");
+    let text = String::from_utf8(svg(r#"<rect width="9" height="9"/>"#)).unwrap();
+    let file: Vec<u8> =
+        format!("\u{FEFF}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    app.root.api.put(&path, &file).expect(200);
+}

@@ -201,3 +201,13 @@ fn deleting_takes_the_memberships_and_the_logo_and_frees_the_slug() {
     let again = owner.api.post(ORGANIZATIONS, json!({ "name": "Acme" })).expect(201).json();
     assert_eq!(string(&again["slug"]), org.slug);
 }
+
+#[test]
+fn numbers_in_metadata_keep_every_digit() {
+    let app = App::start();
+    let path = app.root.create_organization("Acme").api("");
+    let metadata = r#"{"id":18446744073709551617,"rate":0.12345678901234567890123}"#;
+    let body = format!(r#"{{"metadata":{metadata}}}"#);
+    app.root.api.send("PATCH", &path, "application/json", body.as_bytes()).expect(200);
+    app.root.api.get(&path).expect_text(metadata);
+}

@@ -74,3 +74,17 @@ fn a_transfer_makes_a_member_the_primary_owner_for_good() {
     assert_eq!(column(&owners, "username"), ["member", "owner"]);
     assert!(owners[0]["expires_at"].is_null());
 }
+
+#[test]
+fn a_disabled_owner_is_not_the_owner_who_remains() {
+    let app = App::start();
+    let Team { org, owner, .. } = app.team();
+    let absent = app.member(&org, "absent", "owner");
+    app.change_user(&absent, json!({ "disabled": true }));
+
+    app.db.unchanged_by(|| {
+        owner.api.delete(&org.member(&owner)).expect_problem(409, "last_owner");
+        app.root.api.delete(&owner.path("")).expect_problem(409, "last_owner").expect_text("Acme");
+    });
+    app.root.api.delete(&absent.path("")).expect(204);
+}

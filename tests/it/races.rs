@@ -173,3 +173,40 @@ fn two_requests_at_once_with_one_idempotency_key_create_one_thing() {
     }
     assert_eq!(app.db.count("organizations"), 20);
 }
+
+#[test]
+fn a_binding_made_while_its_token_or_organization_goes_is_no_failure() {
+    let app = App::start();
+    let other_server = app.installation.serve();
+    let (pat, root) = (app.user("pat"), app.root.api.at(&other_server));
+
+    for _ in 0..20 {
+        let org = pat.create_organization("Acme");
+        let bound = json!({
+            "name": "Script",
+            "scope": "write",
+            "bindings": [org.binding("owner")],
+            "can_create_organizations": true,
+        });
+        let token = app.token(&pat, bound.clone());
+        let [created, revoked] = at_once(
+            || token.api.post(ORGANIZATIONS, json!({ "name": "Another" })),
+            || root.delete(&pat.path(&format!("/tokens/{}", token.id))),
+        );
+        assert!(matches!((created.status, revoked.status), (201 | 401, 204)), "{created}");
+        let [issued, deleted] =
+            at_once(|| root.post(&pat.path("/tokens"), bound), || pat.api.delete(&org.api("")));
+        assert!(matches!((issued.status, deleted.status), (201 | 422, 204)), "{issued}");
+    }
+}
+
+#[test]
+fn of_two_password_links_made_at_once_one_works() {
+    let app = App::start();
+    let other_server = app.installation.serve();
+    let (path, root) = (app.user("pat").path("/password-links"), app.root.api.at(&other_server));
+    for _ in 0..15 {
+        at_once(|| app.root.api.post(&path, json!({})), || root.post(&path, json!({})));
+        assert_eq!(app.db.count("links"), 1);
+    }
+}

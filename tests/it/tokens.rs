@@ -183,3 +183,11 @@ fn creating_needs_the_right_and_if_bound_a_live_admin_or_owner_binding() {
     app.db.age("memberships", "expires_at", 24 * 60 + 1);
     assert_refused(&token);
 }
+
+#[test]
+fn a_blank_expiry_is_a_mistake_and_not_for_ever() {
+    let app = App::start();
+    let token = json!({ "name": "Script", "scope": "read", "expires_at": "" });
+    let create = || app.root.api.post(&app.root.path("/tokens"), token);
+    app.db.unchanged_by(create).expect_invalid("expires_at");
+}

@@ -1,5 +1,6 @@
 //! Uploaded logos. They live in the database, so that servers share no disk.
 
+mod decoder;
 mod raster;
 mod svg;
 
@@ -7,9 +8,12 @@ use diesel::prelude::*;
 
 use super::organizations::{self, Changes, LogoChange, OrganizationRef, Precondition};
 use super::secrets::random_secret;
+use super::values::field;
 use super::{Access, Call, Error, Permission, Result, Thing};
 use crate::db::Conn;
 use crate::db::schema::logos;
+
+pub use decoder::{DECODER_COMMAND, decode_standard_input};
 
 /// Where uploads are served.
 pub const PATH: &str = "/logos";
@@ -55,8 +59,9 @@ pub fn fetch(call: &mut Call, file: &str) -> Result<(&'static str, Vec<u8>)> {
 }
 
 fn prepare(call: &Call, upload: Vec<u8>) -> Result<Logo> {
-    let encoded = call.installation.imaging.run(move || raster::normalize(&upload))?;
-    let (extension, bytes) = encoded.map_err(|message| Error::invalid("logo", message))?;
+    let encoded = call.installation.imaging.run(move || decoder::decode_apart(&upload))?;
+    let bytes = field("logo", encoded.map_err(Error::internal)?)?;
+    let extension = if bytes.starts_with(b"\x89PNG") { "png" } else { "jpg" };
     Ok(Logo { file: format!("{}.{extension}", random_secret()?), bytes })
 }
 

@@ -14,8 +14,8 @@ pub const SIDE: u32 = 512;
 pub const MAX_PIXELS: u64 = 64_000_000;
 pub const UNRECOGNIZED: &str = "Upload a PNG, JPEG, WebP, GIF or SVG image.";
 
-/// Returns the file extension and the bytes. The format is recognized by content alone.
-pub fn normalize(upload: &[u8]) -> Parsed<(&'static str, Vec<u8>)> {
+/// Gives a JPEG for a JPEG, and otherwise a PNG. The format is recognized by content alone.
+pub fn normalize(upload: &[u8]) -> Parsed<Vec<u8>> {
     let format = image::guess_format(upload).ok();
     let image = match format {
         Some(format) if format.reading_enabled() => decode(upload, format)?,
@@ -26,10 +26,10 @@ pub fn normalize(upload: &[u8]) -> Parsed<(&'static str, Vec<u8>)> {
     if format == Some(ImageFormat::Jpeg) {
         let encoder = JpegEncoder::new_with_quality(&mut bytes, 90);
         DynamicImage::from(image.into_rgb8()).write_with_encoder(encoder).map_err(unreadable)?;
-        return Ok(("jpg", bytes));
+        return Ok(bytes);
     }
     image.write_to(&mut Cursor::new(&mut bytes), ImageFormat::Png).map_err(unreadable)?;
-    Ok(("png", bytes))
+    Ok(bytes)
 }
 
 /// How many pixels an image claims to have, read from its header.

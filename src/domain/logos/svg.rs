@@ -10,14 +10,6 @@ use resvg::usvg::{self, fontdb, roxmltree};
 use super::raster::{MAX_PIXELS, SIDE, UNRECOGNIZED, pixel_count, unweighted};
 use crate::domain::values::Parsed;
 
-const MAX_DEPTH: u32 = 100;
-const MAX_XML_NODES: u32 = 50_000;
-/// In shapes. A few lines of `<use>` can otherwise ask for hours of drawing.
-const MAX_COST: u64 = 10_000;
-const LAYER_COST: u64 = 10;
-const FILTER_STEP_COST: u64 = 100;
-const TOO_COMPLEX: &str = "This SVG is too complex to draw. Upload it as a PNG.";
-
 static FONTS: LazyLock<Arc<fontdb::Database>> = LazyLock::new(|| {
     let mut fonts = fontdb::Database::new();
     fonts.load_system_fonts();
@@ -33,9 +25,6 @@ static FONTS: LazyLock<Arc<fontdb::Database>> = LazyLock::new(|| {
 
 pub fn render(upload: &[u8]) -> Parsed<RgbaImage> {
     let tree = parse(upload)?;
-    if cost(tree.root()) > MAX_COST {
-        return Err(TOO_COMPLEX.into());
-    }
     let size = tree.size();
     let scale = SIDE as f32 / size.width().max(size.height());
     let side = |length: f32| ((length * scale).round() as u32).clamp(1, SIDE);
@@ -51,21 +40,15 @@ pub fn render(upload: &[u8]) -> Parsed<RgbaImage> {
 }
 
 fn parse(upload: &[u8]) -> Parsed<usvg::Tree> {
-    // Drawing programs write Latin-1 in comments and titles, which doesn't change the picture.
-    let text = String::from_utf8_lossy(upload);
-    if has_large_entities(&text) {
-        return Err(TOO_COMPLEX.into());
-    }
-    let xml_options = roxmltree::ParsingOptions {
-        allow_dtd: true,
-        nodes_limit: MAX_XML_NODES,
-        ..Default::default()
-    };
+    let text = decode_text(upload);
+    let xml_options = roxmltree::ParsingOptions { allow_dtd: true, ..Default::default() };
     let xml = roxmltree::Document::parse_with_options(text.trim_start(), xml_options).map_err(
-        |error| match error {
-            roxmltree::Error::NodesLimitReached => TOO_COMPLEX.into(),
-            _ if text.contains("<svg") => format!("This SVG is not valid XML: {error}."),
-            _ => UNRECOGNIZED.to_owned(),
+        |error| {
+            if text.contains("<svg") {
+                format!("This SVG is not valid XML: {error}.")
+            } else {
+                UNRECOGNIZED.to_owned()
+            }
         },
     )?;
     if xml.descendants().any(|node| node.tag_name().name() == "text") && FONTS.is_empty() {
@@ -88,7 +71,7 @@ fn parse(upload: &[u8]) -> Parsed<usvg::Tree> {
         },
         font: &usvg::FontdbResolver::new(|| Arc::clone(&FONTS)),
     };
-    let options = usvg::Options { max_depth: MAX_DEPTH, ..Default::default() };
+    let options = usvg::Options::default();
     let tree = usvg::Tree::from_xmltree(&xml, &options, &resolvers);
     if embedded_pixels.load(Ordering::Relaxed) > MAX_PIXELS {
         return Err("Use at most 64 megapixels in the images inside this SVG.".into());
@@ -99,28 +82,14 @@ fn parse(upload: &[u8]) -> Parsed<usvg::Tree> {
     })
 }
 
-/// Illustrator names its namespaces with short entities. Long or nested ones only serve to inflate.
-fn has_large_entities(text: &str) -> bool {
-    text.split("<!ENTITY").skip(1).any(|declaration| {
-        let value = declaration.find(['"', '\'']).and_then(|start| {
-            let (quote, rest) = declaration[start..].split_at(1);
-            rest.split_once(quote).map(|(value, _)| value)
-        });
-        value.is_none_or(|value| value.len() > 200 || value.contains('&'))
-    })
-}
-
-/// Roughly how much drawing a group takes. Stops counting once it is too much.
-fn cost(group: &usvg::Group) -> u64 {
-    let filter_steps: usize = group.filters().iter().map(|filter| filter.nodes().len()).sum();
-    let mut total =
-        filter_steps as u64 * FILTER_STEP_COST + u64::from(group.should_isolate()) * LAYER_COST;
-    for node in group.children() {
-        if total > MAX_COST {
-            break;
-        }
-        total += if let usvg::Node::Group(group) = node { cost(group) } else { 1 };
-        node.subroots(|root| total += cost(root));
+fn decode_text(upload: &[u8]) -> String {
+    let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
+        String::from_utf16_lossy(&rest.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
+    };
+    match upload {
+        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
+        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
+        // Drawing programs write Latin-1 in comments and titles, which doesn't change the picture.
+        _ => String::from_utf8_lossy(upload).into_owned(),
     }
-    total
 }

@@ -73,7 +73,7 @@ impl NewMember {
         access.may_grant(role)?;
         let asked = field(
             "expires_at",
-            parse::optional(self.expires_at.as_deref(), Timestamp::parse_future),
+            self.expires_at.as_deref().map(Timestamp::parse_future).transpose(),
         )?;
         let grant = Grant { role, expires_at: asked.or(access.holds_until()) };
         access.may_last(None, grant)?;

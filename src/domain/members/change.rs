@@ -7,7 +7,7 @@ use crate::db::schema::memberships;
 use crate::domain::call::Tx;
 use crate::domain::organizations::{self, OrganizationRef, Precondition};
 use crate::domain::policy::Grant;
-use crate::domain::values::{PublicId, Timestamp, field, parse};
+use crate::domain::values::{PublicId, Timestamp, field};
 use crate::domain::{Access, Call, Conflict, Error, Permission, Result, Role, Submitted};
 
 #[derive(Default)]
@@ -41,7 +41,7 @@ pub fn update(
         access.may_grant(role)?;
         let expires_at = match changes.expires_at {
             Some(asked) => {
-                field("expires_at", parse::optional(asked.as_deref(), Timestamp::parse_future))?
+                field("expires_at", asked.as_deref().map(Timestamp::parse_future).transpose())?
             }
             None => member.expires_at.filter(|_| role != Role::Owner),
         };

@@ -107,7 +107,8 @@ pub(super) fn find(conn: &mut Conn, access: &Access, user: &str) -> Result<Membe
     members_of(access).filter(users::uuid.eq(user)).first(conn).optional()?.ok_or(NOT_FOUND)
 }
 
-/// The longest-standing owner other than `member`, if possible one who can sign in.
+/// The longest-standing owner other than `member`. One who can't sign in takes over only from
+/// another who can't.
 pub(super) fn successor(
     conn: &mut Conn,
     access: &Access,
@@ -117,5 +118,6 @@ pub(super) fn successor(
     let owners: Vec<Member> = rows_of(access)
         .filter(memberships::role.eq(Role::Owner).and(memberships::id.ne(member.id)))
         .load(conn)?;
-    Ok(owners.into_iter().min_by_key(|owner| (owner.disabled, owner.created_at, owner.id)))
+    let able = owners.into_iter().filter(|owner| member.disabled || !owner.disabled);
+    Ok(able.min_by_key(|owner| (owner.disabled, owner.created_at, owner.id)))
 }

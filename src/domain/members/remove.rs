@@ -71,15 +71,18 @@ pub(in crate::domain) fn remove_everywhere(tx: &mut Tx, user: &User) -> Result<(
 
 /// The first few organizations that would have no owner without `user`.
 pub(in crate::domain) fn solely_owned_by(tx: &mut Tx, user: &User) -> Result<Vec<Organization>> {
-    use crate::db::schema::organizations;
-    let other_owners = (memberships::table
-        .filter(memberships::organization_id.eq(organizations::id)))
-    .filter(memberships::role.eq(Role::Owner).and(memberships::user_id.ne(user.id)));
-    // An only owner is always the primary one.
-    Ok((organizations::table.filter(organizations::primary_owner.eq(&user.uuid)))
-        .filter(diesel::dsl::not(diesel::dsl::exists(other_owners)))
-        .order((organizations::name_key, organizations::id))
-        .select(Organization::as_select())
-        .limit(20)
-        .load(tx.conn)?)
+    use crate::db::schema::{organizations, users};
+    let is_owner = || memberships::role.eq(Role::Owner);
+    let owned = memberships::table.filter(memberships::user_id.eq(user.id).and(is_owner()));
+    let other_owners = (memberships::table.inner_join(users::table))
+        .filter(memberships::organization_id.eq(organizations::id))
+        .filter(is_owner().and(memberships::user_id.ne(user.id)))
+        .filter(users::disabled.eq(false).or(users::disabled.eq(user.disabled)));
+    Ok((organizations::table
+        .filter(organizations::id.eq_any(owned.select(memberships::organization_id))))
+    .filter(diesel::dsl::not(diesel::dsl::exists(other_owners)))
+    .order((organizations::name_key, organizations::id))
+    .select(Organization::as_select())
+    .limit(20)
+    .load(tx.conn)?)
 }

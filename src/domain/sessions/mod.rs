@@ -61,7 +61,8 @@ pub enum Ending<'a> {
 
 pub fn end(call: &mut Call, ending: Ending) -> Result<()> {
     const NOT_FOUND: Error = Error::NotFound(Thing::Session);
-    call.write(|tx| {
+    // Alone, so that no write that a session began can commit after this answer.
+    call.write_alone(|tx| {
         let (user, current) = tx.actor.require_session()?;
         let own = sessions::table.filter(sessions::user_id.eq(user.id)).select(sessions::uuid);
         let ended: Vec<PublicId> = match ending {

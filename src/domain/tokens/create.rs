@@ -98,7 +98,7 @@ fn scope(user: &User, new: &NewToken) -> Result<Scope> {
 
 fn expiry(tx: &Tx, new: &NewToken) -> Result<Option<Timestamp>> {
     let asked =
-        field("expires_at", parse::optional(new.expires_at.as_deref(), Timestamp::parse_future))?;
+        field("expires_at", new.expires_at.as_deref().map(Timestamp::parse_future).transpose())?;
     let latest = tx.actor.token().and_then(|maker| maker.expires_at);
     let expires_at = asked.or(latest);
     if outlasts(expires_at, latest) {
@@ -129,6 +129,17 @@ fn reach(tx: &mut Tx, user: &User, asked: &[NewBinding]) -> Result<BTreeMap<i64,
         if reach.insert(organization, role).is_some() {
             return Err(Error::invalid(id_field, "This organization is named twice."));
         }
+    }
+    // In the order of their keys, so that two of these can't wait for each other.
+    for organization in reach.keys() {
+        tx.conn.lock_organization(*organization)?;
+    }
+    let remaining = organizations::table.filter(organizations::id.eq_any(reach.keys()));
+    if remaining.count().get_result::<i64>(tx.conn)? < reach.len() as i64 {
+        return Err(Error::invalid(
+            "bindings",
+            "One of these organizations has just been deleted.",
+        ));
     }
     Ok(reach)
 }

@@ -139,7 +139,8 @@ pub fn get(call: &mut Call, holder: Holder, id: &str) -> Result<TokenDetails> {
 }
 
 pub fn revoke(call: &mut Call, holder: Holder, id: &str) -> Result<Token> {
-    call.write(|tx| {
+    // Alone, so that no write that the token began can commit after this answer.
+    call.write_alone(|tx| {
         let user = holder.find(tx)?;
         let details = find(tx.conn, &user, id)?;
         diesel::delete(tokens::table.find(details.token.id)).execute(tx.conn)?;

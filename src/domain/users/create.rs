@@ -25,16 +25,25 @@ pub struct NewUser {
 }
 
 pub fn create(call: &mut Call, new: Submitted<NewUser>) -> Result<User> {
+    let draft = draft(call, new);
+    create_from(call, draft)
+}
+
+/// The slow half of [`create`], for a caller that runs the other half inside a transaction.
+pub fn draft(call: &mut Call, new: Submitted<NewUser>) -> Submitted<Draft> {
     super::require_administrator(call)?;
-    let draft = Draft::parse(&call.installation, new?)?;
+    Draft::parse(&call.installation, new?)
+}
+
+pub fn create_from(call: &mut Call, draft: Submitted<Draft>) -> Result<User> {
     call.write(|tx| {
         tx.actor.require_administrator()?;
-        draft.insert(tx)
+        draft?.insert(tx)
     })
 }
 
 /// A valid account with its password hashed, which is too slow to do under a lock.
-pub(in crate::domain) struct Draft(User);
+pub struct Draft(User);
 
 impl Draft {
     pub fn parse(installation: &Installation, new: NewUser) -> Result<Self> {
@@ -52,7 +61,7 @@ impl Draft {
         Ok(Self(User { password_hash, admin: new.admin, disabled: new.disabled, ..user }))
     }
 
-    pub fn insert(self, tx: &mut Tx) -> Result<User> {
+    pub(in crate::domain) fn insert(self, tx: &mut Tx) -> Result<User> {
         let mut user = self.0;
         if !claim_email(tx.conn, &user.email)? {
             return Err(Conflict::EmailTaken.into());

@@ -10,6 +10,8 @@ use crate::domain::values::Parsed;
 use crate::domain::{Error, Installation, Result};
 
 const LENGTH: std::ops::RangeInclusive<usize> = 12..=256;
+/// The time that judging takes grows steeply with the length.
+const JUDGED_CHARACTERS: usize = 40;
 
 /// Hashes a password that is good enough for the account with `email`.
 pub fn hash_password(
@@ -22,8 +24,9 @@ pub fn hash_password(
     }
     let (password, email) = (password.to_owned(), email.to_owned());
     installation.hashing.run(move || {
+        let start: String = password.chars().take(JUDGED_CHARACTERS).collect();
         // Below a million guesses: the common passwords, their variations and simple patterns.
-        if zxcvbn::zxcvbn(&password, &[&email, "orgdesk"]).score() < zxcvbn::Score::Two {
+        if zxcvbn::zxcvbn(&start, &[&email, "orgdesk"]).score() < zxcvbn::Score::Two {
             return Ok(Err("This password is too common or too easy to guess.".into()));
         }
         hash(&password).map(Ok)

@@ -14,8 +14,8 @@ use super::values::search::{search_text, sort_key};
 use super::values::{PublicId, Timestamp};
 use crate::db::schema::users;
 
-pub(super) use create::{Draft, insert_all};
-pub use create::{NewUser, create};
+pub(super) use create::insert_all;
+pub use create::{Draft, NewUser, create, create_from, draft};
 pub use find::{Account, current, get, get_by_email, list, require_administrator};
 pub(super) use find::{find, find_by_id, has_administrator};
 pub(super) use hashing::verify_password;

@@ -50,6 +50,7 @@ pub fn create_password_link(call: &mut Call, id: &str) -> Result<Link> {
         if user.disabled {
             return Err(Error::invalid("disabled", "Enable the account first."));
         }
+        tx.conn.lock_name(&format!("links of {}", user.uuid))?;
         links::delete_of_user(tx.conn, user.id)?;
         tx.record(Event::new("password_link.created", user.target()).by_administrator(true))?;
         links::create(tx, Purpose::SetPassword, Some(user.id))

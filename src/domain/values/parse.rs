@@ -43,7 +43,7 @@ pub fn url(text: &str) -> Parsed<String> {
 pub fn email(text: &str) -> Parsed<String> {
     let text = at_most(254, text.trim())?;
     let normalized = text.rsplit_once('@').and_then(|(local, host)| {
-        let local: String = local.to_lowercase().nfc().collect();
+        let local: String = local.to_lowercase().replace('ς', "σ").nfc().collect();
         let ascii_host = ascii_host(host)?;
         let options = Options::default().without_display_text().without_domain_literal();
         // The crate knows no underscores or international names in a host; ours is checked above.

@@ -1,0 +1,200 @@
+//! Drives Chromium through `chromedriver`, both found on `PATH`, in the words of someone at a page.
+
+use std::io::{BufRead, BufReader};
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+use std::{env, thread};
+
+use actix_web::rt::Runtime;
+use fantoccini::elements::Element;
+use fantoccini::{Client, ClientBuilder, Locator};
+use hyper_util::client::legacy::connect::HttpConnector;
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use crate::harness::{App, PASSWORD, User};
+
+const PATIENCE: Duration = Duration::from_secs(30);
+
+pub struct Chromium {
+    runtime: Runtime,
+    client: Client,
+    _driver: Driver,
+    _profile: TempDir,
+}
+
+#[derive(PartialEq)]
+pub enum Scripts {
+    On,
+    Off,
+}
+
+impl Chromium {
+    pub fn start(scripts: Scripts) -> Self {
+        let (driver, profile) = (Driver::start(), TempDir::new().unwrap());
+        let mut arguments = vec![
+            "--headless",
+            "--disable-gpu",
+            "--disable-quic",
+            "--no-first-run",
+            "--disable-background-networking",
+            "--disable-component-update",
+            "--disable-sync",
+            "--disable-dev-shm-usage",
+            "--window-size=1280,900",
+        ];
+        let profile_flag = format!("--user-data-dir={}", profile.path().display());
+        arguments.push(&profile_flag);
+        if is_root(&profile) {
+            arguments.push("--no-sandbox");
+        }
+        let javascript = if scripts == Scripts::On { 1 } else { 2 };
+        let options = json!({
+            "binary": on_path(&["chromium", "chromium-browser", "google-chrome"]),
+            "args": arguments,
+            "prefs": { "profile.managed_default_content_settings.javascript": javascript },
+        });
+        let runtime = Runtime::new().unwrap();
+        let mut builder = ClientBuilder::new(HttpConnector::new());
+        builder.capabilities([("goog:chromeOptions".into(), options)].into_iter().collect());
+        let client = runtime.block_on(builder.connect(&driver.url)).unwrap();
+        Self { runtime, client, _driver: driver, _profile: profile }
+    }
+
+    pub fn signed_in(app: &App, user: &User, path: &str) -> Self {
+        app.change_user(user, json!({ "password": PASSWORD }));
+        let browser = Self::start(Scripts::On);
+        browser.open(&format!("{}{path}", app.server.url));
+        browser.fill("E-mail address", &user.email);
+        browser.fill("Password", PASSWORD);
+        browser.follow("Sign in");
+        browser
+    }
+
+    pub fn open(&self, url: &str) {
+        self.runtime.block_on(self.client.goto(url)).unwrap();
+    }
+
+    pub fn url(&self) -> String {
+        self.runtime.block_on(self.client.current_url()).unwrap().into()
+    }
+
+    pub fn resize(&self, width: u32, height: u32) {
+        self.runtime.block_on(self.client.set_window_size(width, height)).unwrap();
+    }
+
+    /// Types into the field with this label.
+    pub fn fill(&self, label: &str, text: &str) {
+        let labelled = format!("@id = //label[normalize-space() = '{label}']/@for");
+        let field = self.visible(&format!("//*[{labelled} or @aria-label = '{label}']"));
+        self.runtime.block_on(field.send_keys(text)).unwrap();
+    }
+
+    /// Clicks the link, button, menu or choice with this text.
+    pub fn click(&self, text: &str) {
+        let controls =
+            "ancestor-or-self::*[self::a or self::button or self::summary or self::label]";
+        let named = format!("text()[normalize-space() = '{text}'] or @aria-label = '{text}'");
+        let control = self.visible(&format!("//*[{controls}][{named}]"));
+        self.runtime.block_on(control.click()).unwrap();
+    }
+
+    /// Clicks, and waits for the next page.
+    pub fn follow(&self, text: &str) {
+        let page = self.visible("//body");
+        self.click(text);
+        self.until("the next page", || self.runtime.block_on(page.tag_name()).err());
+        self.until("the page to load", || {
+            (self.evaluate("document.readyState") == "complete").then_some(())
+        });
+    }
+
+    /// The visible text of whatever a CSS selector matches.
+    pub fn texts(&self, selector: &str) -> Vec<String> {
+        let shown = "filter((element) => element.checkVisibility())";
+        let all = format!("[...document.querySelectorAll({selector:?})].{shown}");
+        serde_json::from_value(self.evaluate(&format!("{all}.map((one) => one.innerText.trim())")))
+            .unwrap()
+    }
+
+    pub fn notice(&self) -> String {
+        self.texts(".alert p").concat()
+    }
+
+    pub fn evaluate(&self, expression: &str) -> Value {
+        let script = format!("return {expression}");
+        self.runtime.block_on(self.client.execute(&script, Vec::new())).unwrap()
+    }
+
+    pub fn until<T>(&self, what: &str, mut look: impl FnMut() -> Option<T>) -> T {
+        let started = Instant::now();
+        loop {
+            if let Some(found) = look() {
+                return found;
+            }
+            let shown = || self.texts("main").concat();
+            assert!(started.elapsed() < PATIENCE, "gave up on {what}; the page is:\n{}", shown());
+            thread::sleep(Duration::from_millis(50));
+        }
+    }
+
+    fn visible(&self, xpath: &str) -> Element {
+        let is_shown = |one: &Element| self.runtime.block_on(one.is_displayed()).unwrap_or(false);
+        self.until(xpath, || {
+            let all = self.runtime.block_on(self.client.find_all(Locator::XPath(xpath))).unwrap();
+            all.into_iter().find(is_shown)
+        })
+    }
+}
+
+impl Drop for Chromium {
+    fn drop(&mut self) {
+        let _ = self.runtime.block_on(self.client.clone().close());
+    }
+}
+
+struct Driver {
+    child: Child,
+    url: String,
+}
+
+impl Driver {
+    fn start() -> Self {
+        let mut command = Command::new(on_path(&["chromedriver"]));
+        let child = command.arg("--port=0").stdout(Stdio::piped()).spawn().unwrap();
+        let mut driver = Self { child, url: String::new() };
+        let mut lines = BufReader::new(driver.child.stdout.take().unwrap()).lines();
+        let port = lines.by_ref().map_while(Result::ok).find_map(|line| {
+            Some(line.split_once("successfully on port ")?.1.trim_end_matches('.').to_owned())
+        });
+        thread::spawn(move || lines.count());
+        driver.url = format!("http://127.0.0.1:{}", port.expect("chromedriver named no port"));
+        driver
+    }
+}
+
+impl Drop for Driver {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+fn on_path(names: &[&str]) -> PathBuf {
+    let folders = env::split_paths(&env::var_os("PATH").unwrap()).collect::<Vec<_>>();
+    (names.iter().flat_map(|name| folders.iter().map(move |folder| folder.join(name))))
+        .find(|program| program.is_file())
+        .unwrap_or_else(|| panic!("the browser tests need {} on PATH", names[0]))
+}
+
+/// Chromium won't start its sandbox as root.
+#[cfg(unix)]
+fn is_root(own_folder: &TempDir) -> bool {
+    std::os::unix::fs::MetadataExt::uid(&own_folder.path().metadata().unwrap()) == 0
+}
+
+#[cfg(not(unix))]
+fn is_root(_: &TempDir) -> bool {
+    false
+}

@@ -1,0 +1,94 @@
+//! The main job, from an empty installation to a deleted organization.
+
+use std::fs;
+
+use super::chromium::{Chromium, Scripts};
+use crate::harness::{Installation, ORGANIZATIONS, PASSWORD, column, images, path_of, string};
+
+#[test]
+#[ignore = "needs chromium and chromedriver on PATH"]
+fn a_newcomer_does_the_main_job() {
+    journey(Scripts::On);
+}
+
+#[test]
+#[ignore = "needs chromium and chromedriver on PATH"]
+fn a_newcomer_does_the_main_job_without_javascript() {
+    journey(Scripts::Off);
+}
+
+fn journey(scripts: Scripts) {
+    let installation = Installation::new(&[]);
+    let server = installation.serve();
+    let copy_buttons = usize::from(scripts == Scripts::On);
+    let browser = Chromium::start(scripts);
+
+    browser.open(&server.setup_link());
+    browser.fill("Your name", "First Admin");
+    browser.fill("E-mail address", "first@example.com");
+    browser.fill("Password", PASSWORD);
+    browser.follow("Create account");
+    assert_eq!(browser.texts(".empty h2"), ["No organizations yet"]);
+
+    browser.follow("All users");
+    browser.follow("New user");
+    browser.fill("E-mail address", "pat@example.com");
+    browser.fill("Name (optional)", "Pat");
+    browser.follow("Create user");
+    assert!(browser.texts(".alert code")[0].contains("/set-password/"));
+
+    browser.follow("Organizations");
+    browser.follow("New organization");
+    browser.fill("Name", "Acme Rockets");
+    browser.follow("Create organization");
+    assert_eq!(path_of(&browser.url()), "/orgs/acme-rockets");
+    assert_eq!(browser.texts("[data-copy]").len(), copy_buttons);
+
+    browser.follow("Settings");
+    let file = tempfile::Builder::new().suffix(".png").tempfile().unwrap();
+    fs::write(&file, images::png()).unwrap();
+    browser.fill("Choose an image, or drop one here", file.path().to_str().unwrap());
+    browser.follow("Upload logo");
+    let logo = "document.querySelector('.switcher img')";
+    browser.until("the logo", || {
+        (browser.evaluate(&format!("{logo}.naturalWidth")) == 16).then_some(())
+    });
+    let logo_path = path_of(&string(&browser.evaluate(&format!("{logo}.src"))));
+    browser.follow("Purge logo");
+    browser.follow("Purge logo");
+    assert_eq!(browser.texts(".drop .initials"), ["AR"]);
+    server.anonymous().get(&logo_path).expect(404);
+
+    browser.follow("Members");
+    browser.follow("Add member");
+    browser.fill("E-mail address", " Pat@Example.com ");
+    browser.follow("Add member");
+    assert_eq!(browser.notice(), "Added Pat as a member.");
+    browser.click("Actions for Pat");
+    browser.follow("Make admin");
+    assert_eq!(browser.texts("tbody .badge"), ["Owner", "Primary", "Admin"]);
+    browser.click("Actions for Pat");
+    browser.follow("Remove…");
+    browser.follow("Remove member");
+    assert_eq!(browser.texts("tbody bdi"), ["First Admin"]);
+
+    browser.follow("API tokens");
+    browser.follow("New token");
+    browser.fill("Name", "Script");
+    browser.follow("Create token");
+    let script = server.bearer(&browser.texts(".alert code")[0]);
+    assert_eq!(column(&script.list(ORGANIZATIONS, &[]), "name"), ["Acme Rockets"]);
+
+    browser.click("Go to an organization");
+    browser.follow("Acme Rockets");
+    browser.follow("Settings");
+    browser.follow("Delete organization");
+    browser.fill("Type its name to confirm", "Acme");
+    browser.follow("Delete organization");
+    assert_eq!(browser.texts(".error").len(), 1);
+    browser.evaluate("document.querySelector('#name').setSelectionRange(4, 4)");
+    browser.fill("Type its name to confirm", " Rockets");
+    browser.follow("Delete organization");
+    assert_eq!(browser.notice(), "Deleted Acme Rockets.");
+    assert!(script.list(ORGANIZATIONS, &[]).is_empty());
+}

@@ -1,0 +1,5 @@
+//! The dashboard in a real Chromium. Run with `cargo test -- --ignored`.
+
+mod chromium;
+mod journey;
+mod scripts;

@@ -1,0 +1,66 @@
+//! What only a browser shows: the script's conveniences, and the layout on a phone.
+
+use std::fs;
+
+use serde_json::json;
+
+use super::chromium::Chromium;
+use crate::harness::{App, Team, images};
+
+#[test]
+#[ignore = "needs chromium and chromedriver on PATH"]
+fn typing_searches_without_leaving_the_page() {
+    let app = App::start();
+    let Team { org, owner, .. } = app.team();
+    let zoe = app.user_from(json!({ "email": "z@example.com", "name": "Zoë" }));
+    app.join(&org, &zoe, "member");
+    let browser = Chromium::signed_in(&app, &owner, &org.page("/members"));
+
+    browser.evaluate("window.stayed = true");
+    browser.fill("Search members", "zoe");
+    browser.until("one result", || (browser.texts("tbody bdi") == ["Zoë"]).then_some(()));
+    browser.until("the URL to follow", || browser.url().ends_with("?q=zoe").then_some(()));
+    assert_eq!(browser.evaluate("window.stayed"), true);
+}
+
+#[test]
+#[ignore = "needs chromium and chromedriver on PATH"]
+fn a_chosen_logo_shows_before_it_is_uploaded() {
+    let app = App::start();
+    let Team { org, owner, .. } = app.team();
+    let browser = Chromium::signed_in(&app, &owner, &org.page("/settings"));
+    let file = tempfile::Builder::new().suffix(".png").tempfile().unwrap();
+    fs::write(&file, images::png()).unwrap();
+
+    app.db.unchanged_by(|| {
+        browser.fill("Choose an image, or drop one here", file.path().to_str().unwrap());
+        let width = || browser.evaluate("document.querySelector('.drop img')?.naturalWidth");
+        browser.until("the preview", || (width() == 16).then_some(()));
+    });
+}
+
+#[test]
+#[ignore = "needs chromium and chromedriver on PATH"]
+fn the_longest_names_fit_a_phone() {
+    let app = App::start();
+    let name = "W".repeat(255);
+    let user = app.user_from(json!({ "email": "pat@example.com", "name": name, "admin": true }));
+    let org = user.create_organization(&name);
+    let browser = Chromium::signed_in(&app, &user, "/orgs");
+    browser.resize(360, 740);
+
+    let own = ["", "/members", "/settings", "/settings/delete"].map(|rest| org.page(rest));
+    let others = ["/orgs", "/account/tokens/new", "/admin/users", "/api/docs"].map(String::from);
+    for path in own.iter().chain(&others) {
+        browser.open(&format!("{}{path}", app.server.url));
+        let widths = browser.evaluate("[innerWidth, document.documentElement.scrollWidth]");
+        assert_eq!(widths[0], 360);
+        assert!(widths[1].as_u64() <= Some(360), "{path} is {} wide", widths[1]);
+    }
+
+    browser.open(&format!("{}/account", app.server.url));
+    assert!(browser.texts("#sidebar").is_empty());
+    browser.click("Menu");
+    browser.follow("All users");
+    assert_eq!(browser.texts("h1"), ["All users"]);
+}

@@ -1,0 +1,166 @@
+//! What the dashboard's pages say and offer.
+
+use std::collections::BTreeSet;
+
+use serde_json::json;
+
+use crate::harness::{App, Client, Response, Team, string};
+
+/// What follows each `before` on the page, up to the next quote.
+fn values(page: &Response, before: &str) -> Vec<String> {
+    let text = page.text();
+    let value = |rest: &str| rest[..rest.find('"').unwrap()].replace("&#38;", "&");
+    text.split(before).skip(1).map(value).collect()
+}
+
+fn version(browser: &Client, path: &str) -> String {
+    values(&browser.get(path).expect(200), r#"name="version" value=""#).remove(0)
+}
+
+/// Every page that links lead to, sorted and filtered lists aside.
+fn crawl(browser: &Client) -> Vec<Response> {
+    let (mut seen, mut waiting) = (BTreeSet::new(), vec!["/orgs".to_owned()]);
+    let mut pages = Vec::new();
+    while let Some(path) = waiting.pop() {
+        if path.starts_with('/') && path != "/" && seen.insert(path.clone()) {
+            let page = browser.get(&path).expect(200);
+            let links = values(&page, r#" href=""#);
+            waiting.extend(links.iter().map(|link| link.split(['?', '#']).next().unwrap().into()));
+            pages.push(page);
+        }
+    }
+    pages
+}
+
+#[test]
+fn no_page_offers_a_link_that_its_reader_may_not_follow() {
+    let app = App::start();
+    let Team { org, owner, admin, member } = app.team();
+    app.member(&org, "colleague", "member");
+    let reached = [&member, &admin, &owner, &app.root].map(|user| crawl(&app.session(user)).len());
+    assert!(reached.is_sorted() && reached[0] > 10 && reached[0] < reached[3], "{reached:?}");
+}
+
+#[test]
+fn users_text_stays_text_on_every_page() {
+    const MARKUP: &str = r#""'><img src=x></textarea></title>"#;
+    let app = App::start();
+    app.change_user(&app.root, json!({ "name": MARKUP }));
+    let org = app.root.create_organization(MARKUP);
+    let pat = app.user_from(json!({ "email": "pat@example.com", "name": MARKUP }));
+    app.join(&org, &pat, "member");
+    let fields = json!({ "description": MARKUP, "metadata": { "note": MARKUP } });
+    app.root.api.patch(&org.api(""), fields).expect(200);
+    let browser = app.session(&app.root).with("user-agent", MARKUP);
+    browser.form("/account/tokens/new", &[("name", MARKUP), ("scope", "read")]).expect(303);
+
+    let mut pages = crawl(&browser);
+    pages.push(browser.get("/orgs?q=%22%3E%3Cimg+src%3Dx%3E").expect(200));
+    pages.push(browser.form("/orgs/new", &[("name", MARKUP), ("slug", MARKUP)]).expect(422));
+    assert!(pages.iter().filter(|page| page.text().contains("img src=x")).count() > 20);
+    for page in pages {
+        assert!(!page.text().contains("<img src=x"), "{page}");
+    }
+}
+
+#[test]
+fn a_refused_form_keeps_what_was_typed_and_marks_the_field() {
+    let app = App::start();
+    let Team { org, owner, .. } = app.team();
+    let browser = app.session(&owner);
+    let typed = [("name", "Kept name"), ("website", "ftp://kept.example")];
+
+    let page = app.db.unchanged_by(|| browser.form(&org.page("/settings"), &typed).expect(422));
+    let page = page.expect_text(r#"value="Kept name""#).expect_text("ftp://kept.example");
+    page.expect_text(r#"id="website-notes"><p class="error">"#);
+    let broken = [("metadata", "{\"kept\": ")];
+    browser.form(&org.page("/settings"), &broken).expect(422).expect_text("not valid JSON");
+}
+
+#[test]
+fn the_second_of_two_editors_is_warned_and_can_then_save() {
+    let app = App::start();
+    let Team { org, owner, admin, .. } = app.team();
+    let (browser, path) = (app.session(&owner), org.page("/settings"));
+    let seen = version(&browser, &path);
+    admin.api.patch(&org.api(""), json!({ "name": "Theirs" })).expect(200);
+
+    let save = |version: &str| browser.form(&path, &[("name", "Mine"), ("version", version)]);
+    let warned = app.db.unchanged_by(|| save(&seen).expect(412).expect_text("“Theirs”"));
+    save(&values(&warned, r#"name="version" value=""#)[0]).expect_redirect(&path);
+    assert_eq!(owner.api.get(&org.api("")).json()["name"], "Mine");
+}
+
+#[test]
+fn a_role_that_changed_meanwhile_is_not_overwritten() {
+    let app = App::start();
+    let Team { org, owner, member, .. } = app.team();
+    let (browser, path) = (app.session(&owner), org.page(&format!("/members/{}", member.id)));
+    let seen = version(&browser, &path);
+    owner.api.patch(&org.member(&member), json!({ "role": "owner" })).expect(200);
+    let stale = [("role", "admin"), ("version", &seen)];
+    app.db.unchanged_by(|| browser.form(&path, &stale).expect(412));
+}
+
+#[test]
+fn next_and_previous_walk_a_filtered_list() {
+    let app = App::start();
+    let org = app.root.create_organization("Acme");
+    for handle in ["ann", "bob", "cyd"] {
+        app.member(&org, handle, "admin");
+    }
+    let browser = app.session(&app.root);
+    let turn = |page: &Response, way: &str| {
+        browser.get(&values(page, &format!(r#"rel="{way}" href=""#))[0]).expect(200)
+    };
+    let names = |page: &Response| values(page, "Actions for ");
+
+    let first = browser.get(&org.page("/members?role=admin&sort=-name&limit=2")).expect(200);
+    let second = turn(&first, "next");
+    assert_eq!([names(&first), names(&second)], [vec!["cyd", "bob"], vec!["ann"]]);
+    assert!(!second.text().contains(r#"rel="next""#));
+    assert_eq!(names(&turn(&second, "prev")), names(&first));
+}
+
+#[test]
+fn a_token_made_on_the_page_is_bound_as_chosen_and_shown_once() {
+    let app = App::start();
+    let Team { org, owner, .. } = app.team();
+    let other = owner.create_organization("Other");
+    let browser = app.session(&owner);
+    let binding = format!("binding-{}", org.id);
+    let chosen =
+        [("name", "Script"), ("scope", "write"), ("reach", "chosen"), (&binding, "member")];
+    app.db.unchanged_by(|| browser.form("/account/tokens/new", &chosen[..3]).expect(422));
+    browser.form("/account/tokens/new", &chosen).expect_redirect("/account/tokens");
+
+    let page = browser.get("/account/tokens").expect(200).text();
+    let secret = page[page.find("odk_").unwrap()..].split('<').next().unwrap();
+    let script = app.server.bearer(secret);
+    assert_eq!(string(&script.get(&org.api("")).expect(200).json()["role"]), "member");
+    script.get(&other.api("")).expect(404);
+    let again = browser.get("/account/tokens").expect(200);
+    assert!(!again.text().contains(secret));
+
+    let links = values(&again, r#" href=""#);
+    browser.form(links.iter().find(|link| link.ends_with("/revoke")).unwrap(), &[]).expect(303);
+    script.get(&org.api("")).expect(401);
+}
+
+#[test]
+fn deleting_an_only_owner_names_what_is_in_the_way() {
+    let app = App::start();
+    let Team { owner, .. } = app.team();
+    let (browser, path) = (app.session(&app.root), format!("/admin/users/{}/delete", owner.id));
+    browser.get(&path).expect(200).expect_text("/orgs/acme/settings");
+    app.db.unchanged_by(|| browser.form(&path, &[]).expect(409).expect_text("only owner of Acme"));
+}
+
+#[test]
+fn an_error_page_keeps_the_shell() {
+    let app = App::start();
+    let browser = app.session(&app.user("pat"));
+    browser.get("/nowhere").expect(404).expect_text("Sign out");
+    browser.get("/admin").expect(403).expect_text("Sign out");
+    assert!(!app.anonymous().get("/nowhere").expect(404).text().contains("Sign out"));
+}
