@@ -41,6 +41,7 @@ pub fn serve(config: &Config) -> anyhow::Result<()> {
     worker::start(installation.clone())?;
 
     let site = Data::new(Site::new(installation, config.trusted_proxies.0.clone()));
+    let compatible = config.compat.clone();
     let server = HttpServer::new(move || {
         App::new()
             .app_data(site.clone())
@@ -49,6 +50,7 @@ pub fn serve(config: &Config) -> anyhow::Result<()> {
             .wrap(from_fn(web::edge::around_every_request))
             .configure(web::routes)
             .configure(|routes| api::routes(routes, &site))
+            .configure(|routes| compatible.routes(routes))
             .configure(|routes| dashboard::routes(routes, &site))
     });
     actix_web::rt::System::new().block_on(async {

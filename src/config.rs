@@ -10,6 +10,7 @@ use ipnet::IpNet;
 use tracing::level_filters::LevelFilter;
 use url::Url;
 
+use crate::compat::Selection;
 use crate::domain::Rules;
 
 #[derive(Args)]
@@ -75,6 +76,18 @@ pub struct Config {
     #[arg(long, global = true, env = "ORGDESK_DAILY_ADD_LIMIT", default_value_t = 5000, value_name = "N", value_parser = value_parser!(u32).range(1..))]
     pub daily_add_limit: u32,
 
+    /// The seat limit of a new organization [default: none]
+    #[arg(long, global = true, env = "ORGDESK_DEFAULT_SEATS", value_name = "N", value_parser = value_parser!(i64).range(1..=1_000_000_000))]
+    pub default_seats: Option<i64>,
+
+    /// The project limit of a new organization [default: none]
+    #[arg(long, global = true, env = "ORGDESK_DEFAULT_PROJECTS", value_name = "N", value_parser = value_parser!(i64).range(0..=1_000_000_000))]
+    pub default_projects: Option<i64>,
+
+    /// The compatible APIs to serve: all, none, or some of hypemarket,redbooth,capgo,makerkit,hyperclast
+    #[arg(long, global = true, env = "ORGDESK_COMPAT", default_value = "all", value_name = "LIST", value_parser = Selection::parse)]
+    pub compat: Selection,
+
     /// A session ends after this many minutes without use
     #[arg(long, global = true, env = "ORGDESK_SESSION_IDLE_MINUTES", default_value_t = 480, value_name = "N", value_parser = value_parser!(u32).range(5..))]
     pub session_idle_minutes: u32,
@@ -102,6 +115,8 @@ impl Config {
             public_url: self.public_url.clone().unwrap_or_else(derived),
             direct_add: self.direct_add,
             daily_add_limit: self.daily_add_limit,
+            default_seats: self.default_seats,
+            default_projects: self.default_projects,
             session_idle: Duration::from_secs(u64::from(self.session_idle_minutes) * 60),
             session_lifetime: Duration::from_secs(u64::from(self.session_max_hours) * 60 * 60),
         }

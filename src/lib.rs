@@ -7,6 +7,7 @@
 mod api;
 mod app;
 mod cli;
+mod compat;
 mod config;
 mod dashboard;
 mod db;

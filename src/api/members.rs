@@ -7,9 +7,10 @@ use utoipa::ToSchema;
 
 use super::request::{Reply, Request};
 use super::wire::{list_of, sent};
+use crate::domain::members::{self, Filter, Newcomer};
 use crate::domain::organizations::{self, OrganizationRef::Id};
 use crate::domain::values::{PublicId, Timestamp};
-use crate::domain::{Call, Permission, Role, Submitted, members};
+use crate::domain::{Call, Error, Permission, Role, RoleRequest, Submitted};
 use crate::web::body::Body;
 
 #[derive(Serialize, ToSchema)]
@@ -54,6 +55,19 @@ pub struct MemberChanges {
     expires_at: Option<Option<String>>,
 }
 
+impl TryFrom<NewMember> for members::NewMember {
+    type Error = Error;
+
+    fn try_from(NewMember { email, user_id, role, expires_at }: NewMember) -> Submitted<Self> {
+        let account = match (email, user_id) {
+            (Some(email), None) => Newcomer::Email(email),
+            (None, Some(id)) => Newcomer::Id(id),
+            _ => return Err(Error::invalid("email", "Give either email or user_id.")),
+        };
+        Ok(Self { account, role: role.map(RoleRequest::Named), expires_at })
+    }
+}
+
 impl From<members::Member> for Member {
     fn from(member: members::Member) -> Self {
         let members::Member {
@@ -68,13 +82,15 @@ impl From<members::Member> for Member {
     params(
         ("q" = Option<String>, Query, description = "Words to find in the name, address or username."),
         ("role" = Option<Role>, Query, description = "Only the members with this role."),
+        ("email" = Option<String>, Query, description = "Only the member with this address."),
         ("sort" = Option<String>, Query, description = "`name` (default), `email` or `created_at`; a leading `-` reverses it."),
     ),
     responses((status = 200, body = MemberList)))]
 pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
     let (org, query) = (Id(org.into_inner()), request.query());
     let list = move |call: &mut Call| {
-        let (_, page) = members::list(call, &org, &query.list_request(), query.get("role"))?;
+        let filter = Filter { role: query.get("role"), email: query.get("email") };
+        let (_, page) = members::list(call, &org, &query.list_request(), &filter)?;
         MemberList::reply(page.map(Member::from))
     };
     request.answer(list).await
@@ -93,14 +109,10 @@ pub async fn add(request: Request, org: Path<String>, body: Body) -> HttpRespons
         members::may_add(call.rules(), &access)?;
         access.may_grant(Role::parse(&first.field("role")).unwrap_or(Role::Owner))
     };
-    let add =
-        move |call: &mut Call, new: Submitted<NewMember>| {
-            let new = new.map(|NewMember { email, user_id, role, expires_at }| {
-                members::NewMember { email, user_id, role, expires_at }
-            });
-            let member = Member::from(members::add(call, &org, new)?);
-            Ok(Reply::json(&member)?.created(format!("{path}/{}", member.user_id)))
-        };
+    let add = move |call: &mut Call, new: Submitted<NewMember>| {
+        let member = Member::from(members::add(call, &org, new.and_then(TryInto::try_into))?);
+        Ok(Reply::json(&member)?.created(format!("{path}/{}", member.user_id)))
+    };
     request.answer_once(body, still_allowed, add).await
 }
 
@@ -122,7 +134,7 @@ pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse
 pub async fn update(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
     let (org, user) = path.into_inner();
     let changes = body.json().map(|MemberChanges { role, expires_at }| members::MemberChanges {
-        role,
+        role: role.map(RoleRequest::Named),
         expires_at,
         if_unchanged: None,
     });

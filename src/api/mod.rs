@@ -6,6 +6,8 @@ mod organizations;
 mod problem;
 mod reference;
 mod request;
+mod resources;
+mod subscriptions;
 mod tokens;
 mod users;
 mod wire;
@@ -43,6 +45,21 @@ pub fn routes(routes: &mut ServiceConfig, site: &Site) {
                 .get(members::get)
                 .patch(members::update)
                 .delete(members::remove),
+        )
+        .service(
+            resource("/organizations/{org}/subscription")
+                .get(subscriptions::get)
+                .put(subscriptions::set),
+        )
+        .service(
+            resource("/organizations/{org}/resources")
+                .get(resources::list)
+                .post(resources::register),
+        )
+        .service(
+            resource("/organizations/{org}/resources/{id}")
+                .get(resources::get)
+                .delete(resources::remove),
         )
         .service(resource("/admin/organizations").get(organizations::list_all))
         .service(resource("/admin/users").get(users::list).post(users::create))

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use utoipa::OpenApi;
 
 use super::problem::{self, Problem};
-use super::{PREFIX, members, organizations, tokens, users};
+use super::{PREFIX, members, organizations, resources, subscriptions, tokens, users};
 
 const INTRODUCTION: &str = "Organizations, their members, and the users and tokens of an installation.
 
@@ -27,6 +27,8 @@ don't belong to answers 404, like one that doesn't exist. Routes under `/admin` 
         organizations::list, organizations::create, organizations::get, organizations::update, organizations::delete,
         organizations::upload_logo, organizations::purge_logo, organizations::transfer,
         members::list, members::add, members::get, members::update, members::remove,
+        subscriptions::get, subscriptions::set,
+        resources::list, resources::register, resources::get, resources::remove,
         organizations::list_all,
         users::list, users::create, users::get, users::update, users::delete, users::create_password_link,
         tokens::list, tokens::create, tokens::get, tokens::revoke,
@@ -64,7 +66,8 @@ fn add_conventions(path: &str, method: &str, operation: &mut Value) {
     let result =
         operation["responses"]["200"].to_string() + &operation["responses"]["201"].to_string();
     let (is_list, is_write) = (result.contains("List\""), method != "get");
-    let is_versioned = path.starts_with("/organizations/{org}") && !path.contains("/members");
+    let is_versioned =
+        matches!(path.strip_prefix("/organizations/{org}"), Some("" | "/logo" | "/transfer"));
     let has_body = matches!(method, "post" | "put" | "patch");
 
     let names = path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'));

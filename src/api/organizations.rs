@@ -13,7 +13,7 @@ use crate::domain::organizations::{self, Changes, LogoChange, Privacy};
 use crate::domain::values::{JsonObject, PublicId, Timestamp};
 use crate::domain::{Access, Call, Page, Permission, Result, Role, Submitted, logos, members};
 use crate::web::body::Body;
-use crate::web::logos::Upload;
+use crate::web::uploads::LogoUpload;
 
 #[derive(Serialize, ToSchema)]
 pub struct Organization {
@@ -109,7 +109,7 @@ impl From<OrganizationFields> for Changes {
             website: fields.website,
             domain: fields.domain,
             management_email: fields.management_email,
-            logo: fields.logo_url.map(|url| url.map_or(LogoChange::Purge, LogoChange::Link)),
+            logo: fields.logo_url.map(LogoChange::to_link),
             metadata: fields.metadata,
             settings: fields.settings,
             members_can_invite: fields.members_can_invite,
@@ -224,7 +224,7 @@ pub async fn update(request: Request, org: Path<String>, body: Body) -> HttpResp
 
 /// Delete an organization
 ///
-/// For owners. It can't be undone.
+/// For owners. It can't be undone. An active subscription or a blocking resource refuses it.
 #[utoipa::path(delete, path = "/organizations/{org}", operation_id = "delete_organization", tag = "Organizations",
     responses((status = 204)))]
 pub async fn delete(request: Request, org: Path<String>) -> HttpResponse {
@@ -244,7 +244,7 @@ pub async fn delete(request: Request, org: Path<String>) -> HttpResponse {
     responses((status = 200, body = Organization)))]
 pub async fn upload_logo(request: Request, org: Path<String>, payload: Payload) -> HttpResponse {
     let (org, precondition) = (Id(org.into_inner()), request.precondition());
-    let upload = Upload::receive(&request.http, payload, &request.caller, org.clone()).await;
+    let upload = LogoUpload::receive(&request.http, payload, &request.caller, org.clone()).await;
     request.answer(move |call| one(upload.store(call, &org, &precondition)?, call)).await
 }
 

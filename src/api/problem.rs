@@ -6,6 +6,7 @@ use actix_web::http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::resources::Resource;
 use crate::domain::{Conflict, Error};
 use crate::web::{edge, status};
 
@@ -26,6 +27,9 @@ pub struct Problem {
     /// The fields at fault, where there are any.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     errors: Vec<FieldError>,
+    /// With `delete_blocked`, what is in the way.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    blockers: Option<Blockers>,
     /// The same as the `X-Request-Id` header.
     request_id: String,
     #[serde(skip)]
@@ -38,6 +42,15 @@ pub struct FieldError {
     message: String,
 }
 
+#[derive(Serialize, ToSchema)]
+pub struct Blockers {
+    /// The plan of the active subscription, if there is one.
+    subscription: Option<String>,
+    /// The first 20 resources that block.
+    resources: Vec<Resource>,
+    more_resources: i64,
+}
+
 impl Problem {
     fn new(status: StatusCode, code: &'static str, detail: String) -> Self {
         Self {
@@ -47,6 +60,7 @@ impl Problem {
             code,
             detail,
             errors: Vec::new(),
+            blockers: None,
             request_id: edge::request_id(),
             retry_after: None,
         }
@@ -74,11 +88,20 @@ impl Problem {
 impl From<Error> for Problem {
     fn from(error: Error) -> Self {
         edge::log_failure(&error);
+        let blockers = match &error {
+            Error::Conflict(Conflict::DeleteBlocked(blockers)) => Some(Blockers {
+                subscription: blockers.subscription.clone(),
+                resources: blockers.resources.iter().cloned().map(Resource::from).collect(),
+                more_resources: blockers.more_resources,
+            }),
+            _ => None,
+        };
         let errors = error.fields().into_iter();
         Self {
             errors: errors
                 .map(|error| FieldError { field: error.field, message: error.message })
                 .collect(),
+            blockers,
             retry_after: status::retry_after(&error),
             ..Self::new(status::of(&error), code(&error), error.to_string())
         }
@@ -96,9 +119,15 @@ fn code(error: &Error) -> &'static str {
         Error::Invalid(_) => "invalid",
         Error::UnknownAccount { .. } => "unknown_account",
         Error::Stale => "stale",
-        Error::Conflict(Conflict::LastOwner | Conflict::OnlyOwnerOf(_)) => "last_owner",
+        Error::Conflict(
+            Conflict::LastOwner | Conflict::OnlyOwnerOf(_) | Conflict::PrimaryOwner,
+        ) => "last_owner",
         Error::Conflict(Conflict::LastAdministrator) => "last_administrator",
         Error::Conflict(Conflict::AlreadyMember) => "already_member",
+        Error::Conflict(Conflict::SeatLimit(_)) => "seat_limit",
+        Error::Conflict(Conflict::ProjectLimit(_)) => "project_limit",
+        Error::Conflict(Conflict::ResourceExists) => "resource_exists",
+        Error::Conflict(Conflict::DeleteBlocked(_)) => "delete_blocked",
         Error::Conflict(Conflict::SlugTaken) => "slug_taken",
         Error::Conflict(Conflict::EmailTaken) => "email_taken",
         Error::Conflict(Conflict::UsernameTaken) => "username_taken",

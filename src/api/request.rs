@@ -4,9 +4,7 @@ use std::future::{Ready, ready};
 
 use actix_web::error::InternalError;
 use actix_web::http::StatusCode;
-use actix_web::http::header::{
-    CACHE_CONTROL, ContentType, ETAG, EntityTag, IF_MATCH, IfMatch, IfNoneMatch, LOCATION,
-};
+use actix_web::http::header::{ContentType, IF_MATCH, IfMatch, LOCATION};
 use actix_web::{FromRequest, HttpMessage, HttpRequest, HttpResponse, dev};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -161,18 +159,10 @@ impl Reply {
         if let Some(location) = self.location {
             response.insert_header((LOCATION, location));
         }
-        if let Some(etag) = self.etag.map(EntityTag::new_strong) {
-            response
-                .insert_header((ETAG, etag.to_string()))
-                .insert_header((CACHE_CONTROL, "private, no-cache"));
-            let is_held = match request.get_header::<IfNoneMatch>() {
-                Some(IfNoneMatch::Items(held)) => held.iter().any(|held| held.weak_eq(&etag)),
-                Some(IfNoneMatch::Any) => true,
-                None => false,
-            };
-            if is_held && request.method().is_safe() {
-                return response.status(StatusCode::NOT_MODIFIED).finish();
-            }
+        if let Some(unchanged) =
+            self.etag.and_then(|etag| web::etag::unchanged(request, &mut response, etag))
+        {
+            return unchanged;
         }
         match self.body {
             Some(body) => response.content_type(ContentType::json()).body(body),

@@ -8,6 +8,8 @@ use utoipa::openapi::{KnownFormat, RefOr};
 
 use crate::domain::Role;
 use crate::domain::organizations::Privacy;
+use crate::domain::resources::OnDelete;
+use crate::domain::subscriptions::Status;
 use crate::domain::tokens::Scope;
 use crate::domain::values::{JsonObject, PublicId, Timestamp};
 
@@ -76,6 +78,18 @@ schema!(
     formatted(SchemaFormat::KnownFormat(KnownFormat::DateTime))
 );
 schema!(Role, "Role", "What a member may do.", one_of(Role::ALL));
+schema!(
+    Status,
+    "SubscriptionStatus",
+    "`active`, `trialing` and `past_due` count as active.",
+    one_of(Status::ALL)
+);
+schema!(
+    OnDelete,
+    "OnDelete",
+    "Whether a resource goes with its organization, or blocks the deletion.",
+    one_of(OnDelete::ALL)
+);
 schema!(Scope, "Scope", "What a token may do.", one_of(Scope::ALL));
 schema!(Privacy, "Privacy", "How widely the organization wants to be known.", one_of(Privacy::ALL));
 schema!(

@@ -5,6 +5,7 @@ use unicode_segmentation::UnicodeSegmentation;
 
 use crate::domain::Role;
 use crate::domain::organizations::Organization;
+use crate::domain::subscriptions::Status;
 use crate::domain::values::{PublicId, Timestamp};
 
 /// As many as `components.css` defines.
@@ -51,6 +52,20 @@ pub fn a_role(role: &Role) -> &'static str {
         Role::Member => "a member",
         Role::Admin => "an admin",
         Role::Owner => "an owner",
+    }
+}
+
+pub fn status(status: &Status) -> &'static str {
+    match status {
+        Status::None => "No subscription",
+        Status::Trialing => "Trialing",
+        Status::Active => "Active",
+        Status::PastDue => "Past due",
+        Status::Unpaid => "Unpaid",
+        Status::Paused => "Paused",
+        Status::Canceled => "Canceled",
+        Status::Incomplete => "Incomplete",
+        Status::IncompleteExpired => "Incomplete, expired",
     }
 }
 

@@ -11,9 +11,9 @@ use super::organizations::LIST;
 use super::shell::Shell;
 use super::table::{Table, with_query};
 use super::visit::{Screen, Visit};
-use crate::domain::members::{self, Member, MemberChanges, NewMember};
+use crate::domain::members::{self, Filter, Member, MemberChanges, NewMember, Newcomer};
 use crate::domain::organizations::{self, OrganizationRef};
-use crate::domain::{Access, Result, Role, Submitted};
+use crate::domain::{Access, Result, Role, RoleRequest, Submitted};
 use crate::web::Fields;
 use crate::web::body::Body;
 
@@ -85,7 +85,7 @@ pub async fn list(visit: Visit, slug: Path<String>) -> HttpResponse {
             screen.call,
             &organization,
             &screen.query.list_request(),
-            screen.query.get("role"),
+            &Filter { role: screen.query.get("role"), email: None },
         )?;
         let can_add = members::may_add(screen.call.rules(), &access).is_ok();
         show(&ListPage {
@@ -108,9 +108,8 @@ pub async fn add(visit: Visit, slug: Path<String>, body: Body) -> HttpResponse {
     let add = move |screen: &mut Screen, fields: Fields| {
         let access = organizations::get(screen.call, &organization)?;
         let new = form::end_of_day(&fields, LAST_DAY).map(|expires_at| NewMember {
-            email: Some(fields.text("email")),
-            user_id: None,
-            role: fields.owned("role"),
+            account: Newcomer::Email(fields.text("email")),
+            role: fields.owned("role").map(RoleRequest::Named),
             expires_at,
         });
         match members::add(screen.call, &organization, new) {
@@ -163,7 +162,7 @@ fn changes(fields: &Fields, before: &Member) -> Submitted<MemberChanges> {
     let moved = fields.get(LAST_DAY).is_some_and(|day| day != form::date_value(before.expires_at));
     let expires_at = moved.then(|| form::end_of_day(fields, LAST_DAY)).transpose()?;
     Ok(MemberChanges {
-        role: fields.owned("role"),
+        role: fields.owned("role").map(RoleRequest::Named),
         expires_at,
         if_unchanged: fields.owned(VERSION),
     })

@@ -10,6 +10,8 @@ mod links;
 mod members;
 mod organizations;
 mod ownership;
+mod plan;
+mod resources;
 mod settings;
 mod shell;
 mod sign_in;
@@ -65,6 +67,16 @@ fn organization(routes: &mut ServiceConfig) {
             resource("/orgs/{slug}/members/{user}/remove")
                 .get(members::confirm_removal)
                 .post(members::remove),
+        )
+        .service(resource("/orgs/{slug}/plan").get(plan::show).post(plan::set))
+        .service(resource("/orgs/{slug}/resources").get(resources::list))
+        .service(
+            resource("/orgs/{slug}/resources/new").get(resources::new).post(resources::register),
+        )
+        .service(
+            resource("/orgs/{slug}/resources/{id}/remove")
+                .get(resources::confirm_removal)
+                .post(resources::remove),
         )
         .service(resource("/orgs/{slug}/settings").get(settings::edit).post(settings::update))
         .service(

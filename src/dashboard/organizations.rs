@@ -11,7 +11,7 @@ use super::settings;
 use super::shell::Shell;
 use super::table::Table;
 use super::visit::{Screen, Visit};
-use crate::domain::members::{self, Member};
+use crate::domain::members::{self, Filter, Member};
 use crate::domain::organizations::{self, OrganizationRef::Slug};
 use crate::domain::{Access, ListRequest, Result, Role};
 use crate::web::Fields;
@@ -86,9 +86,14 @@ fn new_page(screen: &mut Screen, form: &Form) -> Result<Answer> {
 pub async fn overview(visit: Visit, slug: Path<String>) -> HttpResponse {
     let overview = move |screen: &mut Screen| {
         let (organization, few) = (Slug(slug.into_inner()), ListRequest::first(PEOPLE_ON_OVERVIEW));
-        let (access, owners) =
-            members::list(screen.call, &organization, &few, Some(Role::Owner.as_str()))?;
-        let (_, newest) = members::list(screen.call, &organization, &few.newest_first(), None)?;
+        let (access, owners) = members::list(
+            screen.call,
+            &organization,
+            &few,
+            &Filter { role: Some(Role::Owner.as_str()), email: None },
+        )?;
+        let (_, newest) =
+            members::list(screen.call, &organization, &few.newest_first(), &Filter::default())?;
         let primary_owner =
             members::get(screen.call, &organization, access.organization.primary_owner.as_str());
         show(&Overview {

@@ -11,9 +11,9 @@ use super::organizations::LIST;
 use super::settings::back_to_settings;
 use super::shell::Shell;
 use super::visit::{Screen, Visit};
-use crate::domain::members::{self, Member};
-use crate::domain::organizations::{self, Organization, OrganizationRef, Precondition};
-use crate::domain::{Access, Call, ListRequest, Permission, Result};
+use crate::domain::members::{self, Filter, Member};
+use crate::domain::organizations::{self, Blockers, Organization, OrganizationRef, Precondition};
+use crate::domain::{Access, Call, ListRequest, Permission, Result, resources};
 use crate::web::Fields;
 use crate::web::body::Body;
 
@@ -33,6 +33,9 @@ struct TransferPage<'a> {
 struct DeletePage<'a> {
     shell: Shell,
     organization: Organization,
+    blockers: Option<Blockers>,
+    /// The resources that would go with it, by kind.
+    kinds: Vec<(String, i64)>,
     form: &'a Form,
 }
 
@@ -81,8 +84,14 @@ fn transfer_page(
 ) -> Result<Answer> {
     let access =
         organizations::authorize(screen.call, organization, Permission::TransferOrganization)?;
-    let mut suggestions =
-        members::list(screen.call, organization, &ListRequest::first(SUGGESTIONS), None)?.1.items;
+    let mut suggestions = members::list(
+        screen.call,
+        organization,
+        &ListRequest::first(SUGGESTIONS),
+        &Filter::default(),
+    )?
+    .1
+    .items;
     suggestions
         .retain(|member| !member.disabled && member.user_uuid != access.organization.primary_owner);
     let shell = screen.shell()?.within(&access);
@@ -111,12 +120,8 @@ pub async fn delete(visit: Visit, slug: Path<String>, body: Body) -> HttpRespons
 fn delete_page(screen: &mut Screen, organization: &OrganizationRef, form: &Form) -> Result<Answer> {
     let access =
         organizations::authorize(screen.call, organization, Permission::DeleteOrganization)?;
-    show_form(
-        &DeletePage {
-            shell: screen.shell()?.within(&access),
-            organization: access.organization,
-            form,
-        },
-        form,
-    )
+    let (blockers, kinds) =
+        (organizations::blockers(screen.call, &access)?, resources::kinds(screen.call, &access)?);
+    let shell = screen.shell()?.within(&access);
+    show_form(&DeletePage { shell, organization: access.organization, blockers, kinds, form }, form)
 }

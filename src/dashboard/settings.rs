@@ -17,7 +17,7 @@ use crate::domain::values::JsonObject;
 use crate::domain::{Access, Error, Permission, Result, Submitted, logos};
 use crate::web::Fields;
 use crate::web::body::Body;
-use crate::web::logos::Upload;
+use crate::web::uploads::LogoUpload;
 
 #[derive(Template)]
 #[template(path = "settings/edit.html")]
@@ -53,7 +53,8 @@ pub async fn update(visit: Visit, slug: Path<String>, body: Body) -> HttpRespons
 
 pub async fn upload_logo(visit: Visit, slug: Path<String>, payload: Payload) -> HttpResponse {
     let organization = OrganizationRef::Slug(slug.into_inner());
-    let upload = Upload::receive(&visit.http, payload, &visit.caller, organization.clone()).await;
+    let upload =
+        LogoUpload::receive(&visit.http, payload, &visit.caller, organization.clone()).await;
     let store = move |screen: &mut Screen| match upload.store(
         screen.call,
         &organization,

@@ -16,7 +16,7 @@ pub struct Table<T> {
 
 impl<T> Table<T> {
     pub fn new(screen: &Screen, page: Page<T>) -> Self {
-        let Page { items, next, previous } = page;
+        let Page { items, next, previous, .. } = page;
         Self { rows: items, path: screen.path.clone(), query: screen.query.clone(), next, previous }
     }
 

@@ -45,6 +45,29 @@ diesel::table! {
         updated_by -> Nullable<Text>,
         created_at -> BigInt,
         updated_at -> BigInt,
+        plan -> Text,
+        subscription_status -> Text,
+        seat_limit -> Nullable<BigInt>,
+        project_limit -> Nullable<BigInt>,
+        billing_customer -> Nullable<Text>,
+        billing_subscription -> Nullable<Text>,
+        project_count -> BigInt,
+    }
+}
+
+diesel::table! {
+    resources (id) {
+        id -> BigInt,
+        uuid -> Text,
+        organization_id -> BigInt,
+        kind -> Text,
+        external_id -> Nullable<Text>,
+        name -> Text,
+        name_key -> Text,
+        search_text -> Text,
+        on_delete -> Text,
+        created_by -> Nullable<Text>,
+        created_at -> BigInt,
     }
 }
 

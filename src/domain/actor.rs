@@ -23,6 +23,8 @@ pub enum Credentials {
 pub enum Door {
     Dashboard,
     Api,
+    /// One of the compatible APIs, by its name.
+    Compatible(&'static str),
     CommandLine,
     Worker,
 }
@@ -32,6 +34,7 @@ impl Door {
         match self {
             Self::Dashboard => "dashboard",
             Self::Api => "api",
+            Self::Compatible(name) => name,
             Self::CommandLine => "cli",
             Self::Worker => "worker",
         }

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
+use super::organizations::Blockers;
 use super::tokens::Scope;
 use crate::db;
 
@@ -53,6 +54,7 @@ pub enum Thing {
     Session,
     Link,
     Logo,
+    Resource,
     Page,
     Route,
 }
@@ -67,6 +69,18 @@ pub enum Conflict {
     LastAdministrator,
     #[error("This person is already a member.")]
     AlreadyMember,
+    #[error("The primary owner can't be removed. Transfer the organization first.")]
+    PrimaryOwner,
+    #[error("No seat is free: the plan's limit is {0}. Remove a member, or change the plan.")]
+    SeatLimit(i64),
+    #[error(
+        "There is no room for a project: the plan's limit is {0}. Remove one, or change the plan."
+    )]
+    ProjectLimit(i64),
+    #[error("A resource of this kind already has this external id.")]
+    ResourceExists,
+    #[error("Deleting the organization is blocked by {0}.")]
+    DeleteBlocked(Blockers),
     #[error("Another organization has this slug.")]
     SlugTaken,
     #[error("Another account has this e-mail address.")]
@@ -96,11 +110,16 @@ impl Error {
             Self::Invalid(fields) => return fields.clone(),
             Self::UnknownAccount { field } => field,
             Self::Conflict(Conflict::SlugTaken) => "slug",
+            Self::Conflict(Conflict::ResourceExists) => "external_id",
             Self::Conflict(Conflict::EmailTaken) => "email",
             Self::Conflict(Conflict::UsernameTaken) => "username",
             _ => return Vec::new(),
         };
         vec![FieldError { field: field.into(), message: self.to_string() }]
+    }
+
+    pub fn lacks_a_name(&self) -> bool {
+        self.fields().iter().any(|error| error.message == super::values::parse::NO_NAME)
     }
 
     /// The message with what went wrong underneath, which a caller must never see.

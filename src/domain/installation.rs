@@ -16,6 +16,9 @@ pub struct Rules {
     pub public_url: String,
     pub direct_add: bool,
     pub daily_add_limit: u32,
+    /// The limits that a new organization starts with.
+    pub default_seats: Option<i64>,
+    pub default_projects: Option<i64>,
     pub session_idle: Duration,
     pub session_lifetime: Duration,
 }

@@ -11,6 +11,9 @@ use crate::db::{Keyset, Position, SortValue};
 const DEFAULT_LIMIT: u16 = 50;
 const MAX_LIMIT: u16 = 1000;
 
+/// The sort by integer key, for the one API that shows those. No message offers it.
+pub const BY_KEY: &str = "key";
+
 /// Which page of a list to give. Blank text counts as absent.
 #[derive(Clone, Default)]
 pub struct ListRequest {
@@ -19,6 +22,10 @@ pub struct ListRequest {
     pub sort: Option<String>,
     pub cursor: Option<String>,
     pub limit: Option<String>,
+    /// Rows to skip, for the APIs that page by number. It costs as much as reading them.
+    pub offset: u32,
+    /// Whether to count the whole list too, where the list can.
+    pub counted: bool,
 }
 
 impl ListRequest {
@@ -26,8 +33,17 @@ impl ListRequest {
         Self { limit: Some(limit.to_string()), ..Self::default() }
     }
 
+    /// As many of `rows` as one page can hold.
+    pub fn up_to(rows: usize) -> Self {
+        Self::first(rows.try_into().unwrap_or(MAX_LIMIT).min(MAX_LIMIT))
+    }
+
+    pub fn sorted(self, sort: &str, descending: bool) -> Self {
+        Self { sort: Some(format!("{}{sort}", if descending { "-" } else { "" })), ..self }
+    }
+
     pub fn newest_first(self) -> Self {
-        Self { sort: Some("-created_at".into()), ..self }
+        self.sorted("created_at", true)
     }
 }
 
@@ -35,6 +51,8 @@ pub struct Page<T> {
     pub items: Vec<T>,
     pub next: Option<String>,
     pub previous: Option<String>,
+    /// See [`ListRequest::counted`].
+    pub total: Option<i64>,
 }
 
 /// One way to sort rows of type `T`.
@@ -61,6 +79,7 @@ pub(super) struct Paging<T: 'static> {
     pub keyset: Keyset,
     /// `LIKE` patterns that a row's search text must all match.
     pub patterns: Vec<String>,
+    pub offset: i64,
     listing: &'static Listing<T>,
     sort: &'static Sort<T>,
     sort_name: String,
@@ -96,6 +115,7 @@ impl<T> Listing<T> {
                 after: cursor.map(|cursor| cursor.position),
             },
             patterns: search::like_patterns(query),
+            offset: request.offset.into(),
             listing: self,
             sort,
             sort_name,
@@ -107,7 +127,8 @@ impl<T> Listing<T> {
     fn sort(&self, name: &str) -> Parsed<(&'static Sort<T>, bool)> {
         let bare = name.strip_prefix('-').unwrap_or(name);
         let sort = self.sorts.iter().find(|sort| sort.name == bare).ok_or_else(|| {
-            let names: Vec<_> = self.sorts.iter().map(|sort| sort.name).collect();
+            let names: Vec<_> =
+                self.sorts.iter().map(|sort| sort.name).filter(|name| *name != BY_KEY).collect();
             format!("Use one of: {}. A leading - reverses it.", names.join(", "))
         })?;
         Ok((sort, bare != name))
@@ -134,6 +155,7 @@ impl<T> Paging<T> {
             previous: items.first().filter(|_| has_previous).and_then(|row| self.cursor(row, true)),
             next: items.last().filter(|_| has_next).and_then(|row| self.cursor(row, false)),
             items,
+            total: None,
         }
     }
 
@@ -170,7 +192,7 @@ fn limit(text: &str) -> Parsed<u16> {
 impl<T> Page<T> {
     pub fn map<U>(self, convert: impl FnMut(T) -> U) -> Page<U> {
         let items = self.items.into_iter().map(convert).collect();
-        Page { items, next: self.next, previous: self.previous }
+        Page { items, next: self.next, previous: self.previous, total: self.total }
     }
 }
 
@@ -185,6 +207,7 @@ macro_rules! load_page {
             .filter($paging.keyset.filter())
             .order($paging.keyset.order())
             .limit($paging.rows_to_load())
+            .offset($paging.offset)
             .load($conn)
             .map(|rows| $paging.page(rows))
     }};

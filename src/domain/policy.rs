@@ -3,7 +3,7 @@
 use super::members::Member;
 use super::organizations::Organization;
 use super::values::keyword::keyword_enum;
-use super::values::{PublicId, Timestamp};
+use super::values::{PublicId, Timestamp, field};
 use super::{Error, Result};
 
 keyword_enum! {
@@ -15,6 +15,15 @@ keyword_enum! {
     }
 }
 
+/// The role that a caller asks for. Some APIs have one word for both admin and owner.
+pub enum RoleRequest {
+    Named(String),
+    /// Admin, and an owner stays one.
+    AtLeastAdmin,
+    /// The caller's own rank, and an admin or owner stays as they are.
+    CallersRank,
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Permission {
     UpdateOrganization,
@@ -24,6 +33,7 @@ pub enum Permission {
     AddMembers,
     UpdateMembers,
     RemoveMembers,
+    RemoveResources,
 }
 
 impl Permission {
@@ -36,6 +46,7 @@ impl Permission {
             Self::AddMembers => "Only admins and owners can add members here.",
             Self::UpdateMembers => "Only admins and owners can change a member's access.",
             Self::RemoveMembers => "Only admins and owners can remove members here.",
+            Self::RemoveResources => "Only admins and owners can remove resources.",
         }
     }
 }
@@ -87,7 +98,9 @@ impl Access {
         let least = match permission {
             AddMembers if organization.members_can_invite => Role::Member,
             RemoveMembers if organization.members_can_remove_members => Role::Member,
-            UpdateOrganization | AddMembers | UpdateMembers | RemoveMembers => Role::Admin,
+            UpdateOrganization | AddMembers | UpdateMembers | RemoveMembers | RemoveResources => {
+                Role::Admin
+            }
             SetSwitches | TransferOrganization | DeleteOrganization => Role::Owner,
         };
         self.rank() >= least
@@ -103,6 +116,19 @@ impl Access {
 
     pub fn may_grant(&self, role: Role) -> Result<()> {
         allow(role <= self.rank(), "You can't give a role above your own.")
+    }
+
+    /// The role that `request` comes to for someone who holds `current`, if the caller may give it.
+    pub(super) fn granting(&self, request: Option<&RoleRequest>, current: Role) -> Result<Role> {
+        let role = match request {
+            None => current,
+            Some(RoleRequest::Named(name)) => field("role", Role::parse(name))?,
+            Some(RoleRequest::CallersRank) if current == Role::Member => {
+                self.rank().max(Role::Admin)
+            }
+            Some(RoleRequest::CallersRank | RoleRequest::AtLeastAdmin) => current.max(Role::Admin),
+        };
+        self.may_grant(role).map(|()| role)
     }
 
     pub fn may_update(&self, member: &Member) -> Result<()> {

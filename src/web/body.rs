@@ -27,13 +27,19 @@ impl FromRequest for Body {
 
     fn from_request(request: &HttpRequest, payload: &mut dev::Payload) -> Self::Future {
         let (request, payload) = (request.clone(), payload.take());
-        Box::pin(async move {
-            Ok(Self(read(&request, payload, MIB, "A request body can be at most 1 MiB.").await))
-        })
+        Box::pin(async move { Ok(Self::read(&request, payload).await) })
     }
 }
 
 impl Body {
+    pub async fn read(request: &HttpRequest, payload: dev::Payload) -> Self {
+        Self(read(request, payload, MIB, "A request body can be at most 1 MiB.").await)
+    }
+
+    pub fn into_bytes(self) -> Submitted<Bytes> {
+        self.0
+    }
+
     /// Empty if it couldn't be read.
     pub fn bytes(&self) -> &[u8] {
         self.0.as_deref().unwrap_or_default()
@@ -44,25 +50,28 @@ impl Body {
     }
 
     pub fn json<T: DeserializeOwned>(self) -> Submitted<T> {
-        let bytes = self.0?;
-        // Windows tools start UTF-8 with a byte-order mark.
-        let json = bytes.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&bytes);
-        if json.trim_ascii().is_empty() {
-            return Err(Error::Unreadable("The body is empty. Send a JSON object.".into()));
-        }
-        if nests_deeper_than(json, MAX_JSON_DEPTH) {
-            return Err(Error::invalid("body", format!("Nest at most {MAX_JSON_DEPTH} deep.")));
-        }
-        if json.contains(&0) || str::from_utf8(json).is_err() {
-            return Err(Error::Unreadable("The body is not UTF-8 text.".into()));
-        }
-        let value: Value = serde_json::from_slice(json)
-            .map_err(|error| Error::Unreadable(format!("The body is not valid JSON: {error}.")))?;
-        if !value.is_object() {
-            return Err(Error::invalid("body", "Send a JSON object."));
-        }
-        serde_path_to_error::deserialize(value).map_err(|error| explain(&error))
+        parse_json(&self.0?)
     }
+}
+
+pub fn parse_json<T: DeserializeOwned>(bytes: &[u8]) -> Submitted<T> {
+    // Windows tools start UTF-8 with a byte-order mark.
+    let json = bytes.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(bytes);
+    if json.trim_ascii().is_empty() {
+        return Err(Error::Unreadable("The body is empty. Send a JSON object.".into()));
+    }
+    if nests_deeper_than(json, MAX_JSON_DEPTH) {
+        return Err(Error::invalid("body", format!("Nest at most {MAX_JSON_DEPTH} deep.")));
+    }
+    if json.contains(&0) || str::from_utf8(json).is_err() {
+        return Err(Error::Unreadable("The body is not UTF-8 text.".into()));
+    }
+    let value: Value = serde_json::from_slice(json)
+        .map_err(|error| Error::Unreadable(format!("The body is not valid JSON: {error}.")))?;
+    if !value.is_object() {
+        return Err(Error::invalid("body", "Send a JSON object."));
+    }
+    serde_path_to_error::deserialize(value).map_err(|error| explain(&error))
 }
 
 pub(super) async fn read(
@@ -106,6 +115,7 @@ fn explain(error: &serde_path_to_error::Error<serde_json::Error>) -> Error {
             format!("This field is unknown; expected {}.", expected.replace('`', ""))
         }
         "a string" | "a boolean" => format!("Give {expected}."),
+        _ if expected == "i64" || cause == "invalid number" => "Give a whole number.".into(),
         "a sequence" => "Give an array.".into(),
         _ if expected.starts_with("struct") => "Give an object.".into(),
         _ => format!("This value doesn't fit: {cause}."),

@@ -55,6 +55,7 @@ impl Fields {
             sort: self.owned("sort"),
             cursor: self.owned("cursor"),
             limit: self.owned("limit"),
+            ..ListRequest::default()
         }
     }
 }

@@ -5,12 +5,14 @@ pub mod assets;
 pub mod body;
 mod caller;
 pub mod edge;
+pub mod etag;
 mod fields;
 pub mod gate;
 mod health;
-pub mod logos;
+mod logos;
 pub mod session;
 pub mod status;
+pub mod uploads;
 
 use std::sync::Arc;
 

@@ -49,6 +49,9 @@ fn users_text_stays_text_on_every_page() {
     let org = app.root.create_organization(MARKUP);
     let pat = app.user_from(json!({ "email": "pat@example.com", "name": MARKUP }));
     app.join(&org, &pat, "member");
+    app.subscribe(&org, json!({ "plan": MARKUP, "status": "active", "customer_id": MARKUP }));
+    let resource = json!({ "kind": "campaign", "name": MARKUP, "external_id": MARKUP });
+    app.root.api.post(&org.api("/resources"), resource).expect(201);
     let fields = json!({ "description": MARKUP, "metadata": { "note": MARKUP } });
     app.root.api.patch(&org.api(""), fields).expect(200);
     let browser = app.session(&app.root).with("user-agent", MARKUP);

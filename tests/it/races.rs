@@ -210,3 +210,43 @@ fn of_two_password_links_made_at_once_one_works() {
         assert_eq!(app.db.count("links"), 1);
     }
 }
+
+#[test]
+fn of_two_who_race_for_the_last_seat_or_project_one_gets_it() {
+    let app = App::start_with(&[("ORGDESK_DEFAULT_SEATS", "2"), ("ORGDESK_DEFAULT_PROJECTS", "1")]);
+    let other_server = app.installation.serve();
+    let (pat, sam) = (app.user("pat"), app.user("sam"));
+    let (here, there) = (&app.root.api, app.root.api.at(&other_server));
+
+    for _ in 0..30 {
+        let org = app.root.create_organization("Acme");
+        let makerkit = format!("/api/v1/organizations/{}/members", org.id);
+        let seats = at_once(
+            || here.post(&org.api("/members"), json!({ "user_id": pat.id })),
+            || there.post(&makerkit, json!({ "userId": sam.id, "role": "member" })),
+        );
+        loser(seats).expect(409).expect_text("No seat is free");
+        let project = json!({ "kind": "project", "name": "Site" });
+        let register = |caller: &Client| caller.post(&org.api("/resources"), project.clone());
+        loser(at_once(|| register(here), || register(&there))).expect_problem(409, "project_limit");
+    }
+}
+
+#[test]
+fn a_blocking_resource_and_a_deletion_never_both_succeed() {
+    let app = App::start();
+    let other_server = app.installation.serve();
+    let there = app.root.api.at(&other_server);
+    for _ in 0..30 {
+        let org = app.root.create_organization("Acme");
+        let refusal = loser(at_once(
+            || {
+                app.root
+                    .api
+                    .post(&org.api("/resources"), json!({ "kind": "campaign", "name": "A" }))
+            },
+            || there.delete(&org.api("")),
+        ));
+        assert!(matches!(refusal.status, 404 | 409), "{refusal}");
+    }
+}

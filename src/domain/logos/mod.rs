@@ -58,7 +58,8 @@ pub fn fetch(call: &mut Call, file: &str) -> Result<(&'static str, Vec<u8>)> {
     Ok((if file.ends_with(".jpg") { "image/jpeg" } else { "image/png" }, bytes.ok_or(NOT_FOUND)?))
 }
 
-fn prepare(call: &Call, upload: Vec<u8>) -> Result<Logo> {
+/// Slow, so call it only for a caller who may store the result, and outside a transaction.
+pub fn prepare(call: &Call, upload: Vec<u8>) -> Result<Logo> {
     let encoded = call.installation.imaging.run(move || decoder::decode_apart(&upload))?;
     let bytes = field("logo", encoded.map_err(Error::internal)?)?;
     let extension = if bytes.starts_with(b"\x89PNG") { "png" } else { "jpg" };

@@ -2,23 +2,31 @@
 
 use diesel::prelude::*;
 
-use super::{Member, event, find, limits, remove};
+use super::{Member, across, event, find, limits, remove};
 use crate::db::schema::memberships;
 use crate::domain::call::Tx;
 use crate::domain::organizations::{self, OrganizationRef};
 use crate::domain::policy::Grant;
 use crate::domain::users::{self, Account, User};
 use crate::domain::values::{PublicId, Timestamp, field, parse};
-use crate::domain::{Access, Call, Conflict, Error, Permission, Result, Role, Rules, Submitted};
+use crate::domain::{
+    Access, Call, Conflict, Error, Permission, Result, Role, RoleRequest, Rules, Submitted,
+};
 
-/// Names the account by exactly one of `email` and `user_id`.
-#[derive(Default)]
 pub struct NewMember {
-    pub email: Option<String>,
-    pub user_id: Option<String>,
-    pub role: Option<String>,
+    pub account: Newcomer,
+    pub role: Option<RoleRequest>,
     /// Without one, the membership lasts as long as the caller's own.
     pub expires_at: Option<String>,
+}
+
+/// How a caller names the account to add.
+pub enum Newcomer {
+    Email(String),
+    Id(String),
+    /// An integer key. Those can be guessed, so it finds only someone whom the caller already sees
+    /// in an organization.
+    Colleague(i64),
 }
 
 pub fn may_add(rules: &Rules, access: &Access) -> Result<()> {
@@ -41,17 +49,14 @@ pub fn add(
         may_add(&tx.installation.rules, &access)?;
         let new = new?;
         let grant = new.grant(&access)?;
-        let account = new.account()?;
-        limits::spend(tx, &access, &account)?;
+        let user = new.account.look_up(tx)?;
+        limits::spend(tx, &access, &user.counted_as)?;
         // A failed look-up still counts against the limit, so the transaction commits either way.
-        Ok(tx.savepoint(|tx| admit(tx, &mut access, &account, grant)))
+        Ok(tx.savepoint(|tx| admit(tx, &mut access, user.found?, grant)))
     })?
 }
 
-fn admit(tx: &mut Tx, access: &mut Access, account: &Account, grant: Grant) -> Result<Member> {
-    let user = (users::find(tx.conn, account)?)
-        .filter(|user| user.verified && !user.disabled)
-        .ok_or(Error::UnknownAccount { field: account.field() })?;
+fn admit(tx: &mut Tx, access: &mut Access, user: User, grant: Grant) -> Result<Member> {
     let earlier = find::rows_of(access).filter(memberships::user_id.eq(user.id));
     match earlier.first::<Member>(tx.conn).optional()? {
         Some(member) if member.expires_at.is_some_and(Timestamp::has_passed) => {
@@ -60,6 +65,9 @@ fn admit(tx: &mut Tx, access: &mut Access, account: &Account, grant: Grant) -> R
         Some(_) => return Err(Conflict::AlreadyMember.into()),
         None => {}
     }
+    // An expired membership holds no seat, whether or not the worker has come by.
+    while access.organization.has_free_seat().is_err() && remove::expire_some(tx, access)? {}
+    access.organization.has_free_seat()?;
     insert_all(tx, access, &[(&user, grant)])?;
     find::rows_of(access)
         .filter(memberships::user_id.eq(user.id))
@@ -69,8 +77,7 @@ fn admit(tx: &mut Tx, access: &mut Access, account: &Account, grant: Grant) -> R
 
 impl NewMember {
     fn grant(&self, access: &Access) -> Result<Grant> {
-        let role = field("role", self.role.as_deref().map_or(Ok(Role::Member), Role::parse))?;
-        access.may_grant(role)?;
+        let role = access.granting(self.role.as_ref(), Role::Member)?;
         let asked = field(
             "expires_at",
             self.expires_at.as_deref().map(Timestamp::parse_future).transpose(),
@@ -80,13 +87,31 @@ impl NewMember {
         grant.check()?;
         Ok(grant)
     }
+}
 
-    fn account(&self) -> Result<Account> {
-        match (&self.email, &self.user_id) {
-            (Some(email), None) => field("email", parse::email(email)).map(Account::Email),
-            (None, Some(id)) => field("user_id", PublicId::parse(id)).map(Account::Id),
-            _ => Err(Error::invalid("email", "Give either email or user_id.")),
-        }
+struct LookUp {
+    found: Result<User>,
+    /// The same for one person however they were named, so that they count once against a limit.
+    counted_as: String,
+}
+
+impl Newcomer {
+    fn look_up(&self, tx: &mut Tx) -> Result<LookUp> {
+        let mut find = |account: Account| {
+            users::find(tx.conn, &account).map(|user| (user, account.to_string()))
+        };
+        let ((user, asked), field_name) = match self {
+            Self::Email(email) => {
+                (find(Account::Email(field("email", parse::email(email))?))?, "email")
+            }
+            Self::Id(id) => (find(Account::Id(field("user_id", PublicId::parse(id))?))?, "user_id"),
+            Self::Colleague(key) => ((across::colleague(tx, *key)?, key.to_string()), "user_id"),
+        };
+        let user = user.filter(User::can_be_added);
+        Ok(LookUp {
+            counted_as: user.as_ref().map_or(asked, |user| user.email.clone()),
+            found: user.ok_or(Error::UnknownAccount { field: field_name }),
+        })
     }
 }
 

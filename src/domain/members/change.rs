@@ -8,11 +8,13 @@ use crate::domain::call::Tx;
 use crate::domain::organizations::{self, OrganizationRef, Precondition};
 use crate::domain::policy::Grant;
 use crate::domain::values::{PublicId, Timestamp, field};
-use crate::domain::{Access, Call, Conflict, Error, Permission, Result, Role, Submitted};
+use crate::domain::{
+    Access, Call, Conflict, Error, Permission, Result, Role, RoleRequest, Submitted,
+};
 
 #[derive(Default)]
 pub struct MemberChanges {
-    pub role: Option<String>,
+    pub role: Option<RoleRequest>,
     /// `Some(None)` makes the membership permanent.
     pub expires_at: Option<Option<String>>,
     /// Refuses the change unless the member still has this [`Member::fingerprint`].
@@ -37,8 +39,7 @@ pub fn update(
         access.may_update(&member)?;
         let changes = changes?;
 
-        let role = field("role", changes.role.as_deref().map_or(Ok(member.role), Role::parse))?;
-        access.may_grant(role)?;
+        let role = access.granting(changes.role.as_ref(), member.role)?;
         let expires_at = match changes.expires_at {
             Some(asked) => {
                 field("expires_at", asked.as_deref().map(Timestamp::parse_future).transpose())?
@@ -104,14 +105,15 @@ fn regrant(tx: &mut Tx, access: &Access, member: Member, grant: Grant) -> Result
     if grant == member.grant() {
         return Ok(member);
     }
+    let (updated_by, updated_at) = (tx.actor.user_uuid(), Timestamp::now());
     diesel::update(memberships::table.find(member.id))
         .set((
             memberships::role.eq(grant.role),
             memberships::expires_at.eq(grant.expires_at),
-            memberships::updated_by.eq(tx.actor.user_uuid()),
-            memberships::updated_at.eq(Timestamp::now()),
+            memberships::updated_by.eq(&updated_by),
+            memberships::updated_at.eq(updated_at),
         ))
         .execute(tx.conn)?;
     tx.record(event("member.updated", access, member.target(), Some(member.grant()), Some(grant)))?;
-    Ok(Member { role: grant.role, expires_at: grant.expires_at, ..member })
+    Ok(Member { role: grant.role, expires_at: grant.expires_at, updated_by, updated_at, ..member })
 }

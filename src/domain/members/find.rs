@@ -1,5 +1,7 @@
 //! Reads the members of an organization.
 
+use std::collections::HashMap;
+
 use diesel::prelude::*;
 
 use super::{Member, is_live};
@@ -8,10 +10,12 @@ use crate::db::{Conn, MultiBackend};
 use crate::domain::organizations::{self, OrganizationRef};
 use crate::domain::paging::{Listing, Sort, SortKey, load_page};
 use crate::domain::tokens::Scope;
-use crate::domain::values::{PublicId, field, parse};
+use crate::domain::values::{PublicId, field, parse, search};
 use crate::domain::{Access, Call, Error, ListRequest, Page, Result, Role, Thing};
 
 pub(super) const NOT_FOUND: Error = Error::NotFound(Thing::Member);
+
+const SUGGESTIONS: i64 = 10;
 
 static LISTING: Listing<Member> = Listing {
     sorts: &[
@@ -35,7 +39,7 @@ static LISTING: Listing<Member> = Listing {
     id: |member| member.id,
 };
 
-type Members = diesel::dsl::IntoBoxed<
+pub(super) type Members = diesel::dsl::IntoBoxed<
     'static,
     diesel::dsl::Select<
         diesel::dsl::InnerJoin<memberships::table, users::table>,
@@ -44,10 +48,20 @@ type Members = diesel::dsl::IntoBoxed<
     MultiBackend,
 >;
 
+/// Narrows a list of members. Blank text for the role counts as absent.
+#[derive(Default)]
+pub struct Filter<'a> {
+    pub role: Option<&'a str>,
+    pub email: Option<&'a str>,
+}
+
+pub(super) fn rows() -> Members {
+    memberships::table.inner_join(users::table).select(Member::as_select()).into_boxed()
+}
+
 /// The organization's memberships, expired ones too.
 pub(super) fn rows_of(access: &Access) -> Members {
-    (memberships::table.inner_join(users::table).select(Member::as_select()).into_boxed())
-        .filter(memberships::organization_id.eq(access.organization.id))
+    rows().filter(memberships::organization_id.eq(access.organization.id))
 }
 
 fn members_of(access: &Access) -> Members {
@@ -58,17 +72,51 @@ pub fn list(
     call: &mut Call,
     organization: &OrganizationRef,
     request: &ListRequest,
-    role: Option<&str>,
+    filter: &Filter,
 ) -> Result<(Access, Page<Member>)> {
     call.read(|tx| {
         let access = organizations::find(tx, organization, Scope::Read)?;
         let paging = LISTING.paging(request)?;
-        let mut query = members_of(&access);
-        if let Some(role) = field("role", parse::optional(role, Role::parse))? {
-            query = query.filter(memberships::role.eq(role));
-        }
-        Ok((access, load_page!(tx.conn, paging, query, users::search_text)?))
+        let role = field("role", parse::optional(filter.role, Role::parse))?;
+        let email = field("email", filter.email.map(parse::email).transpose())?;
+        let query = || {
+            let mut query = members_of(&access);
+            if let Some(role) = role {
+                query = query.filter(memberships::role.eq(role));
+            }
+            if let Some(email) = email.clone() {
+                query = query.filter(memberships::email_key.eq(email));
+            }
+            query
+        };
+        let total = request.counted.then(|| query().count().get_result(tx.conn)).transpose()?;
+        let page = Page { total, ..load_page!(tx.conn, paging, query(), users::search_text)? };
+        Ok((access, page))
     })
+}
+
+/// The first members by username whose username or address holds `text`.
+pub fn suggest(call: &mut Call, organization: &OrganizationRef, text: &str) -> Result<Vec<Member>> {
+    call.read(|tx| {
+        let access = organizations::find(tx, organization, Scope::Read)?;
+        let text = field("q", parse::optional(Some(text), parse::identifier))?.unwrap_or_default();
+        let pattern = search::containing(&parse::lowercase(&text));
+        let matches = (users::username.like(pattern.clone()).escape('\\'))
+            .or(users::email.like(pattern).escape('\\'));
+        let first = members_of(&access).filter(matches).order(users::username).limit(SUGGESTIONS);
+        Ok(first.load(tx.conn)?)
+    })
+}
+
+/// The address of each primary owner of these organizations, by the owner's id.
+pub fn primary_owners_addresses(
+    call: &mut Call,
+    seen: &[Access],
+) -> Result<HashMap<PublicId, String>> {
+    let owners = seen.iter().map(|access| &access.organization.primary_owner);
+    let addresses =
+        users::table.filter(users::uuid.eq_any(owners)).select((users::uuid, users::email));
+    call.read(|tx| Ok(addresses.load(tx.conn)?.into_iter().collect()))
 }
 
 pub fn get(

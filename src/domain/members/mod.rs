@@ -1,5 +1,6 @@
 //! Memberships: who belongs to an organization, in which role and until when.
 
+mod across;
 mod add;
 mod change;
 mod find;
@@ -16,18 +17,22 @@ use super::values::{PublicId, Timestamp};
 use super::{Access, Error, Result, Role};
 use crate::db::schema::{memberships, users};
 
+pub use across::{get_by_key, list_across};
 pub(super) use add::insert_all;
-pub use add::{NewMember, add, may_add};
+pub use add::{NewMember, Newcomer, add, may_add};
 pub use change::{MemberChanges, transfer, update};
-pub use find::{get, get_by_email, is_only_owner, list};
-pub use remove::remove;
+pub use find::{Filter, get, get_by_email, is_only_owner, list, primary_owners_addresses, suggest};
+pub use limits::pace_adding;
 pub(super) use remove::{end_expired, remove_everywhere, solely_owned_by};
+pub use remove::{remove, remove_unless_primary};
 
 /// A user, as a member of one organization.
 #[derive(Clone, Queryable, Selectable)]
 #[diesel(table_name = memberships)]
 pub struct Member {
     pub id: i64,
+    pub organization_id: i64,
+    pub user_id: i64,
     #[diesel(select_expression = users::uuid)]
     pub user_uuid: PublicId,
     #[diesel(select_expression = users::email)]
@@ -42,7 +47,10 @@ pub struct Member {
     name_key: String,
     email_key: String,
     pub expires_at: Option<Timestamp>,
+    pub created_by: Option<PublicId>,
+    pub updated_by: Option<PublicId>,
     pub created_at: Timestamp,
+    pub updated_at: Timestamp,
 }
 
 impl Member {

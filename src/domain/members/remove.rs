@@ -9,7 +9,7 @@ use crate::domain::call::Tx;
 use crate::domain::organizations::{self, Organization, OrganizationRef};
 use crate::domain::users::User;
 use crate::domain::values::Timestamp;
-use crate::domain::{Access, Call, Error, Result, Role};
+use crate::domain::{Access, Call, Conflict, Error, Result, Role};
 
 const EXPIRED_PER_TRANSACTION: i64 = 500;
 
@@ -19,10 +19,32 @@ pub fn remove(
     organization: &OrganizationRef,
     user: &str,
 ) -> Result<(Access, Member)> {
+    remove_if(call, organization, user, |_, _| Ok(()))
+}
+
+/// As [`remove`], but nobody takes over from a primary owner.
+pub fn remove_unless_primary(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    user: &str,
+) -> Result<(Access, Member)> {
+    remove_if(call, organization, user, |access, member| {
+        let is_primary = access.organization.primary_owner == member.user_uuid;
+        if is_primary { Err(Conflict::PrimaryOwner.into()) } else { Ok(()) }
+    })
+}
+
+fn remove_if(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    user: &str,
+    precondition: fn(&Access, &Member) -> Result<()>,
+) -> Result<(Access, Member)> {
     call.write(|tx| {
         let mut access = organizations::lock(tx, organization)?;
         let member = find::find(tx.conn, &access, user)?;
         access.may_remove(&member)?;
+        precondition(&access, &member)?;
         end(tx, &mut access, &member, "member.removed")?;
         Ok((access, member))
     })
@@ -30,6 +52,14 @@ pub fn remove(
 
 pub(super) fn expire(tx: &mut Tx, access: &mut Access, member: &Member) -> Result<()> {
     end(tx, access, member, "member.expired")
+}
+
+/// Clears away some of the organization's expired memberships. False if it had none.
+pub(super) fn expire_some(tx: &mut Tx, access: &mut Access) -> Result<bool> {
+    let expired = find::rows_of(access).filter(memberships::expires_at.le(Timestamp::now()));
+    let members = expired.limit(EXPIRED_PER_TRANSACTION).load(tx.conn)?;
+    members.iter().try_for_each(|member| expire(tx, access, member))?;
+    Ok(!members.is_empty())
 }
 
 fn end(tx: &mut Tx, access: &mut Access, member: &Member, action: &'static str) -> Result<()> {
@@ -49,9 +79,7 @@ pub(in crate::domain) fn end_expired(call: &mut Call) -> Result<()> {
                 Err(Error::NotFound(_)) => return Ok(()),
                 access => access?,
             };
-            let expired =
-                find::rows_of(&access).filter(has_expired()).limit(EXPIRED_PER_TRANSACTION);
-            (expired.load(tx.conn)?.iter()).try_for_each(|member| expire(tx, &mut access, member))
+            expire_some(tx, &mut access).map(drop)
         })?;
     }
     Ok(())

@@ -1,12 +1,31 @@
-//! Deletes an organization for good. Its events stay.
+//! Deletes an organization for good, unless something blocks that. Its events stay.
+
+use std::fmt;
 
 use diesel::prelude::*;
 use serde_json::Value;
 
 use super::{Organization, OrganizationRef, Precondition, lock};
+use crate::db::Conn;
 use crate::db::schema::organizations;
 use crate::domain::audit::Event;
-use crate::domain::{Call, Error, Permission, Result};
+use crate::domain::resources::{self, Resource};
+use crate::domain::{Access, Call, Conflict, Error, Permission, Result};
+
+/// What keeps an organization from being deleted.
+#[derive(Debug)]
+pub struct Blockers {
+    /// The plan of its active subscription.
+    pub subscription: Option<String>,
+    /// The first few resources that block.
+    pub resources: Vec<Resource>,
+    pub more_resources: i64,
+}
+
+/// Why [`delete`] would refuse, if it would.
+pub fn blockers(call: &mut Call, access: &Access) -> Result<Option<Blockers>> {
+    call.read(|tx| Ok(Blockers::of(tx.conn, access)?))
+}
 
 /// With `confirmed_name`, deletes only an organization that still has that name or slug.
 pub fn delete(
@@ -23,9 +42,17 @@ pub fn delete(
             return Err(Error::invalid("name", "This is not the organization's name."));
         }
         precondition.check(&access)?;
+        if let Some(blockers) = Blockers::of(tx.conn, &access)? {
+            return Err(Conflict::DeleteBlocked(blockers).into());
+        }
+        let mut lost = organization.audited();
+        let cascaded = resources::count_by_kind(tx.conn, &access)?;
+        if !cascaded.is_empty() {
+            lost["resources"] = cascaded.into_iter().collect();
+        }
         diesel::delete(organizations::table.find(organization.id)).execute(tx.conn)?;
         let event = Event::new("organization.deleted", organization.target());
-        tx.record(event.within(&access).changing(&organization.audited(), &Value::Null))?;
+        tx.record(event.within(&access).changing(&lost, &Value::Null))?;
         Ok(access.organization)
     })
 }
@@ -34,5 +61,26 @@ impl Organization {
     /// The slug serves too, for a name in a script that the owner's keyboard lacks.
     fn is_called(&self, typed: &str) -> bool {
         typed.split_whitespace().eq(self.name.split_whitespace()) || typed.trim() == self.slug
+    }
+}
+
+impl Blockers {
+    fn of(conn: &mut Conn, access: &Access) -> QueryResult<Option<Self>> {
+        let (resources, all) = resources::blocking(conn, access)?;
+        let own = &access.organization.subscription;
+        let subscription = own.is_active().then(|| own.plan.clone());
+        let more_resources = all - resources.len() as i64;
+        let is_blocked = subscription.is_some() || !resources.is_empty();
+        Ok(is_blocked.then_some(Self { subscription, resources, more_resources }))
+    }
+}
+
+impl fmt::Display for Blockers {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let subscription =
+            self.subscription.iter().map(|plan| format!("an active subscription ({plan})"));
+        let resources = self.resources.iter().map(|one| format!("the {} “{}”", one.kind, one.name));
+        let more = (self.more_resources > 0).then(|| format!("and {} more", self.more_resources));
+        f.write_str(&subscription.chain(resources).chain(more).collect::<Vec<_>>().join(", "))
     }
 }

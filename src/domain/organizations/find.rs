@@ -8,7 +8,7 @@ use crate::db::schema::{memberships, organizations, token_bindings};
 use crate::domain::actor::Actor;
 use crate::domain::call::Tx;
 use crate::domain::members::is_live;
-use crate::domain::paging::{Listing, Sort, SortKey, load_page};
+use crate::domain::paging::{BY_KEY, Listing, Sort, SortKey, load_page};
 use crate::domain::tokens::{self, Scope};
 use crate::domain::values::{PublicId, Timestamp, parse};
 use crate::domain::{Access, Call, Error, ListRequest, Page, Result, Role, Thing};
@@ -18,6 +18,8 @@ use crate::domain::{Access, Call, Error, ListRequest, Page, Result, Role, Thing}
 pub enum OrganizationRef {
     Id(String),
     Slug(String),
+    /// Its integer key.
+    Key(String),
 }
 
 /// An organization, with the caller's role there and when it ends.
@@ -47,6 +49,7 @@ static LISTING: Listing<Row> = Listing {
             column: "organizations.member_count",
             key: SortKey::Number(|row| row.0.member_count),
         },
+        Sort { name: BY_KEY, column: "organizations.id", key: SortKey::Number(|row| row.0.id) },
     ],
     id_column: "organizations.id",
     id: |row| row.0.id,
@@ -94,20 +97,25 @@ pub fn list_all(
 
 fn page(tx: &mut Tx, request: &ListRequest, slug: Option<&str>, own: bool) -> Result<Page<Access>> {
     let paging = LISTING.paging(request)?;
-    let mut query = rows_for!(tx.actor);
-    if own {
-        // An equality, from which both planners see that they can start at the memberships.
-        query = query.filter(memberships::user_id.eq(tx.actor.user().map_or(0, |user| user.id)));
-    }
-    if let Some(slug) = slug {
-        query = query.filter(organizations::slug.eq(parse::slug(slug).unwrap_or_default()));
-    }
-    if let Some(token) = tx.actor.bound_token() {
-        let bindings = token_bindings::table.filter(token_bindings::token_id.eq(token.id));
-        query = query
-            .filter(organizations::id.eq_any(bindings.select(token_bindings::organization_id)));
-    }
-    let page = load_page!(tx.conn, paging, query, organizations::search_text)?;
+    let query = || {
+        let mut query = rows_for!(tx.actor);
+        if own {
+            // An equality, from which both planners see that they can start at the memberships.
+            query =
+                query.filter(memberships::user_id.eq(tx.actor.user().map_or(0, |user| user.id)));
+        }
+        if let Some(slug) = slug {
+            query = query.filter(organizations::slug.eq(parse::slug(slug).unwrap_or_default()));
+        }
+        if let Some(token) = tx.actor.bound_token() {
+            let bindings = token_bindings::table.filter(token_bindings::token_id.eq(token.id));
+            query = query
+                .filter(organizations::id.eq_any(bindings.select(token_bindings::organization_id)));
+        }
+        query
+    };
+    let total = request.counted.then(|| query().count().get_result(tx.conn)).transpose()?;
+    let page = Page { total, ..load_page!(tx.conn, paging, query(), organizations::search_text)? };
     let ids: Vec<i64> = page.items.iter().map(|row| row.0.id).collect();
     let ceilings = tokens::ceilings(tx.conn, tx.actor, &ids)?;
     Ok(page.map(|row| {
@@ -151,6 +159,9 @@ fn load(conn: &mut Conn, actor: &Actor, organization: &OrganizationRef) -> Resul
     let query = match organization {
         OrganizationRef::Id(id) => {
             PublicId::parse(id).map(|id| rows.filter(organizations::uuid.eq(id)))
+        }
+        OrganizationRef::Key(key) => {
+            Ok(rows.filter(organizations::id.eq(key.parse::<i64>().map_err(|_| NOT_FOUND)?)))
         }
         OrganizationRef::Slug(slug) => {
             parse::slug(slug).map(|slug| rows.filter(organizations::slug.eq(slug)))

@@ -10,17 +10,18 @@ use diesel::prelude::*;
 use serde_json::{Value, json};
 
 use super::audit::Target;
+use super::subscriptions::Subscription;
 use super::values::keyword::keyword_enum;
 use super::values::{JsonObject, PublicId, Timestamp};
 use super::{Rules, logos};
 use crate::db::schema::organizations;
 
 pub(super) use create::insert;
-pub use create::{create, may_create};
-pub use delete::delete;
+pub use create::{Founding, create, found, may_create};
+pub use delete::{Blockers, blockers, delete};
 pub use find::{OrganizationRef, get, list, list_all};
 pub(super) use find::{find, lock, lock_as_administrator};
-pub(super) use rows::{count_members, set_primary_owner};
+pub(super) use rows::{count_members, count_projects, set_primary_owner};
 pub use update::{Changes, LogoChange, Precondition, authorize, update};
 
 keyword_enum! {
@@ -52,6 +53,9 @@ pub struct Organization {
     pub members_can_invite: bool,
     pub members_can_remove_members: bool,
     pub member_count: i64,
+    pub project_count: i64,
+    #[diesel(embed)]
+    pub subscription: Subscription,
     pub primary_owner: PublicId,
     /// Counts changes to the settings, so that an editor can tell that someone else saved first.
     pub version: i64,

@@ -75,6 +75,18 @@ pub(in crate::domain) fn count_members(
         .map(drop)
 }
 
+pub(in crate::domain) fn count_projects(
+    conn: &mut Conn,
+    organization: &mut Organization,
+    change: i64,
+) -> QueryResult<()> {
+    organization.project_count += change;
+    diesel::update(organizations::table.find(organization.id))
+        .set(organizations::project_count.eq(organizations::project_count + change))
+        .execute(conn)
+        .map(drop)
+}
+
 /// Makes an owner the primary one, and records it.
 pub(in crate::domain) fn set_primary_owner(
     tx: &mut Tx,

@@ -38,6 +38,13 @@ pub enum LogoChange {
     Purge,
 }
 
+impl LogoChange {
+    /// No link is no logo.
+    pub fn to_link(url: Option<String>) -> Self {
+        url.map_or(Self::Purge, Self::Link)
+    }
+}
+
 /// What the caller believes of the organization. If it's no longer so, the change is refused.
 pub enum Precondition {
     None,

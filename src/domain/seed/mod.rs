@@ -8,6 +8,7 @@ use diesel::prelude::*;
 
 use super::call::Tx;
 use super::organizations::{self, Changes};
+use super::subscriptions::Subscription;
 use super::users::{self, User};
 use super::{Access, Call, Result, Role, members};
 use crate::db::schema;
@@ -78,7 +79,7 @@ fn add_organization(tx: &mut Tx, owner: &User, index: u32, size: u32) -> Result<
         description: Some(Some(description.into())),
         ..Changes::default()
     };
-    let mut access = organizations::insert(tx, owner, fields)?;
+    let mut access = organizations::insert(tx, owner, fields, Subscription::unlimited())?;
     add_people(tx, &mut access, size - 1)?;
     Ok(access)
 }

@@ -39,15 +39,18 @@ pub fn ceilings(conn: &mut Conn, actor: &Actor, organizations: &[i64]) -> QueryR
     Ok(Ceilings(Some(bound.into_iter().collect())))
 }
 
-/// Whether some binding is for an admin or an owner, and the token's user still is one there.
+/// Whether the token reaches some organization as admin or owner, and its user still is one there.
 pub fn manages_an_organization(conn: &mut Conn, token: &Token) -> QueryResult<bool> {
-    let bound = (bindings::table.filter(bindings::token_id.eq(token.id)))
-        .filter(bindings::role.ne(Role::Member))
-        .select(bindings::organization_id);
-    let managed = (memberships::table.filter(memberships::user_id.eq(token.user_id)))
+    let mut managed = (memberships::table.filter(memberships::user_id.eq(token.user_id)))
         .filter(memberships::role.ne(Role::Member).and(members::is_live()))
-        .filter(memberships::organization_id.eq_any(bound));
-    Ok(managed.count().get_result::<i64>(conn)? > 0)
+        .into_boxed();
+    if token.bound {
+        let bound = (bindings::table.filter(bindings::token_id.eq(token.id)))
+            .filter(bindings::role.ne(Role::Member))
+            .select(bindings::organization_id);
+        managed = managed.filter(memberships::organization_id.eq_any(bound));
+    }
+    Ok(managed.select(memberships::id).first::<i64>(conn).optional()?.is_some())
 }
 
 /// Binds the calling token, if it is a bound one, to the organization that it has just created.

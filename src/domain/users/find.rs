@@ -43,15 +43,6 @@ pub enum Account {
     Id(PublicId),
 }
 
-impl Account {
-    pub fn field(&self) -> &'static str {
-        match self {
-            Self::Email(_) => "email",
-            Self::Id(_) => "user_id",
-        }
-    }
-}
-
 impl fmt::Display for Account {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

@@ -68,6 +68,11 @@ impl User {
         self.password_hash.is_some()
     }
 
+    /// Only someone who has a proven address, and can sign in, joins an organization.
+    pub(super) fn can_be_added(&self) -> bool {
+        self.verified && !self.disabled
+    }
+
     pub(super) fn target(&self) -> Target {
         Target { kind: "user", id: self.uuid.clone(), label: self.email.clone() }
     }

@@ -6,6 +6,7 @@ use url::Url;
 
 use super::Parsed;
 
+pub const NO_NAME: &str = "Enter a name.";
 const MAX_HANDLE: usize = 64;
 
 pub fn name(text: &str) -> Parsed<String> {
@@ -14,9 +15,18 @@ pub fn name(text: &str) -> Parsed<String> {
         return Err("Leave out control and direction-override characters.".into());
     }
     if name.chars().all(is_invisible) {
-        return Err("Enter a name.".into());
+        return Err(NO_NAME.into());
     }
     Ok(name.into())
+}
+
+/// Another system's id for something.
+pub fn identifier(text: &str) -> Parsed<String> {
+    let id = at_most(255, text.trim())?;
+    if id.is_empty() || id.chars().any(is_forbidden) {
+        return Err("Give 1 to 255 characters, and no control characters.".into());
+    }
+    Ok(id.into())
 }
 
 pub fn description(text: &str) -> Parsed<String> {
@@ -43,7 +53,7 @@ pub fn url(text: &str) -> Parsed<String> {
 pub fn email(text: &str) -> Parsed<String> {
     let text = at_most(254, text.trim())?;
     let normalized = text.rsplit_once('@').and_then(|(local, host)| {
-        let local: String = local.to_lowercase().replace('ς', "σ").nfc().collect();
+        let local = lowercase(local);
         let ascii_host = ascii_host(host)?;
         let options = Options::default().without_display_text().without_domain_literal();
         // The crate knows no underscores or international names in a host; ours is checked above.
@@ -53,6 +63,11 @@ pub fn email(text: &str) -> Parsed<String> {
     });
     let email = normalized.ok_or("Enter an e-mail address, such as pat@example.com.")?;
     at_most(254, &email).map(Into::into)
+}
+
+/// As addresses are stored. Greek has two small sigmas, of which only one is kept.
+pub fn lowercase(text: &str) -> String {
+    text.to_lowercase().replace('ς', "σ").nfc().collect()
 }
 
 pub fn domain(text: &str) -> Parsed<String> {

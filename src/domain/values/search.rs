@@ -21,9 +21,12 @@ pub fn sort_key(text: &str) -> String {
 
 /// One `LIKE` pattern for each word of a query, escaped with a backslash. A row must match all.
 pub fn like_patterns(query: &str) -> Vec<String> {
-    let escape = |word: &str| word.replace('\\', "\\\\").replace('%', "\\%").replace('_', "\\_");
-    let folded = fold(query);
-    folded.split_whitespace().take(MAX_WORDS).map(|word| format!("%{}%", escape(word))).collect()
+    fold(query).split_whitespace().take(MAX_WORDS).map(containing).collect()
+}
+
+/// The `LIKE` pattern for any text that holds `part`.
+pub fn containing(part: &str) -> String {
+    format!("%{}%", part.replace('\\', "\\\\").replace('%', "\\%").replace('_', "\\_"))
 }
 
 fn fold(text: &str) -> String {

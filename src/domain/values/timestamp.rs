@@ -46,6 +46,10 @@ impl Timestamp {
         self.0
     }
 
+    pub fn whole_seconds(self) -> Self {
+        Self(self.0 - self.0.rem_euclid(1_000_000))
+    }
+
     pub fn utc(self) -> OffsetDateTime {
         OffsetDateTime::from_unix_timestamp_nanos(i128::from(self.0) * 1000)
             .unwrap_or(OffsetDateTime::UNIX_EPOCH)
@@ -83,10 +87,14 @@ impl Sub<Duration> for Timestamp {
     }
 }
 
-/// RFC 3339, in UTC.
+/// RFC 3339, in UTC. A fraction has all six digits, which is all that some parsers take.
 impl fmt::Display for Timestamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.utc().format(&Rfc3339).map_err(|_| fmt::Error)?)
+        let whole = self.whole_seconds().utc().format(&Rfc3339).map_err(|_| fmt::Error)?;
+        match self.utc().microsecond() {
+            0 => f.write_str(&whole),
+            micros => write!(f, "{}.{micros:06}Z", whole.trim_end_matches('Z')),
+        }
     }
 }
 

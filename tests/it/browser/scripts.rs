@@ -46,10 +46,14 @@ fn the_longest_names_fit_a_phone() {
     let name = "W".repeat(255);
     let user = app.user_from(json!({ "email": "pat@example.com", "name": name, "admin": true }));
     let org = user.create_organization(&name);
+    app.subscribe(&org, json!({ "plan": name, "status": "active" }));
+    let resource = json!({ "kind": name[..64], "name": name, "external_id": name });
+    user.api.post(&org.api("/resources"), resource).expect(201);
     let browser = Chromium::signed_in(&app, &user, "/orgs");
     browser.resize(360, 740);
 
-    let own = ["", "/members", "/settings", "/settings/delete"].map(|rest| org.page(rest));
+    let own = ["", "/members", "/resources", "/plan", "/settings", "/settings/delete"]
+        .map(|rest| org.page(rest));
     let others = ["/orgs", "/account/tokens/new", "/admin/users", "/api/docs"].map(String::from);
     for path in own.iter().chain(&others) {
         browser.open(&format!("{}{path}", app.server.url));

@@ -91,6 +91,12 @@ impl App {
         self.root.api.post(&org.api("/members"), member).expect(201);
     }
 
+    /// Changes a subscription as the instance administrator.
+    #[track_caller]
+    pub fn subscribe(&self, org: &Organization, fields: Value) {
+        self.root.api.put(&org.api("/subscription"), fields.to_string().as_bytes()).expect(200);
+    }
+
     /// A new account that belongs to `org`.
     pub fn member(&self, org: &Organization, handle: &str, role: &str) -> User {
         let user = self.user(handle);

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::json;
 
-use crate::harness::{App, Client, Organization, PASSWORD, User, images};
+use crate::harness::{App, Client, Organization, PASSWORD, User, images, string};
 
 pub struct Cast {
     pub app: App,
@@ -26,7 +26,10 @@ impl Cast {
         let elsewhere = founder.create_organization("Elsewhere");
         founder.api.put(&org.api("/logo"), &images::png()).expect(200);
         let colleague = app.member(&org, "colleague", "member");
+        let site = json!({ "kind": "project", "name": "Site" });
+        let resource = founder.api.post(&org.api("/resources"), site).expect(201).json();
         let placeholders = vec![
+            ("{resource}", string(&resource["id"])),
             ("{org}", org.id.clone()),
             ("{founder}", founder.id),
             ("{deputy}", app.member(&org, "deputy", "admin").id),

@@ -17,7 +17,8 @@ pub struct Rule {
 
 pub type Operation = (&'static str, &'static str, u16);
 
-pub const RULES: [Rule; 7] = [SIGNED_IN, CREATE, SEE, LEAVE, MANAGE, OWN, ADMINISTER];
+pub const RULES: [Rule; 9] =
+    [SIGNED_IN, CREATE, SEE, CONTRIBUTE, LEAVE, MANAGE, OWN, BILL, ADMINISTER];
 
 const SIGNED_IN: Rule = Rule {
     table: "
@@ -69,10 +70,35 @@ const SEE: Rule = Rule {
         admin token      401        404         ok      ok     ok     ok",
     api: &[
         ("GET /organizations/{org}", "", 200),
+        ("GET /organizations/{org}/subscription", "", 200),
+        ("GET /organizations/{org}/resources", "", 200),
+        ("GET /organizations/{org}/resources/{resource}", "", 200),
         ("GET /organizations/{org}/members", "", 200),
         ("GET /organizations/{org}/members/{colleague}", "", 200),
     ],
-    dashboard: &[("GET /orgs/acme", "", 200), ("GET /orgs/acme/members", "", 200)],
+    dashboard: &[
+        ("GET /orgs/acme", "", 200),
+        ("GET /orgs/acme/members", "", 200),
+        ("GET /orgs/acme/plan", "", 200),
+        ("GET /orgs/acme/resources", "", 200),
+    ],
+};
+
+const CONTRIBUTE: Rule = Rule {
+    table: "
+                         anonymous  non-member  member  admin  owner  instance
+        session          401        404         ok      ok     ok     ok
+        read token       401        scope       scope   scope  scope  scope
+        write token      401        404         ok      ok     ok     404
+        bound as owner   401        404         ok      ok     ok     404
+        bound as member  401        404         ok      ok     ok     404
+        bound elsewhere  401        404         404     404    404    404
+        admin token      401        404         ok      ok     ok     ok",
+    api: &[("POST /organizations/{org}/resources", r#"{"kind": "app", "name": "A"}"#, 201)],
+    dashboard: &[
+        ("GET /orgs/acme/resources/new", "", 200),
+        ("POST /orgs/acme/resources/new", "kind=app&name=A", 303),
+    ],
 };
 
 const LEAVE: Rule = Rule {
@@ -106,6 +132,7 @@ const MANAGE: Rule = Rule {
         ("PATCH /organizations/{org}", r#"{"name": "Renamed"}"#, 200),
         ("PUT /organizations/{org}/logo", "{image}", 200),
         ("DELETE /organizations/{org}/logo", "", 204),
+        ("DELETE /organizations/{org}/resources/{resource}", "", 204),
         ("POST /organizations/{org}/members", r#"{"user_id": "{newcomer}"}"#, 201),
         ("POST /organizations/{org}/members", r#"{"user_id": "{newcomer}", "role": "admin"}"#, 201),
         ("PATCH /organizations/{org}/members/{colleague}", r#"{"role": "admin"}"#, 200),
@@ -118,6 +145,8 @@ const MANAGE: Rule = Rule {
         ("POST /orgs/acme/settings", "name=Renamed", 303),
         ("POST /orgs/acme/settings/logo", "{image}", 303),
         ("POST /orgs/acme/settings/logo/purge", "", 303),
+        ("GET /orgs/acme/resources/{resource}/remove", "", 200),
+        ("POST /orgs/acme/resources/{resource}/remove", "", 303),
         ("GET /orgs/acme/members/new", "", 200),
         ("POST /orgs/acme/members/new", "email=newcomer@example.com&role=admin", 303),
         ("GET /orgs/acme/members/{colleague}", "", 200),
@@ -161,6 +190,20 @@ const OWN: Rule = Rule {
         ("GET /orgs/acme/members/{founder}/remove", "", 200),
         ("POST /orgs/acme/members/{founder}/remove", "", 303),
     ],
+};
+
+const BILL: Rule = Rule {
+    table: "
+                         anonymous  non-member  member  admin  owner  instance
+        session          401        404         403     403    403    ok
+        read token       401        scope       scope   scope  scope  scope
+        write token      401        scope       scope   scope  scope  scope
+        bound as owner   401        scope       scope   scope  scope  scope
+        bound as member  401        scope       scope   scope  scope  scope
+        bound elsewhere  401        scope       scope   scope  scope  scope
+        admin token      401        404         403     403    403    ok",
+    api: &[("PUT /organizations/{org}/subscription", r#"{"seats": 99}"#, 200)],
+    dashboard: &[("POST /orgs/acme/plan", "seats=99", 303)],
 };
 
 const ADMINISTER: Rule = Rule {

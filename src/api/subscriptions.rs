@@ -1,0 +1,102 @@
+//! `/organizations/{org}/subscription`
+
+use actix_web::HttpResponse;
+use actix_web::web::Path;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::request::{Reply, Request};
+use super::wire::sent;
+use crate::domain::organizations::{self, OrganizationRef::Id};
+use crate::domain::subscriptions::{self, Status};
+use crate::domain::{Access, Result};
+use crate::web::body::Body;
+
+#[derive(Serialize, ToSchema)]
+pub struct Subscription {
+    plan: String,
+    status: Status,
+    /// The most members; null is no limit.
+    seats: Option<i64>,
+    /// The most resources of kind `project`; null is no limit.
+    projects: Option<i64>,
+    /// The billing system's id for the customer.
+    customer_id: Option<String>,
+    /// The billing system's id for the subscription.
+    subscription_id: Option<String>,
+    seats_used: i64,
+    projects_used: i64,
+}
+
+/// The fields to set. An absent one stays as it is, and null clears one.
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct SubscriptionFields {
+    #[serde(deserialize_with = "sent")]
+    #[schema(nullable = false, min_length = 1, max_length = 255)]
+    plan: Option<String>,
+    #[serde(deserialize_with = "sent")]
+    #[schema(value_type = Status)]
+    status: Option<String>,
+    #[serde(deserialize_with = "sent")]
+    #[schema(value_type = Option<i64>, minimum = 0, maximum = 1_000_000_000)]
+    seats: Option<Option<i64>>,
+    #[serde(deserialize_with = "sent")]
+    #[schema(value_type = Option<i64>, minimum = 0, maximum = 1_000_000_000)]
+    projects: Option<Option<i64>>,
+    #[serde(deserialize_with = "sent")]
+    #[schema(value_type = Option<String>, max_length = 255)]
+    customer_id: Option<Option<String>>,
+    #[serde(deserialize_with = "sent")]
+    #[schema(value_type = Option<String>, max_length = 255)]
+    subscription_id: Option<Option<String>>,
+    /// Ignored, so that an answer can be sent back.
+    #[serde(rename = "seats_used")]
+    _seats_used: Option<i64>,
+    /// Ignored too.
+    #[serde(rename = "projects_used")]
+    _projects_used: Option<i64>,
+}
+
+fn reply(Access { organization, .. }: Access) -> Result<Reply> {
+    let subscriptions::Subscription { plan, status, seats, projects, customer_id, subscription_id } =
+        organization.subscription;
+    let (seats_used, projects_used) = (organization.member_count, organization.project_count);
+    Reply::json(&Subscription {
+        plan,
+        status,
+        seats,
+        projects,
+        customer_id,
+        subscription_id,
+        seats_used,
+        projects_used,
+    })
+}
+
+/// Get the subscription
+#[utoipa::path(get, path = "/organizations/{org}/subscription", operation_id = "get_subscription", tag = "Plan and resources",
+    responses((status = 200, body = Subscription)))]
+pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
+    request.answer(|call| reply(organizations::get(call, &Id(org.into_inner()))?)).await
+}
+
+/// Set the subscription
+///
+/// Needs an `admin` token. Lowering a limit removes nothing. An organization that is `active`,
+/// `trialing` or `past_due` can't be deleted.
+#[utoipa::path(put, path = "/organizations/{org}/subscription", operation_id = "set_subscription", tag = "Plan and resources",
+    request_body = SubscriptionFields, responses((status = 200, body = Subscription)))]
+pub async fn set(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+    let changes =
+        body.json().map(|fields: SubscriptionFields| subscriptions::SubscriptionChanges {
+            plan: fields.plan,
+            status: fields.status,
+            seats: fields.seats,
+            projects: fields.projects,
+            customer_id: fields.customer_id,
+            subscription_id: fields.subscription_id,
+            if_unchanged: None,
+        });
+    request.answer(|call| reply(subscriptions::set(call, &Id(org.into_inner()), changes)?)).await
+}

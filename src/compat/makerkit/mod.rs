@@ -1,0 +1,108 @@
+//! Makerkit style: `/api/v1/organizations`.
+
+mod members;
+mod organizations;
+
+use actix_web::HttpResponse;
+use actix_web::http::StatusCode;
+use actix_web::web::{ServiceConfig, resource, scope};
+use serde_json::{Value, json};
+
+use super::input::Input;
+use super::request::{self, Vendor, message, served_by};
+use super::whole::Whole;
+use crate::domain::organizations::OrganizationRef;
+use crate::domain::users::{self, User};
+use crate::domain::values::PublicId;
+use crate::domain::{Call, Error, ListRequest, Result, Submitted};
+use crate::web::{Fields, status};
+
+type Request = request::Request<Makerkit>;
+
+const RENAMED: &[(&str, &str)] = &[
+    ("management_email", "email"),
+    ("logo_url", "picture_url"),
+    ("metadata", "public_data"),
+    ("primary_owner_id", "primary_owner_user_id"),
+    ("user_id", "userId"),
+];
+
+pub struct Makerkit;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    use organizations::{create, delete, list, show, update};
+    let all = scope("/api/v1")
+        .service(resource("/organizations").get(list).post(create))
+        .service(resource("/organizations/{id}").get(show).put(update).delete(delete))
+        .service(resource("/organizations/{id}/members").get(members::list).post(members::add))
+        .service(resource("/organizations/{id}/members/{user}").delete(members::remove));
+    routes.service(served_by::<Makerkit>(all));
+}
+
+impl Vendor for Makerkit {
+    const NAME: &str = "makerkit";
+
+    fn error_body(_: StatusCode, message: &str) -> Value {
+        json!({ "success": false, "error": message })
+    }
+
+    fn explain(error: &Error) -> HttpResponse {
+        let status = match error {
+            Error::Invalid(_) => StatusCode::BAD_REQUEST,
+            Error::UnknownAccount { .. } => StatusCode::NOT_FOUND,
+            other => status::of(other),
+        };
+        Self::plainly(status, &message(error, RENAMED))
+    }
+}
+
+/// What an id in a path names. A user's own id is their personal account.
+enum Account {
+    Team(OrganizationRef),
+    Personal(User),
+}
+
+impl Account {
+    fn parse(call: &mut Call, id: &str) -> Result<Self> {
+        let (id, me) = (uuid("id", id)?, users::current(call)?);
+        Ok(if id == me.uuid {
+            Self::Personal(me)
+        } else {
+            Self::Team(OrganizationRef::Id(id.to_string()))
+        })
+    }
+
+    fn to_change(call: &mut Call, id: &str) -> Result<OrganizationRef> {
+        match Self::parse(call, id)? {
+            Self::Team(organization) => Ok(organization),
+            Self::Personal(_) => Err(Error::Forbidden("A personal account can't be changed here.")),
+        }
+    }
+}
+
+fn uuid(name: &str, text: &str) -> Submitted<PublicId> {
+    PublicId::parse(text).map_err(|message| Error::invalid(name, message))
+}
+
+fn success(data: Value) -> Value {
+    json!({ "success": true, "data": data })
+}
+
+/// Reads `limit`, `offset`, `sort` and `order`.
+fn slice(query: &Fields) -> Submitted<Whole> {
+    let descending = match query.text("order").to_ascii_lowercase().as_str() {
+        "" | "asc" => false,
+        "desc" => true,
+        _ => return Err(Error::invalid("order", "Use asc or desc.")),
+    };
+    let sort = query.get("sort").filter(|sort| !sort.is_empty()).unwrap_or("created_at");
+    let numbers = Input::of_form(query);
+    let offset =
+        numbers.number("offset", 0)?.map_or(0, |offset| offset.try_into().unwrap_or(u32::MAX));
+    let at_most =
+        numbers.number("limit", 1)?.and_then(|limit| limit.try_into().ok()).unwrap_or(usize::MAX);
+    let start = ListRequest { offset, counted: true, ..ListRequest::up_to(at_most) }
+        .sorted(sort, descending);
+    let opening = |count| format!(r#"{{"success":true,"count":{count},"data":"#);
+    Ok(Whole { start, at_most, opening, closing: "}" })
+}

@@ -1,0 +1,116 @@
+//! `/organizations`, whose rows are Makerkit's accounts.
+
+use actix_web::HttpResponse;
+use actix_web::http::StatusCode;
+use actix_web::web::Path;
+use serde_json::{Value, json};
+
+use super::{Account, Request, slice, success};
+use crate::compat::input::Input;
+use crate::compat::whole::Whole;
+use crate::domain::organizations::{self, Changes, Founding, LogoChange, Precondition};
+use crate::domain::users::User;
+use crate::domain::{Access, Call, Error, ListRequest, Submitted};
+use crate::web::body::Body;
+
+pub async fn list(request: Request) -> HttpResponse {
+    let load = |call: &mut Call, batch: &ListRequest| {
+        Ok(organizations::list(call, batch, None)?.map(|access| team(&access, call)))
+    };
+    request.respond(Whole::send(slice(&request.query()), &request, load).await)
+}
+
+pub async fn show(request: Request, id: Path<String>) -> HttpResponse {
+    let show = move |call: &mut Call| match Account::parse(call, &id)? {
+        Account::Team(organization) => {
+            Ok(success(team(&organizations::get(call, &organization)?, call)))
+        }
+        Account::Personal(user) => Ok(success(personal(&user))),
+    };
+    request.answer(StatusCode::OK, show).await
+}
+
+pub async fn create(request: Request, body: Body) -> HttpResponse {
+    let sent = Input::of_body(body)
+        .and_then(|input| Ok((input.required("primary_owner_user_id")?, input)));
+    let founding = Founding {
+        owner: sent.as_ref().ok().map(|(owner, _)| owner.clone()),
+        ..Founding::default()
+    };
+    let fields = sent.and_then(|(_, input)| changes(input));
+    let create = move |call: &mut Call| {
+        Ok(success(team(&organizations::found(call, fields, &founding)?, call)))
+    };
+    request.answer(StatusCode::CREATED, create).await
+}
+
+pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpResponse {
+    let changes = Input::of_body(body).and_then(changes);
+    let update = move |call: &mut Call| {
+        let organization = Account::to_change(call, &id)?;
+        Ok(success(team(
+            &organizations::update(call, &organization, changes, &Precondition::None)?,
+            call,
+        )))
+    };
+    request.answer(StatusCode::OK, update).await
+}
+
+pub async fn delete(request: Request, id: Path<String>) -> HttpResponse {
+    let delete = move |call: &mut Call| {
+        let organization = Account::to_change(call, &id)?;
+        organizations::delete(call, &organization, &Precondition::None, None).and(Ok(Value::Null))
+    };
+    request.answer(StatusCode::NO_CONTENT, delete).await
+}
+
+fn changes(input: Input) -> Submitted<Changes> {
+    if input.is_true("is_personal_account") {
+        return Err(Error::invalid(
+            "is_personal_account",
+            "A personal account comes with its user.",
+        ));
+    }
+    Ok(Changes {
+        name: input.never_null("name")?,
+        slug: input.text("slug")?,
+        management_email: input.clearable("email")?,
+        logo: input.clearable("picture_url")?.map(LogoChange::to_link),
+        metadata: input.value("public_data").cloned(),
+        ..Changes::default()
+    })
+}
+
+fn team(Access { organization, .. }: &Access, call: &Call) -> Value {
+    json!({
+        "id": organization.uuid,
+        "primary_owner_user_id": organization.primary_owner,
+        "name": organization.name,
+        "slug": organization.slug,
+        "email": organization.management_email,
+        "is_personal_account": false,
+        "picture_url": organization.logo_url(&call.rules().public_url),
+        "public_data": organization.metadata,
+        "created_at": organization.created_at,
+        "updated_at": organization.updated_at,
+        "created_by": organization.created_by,
+        "updated_by": organization.updated_by,
+    })
+}
+
+fn personal(user: &User) -> Value {
+    json!({
+        "id": user.uuid,
+        "primary_owner_user_id": user.uuid,
+        "name": user.name,
+        "slug": null,
+        "email": user.email,
+        "is_personal_account": true,
+        "picture_url": null,
+        "public_data": {},
+        "created_at": user.created_at,
+        "updated_at": user.updated_at,
+        "created_by": null,
+        "updated_by": null,
+    })
+}

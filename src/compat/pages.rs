@@ -1,0 +1,48 @@
+//! Paging by page number.
+
+use super::input::Input;
+use crate::domain::{ListRequest, Submitted};
+use crate::web::Fields;
+
+#[derive(Clone, Copy)]
+pub struct PageNumber {
+    pub page: i64,
+    pub per_page: u16,
+}
+
+impl PageNumber {
+    /// A `per_page` above `most` is `most`.
+    pub fn parse(query: &Fields, usual: u16, most: u16) -> Submitted<Self> {
+        let query = Input::of_form(query);
+        let per_page = query.number("per_page", 1)?.map(|asked| asked.try_into().unwrap_or(most));
+        Ok(Self {
+            page: query.number("page", 1)?.unwrap_or(1),
+            per_page: per_page.unwrap_or(usual).min(most),
+        })
+    }
+
+    pub fn request(self) -> ListRequest {
+        let skipped = (self.page - 1).saturating_mul(self.per_page.into());
+        let offset = skipped.try_into().unwrap_or(u32::MAX);
+        ListRequest { offset, counted: true, ..ListRequest::first(self.per_page) }
+    }
+
+    /// An empty list has one page.
+    pub fn last(self, total: i64) -> i64 {
+        (total - 1).max(0) / i64::from(self.per_page) + 1
+    }
+
+    /// As a `Link` header has them. `url` ends in `?` or `&`, and `back` names the page before.
+    pub fn links(self, url: &str, total: i64, back: &str) -> String {
+        let Self { page, per_page } = self;
+        let last = self.last(total);
+        let before = (page > 1).then(|| [("first", 1), (back, last.min(page - 1))]);
+        let after = (page < last).then(|| ("next", page + 1));
+        (before.into_iter().flatten().chain(after).chain([("last", last)]))
+            .map(|(relation, page)| {
+                format!("<{url}page={page}&per_page={per_page}>; rel=\"{relation}\"")
+            })
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
+}

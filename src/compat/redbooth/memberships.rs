@@ -1,0 +1,83 @@
+//! `/memberships`
+
+use actix_web::HttpResponse;
+use actix_web::http::StatusCode;
+use actix_web::web::Path;
+use serde_json::{Value, json};
+
+use super::{Request, wire};
+use crate::compat::input::{Input, missing};
+use crate::domain::members::{self, Member, MemberChanges, NewMember, Newcomer};
+use crate::domain::organizations::OrganizationRef::Key;
+use crate::domain::tokens::Scope;
+use crate::domain::{Call, Error, ListRequest, Role, RoleRequest, Submitted};
+use crate::web::body::Body;
+
+pub async fn list(request: Request) -> HttpResponse {
+    let organization = Input::of_form(&request.query()).number("organization_id", 0);
+    let load = |call: &mut Call, page: &ListRequest| {
+        Ok(members::list_across(call, page, organization?)?.map(shape))
+    };
+    wire::list(&request, load).await
+}
+
+pub async fn show(request: Request, id: Path<String>) -> HttpResponse {
+    request
+        .answer(StatusCode::OK, move |call| members::get_by_key(call, &id, Scope::Read).map(shape))
+        .await
+}
+
+pub async fn create(request: Request, body: Body) -> HttpResponse {
+    let input = wire::input(&request, body);
+    let create = |call: &mut Call| {
+        let input = input?;
+        let key = |name| input.number(name, 0)?.ok_or_else(|| missing(name));
+        let new = key("user_id").and_then(|user| {
+            Ok(NewMember {
+                account: Newcomer::Colleague(user),
+                role: role(&input)?,
+                expires_at: None,
+            })
+        });
+        members::add(call, &Key(key("organization_id")?.to_string()), new).map(shape)
+    };
+    request.answer(StatusCode::CREATED, create).await
+}
+
+pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpResponse {
+    let role = wire::input(&request, body).and_then(|input| role(&input));
+    let update = move |call: &mut Call| {
+        let member = members::get_by_key(call, &id, Scope::Write)?;
+        let changes = role.map(|role| MemberChanges { role, ..MemberChanges::default() });
+        members::update(call, &member.organization(), member.user_uuid.as_str(), changes).map(shape)
+    };
+    request.answer(StatusCode::OK, update).await
+}
+
+pub async fn delete(request: Request, id: Path<String>) -> HttpResponse {
+    let delete = move |call: &mut Call| {
+        let member = members::get_by_key(call, &id, Scope::Write)?;
+        members::remove(call, &member.organization(), member.user_uuid.as_str())
+            .and(Ok(Value::Null))
+    };
+    request.answer(StatusCode::NO_CONTENT, delete).await
+}
+
+fn role(input: &Input) -> Submitted<Option<RoleRequest>> {
+    match input.text("role")?.as_deref() {
+        None => Ok(None),
+        Some("admin") => Ok(Some(RoleRequest::AtLeastAdmin)),
+        Some("participant") => Ok(Some(RoleRequest::Named(Role::Member.to_string()))),
+        Some(_) => Err(Error::invalid("role", "Use admin or participant.")),
+    }
+}
+
+fn shape(member: Member) -> Value {
+    json!({
+        "type": "Membership",
+        "id": member.id,
+        "user_id": member.user_id,
+        "organization_id": member.organization_id,
+        "role": if member.role >= Role::Admin { "admin" } else { "participant" },
+    })
+}

@@ -1,0 +1,114 @@
+//! `/organizations`
+
+use actix_web::HttpResponse;
+use actix_web::http::StatusCode;
+use actix_web::web::Path;
+use serde_json::{Value, json};
+
+use super::{Redbooth, Request, wire, with_reason};
+use crate::compat::input::Input;
+use crate::compat::request::{Vendor, json};
+use crate::domain::organizations::OrganizationRef::Key;
+use crate::domain::organizations::{self, Changes, Precondition};
+use crate::domain::{Access, Call, Error, ListRequest, Submitted};
+use crate::web::body::Body;
+
+const UNLIMITED: i64 = 999_999;
+
+pub async fn list(request: Request) -> HttpResponse {
+    let load = |call: &mut Call, page: &ListRequest| {
+        Ok(organizations::list(call, page, None)?.map(|access| shape(&access, call)))
+    };
+    wire::list(&request, load).await
+}
+
+pub async fn show(request: Request, id: Path<String>) -> HttpResponse {
+    let show = |call: &mut Call| Ok(shape(&organizations::get(call, &Key(id.into_inner()))?, call));
+    request.answer(StatusCode::OK, show).await
+}
+
+pub async fn create(request: Request, body: Body) -> HttpResponse {
+    let fields = wire::input(&request, body).and_then(changes);
+    request
+        .answer(StatusCode::CREATED, |call| Ok(shape(&organizations::create(call, fields)?, call)))
+        .await
+}
+
+pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpResponse {
+    let (organization, changes) =
+        (Key(id.into_inner()), wire::input(&request, body).and_then(changes));
+    let update = move |call: &mut Call| {
+        Ok(shape(&organizations::update(call, &organization, changes, &Precondition::None)?, call))
+    };
+    request.answer(StatusCode::OK, update).await
+}
+
+pub async fn delete(request: Request, id: Path<String>) -> HttpResponse {
+    let delete = |call: &mut Call| {
+        organizations::delete(call, &Key(id.into_inner()), &Precondition::None, None)
+            .and(Ok(Value::Null))
+    };
+    let explain = |error: &Error| match error {
+        Error::NotFound(_) => with_reason(
+            json(StatusCode::NOT_FOUND, &json!({ "error": "Organization not found" })),
+            error,
+        ),
+        other => Redbooth::explain(other),
+    };
+    request.answer_or(StatusCode::NO_CONTENT, delete, explain).await
+}
+
+fn changes(input: Input) -> Submitted<Changes> {
+    // `false` is Redbooth's default for both.
+    let given = |name| match input.value(name) {
+        Some(Value::Bool(false)) => Ok(None),
+        _ => input.clearable(name),
+    };
+    Ok(Changes {
+        name: input.never_null("name")?,
+        slug: given("permalink")?.flatten(),
+        domain: given("domain")?,
+        description: input.clearable("description")?,
+        ..Changes::default()
+    })
+}
+
+fn shape(Access { organization, .. }: &Access, call: &Call) -> Value {
+    let subscription = &organization.subscription;
+    let product = (!subscription.is_free()).then_some(subscription.plan.as_str());
+    let seats = subscription.seats.unwrap_or(UNLIMITED);
+    let projects = subscription.projects.unwrap_or(UNLIMITED);
+    let mut settings = organization.settings.to_map();
+    settings.entry("allow_comment_deletion").or_insert(true.into());
+    let logo = organization.logo_url(&call.rules().public_url);
+    json!({
+        "type": "Organization",
+        "created_at": organization.created_at.utc().unix_timestamp(),
+        "updated_at": organization.updated_at.utc().unix_timestamp(),
+        "id": organization.id,
+        "name": organization.name,
+        "permalink": organization.slug,
+        "domain": organization.domain,
+        "shortcut_apps": settings.get("shortcut_apps"),
+        "settings": settings,
+        "omit_email_processing": settings.get("omit_email_processing").is_some_and(|omit| omit == true),
+        "product": product,
+        "product_name": subscription.plan,
+        "feature_level": product.unwrap_or("freeu"),
+        // A subscription shares its organization's key.
+        "subscription_id": subscription.is_active().then_some(organization.id),
+        "seats": seats,
+        "remaining_users": (seats - organization.member_count).max(0),
+        "available_users": seats,
+        "used_users": organization.member_count,
+        "remaining_projects": (projects - organization.project_count).max(0),
+        "available_projects": projects,
+        "used_projects": organization.project_count,
+        "metadata": organization.metadata,
+        "square_logo_url": logo.as_deref().unwrap_or("/images/logos/square/missing.png"),
+        "top_logo_url": logo.as_deref().unwrap_or("/images/logos/top/missing.png"),
+        "has_logo": logo.is_some(),
+        "is_pro": subscription.is_active(),
+        "description": organization.description,
+    })
+}

@@ -1,0 +1,163 @@
+//! An organization's plan and its limits, as the host product's billing system reports them.
+
+use diesel::prelude::*;
+use serde_json::{Value, json};
+
+use super::audit::Event;
+use super::organizations::{self, Organization, OrganizationRef};
+use super::tokens::Scope;
+use super::values::keyword::keyword_enum;
+use super::values::{Parsed, Problems, parse};
+use super::{Access, Call, Conflict, Result, Rules, Submitted};
+use crate::db::schema;
+
+const FREE: &str = "free";
+const HIGHEST_LIMIT: i64 = 1_000_000_000;
+
+keyword_enum! {
+    Status {
+        None = "none",
+        Trialing = "trialing",
+        Active = "active",
+        PastDue = "past_due",
+        Unpaid = "unpaid",
+        Paused = "paused",
+        Canceled = "canceled",
+        Incomplete = "incomplete",
+        IncompleteExpired = "incomplete_expired",
+    }
+}
+
+#[derive(Clone, PartialEq, Queryable, Selectable, Insertable, AsChangeset)]
+#[diesel(table_name = schema::organizations)]
+#[diesel(treat_none_as_null = true, treat_none_as_default_value = false)]
+pub struct Subscription {
+    pub plan: String,
+    #[diesel(column_name = subscription_status)]
+    pub status: Status,
+    /// `None` is no limit.
+    #[diesel(column_name = seat_limit)]
+    pub seats: Option<i64>,
+    #[diesel(column_name = project_limit)]
+    pub projects: Option<i64>,
+    #[diesel(column_name = billing_customer)]
+    pub customer_id: Option<String>,
+    #[diesel(column_name = billing_subscription)]
+    pub subscription_id: Option<String>,
+}
+
+/// `None` leaves a field alone, and `Some(None)` clears it.
+#[derive(Default)]
+pub struct SubscriptionChanges {
+    pub plan: Option<String>,
+    pub status: Option<String>,
+    pub seats: Option<Option<i64>>,
+    pub projects: Option<Option<i64>>,
+    pub customer_id: Option<Option<String>>,
+    pub subscription_id: Option<Option<String>>,
+    /// Refuses the change unless the subscription still has this [`Subscription::fingerprint`].
+    pub if_unchanged: Option<String>,
+}
+
+impl Subscription {
+    pub(super) fn for_new_organization(rules: &Rules) -> Self {
+        Self { seats: rules.default_seats, projects: rules.default_projects, ..Self::unlimited() }
+    }
+
+    pub(super) fn unlimited() -> Self {
+        Self {
+            plan: FREE.into(),
+            status: Status::None,
+            seats: None,
+            projects: None,
+            customer_id: None,
+            subscription_id: None,
+        }
+    }
+
+    pub fn is_free(&self) -> bool {
+        self.plan == FREE
+    }
+
+    pub fn is_active(&self) -> bool {
+        matches!(self.status, Status::Active | Status::Trialing | Status::PastDue)
+    }
+
+    pub fn fingerprint(&self) -> String {
+        super::secrets::hash(self.audited().to_string())
+    }
+
+    fn audited(&self) -> Value {
+        json!({
+            "plan": self.plan,
+            "status": self.status,
+            "seats": self.seats,
+            "projects": self.projects,
+            "customer_id": self.customer_id,
+            "subscription_id": self.subscription_id,
+        })
+    }
+}
+
+// Operations ask these under the organization's lock, so two can't both take the last place.
+impl Organization {
+    pub fn has_free_seat(&self) -> Result<(), Conflict> {
+        let reached = self.subscription.seats.filter(|limit| self.member_count >= *limit);
+        reached.map_or(Ok(()), |limit| Err(Conflict::SeatLimit(limit)))
+    }
+
+    pub fn has_room_for_project(&self) -> Result<(), Conflict> {
+        let reached = self.subscription.projects.filter(|limit| self.project_count >= *limit);
+        reached.map_or(Ok(()), |limit| Err(Conflict::ProjectLimit(limit)))
+    }
+}
+
+/// For instance administrators. Lowering a limit removes nothing.
+pub fn set(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    changes: Submitted<SubscriptionChanges>,
+) -> Result<Access> {
+    call.write(|tx| {
+        tx.actor.require(Scope::Admin)?;
+        let mut access = organizations::lock(tx, organization)?;
+        tx.actor.require_administrator()?;
+        let (changes, before) = (changes?, &access.organization.subscription);
+        let after = changes.applied_to(before)?;
+        if changes.if_unchanged.is_some_and(|seen| seen != before.fingerprint()) {
+            return Err(super::Error::Stale);
+        }
+        if after != *before {
+            let row = schema::organizations::table.find(access.organization.id);
+            diesel::update(row).set(&after).execute(tx.conn)?;
+            let event = Event::new("subscription.updated", access.organization.target())
+                .changing(&before.audited(), &after.audited());
+            tx.record(event.within(&access).by_administrator(true))?;
+            access.organization.subscription = after;
+        }
+        Ok(access)
+    })
+}
+
+impl SubscriptionChanges {
+    fn applied_to(&self, before: &Subscription) -> Result<Subscription> {
+        let id = |given: &Option<String>| parse::optional(given.as_deref(), parse::identifier);
+        let mut after = before.clone();
+        let mut problems = Problems::default();
+        problems.set("plan", &mut after.plan, self.plan.as_deref().map(parse::name));
+        problems.set("status", &mut after.status, self.status.as_deref().map(Status::parse));
+        problems.set("seats", &mut after.seats, self.seats.map(limit));
+        problems.set("projects", &mut after.projects, self.projects.map(limit));
+        problems.set("customer_id", &mut after.customer_id, self.customer_id.as_ref().map(id));
+        let subscription_id = self.subscription_id.as_ref().map(id);
+        problems.set("subscription_id", &mut after.subscription_id, subscription_id);
+        problems.finish().map(|()| after)
+    }
+}
+
+fn limit(given: Option<i64>) -> Parsed<Option<i64>> {
+    match given {
+        None | Some(0..=HIGHEST_LIMIT) => Ok(given),
+        Some(_) => Err(format!("Give a whole number from 0 to {HIGHEST_LIMIT}.")),
+    }
+}
