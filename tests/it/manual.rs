@@ -8,8 +8,7 @@ use serde_json::{Deserializer, Value};
 use crate::harness::App;
 
 /// The JSON answers that a page's shell blocks print.
-fn run_examples(page: &str) -> Vec<Value> {
-    let app = App::start();
+fn run_examples(app: &App, page: &str) -> Vec<Value> {
     let arguments = ["token", "create", "--user", &app.root.email, "--scope", "admin"];
     let text = fs::read_to_string(format!("{}/docs/{page}", env!("CARGO_MANIFEST_DIR"))).unwrap();
     let blocks = text.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap());
@@ -27,6 +26,44 @@ fn run_examples(page: &str) -> Vec<Value> {
 #[test]
 #[ignore = "needs bash, curl and jq on PATH"]
 fn the_first_script_adds_a_member() {
-    let answers = run_examples("api.md");
+    let answers = run_examples(&App::start(), "api.md");
     assert_eq!(answers.last().unwrap()["data"][0]["role"], "admin");
+}
+
+#[test]
+#[ignore = "needs bash, curl and jq on PATH"]
+fn the_hypemarket_example_creates_and_changes_an_organization() {
+    let answers = run_examples(&App::start(), "compatible/hypemarket.md");
+    assert_eq!(answers.last().unwrap()[0]["website"], "https://acme.example");
+}
+
+#[test]
+#[ignore = "needs bash, curl and jq on PATH"]
+fn the_redbooth_example_lists_the_creators_membership() {
+    let answers = run_examples(&App::start(), "compatible/redbooth.md");
+    assert_eq!(answers[0]["permalink"], "acme_hq");
+    assert_eq!(answers[1][0]["role"], "admin");
+}
+
+#[test]
+#[ignore = "needs bash, curl and jq on PATH"]
+fn the_capgo_example_creates_a_second_organization() {
+    let app = App::start();
+    app.root.create_organization("First");
+    let answers = run_examples(&app, "compatible/capgo.md");
+    assert_eq!(answers.last().unwrap()["data"]["management_email"], "office@acme.example");
+}
+
+#[test]
+#[ignore = "needs bash, curl and jq on PATH"]
+fn the_makerkit_example_lists_the_primary_owner() {
+    let answers = run_examples(&App::start(), "compatible/makerkit.md");
+    assert_eq!(answers.last().unwrap()["data"][0]["account_role"], "owner");
+}
+
+#[test]
+#[ignore = "needs bash, curl and jq on PATH"]
+fn the_hyperclast_example_lists_the_creator_as_admin() {
+    let answers = run_examples(&App::start(), "compatible/hyperclast.md");
+    assert_eq!(answers.last().unwrap()[0]["role"], "admin");
 }
