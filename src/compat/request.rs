@@ -13,7 +13,7 @@ use actix_web::web::to;
 use actix_web::{FromRequest, HttpRequest, HttpResponse, HttpResponseBuilder, Scope};
 use serde_json::Value;
 
-use crate::domain::{Call, Credentials, Door, Error, Result, Thing, users};
+use crate::domain::{Call, Credentials, Door, Error, Result, Thing, tokens, users};
 use crate::web::gate::{self, FrontEnd};
 use crate::web::{self, Caller, Fields, edge, status};
 
@@ -64,7 +64,11 @@ impl<V: Vendor> Request<V> {
         &self,
         operations: impl FnOnce(&mut Call) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.caller.run(|call| users::current(call).and_then(|_| operations(call))).await
+        let scope =
+            if self.http.method().is_safe() { tokens::Scope::Read } else { tokens::Scope::Write };
+        self.caller
+            .run(move |call| users::require_scope(call, scope).and_then(|_| operations(call)))
+            .await
     }
 
     /// Answers with `status` and the operations' result; `Null` is no body.

@@ -37,7 +37,7 @@ pub enum Permission {
 }
 
 impl Permission {
-    fn refusal(self) -> &'static str {
+    pub fn refusal(self) -> &'static str {
         match self {
             Self::UpdateOrganization => "Only admins and owners can change the settings.",
             Self::SetSwitches => "Only owners can change what members may do.",

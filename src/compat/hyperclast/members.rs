@@ -11,7 +11,7 @@ use crate::compat::request::Vendor;
 use crate::compat::whole::Whole;
 use crate::domain::members::{self, Filter, Member, MemberChanges, NewMember, Newcomer};
 use crate::domain::organizations::OrganizationRef::Id;
-use crate::domain::{Call, Conflict, Error, ListRequest, Role, RoleRequest, Submitted};
+use crate::domain::{Call, Conflict, Error, ListRequest, Permission, Role, RoleRequest, Submitted};
 use crate::web::body::Body;
 
 pub async fn list(request: Request, id: Path<String>) -> HttpResponse {
@@ -72,6 +72,9 @@ fn keeping_an_admin(
 ) -> impl Fn(&Error) -> HttpResponse {
     move |error| match error {
         Error::Conflict(Conflict::LastOwner) => Hyperclast::plainly(StatusCode::BAD_REQUEST, last),
+        Error::Forbidden(reason) if *reason == Permission::RemoveMembers.refusal() => {
+            Hyperclast::plainly(StatusCode::FORBIDDEN, &format!("{forbidden}, or members here"))
+        }
         other => forbidding(forbidden)(other),
     }
 }

@@ -96,6 +96,7 @@ fn slice(query: &Fields) -> Submitted<Whole> {
         _ => return Err(Error::invalid("order", "Use asc or desc.")),
     };
     let sort = query.get("sort").filter(|sort| !sort.is_empty()).unwrap_or("created_at");
+    let (sort, descending) = sort.strip_prefix('-').map_or((sort, descending), |bare| (bare, true));
     let numbers = Input::of_form(query);
     let offset =
         numbers.number("offset", 0)?.map_or(0, |offset| offset.try_into().unwrap_or(u32::MAX));

@@ -56,6 +56,11 @@ pub fn current(call: &mut Call) -> Result<User> {
     call.read(|tx| tx.actor.require_user(Scope::Read).cloned())
 }
 
+/// Refuses as any operation that needs `scope` would, ahead of a front end's own refusals.
+pub fn require_scope(call: &mut Call, scope: Scope) -> Result<()> {
+    call.read(|tx| tx.actor.require(scope))
+}
+
 /// Refuses as the operations for instance administrators do, ahead of a form or a repeat.
 pub fn require_administrator(call: &mut Call) -> Result<()> {
     call.read(|tx| tx.actor.require_administrator())

@@ -16,7 +16,7 @@ use crate::db::schema::users;
 
 pub(super) use create::insert_all;
 pub use create::{Draft, NewUser, create, create_from, draft};
-pub use find::{Account, current, get, get_by_email, list, require_administrator};
+pub use find::{Account, current, get, get_by_email, list, require_administrator, require_scope};
 pub(super) use find::{find, find_by_id, has_administrator};
 pub(super) use hashing::verify_password;
 pub use passwords::{change_password, create_password_link, password_link_user, set_password};
