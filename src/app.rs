@@ -32,13 +32,17 @@ fn open_at(config: &Config, address: SocketAddr) -> anyhow::Result<Arc<Installat
 
 /// Serves until a signal asks it to stop, then finishes the requests in flight.
 pub fn serve(config: &Config) -> anyhow::Result<()> {
+    let post = config
+        .smtp_url()
+        .map(|url| worker::Post::new(url, config.mail_from.as_deref()))
+        .transpose()?;
     let listener = TcpListener::bind(&config.bind)
         .with_context(|| format!("can't listen on {}; set --bind or ORGDESK_BIND", config.bind))?;
     let address = listener.local_addr()?;
     let installation = open_at(config, address)?;
     let setup_link =
         setup::create_link(&mut Call::by_operator(installation.clone(), Door::CommandLine))?;
-    worker::start(installation.clone())?;
+    worker::start(installation.clone(), post)?;
 
     let site = Data::new(Site::new(installation, config.trusted_proxies.0.clone()));
     let compatible = config.compat.clone();

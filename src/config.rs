@@ -68,6 +68,24 @@ pub struct Config {
     #[arg(long, global = true, env = "ORGDESK_TRUSTED_PROXIES", value_name = "LIST", value_parser = networks, default_value = "", hide_default_value = true)]
     pub trusted_proxies: Networks,
 
+    /// The mail server: smtps://USER:PASSWORD@HOST, or smtp://HOST:PORT?tls=required [default: no mail]
+    #[arg(
+        long,
+        global = true,
+        env = "ORGDESK_SMTP_URL",
+        hide_env_values = true,
+        value_name = "URL"
+    )]
+    smtp_url: Option<String>,
+
+    /// The sender of all mail, such as "Acme <accounts@example.com>"
+    #[arg(long, global = true, env = "ORGDESK_MAIL_FROM", value_name = "ADDRESS")]
+    pub mail_from: Option<String>,
+
+    /// Who can make an account: only those invited, or anyone who proves an address
+    #[arg(long, global = true, env = "ORGDESK_SIGNUP", default_value = "invite", value_parser = ["invite", "open"])]
+    signup: String,
+
     /// Whether an organization's members, and not only instance administrators, can add an existing account
     #[arg(long, global = true, env = "ORGDESK_DIRECT_ADD", default_value_t = true, action = ArgAction::Set, value_name = "BOOL", value_parser = BoolishValueParser::new())]
     pub direct_add: bool,
@@ -105,6 +123,10 @@ pub struct Config {
 pub struct Networks(pub Vec<IpNet>);
 
 impl Config {
+    pub fn smtp_url(&self) -> Option<&str> {
+        self.smtp_url.as_deref().filter(|url| !url.is_empty())
+    }
+
     /// `listening` is the address that `bind` stands for.
     pub fn rules(&self, listening: SocketAddr) -> Rules {
         let derived = || match listening.ip().is_unspecified() {
@@ -113,6 +135,8 @@ impl Config {
         };
         Rules {
             public_url: self.public_url.clone().unwrap_or_else(derived),
+            sends_mail: self.smtp_url().is_some(),
+            open_sign_up: self.signup == "open",
             direct_add: self.direct_add,
             daily_add_limit: self.daily_add_limit,
             default_seats: self.default_seats,

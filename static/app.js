@@ -13,7 +13,7 @@ function searchAsYouType(form) {
 
   async function search() {
     request = new AbortController();
-    const url = new URL(form.action);
+    const url = new URL(form.getAttribute("action") ?? "", location.href);
     new FormData(form).forEach((value, name) => value && url.searchParams.set(name, String(value)));
     try {
       const response = await fetch(url, { signal: request.signal });
@@ -37,7 +37,7 @@ function searchAsYouType(form) {
 }
 
 /**
- * Shows a chosen or dropped image before it is uploaded.
+ * Shows a chosen image before it is uploaded.
  * @param {HTMLFormElement} form
  */
 function previewLogo(form) {
@@ -58,18 +58,53 @@ function previewLogo(form) {
   };
 
   input.addEventListener("change", show);
-  form.addEventListener("dragover", (event) => {
+}
+
+/**
+ * Lets a file be dropped around its input.
+ * @param {Element} zone
+ */
+function acceptDrops(zone) {
+  const input = zone.querySelector("input[type=file]");
+  zone.addEventListener("dragover", (event) => {
     event.preventDefault();
-    form.classList.add("dragging");
+    zone.classList.add("dragging");
   });
-  form.addEventListener("dragleave", () => form.classList.remove("dragging"));
-  form.addEventListener("drop", (event) => {
+  zone.addEventListener("dragleave", () => zone.classList.remove("dragging"));
+  zone.addEventListener("drop", (event) => {
     event.preventDefault();
-    form.classList.remove("dragging");
-    if (event.dataTransfer?.files.length !== 1) return;
-    input.files = event.dataTransfer.files;
-    show();
+    zone.classList.remove("dragging");
+    const files = event instanceof DragEvent ? event.dataTransfer?.files : undefined;
+    if (files?.length !== 1 || !(input instanceof HTMLInputElement)) return;
+    input.files = files;
+    input.dispatchEvent(new Event("change"));
   });
+}
+
+/**
+ * Says that a form which takes a while is under way.
+ * @param {HTMLFormElement} form
+ */
+function showBusy(form) {
+  const button = form.querySelector("button");
+  if (!button) return;
+  const label = button.textContent;
+  form.addEventListener("submit", () => {
+    button.textContent = "Working…";
+    button.ariaBusy = "true";
+  });
+  addEventListener("pageshow", () => {
+    button.textContent = label;
+    button.ariaBusy = null;
+  });
+}
+
+/** @param {Event} event */
+function chooseAll({ target }) {
+  if (!(target instanceof HTMLInputElement && "chooseAll" in target.dataset)) return;
+  for (const box of target.closest("table")?.querySelectorAll("input") ?? []) {
+    if (box.type === "checkbox") box.checked = target.checked;
+  }
 }
 
 /**
@@ -107,7 +142,10 @@ function closeMenus(event) {
 for (const form of document.forms) {
   if ("search" in form.dataset) searchAsYouType(form);
   if ("logoUpload" in form.dataset) previewLogo(form);
+  if ("slow" in form.dataset) showBusy(form);
 }
+document.querySelectorAll("[data-drop]").forEach(acceptDrops);
+document.addEventListener("change", chooseAll);
 for (const button of document.querySelectorAll("button")) {
   if ("copy" in button.dataset) copyOnClick(button);
 }

@@ -5,6 +5,7 @@ use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::invitations::may_still_grant;
 use super::request::{Reply, Request};
 use super::wire::{list_of, sent};
 use crate::domain::members::{self, Filter, Newcomer};
@@ -103,11 +104,11 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
     request_body = NewMember, responses((status = 201, body = Member), (status = 429)))]
 pub async fn add(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
-    let same_org = org.clone();
+    let (same_org, may_grant) = (org.clone(), may_still_grant(&org, Permission::AddMembers));
     let still_allowed = move |call: &mut Call, first: &Reply| {
-        let access = organizations::authorize(call, &same_org, Permission::AddMembers)?;
-        members::may_add(call.rules(), &access)?;
-        access.may_grant(Role::parse(&first.field("role")).unwrap_or(Role::Owner))
+        may_grant(call, first)?;
+        let access = organizations::get(call, &same_org)?;
+        members::may_add(call.rules(), &access)
     };
     let add = move |call: &mut Call, new: Submitted<NewMember>| {
         let member = Member::from(members::add(call, &org, new.and_then(TryInto::try_into))?);

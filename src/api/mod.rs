@@ -1,5 +1,11 @@
 //! orgdesk's own JSON API, under `/api/v2`.
 
+mod directory;
+mod exports;
+mod imports;
+mod invitations;
+mod leavers;
+mod mail;
 mod members;
 mod openapi;
 mod organizations;
@@ -26,58 +32,70 @@ pub fn routes(routes: &mut ServiceConfig, site: &Site) {
     let api = scope(PREFIX)
         .service(resource("/openapi.json").get(openapi::serve))
         .service(resource("/me").get(users::me))
+        .service(resource("/directory").get(directory::search))
+        .service(resource("/invitations").get(invitations::received))
+        .service(resource("/invitations/accept").post(invitations::accept))
+        .service(resource("/invitations/decline").post(invitations::decline))
         .service(resource("/organizations").get(organizations::list).post(organizations::create))
+        .service(scope("/organizations/{org}").configure(organization).configure(people))
+        .service(scope("/admin").configure(administration))
+        .default_service(to(no_such_route))
+        .wrap(web::session::middleware(site))
+        .wrap(from_fn(gate::guard::<Api>));
+    routes.service(api).service(resource("/api/docs").get(reference::page));
+}
+
+fn organization(routes: &mut ServiceConfig) {
+    use organizations::{delete, get, purge_logo, transfer, update, upload_logo};
+    routes
+        .service(resource("").get(get).patch(update).delete(delete))
+        .service(resource("/logo").put(upload_logo).delete(purge_logo))
+        .service(resource("/transfer").post(transfer))
+        .service(resource("/export").get(exports::everything))
+        .service(resource("/subscription").get(subscriptions::get).put(subscriptions::set))
+        .service(resource("/resources").get(resources::list).post(resources::register))
+        .service(resource("/resources/{id}").get(resources::get).delete(resources::remove))
+        .default_service(to(no_such_route));
+}
+
+fn people(routes: &mut ServiceConfig) {
+    routes
+        .service(resource("/members").get(members::list).post(members::add))
+        .service(resource("/members.csv").get(exports::members))
+        .service(resource("/members/bulk").post(leavers::change_many))
         .service(
-            resource("/organizations/{org}")
-                .get(organizations::get)
-                .patch(organizations::update)
-                .delete(organizations::delete),
-        )
-        .service(
-            resource("/organizations/{org}/logo")
-                .put(organizations::upload_logo)
-                .delete(organizations::purge_logo),
-        )
-        .service(resource("/organizations/{org}/transfer").post(organizations::transfer))
-        .service(resource("/organizations/{org}/members").get(members::list).post(members::add))
-        .service(
-            resource("/organizations/{org}/members/{user_id}")
+            resource("/members/{user_id}")
                 .get(members::get)
                 .patch(members::update)
                 .delete(members::remove),
         )
-        .service(
-            resource("/organizations/{org}/subscription")
-                .get(subscriptions::get)
-                .put(subscriptions::set),
-        )
-        .service(
-            resource("/organizations/{org}/resources")
-                .get(resources::list)
-                .post(resources::register),
-        )
-        .service(
-            resource("/organizations/{org}/resources/{id}")
-                .get(resources::get)
-                .delete(resources::remove),
-        )
-        .service(resource("/admin/organizations").get(organizations::list_all))
-        .service(resource("/admin/users").get(users::list).post(users::create))
-        .service(
-            resource("/admin/users/{id}")
-                .get(users::get)
-                .patch(users::update)
-                .delete(users::delete),
-        )
-        .service(resource("/admin/users/{id}/password-links").post(users::create_password_link))
-        .service(resource("/admin/users/{id}/tokens").get(tokens::list).post(tokens::create))
-        .service(
-            resource("/admin/users/{id}/tokens/{token_id}").get(tokens::get).delete(tokens::revoke),
-        )
-        .default_service(to(|| async { Api::refusal(Error::NotFound(Thing::Route)) }))
-        .wrap(web::session::middleware(site))
-        .wrap(from_fn(gate::guard::<Api>));
-    routes.service(api).service(resource("/api/docs").get(reference::page));
+        .service(resource("/imports").post(imports::run))
+        .service(resource("/invitations").get(invitations::list).post(invitations::create))
+        .service(resource("/invitations/{id}").get(invitations::get).delete(invitations::revoke))
+        .service(resource("/invitations/{id}/resend").post(invitations::resend))
+        .service(resource("/join-requests").get(directory::list).post(directory::ask))
+        .service(resource("/join-requests/{id}/approve").post(directory::approve))
+        .service(resource("/join-requests/{id}/decline").post(directory::decline));
+}
+
+fn administration(routes: &mut ServiceConfig) {
+    routes
+        .service(resource("/organizations").get(organizations::list_all))
+        .service(resource("/mail").get(mail::status))
+        .service(resource("/mail/test").post(mail::test))
+        .service(resource("/users").get(users::list).post(users::create))
+        .service(resource("/users/{id}").get(users::get).patch(users::update).delete(users::delete))
+        .service(resource("/users/{id}/offboard").post(leavers::offboard))
+        .service(resource("/users/{id}/password-links").post(users::create_password_link))
+        .service(resource("/users/{id}/sign-in-links").post(users::create_sign_in_link))
+        .service(resource("/users/{id}/tokens").get(tokens::list).post(tokens::create))
+        .service(resource("/users/{id}/tokens/{token_id}").get(tokens::get).delete(tokens::revoke))
+        .default_service(to(no_such_route));
+}
+
+/// A nested scope doesn't inherit this from the one around it.
+async fn no_such_route() -> HttpResponse {
+    Api::refusal(Error::NotFound(Thing::Route))
 }
 
 struct Api;

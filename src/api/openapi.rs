@@ -8,7 +8,10 @@ use serde_json::{Value, json};
 use utoipa::OpenApi;
 
 use super::problem::{self, Problem};
-use super::{PREFIX, members, organizations, resources, subscriptions, tokens, users};
+use super::{
+    PREFIX, directory, exports, imports, invitations, leavers, mail, members, organizations,
+    resources, subscriptions, tokens, users,
+};
 
 const INTRODUCTION: &str = "Organizations, their members, and the users and tokens of an installation.
 
@@ -23,14 +26,18 @@ don't belong to answers 404, like one that doesn't exist. Routes under `/admin` 
 #[openapi(
     info(title = "orgdesk API", version = "2", description = INTRODUCTION),
     paths(
-        users::me,
+        users::me, invitations::received, invitations::accept, invitations::decline,
         organizations::list, organizations::create, organizations::get, organizations::update, organizations::delete,
         organizations::upload_logo, organizations::purge_logo, organizations::transfer,
-        members::list, members::add, members::get, members::update, members::remove,
+        members::list, members::add, members::get, members::update, members::remove, leavers::change_many,
+        invitations::list, invitations::create, invitations::get, invitations::resend, invitations::revoke,
+        directory::search, directory::ask, directory::list, directory::approve, directory::decline,
+        imports::run, exports::members, exports::everything,
         subscriptions::get, subscriptions::set,
         resources::list, resources::register, resources::get, resources::remove,
         organizations::list_all,
         users::list, users::create, users::get, users::update, users::delete, users::create_password_link,
+        users::create_sign_in_link, leavers::offboard, mail::status, mail::test,
         tokens::list, tokens::create, tokens::get, tokens::revoke,
     ),
     components(schemas(Problem))
@@ -51,7 +58,9 @@ pub static DOCUMENT: LazyLock<Value> = LazyLock::new(|| {
     }
     document["paths"] = paths.into();
     document["paths"][format!("{PREFIX}/organizations/{{org}}/logo")]["put"]["requestBody"] =
-        image_body();
+        file_body("logo");
+    document["paths"][format!("{PREFIX}/organizations/{{org}}/imports")]["post"]["requestBody"] =
+        file_body("file");
     for (_, schema) in entries(&mut document["components"]["schemas"]) {
         tidy(schema);
     }
@@ -87,7 +96,8 @@ fn add_conventions(path: &str, method: &str, operation: &mut Value) {
         parameter("query", "limit", limit, "How many to give, from 1 to 1,000; by default 50.");
         parameter("query", "cursor", text(), "The `next_cursor` of the page before.");
     }
-    if method == "post" {
+    // An import needs no key: a repeat changes nothing.
+    if method == "post" && !path.ends_with("/imports") {
         parameter(
             "header",
             "Idempotency-Key",
@@ -164,9 +174,9 @@ fn tidy(schema: &mut Value) {
     }
 }
 
-fn image_body() -> Value {
+fn file_body(field: &str) -> Value {
     let file = json!({ "type": "string", "format": "binary" });
-    let form = json!({ "type": "object", "required": ["logo"], "properties": { "logo": file } });
+    let form = json!({ "type": "object", "required": [field], "properties": { field: file } });
     json!({
         "required": true,
         "content": { "application/octet-stream": { "schema": file }, "multipart/form-data": { "schema": form } },

@@ -13,7 +13,7 @@ use crate::domain::organizations::{self, Changes, LogoChange, Privacy};
 use crate::domain::values::{JsonObject, PublicId, Timestamp};
 use crate::domain::{Access, Call, Page, Permission, Result, Role, Submitted, logos, members};
 use crate::web::body::Body;
-use crate::web::uploads::LogoUpload;
+use crate::web::uploads::{self, Upload};
 
 #[derive(Serialize, ToSchema)]
 pub struct Organization {
@@ -118,7 +118,7 @@ impl From<OrganizationFields> for Changes {
     }
 }
 
-fn shape(call: &Call, Access { organization, role, .. }: Access) -> Organization {
+pub fn shape(call: &Call, Access { organization, role, .. }: Access) -> Organization {
     Organization {
         logo_url: organization.logo_url(&call.rules().public_url),
         id: organization.uuid,
@@ -141,7 +141,7 @@ fn shape(call: &Call, Access { organization, role, .. }: Access) -> Organization
     }
 }
 
-fn one(access: Access, call: &Call) -> Result<Reply> {
+pub fn one(access: Access, call: &Call) -> Result<Reply> {
     let etag = access.fingerprint();
     Ok(Reply::json(&shape(call, access))?.tagged(etag))
 }
@@ -244,8 +244,13 @@ pub async fn delete(request: Request, org: Path<String>) -> HttpResponse {
     responses((status = 200, body = Organization)))]
 pub async fn upload_logo(request: Request, org: Path<String>, payload: Payload) -> HttpResponse {
     let (org, precondition) = (Id(org.into_inner()), request.precondition());
-    let upload = LogoUpload::receive(&request.http, payload, &request.caller, org.clone()).await;
-    request.answer(move |call| one(upload.store(call, &org, &precondition)?, call)).await
+    let upload =
+        Upload::receive_for(&request.http, payload, &request.caller, &org, &uploads::LOGO).await;
+    request
+        .answer(move |call| {
+            one(upload.and_then(|upload| upload.store_as_logo(call, &org, &precondition))?, call)
+        })
+        .await
 }
 
 /// Purge the logo

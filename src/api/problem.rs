@@ -7,7 +7,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::resources::Resource;
-use crate::domain::{Conflict, Error};
+use crate::domain::{Conflict, Error, LineError};
 use crate::web::{edge, status};
 
 pub const MEDIA_TYPE: &str = "application/problem+json";
@@ -39,6 +39,9 @@ pub struct Problem {
 #[derive(Serialize, ToSchema)]
 pub struct FieldError {
     field: String,
+    /// For an import, the line of the file.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    line: Option<u32>,
     message: String,
 }
 
@@ -96,11 +99,20 @@ impl From<Error> for Problem {
             }),
             _ => None,
         };
-        let errors = error.fields().into_iter();
-        Self {
-            errors: errors
-                .map(|error| FieldError { field: error.field, message: error.message })
+        let errors = match &error {
+            Error::BadFile(lines) => (lines.iter().cloned())
+                .map(|LineError { line, message }| FieldError {
+                    field: "file".into(),
+                    line: Some(line),
+                    message,
+                })
                 .collect(),
+            other => (other.fields().into_iter())
+                .map(|error| FieldError { field: error.field, line: None, message: error.message })
+                .collect(),
+        };
+        Self {
+            errors,
             blockers,
             retry_after: status::retry_after(&error),
             ..Self::new(status::of(&error), code(&error), error.to_string())
@@ -116,7 +128,7 @@ fn code(error: &Error) -> &'static str {
         Error::Forbidden(_) => "forbidden",
         Error::Unreadable(_) => "unreadable",
         Error::TooLarge(_) => "too_large",
-        Error::Invalid(_) => "invalid",
+        Error::Invalid(_) | Error::BadFile(_) => "invalid",
         Error::UnknownAccount { .. } => "unknown_account",
         Error::Stale => "stale",
         Error::Conflict(
@@ -124,10 +136,15 @@ fn code(error: &Error) -> &'static str {
         ) => "last_owner",
         Error::Conflict(Conflict::LastAdministrator) => "last_administrator",
         Error::Conflict(Conflict::AlreadyMember) => "already_member",
-        Error::Conflict(Conflict::SeatLimit(_)) => "seat_limit",
+        Error::Conflict(Conflict::SeatLimit { .. }) => "seat_limit",
         Error::Conflict(Conflict::ProjectLimit(_)) => "project_limit",
         Error::Conflict(Conflict::ResourceExists) => "resource_exists",
         Error::Conflict(Conflict::DeleteBlocked(_)) => "delete_blocked",
+        Error::Conflict(Conflict::AlreadyInvited) => "already_invited",
+        Error::Conflict(Conflict::AlreadyRequested) => "already_requested",
+        Error::Conflict(Conflict::InvitationOutdated) => "invitation_outdated",
+        Error::Conflict(Conflict::ImportOutdated) => "import_outdated",
+        Error::Conflict(Conflict::NoMail) => "no_mail",
         Error::Conflict(Conflict::SlugTaken) => "slug_taken",
         Error::Conflict(Conflict::EmailTaken) => "email_taken",
         Error::Conflict(Conflict::UsernameTaken) => "username_taken",

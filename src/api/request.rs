@@ -21,6 +21,7 @@ use crate::web::{self, Caller, Fields};
 pub struct Request {
     pub http: HttpRequest,
     pub caller: Caller,
+    runs_alone: bool,
 }
 
 /// A successful answer, in a form that can be kept for an idempotent repeat.
@@ -40,7 +41,7 @@ impl FromRequest for Request {
         let credentials =
             web::bearer_token(http).unwrap_or_else(|| web::session::credentials(http));
         ready(match Caller::new(http, Door::Api, credentials) {
-            Ok(caller) => Ok(Self { http: http.clone(), caller }),
+            Ok(caller) => Ok(Self { http: http.clone(), caller, runs_alone: false }),
             Err(error) => {
                 Err(InternalError::from_response("", Problem::from(error).respond()).into())
             }
@@ -51,6 +52,11 @@ impl FromRequest for Request {
 impl Request {
     pub fn query(&self) -> Fields {
         Fields::of_query(&self.http)
+    }
+
+    /// For an operation that must have no other write beside it, also inside a keyed request.
+    pub fn alone(self) -> Self {
+        Self { runs_alone: true, ..self }
     }
 
     /// What `If-Match` asks of an organization.
@@ -99,6 +105,7 @@ impl Request {
             key: key.as_bytes().into(),
             route: self.http.path().into(),
             body: body.bytes().into(),
+            runs_alone: self.runs_alone,
         });
         self.answer(move |call| {
             let input = prepare(call, body.json());

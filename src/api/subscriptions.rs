@@ -6,17 +6,17 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::request::{Reply, Request};
-use super::wire::sent;
+use super::wire::{sent, sent_number};
 use crate::domain::organizations::{self, OrganizationRef::Id};
 use crate::domain::subscriptions::{self, Status};
-use crate::domain::{Access, Result};
+use crate::domain::{Access, Call, Result, members};
 use crate::web::body::Body;
 
 #[derive(Serialize, ToSchema)]
 pub struct Subscription {
     plan: String,
     status: Status,
-    /// The most members; null is no limit.
+    /// The most members and pending invitations; null is no limit.
     seats: Option<i64>,
     /// The most resources of kind `project`; null is no limit.
     projects: Option<i64>,
@@ -24,6 +24,7 @@ pub struct Subscription {
     customer_id: Option<String>,
     /// The billing system's id for the subscription.
     subscription_id: Option<String>,
+    /// Members and pending invitations.
     seats_used: i64,
     projects_used: i64,
 }
@@ -38,10 +39,10 @@ pub struct SubscriptionFields {
     #[serde(deserialize_with = "sent")]
     #[schema(value_type = Status)]
     status: Option<String>,
-    #[serde(deserialize_with = "sent")]
+    #[serde(deserialize_with = "sent_number")]
     #[schema(value_type = Option<i64>, minimum = 0, maximum = 1_000_000_000)]
     seats: Option<Option<i64>>,
-    #[serde(deserialize_with = "sent")]
+    #[serde(deserialize_with = "sent_number")]
     #[schema(value_type = Option<i64>, minimum = 0, maximum = 1_000_000_000)]
     projects: Option<Option<i64>>,
     #[serde(deserialize_with = "sent")]
@@ -58,11 +59,12 @@ pub struct SubscriptionFields {
     _projects_used: Option<i64>,
 }
 
-fn reply(Access { organization, .. }: Access) -> Result<Reply> {
+pub fn shape(call: &mut Call, access: &Access) -> Result<Subscription> {
     let subscriptions::Subscription { plan, status, seats, projects, customer_id, subscription_id } =
-        organization.subscription;
-    let (seats_used, projects_used) = (organization.member_count, organization.project_count);
-    Reply::json(&Subscription {
+        access.organization.subscription.clone();
+    let (seats_used, projects_used) =
+        (members::seats(call, access)?.used, access.organization.project_count);
+    Ok(Subscription {
         plan,
         status,
         seats,
@@ -74,11 +76,15 @@ fn reply(Access { organization, .. }: Access) -> Result<Reply> {
     })
 }
 
+fn reply(access: Access, call: &mut Call) -> Result<Reply> {
+    Reply::json(&shape(call, &access)?)
+}
+
 /// Get the subscription
 #[utoipa::path(get, path = "/organizations/{org}/subscription", operation_id = "get_subscription", tag = "Plan and resources",
     responses((status = 200, body = Subscription)))]
 pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
-    request.answer(|call| reply(organizations::get(call, &Id(org.into_inner()))?)).await
+    request.answer(|call| reply(organizations::get(call, &Id(org.into_inner()))?, call)).await
 }
 
 /// Set the subscription
@@ -98,5 +104,7 @@ pub async fn set(request: Request, org: Path<String>, body: Body) -> HttpRespons
             subscription_id: fields.subscription_id,
             if_unchanged: None,
         });
-    request.answer(|call| reply(subscriptions::set(call, &Id(org.into_inner()), changes)?)).await
+    request
+        .answer(|call| reply(subscriptions::set(call, &Id(org.into_inner()), changes)?, call))
+        .await
 }

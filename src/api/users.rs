@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use super::request::{Reply, Request};
 use super::wire::{list_of, sent};
 use crate::domain::values::{PublicId, Timestamp};
-use crate::domain::{Call, Link, Result, Submitted, users};
+use crate::domain::{Call, Error, Link, Result, Submitted, sessions, users};
 use crate::web::body::Body;
 
 #[derive(Serialize, ToSchema)]
@@ -79,10 +79,14 @@ pub struct UserChanges {
     #[serde(deserialize_with = "sent")]
     #[schema(nullable = false)]
     disabled: Option<bool>,
+    /// True vouches that the account is its address's owner's. It can't be taken back.
+    #[serde(deserialize_with = "sent")]
+    #[schema(nullable = false)]
+    verified: Option<bool>,
 }
 
 #[derive(Serialize, ToSchema)]
-pub struct PasswordLink {
+pub struct OneTimeLink {
     url: String,
     expires_at: Timestamp,
 }
@@ -171,18 +175,24 @@ pub async fn get(request: Request, id: Path<String>) -> HttpResponse {
 #[utoipa::path(patch, path = "/admin/users/{id}", operation_id = "update_user", tag = "Administration",
     request_body = UserChanges, responses((status = 200, body = User)))]
 pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpResponse {
-    let changes =
-        body.json().map(|UserChanges { email, name, username, password, admin, disabled }| {
-            users::UserChanges {
+    let changes = body.json().and_then(
+        |UserChanges { email, name, username, password, admin, disabled, verified }| {
+            if verified == Some(false) {
+                return Err(Error::invalid("verified", "A proven address stays proven."));
+            }
+            let verified = verified.is_some();
+            Ok(users::UserChanges {
                 email,
                 name,
                 username,
                 password,
                 admin,
                 disabled,
+                verified,
                 if_updated_at: None,
-            }
-        });
+            })
+        },
+    );
     request.answer(move |call| Reply::json(&User::from(users::update(call, &id, changes)?))).await
 }
 
@@ -199,13 +209,29 @@ pub async fn delete(request: Request, id: Path<String>) -> HttpResponse {
 ///
 /// It works once, for three days, and replaces the user's earlier one. The request has no body.
 #[utoipa::path(post, path = "/admin/users/{id}/password-links", operation_id = "create_password_link", tag = "Administration",
-    responses((status = 201, body = PasswordLink)))]
+    responses((status = 201, body = OneTimeLink)))]
 pub async fn create_password_link(request: Request, id: Path<String>, body: Body) -> HttpResponse {
     let create = move |call: &mut Call, _: Submitted<IgnoredAny>| {
-        let Link { url, expires_at } = users::create_password_link(call, &id)?;
-        // `Location` names the user and not the link, since proxies log headers.
-        Ok(Reply::json(&PasswordLink { url, expires_at })?
-            .created_at(format!("/admin/users/{}", id.trim())))
+        one_time(users::create_password_link(call, &id)?, &id)
     };
     request.answer_once(body, still_administrator, create).await
+}
+
+/// Create a sign-in link
+///
+/// How your product sends its user to the dashboard. It works once, for five minutes, and never for
+/// an instance administrator. Add `?next=/orgs/acme` to choose the page.
+#[utoipa::path(post, path = "/admin/users/{id}/sign-in-links", operation_id = "create_sign_in_link", tag = "Administration",
+    responses((status = 201, body = OneTimeLink)))]
+pub async fn create_sign_in_link(request: Request, id: Path<String>, body: Body) -> HttpResponse {
+    let create = move |call: &mut Call, _: Submitted<IgnoredAny>| {
+        one_time(sessions::create_link(call, &id)?, &id)
+    };
+    request.answer_once(body, still_administrator, create).await
+}
+
+/// `Location` names the user and not the link, since proxies log headers.
+fn one_time(Link { url, expires_at }: Link, user: &str) -> Result<Reply> {
+    Ok(Reply::json(&OneTimeLink { url, expires_at })?
+        .created_at(format!("/admin/users/{}", user.trim())))
 }

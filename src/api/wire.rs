@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use serde::{Deserialize, Deserializer};
+use serde::{Deserialize, Deserializer, de};
+use serde_json::Value;
 use utoipa::openapi::schema::{ObjectBuilder, Schema, SchemaFormat, Type};
 use utoipa::openapi::{KnownFormat, RefOr};
 
@@ -12,6 +13,7 @@ use crate::domain::resources::OnDelete;
 use crate::domain::subscriptions::Status;
 use crate::domain::tokens::Scope;
 use crate::domain::values::{JsonObject, PublicId, Timestamp};
+use crate::web::body;
 
 /// Tells a field that was sent from one that wasn't. It takes `null` only if `T` does.
 pub fn sent<'de, T: Deserialize<'de>, D: Deserializer<'de>>(
@@ -100,3 +102,10 @@ schema!(
         .schema_type(Type::Object)
         .additional_properties(Some(utoipa::openapi::schema::AdditionalProperties::FreeForm(true)))
 );
+
+/// As [`sent`], for a whole number or null.
+pub fn sent_number<'de, D: Deserializer<'de>>(field: D) -> Result<Option<Option<i64>>, D::Error> {
+    let whole =
+        |value| body::whole_number(&value).ok_or_else(|| de::Error::custom("invalid number"));
+    Option::<Value>::deserialize(field)?.map(whole).transpose().map(Some)
+}

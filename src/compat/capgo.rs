@@ -6,7 +6,7 @@ use actix_web::web::{ServiceConfig, resource, scope};
 use actix_web::{HttpRequest, HttpResponse};
 use serde_json::{Value, json};
 
-use super::input::Input;
+use super::input::{Input, missing};
 use super::request::{self, Vendor, json, message, served_by};
 use super::whole::Whole;
 use crate::domain::organizations::OrganizationRef::{self, Id};
@@ -57,7 +57,7 @@ impl Vendor for Capgo {
 
 async fn show(request: Request, body: Body) -> HttpResponse {
     let input = input(&request, body);
-    if input.as_ref().is_ok_and(|input| matches!(named(input), Ok(None))) {
+    if matches!(input, Ok((_, None))) {
         let whole = Whole { opening: |_| r#"{"data":"#.into(), closing: "}", ..Whole::array() };
         let load = |call: &mut Call, batch: &ListRequest| {
             let page = organizations::list(call, batch, None)?;
@@ -67,7 +67,7 @@ async fn show(request: Request, body: Body) -> HttpResponse {
         return request.respond(Whole::send(Ok(whole), &request, load).await);
     }
     let show = |call: &mut Call| {
-        let access = organizations::get(call, &required(&input?)?)?;
+        let access = organizations::get(call, &required(input?.1)?)?;
         Ok(json!({ "data": shapes(call, &[access])?.first() }))
     };
     request.answer(StatusCode::OK, show).await
@@ -106,9 +106,13 @@ async fn create(request: Request, body: Body) -> HttpResponse {
 async fn update(request: Request, body: Body) -> HttpResponse {
     let input = input(&request, body);
     let update = |call: &mut Call| {
-        let input = input?;
-        let access =
-            organizations::update(call, &required(&input)?, changes(&input), &Precondition::None)?;
+        let (input, organization) = input?;
+        let access = organizations::update(
+            call,
+            &required(organization)?,
+            changes(&input),
+            &Precondition::None,
+        )?;
         let all = Value::from(shapes(call, &[access])?);
         let data = ["id", "name", "management_email"].map(|field| (field, all[0][field].clone()));
         Ok(json!({ "status": "Organization updated", "data": Value::from_iter(data) }))
@@ -119,23 +123,25 @@ async fn update(request: Request, body: Body) -> HttpResponse {
 async fn delete(request: Request, body: Body) -> HttpResponse {
     let input = input(&request, body);
     let delete = |call: &mut Call| {
-        organizations::delete(call, &required(&input?)?, &Precondition::None, None)?;
+        organizations::delete(call, &required(input?.1)?, &Precondition::None, None)?;
         Ok(json!({ "status": "ok" }))
     };
     request.answer(StatusCode::OK, delete).await
 }
 
-/// The body's values, and the query's.
-fn input(request: &Request, body: Body) -> Submitted<Input> {
-    Ok(Input::of_body(body)?.or(Input::of_form(&request.query())))
+/// The body's values, and the organization that it or the query names.
+fn input(request: &Request, body: Body) -> Submitted<(Input, Option<OrganizationRef>)> {
+    let input = Input::of_body(body)?;
+    match (input.text("orgId")?, request.query().owned("orgId")) {
+        (Some(one), Some(other)) if one != other => {
+            Err(Error::invalid("orgId", "The query and the body name different organizations."))
+        }
+        (one, other) => Ok((input, one.or(other).map(Id))),
+    }
 }
 
-fn named(input: &Input) -> Submitted<Option<OrganizationRef>> {
-    Ok(input.text("orgId")?.map(Id))
-}
-
-fn required(input: &Input) -> Submitted<OrganizationRef> {
-    input.required("orgId").map(Id)
+fn required(organization: Option<OrganizationRef>) -> Submitted<OrganizationRef> {
+    organization.ok_or_else(|| missing("orgId"))
 }
 
 fn changes(input: &Input) -> Submitted<Changes> {

@@ -20,6 +20,7 @@ use crate::web::{self, Site, status};
 type Request = request::Request<Hypemarket>;
 
 const LIST: &str = "/organizations.json";
+const LOGO: uploads::Kind = uploads::Kind { field: "organization[logo]", ..uploads::LOGO };
 const RENAMED: &[(&str, &str)] = &[("privacy", "privacy_setting")];
 
 pub struct Hypemarket;
@@ -129,8 +130,7 @@ async fn receive(
 ) -> Submitted<Sent> {
     let http = &request.http;
     if uploads::is_multipart(http) {
-        let upload =
-            Upload::receive(http, payload, "organization[logo]", request.caller.run(allowed));
+        let upload = Upload::receive(http, payload, &LOGO, request.caller.run(allowed));
         return upload.await.map(Sent::Multipart);
     }
     Input::of_form_or(http, Body::read(http, payload.into_inner()).await, Input::of_json)
@@ -142,7 +142,7 @@ fn changes(call: &Call, sent: Sent) -> Submitted<Changes> {
         Sent::Fields(input) => (input.within("organization")?, None),
         Sent::Multipart(mut upload) => {
             // A form with no file chosen sends an empty one.
-            let image = upload.image.take().filter(|image| !image.is_empty());
+            let image = upload.file.take().filter(|image| !image.is_empty());
             let input = Input::of_form(&upload.fields).within("organization");
             let input = if image.is_some() { input.unwrap_or_default() } else { input? };
             (input, image.map(|image| logos::prepare(call, image)).transpose()?)

@@ -49,11 +49,17 @@ impl Input {
         json: fn(&[u8]) -> Submitted<Self>,
     ) -> Submitted<Self> {
         let (bytes, kind) = (body.into_bytes()?, web::header(request, CONTENT_TYPE));
-        // `curl -d` labels JSON as a form.
-        let is_form = kind
-            .is_some_and(|kind| kind.to_ascii_lowercase().contains("x-www-form-urlencoded"))
-            && !bytes.trim_ascii_start().starts_with(b"{");
-        if is_form { Ok(Self::of_form(&Fields::parse(&bytes))) } else { json(&bytes) }
+        let is_labelled =
+            kind.is_some_and(|kind| kind.to_ascii_lowercase().contains("x-www-form-urlencoded"));
+        // `curl -d` labels anything as a form. A real one starts with a name, and has a value.
+        let is_form =
+            bytes.first().is_some_and(|byte| byte.is_ascii_alphanumeric() || b"_%".contains(byte))
+                && bytes.contains(&b'=');
+        if is_labelled && is_form {
+            Ok(Self::of_form(&Fields::parse_strictly(&bytes)?))
+        } else {
+            json(&bytes)
+        }
     }
 
     /// With the values of `other` that this one lacks.
@@ -103,7 +109,7 @@ impl Input {
             None | Some(Value::Null) => return Ok(None),
             Some(Value::String(text)) if text.is_empty() => return Ok(None),
             Some(Value::String(digits)) => digits.trim().parse().ok(),
-            Some(other) => other.as_i64(),
+            Some(other) => body::whole_number(other),
         };
         let wrong = || Error::invalid(name, format!("Give a whole number from {least} up."));
         number.filter(|number| *number >= least).map(Some).ok_or_else(wrong)

@@ -1,4 +1,4 @@
-//! One's own account: profile, password and sessions.
+//! One's own account: profile, address, password, sessions, and deleting it.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
@@ -8,9 +8,11 @@ use super::answer::{Answer, redirect, show, show_form};
 use super::display;
 use super::form::Form;
 use super::shell::Shell;
+use super::sign_in;
 use super::visit::{Screen, Visit};
+use crate::domain::Result;
 use crate::domain::sessions::{self, Ending, Session};
-use crate::domain::{Result, users};
+use crate::domain::users::{self, DeletionBlockers};
 use crate::web::Fields;
 use crate::web::body::Body;
 
@@ -36,6 +38,21 @@ struct SessionsPage {
     shell: Shell,
     current: Session,
     others: Vec<Session>,
+}
+
+#[derive(Template)]
+#[template(path = "account/address.html")]
+struct AddressPage<'a> {
+    shell: Shell,
+    form: &'a Form,
+}
+
+#[derive(Template)]
+#[template(path = "account/delete.html")]
+struct DeletePage<'a> {
+    shell: Shell,
+    blockers: DeletionBlockers,
+    form: &'a Form,
 }
 
 pub async fn profile(visit: Visit) -> HttpResponse {
@@ -103,4 +120,51 @@ pub async fn end_other_sessions(visit: Visit) -> HttpResponse {
         redirect(SESSIONS).saying("Your other sessions have ended.")
     };
     visit.answer(end).await
+}
+
+pub async fn address(visit: Visit) -> HttpResponse {
+    visit.answer(|screen| address_page(screen, &Form::default())).await
+}
+
+pub async fn change_address(visit: Visit, body: Body) -> HttpResponse {
+    let change = |screen: &mut Screen, fields: Fields| {
+        match users::request_address_change(screen.call, &fields.text("email"), &fields.text("current_password")) {
+            Ok(()) => redirect("/account").saying("A message is on its way to the new address. Nothing changes until you follow its link."),
+            Err(error) => address_page(screen, &Form::refused(fields, error)?),
+        }
+    };
+    visit.submit(body, change).await
+}
+
+fn address_page(screen: &mut Screen, form: &Form) -> Result<Answer> {
+    show_form(&AddressPage { shell: screen.shell()?, form }, form)
+}
+
+pub async fn request_verification(visit: Visit) -> HttpResponse {
+    let request = |screen: &mut Screen| {
+        users::request_verification(screen.call)?;
+        redirect("/account").saying("A link is on its way to your address.")
+    };
+    visit.answer(request).await
+}
+
+pub async fn confirm_deletion(visit: Visit) -> HttpResponse {
+    visit.answer(|screen| delete_page(screen, &Form::default())).await
+}
+
+pub async fn delete(visit: Visit, body: Body) -> HttpResponse {
+    let delete = |screen: &mut Screen, fields: Fields| match users::delete_own(
+        screen.call,
+        &fields.text("current_password"),
+    ) {
+        Ok(_) => redirect(sign_in::PATH).signing_out().saying("Your account is deleted."),
+        Err(error) => delete_page(screen, &Form::refused(fields, error)?),
+    };
+    visit.submit(body, delete).await
+}
+
+fn delete_page(screen: &mut Screen, form: &Form) -> Result<Answer> {
+    let shell = screen.shell()?;
+    let blockers = users::deletion_blockers(screen.call, &shell.user)?;
+    show_form(&DeletePage { shell, blockers, form }, form)
 }

@@ -65,11 +65,12 @@ fn title(error: &Error) -> &'static str {
     match error {
         Error::NotSignedIn | Error::WrongCredentials => "Sign in first",
         Error::InsufficientScope(_) | Error::Forbidden(_) => "Not allowed",
-        Error::NotFound(Thing::Link) => "This link doesn't work",
+        Error::NotFound(Thing::Link | Thing::Invitation) => "This link doesn't work",
         Error::NotFound(_) => "Not found",
-        Error::Unreadable(_) | Error::Invalid(_) | Error::UnknownAccount { .. } => {
-            "That didn't work"
-        }
+        Error::Unreadable(_)
+        | Error::Invalid(_)
+        | Error::BadFile(_)
+        | Error::UnknownAccount { .. } => "That didn't work",
         Error::TooLarge(_) => "Too large",
         Error::Stale | Error::Conflict(_) => "Nothing was changed",
         Error::RateLimited { .. } => "Too many requests",
@@ -81,12 +82,19 @@ fn title(error: &Error) -> &'static str {
 fn message(error: &Error) -> String {
     match error {
         Error::NotFound(Thing::Link) => {
-            "It has been used, replaced or has expired. Ask an administrator for a new one.".into()
+            "It has been used, replaced or has expired. Ask for a new one.".into()
         }
         Error::NotFound(Thing::Organization) => {
             "No organization has this address, or you aren't a member of it.".into()
         }
         Error::NotFound(Thing::Member) => "This person isn't a member of the organization.".into(),
+        Error::NotFound(Thing::Invitation) => {
+            "The invitation has been answered, replaced or revoked, or it has expired.".into()
+        }
+        Error::NotFound(Thing::Import) => {
+            "A preview is kept for two hours, for the person who made it. Send the file again."
+                .into()
+        }
         Error::NotFound(Thing::Page) => "There is no page at this address.".into(),
         other => other.to_string(),
     }

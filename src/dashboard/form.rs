@@ -28,6 +28,10 @@ pub struct Form {
 }
 
 impl Form {
+    pub fn filled(values: Fields) -> Self {
+        Self { values, ..Self::default() }
+    }
+
     /// Keeps what was typed, unless there is no longer a form to go back to.
     pub fn refused(values: Fields, error: Error) -> Result<Self> {
         let errors = error.fields();

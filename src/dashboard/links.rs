@@ -4,13 +4,13 @@ use actix_web::HttpResponse;
 use actix_web::web::Path;
 use askama::Template;
 
-use super::answer::{Answer, redirect, show_form};
+use super::answer::{Answer, redirect, show, show_form};
 use super::form::{self, Form};
-use super::organizations;
 use super::visit::{Screen, Visit};
-use crate::domain::Result;
+use super::{organizations, sign_in};
 use crate::domain::setup::{self, FirstAdministrator};
 use crate::domain::users::{self, User};
+use crate::domain::{Result, sessions};
 use crate::web::Fields;
 use crate::web::body::Body;
 
@@ -24,6 +24,12 @@ struct SetupPage<'a> {
 #[template(path = "entrance/set_password.html")]
 struct PasswordPage<'a> {
     form: &'a Form,
+    user: User,
+}
+
+#[derive(Template)]
+#[template(path = "entrance/sign_in_link.html")]
+struct SignInPage {
     user: User,
 }
 
@@ -75,4 +81,21 @@ pub async fn set_password(visit: Visit, secret: Path<String>, body: Body) -> Htt
 
 fn password_page(screen: &mut Screen, secret: &str, form: &Form) -> Result<Answer> {
     show_form(&PasswordPage { form, user: users::password_link_user(screen.call, secret)? }, form)
+}
+
+pub async fn offer_sign_in(visit: Visit, secret: Path<String>) -> HttpResponse {
+    visit
+        .answer(move |screen| {
+            show(&SignInPage { user: sessions::link_user(screen.call, &secret)? })
+        })
+        .await
+}
+
+pub async fn sign_in(visit: Visit, secret: Path<String>) -> HttpResponse {
+    let sign_in = move |screen: &mut Screen| {
+        let signed_in =
+            sessions::sign_in_by_link(screen.call, &secret, screen.user_agent.as_deref())?;
+        redirect(sign_in::destination(screen.query.get("next"))).signing_in(signed_in).quietly()
+    };
+    visit.answer(sign_in).await
 }

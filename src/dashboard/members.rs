@@ -11,13 +11,13 @@ use super::organizations::LIST;
 use super::shell::Shell;
 use super::table::{Table, with_query};
 use super::visit::{Screen, Visit};
-use crate::domain::members::{self, Filter, Member, MemberChanges, NewMember, Newcomer};
+use crate::domain::members::{self, Filter, Member, MemberChanges, NewMember, Newcomer, Seats};
 use crate::domain::organizations::{self, OrganizationRef};
-use crate::domain::{Access, Result, Role, RoleRequest, Submitted};
+use crate::domain::{Access, Permission, Result, Role, RoleRequest, Submitted};
 use crate::web::Fields;
 use crate::web::body::Body;
 
-const LAST_DAY: &str = "expires_on";
+pub const LAST_DAY: &str = "expires_on";
 
 #[derive(Template)]
 #[template(path = "members/list.html")]
@@ -33,6 +33,7 @@ struct ListPage {
 struct NewPage<'a> {
     shell: Shell,
     access: Access,
+    seats: Seats,
     form: &'a Form,
     list_url: String,
 }
@@ -69,11 +70,11 @@ impl Subject {
     }
 }
 
-fn list_url(screen: &Screen, access: &Access) -> String {
+pub fn list_url(screen: &Screen, access: &Access) -> String {
     with_query(&format!("{}/members", display::path_of(&access.organization)), &screen.query)
 }
 
-fn parts(path: Path<(String, String)>) -> (OrganizationRef, String) {
+pub fn parts(path: Path<(String, String)>) -> (OrganizationRef, String) {
     let (slug, user) = path.into_inner();
     (OrganizationRef::Slug(slug), user)
 }
@@ -129,7 +130,10 @@ fn new_page(screen: &mut Screen, organization: &OrganizationRef, form: Form) -> 
     members::may_add(screen.call.rules(), &access)?;
     let form = &form.blaming(LAST_DAY, "expires_at").over([("role", Role::Member.as_str())]);
     let (shell, list_url) = (screen.shell()?.within(&access), list_url(screen, &access));
-    show_form(&NewPage { shell, access, form, list_url }, form)
+    show_form(
+        &NewPage { shell, seats: members::seats(screen.call, &access)?, access, form, list_url },
+        form,
+    )
 }
 
 pub async fn edit(visit: Visit, path: Path<(String, String)>) -> HttpResponse {

@@ -1,12 +1,20 @@
 //! The pages. Each handler calls an operation, then shows a template or redirects.
 
 mod account;
+mod addresses;
 mod answer;
 mod cookies;
+mod directory;
 mod display;
 mod errors;
 mod form;
+mod imports;
+mod invitations;
+mod invitee;
+mod join_requests;
+mod leavers;
 mod links;
+mod mail;
 mod members;
 mod organizations;
 mod ownership;
@@ -33,6 +41,8 @@ use visit::Visit;
 pub fn routes(routes: &mut ServiceConfig, site: &Site) {
     let dashboard = scope("")
         .configure(entrance)
+        .configure(outsiders)
+        .configure(joiners)
         .configure(organization)
         .configure(account)
         .configure(administration)
@@ -47,6 +57,23 @@ fn entrance(routes: &mut ServiceConfig) {
         .service(resource("/").get(|| async { answer::see_other(organizations::LIST) }))
         .service(resource("/login").get(sign_in::page).post(sign_in::sign_in))
         .service(resource("/logout").post(sign_in::sign_out))
+        .service(
+            resource("/forgot-password")
+                .get(addresses::forgot_password)
+                .post(addresses::request_reset),
+        )
+        .service(resource("/signup").get(addresses::sign_up).post(addresses::request_sign_up))
+        .service(
+            resource("/signup/{secret}")
+                .get(addresses::choose_account)
+                .post(addresses::complete_sign_up),
+        )
+        .service(
+            resource("/confirm-address/{secret}")
+                .get(addresses::offer_confirmation)
+                .post(addresses::confirm),
+        )
+        .service(resource("/sign-in/{secret}").get(links::offer_sign_in).post(links::sign_in))
         .service(resource("/setup/{secret}").get(links::setup).post(links::complete_setup))
         .service(
             resource("/set-password/{secret}")
@@ -55,12 +82,39 @@ fn entrance(routes: &mut ServiceConfig) {
         );
 }
 
+fn outsiders(routes: &mut ServiceConfig) {
+    routes
+        .service(resource("/invitations/{secret}").get(invitee::open).post(invitee::accept))
+        .service(resource("/invitations/{secret}/decline").post(invitee::decline))
+        .service(resource("/account/invitations/{id}/accept").post(invitee::accept_own))
+        .service(resource("/account/invitations/{id}/decline").post(invitee::decline_own))
+        .service(resource("/directory").get(directory::list))
+        .service(resource("/directory/{slug}").get(directory::profile).post(directory::ask))
+        .service(resource("/directory/{slug}/withdraw").post(directory::take_back));
+}
+
+fn joiners(routes: &mut ServiceConfig) {
+    routes
+        .service(resource("/orgs/{slug}/invitations").get(invitations::list))
+        .service(
+            resource("/orgs/{slug}/invitations/new").get(invitations::new).post(invitations::send),
+        )
+        .service(resource("/orgs/{slug}/invitations/{id}/resend").post(invitations::resend))
+        .service(resource("/orgs/{slug}/invitations/{id}/revoke").post(invitations::revoke))
+        .service(resource("/orgs/{slug}/requests").get(join_requests::list))
+        .service(resource("/orgs/{slug}/requests/{id}/approve").post(join_requests::approve))
+        .service(resource("/orgs/{slug}/requests/{id}/decline").post(join_requests::decline))
+        .service(resource("/orgs/{slug}/import").get(imports::new).post(imports::upload))
+        .service(resource("/orgs/{slug}/import/{id}").get(imports::preview).post(imports::apply));
+}
+
 fn organization(routes: &mut ServiceConfig) {
     routes
         .service(resource("/orgs").get(organizations::list))
         .service(resource("/orgs/new").get(organizations::new).post(organizations::create))
         .service(resource("/orgs/{slug}").get(organizations::overview))
         .service(resource("/orgs/{slug}/members").get(members::list))
+        .service(resource("/orgs/{slug}/members/bulk").post(leavers::change_many))
         .service(resource("/orgs/{slug}/members/new").get(members::new).post(members::add))
         .service(resource("/orgs/{slug}/members/{user}").get(members::edit).post(members::update))
         .service(
@@ -105,6 +159,9 @@ fn account(routes: &mut ServiceConfig) {
         .service(
             resource("/account/password").get(account::password).post(account::change_password),
         )
+        .service(resource("/account/address").get(account::address).post(account::change_address))
+        .service(resource("/account/address/verify").post(account::request_verification))
+        .service(resource("/account/delete").get(account::confirm_deletion).post(account::delete))
         .service(resource("/account/sessions").get(account::sessions))
         .service(resource("/account/sessions/others/end").post(account::end_other_sessions))
         .service(resource("/account/sessions/{id}/end").post(account::end_session))
@@ -120,6 +177,14 @@ fn account(routes: &mut ServiceConfig) {
 fn administration(routes: &mut ServiceConfig) {
     routes
         .service(resource("/admin").get(organizations::list_all))
+        .service(resource("/admin/mail").get(mail::status).post(mail::test))
+        .service(resource("/admin/mail/retry").post(mail::retry))
+        .service(resource("/admin/mail/discard").post(mail::discard))
+        .service(
+            resource("/admin/users/{id}/offboard")
+                .get(leavers::confirm_offboarding)
+                .post(leavers::offboard),
+        )
         .service(resource("/admin/users").get(users::list))
         .service(resource("/admin/users/new").get(users::new).post(users::create))
         .service(resource("/admin/users/{id}").get(users::edit).post(users::update))

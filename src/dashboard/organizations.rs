@@ -11,9 +11,10 @@ use super::settings;
 use super::shell::Shell;
 use super::table::Table;
 use super::visit::{Screen, Visit};
-use crate::domain::members::{self, Filter, Member};
-use crate::domain::organizations::{self, OrganizationRef::Slug};
-use crate::domain::{Access, ListRequest, Result, Role};
+use crate::domain::invitations::{self, Received};
+use crate::domain::members::{self, Filter, Member, Seats};
+use crate::domain::organizations::{self, OrganizationRef::Slug, Privacy};
+use crate::domain::{Access, ListRequest, Permission, Result, Role, join_requests};
 use crate::web::Fields;
 use crate::web::body::Body;
 
@@ -27,6 +28,7 @@ struct ListPage {
     table: Table<Access>,
     /// The whole installation's, and not only the user's own.
     all: bool,
+    invitations: Vec<Received>,
 }
 
 #[derive(Template)]
@@ -44,13 +46,19 @@ struct Overview {
     primary_owner: Option<Member>,
     owners: Vec<Member>,
     newest: Vec<Member>,
-    can_add: bool,
+    seats: Seats,
+    join_requests: i64,
 }
 
 pub async fn list(visit: Visit) -> HttpResponse {
     let list = |screen: &mut Screen| {
         let page = organizations::list(screen.call, &screen.query.list_request(), None)?;
-        show(&ListPage { shell: screen.shell()?, table: Table::new(screen, page), all: false })
+        show(&ListPage {
+            shell: screen.shell()?,
+            table: Table::new(screen, page),
+            all: false,
+            invitations: invitations::received(screen.call)?,
+        })
     };
     visit.answer(list).await
 }
@@ -58,7 +66,12 @@ pub async fn list(visit: Visit) -> HttpResponse {
 pub async fn list_all(visit: Visit) -> HttpResponse {
     let list = |screen: &mut Screen| {
         let page = organizations::list_all(screen.call, &screen.query.list_request(), None)?;
-        show(&ListPage { shell: screen.shell()?, table: Table::new(screen, page), all: true })
+        show(&ListPage {
+            shell: screen.shell()?,
+            table: Table::new(screen, page),
+            all: true,
+            invitations: Vec::new(),
+        })
     };
     visit.answer(list).await
 }
@@ -102,7 +115,8 @@ pub async fn overview(visit: Visit, slug: Path<String>) -> HttpResponse {
             primary_owner: primary_owner.ok().map(|(_, owner)| owner),
             owners: owners.items,
             newest: newest.items,
-            can_add: members::may_add(screen.call.rules(), &access).is_ok(),
+            seats: members::seats(screen.call, &access)?,
+            join_requests: join_requests::count(screen.call, &access)?,
             access,
         })
     };

@@ -9,6 +9,7 @@ use super::display::{self, path_of};
 use super::form::{Form, VERSION};
 use super::shell::Shell;
 use super::visit::{Screen, Visit};
+use crate::domain::members::{self, Seats};
 use crate::domain::organizations::{self, Organization, OrganizationRef};
 use crate::domain::subscriptions::{self, Status, SubscriptionChanges};
 use crate::domain::{Error, Result, Submitted};
@@ -20,6 +21,7 @@ use crate::web::body::Body;
 struct PlanPage<'a> {
     shell: Shell,
     organization: Organization,
+    seats: Seats,
     form: &'a Form,
 }
 
@@ -74,5 +76,13 @@ fn plan_page(screen: &mut Screen, organization: &OrganizationRef, form: Form) ->
         (VERSION, &stored.fingerprint()),
     ]);
     let shell = screen.shell()?.within(&access);
-    show_form(&PlanPage { shell, organization: access.organization, form }, form)
+    show_form(
+        &PlanPage {
+            shell,
+            seats: members::seats(screen.call, &access)?,
+            organization: access.organization,
+            form,
+        },
+        form,
+    )
 }

@@ -17,7 +17,7 @@ use crate::domain::values::JsonObject;
 use crate::domain::{Access, Error, Permission, Result, Submitted, logos};
 use crate::web::Fields;
 use crate::web::body::Body;
-use crate::web::uploads::LogoUpload;
+use crate::web::uploads::{self, Upload};
 
 #[derive(Template)]
 #[template(path = "settings/edit.html")]
@@ -54,12 +54,11 @@ pub async fn update(visit: Visit, slug: Path<String>, body: Body) -> HttpRespons
 pub async fn upload_logo(visit: Visit, slug: Path<String>, payload: Payload) -> HttpResponse {
     let organization = OrganizationRef::Slug(slug.into_inner());
     let upload =
-        LogoUpload::receive(&visit.http, payload, &visit.caller, organization.clone()).await;
-    let store = move |screen: &mut Screen| match upload.store(
-        screen.call,
-        &organization,
-        &Precondition::None,
-    ) {
+        Upload::receive_for(&visit.http, payload, &visit.caller, &organization, &uploads::LOGO)
+            .await;
+    let store = move |screen: &mut Screen| match upload
+        .and_then(|upload| upload.store_as_logo(screen.call, &organization, &Precondition::None))
+    {
         Ok(access) => back_to_settings(&access).saying("Logo saved."),
         Err(error) => {
             settings_page(screen, &organization, Form::refused(Fields::default(), error)?)

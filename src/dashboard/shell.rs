@@ -14,6 +14,7 @@ pub struct Shell {
     /// The organization that the page is about.
     pub current: Option<Access>,
     pub notice: Option<Notice>,
+    pub sends_mail: bool,
     path: String,
 }
 
@@ -23,7 +24,14 @@ impl Shell {
         let first_few = ListRequest::first(ORGANIZATIONS_IN_SWITCHER);
         let switcher =
             organizations::list(call, &first_few, None)?.map(|access| access.organization).items;
-        Ok(Self { user, switcher, current: None, notice, path })
+        Ok(Self {
+            user,
+            switcher,
+            current: None,
+            notice,
+            sends_mail: call.rules().sends_mail,
+            path,
+        })
     }
 
     pub fn within(self, access: &Access) -> Self {
@@ -32,6 +40,13 @@ impl Shell {
 
     pub fn offers_settings(&self) -> bool {
         self.current.as_ref().is_some_and(|access| access.can(Permission::UpdateOrganization))
+    }
+
+    /// Whether the page is about who belongs to the organization at `home`.
+    pub fn is_about_people(&self, home: &str) -> bool {
+        ["members", "invitations", "requests", "import"]
+            .iter()
+            .any(|page| self.is_under(&format!("{home}/{page}")))
     }
 
     pub fn is_at(&self, path: &str) -> bool {

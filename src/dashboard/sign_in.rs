@@ -22,6 +22,7 @@ struct SignInPage<'a> {
     form: &'a Form,
     notice: Option<Notice>,
     awaits_setup: bool,
+    offers_sign_up: bool,
 }
 
 pub async fn page(visit: Visit) -> HttpResponse {
@@ -51,9 +52,9 @@ pub async fn sign_in(visit: Visit, body: Body) -> HttpResponse {
 
 pub async fn sign_out(visit: Visit) -> HttpResponse {
     let sign_out = |screen: &mut Screen| match sessions::end(screen.call, Ending::Current) {
-        Ok(()) | Err(Error::NotSignedIn) => {
-            redirect(PATH).signing_out().saying("You have signed out.")
-        }
+        Ok(()) | Err(Error::NotSignedIn) => redirect(path_returning_to(screen.query.owned("next")))
+            .signing_out()
+            .saying("You have signed out."),
         Err(failure) => Err(failure),
     };
     visit.answer(sign_out).await
@@ -61,9 +62,13 @@ pub async fn sign_out(visit: Visit) -> HttpResponse {
 
 /// Sends a browser to sign in.
 pub fn then_return_to(page: Option<String>) -> HttpResponse {
+    see_other(&path_returning_to(page))
+}
+
+fn path_returning_to(page: Option<String>) -> String {
     let mut query = Fields::default();
     query.set("next", page.unwrap_or_default());
-    see_other(&with_query(PATH, &query))
+    with_query(PATH, &query)
 }
 
 fn sign_in_page(screen: &mut Screen, form: Form) -> Result<Answer> {
@@ -73,13 +78,14 @@ fn sign_in_page(screen: &mut Screen, form: Form) -> Result<Answer> {
             form,
             notice: screen.notice.take(),
             awaits_setup: setup::is_open(screen.call)?,
+            offers_sign_up: screen.call.rules().open_sign_up,
         },
         form,
     )
 }
 
 /// Only a path on this site. Browsers read `//` and `/\` as the start of a host, and skip tabs.
-fn destination(next: Option<&str>) -> &str {
+pub fn destination(next: Option<&str>) -> &str {
     let is_local = |path: &&str| {
         path.starts_with('/')
             && !path.starts_with("//")

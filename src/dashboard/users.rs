@@ -103,6 +103,7 @@ pub async fn update(visit: Visit, id: Path<String>, body: Body) -> HttpResponse 
             password: None,
             admin: form::switch(&fields, "admin"),
             disabled: form::switch(&fields, "disabled"),
+            verified: form::switch(&fields, "verified").unwrap_or(false),
             if_updated_at: form::version(&fields),
         };
         let outcome = outcome(&changes);
@@ -126,6 +127,7 @@ fn outcome(changes: &UserChanges) -> &'static str {
         (Some(false), _) => "The account is enabled.",
         (None, Some(true)) => "The account is now an instance administrator.",
         (None, Some(false)) => "The account is no longer an instance administrator.",
+        (None, None) if changes.verified => "The address counts as verified.",
         (None, None) => "Profile saved.",
     }
 }

@@ -11,6 +11,7 @@ use super::answer::Answer;
 use super::cookies::{self, Notice};
 use super::shell::Shell;
 use super::{errors, sign_in};
+use crate::domain::users::{self, Registration, User};
 use crate::domain::{Call, Door, Error, Result};
 use crate::web::body::Body;
 use crate::web::{self, Caller, Fields};
@@ -92,6 +93,19 @@ impl Visit {
 }
 
 impl Screen<'_> {
+    /// For a page that is open to everyone.
+    pub fn user(&mut self) -> Result<Option<User>> {
+        match users::current(self.call) {
+            Err(Error::NotSignedIn) => Ok(None),
+            user => user.map(Some),
+        }
+    }
+
+    pub fn registration(&self, fields: &Fields) -> Registration {
+        let (name, password) = (fields.text("name"), fields.text("password"));
+        Registration { name, password, user_agent: self.user_agent.clone() }
+    }
+
     /// The frame around a page for someone who is signed in.
     pub fn shell(&mut self) -> Result<Shell> {
         Shell::load(self.call, self.path.clone(), self.notice.take())

@@ -54,6 +54,11 @@ impl QueryFragment<MultiBackend> for Clause {
             (Self::Order(_), _) => {
                 out.push_sql(&format!("{sort_column} {direction}, {id_column} {direction}"));
             }
+            // A row comparison of one column with itself would hide it from the index.
+            (Self::Filter(_), Some(Position(_, id))) if sort_column == id_column => {
+                out.push_sql(&format!("{id_column} {beyond} "));
+                out.push_bind_param::<BigInt, _>(id)?;
+            }
             (Self::Filter(_), None) => out.push_sql("1 = 1"),
             (Self::Filter(_), Some(Position(value, id))) => {
                 out.push_sql(&format!("({sort_column}, {id_column}) {beyond} ("));

@@ -59,5 +59,7 @@ pub fn lock_name(conn: &mut PgConnection, name: &str) -> QueryResult<()> {
 }
 
 pub fn refresh_statistics(conn: &mut PgConnection) -> QueryResult<()> {
-    conn.batch_execute("ANALYZE users, organizations, memberships, events")
+    conn.batch_execute(
+        "ANALYZE users, organizations, memberships, invitations, events, import_rows",
+    )
 }

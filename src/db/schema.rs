@@ -139,6 +139,7 @@ diesel::table! {
         purpose -> Text,
         user_id -> Nullable<BigInt>,
         expires_at -> BigInt,
+        email -> Nullable<Text>,
     }
 }
 
@@ -180,6 +181,90 @@ diesel::table! {
     }
 }
 
+diesel::table! {
+    invitations (id) {
+        id -> BigInt,
+        uuid -> Text,
+        organization_id -> BigInt,
+        email -> Text,
+        name -> Nullable<Text>,
+        search_text -> Text,
+        role -> Text,
+        access_expires_at -> Nullable<BigInt>,
+        sender -> Text,
+        as_administrator -> Bool,
+        mailed_hash -> Nullable<Text>,
+        copied_hash -> Nullable<Text>,
+        created_at -> BigInt,
+        expires_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    join_requests (id) {
+        id -> BigInt,
+        uuid -> Text,
+        organization_id -> BigInt,
+        user_id -> BigInt,
+        message -> Nullable<Text>,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    outbox (id) {
+        id -> BigInt,
+        recipient -> Text,
+        kind -> Text,
+        sealed -> Binary,
+        invitation -> Nullable<Text>,
+        bulk -> Bool,
+        attempts -> BigInt,
+        last_error -> Nullable<Text>,
+        due_at -> Nullable<BigInt>,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    imports (id) {
+        id -> BigInt,
+        uuid -> Text,
+        organization_id -> BigInt,
+        importer -> Text,
+        authority -> Text,
+        state -> Text,
+        total -> BigInt,
+        tally -> Text,
+        updated_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    import_rows (id) {
+        id -> BigInt,
+        import_id -> BigInt,
+        line -> BigInt,
+        email -> Text,
+        name -> Nullable<Text>,
+        role -> Text,
+        expires_at -> Nullable<BigInt>,
+        step -> Text,
+        seen_user -> BigInt,
+        seen_role -> Text,
+        seen_expiry -> BigInt,
+        seen_invitation -> Text,
+        search_text -> Text,
+        target -> Text,
+        event -> Text,
+        changes -> Text,
+        mailed_hash -> Nullable<Text>,
+        sealed -> Nullable<Binary>,
+    }
+}
+
+diesel::joinable!(invitations -> organizations (organization_id));
+diesel::joinable!(join_requests -> users (user_id));
 diesel::joinable!(memberships -> organizations (organization_id));
 diesel::joinable!(memberships -> users (user_id));
 diesel::joinable!(sessions -> users (user_id));
@@ -187,6 +272,10 @@ diesel::joinable!(token_bindings -> organizations (organization_id));
 diesel::joinable!(tokens -> users (user_id));
 
 diesel::allow_tables_to_appear_in_same_query!(
+    import_rows,
+    imports,
+    invitations,
+    join_requests,
     memberships,
     organizations,
     sessions,

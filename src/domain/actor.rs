@@ -114,6 +114,14 @@ impl Actor {
         }
     }
 
+    /// Joining another organization is beyond a token that is bound to some.
+    pub fn require_unbound(&self) -> Result<()> {
+        match self.bound_token() {
+            Some(_) => Err(Error::Forbidden("A bound token reaches only its own organizations.")),
+            None => Ok(()),
+        }
+    }
+
     pub fn require_administrator(&self) -> Result<()> {
         self.require(Scope::Admin)?;
         if !self.is_administrator() {

@@ -1,5 +1,6 @@
 //! Rate limits, counted in the database so that they hold across servers and restarts.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use diesel::prelude::*;
@@ -7,8 +8,8 @@ use diesel::prelude::*;
 use super::call::Tx;
 use super::values::Timestamp;
 use super::{Error, Result};
-use crate::db::Conn;
 use crate::db::schema::counters;
+use crate::db::{Conn, insert_all};
 
 /// Allows `allowed` uses in a window that opens with the first.
 pub struct Counter {
@@ -20,18 +21,54 @@ pub struct Counter {
 impl Counter {
     /// Counts one use, or refuses with `limit`, the sentence that names what ran out.
     pub fn spend(&self, tx: &mut Tx, limit: &str) -> Result<()> {
+        self.spend_many(tx, 1, limit)
+    }
+
+    /// Counts each of `things` that this counter hasn't counted within its window.
+    pub fn spend_once_each(&self, tx: &mut Tx, things: &[&str], limit: &str) -> Result<()> {
+        tx.conn.lock_name(&self.hash(tx))?;
+        for chunk in things.chunks(500) {
+            let hash = |thing| {
+                tx.installation
+                    .keys
+                    .keyed_hash("counted", format!("{} {thing}", self.name).as_bytes())
+            };
+            let mut new: HashSet<String> = chunk.iter().map(hash).collect();
+            let (now, known) =
+                (Timestamp::now(), counters::table.filter(counters::name_hash.eq_any(new.clone())));
+            diesel::delete(known.clone().filter(counters::expires_at.le(now))).execute(tx.conn)?;
+            for hash in known.select(counters::name_hash).load::<String>(tx.conn)? {
+                new.remove(&hash);
+            }
+            if !new.is_empty() {
+                self.spend_many(tx, new.len() as i64, limit)?;
+            }
+            let row = |hash| {
+                (
+                    counters::name_hash.eq(hash),
+                    counters::used.eq(1),
+                    counters::expires_at.eq(now + self.window),
+                )
+            };
+            let rows: Vec<_> = new.into_iter().map(row).collect();
+            insert_all!(tx.conn, counters::table, rows)?;
+        }
+        Ok(())
+    }
+
+    fn spend_many(&self, tx: &mut Tx, uses: i64, limit: &str) -> Result<()> {
         let hash = self.hash(tx);
         tx.conn.lock_name(&hash)?;
         let now = Timestamp::now();
         let (used, expires_at) = live(tx.conn, &hash)?.unwrap_or((0, now + self.window));
-        if used >= i64::from(self.allowed) {
+        if used + uses > i64::from(self.allowed) {
             let retry_after = Duration::from_secs(expires_at.since(now).as_secs() + 1);
             return Err(Error::RateLimited {
                 limit: limit.into(),
                 retry_after: retry_after.min(self.window),
             });
         }
-        let state = (counters::used.eq(used + 1), counters::expires_at.eq(expires_at));
+        let state = (counters::used.eq(used + uses), counters::expires_at.eq(expires_at));
         if diesel::update(counters::table.find(&hash)).set(state).execute(tx.conn)? == 0 {
             let row = (counters::name_hash.eq(&hash), state);
             diesel::insert_into(counters::table).values(row).execute(tx.conn)?;

@@ -31,6 +31,8 @@ pub enum Error {
     TooLarge(String),
     #[error("{}", .0.iter().map(ToString::to_string).collect::<Vec<_>>().join(" "))]
     Invalid(Vec<FieldError>),
+    #[error("Nothing was imported. {}", .0.first().map(ToString::to_string).unwrap_or_default())]
+    BadFile(Vec<LineError>),
     #[error("No active, verified account matches.")]
     UnknownAccount { field: &'static str },
     #[error("Someone else changed this in the meantime.")]
@@ -55,6 +57,9 @@ pub enum Thing {
     Link,
     Logo,
     Resource,
+    Invitation,
+    JoinRequest,
+    Import,
     Page,
     Route,
 }
@@ -71,12 +76,26 @@ pub enum Conflict {
     AlreadyMember,
     #[error("The primary owner can't be removed. Transfer the organization first.")]
     PrimaryOwner,
-    #[error("No seat is free: the plan's limit is {0}. Remove a member, or change the plan.")]
-    SeatLimit(i64),
+    #[error(
+        "No seat is free: the plan's limit is {limit}, and this goes past it by {missing}. Remove a member or an invitation, or change the plan."
+    )]
+    SeatLimit { limit: i64, missing: i64 },
     #[error(
         "There is no room for a project: the plan's limit is {0}. Remove one, or change the plan."
     )]
     ProjectLimit(i64),
+    #[error("This address already has a pending invitation. Resend or revoke that one.")]
+    AlreadyInvited,
+    #[error("You have already asked to join.")]
+    AlreadyRequested,
+    #[error("Its sender can no longer give what this invitation offers. Ask for a new one.")]
+    InvitationOutdated,
+    #[error("This installation sends no mail. Ask an instance administrator.")]
+    NoMail,
+    #[error(
+        "The members or your own access changed after this preview, so nothing was applied. Send the file again."
+    )]
+    ImportOutdated,
     #[error("A resource of this kind already has this external id.")]
     ResourceExists,
     #[error("Deleting the organization is blocked by {0}.")]
@@ -95,7 +114,18 @@ pub struct FieldError {
     pub message: String,
 }
 
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct LineError {
+    /// As a spreadsheet or an editor counts them. The file as a whole is blamed on line 1.
+    pub line: u32,
+    pub message: String,
+}
+
 impl Error {
+    pub fn bad_file(line: u32, message: impl Into<String>) -> Self {
+        Self::BadFile(vec![LineError { line, message: message.into() }])
+    }
+
     pub fn invalid(field: impl Into<String>, message: impl Into<String>) -> Self {
         Self::Invalid(vec![FieldError { field: field.into(), message: message.into() }])
     }
@@ -149,7 +179,16 @@ impl From<r2d2::Error> for Error {
 
 impl fmt::Display for Thing {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Debug::fmt(self, f)
+        match self {
+            Self::JoinRequest => f.write_str("Join request"),
+            one_word => fmt::Debug::fmt(one_word, f),
+        }
+    }
+}
+
+impl fmt::Display for LineError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Line {}: {}", self.line, self.message)
     }
 }
 

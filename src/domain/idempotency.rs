@@ -22,6 +22,8 @@ pub struct Repeatable {
     pub key: Vec<u8>,
     pub route: String,
     pub body: Vec<u8>,
+    /// Whether its operation must have no other write beside it.
+    pub runs_alone: bool,
 }
 
 /// Runs `operation`, or gives its first result again if `still_allowed` agrees.
@@ -32,7 +34,7 @@ pub fn once<T: Serialize + DeserializeOwned>(
     still_allowed: impl FnOnce(&mut Call, &T) -> Result<()>,
     operation: impl FnOnce(&mut Call) -> Result<T>,
 ) -> Result<T> {
-    call.transaction(Sharing::Shared, |call| {
+    call.transaction(if request.runs_alone { Sharing::Alone } else { Sharing::Shared }, |call| {
         let slot = call.read(|tx| Slot::claim(tx, request))?;
         if let Some((body_hash, result)) = call.read(|tx| slot.load(tx))? {
             still_allowed(call, &result)?;

@@ -14,6 +14,8 @@ use crate::db::{Database, Db};
 pub struct Rules {
     /// Where people reach the server, with no trailing slash. Every link starts with it.
     pub public_url: String,
+    pub sends_mail: bool,
+    pub open_sign_up: bool,
     pub direct_add: bool,
     pub daily_add_limit: u32,
     /// The limits that a new organization starts with.

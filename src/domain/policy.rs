@@ -2,6 +2,7 @@
 
 use super::members::Member;
 use super::organizations::Organization;
+use super::users::User;
 use super::values::keyword::keyword_enum;
 use super::values::{PublicId, Timestamp, field};
 use super::{Error, Result};
@@ -34,6 +35,11 @@ pub enum Permission {
     UpdateMembers,
     RemoveMembers,
     RemoveResources,
+    ManageInvitations,
+    AnswerJoinRequests,
+    ImportMembers,
+    ExportMembers,
+    ExportOrganization,
 }
 
 impl Permission {
@@ -47,6 +53,11 @@ impl Permission {
             Self::UpdateMembers => "Only admins and owners can change a member's access.",
             Self::RemoveMembers => "Only admins and owners can remove members here.",
             Self::RemoveResources => "Only admins and owners can remove resources.",
+            Self::ManageInvitations => "Only admins and owners can see and manage invitations.",
+            Self::AnswerJoinRequests => "Only admins and owners can see and answer join requests.",
+            Self::ImportMembers => "Only admins and owners can import members.",
+            Self::ExportMembers => "Only admins and owners can export the members.",
+            Self::ExportOrganization => "Only owners can export the organization.",
         }
     }
 }
@@ -77,6 +88,18 @@ impl From<Role> for Grant {
 }
 
 impl Access {
+    /// For someone who is about to join on their own.
+    pub(super) fn of_newcomer(organization: Organization, user: &User, grant: Grant) -> Self {
+        let Grant { role, expires_at } = grant;
+        Self {
+            organization,
+            role: Some(role),
+            user: Some(user.uuid.clone()),
+            expires_at,
+            administrator: false,
+        }
+    }
+
     /// The role whose rights the caller acts with.
     pub fn rank(&self) -> Role {
         if self.administrator { Role::Owner } else { self.role.unwrap_or(Role::Member) }
@@ -98,10 +121,11 @@ impl Access {
         let least = match permission {
             AddMembers if organization.members_can_invite => Role::Member,
             RemoveMembers if organization.members_can_remove_members => Role::Member,
-            UpdateOrganization | AddMembers | UpdateMembers | RemoveMembers | RemoveResources => {
-                Role::Admin
+            UpdateOrganization | AddMembers | UpdateMembers | RemoveMembers | RemoveResources
+            | ManageInvitations | AnswerJoinRequests | ImportMembers | ExportMembers => Role::Admin,
+            SetSwitches | TransferOrganization | DeleteOrganization | ExportOrganization => {
+                Role::Owner
             }
-            SetSwitches | TransferOrganization | DeleteOrganization => Role::Owner,
         };
         self.rank() >= least
     }
@@ -132,8 +156,13 @@ impl Access {
     }
 
     pub fn may_update(&self, member: &Member) -> Result<()> {
+        self.may_change(member.role)
+    }
+
+    /// Whether the caller may change what someone with `role` holds, or is offered.
+    pub fn may_change(&self, role: Role) -> Result<()> {
         self.require(Permission::UpdateMembers)?;
-        allow(member.role <= self.rank(), "You can't change someone whose role is above your own.")
+        allow(role <= self.rank(), "You can't change someone whose role is above your own.")
     }
 
     /// Anyone may leave.
@@ -150,16 +179,50 @@ impl Access {
         self.expires_at.filter(|_| !self.administrator)
     }
 
+    /// What a newcomer gets, from a request whose end is in the field `end_field`.
+    pub(super) fn grant_asked(
+        &self,
+        role: Option<&RoleRequest>,
+        end_field: &str,
+        end: Option<&str>,
+    ) -> Result<Grant> {
+        let role = self.granting(role, Role::Member)?;
+        self.grant_to_newcomer(
+            role,
+            field(end_field, end.map(Timestamp::parse_future).transpose())?,
+        )
+    }
+
+    /// Without an `end`, it lasts as long as the caller's own access.
+    pub(super) fn grant_to_newcomer(&self, role: Role, end: Option<Timestamp>) -> Result<Grant> {
+        self.checked(None, Grant { role, expires_at: end.or(self.holds_until()) })
+    }
+
+    /// Without an `end`, the present one stays, unless the member becomes an owner.
+    pub(super) fn grant_in_place_of(
+        &self,
+        before: Grant,
+        role: Role,
+        end: Option<Option<Timestamp>>,
+    ) -> Result<Grant> {
+        let expires_at = end.unwrap_or(before.expires_at.filter(|_| role != Role::Owner));
+        self.checked(Some(before), Grant { role, expires_at })
+    }
+
     /// Nobody gives access for longer than they hold it, which also keeps them from extending
     /// their own. Taking access away is not giving.
-    pub(super) fn may_last(&self, before: Option<Grant>, after: Grant) -> Result<()> {
+    fn checked(&self, before: Option<Grant>, after: Grant) -> Result<Grant> {
         let gives = before.is_none_or(|before| {
             after.role > before.role || outlasts(after.expires_at, before.expires_at)
         });
         allow(
             !(gives && outlasts(after.expires_at, self.holds_until())),
             "You can't give access that lasts longer than your own.",
-        )
+        )?;
+        if after.role == Role::Owner && after.expires_at.is_some() {
+            return Err(Error::invalid("expires_at", "An owner's membership never expires."));
+        }
+        Ok(after)
     }
 }
 

@@ -26,7 +26,7 @@ pub fn create_link(call: &mut Call) -> Result<Option<String>> {
         if users::has_administrator(tx.conn)? {
             return Ok(None);
         }
-        Ok(Some(links::create(tx, Purpose::SetUp, None)?.url))
+        Ok(Some(links::create(tx, Purpose::SetUp, None, None, links::DAYS_TO_PASS_ON)?.url))
     })
 }
 

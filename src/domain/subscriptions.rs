@@ -76,7 +76,7 @@ impl Subscription {
     }
 
     pub fn is_free(&self) -> bool {
-        self.plan == FREE
+        self.plan.eq_ignore_ascii_case(FREE)
     }
 
     pub fn is_active(&self) -> bool {
@@ -99,13 +99,8 @@ impl Subscription {
     }
 }
 
-// Operations ask these under the organization's lock, so two can't both take the last place.
 impl Organization {
-    pub fn has_free_seat(&self) -> Result<(), Conflict> {
-        let reached = self.subscription.seats.filter(|limit| self.member_count >= *limit);
-        reached.map_or(Ok(()), |limit| Err(Conflict::SeatLimit(limit)))
-    }
-
+    /// Asked under the organization's lock, so two can't both take the last place.
     pub fn has_room_for_project(&self) -> Result<(), Conflict> {
         let reached = self.subscription.projects.filter(|limit| self.project_count >= *limit);
         reached.map_or(Ok(()), |limit| Err(Conflict::ProjectLimit(limit)))

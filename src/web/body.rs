@@ -36,6 +36,11 @@ impl Body {
         Self(read(request, payload, MIB, "A request body can be at most 1 MiB.").await)
     }
 
+    /// For a route whose fields are all optional: no body is an empty object.
+    pub fn optional(self) -> Self {
+        Self(self.0.map(|bytes| if bytes.trim_ascii().is_empty() { "{}".into() } else { bytes }))
+    }
+
     pub fn into_bytes(self) -> Submitted<Bytes> {
         self.0
     }
@@ -46,7 +51,7 @@ impl Body {
     }
 
     pub fn form(self) -> Submitted<Fields> {
-        Ok(Fields::parse(&self.0?))
+        Fields::parse_strictly(&self.0?)
     }
 
     pub fn json<T: DeserializeOwned>(self) -> Submitted<T> {
@@ -72,6 +77,12 @@ pub fn parse_json<T: DeserializeOwned>(bytes: &[u8]) -> Submitted<T> {
         return Err(Error::invalid("body", "Send a JSON object."));
     }
     serde_path_to_error::deserialize(value).map_err(|error| explain(&error))
+}
+
+/// JSON makes no difference between `1000` and `1000.0`.
+pub fn whole_number(value: &Value) -> Option<i64> {
+    let float = || value.as_f64().filter(|number| number.fract() == 0.0 && number.abs() < 1e15);
+    value.as_i64().or_else(|| float().map(|number| number as i64))
 }
 
 pub(super) async fn read(

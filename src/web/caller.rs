@@ -29,6 +29,16 @@ impl Caller {
         Self { installation: site.installation.clone(), credentials: Credentials::None, origin }
     }
 
+    /// Runs operations that go on after the answer.
+    pub fn run_in_background(
+        self,
+        operations: impl FnOnce(&mut Call) + Send + 'static,
+    ) -> Result<()> {
+        let work =
+            move || operations(&mut Call::new(self.installation, self.credentials, self.origin));
+        std::thread::Builder::new().spawn(work).map(drop).map_err(Error::internal)
+    }
+
     /// Runs operations off the async threads.
     pub async fn run<T: Send + 'static>(
         &self,

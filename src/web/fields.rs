@@ -2,7 +2,7 @@
 
 use actix_web::HttpRequest;
 
-use crate::domain::ListRequest;
+use crate::domain::{Error, ListRequest, Submitted};
 
 #[derive(Clone, Default)]
 pub struct Fields(Vec<(String, String)>);
@@ -12,6 +12,14 @@ impl Fields {
         Self(url::form_urlencoded::parse(encoded).into_owned().collect())
     }
 
+    /// For text that will be stored: what isn't UTF-8 is refused, and not replaced.
+    pub fn parse_strictly(encoded: &[u8]) -> Submitted<Self> {
+        match percent_encoding::percent_decode(encoded).decode_utf8() {
+            Ok(_) => Ok(Self::parse(encoded)),
+            Err(_) => Err(Error::Unreadable("The form is not UTF-8 text.".into())),
+        }
+    }
+
     pub fn of_query(request: &HttpRequest) -> Self {
         Self::parse(request.query_string().as_bytes())
     }
@@ -19,6 +27,11 @@ impl Fields {
     /// Of a name given twice, the last value counts.
     pub fn get(&self, name: &str) -> Option<&str> {
         self.iter().filter(|(given, _)| *given == name).last().map(|(_, value)| value)
+    }
+
+    /// Every value of a name that is given many times.
+    pub fn all(&self, name: &str) -> Vec<String> {
+        self.iter().filter(|(given, _)| *given == name).map(|(_, value)| value.into()).collect()
     }
 
     pub fn owned(&self, name: &str) -> Option<String> {

@@ -12,6 +12,7 @@ mod health;
 mod logos;
 pub mod session;
 pub mod status;
+pub mod stream;
 pub mod uploads;
 
 use std::sync::Arc;
@@ -28,8 +29,8 @@ use crate::domain::{Error, Installation, Result};
 pub use caller::{Caller, bearer_token};
 pub use fields::Fields;
 
-/// Each upload holds up to 20 MiB while it waits to be decoded.
-const UPLOADS_AT_ONCE: usize = 8;
+/// In MiB, for all the uploads that are being received or worked on.
+const MEMORY_FOR_UPLOADS: usize = 160;
 
 /// The state of a running server.
 pub struct Site {
@@ -46,7 +47,7 @@ impl Site {
             installation,
             trusted_proxies,
             cookie_key,
-            uploads: Arc::new(Semaphore::new(UPLOADS_AT_ONCE)),
+            uploads: Arc::new(Semaphore::new(MEMORY_FOR_UPLOADS)),
         }
     }
 

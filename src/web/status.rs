@@ -13,7 +13,9 @@ pub fn of(error: &Error) -> StatusCode {
         Error::Conflict(_) => StatusCode::CONFLICT,
         Error::Stale => StatusCode::PRECONDITION_FAILED,
         Error::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
-        Error::Invalid(_) | Error::UnknownAccount { .. } => StatusCode::UNPROCESSABLE_ENTITY,
+        Error::Invalid(_) | Error::BadFile(_) | Error::UnknownAccount { .. } => {
+            StatusCode::UNPROCESSABLE_ENTITY
+        }
         Error::RateLimited { .. } => StatusCode::TOO_MANY_REQUESTS,
         Error::Internal(_) => StatusCode::INTERNAL_SERVER_ERROR,
         Error::Unavailable(_) => StatusCode::SERVICE_UNAVAILABLE,

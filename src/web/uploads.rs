@@ -1,11 +1,11 @@
-//! Receives the large bodies that carry a logo.
+//! Receives the large bodies that carry a logo or a spreadsheet.
 
 use std::future::ready;
 
 use actix_multipart::Multipart;
 use actix_web::HttpRequest;
 use actix_web::error::PayloadError;
-use actix_web::http::header::CONTENT_TYPE;
+use actix_web::http::header::{CONTENT_LENGTH, CONTENT_TYPE};
 use actix_web::web::{Bytes, Payload};
 use anyhow::anyhow;
 use futures_util::{TryStreamExt, stream};
@@ -13,22 +13,42 @@ use tokio::sync::OwnedSemaphorePermit;
 
 use super::{Caller, Fields, Site, body, header};
 use crate::domain::organizations::{self, OrganizationRef, Precondition};
-use crate::domain::{Access, Call, Error, Permission, Result, Submitted, logos};
+use crate::domain::{Access, Call, Error, Permission, Result, Submitted, imports, logos};
 
-const TOO_LARGE: &str = "A logo can be at most 20 MiB.";
+const MIB: usize = 1024 * 1024;
 const ROOM_FOR_MULTIPART_FRAMING: usize = 64 * 1024;
 const MAX_PARTS: usize = 100;
 
-/// What was sent. It holds one of the few upload slots for as long as it lives.
-pub struct Upload {
-    pub image: Option<Vec<u8>>,
-    /// The other parts of a multipart body.
-    pub fields: Fields,
-    _slot: OwnedSemaphorePermit,
+/// One kind of file, and who may send it.
+pub struct Kind {
+    pub field: &'static str,
+    pub permission: Permission,
+    pub max_bytes: usize,
+    pub too_large: &'static str,
 }
 
-/// An organization's logo, on its way to be stored.
-pub struct LogoUpload(Submitted<Upload>);
+pub const LOGO: Kind = Kind {
+    field: "logo",
+    permission: Permission::UpdateOrganization,
+    max_bytes: logos::MAX_BYTES,
+    too_large: "A logo can be at most 20 MiB.",
+};
+
+pub const IMPORT: Kind = Kind {
+    field: "file",
+    permission: Permission::ImportMembers,
+    max_bytes: imports::MAX_BYTES,
+    too_large: "An import can be at most 50 MiB.",
+};
+
+/// What was sent. For as long as it lives, it holds its share of the memory set aside for uploads.
+pub struct Upload {
+    pub file: Option<Vec<u8>>,
+    /// The other parts of a multipart body.
+    pub fields: Fields,
+    field: &'static str,
+    _share: OwnedSemaphorePermit,
+}
 
 pub fn is_multipart(request: &HttpRequest) -> bool {
     header(request, CONTENT_TYPE)
@@ -36,58 +56,62 @@ pub fn is_multipart(request: &HttpRequest) -> bool {
 }
 
 impl Upload {
-    /// Takes the whole body as the image, or the multipart `field`; but only if `allowed` agrees.
+    /// Takes the whole body as the file, or its multipart field; but only if `allowed` agrees.
     pub async fn receive(
         request: &HttpRequest,
         payload: Payload,
-        field: &str,
+        kind: &Kind,
         allowed: impl Future<Output = Result<()>>,
     ) -> Submitted<Self> {
         allowed.await?;
-        let slot = (Site::of(request)?.uploads.clone().try_acquire_owned())
-            .map_err(|_| Error::Unavailable(anyhow!("too many logo uploads at once")))?;
-        let limit = logos::MAX_BYTES + ROOM_FOR_MULTIPART_FRAMING;
-        let body = body::read(request, payload.into_inner(), limit, TOO_LARGE).await?;
-        let (image, fields) = match is_multipart(request) {
-            true => parts(request, body, field).await?,
+        // A small file can unpack to a large one, so each takes a least share.
+        let declared = header(request, CONTENT_LENGTH).and_then(|length| length.parse().ok());
+        let share = declared.unwrap_or(kind.max_bytes).clamp(16 * MIB, kind.max_bytes) / MIB;
+        let share = (Site::of(request)?.uploads.clone().try_acquire_many_owned(share as u32))
+            .map_err(|_| Error::Unavailable(anyhow!("too many uploads at once")))?;
+        let limit = kind.max_bytes + ROOM_FOR_MULTIPART_FRAMING;
+        let body = body::read(request, payload.into_inner(), limit, kind.too_large).await?;
+        let (file, fields) = match is_multipart(request) {
+            true => parts(request, body, kind.field).await?,
             false => (Some(body.into()), Fields::default()),
         };
-        if image.as_ref().is_some_and(|image| image.len() > logos::MAX_BYTES) {
-            return Err(Error::TooLarge(TOO_LARGE.into()));
+        if file.as_ref().is_some_and(|file| file.len() > kind.max_bytes) {
+            return Err(Error::TooLarge(kind.too_large.into()));
         }
-        Ok(Self { image, fields, _slot: slot })
+        Ok(Self { file, fields, field: kind.field, _share: share })
     }
-}
 
-impl LogoUpload {
-    pub async fn receive(
+    pub async fn receive_for(
         request: &HttpRequest,
         payload: Payload,
         caller: &Caller,
-        organization: OrganizationRef,
-    ) -> Self {
-        let allowed = caller.run(move |call| {
-            organizations::authorize(call, &organization, Permission::UpdateOrganization).map(drop)
-        });
-        Self(Upload::receive(request, payload, "logo", allowed).await)
+        organization: &OrganizationRef,
+        kind: &Kind,
+    ) -> Submitted<Self> {
+        let (organization, permission) = (organization.clone(), kind.permission);
+        let allowed = caller
+            .run(move |call| organizations::authorize(call, &organization, permission).map(drop));
+        Self::receive(request, payload, kind, allowed).await
     }
 
-    pub fn store(
-        self,
+    pub fn take_file(&mut self) -> Submitted<Vec<u8>> {
+        self.file.take().ok_or(Error::invalid(self.field, "This field is required."))
+    }
+
+    pub fn store_as_logo(
+        mut self,
         call: &mut Call,
         organization: &OrganizationRef,
         precondition: &Precondition,
     ) -> Result<Access> {
-        let mut upload = self.0?;
-        let image = upload.image.take().ok_or(Error::invalid("logo", "This field is required."))?;
-        logos::upload(call, organization, image, precondition)
+        logos::upload(call, organization, self.take_file()?, precondition)
     }
 }
 
 async fn parts(
     request: &HttpRequest,
     body: Bytes,
-    image_field: &str,
+    file_field: &str,
 ) -> Submitted<(Option<Vec<u8>>, Fields)> {
     let unreadable =
         |error| Error::Unreadable(format!("The multipart body can't be read: {error}."));
@@ -96,10 +120,10 @@ async fn parts(
         .step_by(16 * 1024)
         .map(move |at| Ok::<_, PayloadError>(body.slice(at..body.len().min(at + 16 * 1024))));
     let mut parts = Multipart::new(request.headers(), stream::iter(pieces));
-    let (mut image, mut fields) = (None, Fields::default());
+    let (mut file, mut fields) = (None, Fields::default());
     for _ in 0..=MAX_PARTS {
         let Some(part) = parts.try_next().await.map_err(unreadable)? else {
-            return Ok((image, fields));
+            return Ok((file, fields));
         };
         let name = part.name().unwrap_or_default().to_owned();
         let is_file = part.content_disposition().is_some_and(|how| how.get_filename().is_some());
@@ -108,11 +132,17 @@ async fn parts(
             ready(Ok(bytes))
         };
         let bytes = part.try_fold(Vec::new(), append).await.map_err(unreadable)?;
-        if name == image_field {
-            image = Some(bytes);
+        if name == file_field {
+            file = Some(bytes);
+        } else if is_file && !bytes.is_empty() {
+            let ours = file_field.rsplit('[').next().unwrap_or_default().trim_end_matches(']');
+            return Err(Error::invalid(
+                ours,
+                format!("Send the file in the part named {file_field}."),
+            ));
         } else if let Ok(text) = str::from_utf8(&bytes) {
             fields.set(&name, text);
-        } else if !is_file {
+        } else {
             return Err(Error::invalid(name, "Send text as UTF-8."));
         }
     }

@@ -1,23 +1,35 @@
 //! Work that no request asks for. Every server runs it; the database keeps them from colliding.
 
+mod letters;
+mod post;
+
 use std::sync::Arc;
 use std::time::Duration;
 use std::{io, thread};
 
-use crate::domain::{Call, Door, Installation, housekeeping};
+use crate::domain::{Call, Door, Installation, Result, housekeeping};
 
-const PAUSE: Duration = Duration::from_secs(60);
+pub use post::Post;
 
-pub fn start(installation: Arc<Installation>) -> io::Result<()> {
+pub fn start(installation: Arc<Installation>, post: Option<Post>) -> io::Result<()> {
+    repeat("housekeeping", Duration::from_secs(60), installation.clone(), housekeeping::run)?;
+    let Some(post) = post else { return Ok(()) };
+    repeat("mail", Duration::from_secs(1), installation, move |call| post.send_all_due(call))
+}
+
+fn repeat(
+    name: &'static str,
+    pause: Duration,
+    installation: Arc<Installation>,
+    job: impl Fn(&mut Call) -> Result<()> + Send + 'static,
+) -> io::Result<()> {
     let work = move || {
         loop {
-            let done =
-                housekeeping::run(&mut Call::by_operator(installation.clone(), Door::Worker));
-            if let Err(error) = done {
-                tracing::warn!("housekeeping will be tried again: {}", error.for_operator());
+            if let Err(error) = job(&mut Call::by_operator(installation.clone(), Door::Worker)) {
+                tracing::warn!("{name} will be tried again: {}", error.for_operator());
             }
-            thread::sleep(PAUSE);
+            thread::sleep(pause);
         }
     };
-    thread::Builder::new().name("worker".into()).spawn(work).map(drop)
+    thread::Builder::new().name(name.into()).spawn(work).map(drop)
 }

@@ -26,7 +26,7 @@ fn crawl(browser: &Client) -> Vec<Response> {
             let page = browser.get(&path).expect(200);
             let links = values(&page, r#" href=""#);
             waiting.extend(links.iter().map(|link| link.split(['?', '#']).next().unwrap().into()));
-            pages.push(page);
+            pages.extend(page.header("content-type").starts_with("text/html").then_some(page));
         }
     }
     pages

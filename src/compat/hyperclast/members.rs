@@ -41,10 +41,7 @@ pub async fn add(request: Request, id: Path<String>, body: Body) -> HttpResponse
             expires_at: None,
         })
     });
-    let add = |call: &mut Call| {
-        members::pace_adding(call)?;
-        members::add(call, &Id(id.into_inner()), new).map(shape)
-    };
+    let add = |call: &mut Call| members::add_slowly(call, &Id(id.into_inner()), new).map(shape);
     request.answer(StatusCode::CREATED, add).await
 }
 

@@ -15,6 +15,7 @@ use crate::domain::organizations::OrganizationRef;
 use crate::domain::users::{self, User};
 use crate::domain::values::PublicId;
 use crate::domain::{Call, Error, ListRequest, Result, Submitted};
+use crate::web::stream::Walk;
 use crate::web::{Fields, status};
 
 type Request = request::Request<Makerkit>;
@@ -105,5 +106,5 @@ fn slice(query: &Fields) -> Submitted<Whole> {
     let start = ListRequest { offset, counted: true, ..ListRequest::up_to(at_most) }
         .sorted(sort, descending);
     let opening = |count| format!(r#"{{"success":true,"count":{count},"data":"#);
-    Ok(Whole { start, at_most, opening, closing: "}" })
+    Ok(Whole { walk: Walk::new(start, at_most), opening, closing: "}" })
 }

@@ -61,12 +61,12 @@ pub async fn delete(request: Request, id: Path<String>) -> HttpResponse {
 fn changes(input: Input) -> Submitted<Changes> {
     // `false` is Redbooth's default for both.
     let given = |name| match input.value(name) {
-        Some(Value::Bool(false)) => Ok(None),
+        Some(value) if *value == false || value == "false" => Ok(None),
         _ => input.clearable(name),
     };
     Ok(Changes {
         name: input.never_null("name")?,
-        slug: given("permalink")?.flatten(),
+        slug: given("permalink")?.flatten().filter(|slug| !slug.trim().is_empty()),
         domain: given("domain")?,
         description: input.clearable("description")?,
         ..Changes::default()

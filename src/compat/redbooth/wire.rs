@@ -15,7 +15,8 @@ use crate::web::{Fields, Site};
 /// From the body, as JSON or a form, and from the query.
 pub fn input(request: &Request, body: Body) -> Submitted<Input> {
     let lenient = |json: &[u8]| Input::of_json(&without_trailing_commas(json));
-    Ok(Input::of_form_or(&request.http, body, lenient)?.or(Input::of_form(&request.query())))
+    let query = Fields::parse_strictly(request.http.query_string().as_bytes())?;
+    Ok(Input::of_form_or(&request.http, body, lenient)?.or(Input::of_form(&query)))
 }
 
 pub async fn list(

@@ -11,6 +11,7 @@ use crate::domain::users::{self, Account, User};
 use crate::domain::values::{PublicId, Timestamp, field, parse};
 use crate::domain::{
     Access, Call, Conflict, Error, Permission, Result, Role, RoleRequest, Rules, Submitted,
+    invitations, join_requests,
 };
 
 pub struct NewMember {
@@ -48,15 +49,22 @@ pub fn add(
         let mut access = organizations::lock(tx, organization)?;
         may_add(&tx.installation.rules, &access)?;
         let new = new?;
-        let grant = new.grant(&access)?;
+        let grant =
+            access.grant_asked(new.role.as_ref(), "expires_at", new.expires_at.as_deref())?;
         let user = new.account.look_up(tx)?;
-        limits::spend(tx, &access, &user.counted_as)?;
+        limits::count_against_limits(tx, &access, [user.counted_as.as_str()].into_iter())?;
         // A failed look-up still counts against the limit, so the transaction commits either way.
         Ok(tx.savepoint(|tx| admit(tx, &mut access, user.found?, grant)))
     })?
 }
 
-fn admit(tx: &mut Tx, access: &mut Access, user: User, grant: Grant) -> Result<Member> {
+/// Every way in ends here. It settles the person's invitation and join request, if they have one.
+pub(in crate::domain) fn admit(
+    tx: &mut Tx,
+    access: &mut Access,
+    user: User,
+    grant: Grant,
+) -> Result<Member> {
     let earlier = find::rows_of(access).filter(memberships::user_id.eq(user.id));
     match earlier.first::<Member>(tx.conn).optional()? {
         Some(member) if member.expires_at.is_some_and(Timestamp::has_passed) => {
@@ -65,9 +73,9 @@ fn admit(tx: &mut Tx, access: &mut Access, user: User, grant: Grant) -> Result<M
         Some(_) => return Err(Conflict::AlreadyMember.into()),
         None => {}
     }
-    // An expired membership holds no seat, whether or not the worker has come by.
-    while access.organization.has_free_seat().is_err() && remove::expire_some(tx, access)? {}
-    access.organization.has_free_seat()?;
+    let held_a_seat = invitations::withdraw(tx.conn, access, &user.email)?;
+    super::require_seats(tx, access, i64::from(!held_a_seat))?;
+    join_requests::delete_of(tx.conn, &user, Some(&access.organization))?;
     insert_all(tx, access, &[(&user, grant)])?;
     find::rows_of(access)
         .filter(memberships::user_id.eq(user.id))
@@ -75,28 +83,14 @@ fn admit(tx: &mut Tx, access: &mut Access, user: User, grant: Grant) -> Result<M
         .map_err(Into::into)
 }
 
-impl NewMember {
-    fn grant(&self, access: &Access) -> Result<Grant> {
-        let role = access.granting(self.role.as_ref(), Role::Member)?;
-        let asked = field(
-            "expires_at",
-            self.expires_at.as_deref().map(Timestamp::parse_future).transpose(),
-        )?;
-        let grant = Grant { role, expires_at: asked.or(access.holds_until()) };
-        access.may_last(None, grant)?;
-        grant.check()?;
-        Ok(grant)
-    }
-}
-
-struct LookUp {
-    found: Result<User>,
+pub(super) struct LookUp {
+    pub found: Result<User>,
     /// The same for one person however they were named, so that they count once against a limit.
     counted_as: String,
 }
 
 impl Newcomer {
-    fn look_up(&self, tx: &mut Tx) -> Result<LookUp> {
+    pub(super) fn look_up(&self, tx: &mut Tx) -> Result<LookUp> {
         let mut find = |account: Account| {
             users::find(tx.conn, &account).map(|user| (user, account.to_string()))
         };

@@ -2,15 +2,17 @@
 
 use diesel::prelude::*;
 
-use super::{Member, event, find};
+use super::{Member, Newcomer, event, find};
 use crate::db::schema::memberships;
 use crate::domain::call::Tx;
-use crate::domain::organizations::{self, OrganizationRef, Precondition};
+use crate::domain::organizations::{self, Organization, OrganizationRef, Precondition};
 use crate::domain::policy::Grant;
+use crate::domain::users::User;
 use crate::domain::values::{PublicId, Timestamp, field};
 use crate::domain::{
     Access, Call, Conflict, Error, Permission, Result, Role, RoleRequest, Submitted,
 };
+use crate::domain::{invitations, join_requests};
 
 #[derive(Default)]
 pub struct MemberChanges {
@@ -40,15 +42,10 @@ pub fn update(
         let changes = changes?;
 
         let role = access.granting(changes.role.as_ref(), member.role)?;
-        let expires_at = match changes.expires_at {
-            Some(asked) => {
-                field("expires_at", asked.as_deref().map(Timestamp::parse_future).transpose())?
-            }
-            None => member.expires_at.filter(|_| role != Role::Owner),
-        };
-        let grant = Grant { role, expires_at };
-        access.may_last(Some(member.grant()), grant)?;
-        grant.check()?;
+        let parse =
+            |asked: Option<String>| asked.as_deref().map(Timestamp::parse_future).transpose();
+        let end = field("expires_at", changes.expires_at.map(parse).transpose())?;
+        let grant = access.grant_in_place_of(member.grant(), role, end)?;
         if changes.if_unchanged.is_some_and(|seen| seen != member.fingerprint()) {
             return Err(Error::Stale);
         }
@@ -86,6 +83,45 @@ pub fn transfer(
         }
         Ok(access)
     })
+}
+
+/// Makes an account the owner in place of `leaver`, who is about to go and so frees a seat.
+pub(in crate::domain) fn hand_over(
+    tx: &mut Tx,
+    organization: &Organization,
+    leaver: &User,
+    successor: &Newcomer,
+    field: &str,
+) -> Result<()> {
+    let successor = match successor.look_up(tx).and_then(|look_up| look_up.found) {
+        Ok(user) if user.id == leaver.id => Err(Error::invalid(field, "Name someone else.")),
+        Err(Error::Invalid(_) | Error::UnknownAccount { .. }) => {
+            Err(Error::invalid(field, "No active, verified account matches."))
+        }
+        found => found,
+    }?;
+    let mut access = organizations::lock_as_administrator(tx, organization.id)?;
+    while super::expire_some(tx, &mut access)? {}
+    match super::with_addresses(tx.conn, &access, vec![successor.email.clone()])?.pop() {
+        Some(member) => drop(regrant(tx, &access, member, Role::Owner.into())?),
+        None => {
+            invitations::withdraw(tx.conn, &access, &successor.email)?;
+            join_requests::delete_of(tx.conn, &successor, Some(organization))?;
+            super::insert_all(tx, &mut access, &[(&successor, Role::Owner.into())])?;
+        }
+    }
+    organizations::set_primary_owner(tx, &mut access, &successor.uuid)
+}
+
+/// Gives an owner a lesser grant that has been authorized.
+pub(in crate::domain) fn step_down(
+    tx: &mut Tx,
+    access: &mut Access,
+    owner: Member,
+    grant: Grant,
+) -> Result<()> {
+    keep_an_owner(tx, access, &owner)?;
+    regrant(tx, access, owner, grant).map(drop)
 }
 
 /// The rule that an organization always has an owner. Runs, under the organization's lock, before

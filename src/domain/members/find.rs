@@ -150,6 +150,22 @@ pub fn is_only_owner(call: &mut Call, access: &Access, member: &Member) -> Resul
     call.read(|tx| Ok(member.role == Role::Owner && successor(tx.conn, access, member)?.is_none()))
 }
 
+pub(in crate::domain) fn has_address(
+    conn: &mut Conn,
+    access: &Access,
+    email: &str,
+) -> QueryResult<bool> {
+    Ok(!with_addresses(conn, access, vec![email.into()])?.is_empty())
+}
+
+pub(in crate::domain) fn with_addresses(
+    conn: &mut Conn,
+    access: &Access,
+    emails: Vec<String>,
+) -> QueryResult<Vec<Member>> {
+    members_of(access).filter(memberships::email_key.eq_any(emails)).load(conn)
+}
+
 pub(super) fn find(conn: &mut Conn, access: &Access, user: &str) -> Result<Member> {
     let user = PublicId::parse(user).map_err(|_| NOT_FOUND)?;
     members_of(access).filter(users::uuid.eq(user)).first(conn).optional()?.ok_or(NOT_FOUND)
@@ -163,9 +179,11 @@ pub(super) fn successor(
     member: &Member,
 ) -> QueryResult<Option<Member>> {
     // Sorted here: asked to, a planner may walk every member by age in search of an owner.
-    let owners: Vec<Member> = rows_of(access)
-        .filter(memberships::role.eq(Role::Owner).and(memberships::id.ne(member.id)))
-        .load(conn)?;
-    let able = owners.into_iter().filter(|owner| member.disabled || !owner.disabled);
+    let others = owners(conn, access)?.into_iter().filter(|owner| owner.id != member.id);
+    let able = others.filter(|owner| member.disabled || !owner.disabled);
     Ok(able.min_by_key(|owner| (owner.disabled, owner.created_at, owner.id)))
+}
+
+pub(in crate::domain) fn owners(conn: &mut Conn, access: &Access) -> QueryResult<Vec<Member>> {
+    rows_of(access).filter(memberships::role.eq(Role::Owner)).load(conn)
 }

@@ -2,34 +2,51 @@
 
 use std::time::Duration;
 
+use super::{Member, NewMember};
+use crate::db::Sharing;
 use crate::domain::call::Tx;
-use crate::domain::counters::{Counter, Mark};
+use crate::domain::counters::Counter;
+use crate::domain::organizations::OrganizationRef;
 use crate::domain::tokens::Scope;
-use crate::domain::{Access, Call, Result, Role};
+use crate::domain::{Access, Call, Error, Result, Role, Submitted};
 
 const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 
-pub fn spend(tx: &mut Tx, access: &Access, account: &str) -> Result<()> {
+pub fn count_against_limits<'a>(
+    tx: &mut Tx,
+    access: &Access,
+    addresses: impl Iterator<Item = &'a str>,
+) -> Result<()> {
     let Some(user) = tx.actor.user().filter(|_| !access.administrator) else { return Ok(()) };
+    let addresses: Vec<&str> = addresses.collect();
     if access.rank() == Role::Member {
+        if addresses.len() > 1 {
+            return Err(Error::invalid("email", "Members invite one person at a time."));
+        }
         return spend_slowly(tx, &format!("as a member by {}", user.uuid), "Members");
     }
-    let counted = Mark::new(format!("address added {} {account}", user.uuid), DAY);
-    if !counted.is_set(tx)? {
-        let allowed = tx.installation.rules.daily_add_limit;
-        Counter { name: format!("addresses added {}", user.uuid), allowed, window: DAY }
-            .spend(tx, &format!("You can add {allowed} addresses a day."))?;
-        counted.set(tx)?;
-    }
-    Ok(())
+    let allowed = tx.installation.rules.daily_add_limit;
+    Counter { name: format!("addresses added {}", user.uuid), allowed, window: DAY }
+        .spend_once_each(tx, &addresses, &format!("You can add {allowed} addresses a day."))
 }
 
-/// Counts a try at adding against a member's limits, whoever the caller is and however it ends.
-pub fn pace_adding(call: &mut Call) -> Result<()> {
-    call.write(|tx| {
-        let user = tx.actor.require_user(Scope::Write)?;
-        spend_slowly(tx, &format!("at a pace by {}", user.uuid), "On this route, you")
-    })
+/// Adds under a member's limits whoever the caller is, and counts every try that gets that far.
+pub fn add_slowly(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    new: Submitted<NewMember>,
+) -> Result<Member> {
+    call.transaction(Sharing::Shared, |call| {
+        call.read(|tx| {
+            let user = tx.actor.require_user(Scope::Write)?;
+            spend_slowly(tx, &format!("at a pace by {}", user.uuid), "On this route, you")
+        })?;
+        match super::add(call, organization, new) {
+            // Undone, so that its `Retry-After` is true.
+            Err(later @ Error::RateLimited { .. }) => Err(later),
+            outcome => Ok(outcome),
+        }
+    })?
 }
 
 fn spend_slowly(tx: &mut Tx, allowance: &str, who: &str) -> Result<()> {

@@ -2,10 +2,12 @@
 
 mod across;
 mod add;
+mod bulk;
 mod change;
 mod find;
 mod limits;
 mod remove;
+mod seats;
 
 use diesel::dsl;
 use diesel::prelude::*;
@@ -14,17 +16,23 @@ use serde_json::{Value, json};
 use super::audit::{Event, Target};
 use super::policy::Grant;
 use super::values::{PublicId, Timestamp};
-use super::{Access, Error, Result, Role};
+use super::{Access, Role};
 use crate::db::schema::{memberships, users};
 
 pub use across::{get_by_key, list_across};
-pub(super) use add::insert_all;
 pub use add::{NewMember, Newcomer, add, may_add};
+pub(super) use add::{admit, insert_all};
+pub use bulk::{Bulk, BulkAction, apply_to_many, choose};
 pub use change::{MemberChanges, transfer, update};
+pub(super) use change::{hand_over, step_down};
 pub use find::{Filter, get, get_by_email, is_only_owner, list, primary_owners_addresses, suggest};
-pub use limits::pace_adding;
-pub(super) use remove::{end_expired, remove_everywhere, solely_owned_by};
+pub(super) use find::{has_address, owners, with_addresses};
+pub use limits::add_slowly;
+pub(super) use limits::count_against_limits;
+pub(super) use remove::{end_expired, expire_some, remove_everywhere, solely_owned_by};
 pub use remove::{remove, remove_unless_primary};
+pub(super) use seats::require_seats;
+pub use seats::{Seats, seats};
 
 /// A user, as a member of one organization.
 #[derive(Clone, Queryable, Selectable)]
@@ -54,21 +62,12 @@ pub struct Member {
 }
 
 impl Member {
-    fn grant(&self) -> Grant {
+    pub(super) fn grant(&self) -> Grant {
         Grant { role: self.role, expires_at: self.expires_at }
     }
 
     fn target(&self) -> Target {
         Target { kind: "user", id: self.user_uuid.clone(), label: self.email.clone() }
-    }
-}
-
-impl Grant {
-    fn check(self) -> Result<()> {
-        if self.role == Role::Owner && self.expires_at.is_some() {
-            return Err(Error::invalid("expires_at", "An owner's membership never expires."));
-        }
-        Ok(())
     }
 }
 
@@ -101,11 +100,10 @@ fn event(
     before: Option<Grant>,
     after: Option<Grant>,
 ) -> Event {
-    let audited = |grant: Option<Grant>| {
-        grant.map_or(
-            Value::Null,
-            |grant| json!({ "role": grant.role, "expires_at": grant.expires_at }),
-        )
-    };
     Event::new(action, target).within(access).changing(&audited(before), &audited(after))
+}
+
+/// The fields that events report.
+pub(super) fn audited(grant: Option<Grant>) -> Value {
+    grant.map_or(Value::Null, |grant| json!({ "role": grant.role, "expires_at": grant.expires_at }))
 }

@@ -55,7 +55,7 @@ pub(super) fn expire(tx: &mut Tx, access: &mut Access, member: &Member) -> Resul
 }
 
 /// Clears away some of the organization's expired memberships. False if it had none.
-pub(super) fn expire_some(tx: &mut Tx, access: &mut Access) -> Result<bool> {
+pub(in crate::domain) fn expire_some(tx: &mut Tx, access: &mut Access) -> Result<bool> {
     let expired = find::rows_of(access).filter(memberships::expires_at.le(Timestamp::now()));
     let members = expired.limit(EXPIRED_PER_TRANSACTION).load(tx.conn)?;
     members.iter().try_for_each(|member| expire(tx, access, member))?;
@@ -85,19 +85,20 @@ pub(in crate::domain) fn end_expired(call: &mut Call) -> Result<()> {
     Ok(())
 }
 
-/// Ends all of a user's memberships. The transaction must run alone.
-pub(in crate::domain) fn remove_everywhere(tx: &mut Tx, user: &User) -> Result<()> {
+/// Ends all of a user's memberships, and says how many. The transaction must run alone.
+pub(in crate::domain) fn remove_everywhere(tx: &mut Tx, user: &User) -> Result<usize> {
     let own = memberships::table.filter(memberships::user_id.eq(user.id));
-    for id in own.select(memberships::organization_id).load(tx.conn)? {
-        let mut access = organizations::lock_as_administrator(tx, id)?;
+    let joined: Vec<i64> = own.select(memberships::organization_id).load(tx.conn)?;
+    for &id in &joined {
+        let mut access = organizations::lock_by_key(tx, id)?;
         let member =
             find::rows_of(&access).filter(memberships::user_id.eq(user.id)).first(tx.conn)?;
         end(tx, &mut access, &member, "member.removed")?;
     }
-    Ok(())
+    Ok(joined.len())
 }
 
-/// The first few organizations that would have no owner without `user`.
+/// The first thousand organizations that would have no owner without `user`.
 pub(in crate::domain) fn solely_owned_by(tx: &mut Tx, user: &User) -> Result<Vec<Organization>> {
     use crate::db::schema::{organizations, users};
     let is_owner = || memberships::role.eq(Role::Owner);
@@ -111,6 +112,6 @@ pub(in crate::domain) fn solely_owned_by(tx: &mut Tx, user: &User) -> Result<Vec
     .filter(diesel::dsl::not(diesel::dsl::exists(other_owners)))
     .order((organizations::name_key, organizations::id))
     .select(Organization::as_select())
-    .limit(20)
+    .limit(1000)
     .load(tx.conn)?)
 }

@@ -10,6 +10,7 @@ use crate::domain::call::Tx;
 use crate::domain::members::is_live;
 use crate::domain::paging::{BY_KEY, Listing, Sort, SortKey, load_page};
 use crate::domain::tokens::{self, Scope};
+use crate::domain::users::User;
 use crate::domain::values::{PublicId, Timestamp, parse};
 use crate::domain::{Access, Call, Error, ListRequest, Page, Result, Role, Thing};
 
@@ -149,9 +150,37 @@ pub(in crate::domain) fn lock(tx: &mut Tx, organization: &OrganizationRef) -> Re
 /// For operations on the installation that reach into an organization.
 pub(in crate::domain) fn lock_as_administrator(tx: &mut Tx, id: i64) -> Result<Access> {
     tx.actor.require_administrator()?;
+    lock_by_key(tx, id)
+}
+
+/// For an operation that has its own grounds to reach into the organization.
+pub(in crate::domain) fn lock_by_key(tx: &mut Tx, id: i64) -> Result<Access> {
     tx.conn.lock_organization(id)?;
     let row = rows_for!(tx.actor).filter(organizations::id.eq(id)).first(tx.conn).optional()?;
     Ok(access(tx.actor, row.ok_or(NOT_FOUND)?, Some(Role::Owner)))
+}
+
+/// What a user other than the caller holds in an organization, if anything.
+pub(in crate::domain) fn held_by(
+    conn: &mut Conn,
+    organization: &Organization,
+    user: &User,
+    administrator: bool,
+) -> QueryResult<Option<Access>> {
+    let membership: Option<(Role, Option<Timestamp>)> = (memberships::table.filter(is_live()))
+        .filter(
+            memberships::organization_id.eq(organization.id).and(memberships::user_id.eq(user.id)),
+        )
+        .select((memberships::role, memberships::expires_at))
+        .first(conn)
+        .optional()?;
+    Ok((membership.is_some() || administrator).then(|| Access {
+        organization: organization.clone(),
+        role: membership.map(|(role, _)| role),
+        user: Some(user.uuid.clone()),
+        expires_at: membership.and_then(|(_, end)| end),
+        administrator,
+    }))
 }
 
 fn load(conn: &mut Conn, actor: &Actor, organization: &OrganizationRef) -> Result<Row> {

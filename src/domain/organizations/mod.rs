@@ -2,6 +2,7 @@
 
 mod create;
 mod delete;
+mod directory;
 mod find;
 mod rows;
 mod update;
@@ -19,8 +20,10 @@ use crate::db::schema::organizations;
 pub(super) use create::insert;
 pub use create::{Founding, create, found, may_create};
 pub use delete::{Blockers, blockers, delete};
+pub(super) use directory::find_listed;
+pub use directory::{Profile, directory};
 pub use find::{OrganizationRef, get, list, list_all};
-pub(super) use find::{find, lock, lock_as_administrator};
+pub(super) use find::{find, held_by, lock, lock_as_administrator, lock_by_key};
 pub(super) use rows::{count_members, count_projects, set_primary_owner};
 pub use update::{Changes, LogoChange, Precondition, authorize, update};
 

@@ -1,6 +1,7 @@
 //! Sessions: how one starts, when it counts, and every way in which it ends.
 
 pub mod cookies;
+mod links;
 mod sign_in;
 mod throttle;
 
@@ -14,8 +15,10 @@ use super::{Call, Error, Result, Rules, Thing};
 use crate::db::Conn;
 use crate::db::schema::{sessions, users};
 
+pub use links::{create_link, link_user, sign_in_by_link};
 pub(super) use sign_in::start;
 pub use sign_in::{Attempt, SignedIn, sign_in};
+pub(super) use throttle::network;
 
 #[derive(Clone, Queryable, Selectable)]
 #[diesel(table_name = sessions)]

@@ -85,7 +85,7 @@ fn is_device_of(tx: &Tx, user: &User, token: &str) -> bool {
 }
 
 /// One IPv6 subscriber holds a whole /64.
-fn network(address: Option<IpAddr>) -> String {
+pub fn network(address: Option<IpAddr>) -> String {
     match address {
         Some(IpAddr::V6(address)) => format!("{:x}::/64", address.to_bits() >> 64),
         Some(IpAddr::V4(address)) => address.to_string(),

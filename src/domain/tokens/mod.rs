@@ -150,6 +150,19 @@ pub fn revoke(call: &mut Call, holder: Holder, id: &str) -> Result<Token> {
     })
 }
 
+/// The transaction must run alone.
+pub(super) fn revoke_all(tx: &mut Tx, user: &User) -> Result<()> {
+    let own = tokens::table.filter(tokens::user_id.eq(user.id));
+    for token in own.select(Token::as_select()).load(tx.conn)? {
+        let details = bindings::details(tx.conn, token)?;
+        let event = Event::new("token.revoked", details.token.target())
+            .changing(&details.audited(user), &Value::Null);
+        tx.record(event.by_administrator(tx.actor.is_administrator()))?;
+    }
+    diesel::delete(own).execute(tx.conn)?;
+    Ok(())
+}
+
 fn find(conn: &mut Conn, user: &User, id: &str) -> Result<TokenDetails> {
     const NOT_FOUND: Error = Error::NotFound(Thing::Token);
     let id = PublicId::parse(id).map_err(|_| NOT_FOUND)?;

@@ -1,4 +1,4 @@
-//! Creates accounts. An instance administrator vouches for the address, so it counts as verified.
+//! Creates accounts. One that an instance administrator makes is verified: they vouch for it.
 
 use diesel::prelude::*;
 use serde_json::Value;
@@ -7,8 +7,10 @@ use super::find::{claim_email, claim_username};
 use super::hashing::hash_password;
 use super::{Row, User};
 use crate::db::schema::users;
+use crate::domain::actor::Actor;
 use crate::domain::audit::Event;
 use crate::domain::call::Tx;
+use crate::domain::sessions::{self, SignedIn};
 use crate::domain::values::{Problems, parse};
 use crate::domain::{Call, Conflict, Installation, Result, Submitted};
 
@@ -42,10 +44,41 @@ pub fn create_from(call: &mut Call, draft: Submitted<Draft>) -> Result<User> {
     })
 }
 
+/// The account that someone makes for themselves, through a link.
+pub struct Registration {
+    pub name: String,
+    pub password: String,
+    pub user_agent: Option<String>,
+}
+
+/// Stores the account, and signs its maker in.
+pub(in crate::domain) fn register(
+    tx: &mut Tx,
+    draft: Draft,
+    new: &Registration,
+) -> Result<(Actor, SignedIn)> {
+    // They may be signed in as someone else, who isn't the one acting here.
+    let user = draft.insert(&mut tx.acting_as(&Actor::Anonymous))?;
+    sessions::start(tx, user, new.user_agent.as_deref())
+}
+
 /// A valid account with its password hashed, which is too slow to do under a lock.
 pub struct Draft(User);
 
 impl Draft {
+    pub(in crate::domain) fn of_registration(
+        call: &Call,
+        email: String,
+        new: &Registration,
+    ) -> Result<Self> {
+        let (name, password) = (Some(new.name.clone()), Some(new.password.clone()));
+        Self::parse(&call.installation, NewUser { email, name, password, ..NewUser::default() })
+    }
+
+    pub(in crate::domain) fn verified_if(self, verified: bool) -> Self {
+        Self(User { verified, ..self.0 })
+    }
+
     pub fn parse(installation: &Installation, new: NewUser) -> Result<Self> {
         let mut problems = Problems::default();
         let email = problems.check("email", parse::email(&new.email)).unwrap_or_default();

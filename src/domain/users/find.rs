@@ -113,6 +113,13 @@ pub(in crate::domain) fn find(conn: &mut Conn, account: &Account) -> QueryResult
     .optional()
 }
 
+pub(in crate::domain) fn with_addresses(
+    conn: &mut Conn,
+    emails: &[String],
+) -> QueryResult<Vec<User>> {
+    users::table.filter(users::email.eq_any(emails)).select(User::as_select()).load(conn)
+}
+
 pub(in crate::domain) fn find_by_id(conn: &mut Conn, id: &str) -> Result<User> {
     find(conn, &Account::Id(PublicId::parse(id).map_err(|_| NOT_FOUND)?))?.ok_or(NOT_FOUND)
 }

@@ -1,8 +1,10 @@
 //! Accounts: creating, finding, changing and deleting them, and their passwords.
 
+mod addresses;
 mod create;
 mod find;
 mod hashing;
+mod leaving;
 mod passwords;
 mod update;
 
@@ -14,15 +16,21 @@ use super::values::search::{search_text, sort_key};
 use super::values::{PublicId, Timestamp};
 use crate::db::schema::users;
 
-pub(super) use create::insert_all;
-pub use create::{Draft, NewUser, create, create_from, draft};
-pub use find::{Account, current, get, get_by_email, list, require_administrator, require_scope};
-pub(super) use find::{find, find_by_id, has_administrator};
-pub(super) use hashing::verify_password;
-pub use passwords::{change_password, create_password_link, password_link_user, set_password};
-pub use update::{
-    DeletionBlockers, UserChanges, delete, deletion_blockers, update, update_profile,
+pub(super) use addresses::verify;
+pub use addresses::{
+    address_to_confirm, complete_sign_up, confirm_address, request_address_change,
+    request_password_reset, request_sign_up, request_verification, sign_up_address,
 };
+pub use create::{Draft, NewUser, Registration, create, create_from, draft};
+pub(super) use create::{insert_all, register};
+pub use find::{Account, current, get, get_by_email, list, require_administrator, require_scope};
+pub(super) use find::{find, find_by_id, has_administrator, with_addresses};
+pub(super) use hashing::verify_password;
+pub use leaving::{
+    DeletionBlockers, Offboarding, Successor, delete, delete_own, deletion_blockers, offboard,
+};
+pub use passwords::{change_password, create_password_link, password_link_user, set_password};
+pub use update::{UserChanges, update, update_profile};
 
 #[derive(Clone, Queryable, Selectable)]
 #[diesel(table_name = users)]
@@ -85,6 +93,7 @@ impl User {
             "name": self.name,
             "admin": self.admin,
             "disabled": self.disabled,
+            "verified": self.verified,
         })
     }
 

@@ -14,10 +14,10 @@ use crate::domain::counters::Counter;
 use crate::domain::links::{self, Link, Purpose};
 use crate::domain::sessions::{self, SignedIn};
 use crate::domain::values::{Timestamp, field};
-use crate::domain::{Call, Error, Result, Thing};
+use crate::domain::{Call, Error, Result, tokens};
 
-/// Changes the caller's own password, and signs them in afresh.
-pub fn change_password(call: &mut Call, current: &str, new: &str) -> Result<SignedIn> {
+/// Has the caller show that they are who their session says.
+pub(super) fn confirm_password(call: &mut Call, password: &str) -> Result<User> {
     let attempts = |user: &User| Counter {
         name: format!("password checks {}", user.uuid),
         allowed: 10,
@@ -25,18 +25,24 @@ pub fn change_password(call: &mut Call, current: &str, new: &str) -> Result<Sign
     };
     let user = call.write(|tx| {
         let (user, _) = tx.actor.require_session()?;
-        attempts(user).spend(tx, "Too many attempts to change the password.")?;
+        attempts(user).spend(tx, "Too many wrong passwords.")?;
         Ok(user.clone())
     })?;
-    if !verify_password(&call.installation, current, user.password_hash.as_deref())? {
+    if !verify_password(&call.installation, password, user.password_hash.as_deref())? {
         return Err(Error::invalid("current_password", "This is not your current password."));
     }
+    call.write(|tx| attempts(&user).refund(tx))?;
+    Ok(user)
+}
+
+/// Changes the caller's own password, and signs them in afresh.
+pub fn change_password(call: &mut Call, current: &str, new: &str) -> Result<SignedIn> {
+    let user = confirm_password(call, current)?;
     let hash = field("password", hash_password(&call.installation, new, &user.email)?)?;
     call.write_alone(|tx| {
         // Had the password changed meanwhile, this session would have ended.
         let (user, session) = tx.actor.require_session()?;
         let mut user = user.clone();
-        attempts(&user).reset(tx)?;
         replace(tx, &mut user, Some(hash))?;
         Ok(sessions::start(tx, user, session.user_agent.as_deref())?.1)
     })
@@ -53,15 +59,15 @@ pub fn create_password_link(call: &mut Call, id: &str) -> Result<Link> {
         tx.conn.lock_name(&format!("links of {}", user.uuid))?;
         links::delete_of_user(tx.conn, user.id)?;
         tx.record(Event::new("password_link.created", user.target()).by_administrator(true))?;
-        links::create(tx, Purpose::SetPassword, Some(user.id))
+        links::create(tx, Purpose::SetPassword, Some(user.id), None, links::DAYS_TO_PASS_ON)
     })
 }
 
 pub fn password_link_user(call: &mut Call, secret: &str) -> Result<User> {
-    call.read(|tx| link_user(tx, secret))
+    call.read(|tx| links::user_of(tx.conn, Purpose::SetPassword, secret))
 }
 
-/// Uses up a link, and signs its holder in.
+/// Uses up a link, which proves the address, and signs its holder in.
 pub fn set_password(
     call: &mut Call,
     secret: &str,
@@ -71,22 +77,17 @@ pub fn set_password(
     let user = password_link_user(call, secret)?;
     let hash = field("password", hash_password(&call.installation, password, &user.email)?)?;
     call.write_alone(|tx| {
-        let mut user = link_user(tx, secret)?;
+        let mut user = links::user_of(tx.conn, Purpose::SetPassword, secret)?;
         // The holder may be signed in as someone else, who isn't the one acting here.
-        replace(&mut tx.acting_as(&Actor::Anonymous), &mut user, Some(hash))?;
+        let holder = &mut tx.acting_as(&Actor::Anonymous);
+        if !user.verified {
+            // Someone else may have made this account, in the name of the address's owner.
+            tokens::revoke_all(holder, &user)?;
+            user = super::verify(holder, &user)?;
+        }
+        replace(holder, &mut user, Some(hash))?;
         Ok(sessions::start(tx, user, user_agent)?.1)
     })
-}
-
-fn link_user(tx: &mut Tx, secret: &str) -> Result<User> {
-    let id =
-        links::find(tx.conn, Purpose::SetPassword, secret)?.ok_or(Error::NotFound(Thing::Link))?;
-    users::table
-        .find(id)
-        .select(User::as_select())
-        .first(tx.conn)
-        .optional()?
-        .ok_or(Error::NotFound(Thing::Link))
 }
 
 pub(super) fn replace(tx: &mut Tx, user: &mut User, hash: Option<String>) -> Result<()> {

@@ -1,15 +1,14 @@
-//! Changes and deletes accounts. These reach across organizations, so each runs alone.
+//! Changes accounts. A change reaches across organizations, so each runs alone.
 
 use diesel::prelude::*;
-use serde_json::Value;
 
-use super::find::{active_administrators, claim_email, claim_username};
+use super::find::{claim_email, claim_username};
 use super::hashing::hash_password;
+use super::leaving::keep_an_administrator;
 use super::{User, find_by_id, passwords};
 use crate::db::schema::users;
 use crate::domain::audit::Event;
 use crate::domain::call::Tx;
-use crate::domain::organizations::Organization;
 use crate::domain::values::search::sort_key;
 use crate::domain::values::{Problems, Timestamp, field, parse};
 use crate::domain::{Call, Conflict, Error, Result, Submitted, links, members, sessions};
@@ -23,6 +22,8 @@ pub struct UserChanges {
     pub password: Option<Option<String>>,
     pub admin: Option<bool>,
     pub disabled: Option<bool>,
+    /// Marks the address as proven. That is never taken back.
+    pub verified: bool,
     /// Refuses the change unless `updated_at` is still this, in microseconds.
     pub if_updated_at: Option<i64>,
 }
@@ -62,7 +63,7 @@ pub fn update_profile(
     })
 }
 
-fn apply(tx: &mut Tx, before: &User, changes: &UserChanges) -> Result<User> {
+pub(super) fn apply(tx: &mut Tx, before: &User, changes: &UserChanges) -> Result<User> {
     let mut after = before.clone();
     let mut problems = Problems::default();
     problems.set("email", &mut after.email, changes.email.as_deref().map(parse::email));
@@ -70,6 +71,8 @@ fn apply(tx: &mut Tx, before: &User, changes: &UserChanges) -> Result<User> {
     problems.set("username", &mut after.username, changes.username.as_deref().map(parse::username));
     problems.finish()?;
     after.name_key = sort_key(&after.name);
+    // Only an instance administrator, who vouches for it, or a used link sets another address.
+    after.verified |= changes.verified || after.email != before.email;
     after.admin = changes.admin.unwrap_or(before.admin);
     after.disabled = changes.disabled.unwrap_or(before.disabled);
     if changes.if_updated_at.is_some_and(|seen| seen != before.updated_at.micros()) {
@@ -102,54 +105,4 @@ fn apply(tx: &mut Tx, before: &User, changes: &UserChanges) -> Result<User> {
     let event = Event::new("user.updated", after.target()).changing(&old, &new);
     tx.record(event.by_administrator(tx.actor.is_administrator()))?;
     Ok(after)
-}
-
-/// Deletes an account with its memberships, sessions and tokens.
-pub fn delete(call: &mut Call, id: &str) -> Result<User> {
-    call.write_alone(|tx| {
-        tx.actor.require_administrator()?;
-        let user = find_by_id(tx.conn, id)?;
-        keep_an_administrator(tx, &user)?;
-        let orphans = members::solely_owned_by(tx, &user)?;
-        if !orphans.is_empty() {
-            return Err(Conflict::OnlyOwnerOf(
-                orphans.into_iter().map(|orphan| orphan.name).collect(),
-            )
-            .into());
-        }
-        members::remove_everywhere(tx, &user)?;
-        diesel::delete(users::table.find(user.id)).execute(tx.conn)?;
-        let event =
-            Event::new("user.deleted", user.target()).changing(&user.audited(), &Value::Null);
-        tx.record(event.by_administrator(true))?;
-        Ok(user)
-    })
-}
-
-/// Why [`delete`] would refuse.
-pub struct DeletionBlockers {
-    pub last_administrator: bool,
-    pub only_owner_of: Vec<Organization>,
-}
-
-pub fn deletion_blockers(call: &mut Call, user: &User) -> Result<DeletionBlockers> {
-    call.read(|tx| {
-        tx.actor.require_administrator()?;
-        Ok(DeletionBlockers {
-            last_administrator: is_last_administrator(tx, user)?,
-            only_owner_of: members::solely_owned_by(tx, user)?,
-        })
-    })
-}
-
-fn keep_an_administrator(tx: &mut Tx, leaving: &User) -> Result<()> {
-    if is_last_administrator(tx, leaving)? {
-        Err(Conflict::LastAdministrator.into())
-    } else {
-        Ok(())
-    }
-}
-
-fn is_last_administrator(tx: &mut Tx, user: &User) -> Result<bool> {
-    Ok(user.admin && !user.disabled && active_administrators(tx.conn)? == 1)
 }

@@ -3,6 +3,7 @@
 mod id;
 mod json_object;
 pub(super) mod keyword;
+pub(super) mod mailboxes;
 pub(super) mod parse;
 pub(super) mod search;
 mod timestamp;

@@ -124,6 +124,16 @@ pub fn at_most(limit: usize, text: &str) -> Parsed<&str> {
     Ok(text)
 }
 
+/// Enough of someone's text to recognize it in a message.
+pub fn excerpt(text: &str) -> String {
+    let mut shown: String = text.trim().chars().filter(|c| !is_forbidden(*c)).take(61).collect();
+    if shown.chars().count() > 60 {
+        shown.pop();
+        shown.push('…');
+    }
+    shown
+}
+
 fn handle(text: &str, punctuation: &str, in_words: &str) -> Parsed<String> {
     let handle = at_most(MAX_HANDLE, text.trim())?.to_ascii_lowercase();
     let valid = handle.starts_with(|c: char| c.is_ascii_alphanumeric())

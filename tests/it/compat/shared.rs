@@ -191,7 +191,8 @@ fn the_daily_limit_on_adding_is_one_for_all_doors() {
 fn the_seat_limit_holds_at_each_door_that_adds_members() {
     let app = App::start();
     let Team { owner, member, .. } = app.team();
-    let full = "No seat is free: the plan's limit is 1. Remove a member, or change the plan.";
+    let full = "No seat is free: the plan's limit is 1, and this goes past it by 1. \
+        Remove a member or an invitation, or change the plan.";
     for (api, status) in [(Redbooth, 422), (Makerkit, 409), (Hyperclast, 400)] {
         let org = owner.create_organization("Kiln");
         app.subscribe(&org, json!({ "seats": 1 }));

@@ -16,6 +16,7 @@ pub struct Cast {
 pub struct Caller {
     pub client: Client,
     user_id: String,
+    invitation_id: String,
 }
 
 impl Cast {
@@ -28,10 +29,27 @@ impl Cast {
         let colleague = app.member(&org, "colleague", "member");
         let site = json!({ "kind": "project", "name": "Site" });
         let resource = founder.api.post(&org.api("/resources"), site).expect(201).json();
+        let invitation = founder
+            .api
+            .post(&org.api("/invitations"), json!({ "email": "invited@example.com" }))
+            .expect(201)
+            .json();
+        founder.api.patch(&org.api(""), json!({ "privacy": "restricted" })).expect(200);
+        let request =
+            app.user("asker").api.post(&org.api("/join-requests"), json!({})).expect(201).json();
+        let open = founder.create_organization("Open");
+        founder.api.patch(&open.api(""), json!({ "privacy": "public" })).expect(200);
+        let invite = |user: &User| {
+            let sent = founder.api.post(&open.api("/invitations"), json!({ "email": user.email }));
+            string(&sent.expect(201).json()["id"])
+        };
         let placeholders = vec![
+            ("{open}", open.id.clone()),
+            ("{invitation}", string(&invitation["id"])),
+            ("{request}", string(&request["id"])),
             ("{resource}", string(&resource["id"])),
             ("{org}", org.id.clone()),
-            ("{founder}", founder.id),
+            ("{founder}", founder.id.clone()),
             ("{deputy}", app.member(&org, "deputy", "admin").id),
             ("{token}", app.token(&colleague, json!({ "scope": "read" })).id),
             ("{colleague}", colleague.id),
@@ -45,8 +63,13 @@ impl Cast {
             let user = app.member(&org, column, role);
             app.join(&elsewhere, &user, "owner");
             app.change_user(&user, json!({ "admin": true }));
+            let invitation_id = invite(&user);
             for (row, client) in credentials(&app, &user, &org, &elsewhere, column == "anonymous") {
-                let caller = Caller { client, user_id: user.id.clone() };
+                let caller = Caller {
+                    client,
+                    user_id: user.id.clone(),
+                    invitation_id: invitation_id.clone(),
+                };
                 callers.insert((column.to_owned(), row.to_owned()), caller);
             }
             app.change_user(&user, json!({ "admin": column == "instance" }));
@@ -63,7 +86,9 @@ impl Cast {
 
     /// Replaces the placeholders in a request or a body.
     pub fn fill(&self, template: &str, caller: &Caller) -> String {
-        let own = template.replace("{self}", &caller.user_id);
+        let own = template
+            .replace("{self}", &caller.user_id)
+            .replace("{received}", &caller.invitation_id);
         self.placeholders.iter().fold(own, |text, (name, value)| text.replace(*name, value))
     }
 }

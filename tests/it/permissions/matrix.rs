@@ -3,17 +3,24 @@
 use std::collections::BTreeSet;
 
 use super::cast::{Caller, Cast};
-use super::rules::{Operation, RULES};
+use super::joiners::JOINERS;
+use super::rules::{Operation, RULES, Rule};
 use crate::harness::{App, Response, images};
 
 #[test]
 fn the_api_follows_the_permission_tables() {
-    check(Door::Api);
+    check(Door::Api, &RULES);
+}
+
+#[test]
+fn the_api_follows_the_tables_for_joiners() {
+    check(Door::Api, &JOINERS);
 }
 
 #[test]
 fn the_dashboard_follows_the_permission_tables() {
-    check(Door::Dashboard);
+    check(Door::Dashboard, &RULES);
+    check(Door::Dashboard, &JOINERS);
 }
 
 #[test]
@@ -27,8 +34,12 @@ fn the_tables_hold_every_operation_of_the_api() {
             documented.insert(route(&format!("{} {path}", method.to_uppercase())));
         }
     }
-    let tested: BTreeSet<String> =
-        RULES.iter().flat_map(|rule| rule.api).map(|operation| route(operation.0)).collect();
+    let tested: BTreeSet<String> = RULES
+        .iter()
+        .chain(&JOINERS)
+        .flat_map(|rule| rule.api)
+        .map(|operation| route(operation.0))
+        .collect();
     assert_eq!(tested, documented);
 }
 
@@ -66,13 +77,13 @@ fn cells(table: &'static str, door: Door) -> Vec<Cell> {
     cells
 }
 
-fn check(door: Door) {
+fn check(door: Door, rules: &[Rule]) {
     let cast = Cast::assemble();
     let db = &cast.app.db;
     db.save();
     let before = db.dump();
     let mut faults = Vec::new();
-    for rule in &RULES {
+    for rule in rules {
         let operations = if door == Door::Api { rule.api } else { rule.dashboard };
         for cell in cells(rule.table, door) {
             for operation in operations {

@@ -20,7 +20,7 @@ pub type Operation = (&'static str, &'static str, u16);
 pub const RULES: [Rule; 9] =
     [SIGNED_IN, CREATE, SEE, CONTRIBUTE, LEAVE, MANAGE, OWN, BILL, ADMINISTER];
 
-const SIGNED_IN: Rule = Rule {
+pub const SIGNED_IN: Rule = Rule {
     table: "
                          anonymous  non-member  member  admin  owner  instance
         session          401        ok          ok      ok     ok     ok
@@ -118,7 +118,7 @@ const LEAVE: Rule = Rule {
     ],
 };
 
-const MANAGE: Rule = Rule {
+pub const MANAGE: Rule = Rule {
     table: "
                          anonymous  non-member  member  admin  owner  instance
         session          401        404         403     ok     ok     ok
@@ -156,7 +156,7 @@ const MANAGE: Rule = Rule {
     ],
 };
 
-const OWN: Rule = Rule {
+pub const OWN: Rule = Rule {
     table: "
                          anonymous  non-member  member  admin  owner  instance
         session          401        404         403     403    ok     ok
@@ -206,7 +206,7 @@ const BILL: Rule = Rule {
     dashboard: &[("POST /orgs/acme/plan", "seats=99", 303)],
 };
 
-const ADMINISTER: Rule = Rule {
+pub const ADMINISTER: Rule = Rule {
     table: "
                          anonymous  non-member  member  admin  owner  instance
         session          401        403         403     403    403    ok

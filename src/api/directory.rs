@@ -1,0 +1,156 @@
+//! `/directory`, and the requests to join the organizations in it.
+
+use actix_web::HttpResponse;
+use actix_web::web::Path;
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::invitations::may_still_grant;
+use super::members::Member;
+use super::request::{Reply, Request};
+use super::wire::list_of;
+use crate::domain::organizations::{self, OrganizationRef::Id};
+use crate::domain::tokens::Scope;
+use crate::domain::values::{PublicId, Timestamp};
+use crate::domain::{Call, Permission, Role, Submitted, join_requests, users};
+use crate::web::body::Body;
+
+/// What an organization shows to those outside it.
+#[derive(Serialize, ToSchema)]
+pub struct Profile {
+    id: PublicId,
+    name: String,
+    slug: String,
+    description: Option<String>,
+    website: Option<String>,
+    logo_url: Option<String>,
+}
+
+list_of!(ProfileList, Profile);
+
+#[derive(Serialize, ToSchema)]
+pub struct JoinRequest {
+    id: PublicId,
+    user_id: PublicId,
+    email: String,
+    name: String,
+    message: Option<String>,
+    created_at: Timestamp,
+}
+
+list_of!(JoinRequestList, JoinRequest);
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewJoinRequest {
+    #[schema(max_length = 2000)]
+    message: Option<String>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Approval {
+    /// By default `member`.
+    #[schema(value_type = Option<Role>)]
+    role: Option<String>,
+}
+
+impl From<organizations::Profile> for Profile {
+    fn from(
+        organizations::Profile { uuid, slug, name, description, website, logo_url }: organizations::Profile,
+    ) -> Self {
+        Self { id: uuid, name, slug, description, website, logo_url }
+    }
+}
+
+impl From<join_requests::JoinRequest> for JoinRequest {
+    fn from(
+        join_requests::JoinRequest { uuid, user, message, created_at, .. }: join_requests::JoinRequest,
+    ) -> Self {
+        Self {
+            id: uuid,
+            user_id: user.uuid,
+            email: user.email,
+            name: user.name,
+            message,
+            created_at,
+        }
+    }
+}
+
+/// Search the directory
+///
+/// The public and the restricted organizations; for a bound token, only the public ones.
+#[utoipa::path(get, path = "/directory", operation_id = "list_directory", tag = "Join requests",
+    params(("q" = Option<String>, Query, description = "Words to find in the name or slug.")),
+    responses((status = 200, body = ProfileList)))]
+pub async fn search(request: Request) -> HttpResponse {
+    let query = request.query();
+    let search = move |call: &mut Call| {
+        users::require_scope(call, Scope::Read)?;
+        ProfileList::reply(
+            organizations::directory(call, &query.list_request())?.map(Profile::from),
+        )
+    };
+    request.answer(search).await
+}
+
+/// Ask to join
+///
+/// For someone with a verified address, of an organization in the directory.
+#[utoipa::path(post, path = "/organizations/{org}/join-requests", operation_id = "create_join_request", tag = "Join requests",
+    request_body = Option<NewJoinRequest>, responses((status = 201, body = JoinRequest), (status = 429)))]
+pub async fn ask(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+    let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
+    let ask = move |call: &mut Call, new: Submitted<NewJoinRequest>| {
+        let asked = JoinRequest::from(join_requests::ask(call, &org, new.map(|new| new.message))?);
+        Ok(Reply::json(&asked)?.created(format!("{path}/{}", asked.id)))
+    };
+    request.answer_once(body.optional(), |_, _| Ok(()), ask).await
+}
+
+/// List join requests
+///
+/// For admins and owners, oldest first. An answered request is gone.
+#[utoipa::path(get, path = "/organizations/{org}/join-requests", operation_id = "list_join_requests", tag = "Join requests",
+    params(("q" = Option<String>, Query, description = "Words to find in the name, address or username.")),
+    responses((status = 200, body = JoinRequestList), (status = 403)))]
+pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
+    let (org, query) = (Id(org.into_inner()), request.query());
+    let list = move |call: &mut Call| {
+        JoinRequestList::reply(
+            join_requests::list(call, &org, &query.list_request())?.1.map(JoinRequest::from),
+        )
+    };
+    request.answer(list).await
+}
+
+/// Approve a join request
+#[utoipa::path(post, path = "/organizations/{org}/join-requests/{id}/approve", operation_id = "approve_join_request", tag = "Join requests",
+    request_body = Option<Approval>, responses((status = 200, body = Member)))]
+pub async fn approve(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
+    let (org, id) = (Id(path.0.clone()), path.into_inner().1);
+    let still_allowed = may_still_grant(&org, Permission::AnswerJoinRequests);
+    let approve = move |call: &mut Call, approval: Submitted<Approval>| {
+        Reply::json(&Member::from(
+            join_requests::approve(call, &org, &id, approval.map(|sent| sent.role))?.1,
+        ))
+    };
+    request.answer_once(body.optional(), still_allowed, approve).await
+}
+
+/// Decline a join request
+#[utoipa::path(post, path = "/organizations/{org}/join-requests/{id}/decline", operation_id = "decline_join_request", tag = "Join requests",
+    responses((status = 204)))]
+pub async fn decline(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
+    let (org, id) = (Id(path.0.clone()), path.into_inner().1);
+    let same_org = org.clone();
+    let still_allowed = move |call: &mut Call, _: &Reply| {
+        organizations::authorize(call, &same_org, Permission::AnswerJoinRequests).map(drop)
+    };
+    let decline = move |call: &mut Call, _: Submitted<IgnoredAny>| {
+        join_requests::decline(call, &org, &id).and(Reply::no_content())
+    };
+    request.answer_once(body, still_allowed, decline).await
+}

@@ -1,0 +1,82 @@
+//! `/organizations/{org}/imports`
+
+use actix_web::HttpResponse;
+use actix_web::web::{Path, Payload};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::request::{Reply, Request};
+use crate::domain::imports::{self, Plan, Tally};
+use crate::domain::organizations::OrganizationRef::Id;
+use crate::domain::{Call, Error, Result, Role};
+use crate::web::uploads::{self, Upload};
+
+#[derive(Serialize, ToSchema)]
+pub struct ImportResult<'a> {
+    added: i64,
+    invited: i64,
+    updated: i64,
+    unchanged: i64,
+    /// Each person once, in the file's order.
+    rows: Vec<ImportRow<'a>>,
+    /// Always empty: a file with errors gets a 422 that lists them.
+    errors: Vec<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ImportRow<'a> {
+    email: &'a str,
+    /// As the file has it. No account is renamed.
+    name: Option<&'a str>,
+    role: Role,
+    /// `add`, `invite`, `update` or `unchanged`.
+    action: &'static str,
+}
+
+/// Import a spreadsheet
+///
+/// For admins and owners. Send a CSV, TSV or XLSX of at most 50 MiB and 200,000 rows, as the body or
+/// as the multipart field `file`. All of it is applied or none, and a repeat changes nothing.
+#[utoipa::path(post, path = "/organizations/{org}/imports", operation_id = "import_members", tag = "Import and export",
+    params(("dry_run" = Option<bool>, Query, description = "`true` only says what each row would do.")),
+    responses((status = 200, body = ImportResult), (status = 429)))]
+pub async fn run(request: Request, org: Path<String>, payload: Payload) -> HttpResponse {
+    let org = Id(org.into_inner());
+    // Anything but a plain no is refused, so that a slip never applies what was meant as a preview.
+    let dry_run = match request.query().iter().collect::<Vec<_>>()[..] {
+        [] | [("dry_run", "false" | "0")] => Ok(false),
+        [("dry_run", "true" | "1")] => Ok(true),
+        _ => Err(Error::invalid("dry_run", "The only parameter is dry_run, as true or false.")),
+    };
+    let upload =
+        Upload::receive_for(&request.http, payload, &request.caller, &org, &uploads::IMPORT).await;
+    let run = move |call: &mut Call| {
+        let (mut upload, dry_run) = (upload?, dry_run?);
+        let plan = imports::plan(call, &org, upload.take_file())?;
+        if !dry_run && plan.tally.changes() > 0 {
+            let import = imports::begin(call, &plan)?;
+            imports::stage(call, &import, &plan)?;
+            imports::apply(call, &org, import.uuid.as_str())?;
+        }
+        report(&plan)
+    };
+    request.answer(run).await
+}
+
+fn report(plan: &Plan) -> Result<Reply> {
+    let Tally { added, invited, updated, unchanged, .. } = plan.tally;
+    let rows = plan.rows().map(|(email, name, role, action)| ImportRow {
+        email,
+        name,
+        role,
+        action: action.as_str(),
+    });
+    Reply::json(&ImportResult {
+        added,
+        invited,
+        updated,
+        unchanged,
+        rows: rows.collect(),
+        errors: Vec::new(),
+    })
+}

@@ -1,0 +1,198 @@
+//! Applies a staged import in one transaction, with a statement for each kind of step.
+//!
+//! The SQL is the same for both databases. Only integers and constants are written into it.
+
+use diesel::prelude::*;
+use diesel::sql_query;
+use diesel::sql_types::{BigInt, Bool, Nullable, Text};
+
+use super::staging::{self, Import, State};
+use super::{Step, Tally};
+use crate::db::schema::{import_rows, imports};
+use crate::domain::call::Tx;
+use crate::domain::invitations::LIFETIME;
+use crate::domain::mail::Letter;
+use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::policy::Grant;
+use crate::domain::values::Timestamp;
+use crate::domain::{Access, Call, Conflict, Result, members};
+
+/// From this many rows, the query planner is told of them first.
+const LARGE: i64 = 2000;
+
+/// Does what the preview showed, or nothing if that no longer fits. A repeat does nothing more.
+pub fn apply(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<(Access, Tally)> {
+    if staging::get(call, organization, id)?.1.total >= LARGE {
+        call.write(|tx| Ok(tx.conn.refresh_statistics()?))?;
+    }
+    call.write(|tx| {
+        let mut access = organizations::lock(tx, organization)?;
+        let import = staging::find(tx, &access, id)?;
+        let tally = import.tally();
+        if import.state == State::Applied {
+            return Ok((access, tally));
+        }
+        while members::expire_some(tx, &mut access)? {}
+        let keys =
+            Keys { import: import.id, organization: access.organization.id, now: Timestamp::now() };
+        if import.state != State::Ready
+            || import.authority != staging::authority(tx, &access)
+            || keys.is_outdated(tx)?
+        {
+            return Err(Conflict::ImportOutdated.into());
+        }
+        members::require_seats(tx, &mut access, tally.seats)?;
+
+        keys.write_memberships(tx)?;
+        organizations::count_members(tx.conn, &mut access.organization, tally.added)?;
+        keys.write_invitations(tx, &access)?;
+        keys.write_events(tx, &access)?;
+        // Last, so that the file's new owners can take over.
+        step_down(tx, &mut access, &import)?;
+        diesel::update(imports::table.find(import.id))
+            .set(imports::state.eq(State::Applied))
+            .execute(tx.conn)?;
+        Ok((access, tally))
+    })
+}
+
+struct Keys {
+    import: i64,
+    organization: i64,
+    now: Timestamp,
+}
+
+#[derive(QueryableByName)]
+struct Count {
+    #[diesel(sql_type = BigInt)]
+    count: i64,
+}
+
+impl Keys {
+    /// The condition for the staged rows `r` that take one of `steps`.
+    fn taking(&self, steps: &[Step]) -> String {
+        let steps: Vec<_> = steps.iter().map(|step| format!("'{step}'")).collect();
+        format!("r.import_id = {} AND r.step IN ({})", self.import, steps.join(", "))
+    }
+
+    /// Whether anything has changed that a row's step was decided on.
+    fn is_outdated(&self, tx: &mut Tx) -> QueryResult<bool> {
+        let Self { import, organization, .. } = self;
+        let (now, add) = (self.now.micros(), Step::Add);
+        let differing = sql_query(format!(
+            "SELECT COUNT(*) AS count FROM import_rows r
+             LEFT JOIN users u ON u.email = r.email
+             LEFT JOIN memberships m ON m.user_id = u.id AND m.organization_id = {organization}
+             LEFT JOIN invitations i ON i.email = r.email AND i.organization_id = {organization}
+             WHERE r.import_id = {import} AND (
+                 COALESCE(m.role, '') <> r.seen_role
+                 OR COALESCE(m.expires_at, 0) <> r.seen_expiry
+                 OR CASE WHEN i.expires_at > {now} THEN i.role ELSE '' END <> r.seen_invitation
+                 OR r.seen_user NOT IN (0, COALESCE(u.id, 0))
+                 OR (r.step = '{add}' AND u.disabled))"
+        ));
+        Ok(differing.get_result::<Count>(tx.conn)?.count > 0)
+    }
+
+    fn write_memberships(&self, tx: &mut Tx) -> QueryResult<()> {
+        let (organization, now) = (self.organization, self.now.micros());
+        let (added, changed) = (self.taking(&[Step::Add]), self.taking(&[Step::ChangeMember]));
+        sql_query(format!(
+            "DELETE FROM join_requests WHERE organization_id = {organization}
+             AND user_id IN (SELECT r.seen_user FROM import_rows r WHERE {added})"
+        ))
+        .execute(tx.conn)?;
+        let statements = [
+            format!(
+                "INSERT INTO memberships (organization_id, user_id, role, name_key, email_key,
+                     expires_at, created_by, updated_by, created_at, updated_at)
+                 SELECT {organization}, u.id, r.role, u.name_key, u.email, r.expires_at, $1, $1, {now}, {now}
+                 FROM import_rows r JOIN users u ON u.id = r.seen_user WHERE {added} ORDER BY r.id"
+            ),
+            format!(
+                "UPDATE memberships SET role = r.role, expires_at = r.expires_at, updated_by = $1, updated_at = {now}
+                 FROM import_rows r WHERE {changed}
+                 AND memberships.user_id = r.seen_user AND memberships.organization_id = {organization}"
+            ),
+        ];
+        for statement in statements {
+            sql_query(statement)
+                .bind::<Nullable<Text>, _>(tx.actor.user_uuid())
+                .execute(tx.conn)?;
+        }
+        Ok(())
+    }
+
+    fn write_invitations(&self, tx: &mut Tx, access: &Access) -> QueryResult<()> {
+        let (organization, now, end) =
+            (self.organization, self.now.micros(), (self.now + LIFETIME).micros());
+        let (invited, changed) =
+            (self.taking(&[Step::Invite]), self.taking(&[Step::ChangeInvitation]));
+        let (replaced, kind) = (self.taking(&[Step::Add, Step::Invite]), Letter::INVITATION);
+        sql_query(format!(
+            "DELETE FROM invitations WHERE organization_id = {organization}
+             AND email IN (SELECT r.email FROM import_rows r WHERE {replaced})"
+        ))
+        .execute(tx.conn)?;
+        let statements = [
+            format!(
+                "INSERT INTO invitations (uuid, organization_id, email, name, search_text, role,
+                     access_expires_at, sender, as_administrator, mailed_hash, created_at, expires_at)
+                 SELECT r.target, {organization}, r.email, r.name, r.search_text, r.role,
+                     r.expires_at, $1, $2, r.mailed_hash, {now}, {end}
+                 FROM import_rows r WHERE {invited} ORDER BY r.id"
+            ),
+            format!(
+                "UPDATE invitations SET role = r.role, access_expires_at = r.expires_at, sender = $1, as_administrator = $2
+                 FROM import_rows r WHERE {changed}
+                 AND invitations.email = r.email AND invitations.organization_id = {organization}"
+            ),
+        ];
+        for statement in statements {
+            let by_sender = sql_query(statement).bind::<Nullable<Text>, _>(tx.actor.user_uuid());
+            by_sender.bind::<Bool, _>(access.administrator).execute(tx.conn)?;
+        }
+        sql_query(format!(
+            "INSERT INTO outbox (recipient, kind, sealed, invitation, bulk, attempts, due_at, created_at)
+             SELECT r.email, '{kind}', r.sealed, r.mailed_hash, TRUE, 0, {now}, {now}
+             FROM import_rows r WHERE {invited} AND r.sealed IS NOT NULL ORDER BY r.id"
+        ))
+        .execute(tx.conn)
+        .map(drop)
+    }
+
+    fn write_events(&self, tx: &mut Tx, access: &Access) -> QueryResult<()> {
+        let kinds = [
+            (Step::Add, "member.added", "user"),
+            (Step::ChangeMember, "member.updated", "user"),
+            (Step::Invite, "invitation.sent", "invitation"),
+            (Step::ChangeInvitation, "invitation.updated", "invitation"),
+        ];
+        kinds.into_iter().try_for_each(|(step, action, target)| {
+            let rows = format!("import_rows r WHERE {} ORDER BY r.id", self.taking(&[step]));
+            tx.record_selected(
+                action,
+                access,
+                target,
+                "r.event, r.target, r.email, r.changes",
+                &rows,
+            )
+        })
+    }
+}
+
+/// One at a time, through the rule that keeps an owner.
+fn step_down(tx: &mut Tx, access: &mut Access, import: &Import) -> Result<()> {
+    let rows: Vec<(String, _, _)> = (import_rows::table
+        .filter(import_rows::import_id.eq(import.id)))
+    .filter(import_rows::step.eq(Step::StepDown))
+    .select((import_rows::email, import_rows::role, import_rows::expires_at))
+    .load(tx.conn)?;
+    for (email, role, expires_at) in rows {
+        let owner = members::with_addresses(tx.conn, access, vec![email])?
+            .pop()
+            .ok_or(Conflict::ImportOutdated)?;
+        members::step_down(tx, access, owner, Grant { role, expires_at })?;
+    }
+    Ok(())
+}

@@ -1,0 +1,179 @@
+//! Finds which column holds what: by a header if there is one, and otherwise by what they hold.
+
+use super::Row;
+use crate::domain::values::mailboxes::{Mailbox, resembles_an_address};
+use crate::domain::values::parse::excerpt;
+use crate::domain::values::search::sort_key;
+use crate::domain::{Error, Result, Role};
+
+/// How many rows are looked at to decide.
+pub const SAMPLE_ROWS: usize = 50;
+
+// Headers, folded and without spaces or punctuation.
+const EMAIL: &str = "email emails emailaddress emailaddresses emailid mail mailaddress useremail memberemail \
+    workemail primaryemail emailadresse emailadres mailadresse adresseemail adressemail courriel correo \
+    correoelectronico epost epostadress sahkoposti почта электроннаяпочта メール メールアドレス 邮箱 电子邮件 이메일";
+const NAME: &str = "name fullname displayname membername nom nomcomplet nombre nombrecompleto nome naam namn имя фио 氏名 名前 姓名 이름";
+const FIRST_NAME: &str = "firstname first givenname forename vorname prenom voornaam";
+const LAST_NAME: &str = "lastname last surname familyname nachname nomdefamille achternaam apellido apellidos cognome sobrenome фамилия";
+const ROLE: &str = "role roles memberrole userrole organizationrole orgrole accountrole accesslevel rolle rol ruolo роль 役割 角色";
+const END: &str = "expiresat expires expireson expiry expirydate expirationdate accessends accessexpiresat lastday";
+
+#[derive(Default)]
+pub struct Columns {
+    /// How many rows of the sample are titles and headers.
+    pub skipped: usize,
+    /// `None` for a bare list, in which every cell holds addresses.
+    pub email: Option<usize>,
+    /// Joined with spaces.
+    pub name: Vec<usize>,
+    pub role: Option<usize>,
+    pub end: Option<usize>,
+}
+
+/// Higher the more a sample looks like people, for choosing between ways to split a file.
+pub fn likeness(sample: &[Row]) -> (bool, usize) {
+    let cells = || sample.iter().flat_map(|(_, cells)| cells.iter().take(200));
+    (cells().any(|cell| is_one_of(cell, EMAIL)), cells().filter(|cell| is_address(cell)).count())
+}
+
+impl Columns {
+    /// `None` if the sample has neither addresses nor a header for them.
+    pub fn detect(sample: &[Row]) -> Result<Option<Self>> {
+        let has_address = |(_, cells): &Row| cells.iter().any(|cell| is_address(cell));
+        let is_header =
+            |row: &Row| row.1.iter().any(|cell| is_one_of(cell, EMAIL)) && !has_address(row);
+        let first_person = sample.iter().position(has_address);
+        // A title may hold its author's address. Two rows of addresses are people, and not a title.
+        let is_on_top =
+            |header: &usize| sample[..*header].iter().filter(|row| has_address(row)).count() < 2;
+        match (sample.iter().position(is_header).filter(is_on_top), first_person) {
+            (Some(header), _) => Self::by_header(sample, header).map(Some),
+            (None, Some(first)) => Self::by_content(sample, first).map(Some),
+            (None, None) => {
+                Ok(sample.iter().any(|(_, cells)| cells.concat().contains('@')).then(Self::default))
+            }
+        }
+    }
+
+    fn by_header(sample: &[Row], header: usize) -> Result<Self> {
+        let people = &sample[header + 1..];
+        let mut columns = Self::named(&sample[header])?;
+        let above = sample[..header]
+            .iter()
+            .find(|row| columns.email.is_some_and(|email| is_address(cell(row, email))));
+        if let Some((line, _)) = above {
+            return Err(Error::bad_file(
+                *line,
+                "This address is above the header. Move it below, or delete it.",
+            ));
+        }
+        columns.role = columns.role.or_else(|| role_column(people, |share| share == people.len()));
+        Ok(Self { skipped: header + 1, ..columns })
+    }
+
+    fn named((line, cells): &Row) -> Result<Self> {
+        let find = |headers: &str| {
+            let mut found = cells.iter().enumerate().filter(|(_, cell)| is_one_of(cell, headers));
+            match (found.next(), found.next()) {
+                (Some((_, one)), Some((_, other))) => {
+                    let (one, other) = (excerpt(one), excerpt(other));
+                    Err(Error::bad_file(
+                        *line,
+                        format!("The columns “{one}” and “{other}” mean the same. Keep only one."),
+                    ))
+                }
+                (only, _) => Ok(only.map(|(column, _)| column)),
+            }
+        };
+        // Names only label invitations, so the first of several will do.
+        let any = |headers: &str| cells.iter().position(|cell| is_one_of(cell, headers));
+        let name = match (any(NAME), any(FIRST_NAME), any(LAST_NAME)) {
+            (_, Some(first), Some(last)) => vec![first, last],
+            // Beside "Vorname", "Name" is the last name, and beside "Apellido", "Nombre" the first.
+            (whole, first, last) => [first, whole, last].into_iter().flatten().collect(),
+        };
+        Ok(Self { skipped: 0, email: find(EMAIL)?, name, role: find(ROLE)?, end: find(END)? })
+    }
+
+    fn by_content(sample: &[Row], first: usize) -> Result<Self> {
+        let people = &sample[first..];
+        let filled = |(_, cells): &Row| cells.iter().filter(|cell| !cell.is_empty()).count();
+        let widest = people.iter().map(|(_, cells)| cells.len()).max().unwrap_or_default();
+        let mut with_addresses =
+            (0..widest).filter(|column| people.iter().any(|row| is_address(cell(row, *column))));
+        let (email, second) = (with_addresses.next().unwrap_or_default(), with_addresses.next());
+        // What was meant as an address is a mistake to report, and not a title to skip.
+        let skipped =
+            sample.iter().position(|row| resembles_an_address(cell(row, email))).unwrap_or(first);
+
+        let only_addresses = people
+            .iter()
+            .flat_map(|(_, cells)| cells)
+            .all(|cell| cell.is_empty() || resembles_an_address(cell));
+        let is_grid = people.iter().all(|row| filled(row) == filled(&people[0]))
+            && (people.len() > 1 || skipped > 0);
+        match second {
+            Some(_) if only_addresses && !is_grid => {
+                return Ok(Self { skipped, ..Self::default() });
+            }
+            Some(second) => {
+                let (one, other) = (email + 1, second + 1);
+                let message = format!(
+                    "Columns {one} and {other} both hold addresses. Put the header “email” above the one to import."
+                );
+                return Err(Error::bad_file(people[0].0, message));
+            }
+            None if people.iter().all(|row| filled(row) == 1) => {
+                return Ok(Self { skipped, ..Self::default() });
+            }
+            None => {}
+        }
+        let headed = skipped
+            .checked_sub(1)
+            .map(|header| Self::named(&sample[header]))
+            .transpose()?
+            .unwrap_or_default();
+        let role = headed.role.or_else(|| role_column(people, |share| share * 2 >= people.len()));
+        let others: Vec<usize> =
+            (0..widest).filter(|column| *column != email && Some(*column) != role).collect();
+        let name = if headed.name.is_empty() && others.len() <= 2 && headed.end.is_none() {
+            others
+        } else {
+            headed.name
+        };
+        Ok(Self { skipped, email: Some(email), name, role, end: headed.end })
+    }
+}
+
+pub fn cell((_, cells): &Row, column: usize) -> &str {
+    cells.get(column).map_or("", String::as_str)
+}
+
+pub fn role(word: &str) -> Option<Role> {
+    match word.to_lowercase().as_str() {
+        "administrator" => Some(Role::Admin),
+        other => Role::parse(other).ok(),
+    }
+}
+
+/// The column in which `enough` of the rows hold a role or nothing, and one at least a role.
+fn role_column(people: &[Row], enough: impl Fn(usize) -> bool) -> Option<usize> {
+    let widest = people.iter().map(|(_, cells)| cells.len()).max()?;
+    (0..widest).find(|column| {
+        let words = || people.iter().map(|row| cell(row, *column));
+        // "Admin" alone is as likely a department.
+        words().any(|word| role(word) == Some(Role::Member))
+            && enough(words().filter(|word| word.is_empty() || role(word).is_some()).count())
+    })
+}
+
+fn is_address(cell: &str) -> bool {
+    cell.contains('@') && Mailbox::parse(cell).is_ok()
+}
+
+fn is_one_of(cell: &str, headers: &str) -> bool {
+    let bare = cell.split(['(', '[']).next().unwrap_or_default();
+    let folded: String = sort_key(bare).chars().filter(|c| c.is_alphanumeric()).collect();
+    headers.split_whitespace().any(|header| sort_key(header) == folded)
+}

@@ -1,0 +1,92 @@
+//! Brings people in from a spreadsheet, all of them or none.
+//!
+//! A file is read into entries, and [`plan`] decides each one's step under the same rules as by
+//! hand. The plan is staged in small transactions, so that [`apply`] needs only one short one.
+
+mod apply;
+mod columns;
+mod entries;
+mod plan;
+mod staging;
+mod text;
+mod workbook;
+
+use serde::{Deserialize, Serialize};
+
+use super::values::keyword::keyword_enum;
+
+pub use apply::apply;
+pub use plan::{Plan, plan};
+pub(super) use staging::clear_finished;
+pub use staging::{Import, StagedRow, State, begin, get, rows, stage};
+
+pub const MAX_BYTES: usize = 50 * 1024 * 1024;
+const MAX_ROWS: usize = 200_000;
+
+/// The cells of one row that isn't empty, and the line that it starts on.
+type Row = (u32, Vec<String>);
+
+keyword_enum! {
+    /// What a row comes to.
+    Action {
+        Add = "add",
+        Invite = "invite",
+        Update = "update",
+        Unchanged = "unchanged",
+    }
+}
+
+keyword_enum! {
+    /// An [`Action`], told apart as far as applying it needs.
+    Step {
+        Add = "add",
+        Invite = "invite",
+        ChangeMember = "change_member",
+        ChangeInvitation = "change_invitation",
+        StepDown = "step_down",
+        Nothing = "nothing",
+    }
+}
+
+impl Step {
+    pub fn action(self) -> Action {
+        match self {
+            Self::Add => Action::Add,
+            Self::Invite => Action::Invite,
+            Self::ChangeMember | Self::ChangeInvitation | Self::StepDown => Action::Update,
+            Self::Nothing => Action::Unchanged,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Tally {
+    pub added: i64,
+    pub invited: i64,
+    pub updated: i64,
+    pub unchanged: i64,
+    /// How many more seats the organization will use.
+    seats: i64,
+}
+
+impl Tally {
+    pub fn rows(&self) -> i64 {
+        self.changes() + self.unchanged
+    }
+
+    pub fn changes(&self) -> i64 {
+        self.added + self.invited + self.updated
+    }
+
+    fn count(&mut self, row: &plan::Planned) {
+        let action = row.step.action();
+        *match action {
+            Action::Add => &mut self.added,
+            Action::Invite => &mut self.invited,
+            Action::Update => &mut self.updated,
+            Action::Unchanged => &mut self.unchanged,
+        } += 1;
+        self.seats +=
+            i64::from(matches!(action, Action::Add | Action::Invite) && row.invitation.is_none());
+    }
+}

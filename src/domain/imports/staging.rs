@@ -1,0 +1,259 @@
+//! Stores a plan, ready to be previewed and applied, in steps that hold up nobody.
+
+use std::time::Duration;
+
+use diesel::prelude::*;
+use serde_json::Value;
+
+use super::plan::{Plan, Planned};
+use super::{Action, Step, Tally};
+use crate::db::insert_all;
+use crate::db::schema::{import_rows, imports};
+use crate::domain::audit::differences;
+use crate::domain::call::Tx;
+use crate::domain::invitations::{self, Secret};
+use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::paging::{Listing, Sort, SortKey, load_page};
+use crate::domain::tokens::Scope;
+use crate::domain::values::keyword::keyword_enum;
+use crate::domain::values::search::search_text;
+use crate::domain::values::{PublicId, Timestamp, field, parse};
+use crate::domain::{
+    Access, Call, Error, Installation, ListRequest, Page, Permission, Result, Role, Thing, members,
+    users,
+};
+
+const NOT_FOUND: Error = Error::NotFound(Thing::Import);
+const STAGED_AT_ONCE: usize = 1000;
+const KEPT_FOR: Duration = Duration::from_secs(2 * 60 * 60);
+/// With no progress for this long, its server has stopped.
+const STALLED_AFTER: Duration = Duration::from_secs(60);
+
+keyword_enum! {
+    State {
+        Staging = "staging",
+        Ready = "ready",
+        Applied = "applied",
+    }
+}
+
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = imports)]
+pub struct Import {
+    pub(super) id: i64,
+    pub uuid: PublicId,
+    pub(super) authority: String,
+    pub state: State,
+    pub total: i64,
+    tally: String,
+    updated_at: Timestamp,
+}
+
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = import_rows)]
+pub struct StagedRow {
+    id: i64,
+    pub line: i64,
+    pub email: String,
+    pub name: Option<String>,
+    pub role: Role,
+    pub expires_at: Option<Timestamp>,
+    pub step: Step,
+}
+
+static LISTING: Listing<StagedRow> = Listing {
+    sorts: &[Sort { name: "line", column: "import_rows.id", key: SortKey::Number(|row| row.id) }],
+    id_column: "import_rows.id",
+    id: |row| row.id,
+};
+
+impl Import {
+    /// Of the rows that are staged so far.
+    pub fn tally(&self) -> Tally {
+        serde_json::from_str(&self.tally).unwrap_or_default()
+    }
+
+    pub fn has_stalled(&self) -> bool {
+        self.state == State::Staging && Timestamp::now().since(self.updated_at) > STALLED_AFTER
+    }
+}
+
+/// All about the caller that a plan was authorized by.
+pub(super) fn authority(tx: &Tx, access: &Access) -> String {
+    let may_add = members::may_add(&tx.installation.rules, access).is_ok();
+    format!("{} {:?} {} {may_add}", access.rank(), access.holds_until(), access.administrator)
+}
+
+/// Records an import for [`stage`] to fill.
+pub fn begin(call: &mut Call, plan: &Plan) -> Result<Import> {
+    call.write(|tx| {
+        let uuid = PublicId::random();
+        diesel::insert_into(imports::table)
+            .values((
+                imports::uuid.eq(&uuid),
+                imports::organization_id.eq(plan.access.organization.id),
+                imports::importer.eq(&tx.actor.require_user(Scope::Write)?.uuid),
+                imports::authority.eq(authority(tx, &plan.access)),
+                imports::state.eq(State::Staging),
+                imports::total.eq(plan.tally.rows()),
+                imports::tally.eq("{}"),
+                imports::updated_at.eq(Timestamp::now()),
+            ))
+            .execute(tx.conn)?;
+        find(tx, &plan.access, uuid.as_str())
+    })
+}
+
+pub fn stage(call: &mut Call, import: &Import, plan: &Plan) -> Result<()> {
+    let (sender, mut tally) = (users::current(call)?.name, Tally::default());
+    for chunk in plan.rows.chunks(STAGED_AT_ONCE) {
+        let staged = |row| NewRow::of(row, import, &plan.access, &sender, &call.installation);
+        let rows = chunk.iter().map(staged).collect::<Result<Vec<_>>>()?;
+        chunk.iter().for_each(|row| tally.count(row));
+        let state = if tally.rows() == import.total { State::Ready } else { State::Staging };
+        let progress = serde_json::to_string(&tally).map_err(Error::internal)?;
+        call.write(|tx| {
+            insert_all!(tx.conn, import_rows::table, rows)?;
+            let progress = (
+                imports::state.eq(state),
+                imports::tally.eq(progress),
+                imports::updated_at.eq(Timestamp::now()),
+            );
+            Ok(diesel::update(imports::table.find(import.id)).set(progress).execute(tx.conn)?)
+        })?;
+    }
+    Ok(())
+}
+
+pub fn get(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<(Access, Import)> {
+    call.read(|tx| {
+        let access = organizations::find(tx, organization, Scope::Write)?;
+        let import = find(tx, &access, id)?;
+        Ok((access, import))
+    })
+}
+
+/// All the rows of an import that [`get`] gave, or those with an `action`.
+pub fn rows(
+    call: &mut Call,
+    import: &Import,
+    request: &ListRequest,
+    action: Option<&str>,
+) -> Result<Page<StagedRow>> {
+    call.read(|tx| {
+        let paging = LISTING.paging(request)?;
+        let action = field("action", parse::optional(action, Action::parse))?;
+        let steps =
+            Step::ALL.iter().filter(|step| action.is_none_or(|action| step.action() == action));
+        let query = (import_rows::table.filter(import_rows::import_id.eq(import.id)))
+            .filter(import_rows::step.eq_any(steps))
+            .select(StagedRow::as_select())
+            .into_boxed();
+        Ok(load_page!(tx.conn, paging, query, import_rows::search_text)?)
+    })
+}
+
+/// An import is its importer's alone.
+pub(super) fn find(tx: &mut Tx, access: &Access, id: &str) -> Result<Import> {
+    access.require(Permission::ImportMembers)?;
+    (imports::table.filter(imports::uuid.eq(PublicId::parse(id).map_err(|_| NOT_FOUND)?)))
+        .filter(imports::organization_id.eq(access.organization.id))
+        .filter(imports::importer.eq(&tx.actor.require_user(Scope::Write)?.uuid))
+        .filter(imports::updated_at.gt(Timestamp::now() - KEPT_FOR))
+        .select(Import::as_select())
+        .first(tx.conn)
+        .optional()?
+        .ok_or(NOT_FOUND)
+}
+
+/// Deletes the rows of imports that are applied or forgotten, a few at a time.
+pub(in crate::domain) fn clear_finished(call: &mut Call) -> Result<()> {
+    // Later than `find` gives one up, so that rows never vanish under an import being applied.
+    let forgotten = imports::updated_at.lt(Timestamp::now() - 2 * KEPT_FOR);
+    let finished =
+        imports::table.filter(forgotten.or(imports::state.eq(State::Applied))).select(imports::id);
+    let next = import_rows::table
+        .filter(import_rows::import_id.eq_any(finished))
+        .select(import_rows::id)
+        .limit(2000);
+    loop {
+        let ids: Vec<i64> = call.read(|tx| Ok(next.load(tx.conn)?))?;
+        if ids.is_empty() {
+            return call.write(|tx| {
+                Ok(diesel::delete(imports::table.filter(forgotten)).execute(tx.conn).map(drop)?)
+            });
+        }
+        call.write(|tx| {
+            Ok(diesel::delete(import_rows::table.filter(import_rows::id.eq_any(ids)))
+                .execute(tx.conn)?)
+        })?;
+    }
+}
+
+/// Holds all that applying needs and SQL can't make: ids, secrets and sealed mail.
+#[derive(Insertable)]
+#[diesel(table_name = import_rows, treat_none_as_default_value = false)]
+struct NewRow<'a> {
+    import_id: i64,
+    line: i64,
+    email: &'a str,
+    name: Option<&'a str>,
+    role: Role,
+    expires_at: Option<Timestamp>,
+    step: Step,
+    seen_user: i64,
+    seen_role: &'static str,
+    seen_expiry: i64,
+    seen_invitation: &'static str,
+    search_text: String,
+    target: PublicId,
+    event: PublicId,
+    changes: String,
+    mailed_hash: Option<String>,
+    sealed: Option<Vec<u8>>,
+}
+
+impl<'a> NewRow<'a> {
+    fn of(
+        row: &'a Planned,
+        import: &Import,
+        access: &Access,
+        sender: &str,
+        installation: &Installation,
+    ) -> Result<Self> {
+        let Planned { entry, step, grant, user, membership, invitation } = row;
+        let offer = invitation.as_ref().map(|(_, offer)| *offer);
+        let changes = match step {
+            Step::Invite | Step::ChangeInvitation => differences(
+                &offer.map_or(Value::Null, invitations::audited),
+                &invitations::audited(*grant),
+            ),
+            _ => differences(&members::audited(*membership), &members::audited(Some(*grant))),
+        };
+        let is_mailed = *step == Step::Invite && installation.rules.sends_mail;
+        let secret = is_mailed.then(|| Secret::new(&installation.rules)).transpose()?;
+        let target = user.as_ref().map(|(_, id)| id).or(invitation.as_ref().map(|(id, _)| id));
+        Ok(Self {
+            import_id: import.id,
+            line: entry.line.into(),
+            email: &entry.email,
+            name: entry.name.as_deref(),
+            role: grant.role,
+            expires_at: grant.expires_at,
+            step: *step,
+            seen_user: user.as_ref().map_or(0, |(key, _)| *key),
+            seen_role: membership.map_or("", |held| held.role.as_str()),
+            seen_expiry: membership.and_then(|held| held.expires_at).map_or(0, Timestamp::micros),
+            seen_invitation: offer.map_or("", |offer| offer.role.as_str()),
+            search_text: search_text(&[&entry.email, entry.name.as_deref().unwrap_or_default()]),
+            target: target.cloned().unwrap_or_else(PublicId::random),
+            event: PublicId::random(),
+            changes: Value::Object(changes).to_string(),
+            sealed: secret
+                .as_ref()
+                .map(|secret| secret.letter(access, sender, grant.role).seal(installation))
+                .transpose()?,
+            mailed_hash: secret.map(|secret| secret.hash),
+        })
+    }
+}

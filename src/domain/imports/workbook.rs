@@ -1,0 +1,100 @@
+//! Reads XLSX, one row at a time.
+
+use std::io::{self, Cursor, Read};
+use std::panic::catch_unwind;
+
+use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
+
+use super::MAX_BYTES;
+use super::entries::{Entry, Sheet};
+use crate::domain::values::parse::excerpt;
+use crate::domain::{Error, Result};
+
+const COLUMNS_READ: usize = 256;
+/// Longer than any value may be. A cell can name a long shared text any number of times.
+const LONGEST_CELL: usize = 600;
+
+pub fn read(file: &[u8]) -> Result<Option<Vec<Entry>>> {
+    check_unpacked_size(file)?;
+    catch_unwind(|| read_sheets(file)).unwrap_or_else(|_| Err(damaged(())))
+}
+
+/// By what the archive claims, and then by what it really holds.
+fn check_unpacked_size(file: &[u8]) -> Result<()> {
+    let too_large =
+        || Error::TooLarge("A workbook can unpack to at most 50 MiB. Save it as CSV.".into());
+    let mut archive = zip::ZipArchive::new(Cursor::new(file)).map_err(damaged)?;
+    if archive.decompressed_size().is_some_and(|size| size > MAX_BYTES as u128) {
+        return Err(too_large());
+    }
+    let mut room = MAX_BYTES as u64;
+    for index in 0..archive.len() {
+        let mut part = archive.by_index(index).map_err(damaged)?.take(room + 1);
+        room = room
+            .checked_sub(io::copy(&mut part, &mut io::sink()).map_err(damaged)?)
+            .ok_or_else(too_large)?;
+    }
+    Ok(())
+}
+
+fn read_sheets(file: &[u8]) -> Result<Option<Vec<Entry>>> {
+    let mut workbook = Xlsx::new(Cursor::new(file)).map_err(damaged)?;
+    let shown = workbook.sheets_metadata().iter().filter(|sheet| {
+        sheet.visible == SheetVisible::Visible && sheet.typ == SheetType::WorkSheet
+    });
+    let names: Vec<String> = shown.take(50).map(|sheet| sheet.name.clone()).collect();
+    let mut found: Option<(&str, Result<Vec<Entry>>)> = None;
+    for name in &names {
+        let Some(people) = read_sheet(&mut workbook, name).transpose() else { continue };
+        if let Some((first, _)) = found.replace((name, people)) {
+            let (first, second) = (excerpt(first), excerpt(name));
+            return Err(Error::bad_file(
+                1,
+                format!("The sheets “{first}” and “{second}” both list addresses. Keep only one."),
+            ));
+        }
+    }
+    found.map(|(_, people)| people).transpose()
+}
+
+fn read_sheet(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str) -> Result<Option<Vec<Entry>>> {
+    let mut cells = workbook.worksheet_cells_reader(name).map_err(damaged)?;
+    let (mut sheet, mut row) = (Sheet::default(), (0, Vec::new()));
+    while let Some(cell) = cells.next_cell().map_err(damaged)? {
+        let (line, column) =
+            (cell.get_position().0.saturating_add(1), cell.get_position().1 as usize);
+        let text = text_of(cell.get_value());
+        if text.is_empty() || column >= COLUMNS_READ {
+            continue;
+        }
+        if line != row.0 {
+            sheet.push(std::mem::replace(&mut row, (line, Vec::new())))?;
+        }
+        row.1.resize(row.1.len().max(column + 1), String::new());
+        row.1[column] = text;
+    }
+    sheet.push(row)?;
+    sheet.finish()
+}
+
+fn text_of(value: &DataRef) -> String {
+    let start = |text: &str| text.chars().take(LONGEST_CELL).collect::<String>().trim().into();
+    match value {
+        DataRef::SharedString(text) => start(text),
+        DataRef::String(text) | DataRef::DurationIso(text) => start(text),
+        DataRef::DateTimeIso(time) => time.chars().take(10).collect(),
+        DataRef::DateTime(time) => {
+            let (year, month, day, ..) = time.to_ymd_hms_milli();
+            format!("{year:04}-{month:02}-{day:02}")
+        }
+        DataRef::Int(number) => number.to_string(),
+        DataRef::Float(number) => number.to_string(),
+        DataRef::Bool(value) => value.to_string(),
+        DataRef::Error(error) => error.to_string(),
+        DataRef::Empty => String::new(),
+    }
+}
+
+fn damaged<E>(_: E) -> Error {
+    Error::bad_file(1, "This workbook is damaged, or isn't XLSX. Save it again as XLSX or CSV.")
+}
