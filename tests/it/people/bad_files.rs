@@ -1,0 +1,101 @@
+//! Files that are wrong, ambiguous or too large.
+
+use std::io::{Cursor, Write};
+
+use zip::write::SimpleFileOptions;
+use zip::{CompressionMethod, ZipWriter};
+
+use super::{assert_blames, counts, import, preview, workbook};
+use crate::harness::App;
+
+const MIB: usize = 1024 * 1024;
+
+/// Each file is refused for one line and one cause, and changes nothing.
+#[track_caller]
+fn assert_refused(files: &[(&[u8], u64, &str)]) {
+    let app = App::start();
+    let org = app.root.create_organization("Acme");
+    for &(file, line, cause) in files {
+        assert_blames(app.db.unchanged_by(|| import(&app.root.api, &org, file)), &[(line, cause)]);
+    }
+}
+
+#[test]
+fn every_bad_row_is_named_by_the_line_that_an_editor_shows() {
+    let app = App::start();
+    let org = app.root.create_organization("Acme");
+    let text = "email,role,expires\n\
+        good@example.com,member,\n\
+        \n\
+        pat.example.com,member,\n\
+        sam@example.com,captain,\n\
+        ,member,\n\
+        kim@example.com,member,3/4/2090\n\
+        Good@example.com,admin,\n";
+    let causes = [
+        (4, "“pat.example.com” is not an e-mail address"),
+        (5, "“captain” is not a role"),
+        (6, "no e-mail address"),
+        (7, "“3/4/2090” is not a date"),
+        (8, "good@example.com is also on line 2"),
+    ];
+    let crlf = text.replace('\n', "\r\n").into_bytes();
+    for file in [text.as_bytes().to_vec(), crlf, workbook(&[("People", text)])] {
+        assert_blames(app.db.unchanged_by(|| import(&app.root.api, &org, &file)), &causes);
+    }
+}
+
+#[test]
+fn an_ambiguous_file_is_refused_and_not_guessed_at() {
+    let unclosed = "email,name\na@example.com,Al\nb@example.com,\"Bo\nc@example.com,Cy\n";
+    let two_headers = "Staff\nEmail,Work email\na@example.com,b@example.com\n";
+    let two_columns = "Al,a@example.com,b@example.com\nCy,c@example.com,d@example.com\n";
+    let two_sheets = workbook(&[("Now", "email\na@example.com"), ("Past", "email\nb@example.com")]);
+    assert_refused(&[
+        (unclosed.as_bytes(), 3, "quote"),
+        (two_headers.as_bytes(), 2, "“Email” and “Work email”"),
+        (two_columns.as_bytes(), 1, "Columns 2 and 3"),
+        (two_sheets.as_slice(), 1, "“Now” and “Past”"),
+    ]);
+}
+
+#[test]
+fn a_file_that_is_no_list_of_people_is_refused() {
+    let whole = workbook(&[("People", "email\na@example.com")]);
+    assert_refused(&[
+        ("".as_bytes(), 1, "no e-mail addresses"),
+        ("email,role\n".as_bytes(), 1, "no e-mail addresses"),
+        (b"\x7FELF\x02\x01\x01\0\0\0\0\0\0\0\0\0".as_slice(), 1, "not a CSV, TSV or XLSX"),
+        (b"\xD0\xCF\x11\xE0\xA1\xB1\x1A\xE1".as_slice(), 1, "old XLS"),
+        (&whole[..whole.len() / 2], 1, "damaged"),
+    ]);
+}
+
+#[test]
+fn a_file_past_200_000_rows_is_refused() {
+    let app = App::start();
+    let org = app.root.create_organization("Acme");
+    let full = "a@example.com\n".repeat(200_000);
+
+    assert_eq!(counts(preview(&app.root.api, &org, &full)), [0, 1, 0, 0]);
+    let refusal = app.db.unchanged_by(|| import(&app.root.api, &org, full + "b@example.com\n"));
+    refusal.expect_problem(413, "too_large").expect_text("200,000 rows");
+}
+
+#[test]
+fn a_workbook_that_unpacks_past_50_mib_is_refused() {
+    let app = App::start();
+    let org = app.root.create_organization("Acme");
+    let padded = |size: usize| {
+        let book = workbook(&[("People", "email\na@example.com")]);
+        let mut archive = ZipWriter::new_append(Cursor::new(book)).unwrap();
+        let packed = SimpleFileOptions::default().compression_method(CompressionMethod::Deflated);
+        archive.start_file("xl/media/padding.bin", packed).unwrap();
+        archive.write_all(&vec![0; size]).unwrap();
+        archive.finish().unwrap().into_inner()
+    };
+
+    assert_eq!(counts(preview(&app.root.api, &org, padded(MIB))), [0, 1, 0, 0]);
+    let refusal = app.db.unchanged_by(|| import(&app.root.api, &org, padded(50 * MIB)));
+    refusal.expect_problem(413, "too_large").expect_text("unpack to at most 50 MiB");
+}

@@ -1,0 +1,119 @@
+//! The same three people, in files as people really save them.
+
+use encoding_rs::{SHIFT_JIS, WINDOWS_1252};
+use rust_xlsxwriter::{ExcelDateTime, Format, Workbook};
+use serde_json::{Value, json};
+
+use super::{counts, import, preview, workbook};
+use crate::harness::{App, column};
+
+const CLEAN: &str = "email,name,role\n\
+    ines@example.com,Inès Lefèvre,admin\n\
+    jorg@example.com,Jörg Weißmüller,member\n\
+    nuria@example.com,Núria Peña,member\n";
+const EMAILS: [&str; 3] = ["ines@example.com", "jorg@example.com", "nuria@example.com"];
+const NAMES: [&str; 3] = ["Inès Lefèvre", "Jörg Weißmüller", "Núria Peña"];
+
+/// The rows that each file previews.
+#[track_caller]
+fn previews<const N: usize>(files: [&[u8]; N]) -> [Vec<Value>; N] {
+    let app = App::start();
+    let org = app.root.create_organization("Acme");
+    files.map(|file| {
+        preview(&app.root.api, &org, file).expect(200).json()["rows"].as_array().unwrap().clone()
+    })
+}
+
+#[track_caller]
+fn assert_list_the_three<const N: usize>(names: [&str; 3], files: [&[u8]; N]) {
+    let row = |index: usize, role: &str| {
+        let (email, name) = (EMAILS[index], names[index]);
+        json!({ "email": email, "name": name, "role": role, "action": "invite" })
+    };
+    for (index, rows) in previews(files).into_iter().enumerate() {
+        assert_eq!(rows, [row(0, "admin"), row(1, "member"), row(2, "member")], "file {index}");
+    }
+}
+
+#[test]
+fn western_encodings_separators_and_line_ends_read_alike() {
+    let marked = format!("\u{FEFF}{CLEAN}");
+    let semicolons = CLEAN.replace(',', ";").replace('\n', "\r\n");
+    let windows = WINDOWS_1252.encode(&semicolons).0.into_owned();
+    let tabs = marked.replace(',', "\t").replace('\n', "\r\n");
+    let little: Vec<u8> = tabs.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let big: Vec<u8> = tabs.encode_utf16().flat_map(u16::to_be_bytes).collect();
+    let unmarked = &little[2..];
+    assert_list_the_three(
+        NAMES,
+        [CLEAN.as_bytes(), marked.as_bytes(), &windows, &little, &big, unmarked],
+    );
+}
+
+#[test]
+fn shift_jis_with_japanese_headers_is_recognized() {
+    let text = "氏名,メールアドレス,役割\r\n\
+        森 いね,ines@example.com,admin\r\n\
+        高橋 譲二,jorg@example.com,member\r\n\
+        小林 ぬりあ,nuria@example.com,member\r\n";
+    let file = SHIFT_JIS.encode(text).0.into_owned();
+    assert_list_the_three(["森 いね", "高橋 譲二", "小林 ぬりあ"], [&file]);
+}
+
+#[test]
+fn titles_empty_rows_extra_columns_and_repeats_are_passed_over() {
+    let titled = format!("Staff list,,\nAutumn term\n\n,,\n{}", CLEAN.replace('\n', "\n\n,,\n"));
+    let wide = "Desk,Email,Manager,Name,Notes,Role\n\
+        4,ines@example.com,boss@example.com,Inès Lefèvre,\"Early, \"\"mostly\"\"\nor late\",admin\n\
+        5,jorg@example.com,boss@example.com,Jörg Weißmüller,,member\n\
+        6,nuria@example.com,boss@example.com,Núria Peña,,member\n";
+    let repeated = format!("{CLEAN} Ines@Example.COM ,Inès,admin\n");
+    assert_list_the_three(NAMES, [titled.as_bytes(), wide.as_bytes(), repeated.as_bytes()]);
+}
+
+#[test]
+fn columns_are_found_under_other_headers_or_none() {
+    let renamed = CLEAN
+        .replace("email,name,role", "E-Mail Address (work),Full Name,Access level")
+        .replace("admin", "Administrator");
+    let apart = "Surname,First name,Role,Mail\n\
+        Lefèvre,Inès,ADMIN,ines@example.com\n\
+        Weißmüller,Jörg,Member,jorg@example.com\n\
+        Peña,Núria,,nuria@example.com\n";
+    let headless = CLEAN.split_once('\n').unwrap().1;
+    assert_list_the_three(NAMES, [renamed.as_bytes(), apart.as_bytes(), headless.as_bytes()]);
+}
+
+#[test]
+fn a_bare_list_of_addresses_invites_members() {
+    let (lines, line) = (EMAILS.join("\n"), EMAILS.join(", "));
+    let copied = "Inès Lefèvre <ines@example.com>; jorg@example.com; <nuria@example.com>";
+    for rows in previews([lines.as_bytes(), line.as_bytes(), copied.as_bytes()]) {
+        assert_eq!(column(&rows, "email"), EMAILS);
+        assert_eq!(column(&rows, "role"), ["member"; 3]);
+    }
+}
+
+#[test]
+fn a_workbook_is_read_from_the_sheet_that_lists_people() {
+    let plain = workbook(&[("People", CLEAN)]);
+    let titled = format!("Staff list\n\n{CLEAN}");
+    let second = workbook(&[("Notes", "Ask the office first"), ("People", &titled)]);
+    assert_list_the_three(NAMES, [&plain, &second]);
+}
+
+#[test]
+fn a_date_cell_ends_access_at_the_end_of_its_day() {
+    let app = App::start();
+    let (org, pat) = (app.root.create_organization("Acme"), app.user("pat"));
+    let mut book = Workbook::new();
+    let sheet = book.add_worksheet();
+    sheet.write_row(0, 0, ["Email", "Last day"]).unwrap();
+    sheet.write_string(1, 0, &pat.email).unwrap();
+    let day = ExcelDateTime::from_ymd(2090, 3, 4).unwrap();
+    sheet.write_with_format(1, 1, &day, &Format::new().set_num_format("d/m/yyyy")).unwrap();
+
+    assert_eq!(counts(import(&app.root.api, &org, book.save_to_buffer().unwrap())), [1, 0, 0, 0]);
+    let added = app.root.api.get(&org.member(&pat)).expect(200).json();
+    assert_eq!(added["expires_at"], "2090-03-04T23:59:59Z");
+}

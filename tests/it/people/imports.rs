@@ -1,0 +1,182 @@
+//! What an import does, and the rules that it shares with adding by hand.
+
+use serde_json::json;
+
+use super::{assert_blames, counts, end_soon, import, preview, roles, unverify};
+use crate::harness::{App, Team, column};
+
+/// Against [`App::team`] and an account for Pat, one row of each action.
+const MIXED: &str = "email,name,role\n\
+    Pat@Example.com,Another Name,admin\n\
+    new@example.com,,\n\
+    member@example.com,,admin\n\
+    admin@example.com,,\n";
+
+#[test]
+fn a_preview_changes_nothing_and_says_what_applying_does() {
+    let app = App::start();
+    let (Team { org, owner, .. }, pat) = (app.team(), app.user("pat"));
+
+    let previewed = app.db.unchanged_by(|| preview(&owner.api, &org, MIXED)).expect(200).json();
+    let actions = column(previewed["rows"].as_array().unwrap(), "action");
+    assert_eq!(actions, ["add", "invite", "update", "unchanged"]);
+    let applied = import(&owner.api, &org, MIXED);
+    assert_eq!(applied.json(), previewed);
+    assert_eq!(counts(applied), [1, 1, 1, 1]);
+
+    let members = roles(&app, &org, "/members");
+    assert_eq!(members, ["admin admin", "member admin", "owner owner", "pat admin"]);
+    assert_eq!(roles(&app, &org, "/invitations"), ["new member"]);
+    assert_eq!(pat.api.get(&org.api("")).expect(200).json()["member_count"], 4);
+    assert_eq!(pat.api.get(&org.member(&pat)).expect(200).json()["name"], "pat");
+}
+
+#[test]
+fn a_second_run_changes_nothing() {
+    let app = App::start();
+    let (Team { org, owner, .. }, _pat) = (app.team(), app.user("pat"));
+    assert_eq!(counts(import(&owner.api, &org, MIXED)), [1, 1, 1, 1]);
+    assert_eq!(counts(app.db.unchanged_by(|| import(&owner.api, &org, MIXED))), [0, 0, 0, 4]);
+}
+
+#[test]
+fn a_mistyped_dry_run_applies_nothing() {
+    let app = App::start();
+    let org = app.root.create_organization("Acme");
+    for slip in ["/imports?dryrun=true", "/imports?dry_run=yes", "/imports?dry_run"] {
+        let send = || app.root.api.send("POST", &org.api(slip), "text/csv", MIXED.as_bytes());
+        app.db.unchanged_by(send).expect_invalid("dry_run");
+    }
+}
+
+#[test]
+fn each_change_has_its_event() {
+    let app = App::start();
+    let (Team { org, owner, member, .. }, pat) = (app.team(), app.user("pat"));
+    let invitation = json!({ "email": "asked@example.com" });
+    let asked = owner.api.post(&org.api("/invitations"), invitation).expect(201).json();
+
+    let file = format!("{MIXED}asked@example.com,,admin\n");
+    let mut events = app.db.events_of(|| import(&owner.api, &org, &file).expect(200));
+    events.sort_by(|a, b| a.action.cmp(&b.action));
+    let actions: Vec<_> = events.iter().map(|event| event.action.as_str()).collect();
+    assert_eq!(
+        actions,
+        ["invitation.sent", "invitation.updated", "member.added", "member.updated"]
+    );
+    for event in &events {
+        assert_eq!(event.actor.as_ref(), Some(&owner.id));
+        assert_eq!(event.organization.as_ref(), Some(&org.id));
+    }
+    assert_eq!(asked["id"], events[1].target);
+    assert_eq!([&events[2].target, &events[3].target], [&pat.id, &member.id]);
+    assert_eq!(events[3].changes()["role"], json!({ "old": "member", "new": "admin" }));
+    assert_eq!(roles(&app, &org, "/invitations"), ["asked admin", "new member"]);
+}
+
+#[test]
+fn an_admin_neither_grants_nor_changes_an_owner_and_the_good_rows_wait() {
+    let app = App::start();
+    let (Team { org, admin, member, .. }, _pat) = (app.team(), app.user("pat"));
+    let file = "email,role\n\
+        pat@example.com,member\n\
+        new@example.com,owner\n\
+        admin@example.com,owner\n\
+        owner@example.com,member\n";
+    let causes = [(3, "give a role above"), (4, "give a role above"), (5, "change someone")];
+
+    app.db.unchanged_by(|| {
+        assert_blames(import(&admin.api, &org, file), &causes);
+        import(&member.api, &org, "pat@example.com").expect_problem(403, "forbidden");
+    });
+    let naming = "email,role\npat@example.com,member\nowner@example.com,owner\n";
+    assert_eq!(counts(import(&admin.api, &org, naming)), [1, 0, 0, 1]);
+}
+
+#[test]
+fn the_last_owner_steps_down_only_if_the_file_makes_another() {
+    let app = App::start();
+    let Team { org, owner, member, .. } = app.team();
+    let down = "email,role\nowner@example.com,member\n";
+
+    // An invited owner isn't one yet.
+    for file in [down.to_owned(), format!("{down}new@example.com,owner\n")] {
+        app.db.unchanged_by(|| {
+            preview(&owner.api, &org, &file).expect_problem(409, "last_owner");
+            import(&owner.api, &org, &file).expect_problem(409, "last_owner");
+        });
+    }
+    import(&owner.api, &org, format!("{down}member@example.com,owner\n")).expect(200);
+    assert_eq!(roles(&app, &org, "/members"), ["admin admin", "member owner", "owner member"]);
+    assert_eq!(member.api.get(&org.api("")).json()["primary_owner_id"], member.id);
+}
+
+#[test]
+fn the_added_and_the_invited_both_need_seats() {
+    let app = App::start();
+    let (Team { org, owner, .. }, _pat) = (app.team(), app.user("pat"));
+    app.subscribe(&org, json!({ "seats": 4 }));
+
+    app.db.unchanged_by(|| {
+        preview(&owner.api, &org, MIXED).expect_problem(409, "seat_limit");
+        import(&app.root.api, &org, MIXED).expect_problem(409, "seat_limit");
+    });
+    app.subscribe(&org, json!({ "seats": 5 }));
+    assert_eq!(counts(import(&owner.api, &org, MIXED)), [1, 1, 1, 1]);
+    // Someone who is invited already holds their seat.
+    app.user("new");
+    assert_eq!(counts(import(&owner.api, &org, MIXED)), [1, 0, 0, 3]);
+    assert!(roles(&app, &org, "/invitations").is_empty());
+}
+
+#[test]
+fn an_expired_membership_leaves_its_seat_to_an_import() {
+    let app = App::start();
+    let (Team { org, owner, member, .. }, _pat) = (app.team(), app.user("pat"));
+    app.subscribe(&org, json!({ "seats": 3 }));
+    end_soon(&app, &org, &member);
+    app.db.age("memberships", "expires_at", 4 * 24 * 60);
+
+    assert_eq!(counts(import(&owner.api, &org, "pat@example.com")), [1, 0, 0, 0]);
+    assert_eq!(roles(&app, &org, "/members"), ["admin admin", "owner owner", "pat member"]);
+}
+
+#[test]
+fn the_daily_limit_counts_previews_and_each_address_once() {
+    let app = App::start_with(&[("ORGDESK_DAILY_ADD_LIMIT", "3")]);
+    let Team { org, admin, .. } = app.team();
+    let (two, three) = ("a@example.com\nb@example.com", "A@example.com\nc@example.com");
+
+    for file in [two, two, three] {
+        preview(&admin.api, &org, file).expect(200);
+    }
+    app.db.unchanged_by(|| {
+        preview(&admin.api, &org, "d@example.com").expect_problem(429, "rate_limited");
+        import(&admin.api, &org, "d@example.com").expect(429).expect_text("3 addresses a day");
+    });
+    assert_eq!(counts(import(&admin.api, &org, two)), [0, 2, 0, 0]);
+    assert_eq!(counts(import(&app.root.api, &org, MIXED)), [0, 2, 1, 1]);
+}
+
+#[test]
+fn an_unverified_or_disabled_account_is_invited_and_not_added() {
+    let app = App::start();
+    let org = app.root.create_organization("Acme");
+    unverify(&app, &app.user("pat"));
+    app.change_user(&app.user("sam"), json!({ "disabled": true }));
+
+    import(&app.root.api, &org, "pat@example.com\nsam@example.com").expect(200);
+    assert_eq!(roles(&app, &org, "/members"), ["root owner"]);
+    assert_eq!(roles(&app, &org, "/invitations"), ["pat member", "sam member"]);
+}
+
+#[test]
+fn without_direct_add_only_an_instance_administrators_import_adds() {
+    let app = App::start_with(&[("ORGDESK_DIRECT_ADD", "false")]);
+    let (Team { org, owner, .. }, pat) = (app.team(), app.user("pat"));
+
+    assert_eq!(counts(import(&owner.api, &org, &pat.email)), [0, 1, 0, 0]);
+    pat.api.get(&org.api("")).expect(404);
+    assert_eq!(counts(import(&app.root.api, &org, &pat.email)), [1, 0, 0, 0]);
+    pat.api.get(&org.api("")).expect(200);
+}
