@@ -1,0 +1,212 @@
+//! An SMTP server on loopback, which keeps what it is sent.
+
+use std::io::{self, BufRead, BufReader, Write};
+use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::{mem, thread};
+
+use mail_parser::{MessageParser, PartType};
+use mailin::{Action, AuthMechanism, Handler, Response, SessionBuilder, response};
+
+use super::until;
+use crate::harness::{App, path_of};
+
+pub struct Smtp {
+    pub address: SocketAddr,
+    shared: Shared,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Mode {
+    #[default]
+    Up,
+    /// Hangs up on everyone. It keeps its port, which another test could otherwise be given.
+    Down,
+    /// Takes connections, and greets them only once it is up again.
+    Stalled,
+}
+
+#[derive(Debug)]
+pub struct Mail {
+    /// The envelope's recipients, apart by commas.
+    pub to: String,
+    pub from: String,
+    pub subject: String,
+    pub text: String,
+    pub html: String,
+}
+
+#[derive(Default)]
+struct State {
+    mode: Mode,
+    stopped: bool,
+    connections: usize,
+    login: Option<(String, String)>,
+    refused: Option<String>,
+    /// Each message's recipients and bytes.
+    inbox: Vec<(String, Vec<u8>)>,
+}
+
+#[derive(Clone, Default)]
+struct Shared(Arc<Mutex<State>>);
+
+impl Shared {
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.0.lock().unwrap()
+    }
+}
+
+impl Smtp {
+    pub fn start() -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let smtp = Self { address: listener.local_addr().unwrap(), shared: Shared::default() };
+        let shared = smtp.shared.clone();
+        thread::spawn(move || {
+            for stream in listener.incoming().flatten() {
+                if shared.state().stopped {
+                    break;
+                }
+                let shared = shared.clone();
+                thread::spawn(move || converse(stream, &shared));
+            }
+        });
+        smtp
+    }
+
+    pub fn set(&self, mode: Mode) {
+        self.shared.state().mode = mode;
+    }
+
+    pub fn require_login(&self, user: &str, password: &str) {
+        self.shared.state().login = Some((user.into(), password.into()));
+    }
+
+    /// Answers 550 for this recipient, and for no other.
+    pub fn refuse(&self, recipient: Option<&str>) {
+        self.shared.state().refused = recipient.map(Into::into);
+    }
+
+    /// How many there have been.
+    pub fn connections(&self) -> usize {
+        self.shared.state().connections
+    }
+
+    /// Waits until `app` has nothing left to send, and takes all that has arrived, by recipient.
+    #[track_caller]
+    pub fn collect(&self, app: &App) -> Vec<Mail> {
+        until("the outbox to empty", || app.db.count("outbox WHERE due_at IS NOT NULL") == 0);
+        let mut inbox = mem::take(&mut self.shared.state().inbox);
+        inbox.sort_by(|one, other| one.0.cmp(&other.0));
+        inbox.into_iter().map(|(to, bytes)| Mail::decode(to, &bytes)).collect()
+    }
+
+    #[track_caller]
+    pub fn recipients(&self, app: &App) -> Vec<String> {
+        self.collect(app).into_iter().map(|mail| mail.to).collect()
+    }
+
+    /// The one message since the last look, which must be for `recipient`.
+    #[track_caller]
+    pub fn only_mail(&self, app: &App, recipient: &str) -> Mail {
+        let mut all = self.collect(app);
+        assert!(all.len() == 1 && all[0].to == recipient, "expected one to {recipient}: {all:#?}");
+        all.remove(0)
+    }
+}
+
+impl Drop for Smtp {
+    fn drop(&mut self) {
+        self.set(Mode::Down);
+        self.shared.state().stopped = true;
+        // Wakes the listener, so that it sees that it is to stop.
+        let _ = TcpStream::connect(self.address);
+    }
+}
+
+impl Mail {
+    fn decode(to: String, bytes: &[u8]) -> Self {
+        let message = MessageParser::default().parse(bytes).unwrap();
+        let (mut text, mut html) = (String::new(), String::new());
+        for part in &message.parts {
+            match &part.body {
+                PartType::Text(body) => text.push_str(body),
+                PartType::Html(body) => html.push_str(body),
+                _ => {}
+            }
+        }
+        let from = message.from().unwrap().first().unwrap().address().unwrap().to_owned();
+        let subject = message.subject().unwrap().to_owned();
+        Self { to, from, subject, text, html }
+    }
+
+    /// The link in its text.
+    #[track_caller]
+    pub fn url(&self) -> &str {
+        match self.text.lines().find(|line| line.starts_with("http")) {
+            Some(url) => url,
+            None => panic!("no link in {self:#?}"),
+        }
+    }
+
+    /// That link's path.
+    #[track_caller]
+    pub fn link(&self) -> String {
+        path_of(self.url())
+    }
+}
+
+fn converse(mut stream: TcpStream, shared: &Shared) -> io::Result<()> {
+    shared.state().connections += 1;
+    until("the mail server to go on", || shared.state().mode != Mode::Stalled);
+    let mut builder = SessionBuilder::new("localhost");
+    if shared.state().login.is_some() {
+        builder.enable_auth(AuthMechanism::Plain).insecure_enable_plaintext_auth();
+    }
+    let delivery = Delivery { shared: shared.clone(), to: String::new(), bytes: Vec::new() };
+    let mut session = builder.build(stream.peer_addr()?.ip(), delivery);
+    let mut reader = BufReader::new(stream.try_clone()?);
+    let mut reply = session.greeting();
+    while shared.state().mode != Mode::Down {
+        stream.write_all(&reply.buffer()?)?;
+        let mut line = Vec::new();
+        if matches!(reply.action, Action::Close) || reader.read_until(b'\n', &mut line)? == 0 {
+            break;
+        }
+        reply = session.process(&line);
+    }
+    Ok(())
+}
+
+struct Delivery {
+    shared: Shared,
+    to: String,
+    bytes: Vec<u8>,
+}
+
+impl Handler for Delivery {
+    fn auth_plain(&mut self, _: &str, user: &str, password: &str) -> Response {
+        let is_right = self.shared.state().login == Some((user.to_owned(), password.to_owned()));
+        if is_right { response::AUTH_OK } else { response::INVALID_CREDENTIALS }
+    }
+
+    fn rcpt(&mut self, to: &str) -> Response {
+        let is_refused = self.shared.state().refused.as_deref() == Some(to);
+        if is_refused { response::NO_MAILBOX } else { response::OK }
+    }
+
+    fn data_start(&mut self, _: &str, _: &str, _: bool, to: &[String]) -> Response {
+        self.to = to.join(",");
+        response::OK
+    }
+
+    fn data(&mut self, line: &[u8]) -> io::Result<()> {
+        self.bytes.extend_from_slice(line);
+        Ok(())
+    }
+
+    fn data_end(&mut self) -> Response {
+        let message = (mem::take(&mut self.to), mem::take(&mut self.bytes));
+        self.shared.state().inbox.push(message);
+        response::OK
+    }
+}
