@@ -126,6 +126,20 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
     request.answer(list).await
 }
 
+/// Get a join request
+///
+/// For admins and owners.
+#[utoipa::path(get, path = "/organizations/{org}/join-requests/{id}", operation_id = "get_join_request", tag = "Join requests",
+    responses((status = 200, body = JoinRequest), (status = 403)))]
+pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
+    let (org, id) = path.into_inner();
+    request
+        .answer(move |call| {
+            Reply::json(&JoinRequest::from(join_requests::get(call, &Id(org), &id)?))
+        })
+        .await
+}
+
 /// Approve a join request
 #[utoipa::path(post, path = "/organizations/{org}/join-requests/{id}/approve", operation_id = "approve_join_request", tag = "Join requests",
     request_body = Option<Approval>, responses((status = 200, body = Member)))]

@@ -31,7 +31,7 @@ don't belong to answers 404, like one that doesn't exist. Routes under `/admin` 
         organizations::upload_logo, organizations::purge_logo, organizations::transfer,
         members::list, members::add, members::get, members::update, members::remove, leavers::change_many,
         invitations::list, invitations::create, invitations::get, invitations::resend, invitations::revoke,
-        directory::search, directory::ask, directory::list, directory::approve, directory::decline,
+        directory::search, directory::ask, directory::list, directory::get, directory::approve, directory::decline,
         imports::run, exports::members, exports::everything,
         subscriptions::get, subscriptions::set,
         resources::list, resources::register, resources::get, resources::remove,

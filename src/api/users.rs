@@ -79,7 +79,7 @@ pub struct UserChanges {
     #[serde(deserialize_with = "sent")]
     #[schema(nullable = false)]
     disabled: Option<bool>,
-    /// True vouches that the account is its address's owner's. It can't be taken back.
+    /// True vouches for an unverified address, which revokes the account's password, sessions and tokens.
     #[serde(deserialize_with = "sent")]
     #[schema(nullable = false)]
     verified: Option<bool>,

@@ -41,11 +41,19 @@ impl Conn {
         }
     }
 
-    /// Tells the query planner that the tables have grown a lot.
-    pub fn refresh_statistics(&mut self) -> QueryResult<()> {
+    /// Readies the open transaction for statements over very many rows.
+    pub fn begin_bulk(&mut self) -> QueryResult<()> {
+        match self {
+            Self::Postgres(conn) => postgres::begin_bulk(conn),
+            Self::Sqlite(conn) => sqlite::begin_bulk(conn),
+        }
+    }
+
+    /// After many rows were written: tells the query planner, and gives memory back.
+    pub fn end_bulk(&mut self) -> QueryResult<()> {
         match self {
             Self::Postgres(conn) => postgres::refresh_statistics(conn),
-            Self::Sqlite(_) => Ok(()),
+            Self::Sqlite(conn) => sqlite::end_bulk(conn),
         }
     }
 }

@@ -11,6 +11,8 @@ use r2d2::{ManageConnection, Pool, PooledConnection};
 use super::{Conn, migrations, postgres, sqlite};
 
 const WAIT_FOR_CONNECTION: Duration = Duration::from_secs(5);
+/// Long enough to outlast the largest import.
+const WAIT_FOR_WRITER: Duration = Duration::from_secs(20);
 /// A connection that worked this recently is handed out without a ping.
 const TRUSTED_FOR: Duration = Duration::from_secs(1);
 
@@ -43,16 +45,16 @@ impl Database {
         let mut first = location.connect().context("can't open the database")?;
         migrations::run(&mut first.conn)?;
 
-        let pool = |size: u32| {
+        let pool = |size: u32, wait| {
             Pool::builder()
                 .max_size(size)
                 .min_idle(Some(1))
-                .connection_timeout(WAIT_FOR_CONNECTION)
+                .connection_timeout(wait)
                 .build_unchecked(location.clone())
         };
-        let readers = pool(connections);
+        let readers = pool(connections, WAIT_FOR_CONNECTION);
         let writers = match location {
-            Location::Sqlite(_) => pool(1),
+            Location::Sqlite(_) => pool(1, WAIT_FOR_WRITER),
             Location::Postgres(_) => readers.clone(),
         };
         Ok(Self { readers, writers })

@@ -63,3 +63,11 @@ pub fn refresh_statistics(conn: &mut PgConnection) -> QueryResult<()> {
         "ANALYZE users, organizations, memberships, invitations, events, import_rows",
     )
 }
+
+/// Statistics know nothing of rows that were just written, and a nested loop over two large sets
+/// that it takes for small ones runs for hours.
+pub fn begin_bulk(conn: &mut PgConnection) -> QueryResult<()> {
+    conn.batch_execute(
+        "SET LOCAL enable_nestloop = off; SET LOCAL jit = off; SET LOCAL work_mem = '64MB'",
+    )
+}

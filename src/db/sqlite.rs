@@ -23,3 +23,12 @@ pub fn connect(path: &Path) -> Result<SqliteConnection, ConnectionError> {
 pub fn begin(conn: &mut SqliteConnection) -> QueryResult<()> {
     AnsiTransactionManager::begin_transaction_sql(conn, "BEGIN IMMEDIATE")
 }
+
+/// With the usual 2 MB, each row of a large insert would write its index pages out again.
+pub fn begin_bulk(conn: &mut SqliteConnection) -> QueryResult<()> {
+    conn.batch_execute("PRAGMA cache_size = -64000")
+}
+
+pub fn end_bulk(conn: &mut SqliteConnection) -> QueryResult<()> {
+    conn.batch_execute("PRAGMA cache_size = -2000; PRAGMA shrink_memory")
+}

@@ -169,6 +169,14 @@ pub fn list(
     })
 }
 
+/// For those who answer requests.
+pub fn get(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<JoinRequest> {
+    call.read(|tx| {
+        let access = organizations::find(tx, organization, Scope::Read)?;
+        find(tx.conn, &access, id)
+    })
+}
+
 pub fn count(call: &mut Call, access: &Access) -> Result<i64> {
     let waiting = requests::table.filter(requests::organization_id.eq(access.organization.id));
     call.read(|tx| Ok(waiting.count().get_result(tx.conn)?))
@@ -216,13 +224,18 @@ pub fn decline(
 
 fn lock(tx: &mut Tx, organization: &OrganizationRef, id: &str) -> Result<(Access, JoinRequest)> {
     let access = organizations::lock(tx, organization)?;
+    let request = find(tx.conn, &access, id)?;
+    Ok((access, request))
+}
+
+fn find(conn: &mut Conn, access: &Access, id: &str) -> Result<JoinRequest> {
     access.require(Permission::AnswerJoinRequests)?;
     let id = PublicId::parse(id).map_err(|_| NOT_FOUND)?;
-    let request = requests_to!(access.organization)
+    requests_to!(access.organization)
         .filter(requests::uuid.eq(id))
-        .first(tx.conn)
-        .optional()?;
-    Ok((access, request.ok_or(NOT_FOUND)?))
+        .first(conn)
+        .optional()?
+        .ok_or(NOT_FOUND)
 }
 
 /// Deletes a user's request to one organization, or to all.

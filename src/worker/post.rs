@@ -2,10 +2,11 @@
 
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, anyhow};
+use anyhow::{Context, anyhow, ensure};
 use lettre::message::{Mailbox, MultiPart};
 use lettre::transport::smtp;
 use lettre::{Address, Message, SmtpTransport, Transport};
+use url::Url;
 
 use super::letters;
 use crate::domain::mail::{self, Outcome, Outgoing};
@@ -26,6 +27,7 @@ impl Post {
         let transport = SmtpTransport::from_url(url).map_err(|_| {
             anyhow!("ORGDESK_SMTP_URL is smtps://USER:PASSWORD@HOST, or smtp://HOST:PORT with ?tls=required for STARTTLS")
         })?;
+        require_care(url)?;
         let from = from.and_then(|from| from.parse().ok()).context(
             "ORGDESK_MAIL_FROM is required with ORGDESK_SMTP_URL: an address, or Name <address>",
         )?;
@@ -88,4 +90,20 @@ impl Post {
             Message::builder().message_id(Some(id)).from(self.from.clone()).to(recipient.into());
         Ok(head.subject(subject).multipart(MultiPart::alternative_plain_html(text, html))?)
     }
+}
+
+/// lettre would send a password in the clear, also after a slip in spelling `tls`.
+fn require_care(url: &str) -> anyhow::Result<()> {
+    let url = Url::parse(url)?;
+    ensure!(
+        url.query_pairs().all(|(name, _)| name == "tls"),
+        "the only parameter of ORGDESK_SMTP_URL is tls"
+    );
+    let is_encrypted = url.scheme() == "smtps" || url.query() == Some("tls=required");
+    let is_local = matches!(url.host_str(), Some("localhost" | "127.0.0.1" | "[::1]"));
+    ensure!(
+        url.password().is_none() || is_encrypted || is_local,
+        "ORGDESK_SMTP_URL has a password, so it needs smtps:// or ?tls=required"
+    );
+    Ok(())
 }

@@ -1,27 +1,11 @@
 //! Rules that hold whatever runs at the same time. The two callers use a server each, so that only
 //! the database can keep them apart.
 
-use std::sync::Barrier;
-use std::thread;
-
 use serde_json::json;
 
-use crate::harness::{App, Client, ORGANIZATIONS, Organization, Response, USERS, column, string};
-
-fn at_once(
-    first: impl FnOnce() -> Response + Send,
-    second: impl FnOnce() -> Response + Send,
-) -> [Response; 2] {
-    let start = Barrier::new(2);
-    thread::scope(|scope| {
-        let other = scope.spawn(|| {
-            start.wait();
-            second()
-        });
-        start.wait();
-        [first(), other.join().unwrap()]
-    })
-}
+use crate::harness::{
+    App, Client, ORGANIZATIONS, Organization, Response, USERS, at_once, column, string,
+};
 
 /// The refusal, where exactly one of the two succeeded.
 #[track_caller]

@@ -117,3 +117,18 @@ fn a_deleted_account_leaves_nothing_to_the_next_holder_of_its_address() {
     successor.api.get(&org.api("")).expect(404);
     assert_eq!(column(&owner.api.list(&org.api("/members"), &[]), "name"), ["admin", "owner"]);
 }
+
+#[test]
+fn vouching_for_an_address_revokes_what_its_accounts_maker_holds() {
+    let app = App::start();
+    let squatter = app.user_with_password("pat");
+    app.db.execute("UPDATE users SET verified = FALSE WHERE email = 'pat@example.com'");
+    let browser = app.sign_in(&squatter);
+    app.root.api.post(&squatter.path("/sign-in-links"), json!({})).expect_invalid("verified");
+
+    app.change_user(&squatter, json!({ "verified": true }));
+    for earlier in [&browser, &squatter.api] {
+        earlier.get("/api/v2/me").expect(401);
+    }
+    app.anonymous().sign_in(&squatter.email, crate::harness::PASSWORD).expect(401);
+}

@@ -17,14 +17,25 @@ use crate::domain::policy::Grant;
 use crate::domain::values::Timestamp;
 use crate::domain::{Access, Call, Conflict, Result, members};
 
-/// From this many rows, the query planner is told of them first.
+/// From this many rows, the database is readied for them.
 const LARGE: i64 = 2000;
 
 /// Does what the preview showed, or nothing if that no longer fits. A repeat does nothing more.
 pub fn apply(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<(Access, Tally)> {
-    if staging::get(call, organization, id)?.1.total >= LARGE {
-        call.write(|tx| Ok(tx.conn.refresh_statistics()?))?;
+    let is_large = staging::get(call, organization, id)?.1.total >= LARGE;
+    let applied = write(call, organization, id, is_large);
+    if is_large && let Err(error) = call.write(|tx| Ok(tx.conn.end_bulk()?)) {
+        tracing::warn!("couldn't tidy up after an import: {}", error.for_operator());
     }
+    applied
+}
+
+fn write(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    id: &str,
+    is_large: bool,
+) -> Result<(Access, Tally)> {
     call.write(|tx| {
         let mut access = organizations::lock(tx, organization)?;
         let import = staging::find(tx, &access, id)?;
@@ -33,6 +44,9 @@ pub fn apply(call: &mut Call, organization: &OrganizationRef, id: &str) -> Resul
             return Ok((access, tally));
         }
         while members::expire_some(tx, &mut access)? {}
+        if is_large {
+            tx.conn.begin_bulk()?;
+        }
         let keys =
             Keys { import: import.id, organization: access.organization.id, now: Timestamp::now() };
         if import.state != State::Ready
@@ -41,7 +55,7 @@ pub fn apply(call: &mut Call, organization: &OrganizationRef, id: &str) -> Resul
         {
             return Err(Conflict::ImportOutdated.into());
         }
-        members::require_seats(tx, &mut access, tally.seats)?;
+        members::require_seats(tx, &access, tally.seats)?;
 
         keys.write_memberships(tx)?;
         organizations::count_members(tx.conn, &mut access.organization, tally.added)?;
@@ -104,15 +118,15 @@ impl Keys {
         .execute(tx.conn)?;
         let statements = [
             format!(
+                "UPDATE memberships SET role = r.role, expires_at = r.expires_at, updated_by = $1, updated_at = {now}
+                 FROM import_rows r WHERE {changed}
+                 AND memberships.user_id = r.seen_user AND memberships.organization_id = {organization}"
+            ),
+            format!(
                 "INSERT INTO memberships (organization_id, user_id, role, name_key, email_key,
                      expires_at, created_by, updated_by, created_at, updated_at)
                  SELECT {organization}, u.id, r.role, u.name_key, u.email, r.expires_at, $1, $1, {now}, {now}
                  FROM import_rows r JOIN users u ON u.id = r.seen_user WHERE {added} ORDER BY r.id"
-            ),
-            format!(
-                "UPDATE memberships SET role = r.role, expires_at = r.expires_at, updated_by = $1, updated_at = {now}
-                 FROM import_rows r WHERE {changed}
-                 AND memberships.user_id = r.seen_user AND memberships.organization_id = {organization}"
             ),
         ];
         for statement in statements {
@@ -135,17 +149,19 @@ impl Keys {
         ))
         .execute(tx.conn)?;
         let statements = [
+            // Whoever copied its link was trusted with the earlier role, not with this one.
+            format!(
+                "UPDATE invitations SET role = r.role, access_expires_at = r.expires_at, sender = $1,
+                     as_administrator = $2, copied_hash = NULL
+                 FROM import_rows r WHERE {changed}
+                 AND invitations.email = r.email AND invitations.organization_id = {organization}"
+            ),
             format!(
                 "INSERT INTO invitations (uuid, organization_id, email, name, search_text, role,
                      access_expires_at, sender, as_administrator, mailed_hash, created_at, expires_at)
                  SELECT r.target, {organization}, r.email, r.name, r.search_text, r.role,
                      r.expires_at, $1, $2, r.mailed_hash, {now}, {end}
                  FROM import_rows r WHERE {invited} ORDER BY r.id"
-            ),
-            format!(
-                "UPDATE invitations SET role = r.role, access_expires_at = r.expires_at, sender = $1, as_administrator = $2
-                 FROM import_rows r WHERE {changed}
-                 AND invitations.email = r.email AND invitations.organization_id = {organization}"
             ),
         ];
         for statement in statements {

@@ -1,6 +1,7 @@
 //! Finds which column holds what: by a header if there is one, and otherwise by what they hold.
 
 use super::Row;
+use crate::domain::values::Timestamp;
 use crate::domain::values::mailboxes::{Mailbox, resembles_an_address};
 use crate::domain::values::parse::excerpt;
 use crate::domain::values::search::sort_key;
@@ -8,6 +9,7 @@ use crate::domain::{Error, Result, Role};
 
 /// How many rows are looked at to decide.
 pub const SAMPLE_ROWS: usize = 50;
+pub const SAMPLE_COLUMNS: usize = 256;
 
 // Headers, folded and without spaces or punctuation.
 const EMAIL: &str = "email emails emailaddress emailaddresses emailid mail mailaddress useremail memberemail \
@@ -16,8 +18,9 @@ const EMAIL: &str = "email emails emailaddress emailaddresses emailid mail maila
 const NAME: &str = "name fullname displayname membername nom nomcomplet nombre nombrecompleto nome naam namn имя фио 氏名 名前 姓名 이름";
 const FIRST_NAME: &str = "firstname first givenname forename vorname prenom voornaam";
 const LAST_NAME: &str = "lastname last surname familyname nachname nomdefamille achternaam apellido apellidos cognome sobrenome фамилия";
-const ROLE: &str = "role roles memberrole userrole organizationrole orgrole accountrole accesslevel rolle rol ruolo роль 役割 角色";
-const END: &str = "expiresat expires expireson expiry expirydate expirationdate accessends accessexpiresat lastday";
+const ROLE: &str = "role roles memberrole userrole organizationrole orgrole accountrole access accesslevel permission permissions rolle rol ruolo роль 役割 角色";
+const END: &str = "expiresat expires expireson expiry expirydate expirationdate expiration accessends \
+    accessexpiresat enddate ends validuntil lastday";
 
 #[derive(Default)]
 pub struct Columns {
@@ -29,11 +32,13 @@ pub struct Columns {
     pub name: Vec<usize>,
     pub role: Option<usize>,
     pub end: Option<usize>,
+    /// How many columns the header has, if there is one.
+    pub width: Option<usize>,
 }
 
 /// Higher the more a sample looks like people, for choosing between ways to split a file.
 pub fn likeness(sample: &[Row]) -> (bool, usize) {
-    let cells = || sample.iter().flat_map(|(_, cells)| cells.iter().take(200));
+    let cells = || sample.iter().flat_map(|(_, cells)| cells.iter().take(SAMPLE_COLUMNS));
     (cells().any(|cell| is_one_of(cell, EMAIL)), cells().filter(|cell| is_address(cell)).count())
 }
 
@@ -41,17 +46,26 @@ impl Columns {
     /// `None` if the sample has neither addresses nor a header for them.
     pub fn detect(sample: &[Row]) -> Result<Option<Self>> {
         let has_address = |(_, cells): &Row| cells.iter().any(|cell| is_address(cell));
-        let is_header =
-            |row: &Row| row.1.iter().any(|cell| is_one_of(cell, EMAIL)) && !has_address(row);
+        let is_header = |row: &Row| {
+            row.1.iter().take(SAMPLE_COLUMNS).any(|cell| is_one_of(cell, EMAIL))
+                && !has_address(row)
+        };
         let first_person = sample.iter().position(has_address);
         // A title may hold its author's address. Two rows of addresses are people, and not a title.
         let is_on_top =
             |header: &usize| sample[..*header].iter().filter(|row| has_address(row)).count() < 2;
         match (sample.iter().position(is_header).filter(is_on_top), first_person) {
-            (Some(header), _) => Self::by_header(sample, header).map(Some),
+            (Some(first), _) => {
+                // A title can read like a header, and the real one follows it.
+                let before_people = sample[first..].iter().take_while(|row| !has_address(row));
+                let last = before_people.enumerate().filter(|(_, row)| is_header(row)).last();
+                Self::by_header(sample, first + last.map_or(0, |(index, _)| index)).map(Some)
+            }
             (None, Some(first)) => Self::by_content(sample, first).map(Some),
             (None, None) => {
-                Ok(sample.iter().any(|(_, cells)| cells.concat().contains('@')).then(Self::default))
+                let is_list =
+                    |cell: &String| cell.matches('@').count() > usize::from(cell.contains(' '));
+                Ok(sample.iter().flat_map(|(_, cells)| cells).any(is_list).then(Self::default))
             }
         }
     }
@@ -68,8 +82,8 @@ impl Columns {
                 "This address is above the header. Move it below, or delete it.",
             ));
         }
-        columns.role = columns.role.or_else(|| role_column(people, |share| share == people.len()));
-        Ok(Self { skipped: header + 1, ..columns })
+        columns.role = columns.role.or_else(|| role_column(people));
+        Ok(Self { skipped: header + 1, width: Some(sample[header].1.len()), ..columns })
     }
 
     fn named((line, cells): &Row) -> Result<Self> {
@@ -93,19 +107,28 @@ impl Columns {
             // Beside "Vorname", "Name" is the last name, and beside "Apellido", "Nombre" the first.
             (whole, first, last) => [first, whole, last].into_iter().flatten().collect(),
         };
-        Ok(Self { skipped: 0, email: find(EMAIL)?, name, role: find(ROLE)?, end: find(END)? })
+        Ok(Self {
+            email: find(EMAIL)?,
+            name,
+            role: find(ROLE)?,
+            end: find(END)?,
+            ..Self::default()
+        })
     }
 
     fn by_content(sample: &[Row], first: usize) -> Result<Self> {
         let people = &sample[first..];
         let filled = |(_, cells): &Row| cells.iter().filter(|cell| !cell.is_empty()).count();
-        let widest = people.iter().map(|(_, cells)| cells.len()).max().unwrap_or_default();
+        let widest = widest(people);
         let mut with_addresses =
             (0..widest).filter(|column| people.iter().any(|row| is_address(cell(row, *column))));
         let (email, second) = (with_addresses.next().unwrap_or_default(), with_addresses.next());
         // What was meant as an address is a mistake to report, and not a title to skip.
-        let skipped =
-            sample.iter().position(|row| resembles_an_address(cell(row, email))).unwrap_or(first);
+        let is_person = |row: &Row| {
+            resembles_an_address(cell(row, email))
+                || (filled(row) > 1 && row.1.iter().any(|cell| role(cell).is_some()))
+        };
+        let skipped = sample.iter().position(is_person).unwrap_or(first);
 
         let only_addresses = people
             .iter()
@@ -134,15 +157,30 @@ impl Columns {
             .map(|header| Self::named(&sample[header]))
             .transpose()?
             .unwrap_or_default();
-        let role = headed.role.or_else(|| role_column(people, |share| share * 2 >= people.len()));
-        let others: Vec<usize> =
-            (0..widest).filter(|column| *column != email && Some(*column) != role).collect();
+        let roles = headed.role.or_else(|| role_column(people));
+        let others: Vec<usize> = (0..widest)
+            .filter(|column| ![Some(email), roles, headed.end].contains(&Some(*column)))
+            .collect();
+        // Guessing either way could give access that wasn't meant.
+        let is_access = |text: &str| {
+            role(text).is_some() || Timestamp::parse(&format!("{text}T00:00:00Z")).is_ok()
+        };
+        if let Some(column) = others
+            .iter()
+            .find(|column| skipped == 0 && people.iter().any(|row| is_access(cell(row, **column))))
+        {
+            let message = format!(
+                "Column {} may hold roles or ends of access. Add a header row, such as “email, name, role, expires”.",
+                column + 1
+            );
+            return Err(Error::bad_file(people[0].0, message));
+        }
         let name = if headed.name.is_empty() && others.len() <= 2 && headed.end.is_none() {
             others
         } else {
             headed.name
         };
-        Ok(Self { skipped, email: Some(email), name, role, end: headed.end })
+        Ok(Self { skipped, email: Some(email), name, role: roles, end: headed.end, width: None })
     }
 }
 
@@ -157,15 +195,17 @@ pub fn role(word: &str) -> Option<Role> {
     }
 }
 
-/// The column in which `enough` of the rows hold a role or nothing, and one at least a role.
-fn role_column(people: &[Row], enough: impl Fn(usize) -> bool) -> Option<usize> {
-    let widest = people.iter().map(|(_, cells)| cells.len()).max()?;
-    (0..widest).find(|column| {
-        let words = || people.iter().map(|row| cell(row, *column));
-        // "Admin" alone is as likely a department.
+/// The column that mostly holds roles. "Admin" or "Owner" alone is as likely a department or a title.
+fn role_column(people: &[Row]) -> Option<usize> {
+    (0..widest(people)).find(|column| {
+        let words = || people.iter().map(|row| cell(row, *column)).filter(|word| !word.is_empty());
         words().any(|word| role(word) == Some(Role::Member))
-            && enough(words().filter(|word| word.is_empty() || role(word).is_some()).count())
+            && 2 * words().filter_map(role).count() >= words().count()
     })
+}
+
+fn widest(rows: &[Row]) -> usize {
+    rows.iter().map(|(_, cells)| cells.len().min(SAMPLE_COLUMNS)).max().unwrap_or_default()
 }
 
 fn is_address(cell: &str) -> bool {
@@ -173,7 +213,12 @@ fn is_address(cell: &str) -> bool {
 }
 
 fn is_one_of(cell: &str, headers: &str) -> bool {
+    if cell.is_empty() || cell.len() > 200 {
+        return false;
+    }
     let bare = cell.split(['(', '[']).next().unwrap_or_default();
     let folded: String = sort_key(bare).chars().filter(|c| c.is_alphanumeric()).collect();
-    headers.split_whitespace().any(|header| sort_key(header) == folded)
+    headers
+        .split_whitespace()
+        .any(|header| header == folded || (!header.is_ascii() && sort_key(header) == folded))
 }

@@ -130,6 +130,9 @@ fn people(columns: &Columns, row: &Row) -> Parsed<Vec<Entry>> {
             .map(|Mailbox { email, name }| Entry { line, email, name, role: None, end: None })
             .collect());
     };
+    if columns.width.is_some_and(|width| row.1.iter().skip(width).any(|cell| !cell.is_empty())) {
+        return Err("This row has more cells than the header. Give each column a header, and quote a cell that holds a separator.".into());
+    }
     let given = |column: Option<usize>| {
         column.map(|column| unguarded(cell(row, column))).filter(|text| !text.is_empty())
     };
@@ -155,8 +158,11 @@ fn people(columns: &Columns, row: &Row) -> Parsed<Vec<Entry>> {
     }])
 }
 
-/// A time, or a day up to its end in UTC. 3/4/2030 could be either of two days, so it is refused.
+/// A time, or a day up to its end; in UTC unless it says otherwise.
+/// 3/4/2030 could be either of two days, so it is refused.
 fn end(text: &str) -> Parsed<Timestamp> {
-    (Timestamp::parse(text).or_else(|_| Timestamp::parse(&format!("{text}T23:59:59Z"))))
-        .map_err(|_| format!("“{}” is not a date. Write it as 2030-01-31.", excerpt(text)))
+    let endings = ["", "T23:59:59Z", "Z", ":00Z"];
+    let spelled = text.replacen(' ', "T", 1);
+    (endings.iter().find_map(|ending| Timestamp::parse(&format!("{spelled}{ending}")).ok()))
+        .ok_or_else(|| format!("“{}” is not a date. Write it as 2030-01-31.", excerpt(text)))
 }

@@ -10,13 +10,25 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use super::Row;
 use super::columns::{self, SAMPLE_ROWS};
 use super::entries::{Entry, Sheet};
+use crate::domain::values::mailboxes::Mailbox;
 use crate::domain::{Error, Result};
 
 const SEPARATORS: [u8; 4] = *b"|\t;,";
+const MOST_CELLS: usize = 20_000;
 const LONGEST_ROW: usize = 1024 * 1024;
 
 pub fn read(file: &[u8]) -> Result<Option<Vec<Entry>>> {
     let text = decode(file)?;
+    // One line from a mail client has its own rules for quotes.
+    let line = text.trim();
+    if line.len() < LONGEST_ROW
+        && line.contains('<')
+        && !line.contains(['\n', '\r'])
+        && Mailbox::parse_list(line).is_ok()
+    {
+        let mut sheet = Sheet::default();
+        return sheet.push((1, vec![line.into()])).and_then(|()| sheet.finish());
+    }
     // Excel's own hint counts as a title row, so lines keep their numbers.
     let hinted =
         text.strip_prefix("sep=").and_then(|rest| rest.bytes().next()).filter(u8::is_ascii);
@@ -34,8 +46,11 @@ fn decode(file: &[u8]) -> Result<Cow<'_, str>> {
     let (encoding, mark) = Encoding::for_bom(file).unwrap_or_else(|| (guess_encoding(file), 0));
     let (text, damaged) = encoding.decode_without_bom_handling(&file[mark..]);
     let line_of = |at: usize| 1 + line_ends(&text.as_bytes()[..at]);
-    if text.contains('\0') {
-        return Err(Error::bad_file(1, "This is not a CSV, TSV or XLSX file."));
+    if let Some(at) = text.find('\0') {
+        return Err(Error::bad_file(
+            line_of(at),
+            "This is not text. Send a CSV, TSV or XLSX file.",
+        ));
     }
     if let Some(at) = text.find('\u{FFFD}').filter(|_| damaged) {
         let name = encoding.name();
@@ -91,22 +106,13 @@ fn rows(text: &str, separator: u8) -> impl Iterator<Item = Result<Row>> {
             match reader.read_record(&mut record) {
                 Ok(false) => return None,
                 Ok(true) if record.iter().all(|cell| cell.trim().is_empty()) => {}
-                Ok(true)
-                    if !has_stray_quote(
-                        &bytes[start..reader.position().byte() as usize],
-                        separator,
-                    ) =>
-                {
-                    return Some(Ok((
-                        line,
-                        record.iter().map(|cell| cell.trim().into()).collect(),
-                    )));
-                }
                 Ok(true) => {
-                    return Some(Err(Error::bad_file(
-                        line,
-                        "A quote opens here and isn't closed in its cell.",
-                    )));
+                    let raw = &bytes[start..reader.position().byte() as usize];
+                    return Some(
+                        cells(&record, raw, separator)
+                            .map(|cells| (line, cells))
+                            .map_err(|fault| Error::bad_file(line, fault)),
+                    );
                 }
                 Err(_) => {
                     return Some(Err(Error::bad_file(
@@ -117,6 +123,26 @@ fn rows(text: &str, separator: u8) -> impl Iterator<Item = Result<Row>> {
             }
         }
     })
+}
+
+fn cells(
+    record: &csv::StringRecord,
+    raw: &[u8],
+    separator: u8,
+) -> Result<Vec<String>, &'static str> {
+    // Two stray quotes pair up, and make one valid cell of the rows between them.
+    let swallows_people = |cell: &str| {
+        let later =
+            cell.split(['\n', '\r']).skip(1).flat_map(|line| line.split(char::from(separator)));
+        later.filter(|piece| piece.contains('@')).any(|piece| Mailbox::parse(piece).is_ok())
+    };
+    if has_stray_quote(raw, separator) || record.iter().any(swallows_people) {
+        return Err("A quote opens here and isn't closed on this line.");
+    }
+    if record.len() > MOST_CELLS {
+        return Err("This row has over 20,000 cells.");
+    }
+    Ok(record.iter().map(|cell| cell.trim().into()).collect())
 }
 
 /// Whether a quoted cell runs over a line's end and doesn't end as one must. The reader would take

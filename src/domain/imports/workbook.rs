@@ -6,13 +6,10 @@ use std::panic::catch_unwind;
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::MAX_BYTES;
+use super::columns::SAMPLE_COLUMNS;
 use super::entries::{Entry, Sheet};
 use crate::domain::values::parse::excerpt;
 use crate::domain::{Error, Result};
-
-const COLUMNS_READ: usize = 256;
-/// Longer than any value may be. A cell can name a long shared text any number of times.
-const LONGEST_CELL: usize = 600;
 
 pub fn read(file: &[u8]) -> Result<Option<Vec<Entry>>> {
     check_unpacked_size(file)?;
@@ -21,8 +18,6 @@ pub fn read(file: &[u8]) -> Result<Option<Vec<Entry>>> {
 
 /// By what the archive claims, and then by what it really holds.
 fn check_unpacked_size(file: &[u8]) -> Result<()> {
-    let too_large =
-        || Error::TooLarge("A workbook can unpack to at most 50 MiB. Save it as CSV.".into());
     let mut archive = zip::ZipArchive::new(Cursor::new(file)).map_err(damaged)?;
     if archive.decompressed_size().is_some_and(|size| size > MAX_BYTES as u128) {
         return Err(too_large());
@@ -43,9 +38,11 @@ fn read_sheets(file: &[u8]) -> Result<Option<Vec<Entry>>> {
         sheet.visible == SheetVisible::Visible && sheet.typ == SheetType::WorkSheet
     });
     let names: Vec<String> = shown.take(50).map(|sheet| sheet.name.clone()).collect();
+    // Counted as it is read, since cells can name one long shared text any number of times.
+    let mut room = MAX_BYTES;
     let mut found: Option<(&str, Result<Vec<Entry>>)> = None;
     for name in &names {
-        let Some(people) = read_sheet(&mut workbook, name).transpose() else { continue };
+        let Some(people) = read_sheet(&mut workbook, name, &mut room).transpose() else { continue };
         if let Some((first, _)) = found.replace((name, people)) {
             let (first, second) = (excerpt(first), excerpt(name));
             return Err(Error::bad_file(
@@ -57,14 +54,19 @@ fn read_sheets(file: &[u8]) -> Result<Option<Vec<Entry>>> {
     found.map(|(_, people)| people).transpose()
 }
 
-fn read_sheet(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str) -> Result<Option<Vec<Entry>>> {
+fn read_sheet(
+    workbook: &mut Xlsx<Cursor<&[u8]>>,
+    name: &str,
+    room: &mut usize,
+) -> Result<Option<Vec<Entry>>> {
     let mut cells = workbook.worksheet_cells_reader(name).map_err(damaged)?;
     let (mut sheet, mut row) = (Sheet::default(), (0, Vec::new()));
     while let Some(cell) = cells.next_cell().map_err(damaged)? {
         let (line, column) =
             (cell.get_position().0.saturating_add(1), cell.get_position().1 as usize);
         let text = text_of(cell.get_value());
-        if text.is_empty() || column >= COLUMNS_READ {
+        *room = room.checked_sub(text.len()).ok_or_else(too_large)?;
+        if text.is_empty() || column >= SAMPLE_COLUMNS {
             continue;
         }
         if line != row.0 {
@@ -78,14 +80,14 @@ fn read_sheet(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str) -> Result<Option<V
 }
 
 fn text_of(value: &DataRef) -> String {
-    let start = |text: &str| text.chars().take(LONGEST_CELL).collect::<String>().trim().into();
     match value {
-        DataRef::SharedString(text) => start(text),
-        DataRef::String(text) | DataRef::DurationIso(text) => start(text),
-        DataRef::DateTimeIso(time) => time.chars().take(10).collect(),
+        DataRef::SharedString(text) => text.trim().into(),
+        DataRef::String(text) | DataRef::DurationIso(text) => text.trim().into(),
+        DataRef::DateTimeIso(time) => time.trim_end_matches("T00:00:00").into(),
         DataRef::DateTime(time) => {
-            let (year, month, day, ..) = time.to_ymd_hms_milli();
-            format!("{year:04}-{month:02}-{day:02}")
+            let (year, month, day, hour, minute, second, _) = time.to_ymd_hms_milli();
+            let whole = format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}");
+            whole.trim_end_matches("T00:00:00").into()
         }
         DataRef::Int(number) => number.to_string(),
         DataRef::Float(number) => number.to_string(),
@@ -93,6 +95,10 @@ fn text_of(value: &DataRef) -> String {
         DataRef::Error(error) => error.to_string(),
         DataRef::Empty => String::new(),
     }
+}
+
+fn too_large() -> Error {
+    Error::TooLarge("A workbook can unpack to at most 50 MiB. Save it as CSV.".into())
 }
 
 fn damaged<E>(_: E) -> Error {

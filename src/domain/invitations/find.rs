@@ -125,6 +125,14 @@ pub(in crate::domain) fn delete_to(conn: &mut Conn, email: &str) -> QueryResult<
     diesel::delete(invitations::table.filter(invitations::email.eq(email))).execute(conn)
 }
 
+/// Frees the seats of invitations that nobody stands behind any more. They stay listed, to resend.
+pub(in crate::domain) fn expire_from(conn: &mut Conn, sender: &PublicId) -> QueryResult<usize> {
+    let now = Timestamp::now();
+    let pending = invitations::table
+        .filter(invitations::sender.eq(sender).and(invitations::expires_at.gt(now)));
+    diesel::update(pending).set(invitations::expires_at.eq(now)).execute(conn)
+}
+
 pub(in crate::domain) fn delete_old(conn: &mut Conn) -> QueryResult<usize> {
     let old = invitations::expires_at.lt(Timestamp::now() - EXPIRED_KEPT_FOR);
     diesel::delete(invitations::table.filter(old)).execute(conn)

@@ -18,7 +18,7 @@ use super::{Access, Result, Role, Rules};
 use crate::db::schema::invitations;
 
 pub use answer::{Key, Received, accept, decline, open, received, register};
-pub(super) use find::{count_pending, delete_old, delete_to, pending_to, withdraw};
+pub(super) use find::{count_pending, delete_old, delete_to, expire_from, pending_to, withdraw};
 pub use find::{get, list};
 pub use send::{Batch, NewInvitation, Sent, invite, invite_many, resend, revoke};
 

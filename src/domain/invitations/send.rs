@@ -1,6 +1,7 @@
 //! Sends, resends and revokes invitations.
 
 use std::collections::HashSet;
+use std::time::Duration;
 
 use diesel::prelude::*;
 use serde_json::Value;
@@ -9,6 +10,7 @@ use super::{Invitation, LIFETIME, Secret, audited, find};
 use crate::db::schema::invitations;
 use crate::domain::audit::Event;
 use crate::domain::call::Tx;
+use crate::domain::counters::Counter;
 use crate::domain::organizations::{self, OrganizationRef};
 use crate::domain::policy::Grant;
 use crate::domain::tokens::Scope;
@@ -20,6 +22,7 @@ use crate::domain::{
 };
 
 const MOST_AT_ONCE: usize = 500;
+const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 
 pub struct NewInvitation {
     /// One address for [`invite`], and any number for [`invite_many`].
@@ -78,7 +81,7 @@ fn send_all(
     parse: fn(&str) -> Parsed<Vec<Mailbox>>,
 ) -> Result<(Access, Batch)> {
     call.write(|tx| {
-        let mut access = organizations::lock(tx, organization)?;
+        let access = organizations::lock(tx, organization)?;
         access.require(Permission::AddMembers)?;
         let new = new?;
         let grant = access.grant_asked(
@@ -90,17 +93,12 @@ fn send_all(
         mailboxes.retain(|mailbox| seen.insert(mailbox.email.clone()));
         members::count_against_limits(tx, &access, mailboxes.iter().map(|one| one.email.as_str()))?;
         // A refusal still counts against the limits, so the transaction commits either way.
-        let batch = tx.savepoint(|tx| send_to(tx, &mut access, mailboxes, grant));
+        let batch = tx.savepoint(|tx| send_to(tx, &access, mailboxes, grant));
         Ok(batch.map(|batch| (access, batch)))
     })?
 }
 
-fn send_to(
-    tx: &mut Tx,
-    access: &mut Access,
-    mailboxes: Vec<Mailbox>,
-    grant: Grant,
-) -> Result<Batch> {
+fn send_to(tx: &mut Tx, access: &Access, mailboxes: Vec<Mailbox>, grant: Grant) -> Result<Batch> {
     let (mut batch, mut wanted) = (Batch::default(), Vec::new());
     for mailbox in mailboxes {
         if members::has_address(tx.conn, access, &mailbox.email)? {
@@ -124,7 +122,7 @@ fn send_to(
 /// Sends it afresh, in the caller's name. Its earlier links stop working.
 pub fn resend(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<(Access, Sent)> {
     call.write(|tx| {
-        let mut access = organizations::lock(tx, organization)?;
+        let access = organizations::lock(tx, organization)?;
         let earlier = find::managed(tx.conn, &access, id)?;
         if earlier.access_expires_at.is_some_and(Timestamp::has_passed) {
             return Err(Error::invalid(
@@ -135,7 +133,7 @@ pub fn resend(call: &mut Call, organization: &OrganizationRef, id: &str) -> Resu
         access.may_grant(earlier.role)?;
         let grant = access.grant_to_newcomer(earlier.role, earlier.access_expires_at)?;
         members::count_against_limits(tx, &access, [earlier.email.as_str()].into_iter())?;
-        members::require_seats(tx, &mut access, earlier.has_expired().into())?;
+        members::require_seats(tx, &access, earlier.has_expired().into())?;
         let event = Event::new("invitation.resent", earlier.target()).within(&access);
         tx.record(event.changing(&audited(earlier.grant()), &audited(grant)))?;
         let Invitation { uuid, email, name, created_at, .. } = earlier;
@@ -170,6 +168,14 @@ fn write(
     created_at: Timestamp,
 ) -> Result<Sent> {
     let (sender, rules) = (tx.actor.require_user(Scope::Write)?, &tx.installation.rules);
+    if rules.sends_mail && !access.administrator {
+        Counter {
+            name: format!("invitations from {} to {}", sender.uuid, to.email),
+            allowed: 5,
+            window: DAY,
+        }
+        .spend(tx, "You can mail one address 5 invitations a day.")?;
+    }
     let (mailed, copied) = (Secret::new(rules)?, Secret::new(rules)?);
     find::withdraw(tx.conn, access, &to.email)?;
     diesel::insert_into(invitations::table)

@@ -67,6 +67,7 @@ pub fn claim(call: &mut Call) -> Result<Vec<Outgoing>> {
             let hashes = rows.iter().filter_map(|row| row.3.as_ref());
             let alive: Vec<Option<String>> = (invitations::table
                 .filter(invitations::mailed_hash.eq_any(hashes)))
+            .filter(invitations::expires_at.gt(Timestamp::now()))
             .select(invitations::mailed_hash)
             .load(tx.conn)?;
             let (wanted, moot): (Vec<Row>, Vec<Row>) =

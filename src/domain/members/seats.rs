@@ -1,8 +1,11 @@
 //! Seats: one for each member, and one for each pending invitation.
 
-use super::remove;
+use diesel::prelude::*;
+
 use crate::db::Conn;
+use crate::db::schema::memberships;
 use crate::domain::call::Tx;
+use crate::domain::values::Timestamp;
 use crate::domain::{Access, Call, Conflict, Result, invitations};
 
 pub struct Seats {
@@ -16,8 +19,14 @@ impl Seats {
     fn of(conn: &mut Conn, access: &Access) -> Result<Self> {
         let invited = invitations::count_pending(conn, access)?;
         let organization = &access.organization;
+        // These hold no seat, whether or not the worker has come by.
+        let expired: i64 = (memberships::table
+            .filter(memberships::expires_at.le(Timestamp::now())))
+        .filter(memberships::organization_id.eq(organization.id))
+        .count()
+        .get_result(conn)?;
         Ok(Self {
-            used: organization.member_count + invited,
+            used: organization.member_count - expired + invited,
             invited,
             limit: organization.subscription.seats,
         })
@@ -42,17 +51,9 @@ pub fn seats(call: &mut Call, access: &Access) -> Result<Seats> {
 }
 
 /// The rule on seats. It runs under the organization's lock, so two can't both take the last one.
-pub(in crate::domain) fn require_seats(
-    tx: &mut Tx,
-    access: &mut Access,
-    people: i64,
-) -> Result<()> {
-    while access.organization.subscription.seats.is_some() {
-        match Seats::of(tx.conn, access)?.have_room_for(people) {
-            // An expired membership holds no seat, whether or not the worker has come by.
-            Err(_) if remove::expire_some(tx, access)? => {}
-            answer => return Ok(answer?),
-        }
+pub(in crate::domain) fn require_seats(tx: &mut Tx, access: &Access, people: i64) -> Result<()> {
+    if access.organization.subscription.seats.is_some() {
+        Seats::of(tx.conn, access)?.have_room_for(people)?;
     }
     Ok(())
 }

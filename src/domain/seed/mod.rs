@@ -60,7 +60,7 @@ pub fn run(call: &mut Call, plan: &Plan, mut progress: impl FnMut(u32)) -> Resul
         })?;
         progress(batch.map(|index| plan.size_of(index)).sum());
     }
-    call.write(|tx| Ok(tx.conn.refresh_statistics()?))?;
+    call.write(|tx| Ok(tx.conn.end_bulk()?))?;
     Ok(first)
 }
 

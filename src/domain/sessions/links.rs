@@ -21,6 +21,10 @@ pub fn create_link(call: &mut Call, id: &str) -> Result<Link> {
         if user.disabled {
             return Err(Error::invalid("disabled", "Enable the account first."));
         }
+        // Whoever made the account may not own its address, and still has its password.
+        if !user.verified {
+            return Err(Error::invalid("verified", "Verify the account's address first."));
+        }
         tx.record(Event::new("sign_in_link.created", user.target()).by_administrator(true))?;
         links::create(tx, Purpose::SignIn, Some(user.id), None, LIFETIME)
     })

@@ -105,6 +105,7 @@ fn leave_all(tx: &mut Tx, user: &User) -> Result<usize> {
         let named = orphans.into_iter().take(20).map(|orphan| orphan.name);
         return Err(Conflict::OnlyOwnerOf(named.collect()).into());
     }
+    invitations::expire_from(tx.conn, &user.uuid)?;
     members::remove_everywhere(tx, user)
 }
 

@@ -11,7 +11,7 @@ use crate::domain::audit::Event;
 use crate::domain::call::Tx;
 use crate::domain::values::search::sort_key;
 use crate::domain::values::{Problems, Timestamp, field, parse};
-use crate::domain::{Call, Conflict, Error, Result, Submitted, links, members, sessions};
+use crate::domain::{Call, Conflict, Error, Result, Submitted, links, members, sessions, tokens};
 
 #[derive(Default)]
 pub struct UserChanges {
@@ -43,8 +43,13 @@ pub fn update(call: &mut Call, id: &str, changes: Submitted<UserChanges>) -> Res
         tx.actor.require_administrator()?;
         let before = find_by_id(tx.conn, id)?;
         let mut user = apply(tx, &before, &changes)?;
-        if let Some(hash) = password_hash {
-            passwords::replace(tx, &mut user, hash)?;
+        // Vouching gives the account to the address's owner, who may not be the one who made it.
+        let changes_hands = user.verified && !before.verified;
+        if changes_hands {
+            tokens::revoke_all(tx, &user)?;
+        }
+        if password_hash.is_some() || changes_hands {
+            passwords::replace(tx, &mut user, password_hash.flatten())?;
         }
         Ok(user)
     })

@@ -8,6 +8,7 @@ pub mod images;
 mod installation;
 mod response;
 mod server;
+mod together;
 mod values;
 
 pub use app::App;
@@ -17,6 +18,7 @@ pub use fixtures::{Organization, PASSWORD, Team, User};
 pub use installation::{Installation, Printed};
 pub use response::Response;
 pub use server::Server;
+pub use together::at_once;
 pub use values::{NO_SUCH_ID, column, in_days, path_of, query, string};
 
 pub const ME: &str = "/api/v2/me";

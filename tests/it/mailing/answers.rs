@@ -146,7 +146,8 @@ fn an_invitation_gives_nothing_once_its_sender_is_disabled_removed_or_deleted() 
     owner.api.delete(&org.member(&admin)).expect(204);
     assert_outdated(&app, &pat, &invitation.link);
     app.root.api.delete(&admin.path("")).expect(204);
-    assert_outdated(&app, &pat, &invitation.link);
+    app.db.unchanged_by(|| accept(&pat.api, &invitation.link)).expect(404);
+    assert_eq!(invited(&app, &org, "expired"), [PAT]);
 
     owner.api.post(&format!("{}/resend", invitation.path), json!({})).expect(200);
     pat.api.post("/api/v2/invitations/accept", json!({ "id": invitation.id })).expect(200);

@@ -214,3 +214,13 @@ fn a_misspelled_wish_for_tls_stops_the_start() {
     let url = format!("smtp://desk:hunter2@{}?starttls=required", smtp.address);
     assert_no_start(&url, PAT, "ORGDESK_SMTP_URL");
 }
+
+#[test]
+fn resending_cannot_flood_a_mailbox() {
+    let (app, _smtp) = super::start();
+    let owner = app.user("owner");
+    let org = owner.create_organization("Acme");
+    let resend = format!("{}/resend", super::invite(&owner, &org, super::PAT, "member").path);
+    let statuses = [(); 5].map(|()| owner.api.post(&resend, json!({})).status);
+    assert_eq!(statuses, [200, 200, 200, 200, 429]);
+}

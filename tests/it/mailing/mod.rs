@@ -7,7 +7,6 @@ mod invitations;
 pub mod smtp;
 mod verified;
 
-use std::sync::Barrier;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -125,15 +124,7 @@ fn at_once(
     first: impl FnOnce() -> Response + Send,
     second: impl FnOnce() -> Response + Send,
 ) -> [Response; 2] {
-    let start = Barrier::new(2);
-    let mut answers = thread::scope(|scope| {
-        let other = scope.spawn(|| {
-            start.wait();
-            second()
-        });
-        start.wait();
-        [first(), other.join().unwrap()]
-    });
+    let mut answers = crate::harness::at_once(first, second);
     answers.sort_by_key(|answer| answer.status);
     answers
 }

@@ -65,7 +65,7 @@ fn a_file_that_is_no_list_of_people_is_refused() {
     assert_refused(&[
         ("".as_bytes(), 1, "no e-mail addresses"),
         ("email,role\n".as_bytes(), 1, "no e-mail addresses"),
-        (b"\x7FELF\x02\x01\x01\0\0\0\0\0\0\0\0\0".as_slice(), 1, "not a CSV, TSV or XLSX"),
+        (b"\x7FELF\x02\x01\x01\0\0\0\0\0\0\0\0\0".as_slice(), 1, "Send a CSV, TSV or XLSX"),
         (b"\xD0\xCF\x11\xE0\xA1\xB1\x1A\xE1".as_slice(), 1, "old XLS"),
         (&whole[..whole.len() / 2], 1, "damaged"),
     ]);
@@ -98,4 +98,27 @@ fn a_workbook_that_unpacks_past_50_mib_is_refused() {
     assert_eq!(counts(preview(&app.root.api, &org, padded(MIB))), [0, 1, 0, 0]);
     let refusal = app.db.unchanged_by(|| import(&app.root.api, &org, padded(50 * MIB)));
     refusal.expect_problem(413, "too_large").expect_text("unpack to at most 50 MiB");
+}
+
+#[test]
+fn a_file_that_would_lose_a_person_or_a_role_is_refused() {
+    let wide = format!("a@example.com{}", ",".repeat(900_000));
+    assert_refused(&[
+        (b"email\na@example.com,b@example.com\n", 2, "more cells than the header"),
+        (b"email,name,role\na@example.com,Lee, Ann,admin\n", 2, "more cells than the header"),
+        (b"email,name\na@example.com,\"Al\nb@example.com,Bo\"\n", 2, "quote"),
+        (b"Al,al at example.com,member\nBo,b@example.com,member\n", 1, "not an e-mail address"),
+        (b"a@example.com,Al,admin\nb@example.com,Bo,admin\n", 1, "Add a header"),
+        (b"a@example.com,2090-01-31\n", 1, "Add a header"),
+        (wide.as_bytes(), 1, "cells"),
+    ]);
+}
+
+#[test]
+fn a_long_list_in_one_cell_is_read_whole() {
+    let app = App::start();
+    let org = app.root.create_organization("Acme");
+    let list: Vec<_> = (0..60).map(|number| format!("user{number}@example.com")).collect();
+    let file = workbook(&[("People", &list.join("; "))]);
+    assert_eq!(counts(preview(&app.root.api, &org, file)), [0, 60, 0, 0]);
 }

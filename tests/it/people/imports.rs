@@ -180,3 +180,16 @@ fn without_direct_add_only_an_instance_administrators_import_adds() {
     assert_eq!(counts(import(&app.root.api, &org, &pat.email)), [1, 0, 0, 0]);
     pat.api.get(&org.api("")).expect(200);
 }
+
+#[test]
+fn a_link_that_a_member_copied_dies_when_an_import_raises_its_role() {
+    let app = App::start();
+    let Team { org, owner, member, .. } = app.team();
+    owner.api.patch(&org.api(""), json!({ "members_can_invite": true })).expect(200);
+    let sent = member.api.post(&org.api("/invitations"), json!({ "email": "cto@example.com" }));
+    let link = crate::harness::path_of(sent.expect(201).json()["url"].as_str().unwrap());
+    app.anonymous().get(&link).expect(200);
+
+    import(&owner.api, &org, "email,role\ncto@example.com,owner").expect(200);
+    app.anonymous().get(&link).expect(404);
+}

@@ -153,3 +153,13 @@ fn the_offboarding_page_asks_for_successors_and_can_disable() {
     assert_eq!(roles(&app, &org, "/members"), ["admin owner", "member member"]);
     assert_eq!(app.root.api.get(&owner.path("")).json()["disabled"], true);
 }
+
+#[test]
+fn a_leavers_invitations_expire_and_free_their_seats() {
+    let app = App::start();
+    let Team { org, owner, admin, .. } = app.team();
+    admin.api.post(&org.api("/invitations"), json!({ "email": "new@example.com" })).expect(201);
+    app.root.api.post(&admin.path("/offboard"), json!({})).expect(200);
+    assert_eq!(owner.api.list(&org.api("/invitations"), &[])[0]["status"], "expired");
+    assert_eq!(owner.api.get(&org.api("/subscription")).json()["seats_used"], 2);
+}

@@ -65,6 +65,7 @@ const OVERSEE: Rule = Rule {
         ("GET /organizations/{org}/invitations", "", 200),
         ("GET /organizations/{org}/invitations/{invitation}", "", 200),
         ("GET /organizations/{org}/join-requests", "", 200),
+        ("GET /organizations/{org}/join-requests/{request}", "", 200),
         ("GET /organizations/{org}/members.csv", "", 200),
     ],
     dashboard: &[

@@ -1,0 +1,21 @@
+//! Two requests at the same instant.
+
+use std::sync::Barrier;
+use std::thread;
+
+use super::Response;
+
+pub fn at_once(
+    first: impl FnOnce() -> Response + Send,
+    second: impl FnOnce() -> Response + Send,
+) -> [Response; 2] {
+    let start = Barrier::new(2);
+    thread::scope(|scope| {
+        let other = scope.spawn(|| {
+            start.wait();
+            second()
+        });
+        start.wait();
+        [first(), other.join().unwrap()]
+    })
+}
