@@ -201,7 +201,7 @@ impl Keys {
 fn step_down(tx: &mut Tx, access: &mut Access, import: &Import) -> Result<()> {
     let rows: Vec<(String, _, _)> = (import_rows::table
         .filter(import_rows::import_id.eq(import.id)))
-    .filter(import_rows::step.eq(Step::StepDown))
+    .filter(import_rows::step.eq(Step::DemoteOwner))
     .select((import_rows::email, import_rows::role, import_rows::expires_at))
     .load(tx.conn)?;
     for (email, role, expires_at) in rows {

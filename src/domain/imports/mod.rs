@@ -43,7 +43,7 @@ keyword_enum! {
         Invite = "invite",
         ChangeMember = "change_member",
         ChangeInvitation = "change_invitation",
-        StepDown = "step_down",
+        DemoteOwner = "demote_owner",
         Nothing = "nothing",
     }
 }
@@ -53,7 +53,7 @@ impl Step {
         match self {
             Self::Add => Action::Add,
             Self::Invite => Action::Invite,
-            Self::ChangeMember | Self::ChangeInvitation | Self::StepDown => Action::Update,
+            Self::ChangeMember | Self::ChangeInvitation | Self::DemoteOwner => Action::Update,
             Self::Nothing => Action::Unchanged,
         }
     }

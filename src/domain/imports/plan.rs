@@ -88,7 +88,7 @@ impl Plan {
         let is_new_owner = |row: &Planned| {
             row.grant.role == Role::Owner && matches!(row.step, Step::Add | Step::ChangeMember)
         };
-        let stepping_down = self.rows.iter().filter(|row| row.step == Step::StepDown).count();
+        let stepping_down = self.rows.iter().filter(|row| row.step == Step::DemoteOwner).count();
         if stepping_down > 0
             && !self.rows.iter().any(is_new_owner)
             && stepping_down >= call.read(|tx| Ok(members::owners(tx.conn, &self.access)?.len()))?
@@ -132,7 +132,7 @@ impl Known {
             (member.map(Member::grant), invitation.as_ref().map(|(_, offer)| *offer));
         let (step, grant) = match (membership, account, offer) {
             (Some(held), ..) if held.role == Role::Owner => {
-                change(access, &entry, held, Step::StepDown)?
+                change(access, &entry, held, Step::DemoteOwner)?
             }
             (Some(held), ..) => change(access, &entry, held, Step::ChangeMember)?,
             (None, Some(_), _) => (Step::Add, newcomer(access, &entry, offer)?),

@@ -60,7 +60,7 @@ type Row = (i64, String, Vec<u8>, Option<String>, i64, Timestamp);
 /// Takes the next messages, so that no other server sends them. Invitations wait for all else.
 pub fn claim(call: &mut Call) -> Result<Vec<Outgoing>> {
     // Most looks find nothing, and shouldn't wait for the write lock to learn that.
-    while !call.read(|tx| due(tx))?.is_empty() {
+    while !call.read(due)?.is_empty() {
         let claimed = call.write(|tx| {
             tx.conn.lock_name("outbox")?;
             let rows = due(tx)?;
