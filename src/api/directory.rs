@@ -6,8 +6,8 @@ use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::invitations::may_still_grant;
 use super::members::Member;
+use super::repeats::{may_still_grant, still_may};
 use super::request::{Reply, Request};
 use super::wire::list_of;
 use crate::domain::organizations::{self, OrganizationRef::Id};
@@ -159,10 +159,7 @@ pub async fn approve(request: Request, path: Path<(String, String)>, body: Body)
     responses((status = 204)))]
 pub async fn decline(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
     let (org, id) = (Id(path.0.clone()), path.into_inner().1);
-    let same_org = org.clone();
-    let still_allowed = move |call: &mut Call, _: &Reply| {
-        organizations::authorize(call, &same_org, Permission::AnswerJoinRequests).map(drop)
-    };
+    let still_allowed = still_may(&org, Permission::AnswerJoinRequests);
     let decline = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         join_requests::decline(call, &org, &id).and(Reply::no_content())
     };

@@ -8,13 +8,14 @@ use utoipa::ToSchema;
 
 use super::directory::Profile;
 use super::organizations::{Organization, one};
+use super::repeats::may_still_grant;
 use super::request::{Reply, Request};
 use super::wire::list_of;
 use crate::domain::invitations::{self, Key, Sent};
-use crate::domain::organizations::{self, OrganizationRef, OrganizationRef::Id};
+use crate::domain::organizations::{self, OrganizationRef::Id};
 use crate::domain::tokens::Scope;
 use crate::domain::values::{PublicId, Timestamp};
-use crate::domain::{Call, Error, Permission, Result, Role, Submitted, users};
+use crate::domain::{Call, Error, Permission, Role, Submitted, users};
 use crate::web::body::Body;
 
 #[derive(Serialize, ToSchema)]
@@ -114,18 +115,6 @@ fn key(sent: Submitted<InvitationKey>) -> Submitted<Key> {
         InvitationKey { token: Some(secret), id: None } => Ok(Key::Secret(secret)),
         InvitationKey { token: None, id: Some(id) } => Ok(Key::Id(id)),
         _ => Err(Error::invalid("token", "Give either token or id.")),
-    }
-}
-
-/// The check for a repeat that would give a role again.
-pub fn may_still_grant(
-    org: &OrganizationRef,
-    permission: Permission,
-) -> impl FnOnce(&mut Call, &Reply) -> Result<()> + use<> {
-    let org = org.clone();
-    move |call, first| {
-        let role = Role::parse(&first.field("role")).unwrap_or(Role::Owner);
-        organizations::authorize(call, &org, permission)?.may_grant(role)
     }
 }
 

@@ -5,10 +5,10 @@ use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::repeats::{still_administrator, still_sees};
 use super::request::{Reply, Request};
-use super::users::still_administrator;
 use crate::domain::members::{self, Bulk, BulkAction, Newcomer};
-use crate::domain::organizations::{self, OrganizationRef::Id};
+use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::values::PublicId;
 use crate::domain::{Call, Error, Role, Submitted, users};
 use crate::web::body::Body;
@@ -78,9 +78,7 @@ fn bulk(BulkChange { action, user_ids, role }: BulkChange) -> Submitted<Bulk> {
     request_body = BulkChange, responses((status = 200, body = BulkResult)))]
 pub async fn change_many(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let org = Id(org.into_inner());
-    let same_org = org.clone();
-    let still_allowed =
-        move |call: &mut Call, _: &Reply| organizations::get(call, &same_org).map(drop);
+    let still_allowed = still_sees(&org);
     let change = move |call: &mut Call, sent: Submitted<BulkChange>| {
         Reply::json(&BulkResult {
             count: members::apply_to_many(call, &org, sent.and_then(bulk))?.1.len(),

@@ -4,8 +4,8 @@ use actix_web::HttpResponse;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::repeats::still_administrator;
 use super::request::{Reply, Request};
-use super::users::still_administrator;
 use crate::domain::values::Timestamp;
 use crate::domain::{Call, Submitted, mail};
 use crate::web::body::Body;

@@ -5,7 +5,7 @@ use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::invitations::may_still_grant;
+use super::repeats::may_still_grant;
 use super::request::{Reply, Request};
 use super::wire::{list_of, sent};
 use crate::domain::members::{self, Filter, Newcomer};

@@ -11,6 +11,7 @@ mod openapi;
 mod organizations;
 mod problem;
 mod reference;
+mod repeats;
 mod request;
 mod resources;
 mod subscriptions;

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
+use super::repeats::still_may;
 use super::request::{Reply, Request};
 use super::wire::{list_of, sent};
 use crate::domain::organizations::OrganizationRef::Id;
@@ -272,10 +273,7 @@ pub async fn purge_logo(request: Request, org: Path<String>) -> HttpResponse {
     request_body = Transfer, responses((status = 200, body = Organization)))]
 pub async fn transfer(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, precondition) = (Id(org.into_inner()), request.precondition());
-    let same_org = org.clone();
-    let still_allowed = move |call: &mut Call, _: &Reply| {
-        organizations::authorize(call, &same_org, Permission::TransferOrganization).map(drop)
-    };
+    let still_allowed = still_may(&org, Permission::TransferOrganization);
     let transfer = move |call: &mut Call, to: Submitted<Transfer>| {
         one(members::transfer(call, &org, to.map(|to| to.user_id), &precondition)?, call)
     };

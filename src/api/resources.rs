@@ -5,9 +5,10 @@ use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::repeats::still_sees;
 use super::request::{Reply, Request};
 use super::wire::list_of;
-use crate::domain::organizations::{self, OrganizationRef::Id};
+use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::resources::{self, OnDelete};
 use crate::domain::values::{PublicId, Timestamp};
 use crate::domain::{Call, Submitted};
@@ -77,9 +78,7 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
     request_body = NewResource, responses((status = 201, body = Resource)))]
 pub async fn register(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
-    let same_org = org.clone();
-    let still_allowed =
-        move |call: &mut Call, _: &Reply| organizations::get(call, &same_org).map(drop);
+    let still_allowed = still_sees(&org);
     let register = move |call: &mut Call, new: Submitted<NewResource>| {
         let new = new.map(|NewResource { kind, external_id, name, on_delete }| {
             resources::NewResource { kind, external_id, name, on_delete }

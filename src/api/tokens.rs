@@ -5,8 +5,8 @@ use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::repeats::still_administrator;
 use super::request::{Reply, Request};
-use super::users::still_administrator;
 use super::wire::list_of;
 use crate::domain::tokens::{self, Holder, Scope, TokenDetails};
 use crate::domain::values::{PublicId, Timestamp};

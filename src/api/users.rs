@@ -6,6 +6,7 @@ use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::repeats::still_administrator;
 use super::request::{Reply, Request};
 use super::wire::{list_of, sent};
 use crate::domain::values::{PublicId, Timestamp};
@@ -107,11 +108,6 @@ impl From<users::User> for User {
             updated_at: user.updated_at,
         }
     }
-}
-
-/// The check for a repeated `POST` that only instance administrators may make.
-pub fn still_administrator(call: &mut Call, _: &Reply) -> Result<()> {
-    users::require_administrator(call)
 }
 
 /// Who you are

@@ -27,7 +27,11 @@ impl Whole {
         request: &Request<V>,
         load: impl Fn(&mut Call, &ListRequest) -> Result<Page<Value>> + Send + 'static,
     ) -> Result<HttpResponse> {
-        let Self { mut walk, opening, closing } = request.run(|_| whole).await?;
+        let Self { mut walk, opening, closing } = match whole {
+            Ok(whole) => whole,
+            // A bad token is refused before a bad parameter.
+            Err(error) => request.run(|_| Err(error)).await?,
+        };
         let next = move |call: &mut Call| {
             let page = load(call, &walk.request)?;
             let mut text = if walk.has_started() {

@@ -11,6 +11,8 @@ use super::{Error, Result};
 use crate::db::schema::counters;
 use crate::db::{Conn, insert_all};
 
+pub const DAY: Duration = Duration::from_secs(24 * 60 * 60);
+
 /// Allows `allowed` uses in a window that opens with the first.
 pub struct Counter {
     pub name: String,

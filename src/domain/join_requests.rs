@@ -1,12 +1,10 @@
 //! Asking to join an organization that is in the directory, and answering.
 
-use std::time::Duration;
-
 use diesel::prelude::*;
 
 use super::audit::{Event, Target};
 use super::call::Tx;
-use super::counters::Counter;
+use super::counters::{Counter, DAY};
 use super::mail::Letter;
 use super::organizations::{self, Organization, OrganizationRef, Profile};
 use super::paging::{Listing, Sort, SortKey, load_page};
@@ -21,7 +19,6 @@ use crate::db::Conn;
 use crate::db::schema::{join_requests as requests, users as accounts};
 
 const NOT_FOUND: Error = Error::NotFound(Thing::JoinRequest);
-const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 
 #[derive(Queryable, Selectable)]
 #[diesel(table_name = requests)]

@@ -47,20 +47,18 @@ pub struct Walk {
     pub request: ListRequest,
     /// How many more items are wanted.
     pub at_most: usize,
-    started: bool,
 }
 
 impl Walk {
-    pub fn new(request: ListRequest, at_most: usize) -> Self {
-        Self { request, at_most, started: false }
-    }
-
     pub fn oldest_first() -> Self {
-        Self::new(ListRequest::up_to(usize::MAX).sorted("created_at", false), usize::MAX)
+        Self {
+            request: ListRequest::up_to(usize::MAX).sorted("created_at", false),
+            at_most: usize::MAX,
+        }
     }
 
     pub fn has_started(&self) -> bool {
-        self.started
+        self.request.cursor.is_some()
     }
 
     /// The wanted items of the page that was loaded for `request`, and whether they are the last.
@@ -70,13 +68,12 @@ impl Walk {
         let is_last = page.next.is_none() || self.at_most == 0;
         self.request =
             ListRequest { cursor: page.next, offset: 0, counted: false, ..self.request.clone() };
-        self.started = true;
         (page.items, is_last)
     }
 
     /// Appends the page to a JSON array, with its brackets where it starts or ends. True at its end.
     pub fn append_json(&mut self, page: Page<serde_json::Value>, text: &mut String) -> bool {
-        let started = self.started;
+        let started = self.has_started();
         let (items, is_last) = self.advance(page);
         *text += if started { "" } else { "[" };
         for (index, item) in items.iter().enumerate() {

@@ -65,7 +65,7 @@ enum Account {
 
 impl Account {
     fn parse(call: &mut Call, id: &str) -> Result<Self> {
-        let (id, me) = (uuid("id", id)?, users::current(call)?);
+        let (me, id) = (users::current(call)?, uuid("id", id)?);
         Ok(if id == me.uuid {
             Self::Personal(me)
         } else {
@@ -106,5 +106,5 @@ fn slice(query: &Fields) -> Submitted<Whole> {
     let start = ListRequest { offset, counted: true, ..ListRequest::up_to(at_most) }
         .sorted(sort, descending);
     let opening = |count| format!(r#"{{"success":true,"count":{count},"data":"#);
-    Ok(Whole { walk: Walk::new(start, at_most), opening, closing: "}" })
+    Ok(Whole { walk: Walk { request: start, at_most }, opening, closing: "}" })
 }

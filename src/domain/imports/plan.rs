@@ -52,9 +52,8 @@ pub fn plan(
     let access = organizations::authorize(call, organization, Permission::ImportMembers)?;
     let entries = entries::read(&file?)?;
     // A preview tells who has an account, so it counts as adding does.
-    call.write(|tx| {
-        members::count_against_limits(tx, &access, entries.iter().map(|entry| entry.email.as_str()))
-    })?;
+    let addresses: Vec<&str> = entries.iter().map(|entry| entry.email.as_str()).collect();
+    call.write(|tx| members::count_against_limits(tx, &access, &addresses))?;
 
     let mut plan =
         Plan { access, tally: Tally::default(), rows: Vec::with_capacity(entries.len()) };

@@ -1,7 +1,6 @@
 //! Sends, resends and revokes invitations.
 
 use std::collections::HashSet;
-use std::time::Duration;
 
 use diesel::prelude::*;
 use serde_json::Value;
@@ -10,7 +9,7 @@ use super::{Invitation, LIFETIME, Secret, audited, find};
 use crate::db::schema::invitations;
 use crate::domain::audit::Event;
 use crate::domain::call::Tx;
-use crate::domain::counters::Counter;
+use crate::domain::counters::{Counter, DAY};
 use crate::domain::organizations::{self, OrganizationRef};
 use crate::domain::policy::Grant;
 use crate::domain::tokens::Scope;
@@ -22,7 +21,6 @@ use crate::domain::{
 };
 
 const MOST_AT_ONCE: usize = 500;
-const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 
 pub struct NewInvitation {
     /// One address for [`invite`], and any number for [`invite_many`].
@@ -91,7 +89,8 @@ fn send_all(
         )?;
         let (mut mailboxes, mut seen) = (field("email", parse(&new.to))?, HashSet::new());
         mailboxes.retain(|mailbox| seen.insert(mailbox.email.clone()));
-        members::count_against_limits(tx, &access, mailboxes.iter().map(|one| one.email.as_str()))?;
+        let addresses: Vec<&str> = mailboxes.iter().map(|one| one.email.as_str()).collect();
+        members::count_against_limits(tx, &access, &addresses)?;
         // A refusal still counts against the limits, so the transaction commits either way.
         let batch = tx.savepoint(|tx| send_to(tx, &access, mailboxes, grant));
         Ok(batch.map(|batch| (access, batch)))
@@ -132,7 +131,7 @@ pub fn resend(call: &mut Call, organization: &OrganizationRef, id: &str) -> Resu
         }
         access.may_grant(earlier.role)?;
         let grant = access.grant_to_newcomer(earlier.role, earlier.access_expires_at)?;
-        members::count_against_limits(tx, &access, [earlier.email.as_str()].into_iter())?;
+        members::count_against_limits(tx, &access, &[&earlier.email])?;
         members::require_seats(tx, &access, earlier.has_expired().into())?;
         let event = Event::new("invitation.resent", earlier.target()).within(&access);
         tx.record(event.changing(&audited(earlier.grant()), &audited(grant)))?;

@@ -52,14 +52,31 @@ pub fn add(
         let grant =
             access.grant_asked(new.role.as_ref(), "expires_at", new.expires_at.as_deref())?;
         let user = new.account.look_up(tx)?;
-        limits::count_against_limits(tx, &access, [user.counted_as.as_str()].into_iter())?;
+        limits::count_against_limits(tx, &access, &[&user.counted_as])?;
         // A failed look-up still counts against the limit, so the transaction commits either way.
         Ok(tx.savepoint(|tx| admit(tx, &mut access, user.found?, grant)))
     })?
 }
 
-/// Every way in ends here. It settles the person's invitation and join request, if they have one.
+/// Makes one person a member, and settles their invitation and join request if they have one.
 pub(in crate::domain) fn admit(
+    tx: &mut Tx,
+    access: &mut Access,
+    user: User,
+    grant: Grant,
+) -> Result<Member> {
+    admit_to(Seat::New, tx, access, user, grant)
+}
+
+#[derive(PartialEq)]
+pub(super) enum Seat {
+    New,
+    /// That of someone who leaves in the same transaction.
+    Vacated,
+}
+
+pub(super) fn admit_to(
+    seat: Seat,
     tx: &mut Tx,
     access: &mut Access,
     user: User,
@@ -74,7 +91,7 @@ pub(in crate::domain) fn admit(
         None => {}
     }
     let held_a_seat = invitations::withdraw(tx.conn, access, &user.email)?;
-    super::require_seats(tx, access, i64::from(!held_a_seat))?;
+    super::require_seats(tx, access, i64::from(seat == Seat::New && !held_a_seat))?;
     join_requests::delete_of(tx.conn, &user, Some(&access.organization))?;
     insert_all(tx, access, &[(&user, grant)])?;
     find::rows_of(access)

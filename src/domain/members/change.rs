@@ -2,6 +2,7 @@
 
 use diesel::prelude::*;
 
+use super::add::{Seat, admit_to};
 use super::{Member, Newcomer, event, find};
 use crate::db::schema::memberships;
 use crate::domain::call::Tx;
@@ -12,7 +13,6 @@ use crate::domain::values::{PublicId, Timestamp, field};
 use crate::domain::{
     Access, Call, Conflict, Error, Permission, Result, Role, RoleRequest, Submitted,
 };
-use crate::domain::{invitations, join_requests};
 
 #[derive(Default)]
 pub struct MemberChanges {
@@ -101,16 +101,12 @@ pub(in crate::domain) fn hand_over(
         found => found,
     }?;
     let mut access = organizations::lock_as_administrator(tx, organization.id)?;
-    while super::expire_some(tx, &mut access)? {}
-    match super::with_addresses(tx.conn, &access, vec![successor.email.clone()])?.pop() {
-        Some(member) => drop(regrant(tx, &access, member, Role::Owner.into())?),
-        None => {
-            invitations::withdraw(tx.conn, &access, &successor.email)?;
-            join_requests::delete_of(tx.conn, &successor, Some(organization))?;
-            super::insert_all(tx, &mut access, &[(&successor, Role::Owner.into())])?;
-        }
-    }
-    organizations::set_primary_owner(tx, &mut access, &successor.uuid)
+    let owner = match super::with_addresses(tx.conn, &access, vec![successor.email.clone()])?.pop()
+    {
+        Some(member) => regrant(tx, &access, member, Role::Owner.into())?,
+        None => admit_to(Seat::Vacated, tx, &mut access, successor, Role::Owner.into())?,
+    };
+    organizations::set_primary_owner(tx, &mut access, &owner.user_uuid)
 }
 
 /// Gives an owner a lesser grant that has been authorized.

@@ -5,20 +5,13 @@ use std::time::Duration;
 use super::{Member, NewMember};
 use crate::db::Sharing;
 use crate::domain::call::Tx;
-use crate::domain::counters::Counter;
+use crate::domain::counters::{Counter, DAY};
 use crate::domain::organizations::OrganizationRef;
 use crate::domain::tokens::Scope;
 use crate::domain::{Access, Call, Error, Result, Role, Submitted};
 
-const DAY: Duration = Duration::from_secs(24 * 60 * 60);
-
-pub fn count_against_limits<'a>(
-    tx: &mut Tx,
-    access: &Access,
-    addresses: impl Iterator<Item = &'a str>,
-) -> Result<()> {
+pub fn count_against_limits(tx: &mut Tx, access: &Access, addresses: &[&str]) -> Result<()> {
     let Some(user) = tx.actor.user().filter(|_| !access.administrator) else { return Ok(()) };
-    let addresses: Vec<&str> = addresses.collect();
     if access.rank() == Role::Member {
         if addresses.len() > 1 {
             return Err(Error::invalid("email", "Members invite one person at a time."));
@@ -27,7 +20,7 @@ pub fn count_against_limits<'a>(
     }
     let allowed = tx.installation.rules.daily_add_limit;
     Counter { name: format!("addresses added {}", user.uuid), allowed, window: DAY }
-        .spend_once_each(tx, &addresses, &format!("You can add {allowed} addresses a day."))
+        .spend_once_each(tx, addresses, &format!("You can add {allowed} addresses a day."))
 }
 
 /// Adds under a member's limits whoever the caller is, and counts every try that gets that far.
