@@ -59,6 +59,6 @@ pub async fn page(visit: Visit, slug: Path<String>) -> HttpResponse {
 
 /// A browser's field for a date and a time sends no zone, and no seconds that are zero.
 fn in_utc(typed: &str) -> String {
-    let completed = ["Z", ":00Z", "T00:00:00Z"].map(|ending| format!("{typed}{ending}"));
+    let completed = ["Z", ":00Z"].map(|ending| format!("{typed}{ending}"));
     completed.into_iter().find(|time| Timestamp::parse(time).is_ok()).unwrap_or(typed.into())
 }

@@ -10,7 +10,7 @@ use super::organizations;
 use super::table::with_query;
 use super::visit::{Screen, Visit};
 use crate::domain::sessions::{self, Attempt, Ending};
-use crate::domain::users::{self, User};
+use crate::domain::users::User;
 use crate::domain::{Error, Result, setup, sso};
 use crate::web::Fields;
 use crate::web::body::Body;
@@ -39,12 +39,11 @@ struct CodePage<'a> {
 }
 
 pub async fn page(visit: Visit) -> HttpResponse {
-    let page = |screen: &mut Screen| match users::current(screen.call) {
-        Ok(_) if !screen.call.is_confined() => {
+    let page = |screen: &mut Screen| match screen.user()? {
+        Some(_) if !screen.call.is_confined() => {
             redirect(destination(screen.query.get("next"))).quietly()
         }
-        Ok(_) | Err(Error::NotSignedIn) => sign_in_page(screen, Form::default()),
-        Err(failure) => Err(failure),
+        _ => sign_in_page(screen, Form::default()),
     };
     visit.answer(page).await
 }

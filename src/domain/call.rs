@@ -98,13 +98,23 @@ impl Call {
     }
 
     /// A write with no other beside it, for changes to a user that reach across organizations.
-    ///
-    /// Even waiting for it holds up every later write, so refuse strangers in a read first.
+    /// Its caller has already refused strangers; else see [`Self::write_alone_if`].
     pub(super) fn write_alone<T>(
         &mut self,
         operation: impl FnOnce(&mut Tx) -> Result<T>,
     ) -> Result<T> {
         self.transaction(Sharing::Alone, |call| call.read(operation))
+    }
+
+    /// Even waiting to write alone holds up every later write, so `admit` is asked before the wait
+    /// as well as under the lock.
+    pub(super) fn write_alone_if<A, T>(
+        &mut self,
+        admit: impl Fn(&mut Tx) -> Result<A>,
+        operation: impl FnOnce(&mut Tx, A) -> Result<T>,
+    ) -> Result<T> {
+        self.read(&admit)?;
+        self.write_alone(|tx| admit(tx).and_then(|admitted| operation(tx, admitted)))
     }
 
     /// Runs whole operations inside one transaction.

@@ -88,13 +88,16 @@ pub fn backlog(call: &mut Call) -> Result<Backlog> {
 /// Whether the secret key is the one that the data was written with. The first is taken to be.
 pub fn has_own_key(call: &mut Call) -> Result<bool> {
     let own = call.installation.keys.check();
-    if call.read(|tx| Ok(catalog::key_check(tx.conn)?))?.is_none() {
-        call.write_alone(|tx| match catalog::key_check(tx.conn)? {
-            None => Ok(diesel::insert_into(key_checks::table)
-                .values(key_checks::key_check.eq(&own))
-                .execute(tx.conn)?),
-            Some(_) => Ok(0),
-        })?;
+    if let Some(stored) = call.read(|tx| Ok(catalog::key_check(tx.conn)?))? {
+        return Ok(stored == own);
     }
-    call.read(|tx| Ok(catalog::key_check(tx.conn)? == Some(own)))
+    call.write_alone(|tx| match catalog::key_check(tx.conn)? {
+        Some(stored) => Ok(stored == own),
+        None => {
+            diesel::insert_into(key_checks::table)
+                .values(key_checks::key_check.eq(&own))
+                .execute(tx.conn)?;
+            Ok(true)
+        }
+    })
 }

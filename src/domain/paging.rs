@@ -212,6 +212,22 @@ impl<T> Page<T> {
     }
 }
 
+/// A [`Listing`] with one order: that of its integer key, and so of age.
+macro_rules! by_age {
+    ($column:literal, $key:ident) => {
+        $crate::domain::paging::Listing {
+            sorts: &[$crate::domain::paging::Sort {
+                name: "created_at",
+                column: $column,
+                key: $crate::domain::paging::SortKey::Number(|row| row.$key),
+            }],
+            id_column: $column,
+            id: |row| row.$key,
+        }
+    };
+}
+pub(super) use by_age;
+
 /// Loads the page that a [`Paging`] asks for from a boxed query, searching `$search_text`.
 macro_rules! load_page {
     ($conn:expr, $paging:expr, $query:expr $(, $search_text:expr)?) => {{

@@ -88,11 +88,7 @@ pub(super) fn authorize(
     organization: &OrganizationRef,
     scope: Scope,
 ) -> Result<Access> {
-    let access = match scope {
-        Scope::Read => organizations::find(tx, organization, scope),
-        _ => organizations::lock(tx, organization),
-    }?;
-    access.require(Permission::ManageSecurity).map(|()| access)
+    organizations::find_for(tx, organization, scope, Permission::ManageSecurity)
 }
 
 pub(super) fn check(tx: &mut Tx, access: &Access) -> Result<()> {

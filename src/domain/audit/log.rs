@@ -8,7 +8,7 @@ use super::{Action, Row};
 use crate::db::schema::events;
 use crate::db::{MultiBackend, lower};
 use crate::domain::organizations::{self, OrganizationRef};
-use crate::domain::paging::{Listing, Sort, SortKey, load_page};
+use crate::domain::paging::{Listing, by_age, load_page};
 use crate::domain::tokens::Scope;
 use crate::domain::values::{JsonObject, PublicId, Timestamp, field, parse, search};
 use crate::domain::{Call, ListRequest, Page, Permission, Result};
@@ -108,11 +108,7 @@ pub struct Feed {
     pub resume: Option<String>,
 }
 
-static LISTING: Listing<Stored> = Listing {
-    sorts: &[Sort { name: "created_at", column: "events.id", key: SortKey::Number(|one| one.id) }],
-    id_column: "events.id",
-    id: |one| one.id,
-};
+static LISTING: Listing<Stored> = by_age!("events.id", id);
 
 /// The events of one organization, or for an instance administrator all of them.
 pub fn list(

@@ -17,7 +17,8 @@ use crate::domain::sso::Lost;
 use crate::domain::tokens::Scope;
 use crate::domain::values::{PublicId, Timestamp, field, parse};
 use crate::domain::{
-    Access, Call, Conflict, Origin, Result, Submitted, dns, provisioning, random_secret, sso,
+    Access, Call, Conflict, Origin, Permission, Result, Submitted, dns, provisioning,
+    random_secret, sso,
 };
 
 const MOST: usize = 50;
@@ -128,7 +129,7 @@ pub fn remove(
     organization: &OrganizationRef,
     id: &str,
 ) -> Result<(Access, Domain)> {
-    call.read(|tx| authorize(tx, organization, Scope::Write))?;
+    organizations::authorize(call, organization, Permission::ManageSecurity)?;
     call.write_alone(|tx| {
         let access = authorize(tx, organization, Scope::Write)?;
         let domain = find(tx.conn, &access, id)?;

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::audit::{Action, Event, Target};
 use super::organizations::{Organization, OrganizationRef};
-use super::paging::{Listing, Sort, SortKey, load_page};
+use super::paging::{Listing, by_age, load_page};
 use super::requirements::authorize;
 use super::tokens::Scope;
 use super::values::keyword::keyword_enum;
@@ -44,11 +44,7 @@ pub struct Domain {
 
 type Domains = domains::BoxedQuery<'static, MultiBackend>;
 
-static LISTING: Listing<Domain> = Listing {
-    sorts: &[Sort { name: "created_at", column: "domains.id", key: SortKey::Number(|one| one.id) }],
-    id_column: "domains.id",
-    id: |one| one.id,
-};
+static LISTING: Listing<Domain> = by_age!("domains.id", id);
 
 impl Domain {
     /// In ASCII, as DNS has it.

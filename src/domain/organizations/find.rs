@@ -202,8 +202,19 @@ pub(in crate::domain) fn find_or_installation(
     permission: Permission,
 ) -> Result<Option<Access>> {
     let Some(named) = organization else { return tx.actor.require_administrator().map(|()| None) };
-    let access = if scope == Scope::Read { find(tx, named, scope) } else { lock(tx, named) }?;
-    access.require(permission).map(|()| Some(access))
+    find_for(tx, named, scope, permission).map(Some)
+}
+
+/// For a caller who needs `permission`. With the `Write` scope, the organization is locked.
+pub(in crate::domain) fn find_for(
+    tx: &mut Tx,
+    organization: &OrganizationRef,
+    scope: Scope,
+    permission: Permission,
+) -> Result<Access> {
+    let access =
+        if scope == Scope::Read { find(tx, organization, scope) } else { lock(tx, organization) }?;
+    access.require(permission).map(|()| access)
 }
 
 /// For operations on the installation that reach into an organization.

@@ -25,7 +25,8 @@ pub(super) use directory::find_listed;
 pub use directory::{Profile, directory};
 pub use find::{OrganizationRef, get, list, list_all};
 pub(super) use find::{
-    find, find_or_installation, held_by, lock, lock_as_administrator, lock_by_key, lock_to_leave,
+    find, find_for, find_or_installation, held_by, lock, lock_as_administrator, lock_by_key,
+    lock_to_leave,
 };
 pub(super) use rows::{count_members, count_projects, set_primary_owner};
 pub use update::{Changes, LogoChange, Precondition, authorize, update};

@@ -11,7 +11,7 @@ use crate::domain::call::Tx;
 use crate::domain::mail::Letter;
 use crate::domain::members::{self, Member};
 use crate::domain::organizations::{self, Organization, OrganizationRef};
-use crate::domain::paging::{Listing, Sort, SortKey, load_page};
+use crate::domain::paging::{Listing, by_age, load_page};
 use crate::domain::requirements::authorize;
 use crate::domain::tokens::Scope;
 use crate::domain::users::User;
@@ -39,15 +39,7 @@ pub struct ScimToken {
     pub created_at: Timestamp,
 }
 
-static LISTING: Listing<ScimToken> = Listing {
-    sorts: &[Sort {
-        name: "created_at",
-        column: "scim_tokens.id",
-        key: SortKey::Number(|one| one.id),
-    }],
-    id_column: "scim_tokens.id",
-    id: |one| one.id,
-};
+static LISTING: Listing<ScimToken> = by_age!("scim_tokens.id", id);
 
 impl ScimToken {
     pub fn has_stopped(&self) -> bool {

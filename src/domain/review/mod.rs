@@ -6,7 +6,7 @@ use diesel::prelude::*;
 
 use super::audit::{Action, Recorded, Stored};
 use super::organizations::{self, OrganizationRef};
-use super::paging::{Listing, Sort, SortKey};
+use super::paging::{Listing, by_age};
 use super::tokens::Scope;
 use super::values::keyword::keyword_enum;
 use super::values::{PublicId, Timestamp, field, parse, search};
@@ -75,11 +75,7 @@ impl Reviewed {
     }
 }
 
-static LISTING: Listing<Reviewed> = Listing {
-    sorts: &[Sort { name: "created_at", column: "events.id", key: SortKey::Number(|one| one.key) }],
-    id_column: "events.id",
-    id: |one| one.key,
-};
+static LISTING: Listing<Reviewed> = by_age!("events.id", key);
 
 /// In the order in which people first joined. Without `at`, the moment is now.
 pub fn list(
@@ -90,8 +86,7 @@ pub fn list(
     show: Option<&str>,
 ) -> Result<Review> {
     call.read(|tx| {
-        let access = organizations::find(tx, organization, Scope::Read)?;
-        access.require(Permission::ReadAudit)?;
+        let access = organizations::find_for(tx, organization, Scope::Read, Permission::ReadAudit)?;
         let (id, now) = (&access.organization.uuid, Timestamp::now());
         let at = field("at", parse::optional(at, Timestamp::parse_leniently))?.unwrap_or(now);
         // A caller's clock may run a little ahead.

@@ -5,7 +5,7 @@ mod change;
 use diesel::prelude::*;
 
 use super::organizations::{self, OrganizationRef};
-use super::paging::{Listing, Sort, SortKey};
+use super::paging::{Listing, by_age};
 use super::tokens::Scope;
 use super::{
     Access, Call, Definition, Error, ListRequest, Page, Result, Role, Roles, Thing, invitations,
@@ -18,11 +18,7 @@ pub use change::{NewRole, RoleChanges, create, delete, may_change, update};
 
 const NOT_FOUND: Error = Error::NotFound(Thing::Role);
 
-static LISTING: Listing<Definition> = Listing {
-    sorts: &[Sort { name: "created_at", column: "roles.id", key: SortKey::Number(|role| role.id) }],
-    id_column: "roles.id",
-    id: |role| role.id,
-};
+static LISTING: Listing<Definition> = by_age!("roles.id", id);
 
 /// Who has a role, or is offered it.
 #[derive(Default)]

@@ -9,11 +9,13 @@ use crate::db::Conn;
 use crate::db::schema::{identities, providers};
 use crate::domain::audit::{Action, Event};
 use crate::domain::call::Tx;
-use crate::domain::organizations::{Organization, OrganizationRef};
+use crate::domain::organizations::{self, Organization, OrganizationRef};
 use crate::domain::requirements::{self, RequirementChanges, authorize};
 use crate::domain::tokens::Scope;
 use crate::domain::values::{Parsed, Problems, Timestamp, parse};
-use crate::domain::{Access, Call, Conflict, Error, Outbound, Result, Submitted, Thing, domains};
+use crate::domain::{
+    Access, Call, Conflict, Error, Outbound, Permission, Result, Submitted, Thing, domains,
+};
 
 pub const NOT_FOUND: Error = Error::NotFound(Thing::Provider);
 
@@ -68,7 +70,7 @@ fn change(
     changes: Submitted<ProviderChanges>,
     starting_from: fn(Option<Provider>) -> Result<Provider>,
 ) -> Result<(Access, Provider)> {
-    call.read(|tx| authorize(tx, organization, Scope::Write))?;
+    organizations::authorize(call, organization, Permission::ManageSecurity)?;
     call.write_alone(|tx| {
         let mut access = authorize(tx, organization, Scope::Write)?;
         let before = starting_from(find(tx.conn, &access.organization)?)?;
@@ -93,7 +95,7 @@ fn change(
 }
 
 pub fn remove(call: &mut Call, organization: &OrganizationRef) -> Result<Access> {
-    call.read(|tx| authorize(tx, organization, Scope::Write))?;
+    organizations::authorize(call, organization, Permission::ManageSecurity)?;
     call.write_alone(|tx| {
         let mut access = authorize(tx, organization, Scope::Write)?;
         let before = find(tx.conn, &access.organization)?.ok_or(NOT_FOUND)?;

@@ -137,10 +137,9 @@ pub fn get(call: &mut Call, holder: Holder, id: &str) -> Result<TokenDetails> {
 }
 
 pub fn revoke(call: &mut Call, holder: Holder, id: &str) -> Result<Token> {
-    call.read(|tx| holder.find(tx))?;
+    let admit = |tx: &mut Tx| holder.find(tx);
     // Alone, so that no write that the token began can commit after this answer.
-    call.write_alone(|tx| {
-        let user = holder.find(tx)?;
+    call.write_alone_if(admit, |tx, user| {
         let details = find(tx, &user, id)?;
         diesel::delete(tokens::table.find(details.token.id)).execute(tx.conn)?;
         let event = holder.event(Action::TokenRevoked, &details.token);

@@ -110,9 +110,8 @@ pub fn turn_off(call: &mut Call, proof: &Proof) -> Result<()> {
 
 /// For someone who has lost both their authenticator and their recovery codes. Their sessions end.
 pub fn reset(call: &mut Call, id: &str) -> Result<User> {
-    users::require_administrator(call)?;
-    call.write_alone(|tx| {
-        tx.actor.require_administrator()?;
+    let admit = |tx: &mut Tx| tx.actor.require_administrator();
+    call.write_alone_if(admit, |tx, ()| {
         let mut user = users::find_by_id(tx.conn, id)?;
         if tx.actor.user().is_some_and(|own| own.id == user.id) {
             return Err(Error::Forbidden(

@@ -83,9 +83,8 @@ pub fn address_to_confirm(call: &mut Call, secret: &str) -> Result<String> {
 }
 
 pub fn confirm_address(call: &mut Call, secret: &str) -> Result<User> {
-    address_to_confirm(call, secret)?;
-    call.write_alone(|tx| {
-        let email = confirming(tx, secret)?;
+    let admit = |tx: &mut Tx| confirming(tx, secret);
+    call.write_alone_if(admit, |tx, email| {
         let (before, _) = tx.actor.require_session()?;
         links::delete(tx.conn, secret)?;
         let after = apply(

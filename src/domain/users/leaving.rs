@@ -52,9 +52,8 @@ pub fn deletion_blockers(call: &mut Call, user: &User) -> Result<DeletionBlocker
 
 /// Deletes an account with its memberships, sessions and tokens.
 pub fn delete(call: &mut Call, id: &str) -> Result<User> {
-    super::require_administrator(call)?;
-    call.write_alone(|tx| {
-        tx.actor.require_administrator()?;
+    let admit = |tx: &mut Tx| tx.actor.require_administrator();
+    call.write_alone_if(admit, |tx, ()| {
         let user = find_by_id(tx.conn, id)?;
         erase(tx, user)
     })
@@ -68,9 +67,8 @@ pub fn delete_own(call: &mut Call, proof: &Proof) -> Result<User> {
 /// Takes a user out of every organization, and ends their sessions, tokens, links and invitations.
 /// Returns the user, and how many organizations they left.
 pub fn offboard(call: &mut Call, id: &str, plan: Submitted<Offboarding>) -> Result<(User, usize)> {
-    super::require_administrator(call)?;
-    call.write_alone(|tx| {
-        tx.actor.require_administrator()?;
+    let admit = |tx: &mut Tx| tx.actor.require_administrator();
+    call.write_alone_if(admit, |tx, ()| {
         let user = find_by_id(tx.conn, id)?;
         let Offboarding { successors, disable } = plan?;
         for organization in members::solely_owned_by(tx, &user)? {

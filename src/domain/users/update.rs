@@ -66,11 +66,8 @@ pub fn update_profile(
     username: Option<String>,
 ) -> Result<User> {
     let changes = UserChanges { name, username, ..UserChanges::default() };
-    call.read(|tx| tx.actor.require_session().map(drop))?;
-    call.write_alone(|tx| {
-        let (user, _) = tx.actor.require_session()?;
-        apply(tx, user, &changes)
-    })
+    let admit = |tx: &mut Tx| Ok(tx.actor.require_session()?.0.clone());
+    call.write_alone_if(admit, |tx, user| apply(tx, &user, &changes))
 }
 
 pub(super) fn apply(tx: &mut Tx, before: &User, changes: &UserChanges) -> Result<User> {

@@ -9,7 +9,7 @@ use crate::domain::audit::{Action, Recorded, Stored};
 use crate::domain::call::Tx;
 use crate::domain::counters::Counter;
 use crate::domain::organizations::OrganizationRef;
-use crate::domain::paging::{Listing, Sort, SortKey, load_page};
+use crate::domain::paging::{Listing, by_age, load_page};
 use crate::domain::tokens::Scope;
 use crate::domain::values::keyword::keyword_enum;
 use crate::domain::values::{PublicId, Timestamp, field, parse};
@@ -42,15 +42,7 @@ pub struct Delivery {
     pub created_at: Timestamp,
 }
 
-static LISTING: Listing<Delivery> = Listing {
-    sorts: &[Sort {
-        name: "created_at",
-        column: "deliveries.id",
-        key: SortKey::Number(|one| one.id),
-    }],
-    id_column: "deliveries.id",
-    id: |one| one.id,
-};
+static LISTING: Listing<Delivery> = by_age!("deliveries.id", id);
 
 macro_rules! deliveries_to {
     ($webhook:expr) => {

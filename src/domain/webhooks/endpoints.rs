@@ -152,9 +152,8 @@ pub fn delete(
     if organization.is_some() {
         return call.write(delete);
     }
-    call.read(|tx| tx.actor.require_administrator())?;
     // Any other write may be queueing a delivery for one of the installation's.
-    call.write_alone(delete)
+    call.write_alone_if(|tx| tx.actor.require_administrator(), |tx, ()| delete(tx))
 }
 
 /// As it is shown, and as it is stored.

@@ -13,7 +13,7 @@ use url::{Position, Url};
 use super::audit::{Action, Event, Target};
 use super::call::Tx;
 use super::organizations::{self, Organization, OrganizationRef};
-use super::paging::{Listing, Sort, SortKey, load_page};
+use super::paging::{Listing, by_age, load_page};
 use super::tokens::Scope;
 use super::values::keyword::keyword_enum;
 use super::values::{PublicId, Timestamp};
@@ -53,15 +53,7 @@ pub struct Webhook {
     pub created_at: Timestamp,
 }
 
-static LISTING: Listing<Webhook> = Listing {
-    sorts: &[Sort {
-        name: "created_at",
-        column: "webhooks.id",
-        key: SortKey::Number(|one| one.id),
-    }],
-    id_column: "webhooks.id",
-    id: |one| one.id,
-};
+static LISTING: Listing<Webhook> = by_age!("webhooks.id", id);
 
 impl Webhook {
     /// Actions and `noun.*`. None means all.
