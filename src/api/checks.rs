@@ -1,4 +1,4 @@
-//! `/organizations/{org}/check`
+//! Permission checks: `/organizations/{org}/check`.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
@@ -6,18 +6,19 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::request::{Reply, Request};
-use super::wire::sent;
+use super::wire::present;
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::values::PublicId;
-use crate::domain::{Call, Result, Right, checks};
+use crate::domain::{Call, Result, AnyPermission, checks};
 use crate::web::body::Body;
 
 #[derive(Serialize, ToSchema)]
 pub struct CheckResult {
     allowed: bool,
-    /// For people, such as "through team Finance, role Approver". Its wording may change.
+    /// A human-readable explanation, such as "through team Finance, role Approver". The wording may
+    /// change.
     reason: String,
-    permission: Right,
+    permission: AnyPermission,
     user_id: Option<PublicId>,
 }
 
@@ -29,10 +30,11 @@ pub struct CheckResults {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Check {
-    #[schema(value_type = Right)]
+    #[schema(value_type = AnyPermission)]
     permission: String,
-    /// Without one, the question is about you with this very token.
-    #[serde(default, deserialize_with = "sent")]
+    /// The user to check. If omitted, checks the authenticated user, as limited by the current
+    /// token.
+    #[serde(default, deserialize_with = "present")]
     #[schema(value_type = PublicId, required = false)]
     user_id: Option<String>,
 }
@@ -44,55 +46,63 @@ pub struct Checks {
     checks: Vec<Check>,
 }
 
-impl From<checks::Answer> for CheckResult {
-    fn from(checks::Answer { permission, user_id, allowed, reason }: checks::Answer) -> Self {
+impl From<checks::CheckResult> for CheckResult {
+    fn from(checks::CheckResult { permission, user_id, allowed, reason }: checks::CheckResult) -> Self {
         Self { allowed, reason, permission, user_id }
     }
 }
 
-fn reply(answers: Vec<checks::Answer>) -> Result<Reply> {
-    Reply::json(&CheckResults { data: answers.into_iter().map(Into::into).collect() })
+fn reply(results: Vec<checks::CheckResult>) -> Result<Reply> {
+    Reply::json(&CheckResults { data: results.into_iter().map(Into::into).collect() })
 }
 
 /// Check a permission
 ///
-/// Answered by the policy that guards the operations, and never from a cache. Asking about someone
-/// else needs `permissions:check`. For someone who isn't a member the answer is no.
-#[utoipa::path(get, path = "/organizations/{org}/check", operation_id = "check", tag = "Roles and checks",
+/// Evaluates the same policy that authorizes requests. Results are never cached. Checking another
+/// user requires the `permissions:check` permission. `allowed` is false for non-members.
+#[utoipa::path(get, path = "/organizations/{org}/check",
+    operation_id = "check", tag = "Roles and checks",
     params(
-        ("permission" = Right, Query, description = "Such as `members:add` or `invoices:approve`."),
-        ("user_id" = Option<PublicId>, Query, description = "Without one, the question is about you with this very token."),
+        ("permission" = AnyPermission, Query,
+            description = "The permission to check, such as `members:add` or `invoices:approve`."),
+        ("user_id" = Option<PublicId>, Query,
+            description = "The user to check. If omitted, checks the authenticated user, as \
+                limited by the current token."),
     ),
     responses((status = 200, body = CheckResult), (status = 403), (status = 422)))]
-pub async fn one(request: Request, org: Path<String>) -> HttpResponse {
+pub async fn check(request: Request, org: Path<String>) -> HttpResponse {
     let (org, query) = (Id(org.into_inner()), request.query());
-    // Ignored, a misspelled `user_id` would get the caller's own answer.
-    let question = query.only(&["permission", "user_id"]).map(|()| checks::Question {
+    // Reject unknown parameters, or a misspelled `user_id` would check the caller instead.
+    let check_request = query.allow_only(&["permission", "user_id"]).map(|()| checks::CheckRequest {
         permission: query.text("permission"),
-        user_id: query.owned("user_id"),
+        user_id: query.get_owned("user_id"),
     });
     request
-        .answer(move |call| Reply::json(&CheckResult::from(checks::one(call, &org, question)?)))
+        .respond(move |call| Reply::json(&CheckResult::from(checks::check(call, &org, check_request)?)))
         .await
 }
 
-/// Check up to 100 permissions
+/// Check multiple permissions
 ///
-/// The results are in the order of the questions. It changes nothing, so a `read` token serves.
-#[utoipa::path(post, path = "/organizations/{org}/check", operation_id = "check_many", tag = "Roles and checks",
+/// Runs up to 100 checks and returns the results in request order. This endpoint is read-only, so a
+/// token with the `read` scope is sufficient.
+#[utoipa::path(post, path = "/organizations/{org}/check",
+    operation_id = "check_many", tag = "Roles and checks",
     request_body = Checks, responses((status = 200, body = CheckResults)))]
-pub async fn many(request: Request, org: Path<String>, body: Body) -> HttpResponse {
-    let question = |Check { permission, user_id }| checks::Question { permission, user_id };
-    let questions = body.json().map(|sent: Checks| sent.checks.into_iter().map(question).collect());
-    request.answer(move |call| reply(checks::many(call, &Id(org.into_inner()), questions)?)).await
+pub async fn check_many(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+    let check_request = |Check { permission, user_id }| checks::CheckRequest { permission, user_id };
+    let check_requests = body.json().map(|input: Checks| input.checks.into_iter().map(check_request).collect());
+    request.respond(move |call| reply(checks::check_batch(call, &Id(org.into_inner()), check_requests)?)).await
 }
 
-/// See all that a member may do, and why
+/// List a member's permissions
 ///
-/// One result for each built-in permission, and for each of your own that some role names.
-#[utoipa::path(get, path = "/organizations/{org}/members/{user_id}/permissions", operation_id = "list_permissions", tag = "Roles and checks",
+/// Returns a result, with its reason, for each built-in permission and for each custom permission
+/// that appears in a role.
+#[utoipa::path(get, path = "/organizations/{org}/members/{user_id}/permissions",
+    operation_id = "list_permissions", tag = "Roles and checks",
     responses((status = 200, body = CheckResults), (status = 403)))]
-pub async fn all(request: Request, path: Path<(String, String)>) -> HttpResponse {
+pub async fn list_permissions(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, user) = path.into_inner();
-    request.answer(move |call: &mut Call| reply(checks::all(call, &Id(org), &user)?)).await
+    request.respond(move |call: &mut Call| reply(checks::check_all(call, &Id(org), &user)?)).await
 }

@@ -1,4 +1,4 @@
-//! A webhook's deliveries, under `/organizations/{org}` and under `/admin`.
+//! Webhook deliveries, under both `/organizations/{org}` and `/admin`.
 
 use actix_web::HttpResponse;
 use serde::Serialize;
@@ -7,7 +7,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::request::{Reply, Request};
-use super::webhooks::still_manages;
+use super::webhooks::require_webhook_access;
 use super::wire::list_of;
 use crate::domain::values::{PublicId, Timestamp};
 use crate::domain::webhooks::{self, Status};
@@ -16,7 +16,7 @@ use crate::web::body::Body;
 
 #[derive(Serialize, ToSchema)]
 pub struct Delivery {
-    /// The event's id, and the `webhook-id` header.
+    /// The ID of the event. Also sent as the `webhook-id` header.
     id: PublicId,
     /// The event's action.
     r#type: String,
@@ -24,12 +24,12 @@ pub struct Delivery {
     attempts: i64,
     next_attempt_at: Option<Timestamp>,
     last_attempt_at: Option<Timestamp>,
-    /// Of the last attempt, if it was answered.
+    /// The HTTP status code of the last attempt, if the endpoint responded.
     response_status: Option<i64>,
-    /// Why the last attempt failed.
+    /// The reason the last attempt failed.
     error: Option<String>,
     created_at: Timestamp,
-    /// The body that is sent. Only when you get a single delivery.
+    /// The request body sent to the endpoint. Only included when you retrieve a single delivery.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Object>)]
     payload: Option<Value>,
@@ -67,17 +67,21 @@ impl From<webhooks::Delivery> for Delivery {
     }
 }
 
-/// List a webhook's deliveries
+/// List webhook deliveries
 ///
-/// Those of the last 30 days.
-#[utoipa::path(get, path = "/organizations/{org}/webhooks/{id}/deliveries", operation_id = "list_deliveries", tag = "Webhooks",
+/// Returns the webhook's deliveries from the last 30 days.
+#[utoipa::path(get, path = "/organizations/{org}/webhooks/{id}/deliveries",
+    operation_id = "list_deliveries", tag = "Webhooks",
     params(
-        ("status" = Option<Status>, Query, description = "Only the deliveries with this status."),
-        ("sort" = Option<String>, Query, description = "`-created_at` (default), or `created_at` for the oldest first."),
+        ("status" = Option<Status>, Query,
+            description = "Only return deliveries with this status."),
+        ("sort" = Option<String>, Query,
+            description = "Sort by `-created_at` (default, newest first) or `created_at` (oldest \
+                first)."),
     ),
     responses((status = 200, body = DeliveryList), (status = 403)))]
 pub async fn list(request: Request) -> HttpResponse {
-    let (org, id, query) = (request.organization(), request.part("id"), request.query());
+    let (org, id, query) = (request.organization(), request.path_param("id"), request.query());
     let list = move |call: &mut Call| {
         let page = webhooks::deliveries(
             call,
@@ -88,63 +92,69 @@ pub async fn list(request: Request) -> HttpResponse {
         )?;
         DeliveryList::reply(page.map(Into::into))
     };
-    request.answer(list).await
+    request.respond(list).await
 }
 
-/// Get a delivery, with its body
-#[utoipa::path(get, path = "/organizations/{org}/webhooks/{id}/deliveries/{delivery_id}", operation_id = "get_delivery", tag = "Webhooks",
+/// Get a delivery
+///
+/// Returns the delivery, including its payload.
+#[utoipa::path(get, path = "/organizations/{org}/webhooks/{id}/deliveries/{delivery_id}",
+    operation_id = "get_delivery", tag = "Webhooks",
     responses((status = 200, body = Delivery), (status = 403)))]
 pub async fn get(request: Request) -> HttpResponse {
     let (org, id, delivery) =
-        (request.organization(), request.part("id"), request.part("delivery_id"));
+        (request.organization(), request.path_param("id"), request.path_param("delivery_id"));
     let get = move |call: &mut Call| {
         let (delivery, payload) = webhooks::delivery(call, org.as_ref(), &id, &delivery)?;
         Reply::json(&Delivery { payload: Some(payload), ..delivery.into() })
     };
-    request.answer(get).await
+    request.respond(get).await
 }
 
-/// Send a delivery again
+/// Replay a delivery
 ///
-/// With the same `webhook-id`, whatever became of it.
-#[utoipa::path(post, path = "/organizations/{org}/webhooks/{id}/deliveries/{delivery_id}/replay", operation_id = "replay_delivery", tag = "Webhooks",
+/// Sends the delivery again with the same `webhook-id`, regardless of its status.
+#[utoipa::path(post, path = "/organizations/{org}/webhooks/{id}/deliveries/{delivery_id}/replay",
+    operation_id = "replay_delivery", tag = "Webhooks",
     responses((status = 200, body = Delivery), (status = 429)))]
 pub async fn replay(request: Request, body: Body) -> HttpResponse {
     let (org, id, delivery) =
-        (request.organization(), request.part("id"), request.part("delivery_id"));
-    let still_allowed = still_manages(&request);
+        (request.organization(), request.path_param("id"), request.path_param("delivery_id"));
+    let reauthorize = require_webhook_access(&request);
     let replay = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         Reply::json(&Delivery::from(webhooks::replay(call, org.as_ref(), &id, &delivery)?))
     };
-    request.answer_once(body, still_allowed, replay).await
+    request.respond_idempotently(body, reauthorize, replay).await
 }
 
-/// Send all that has failed again
+/// Replay failed deliveries
 ///
-/// Also the deliveries that wait for their next try.
-#[utoipa::path(post, path = "/organizations/{org}/webhooks/{id}/replay", operation_id = "replay_failed_deliveries", tag = "Webhooks",
+/// Sends all failed deliveries again, including deliveries that are waiting for a retry.
+#[utoipa::path(post, path = "/organizations/{org}/webhooks/{id}/replay",
+    operation_id = "replay_failed_deliveries", tag = "Webhooks",
     responses((status = 200, body = Replayed), (status = 429)))]
 pub async fn replay_failed(request: Request, body: Body) -> HttpResponse {
-    let (org, id, still_allowed) =
-        (request.organization(), request.part("id"), still_manages(&request));
+    let (org, id, reauthorize) =
+        (request.organization(), request.path_param("id"), require_webhook_access(&request));
     let replay = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         Reply::json(&Replayed { replayed: webhooks::replay_failed(call, org.as_ref(), &id)? })
     };
-    request.answer_once(body, still_allowed, replay).await
+    request.respond_idempotently(body, reauthorize, replay).await
 }
 
 /// Send a test event
 ///
-/// A `webhook.tested` event goes to this webhook alone, whichever events it has chosen.
-#[utoipa::path(post, path = "/organizations/{org}/webhooks/{id}/test", operation_id = "test_webhook", tag = "Webhooks",
+/// Sends a `webhook.tested` event to this webhook only, regardless of the events it subscribes to.
+#[utoipa::path(post, path = "/organizations/{org}/webhooks/{id}/test",
+    operation_id = "test_webhook", tag = "Webhooks",
     responses((status = 201, body = Delivery), (status = 429)))]
 pub async fn test(request: Request, body: Body) -> HttpResponse {
-    let (org, id, still_allowed) =
-        (request.organization(), request.part("id"), still_manages(&request));
+    let (org, id, reauthorize) =
+        (request.organization(), request.path_param("id"), require_webhook_access(&request));
     let webhook_path = request.http.path().trim_end_matches("/test").to_owned();
     let test = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         let delivery = Delivery::from(webhooks::send_test(call, org.as_ref(), &id)?);
         Ok(Reply::json(&delivery)?.created(format!("{webhook_path}/deliveries/{}", delivery.id)))
     };
-    request.answer_once(body, still_allowed, test).await
+    request.respond_idempotently(body, reauthorize, test).await
 }

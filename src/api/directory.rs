@@ -1,4 +1,4 @@
-//! `/directory`, and the requests to join the organizations in it.
+//! The organization directory (`/directory`) and join requests.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::members::Member;
-use super::repeats::{may_still_grant, still_may};
+use super::repeats::{require_role_grant, require_permission};
 use super::request::{Reply, Request};
 use super::wire::list_of;
 use crate::domain::organizations::{self, OrganizationRef::Id};
@@ -16,7 +16,7 @@ use crate::domain::values::{PublicId, Timestamp};
 use crate::domain::{Call, Permission, Role, Submitted, join_requests, users};
 use crate::web::body::Body;
 
-/// What an organization shows to those outside it.
+/// The profile of an organization that is visible to non-members.
 #[derive(Serialize, ToSchema)]
 pub struct Profile {
     id: PublicId,
@@ -51,7 +51,7 @@ pub struct NewJoinRequest {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Approval {
-    /// By default `member`.
+    /// The role to assign. Defaults to `member`.
     #[schema(value_type = Option<Role>)]
     role: Option<String>,
 }
@@ -79,11 +79,14 @@ impl From<join_requests::JoinRequest> for JoinRequest {
     }
 }
 
-/// Search the directory
+/// Search the organization directory
 ///
-/// The public and the restricted organizations; for a bound token, only the public ones.
+/// Returns organizations whose `privacy` is `public` or `restricted`. A token restricted to
+/// selected organizations sees only `public` organizations.
 #[utoipa::path(get, path = "/directory", operation_id = "list_directory", tag = "Join requests",
-    params(("q" = Option<String>, Query, description = "Words to find in the name or slug.")),
+    params(
+        ("q" = Option<String>, Query, description = "Search by name or slug."),
+    ),
     responses((status = 200, body = ProfileList)))]
 pub async fn search(request: Request) -> HttpResponse {
     let query = request.query();
@@ -93,39 +96,47 @@ pub async fn search(request: Request) -> HttpResponse {
             organizations::directory(call, &query.list_request())?.map(Profile::from),
         )
     };
-    request.answer(search).await
+    request.respond(search).await
 }
 
-/// Ask to join
+/// Create a join request
 ///
-/// For someone with a verified address, of an organization in the directory.
-#[utoipa::path(post, path = "/organizations/{org}/join-requests", operation_id = "create_join_request", tag = "Join requests",
-    request_body = Option<NewJoinRequest>, responses((status = 201, body = JoinRequest), (status = 429)))]
-pub async fn ask(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+/// Requests to join an organization that is listed in the organization directory. Your email
+/// address must be verified.
+#[utoipa::path(post, path = "/organizations/{org}/join-requests",
+    operation_id = "create_join_request", tag = "Join requests",
+    request_body = Option<NewJoinRequest>,
+    responses((status = 201, body = JoinRequest), (status = 429)))]
+pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
-    let ask = move |call: &mut Call, new: Submitted<NewJoinRequest>| {
-        let asked = JoinRequest::from(join_requests::ask(call, &org, new.map(|new| new.message))?);
-        Ok(Reply::json(&asked)?.created(format!("{path}/{}", asked.id)))
+    let create = move |call: &mut Call, new: Submitted<NewJoinRequest>| {
+        let join_request = JoinRequest::from(join_requests::create(call, &org, new.map(|new| new.message))?);
+        Ok(Reply::json(&join_request)?.created(format!("{path}/{}", join_request.id)))
     };
-    request.answer_once(body.optional(), |_, _| Ok(()), ask).await
+    request.respond_idempotently(body.optional(), |_, _| Ok(()), create).await
 }
 
-/// Withdraw your request to join
-#[utoipa::path(delete, path = "/organizations/{org}/join-requests", operation_id = "withdraw_join_request", tag = "Join requests",
+/// Withdraw your join request
+#[utoipa::path(delete, path = "/organizations/{org}/join-requests",
+    operation_id = "withdraw_join_request", tag = "Join requests",
     responses((status = 204)))]
-pub async fn take_back(request: Request, org: Path<String>) -> HttpResponse {
+pub async fn withdraw(request: Request, org: Path<String>) -> HttpResponse {
     request
-        .answer(|call| {
-            join_requests::take_back(call, &Id(org.into_inner())).and(Reply::no_content())
+        .respond(|call| {
+            join_requests::withdraw(call, &Id(org.into_inner())).and(Reply::no_content())
         })
         .await
 }
 
 /// List join requests
 ///
-/// For admins and owners, oldest first. An answered request is gone.
-#[utoipa::path(get, path = "/organizations/{org}/join-requests", operation_id = "list_join_requests", tag = "Join requests",
-    params(("q" = Option<String>, Query, description = "Words to find in the name, address or username.")),
+/// Returns pending join requests, oldest first. Requests are deleted once they are approved or
+/// declined. Available to admins and owners.
+#[utoipa::path(get, path = "/organizations/{org}/join-requests",
+    operation_id = "list_join_requests", tag = "Join requests",
+    params(
+        ("q" = Option<String>, Query, description = "Search by name, email address or username."),
+    ),
     responses((status = 200, body = JoinRequestList), (status = 403)))]
 pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
     let (org, query) = (Id(org.into_inner()), request.query());
@@ -134,45 +145,48 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
             join_requests::list(call, &org, &query.list_request())?.1.map(JoinRequest::from),
         )
     };
-    request.answer(list).await
+    request.respond(list).await
 }
 
 /// Get a join request
 ///
-/// For admins and owners.
-#[utoipa::path(get, path = "/organizations/{org}/join-requests/{id}", operation_id = "get_join_request", tag = "Join requests",
+/// Available to admins and owners.
+#[utoipa::path(get, path = "/organizations/{org}/join-requests/{id}",
+    operation_id = "get_join_request", tag = "Join requests",
     responses((status = 200, body = JoinRequest), (status = 403)))]
 pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request
-        .answer(move |call| {
+        .respond(move |call| {
             Reply::json(&JoinRequest::from(join_requests::get(call, &Id(org), &id)?))
         })
         .await
 }
 
 /// Approve a join request
-#[utoipa::path(post, path = "/organizations/{org}/join-requests/{id}/approve", operation_id = "approve_join_request", tag = "Join requests",
+#[utoipa::path(post, path = "/organizations/{org}/join-requests/{id}/approve",
+    operation_id = "approve_join_request", tag = "Join requests",
     request_body = Option<Approval>, responses((status = 200, body = Member)))]
 pub async fn approve(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
     let (org, id) = (Id(path.0.clone()), path.into_inner().1);
-    let still_allowed = may_still_grant(&org, Permission::AnswerJoinRequests);
+    let reauthorize = require_role_grant(&org, Permission::ReviewJoinRequests);
     let approve = move |call: &mut Call, approval: Submitted<Approval>| {
         Reply::json(&Member::from(
-            join_requests::approve(call, &org, &id, approval.map(|sent| sent.role))?.1,
+            join_requests::approve(call, &org, &id, approval.map(|approval| approval.role))?.1,
         ))
     };
-    request.answer_once(body.optional(), still_allowed, approve).await
+    request.respond_idempotently(body.optional(), reauthorize, approve).await
 }
 
 /// Decline a join request
-#[utoipa::path(post, path = "/organizations/{org}/join-requests/{id}/decline", operation_id = "decline_join_request", tag = "Join requests",
+#[utoipa::path(post, path = "/organizations/{org}/join-requests/{id}/decline",
+    operation_id = "decline_join_request", tag = "Join requests",
     responses((status = 204)))]
 pub async fn decline(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
     let (org, id) = (Id(path.0.clone()), path.into_inner().1);
-    let still_allowed = still_may(&org, Permission::AnswerJoinRequests);
+    let reauthorize = require_permission(&org, Permission::ReviewJoinRequests);
     let decline = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         join_requests::decline(call, &org, &id).and(Reply::no_content())
     };
-    request.answer_once(body, still_allowed, decline).await
+    request.respond_idempotently(body, reauthorize, decline).await
 }

@@ -1,4 +1,4 @@
-//! `/organizations/{org}/domains`, and joining through one.
+//! Domains (`/organizations/{org}/domains`) and joining through a verified domain.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::members::Member;
-use super::repeats::{still_may, still_sees};
+use super::repeats::{require_permission, require_access};
 use super::request::{Reply, Request};
-use super::wire::{list_of, sent};
-use crate::domain::domains::{self, Joining};
+use super::wire::{list_of, present};
+use crate::domain::domains::{self, JoinPolicy};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::values::{PublicId, Timestamp};
 use crate::domain::{Call, Permission, Submitted};
@@ -18,9 +18,9 @@ use crate::web::body::Body;
 #[derive(Serialize, ToSchema)]
 pub struct Domain {
     id: PublicId,
-    /// In Unicode.
+    /// The domain name, in Unicode.
     name: String,
-    joining: Joining,
+    joining: JoinPolicy,
     verified: bool,
     verified_at: Option<Timestamp>,
     /// The name of the TXT record to publish, in ASCII.
@@ -36,16 +36,16 @@ list_of!(DomainList, Domain);
 pub struct NewDomain {
     #[schema(max_length = 253)]
     name: String,
-    /// By default `none`.
-    #[schema(value_type = Option<Joining>)]
+    /// Whether users with an email address at this domain can join. Defaults to `none`.
+    #[schema(value_type = Option<JoinPolicy>)]
     joining: Option<String>,
 }
 
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct DomainChanges {
-    #[serde(deserialize_with = "sent")]
-    #[schema(value_type = Joining)]
+    #[serde(deserialize_with = "present")]
+    #[schema(value_type = JoinPolicy)]
     joining: Option<String>,
 }
 
@@ -67,88 +67,99 @@ impl From<domains::Domain> for Domain {
 }
 
 /// List domains
-#[utoipa::path(get, path = "/organizations/{org}/domains", operation_id = "list_domains", tag = "Domains",
+#[utoipa::path(get, path = "/organizations/{org}/domains",
+    operation_id = "list_domains", tag = "Domains",
     responses((status = 200, body = DomainList)))]
 pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
     let (org, page) = (Id(org.into_inner()), request.query().list_request());
     request
-        .answer(move |call| DomainList::reply(domains::list(call, &org, &page)?.1.map(Into::into)))
+        .respond(move |call| DomainList::reply(domains::list(call, &org, &page)?.1.map(Into::into)))
         .await
 }
 
 /// Add a domain
 ///
-/// It counts for nothing until you have published its TXT record and verified it.
-#[utoipa::path(post, path = "/organizations/{org}/domains", operation_id = "add_domain", tag = "Domains",
+/// The domain has no effect until you publish its TXT record and verify the domain.
+#[utoipa::path(post, path = "/organizations/{org}/domains",
+    operation_id = "add_domain", tag = "Domains",
     request_body = NewDomain, responses((status = 201, body = Domain)))]
 pub async fn add(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
-    let still_allowed = still_may(&org, Permission::ManageSecurity);
+    let reauthorize = require_permission(&org, Permission::ManageSecurity);
     let add = move |call: &mut Call, new: Submitted<NewDomain>| {
         let new = new.map(|NewDomain { name, joining }| domains::NewDomain { name, joining });
         let domain = Domain::from(domains::add(call, &org, new)?);
         Ok(Reply::json(&domain)?.created(format!("{path}/{}", domain.id)))
     };
-    request.answer_once(body, still_allowed, add).await
+    request.respond_idempotently(body, reauthorize, add).await
 }
 
 /// Get a domain
-#[utoipa::path(get, path = "/organizations/{org}/domains/{id}", operation_id = "get_domain", tag = "Domains",
+#[utoipa::path(get, path = "/organizations/{org}/domains/{id}",
+    operation_id = "get_domain", tag = "Domains",
     responses((status = 200, body = Domain)))]
 pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request
-        .answer(move |call| Reply::json(&Domain::from(domains::get(call, &Id(org), &id)?.1)))
+        .respond(move |call| Reply::json(&Domain::from(domains::get(call, &Id(org), &id)?.1)))
         .await
 }
 
-/// Choose who may join from a domain
-#[utoipa::path(patch, path = "/organizations/{org}/domains/{id}", operation_id = "update_domain", tag = "Domains",
+/// Update a domain
+///
+/// Sets whether users with an email address at this domain can join the organization.
+#[utoipa::path(patch, path = "/organizations/{org}/domains/{id}",
+    operation_id = "update_domain", tag = "Domains",
     request_body = DomainChanges, responses((status = 200, body = Domain)))]
 pub async fn update(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
     let (org, id) = path.into_inner();
     let joining = body.json().map(|DomainChanges { joining }| joining);
     request
-        .answer(move |call| {
-            Reply::json(&Domain::from(domains::set_joining(call, &Id(org), &id, joining)?))
+        .respond(move |call| {
+            Reply::json(&Domain::from(domains::set_join_policy(call, &Id(org), &id, joining)?))
         })
         .await
 }
 
 /// Remove a domain
 ///
-/// Its people stay members. Their sessions and tokens from single sign-on end.
-#[utoipa::path(delete, path = "/organizations/{org}/domains/{id}", operation_id = "remove_domain", tag = "Domains",
+/// Users with an email address at this domain remain members. Their sessions and tokens created
+/// through single sign-on are revoked.
+#[utoipa::path(delete, path = "/organizations/{org}/domains/{id}",
+    operation_id = "remove_domain", tag = "Domains",
     responses((status = 204)))]
 pub async fn remove(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
-    request.answer(move |call| domains::remove(call, &Id(org), &id).and(Reply::no_content())).await
+    request.respond(move |call| domains::remove(call, &Id(org), &id).and(Reply::no_content())).await
 }
 
 /// Verify a domain
 ///
-/// Looks its TXT record up. The request has no body.
-#[utoipa::path(post, path = "/organizations/{org}/domains/{id}/verify", operation_id = "verify_domain", tag = "Domains",
+/// Looks up the domain's TXT record. The request has no body.
+#[utoipa::path(post, path = "/organizations/{org}/domains/{id}/verify",
+    operation_id = "verify_domain", tag = "Domains",
     responses((status = 200, body = Domain), (status = 424), (status = 429)))]
 pub async fn verify(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request
-        .answer(move |call| Reply::json(&Domain::from(domains::verify(call, &Id(org), &id)?)))
+        .respond(move |call| Reply::json(&Domain::from(domains::verify(call, &Id(org), &id)?)))
         .await
 }
 
-/// Join through your domain
+/// Join an organization through a domain
 ///
-/// For a verified address in a domain whose `joining` is `automatic`, unless you were a member before.
-#[utoipa::path(post, path = "/organizations/{org}/join", operation_id = "join_organization", tag = "Domains",
+/// Requires a verified email address at a domain whose `joining` is `automatic`. Former members
+/// can't rejoin this way.
+#[utoipa::path(post, path = "/organizations/{org}/join",
+    operation_id = "join_organization", tag = "Domains",
     responses((status = 201, body = Member)))]
 pub async fn join(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let org = Id(org.into_inner());
-    let still_allowed = still_sees(&org);
+    let reauthorize = require_access(&org);
     let join = move |call: &mut Call, _: Submitted<serde::de::IgnoredAny>| {
         let (organization, member) = domains::join(call, &org)?;
         let path = format!("/organizations/{}/members/{}", organization.uuid, member.user_uuid);
         Ok(Reply::json(&Member::from(member))?.created_at(path))
     };
-    request.answer_once(body, still_allowed, join).await
+    request.respond_idempotently(body, reauthorize, join).await
 }

@@ -1,4 +1,4 @@
-//! `/organizations/{org}/imports`
+//! Member imports: `/organizations/{org}/imports`.
 
 use actix_web::HttpResponse;
 use actix_web::web::{Path, Payload};
@@ -17,36 +17,42 @@ pub struct ImportResult<'a> {
     invited: i64,
     updated: i64,
     unchanged: i64,
-    /// Each person once, in the file's order.
+    /// One row per person, in file order.
     rows: Vec<ImportRow<'a>>,
-    /// Always empty: a file with errors gets a 422 that lists them.
+    /// Always empty. If the file has errors, the API returns a 422 response that lists them.
     errors: Vec<String>,
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct ImportRow<'a> {
     email: &'a str,
-    /// As the file has it. No account is renamed.
+    /// The name in the file. Imports never rename existing users.
     name: Option<&'a str>,
     role: Role,
-    /// `add`, `invite`, `update` or `unchanged`.
+    /// One of `add`, `invite`, `update` or `unchanged`.
     action: &'static str,
 }
 
-/// Import a spreadsheet
+/// Import members
 ///
-/// For admins and owners. Send a CSV, TSV or XLSX of at most 50 MiB and 200,000 rows, as the body or
-/// as the multipart field `file`. All of it is applied or none, and a repeat changes nothing.
-#[utoipa::path(post, path = "/organizations/{org}/imports", operation_id = "import_members", tag = "Import and export",
-    params(("dry_run" = Option<bool>, Query, description = "`true` only says what each row would do.")),
+/// Send a CSV, TSV or XLSX file of at most 50 MiB and 200,000 rows, either as the request body or
+/// as the multipart field `file`. The import is atomic, and repeating it has no further effect.
+/// Available to admins and owners.
+#[utoipa::path(post, path = "/organizations/{org}/imports",
+    operation_id = "import_members", tag = "Import and export",
+    params(
+        ("dry_run" = Option<bool>, Query,
+            description = "If `true`, reports the action for each row without applying any \
+                changes."),
+    ),
     responses((status = 200, body = ImportResult), (status = 429)))]
 pub async fn run(request: Request, org: Path<String>, payload: Payload) -> HttpResponse {
     let org = Id(org.into_inner());
-    // Anything but a plain no is refused, so that a slip never applies what was meant as a preview.
+    // Reject anything unrecognized, so that a typo can't turn a dry run into a real import.
     let dry_run = match request.query().iter().collect::<Vec<_>>()[..] {
         [] | [("dry_run", "false" | "0")] => Ok(false),
         [("dry_run", "true" | "1")] => Ok(true),
-        _ => Err(Error::invalid("dry_run", "The only parameter is dry_run, as true or false.")),
+        _ => Err(Error::invalid("dry_run", "Only dry_run is supported. Use true or false.")),
     };
     let upload =
         Upload::receive_for(&request.http, payload, &request.caller, &org, &uploads::IMPORT).await;
@@ -58,12 +64,12 @@ pub async fn run(request: Request, org: Path<String>, payload: Payload) -> HttpR
             imports::stage(call, &import, &plan)?;
             imports::apply(call, &org, import.uuid.as_str())?;
         }
-        report(&plan)
+        import_reply(&plan)
     };
-    request.answer(run).await
+    request.respond(run).await
 }
 
-fn report(plan: &Plan) -> Result<Reply> {
+fn import_reply(plan: &Plan) -> Result<Reply> {
     let Tally { added, invited, updated, unchanged, .. } = plan.tally;
     let rows = plan.rows().map(|(email, name, role, action)| ImportRow {
         email,

@@ -1,4 +1,4 @@
-//! `/organizations/{org}/invitations`, and `/invitations` for those who receive them.
+//! Sent invitations (`/organizations/{org}/invitations`) and received invitations (`/invitations`).
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
@@ -7,11 +7,11 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::directory::Profile;
-use super::organizations::{Organization, one};
-use super::repeats::may_still_grant;
+use super::organizations::{Organization, organization_reply};
+use super::repeats::require_role_grant;
 use super::request::{Reply, Request};
 use super::wire::list_of;
-use crate::domain::invitations::{self, Key, Sent};
+use crate::domain::invitations::{self, InvitationRef, SentInvitation};
 use crate::domain::organizations::{self, OrganizationRef::Id};
 use crate::domain::tokens::Scope;
 use crate::domain::values::{PublicId, Timestamp};
@@ -23,15 +23,15 @@ pub struct Invitation {
     id: PublicId,
     email: String,
     role: Role,
-    /// `pending` or `expired`. An answered invitation is gone.
+    /// Either `pending` or `expired`. Invitations are deleted once they are accepted or declined.
     status: &'static str,
     sender_id: PublicId,
-    /// When the membership that it leads to ends, if it does.
+    /// When the resulting membership expires. Null if the membership is permanent.
     access_expires_at: Option<Timestamp>,
     created_at: Timestamp,
-    /// When its links stop working.
+    /// When the invitation's links expire.
     expires_at: Timestamp,
-    /// The link to copy. Given only on sending and resending.
+    /// The invitation link to share. Only returned when the invitation is created or resent.
     #[serde(skip_serializing_if = "Option::is_none")]
     url: Option<String>,
 }
@@ -42,10 +42,11 @@ list_of!(InvitationList, Invitation);
 #[serde(deny_unknown_fields)]
 pub struct NewInvitation {
     email: String,
-    /// By default `member`.
+    /// The role to assign. Defaults to `member`.
     #[schema(value_type = Option<Role>)]
     role: Option<String>,
-    /// When the membership ends; by default, when your own does. Never for an owner.
+    /// When the resulting membership expires. Defaults to the expiration of your own membership. An
+    /// owner's membership can't expire.
     #[schema(value_type = Option<Timestamp>)]
     access_expires_at: Option<String>,
 }
@@ -60,19 +61,19 @@ pub struct ReceivedInvitation {
 
 #[derive(Serialize, ToSchema)]
 pub struct ReceivedInvitations {
-    /// The latest 100.
+    /// The 100 most recent invitations.
     data: Vec<ReceivedInvitation>,
     /// Always null.
     next_cursor: Option<String>,
 }
 
-/// Names an invitation by either `token` or `id`.
+/// Identifies an invitation by either `token` or `id`.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct InvitationKey {
-    /// The last part of its link.
+    /// The last path segment of the invitation link.
     token: Option<String>,
-    /// From the list of your own.
+    /// The ID of an invitation that you received, from `GET /invitations`.
     #[schema(value_type = Option<PublicId>)]
     id: Option<String>,
 }
@@ -104,28 +105,32 @@ impl From<invitations::Invitation> for Invitation {
     }
 }
 
-impl From<Sent> for Invitation {
-    fn from(Sent { invitation, url }: Sent) -> Self {
+impl From<SentInvitation> for Invitation {
+    fn from(SentInvitation { invitation, url }: SentInvitation) -> Self {
         Self { url: Some(url), ..invitation.into() }
     }
 }
 
-fn key(sent: Submitted<InvitationKey>) -> Submitted<Key> {
-    match sent? {
-        InvitationKey { token: Some(secret), id: None } => Ok(Key::Secret(secret)),
-        InvitationKey { token: None, id: Some(id) } => Ok(Key::Id(id)),
-        _ => Err(Error::invalid("token", "Give either token or id.")),
+fn parse_key(input: Submitted<InvitationKey>) -> Submitted<InvitationRef> {
+    match input? {
+        InvitationKey { token: Some(secret), id: None } => Ok(InvitationRef::Secret(secret)),
+        InvitationKey { token: None, id: Some(id) } => Ok(InvitationRef::Id(id)),
+        _ => Err(Error::invalid("token", "Specify either token or id.")),
     }
 }
 
 /// List invitations
 ///
-/// For admins and owners. An expired one stays for 90 days.
-#[utoipa::path(get, path = "/organizations/{org}/invitations", operation_id = "list_invitations", tag = "Invitations",
+/// Expired invitations are kept for 90 days. Available to admins and owners.
+#[utoipa::path(get, path = "/organizations/{org}/invitations",
+    operation_id = "list_invitations", tag = "Invitations",
     params(
-        ("q" = Option<String>, Query, description = "Words to find in the address."),
-        ("status" = Option<String>, Query, description = "`pending` or `expired`."),
-        ("sort" = Option<String>, Query, description = "`expires_at` (default), `created_at` or `email`; a leading `-` reverses it."),
+        ("q" = Option<String>, Query, description = "Search by email address."),
+        ("status" = Option<String>, Query,
+            description = "Filter by status: `pending` or `expired`."),
+        ("sort" = Option<String>, Query,
+            description = "Sort by `expires_at` (default), `created_at` or `email`. Prefix with \
+                `-` for descending order."),
     ),
     responses((status = 200, body = InvitationList), (status = 403)))]
 pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
@@ -134,17 +139,19 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
         let (_, page) = invitations::list(call, &org, &query.list_request(), query.get("status"))?;
         InvitationList::reply(page.map(Invitation::from))
     };
-    request.answer(list).await
+    request.respond(list).await
 }
 
-/// Invite someone
+/// Create an invitation
 ///
-/// For those who may add members. It is mailed if the server sends mail, holds a seat, and lasts seven days.
-#[utoipa::path(post, path = "/organizations/{org}/invitations", operation_id = "create_invitation", tag = "Invitations",
+/// The invitation uses a seat and expires after seven days. If email is configured, it is also sent
+/// by email. Requires permission to add members.
+#[utoipa::path(post, path = "/organizations/{org}/invitations",
+    operation_id = "create_invitation", tag = "Invitations",
     request_body = NewInvitation, responses((status = 201, body = Invitation), (status = 429)))]
 pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
-    let still_allowed = may_still_grant(&org, Permission::AddMembers);
+    let reauthorize = require_role_grant(&org, Permission::AddMembers);
     let invite = move |call: &mut Call, new: Submitted<NewInvitation>| {
         let new = new.map(|NewInvitation { email, role, access_expires_at }| {
             invitations::NewInvitation { to: email, role, access_expires_at }
@@ -152,88 +159,95 @@ pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResp
         let invitation = Invitation::from(invitations::invite(call, &org, new)?);
         Ok(Reply::json(&invitation)?.created(format!("{path}/{}", invitation.id)))
     };
-    request.answer_once(body, still_allowed, invite).await
+    request.respond_idempotently(body, reauthorize, invite).await
 }
 
 /// Get an invitation
-#[utoipa::path(get, path = "/organizations/{org}/invitations/{id}", operation_id = "get_invitation", tag = "Invitations",
+#[utoipa::path(get, path = "/organizations/{org}/invitations/{id}",
+    operation_id = "get_invitation", tag = "Invitations",
     responses((status = 200, body = Invitation), (status = 403)))]
 pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request
-        .answer(move |call| Reply::json(&Invitation::from(invitations::get(call, &Id(org), &id)?)))
+        .respond(move |call| Reply::json(&Invitation::from(invitations::get(call, &Id(org), &id)?)))
         .await
 }
 
 /// Resend an invitation
 ///
-/// It gets new links and seven more days, in your name. The earlier links stop working.
-#[utoipa::path(post, path = "/organizations/{org}/invitations/{id}/resend", operation_id = "resend_invitation", tag = "Invitations",
+/// Generates new links that are valid for seven days, and makes you the sender. The previous links
+/// stop working.
+#[utoipa::path(post, path = "/organizations/{org}/invitations/{id}/resend",
+    operation_id = "resend_invitation", tag = "Invitations",
     responses((status = 200, body = Invitation), (status = 429)))]
 pub async fn resend(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
     let (org, id) = (Id(path.0.clone()), path.into_inner().1);
-    let still_allowed = may_still_grant(&org, Permission::ManageInvitations);
+    let reauthorize = require_role_grant(&org, Permission::ManageInvitations);
     let resend = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         Reply::json(&Invitation::from(invitations::resend(call, &org, &id)?.1))
     };
-    request.answer_once(body, still_allowed, resend).await
+    request.respond_idempotently(body, reauthorize, resend).await
 }
 
 /// Revoke an invitation
-#[utoipa::path(delete, path = "/organizations/{org}/invitations/{id}", operation_id = "revoke_invitation", tag = "Invitations",
+#[utoipa::path(delete, path = "/organizations/{org}/invitations/{id}",
+    operation_id = "revoke_invitation", tag = "Invitations",
     responses((status = 204)))]
 pub async fn revoke(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request
-        .answer(move |call| invitations::revoke(call, &Id(org), &id).and(Reply::no_content()))
+        .respond(move |call| invitations::revoke(call, &Id(org), &id).and(Reply::no_content()))
         .await
 }
 
-/// List your own invitations
+/// List your invitations
 ///
-/// The pending ones to your address, if it is verified. Not for a bound token.
+/// Returns the pending invitations for your email address, if that email address is verified. Not
+/// available to tokens restricted to selected organizations.
 #[utoipa::path(get, path = "/invitations", operation_id = "list_received_invitations", tag = "You",
     responses((status = 200, body = ReceivedInvitations), (status = 403)))]
-pub async fn received(request: Request) -> HttpResponse {
+pub async fn list_received(request: Request) -> HttpResponse {
     let list = |call: &mut Call| {
-        let received = invitations::received(call)?;
-        let shape = |invitations::Received { invitation, organization, .. }| ReceivedInvitation {
+        let received = invitations::list_received(call)?;
+        let to_wire = |invitations::ReceivedInvitation { invitation, organization, .. }| ReceivedInvitation {
             id: invitation.uuid,
             organization: organizations::Profile::of(organization, call.rules()).into(),
             role: invitation.role,
             expires_at: invitation.expires_at,
         };
         Reply::json(&ReceivedInvitations {
-            data: received.into_iter().map(shape).collect(),
+            data: received.into_iter().map(to_wire).collect(),
             next_cursor: None,
         })
     };
-    request.answer(list).await
+    request.respond(list).await
 }
 
 /// Accept an invitation
 ///
-/// Your address must be the invited one. It gives no more than its sender may give now.
+/// Your email address must match the invitation. An invitation can't grant more access than its
+/// sender is currently allowed to grant.
 #[utoipa::path(post, path = "/invitations/accept", operation_id = "accept_invitation", tag = "You",
     request_body = InvitationKey, responses((status = 200, body = Organization), (status = 404)))]
 pub async fn accept(request: Request, body: Body) -> HttpResponse {
-    let still_member =
-        |call: &mut Call, first: &Reply| organizations::get(call, &Id(first.field("id"))).map(drop);
+    let reauthorize =
+        |call: &mut Call, original: &Reply| organizations::get(call, &Id(original.field("id"))).map(drop);
     request
-        .alone()
-        .answer_once(body, still_member, |call, sent| {
-            one(invitations::accept(call, key(sent))?, call)
+        .exclusive()
+        .respond_idempotently(body, reauthorize, |call, input| {
+            organization_reply(invitations::accept(call, parse_key(input))?, call)
         })
         .await
 }
 
 /// Decline an invitation
-#[utoipa::path(post, path = "/invitations/decline", operation_id = "decline_invitation", tag = "You",
+#[utoipa::path(post, path = "/invitations/decline",
+    operation_id = "decline_invitation", tag = "You",
     request_body = InvitationKey, responses((status = 204), (status = 404)))]
 pub async fn decline(request: Request, body: Body) -> HttpResponse {
-    let decline = |call: &mut Call, sent| {
+    let decline = |call: &mut Call, input| {
         users::require_scope(call, Scope::Write)?;
-        invitations::decline(call, &key(sent)?).and(Reply::no_content())
+        invitations::decline(call, &parse_key(input)?).and(Reply::no_content())
     };
-    request.answer_once(body, |_, _| Ok(()), decline).await
+    request.respond_idempotently(body, |_, _| Ok(()), decline).await
 }

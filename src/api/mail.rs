@@ -1,10 +1,10 @@
-//! `/admin/mail`
+//! Email delivery status and test emails: `/admin/mail`.
 
 use actix_web::HttpResponse;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::repeats::still_administrator;
+use super::repeats::require_administrator;
 use super::request::{Reply, Request};
 use crate::domain::values::Timestamp;
 use crate::domain::{Call, Submitted, mail};
@@ -16,7 +16,7 @@ pub struct MailStatus {
     configured: bool,
     waiting: i64,
     given_up: i64,
-    /// The latest 50 messages that have failed at least once.
+    /// The 50 most recent emails that have failed at least once.
     failures: Vec<MailFailure>,
 }
 
@@ -26,7 +26,7 @@ pub struct MailFailure {
     kind: String,
     attempts: i64,
     error: Option<String>,
-    /// Null once it has been given up.
+    /// The time of the next attempt. Null if the email will not be retried.
     next_attempt_at: Option<Timestamp>,
     created_at: Timestamp,
 }
@@ -34,17 +34,19 @@ pub struct MailFailure {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct TestMessage {
-    /// By default, your own.
+    /// The recipient. Defaults to your own email address.
     email: Option<String>,
 }
 
-/// See what mail waits or has failed
+/// Get email delivery status
+///
+/// Reports queued and failed emails.
 #[utoipa::path(get, path = "/admin/mail", operation_id = "get_mail_status", tag = "Administration",
     responses((status = 200, body = MailStatus)))]
 pub async fn status(request: Request) -> HttpResponse {
     let status = |call: &mut Call| {
-        let mail::Trouble { waiting, given_up, failures } = mail::trouble(call)?;
-        let shape =
+        let mail::QueueStatus { waiting, failed, failures } = mail::queue_status(call)?;
+        let to_wire =
             |mail::Failure { recipient, kind, attempts, last_error, due_at, created_at }| {
                 MailFailure {
                     recipient,
@@ -55,23 +57,26 @@ pub async fn status(request: Request) -> HttpResponse {
                     created_at,
                 }
             };
-        let failures = failures.into_iter().map(shape).collect();
+        let failures = failures.into_iter().map(to_wire).collect();
         Reply::json(&MailStatus {
             configured: call.rules().sends_mail,
             waiting,
-            given_up,
+            given_up: failed,
             failures,
         })
     };
-    request.answer(status).await
+    request.respond(status).await
 }
 
-/// Queue a test message
-#[utoipa::path(post, path = "/admin/mail/test", operation_id = "send_test_mail", tag = "Administration",
+/// Send a test email
+///
+/// Queues a test email for delivery.
+#[utoipa::path(post, path = "/admin/mail/test",
+    operation_id = "send_test_mail", tag = "Administration",
     request_body = Option<TestMessage>, responses((status = 204)))]
 pub async fn test(request: Request, body: Body) -> HttpResponse {
     let send = |call: &mut Call, test: Submitted<TestMessage>| {
         mail::send_test(call, test.map(|test| test.email)).and(Reply::no_content())
     };
-    request.answer_once(body.optional(), still_administrator, send).await
+    request.respond_idempotently(body.optional(), require_administrator, send).await
 }

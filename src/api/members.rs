@@ -1,14 +1,14 @@
-//! `/organizations/{org}/members`
+//! Members: `/organizations/{org}/members`.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::repeats::may_still_grant;
+use super::repeats::require_role_grant;
 use super::request::{Reply, Request};
-use super::wire::{list_of, sent};
-use crate::domain::members::{self, Filter, Newcomer};
+use super::wire::{list_of, present};
+use crate::domain::members::{self, Filter, UserRef};
 use crate::domain::organizations::{self, OrganizationRef::Id};
 use crate::domain::values::{PublicId, Timestamp};
 use crate::domain::{Call, Error, Permission, Role, RoleRequest, Submitted};
@@ -21,27 +21,28 @@ pub struct Member {
     username: String,
     name: String,
     role: Role,
-    /// The roles that they have through teams, beside their own.
+    /// The roles that the member has through teams, in addition to `role`.
     team_roles: Vec<Role>,
-    /// When they joined.
+    /// When the member joined.
     created_at: Timestamp,
-    /// When their access ends, if it does.
+    /// When the membership expires. Null if the membership is permanent.
     expires_at: Option<Timestamp>,
 }
 
 list_of!(MemberList, Member);
 
-/// Names an existing account by either `email` or `user_id`.
+/// Identifies an existing user by either `email` or `user_id`.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NewMember {
     email: Option<String>,
     #[schema(value_type = Option<PublicId>)]
     user_id: Option<String>,
-    /// By default `member`.
+    /// The role to assign. Defaults to `member`.
     #[schema(value_type = Option<Role>)]
     role: Option<String>,
-    /// By default, when your own membership does. Never for an owner.
+    /// When the membership expires. Defaults to the expiration of your own membership. An owner's
+    /// membership can't expire.
     #[schema(value_type = Option<Timestamp>)]
     expires_at: Option<String>,
 }
@@ -49,11 +50,12 @@ pub struct NewMember {
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct MemberChanges {
-    #[serde(deserialize_with = "sent")]
+    #[serde(deserialize_with = "present")]
     #[schema(value_type = Role)]
     role: Option<String>,
-    /// Null makes the membership permanent, and so does becoming an owner.
-    #[serde(deserialize_with = "sent")]
+    /// When the membership expires. Set to null to make the membership permanent. Promoting the
+    /// member to owner also makes the membership permanent.
+    #[serde(deserialize_with = "present")]
     #[schema(value_type = Option<Timestamp>)]
     expires_at: Option<Option<String>>,
 }
@@ -63,9 +65,9 @@ impl TryFrom<NewMember> for members::NewMember {
 
     fn try_from(NewMember { email, user_id, role, expires_at }: NewMember) -> Submitted<Self> {
         let account = match (email, user_id) {
-            (Some(email), None) => Newcomer::Email(email),
-            (None, Some(id)) => Newcomer::Id(id),
-            _ => return Err(Error::invalid("email", "Give either email or user_id.")),
+            (Some(email), None) => UserRef::Email(email),
+            (None, Some(id)) => UserRef::Id(id),
+            _ => return Err(Error::invalid("email", "Specify either email or user_id.")),
         };
         Ok(Self { account, role: role.map(RoleRequest::Named), expires_at })
     }
@@ -82,13 +84,19 @@ impl From<members::Member> for Member {
 }
 
 /// List members
-#[utoipa::path(get, path = "/organizations/{org}/members", operation_id = "list_members", tag = "Members",
+#[utoipa::path(get, path = "/organizations/{org}/members",
+    operation_id = "list_members", tag = "Members",
     params(
-        ("q" = Option<String>, Query, description = "Words to find in the name, address or username."),
-        ("role" = Option<Role>, Query, description = "Only the members with this role."),
-        ("email" = Option<String>, Query, description = "Only the member with this address."),
-        ("two_factor" = Option<bool>, Query, description = "Only those with a second factor, or without. Needs `members:update`."),
-        ("sort" = Option<String>, Query, description = "`name` (default), `email` or `created_at`; a leading `-` reverses it."),
+        ("q" = Option<String>, Query, description = "Search by name, email address or username."),
+        ("role" = Option<Role>, Query, description = "Only return members with this role."),
+        ("email" = Option<String>, Query,
+            description = "Only return the member with this email address."),
+        ("two_factor" = Option<bool>, Query,
+            description = "Filter by whether two-factor authentication is enabled. Requires the \
+                `members:update` permission."),
+        ("sort" = Option<String>, Query,
+            description = "Sort by `name` (default), `email` or `created_at`. Prefix with `-` for \
+                descending order."),
     ),
     responses((status = 200, body = MemberList)))]
 pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
@@ -103,19 +111,21 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
         let (_, page) = members::list(call, &org, &query.list_request(), &filter)?;
         MemberList::reply(page.map(Member::from))
     };
-    request.answer(list).await
+    request.respond(list).await
 }
 
 /// Add a member
 ///
-/// For admins and owners, and for members if `members_can_invite`. Nobody gives a role above their own.
-#[utoipa::path(post, path = "/organizations/{org}/members", operation_id = "add_member", tag = "Members",
+/// Available to admins and owners, and to members if `members_can_invite` is true. You can't assign
+/// a role higher than your own.
+#[utoipa::path(post, path = "/organizations/{org}/members",
+    operation_id = "add_member", tag = "Members",
     request_body = NewMember, responses((status = 201, body = Member), (status = 429)))]
 pub async fn add(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
-    let (same_org, may_grant) = (org.clone(), may_still_grant(&org, Permission::AddMembers));
-    let still_allowed = move |call: &mut Call, first: &Reply| {
-        may_grant(call, first)?;
+    let (same_org, may_grant) = (org.clone(), require_role_grant(&org, Permission::AddMembers));
+    let reauthorize = move |call: &mut Call, original: &Reply| {
+        may_grant(call, original)?;
         let access = organizations::get(call, &same_org)?;
         members::may_add(call.rules(), &access)
     };
@@ -123,23 +133,26 @@ pub async fn add(request: Request, org: Path<String>, body: Body) -> HttpRespons
         let member = Member::from(members::add(call, &org, new.and_then(TryInto::try_into))?);
         Ok(Reply::json(&member)?.created(format!("{path}/{}", member.user_id)))
     };
-    request.answer_once(body, still_allowed, add).await
+    request.respond_idempotently(body, reauthorize, add).await
 }
 
 /// Get a member
-#[utoipa::path(get, path = "/organizations/{org}/members/{user_id}", operation_id = "get_member", tag = "Members",
+#[utoipa::path(get, path = "/organizations/{org}/members/{user_id}",
+    operation_id = "get_member", tag = "Members",
     responses((status = 200, body = Member)))]
 pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, user) = path.into_inner();
     request
-        .answer(move |call| Reply::json(&Member::from(members::get(call, &Id(org), &user)?.1)))
+        .respond(move |call| Reply::json(&Member::from(members::get(call, &Id(org), &user)?.1)))
         .await
 }
 
-/// Change a member's role or expiry
+/// Update a member
 ///
-/// Admins move people between member and admin; owners give any role. The last owner stays one.
-#[utoipa::path(patch, path = "/organizations/{org}/members/{user_id}", operation_id = "update_member", tag = "Members",
+/// Changes a member's role or expiration. Admins can change roles between `member` and `admin`.
+/// Owners can assign any role. The last owner can't be demoted.
+#[utoipa::path(patch, path = "/organizations/{org}/members/{user_id}",
+    operation_id = "update_member", tag = "Members",
     request_body = MemberChanges, responses((status = 200, body = Member)))]
 pub async fn update(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
     let (org, user) = path.into_inner();
@@ -149,7 +162,7 @@ pub async fn update(request: Request, path: Path<(String, String)>, body: Body) 
         if_unchanged: None,
     });
     request
-        .answer(move |call| {
+        .respond(move |call| {
             Reply::json(&Member::from(members::update(call, &Id(org), &user, changes)?))
         })
         .await
@@ -157,12 +170,13 @@ pub async fn update(request: Request, path: Path<(String, String)>, body: Body) 
 
 /// Remove a member
 ///
-/// With your own id, you leave. The last owner can't go.
-#[utoipa::path(delete, path = "/organizations/{org}/members/{user_id}", operation_id = "remove_member", tag = "Members",
+/// Pass your own user ID to leave the organization. The last owner can't be removed.
+#[utoipa::path(delete, path = "/organizations/{org}/members/{user_id}",
+    operation_id = "remove_member", tag = "Members",
     responses((status = 204)))]
 pub async fn remove(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, user) = path.into_inner();
     request
-        .answer(move |call| members::remove(call, &Id(org), &user).and(Reply::no_content()))
+        .respond(move |call| members::remove(call, &Id(org), &user).and(Reply::no_content()))
         .await
 }

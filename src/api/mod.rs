@@ -1,4 +1,4 @@
-//! orgdesk's own JSON API, under `/api/v2`.
+//! The native JSON API, served under `/api/v2`.
 
 mod checks;
 mod deliveries;
@@ -36,7 +36,7 @@ use actix_web::middleware::from_fn;
 use actix_web::web::{ServiceConfig, resource, scope, to};
 use actix_web::{HttpRequest, HttpResponse};
 
-use crate::domain::{Error, Thing};
+use crate::domain::{Error, Entity};
 use crate::web::gate::{self, FrontEnd};
 use crate::web::{self, Site};
 
@@ -47,7 +47,7 @@ pub fn routes(routes: &mut ServiceConfig, site: &Site) {
         .service(resource("/openapi.json").get(openapi::serve))
         .service(resource("/me").get(users::me))
         .service(resource("/directory").get(directory::search))
-        .service(resource("/invitations").get(invitations::received))
+        .service(resource("/invitations").get(invitations::list_received))
         .service(resource("/invitations/accept").post(invitations::accept))
         .service(resource("/invitations/decline").post(invitations::decline))
         .service(resource("/organizations").get(organizations::list).post(organizations::create))
@@ -55,12 +55,12 @@ pub fn routes(routes: &mut ServiceConfig, site: &Site) {
             scope("/organizations/{org}")
                 .configure(access)
                 .configure(organization)
-                .configure(people)
+                .configure(membership)
                 .configure(security)
-                .configure(history),
+                .configure(events_and_webhooks),
         )
-        .service(scope("/admin").configure(administration).configure(history))
-        .default_service(to(no_such_route))
+        .service(scope("/admin").configure(administration).configure(events_and_webhooks))
+        .default_service(to(route_not_found))
         .wrap(web::session::middleware(site))
         .wrap(from_fn(gate::guard::<Api>));
     routes.service(api).service(resource("/api/docs").get(reference::page));
@@ -73,18 +73,18 @@ fn organization(routes: &mut ServiceConfig) {
         .service(resource("/logo").put(upload_logo).delete(purge_logo))
         .service(resource("/transfer").post(transfer))
         .service(resource("/overview").get(overview::get))
-        .service(resource("/export").get(exports::everything))
+        .service(resource("/export").get(exports::organization))
         .service(resource("/subscription").get(subscriptions::get).put(subscriptions::set))
         .service(resource("/resources").get(resources::list).post(resources::register))
         .service(resource("/resources/{id}").get(resources::get).delete(resources::remove))
-        .default_service(to(no_such_route));
+        .default_service(to(route_not_found));
 }
 
-fn people(routes: &mut ServiceConfig) {
+fn membership(routes: &mut ServiceConfig) {
     routes
         .service(resource("/members").get(members::list).post(members::add))
         .service(resource("/members.csv").get(exports::members))
-        .service(resource("/members/bulk").post(leavers::change_many))
+        .service(resource("/members/bulk").post(leavers::bulk_update))
         .service(
             resource("/members/{user_id}")
                 .get(members::get)
@@ -98,8 +98,8 @@ fn people(routes: &mut ServiceConfig) {
         .service(
             resource("/join-requests")
                 .get(directory::list)
-                .post(directory::ask)
-                .delete(directory::take_back),
+                .post(directory::create)
+                .delete(directory::withdraw),
         )
         .service(resource("/join-requests/{id}").get(directory::get))
         .service(resource("/join-requests/{id}/approve").post(directory::approve))
@@ -108,8 +108,8 @@ fn people(routes: &mut ServiceConfig) {
 
 fn access(routes: &mut ServiceConfig) {
     routes
-        .service(resource("/check").get(checks::one).post(checks::many))
-        .service(resource("/members/{user_id}/permissions").get(checks::all))
+        .service(resource("/check").get(checks::check).post(checks::check_many))
+        .service(resource("/members/{user_id}/permissions").get(checks::list_permissions))
         .service(resource("/roles").get(roles::list).post(roles::create))
         .service(
             resource("/roles/{key}").get(roles::get).patch(roles::update).delete(roles::delete),
@@ -145,8 +145,8 @@ fn security(routes: &mut ServiceConfig) {
         .service(resource("/scim-tokens/{id}").get(scim_tokens::get).delete(scim_tokens::revoke));
 }
 
-/// What an organization has, and the installation too.
-fn history(routes: &mut ServiceConfig) {
+/// Event and webhook routes, mounted for both an organization and the instance.
+fn events_and_webhooks(routes: &mut ServiceConfig) {
     routes
         .service(resource("/events").get(events::list))
         .service(resource("/events.csv").get(events::export))
@@ -180,18 +180,18 @@ fn administration(routes: &mut ServiceConfig) {
         .service(resource("/users/{id}/two-factor").delete(users::reset_two_factor))
         .service(resource("/users/{id}/tokens").get(tokens::list).post(tokens::create))
         .service(resource("/users/{id}/tokens/{token_id}").get(tokens::get).delete(tokens::revoke))
-        .default_service(to(no_such_route));
+        .default_service(to(route_not_found));
 }
 
-/// A nested scope doesn't inherit this from the one around it.
-async fn no_such_route() -> HttpResponse {
-    Api::refusal(Error::NotFound(Thing::Route))
+/// Set on each scope, because a nested scope doesn't inherit its parent's default service.
+async fn route_not_found() -> HttpResponse {
+    Api::error_response(Error::NotFound(Entity::Route))
 }
 
 struct Api;
 
 impl FrontEnd for Api {
-    fn refusal(error: Error) -> HttpResponse {
+    fn error_response(error: Error) -> HttpResponse {
         problem::Problem::from(error).respond()
     }
 

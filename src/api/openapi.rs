@@ -1,4 +1,4 @@
-//! The OpenAPI document: the handlers' annotations, plus the conventions that all routes follow.
+//! Builds the OpenAPI document from handler annotations and the conventions all routes share.
 
 use std::sync::LazyLock;
 
@@ -14,40 +14,52 @@ use super::{
     subscriptions, teams, tokens, users, webhooks,
 };
 
-const INTRODUCTION: &str = "Organizations, their members, and the users and tokens of an installation.
+const INTRODUCTION: &str = "Manage an instance's organizations, members, users and tokens.
 
-Bodies are JSON. Ids are UUIDs, and times are RFC 3339 in UTC. `PATCH` changes the fields that it \
-names, and `null` clears one. A list has `data` and `next_cursor`; send that back as `cursor` until \
-it is null.
+Request and response bodies are JSON. IDs are UUIDs, and timestamps are RFC 3339 in UTC. `PATCH` \
+updates only the fields in the request, and `null` clears a field. List responses contain `data` \
+and `next_cursor`. To get the next page, pass `next_cursor` as `cursor`. On the last page, \
+`next_cursor` is null.
 
-An error is an RFC 9457 problem with a stable `code`, and changes nothing. An organization that you \
-don't belong to answers 404, like one that doesn't exist. Routes under `/admin` need an `admin` token.";
+Errors are RFC 9457 problem details with a stable `code`. A request that fails makes no changes. \
+Requests for an organization that you don't belong to return 404, as if the organization didn't \
+exist. Routes under `/admin` require a token with the `admin` scope.";
 
 #[derive(OpenApi)]
 #[openapi(
     info(title = "orgdesk API", version = "2", description = INTRODUCTION),
     paths(
-        users::me, invitations::received, invitations::accept, invitations::decline,
-        organizations::list, organizations::create, organizations::get, organizations::update, organizations::delete,
+        users::me, invitations::list_received, invitations::accept, invitations::decline,
+        organizations::list, organizations::create, organizations::get, organizations::update,
+        organizations::delete,
         organizations::upload_logo, organizations::purge_logo, organizations::transfer,
-        members::list, members::add, members::get, members::update, members::remove, leavers::change_many,
-        invitations::list, invitations::create, invitations::get, invitations::resend, invitations::revoke,
-        directory::search, directory::ask, directory::take_back, directory::list, directory::get, directory::approve, directory::decline,
-        roles::list, roles::create, roles::get, roles::update, roles::delete, checks::one, checks::many, checks::all,
+        members::list, members::add, members::get, members::update, members::remove,
+        leavers::bulk_update,
+        invitations::list, invitations::create, invitations::get, invitations::resend,
+        invitations::revoke,
+        directory::search, directory::create, directory::withdraw, directory::list, directory::get,
+        directory::approve, directory::decline,
+        roles::list, roles::create, roles::get, roles::update, roles::delete, checks::check,
+        checks::check_many, checks::list_permissions,
         teams::list, teams::create, teams::get, teams::update, teams::delete,
         teams::members, teams::add_member, teams::remove_member,
         events::list, events::export, review::list, review::export, overview::get,
-        webhooks::list, webhooks::create, webhooks::get, webhooks::update, webhooks::delete, webhooks::rotate_secret,
-        deliveries::test, deliveries::list, deliveries::get, deliveries::replay, deliveries::replay_failed,
+        webhooks::list, webhooks::create, webhooks::get, webhooks::update, webhooks::delete,
+        webhooks::rotate_secret,
+        deliveries::test, deliveries::list, deliveries::get, deliveries::replay,
+        deliveries::replay_failed,
         security::get, security::update, domains::list, domains::add, domains::get, domains::update,
-        domains::remove, domains::verify, domains::join, sso::get, sso::set, sso::update, sso::remove,
+        domains::remove, domains::verify, domains::join, sso::get, sso::set, sso::update,
+        sso::remove,
         scim_tokens::list, scim_tokens::create, scim_tokens::get, scim_tokens::revoke,
-        imports::run, exports::members, exports::everything,
+        imports::run, exports::members, exports::organization,
         subscriptions::get, subscriptions::set,
         resources::list, resources::register, resources::get, resources::remove,
         organizations::list_all,
-        users::list, users::create, users::get, users::update, users::delete, users::create_password_link,
-        users::create_sign_in_link, users::reset_two_factor, leavers::offboard, mail::status, mail::test,
+        users::list, users::create, users::get, users::update, users::delete,
+        users::create_password_link,
+        users::create_sign_in_link, users::reset_two_factor, leavers::offboard, mail::status,
+        mail::test,
         tokens::list, tokens::create, tokens::get, tokens::revoke,
     ),
     components(schemas(Problem))
@@ -59,7 +71,7 @@ pub static DOCUMENT: LazyLock<Value> = LazyLock::new(|| {
     document["security"] = json!([{ "token": [] }]);
     document["components"]["securitySchemes"] =
         json!({ "token": { "type": "http", "scheme": "bearer" } });
-    mirror_for_the_installation(&mut document["paths"]);
+    add_admin_paths(&mut document["paths"]);
     let mut paths = serde_json::Map::new();
     for (path, item) in entries(&mut document["paths"]) {
         for (method, operation) in entries(item) {
@@ -73,7 +85,7 @@ pub static DOCUMENT: LazyLock<Value> = LazyLock::new(|| {
     document["paths"][format!("{PREFIX}/organizations/{{org}}/imports")]["post"]["requestBody"] =
         file_body("file");
     for (_, schema) in entries(&mut document["components"]["schemas"]) {
-        tidy(schema);
+        remove_defaults(schema);
     }
     document
 });
@@ -82,8 +94,9 @@ pub async fn serve() -> HttpResponse {
     HttpResponse::Ok().json(&*DOCUMENT)
 }
 
-/// The handlers of an organization's events and webhooks serve the installation's too.
-fn mirror_for_the_installation(paths: &mut Value) {
+/// Documents the event and webhook routes under `/admin`, where the same handlers serve the
+/// instance.
+fn add_admin_paths(paths: &mut Value) {
     for (path, item) in entries(&mut paths.clone()) {
         let rest = path.strip_prefix("/organizations/{org}").unwrap_or_default();
         if !rest.starts_with("/events") && !rest.starts_with("/webhooks") {
@@ -94,7 +107,7 @@ fn mirror_for_the_installation(paths: &mut Value) {
             operation["operationId"] = format!("admin_{id}").into();
             operation["tags"] = json!(["The installation's events and webhooks"]);
             operation["description"] =
-                "As for an organization, but for the whole installation.".into();
+                "Works like the organization endpoint, but applies to the whole instance.".into();
         }
         paths[format!("/admin{rest}")] = item.take();
     }
@@ -110,31 +123,31 @@ fn add_conventions(path: &str, method: &str, operation: &mut Value) {
 
     let names = path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'));
     let id = |name| {
-        let schema = reference(if name == "key" { "Role" } else { "Id" });
+        let schema = schema_ref(if name == "key" { "Role" } else { "Id" });
         json!({ "name": name, "in": "path", "required": true, "schema": schema })
     };
     let mut parameters: Vec<Value> = names.map(id).collect();
     let declared = operation["parameters"].as_array().into_iter().flatten();
     parameters.extend(declared.filter(|parameter| parameter["in"] != "path").cloned());
-    let mut parameter = |place: &str, name: &str, schema: Value, description: &str| {
+    let mut parameter = |location: &str, name: &str, schema: Value, description: &str| {
         parameters.push(
-            json!({ "name": name, "in": place, "description": description, "schema": schema }),
+            json!({ "name": name, "in": location, "description": description, "schema": schema }),
         );
     };
     let text = || json!({ "type": "string" });
     if is_list {
         let limit = json!({ "type": "integer", "minimum": 1, "maximum": 1000, "default": 50 });
-        parameter("query", "limit", limit, "How many to give, from 1 to 1,000; by default 50.");
-        parameter("query", "cursor", text(), "The `next_cursor` of the page before.");
+        parameter("query", "limit", limit, "The page size, from 1 to 1,000. Defaults to 50.");
+        parameter("query", "cursor", text(), "The `next_cursor` from the previous page.");
     }
-    // These need no key: a repeat changes nothing.
+    // These routes are already idempotent, so they need no key.
     if method == "post" && !["/imports", "/check", "/verify"].iter().any(|end| path.ends_with(end))
     {
         parameter(
             "header",
             "Idempotency-Key",
             text(),
-            "For a day, a repeat with this key gets the first result.",
+            "Retries with the same key within 24 hours return the original response.",
         );
     }
     if is_versioned && is_write {
@@ -142,14 +155,14 @@ fn add_conventions(path: &str, method: &str, operation: &mut Value) {
             "header",
             "If-Match",
             text(),
-            "The `ETag` that you last saw; 412 if it has changed.",
+            "The `ETag` from your last read. Returns 412 if the organization has changed since.",
         );
     } else if is_versioned {
         parameter(
             "header",
             "If-None-Match",
             text(),
-            "The `ETag` that you hold; 304 if it is current.",
+            "The `ETag` of your cached copy. Returns 304 if the organization hasn't changed.",
         );
         operation["responses"]["304"] = json!({});
     }
@@ -182,7 +195,7 @@ fn describe_response(status: &str, response: &mut Value) {
     let code = StatusCode::from_bytes(status.as_bytes()).unwrap_or_default();
     response["description"] = code.canonical_reason().into();
     if code.as_u16() >= 400 {
-        response["content"] = json!({ problem::MEDIA_TYPE: { "schema": reference("Problem") } });
+        response["content"] = json!({ problem::MEDIA_TYPE: { "schema": schema_ref("Problem") } });
     }
     let headers = [
         ("X-Request-Id", true),
@@ -190,7 +203,7 @@ fn describe_response(status: &str, response: &mut Value) {
         (
             "ETag",
             status == "304"
-                || response["content"]["application/json"]["schema"] == reference("Organization"),
+                || response["content"]["application/json"]["schema"] == schema_ref("Organization"),
         ),
         ("Retry-After", matches!(status, "429" | "503")),
     ];
@@ -199,8 +212,9 @@ fn describe_response(status: &str, response: &mut Value) {
     }
 }
 
-/// An absent field leaves things as they are. A generated client must not send a default for it.
-fn tidy(schema: &mut Value) {
+/// Removes `default` from properties. An omitted field is left unchanged, so a generated client
+/// must not send a default value for it.
+fn remove_defaults(schema: &mut Value) {
     let properties = schema.get_mut("properties").into_iter().flat_map(entries);
     for property in properties.filter_map(|(_, property)| property.as_object_mut()) {
         property.shift_remove("default");
@@ -216,7 +230,7 @@ fn file_body(field: &str) -> Value {
     })
 }
 
-fn reference(schema: &str) -> Value {
+fn schema_ref(schema: &str) -> Value {
     json!({ "$ref": format!("#/components/schemas/{schema}") })
 }
 

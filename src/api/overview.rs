@@ -1,4 +1,4 @@
-//! `/organizations/{org}/overview`
+//! The organization overview: `/organizations/{org}/overview`.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
@@ -11,31 +11,31 @@ use crate::domain::overview;
 
 #[derive(Serialize, ToSchema)]
 pub struct Overview {
-    /// Members and pending invitations.
+    /// The number of members plus pending invitations.
     seats_used: i64,
     seat_limit: Option<i64>,
     pending_invitations: i64,
-    /// The last 90 days, the oldest first.
+    /// Daily member counts for the last 90 days, oldest first.
     members_by_day: Vec<MembersOnDay>,
-    /// Those that you can act on.
+    /// The warnings that you have permission to act on.
     warnings: Vec<Warning>,
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct MembersOnDay {
-    /// In UTC.
+    /// The date, in UTC.
     #[schema(format = Date)]
     day: String,
-    /// At the end of that day.
+    /// The number of members at the end of the day.
     members: i64,
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct Warning {
-    /// `single_owner`, `access_ending` (within 14 days), `seats_full`, `join_requests`,
-    /// `webhooks_disabled` or `sync_stopped`.
+    /// One of `single_owner`, `access_ending` (memberships that expire within 14 days),
+    /// `seats_full`, `join_requests`, `webhooks_disabled` or `sync_stopped`.
     code: &'static str,
-    /// How many members, requests, webhooks or SCIM tokens it is about.
+    /// The number of members, join requests, webhooks or SCIM tokens that the warning applies to.
     count: Option<i64>,
 }
 
@@ -44,9 +44,9 @@ impl From<overview::Warning> for Warning {
         use overview::Warning::*;
         let (code, count) = match warning {
             SingleOwner => ("single_owner", None),
-            AccessEnding(_, members) => ("access_ending", Some(members)),
+            AccessExpiring(_, members) => ("access_ending", Some(members)),
             SeatsFull => ("seats_full", None),
-            JoinRequests(waiting) => ("join_requests", Some(waiting)),
+            JoinRequests(requests) => ("join_requests", Some(requests)),
             SyncStopped(tokens) => ("sync_stopped", Some(tokens)),
             WebhooksDisabled(webhooks) => ("webhooks_disabled", Some(webhooks)),
         };
@@ -71,11 +71,14 @@ impl From<overview::Overview> for Overview {
     }
 }
 
-/// See how the organization is doing
-#[utoipa::path(get, path = "/organizations/{org}/overview", operation_id = "get_overview", tag = "History",
+/// Get an organization overview
+///
+/// Returns seat usage, daily member counts and warnings.
+#[utoipa::path(get, path = "/organizations/{org}/overview",
+    operation_id = "get_overview", tag = "History",
     responses((status = 200, body = Overview)))]
 pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
     request
-        .answer(|call| Reply::json(&Overview::from(overview::get(call, &Id(org.into_inner()))?)))
+        .respond(|call| Reply::json(&Overview::from(overview::get(call, &Id(org.into_inner()))?)))
         .await
 }

@@ -1,4 +1,4 @@
-//! Errors as RFC 9457 problem details.
+//! Renders errors as RFC 9457 problem details.
 
 use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
@@ -7,30 +7,30 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::resources::Resource;
-use crate::domain::{Conflict, Error, LineError, Unmet};
+use crate::domain::{Conflict, Error, LineError, UnmetRequirement};
 use crate::web::{edge, status};
 
 pub const MEDIA_TYPE: &str = "application/problem+json";
 
-/// Why a request was refused, as RFC 9457 problem details.
+/// An error response, in the RFC 9457 problem details format.
 #[derive(Serialize, ToSchema)]
 pub struct Problem {
-    /// Always `about:blank`; `code` tells problems apart.
+    /// Always `about:blank`. Use `code` to identify the error.
     r#type: &'static str,
-    /// The name of the HTTP status.
+    /// The reason phrase of the HTTP status code.
     title: &'static str,
     status: u16,
-    /// A stable word for programs, such as `last_owner`.
+    /// A stable, machine-readable error code, such as `last_owner`.
     code: &'static str,
-    /// A sentence for people. Its wording may change.
+    /// A human-readable message. The wording may change.
     detail: String,
-    /// The fields at fault, where there are any.
+    /// Validation errors for individual fields, if any.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     errors: Vec<FieldError>,
-    /// With `delete_blocked`, what is in the way.
+    /// What prevents the deletion. Present when `code` is `delete_blocked`.
     #[serde(skip_serializing_if = "Option::is_none")]
     blockers: Option<Blockers>,
-    /// The same as the `X-Request-Id` header.
+    /// The ID of the request. Matches the `X-Request-Id` header.
     request_id: String,
     #[serde(skip)]
     retry_after: Option<u64>,
@@ -39,7 +39,7 @@ pub struct Problem {
 #[derive(Serialize, ToSchema)]
 pub struct FieldError {
     field: String,
-    /// For an import, the line of the file.
+    /// For imports, the line number in the file.
     #[serde(skip_serializing_if = "Option::is_none")]
     line: Option<u32>,
     message: String,
@@ -47,9 +47,9 @@ pub struct FieldError {
 
 #[derive(Serialize, ToSchema)]
 pub struct Blockers {
-    /// The plan of the active subscription, if there is one.
+    /// The plan of the active subscription, if any.
     subscription: Option<String>,
-    /// The first 20 resources that block.
+    /// The first 20 resources that block the deletion.
     resources: Vec<Resource>,
     more_resources: i64,
 }
@@ -71,7 +71,7 @@ impl Problem {
 
     pub fn method_not_allowed() -> Self {
         let detail =
-            "This route doesn't take this method. The Allow header lists those that it does.";
+            "This method isn't allowed. The Allow header lists the supported methods.";
         Self::new(StatusCode::METHOD_NOT_ALLOWED, "method_not_allowed", detail.into())
     }
 
@@ -100,7 +100,7 @@ impl From<Error> for Problem {
             _ => None,
         };
         let errors = match &error {
-            Error::BadFile(lines) => (lines.iter().cloned())
+            Error::InvalidFile(lines) => (lines.iter().cloned())
                 .map(|LineError { line, message }| FieldError {
                     field: "file".into(),
                     line: Some(line),
@@ -126,12 +126,12 @@ fn code(error: &Error) -> &'static str {
         Error::InsufficientScope(_) => "insufficient_scope",
         Error::NotFound(_) => "not_found",
         Error::Forbidden(_) => "forbidden",
-        Error::Unmet(Unmet::TwoFactor | Unmet::TwoFactorEverywhere) => "two_factor_required",
-        Error::Unmet(Unmet::Sso(_)) => "sso_required",
+        Error::UnmetRequirement(UnmetRequirement::TwoFactor | UnmetRequirement::InstanceTwoFactor) => "two_factor_required",
+        Error::UnmetRequirement(UnmetRequirement::Sso(_)) => "sso_required",
         Error::Upstream(_) => "upstream",
-        Error::Unreadable(_) => "unreadable",
+        Error::Malformed(_) => "unreadable",
         Error::TooLarge(_) => "too_large",
-        Error::Invalid(_) | Error::BadFile(_) => "invalid",
+        Error::Invalid(_) | Error::InvalidFile(_) => "invalid",
         Error::UnknownAccount { .. } => "unknown_account",
         Error::Stale => "stale",
         Error::Conflict(
@@ -147,19 +147,19 @@ fn code(error: &Error) -> &'static str {
         Error::Conflict(Conflict::AlreadyRequested) => "already_requested",
         Error::Conflict(Conflict::InvitationOutdated) => "invitation_outdated",
         Error::Conflict(Conflict::ImportOutdated) => "import_outdated",
-        Error::Conflict(Conflict::NoMail) => "no_mail",
+        Error::Conflict(Conflict::MailDisabled) => "no_mail",
         Error::Conflict(Conflict::RoleKeyTaken) => "key_taken",
         Error::Conflict(Conflict::RoleNameTaken | Conflict::TeamNameTaken) => "name_taken",
         Error::Conflict(Conflict::RoleInUse) => "role_in_use",
         Error::Conflict(Conflict::WebhookDisabled) => "webhook_disabled",
-        Error::Conflict(Conflict::DomainListed) => "domain_listed",
+        Error::Conflict(Conflict::DomainAlreadyAdded) => "domain_listed",
         Error::Conflict(Conflict::DomainTaken) => "domain_taken",
-        Error::Conflict(Conflict::DomainUnproven) => "domain_unproven",
+        Error::Conflict(Conflict::TxtRecordNotFound) => "domain_unproven",
         Error::Conflict(Conflict::NoVerifiedDomain) => "no_verified_domain",
-        Error::Conflict(Conflict::SsoOff) => "sso_off",
+        Error::Conflict(Conflict::SsoDisabled) => "sso_off",
         Error::Conflict(Conflict::WouldLockOut) => "would_lock_out",
         Error::Conflict(
-            Conflict::AlreadyEnrolled | Conflict::NotEnrolled | Conflict::RecordExists,
+            Conflict::AlreadyEnrolled | Conflict::NotEnrolled | Conflict::ScimUserExists,
         ) => "conflict",
         Error::Conflict(Conflict::TooMany(..)) => "too_many",
         Error::Conflict(Conflict::SlugTaken) => "slug_taken",
@@ -167,7 +167,7 @@ fn code(error: &Error) -> &'static str {
         Error::Conflict(Conflict::UsernameTaken) => "username_taken",
         Error::RateLimited { .. } => "rate_limited",
         Error::Unavailable(_) => "unavailable",
-        Error::Full(_) => "storage_full",
+        Error::StorageFull(_) => "storage_full",
         Error::Internal(_) => "internal",
     }
 }

@@ -1,4 +1,4 @@
-//! The reference page, drawn on the server from the OpenAPI document.
+//! Renders the API reference page on the server from the OpenAPI document.
 
 use actix_web::HttpResponse;
 use actix_web::http::header::ContentType;
@@ -17,7 +17,7 @@ struct Reference<'a> {
     public_url: &'a str,
     introduction: &'static str,
     sections: Vec<(&'static str, Vec<Operation>)>,
-    shapes: Vec<Shape>,
+    schemas: Vec<ObjectSchema>,
 }
 
 struct Operation {
@@ -28,11 +28,11 @@ struct Operation {
     description: &'static str,
     parameters: Vec<Field>,
     body: Option<&'static str>,
-    /// Each status, with the shape of its body unless that is a problem.
+    /// Each status code, with the schema name of its body unless the body is an error.
     responses: Vec<(&'static str, Option<&'static str>)>,
 }
 
-struct Shape {
+struct ObjectSchema {
     name: &'static str,
     description: &'static str,
     fields: Vec<Field>,
@@ -40,19 +40,19 @@ struct Shape {
 
 struct Field {
     name: &'static str,
-    kind: String,
+    type_label: String,
     required: bool,
     description: &'static str,
 }
 
 pub async fn page(site: Data<Site>) -> HttpResponse {
-    let shapes = entries(&DOCUMENT["components"]["schemas"])
-        .filter_map(|(name, schema)| shape(name, schema));
+    let schemas = entries(&DOCUMENT["components"]["schemas"])
+        .filter_map(|(name, schema)| object_schema(name, schema));
     let reference = Reference {
         public_url: site.public_url(),
         introduction: text(&DOCUMENT["info"]["description"]),
         sections: sections(),
-        shapes: shapes.collect(),
+        schemas: schemas.collect(),
     };
     match reference.render() {
         Ok(html) => HttpResponse::Ok().content_type(ContentType::html()).body(html),
@@ -63,9 +63,9 @@ pub async fn page(site: Data<Site>) -> HttpResponse {
 fn sections() -> Vec<(&'static str, Vec<Operation>)> {
     let mut sections: Vec<(&str, Vec<Operation>)> = Vec::new();
     for (path, item) in entries(&DOCUMENT["paths"]) {
-        for (method, described) in entries(item) {
+        for (method, spec) in entries(item) {
             let (tag, operation) =
-                (text(&described["tags"][0]), operation(path, method, described));
+                (text(&spec["tags"][0]), operation(path, method, spec));
             match sections.iter_mut().find(|(title, _)| *title == tag) {
                 Some((_, operations)) => operations.push(operation),
                 None => sections.push((tag, vec![operation])),
@@ -75,73 +75,73 @@ fn sections() -> Vec<(&'static str, Vec<Operation>)> {
     sections
 }
 
-fn operation(path: &'static str, method: &str, described: &'static Value) -> Operation {
-    let json_shape =
-        |holder: &'static Value| referenced(&holder["content"]["application/json"]["schema"]);
-    let parameters = described["parameters"].as_array().into_iter().flatten();
+fn operation(path: &'static str, method: &str, spec: &'static Value) -> Operation {
+    let json_schema =
+        |message: &'static Value| ref_name(&message["content"]["application/json"]["schema"]);
+    let parameters = spec["parameters"].as_array().into_iter().flatten();
     let parameter = |parameter: &'static Value| Field {
         name: text(&parameter["name"]),
-        kind: text(&parameter["in"]).into(),
+        type_label: text(&parameter["in"]).into(),
         required: false,
         description: text(&parameter["description"]),
     };
     Operation {
-        id: text(&described["operationId"]),
+        id: text(&spec["operationId"]),
         method: method.to_uppercase(),
         path,
-        summary: text(&described["summary"]),
-        description: text(&described["description"]),
+        summary: text(&spec["summary"]),
+        description: text(&spec["description"]),
         parameters: parameters
             .filter(|parameter| parameter["in"] != "path")
             .map(parameter)
             .collect(),
-        body: json_shape(&described["requestBody"]),
-        responses: entries(&described["responses"])
-            .map(|(status, response)| (status, json_shape(response)))
+        body: json_schema(&spec["requestBody"]),
+        responses: entries(&spec["responses"])
+            .map(|(status, response)| (status, json_schema(response)))
             .collect(),
     }
 }
 
-fn shape(name: &'static str, schema: &'static Value) -> Option<Shape> {
+fn object_schema(name: &'static str, schema: &'static Value) -> Option<ObjectSchema> {
     let field = |(name, property): (&'static str, &'static Value)| Field {
         name,
-        kind: kind(property),
+        type_label: type_label(property),
         required: schema["required"]
             .as_array()
-            .is_some_and(|required| required.iter().any(|one| one == name)),
+            .is_some_and(|required| required.iter().any(|field| field == name)),
         description: (std::iter::once(property)
             .chain(property["oneOf"].as_array().into_iter().flatten()))
-        .find_map(|described| described["description"].as_str())
+        .find_map(|spec| spec["description"].as_str())
         .unwrap_or_default(),
     };
     let fields = entries(schema.get("properties")?).map(field).collect();
-    Some(Shape { name, description: text(&schema["description"]), fields })
+    Some(ObjectSchema { name, description: text(&schema["description"]), fields })
 }
 
-/// A schema's type, in words.
-fn kind(schema: &'static Value) -> String {
-    let either = |mut kinds: Vec<String>| {
-        kinds.sort_by_key(|kind| kind == "null");
-        kinds.join(" or ")
+/// Describes a schema's type for display.
+fn type_label(schema: &'static Value) -> String {
+    let join_alternatives = |mut labels: Vec<String>| {
+        labels.sort_by_key(|label| label == "null");
+        labels.join(" or ")
     };
-    if let Some(name) = referenced(schema) {
+    if let Some(name) = ref_name(schema) {
         let target = &DOCUMENT["components"]["schemas"][name];
-        return if target.get("properties").is_some() { name.into() } else { kind(target) };
+        return if target.get("properties").is_some() { name.into() } else { type_label(target) };
     }
-    let named = |name: &Value| match name.as_str().unwrap_or_default() {
-        "array" => format!("list of {}", kind(&schema["items"])),
+    let label_for = |name: &Value| match name.as_str().unwrap_or_default() {
+        "array" => format!("array of {}", type_label(&schema["items"])),
         "string" => schema["format"].as_str().unwrap_or("string").into(),
         other => other.into(),
     };
     match (&schema["oneOf"], &schema["enum"], &schema["type"]) {
-        (Value::Array(choices), ..) => either(choices.iter().map(kind).collect()),
-        (_, Value::Array(words), _) => either(words.iter().map(Value::to_string).collect()),
-        (.., Value::Array(names)) => either(names.iter().map(named).collect()),
-        (.., name) => named(name),
+        (Value::Array(choices), ..) => join_alternatives(choices.iter().map(type_label).collect()),
+        (_, Value::Array(values), _) => join_alternatives(values.iter().map(Value::to_string).collect()),
+        (.., Value::Array(names)) => join_alternatives(names.iter().map(label_for).collect()),
+        (.., name) => label_for(name),
     }
 }
 
-fn referenced(schema: &'static Value) -> Option<&'static str> {
+fn ref_name(schema: &'static Value) -> Option<&'static str> {
     schema["$ref"].as_str()?.rsplit('/').next()
 }
 

@@ -1,4 +1,4 @@
-//! What every handler does with its request: authenticate, run one operation, and reply.
+//! Request handling shared by all handlers: authenticate, run one operation and respond.
 
 use std::future::{Ready, ready};
 
@@ -12,19 +12,19 @@ use serde_json::Value;
 
 use super::PREFIX;
 use super::problem::Problem;
-use crate::domain::idempotency::{self, Repeatable};
+use crate::domain::idempotency::{self, IdempotentRequest};
 use crate::domain::organizations::{OrganizationRef, Precondition};
-use crate::domain::{Call, Door, Error, Result, Submitted};
+use crate::domain::{Call, Interface, Error, Result, Submitted};
 use crate::web::body::Body;
 use crate::web::{self, Caller, Fields};
 
 pub struct Request {
     pub http: HttpRequest,
     pub caller: Caller,
-    runs_alone: bool,
+    exclusive: bool,
 }
 
-/// A successful answer, in a form that can be kept for an idempotent repeat.
+/// A successful response, serializable so that it can be replayed for an idempotent retry.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Reply {
     created: bool,
@@ -40,8 +40,8 @@ impl FromRequest for Request {
     fn from_request(http: &HttpRequest, _: &mut dev::Payload) -> Self::Future {
         let credentials =
             web::bearer_token(http).unwrap_or_else(|| web::session::credentials(http));
-        ready(match Caller::new(http, Door::Api, credentials) {
-            Ok(caller) => Ok(Self { http: http.clone(), caller, runs_alone: false }),
+        ready(match Caller::new(http, Interface::Api, credentials) {
+            Ok(caller) => Ok(Self { http: http.clone(), caller, exclusive: false }),
             Err(error) => {
                 Err(InternalError::from_response("", Problem::from(error).respond()).into())
             }
@@ -51,77 +51,80 @@ impl FromRequest for Request {
 
 impl Request {
     pub fn query(&self) -> Fields {
-        Fields::of_query(&self.http)
+        Fields::from_query(&self.http)
     }
 
-    /// What stands for `{name}` in the route.
-    pub fn part(&self, name: &str) -> String {
+    /// The value of `{name}` in the route pattern.
+    pub fn path_param(&self, name: &str) -> String {
         self.http.match_info().query(name).into()
     }
 
-    /// `None` where the same handler serves the installation, under `/admin`.
+    /// The organization in the path, or `None` when the handler is mounted under `/admin`.
     pub fn organization(&self) -> Option<OrganizationRef> {
         self.http.match_info().get("org").map(|id| OrganizationRef::Id(id.into()))
     }
 
-    /// For an operation that must have no other write beside it, also inside a keyed request.
-    pub fn alone(self) -> Self {
-        Self { runs_alone: true, ..self }
+    /// Marks the operation as needing the exclusive write lock, so that the transaction of an
+    /// idempotent request takes that lock too.
+    pub fn exclusive(self) -> Self {
+        Self { exclusive: true, ..self }
     }
 
-    /// What `If-Match` asks of an organization.
+    /// Parses `If-Match` into a precondition on the organization.
     pub fn precondition(&self) -> Precondition {
-        let sent = self.http.headers().contains_key(IF_MATCH);
+        let has_header = self.http.headers().contains_key(IF_MATCH);
         match self.http.get_header::<IfMatch>() {
             Some(IfMatch::Any) => Precondition::None,
-            // Weak tags count too: a compressing proxy weakens ours.
-            Some(IfMatch::Items(tags)) if sent => {
+            // Accept weak ETags, because compressing proxies convert strong ETags to weak ones.
+            Some(IfMatch::Items(tags)) if has_header => {
                 Precondition::Fingerprints(tags.iter().map(|tag| tag.tag().into()).collect())
             }
-            _ if sent => Precondition::Fingerprints(Vec::new()),
+            _ if has_header => Precondition::Fingerprints(Vec::new()),
             _ => Precondition::None,
         }
     }
 
-    pub async fn answer(
+    pub async fn respond(
         self,
         operation: impl FnOnce(&mut Call) -> Result<Reply> + Send + 'static,
     ) -> HttpResponse {
         match self.caller.run(operation).await {
-            Ok(reply) => reply.respond(&self.http),
+            Ok(reply) => reply.into_response(&self.http),
             Err(error) => Problem::from(error).respond(),
         }
     }
 
-    /// Answers a `POST`. A repeat with its `Idempotency-Key` gets the first reply, if `still_allowed`.
-    pub async fn answer_once<T: DeserializeOwned + Send + 'static>(
+    /// Responds to a `POST`. A retry with the same `Idempotency-Key` gets the original response,
+    /// provided that `reauthorize` succeeds.
+    pub async fn respond_idempotently<T: DeserializeOwned + Send + 'static>(
         self,
         body: Body,
-        still_allowed: impl FnOnce(&mut Call, &Reply) -> Result<()> + Send + 'static,
+        reauthorize: impl FnOnce(&mut Call, &Reply) -> Result<()> + Send + 'static,
         operation: impl FnOnce(&mut Call, Submitted<T>) -> Result<Reply> + Send + 'static,
     ) -> HttpResponse {
-        self.prepare_and_answer_once(body, |_, input| input, still_allowed, operation).await
+        self.prepare_and_respond_idempotently(body, |_, input| input, reauthorize, operation).await
     }
 
-    /// `prepare` does the slow work first, since a keyed request runs inside one transaction.
-    pub async fn prepare_and_answer_once<T: DeserializeOwned, Prepared>(
+    /// Like [`Self::respond_idempotently`], but runs slow work in `prepare` first, because an
+    /// idempotent request runs in a single transaction.
+    pub async fn prepare_and_respond_idempotently<T: DeserializeOwned, Prepared>(
         self,
         body: Body,
         prepare: impl FnOnce(&mut Call, Submitted<T>) -> Prepared + Send + 'static,
-        still_allowed: impl FnOnce(&mut Call, &Reply) -> Result<()> + Send + 'static,
+        reauthorize: impl FnOnce(&mut Call, &Reply) -> Result<()> + Send + 'static,
         operation: impl FnOnce(&mut Call, Prepared) -> Result<Reply> + Send + 'static,
     ) -> HttpResponse {
-        let repeatable = self.http.headers().get("idempotency-key").map(|key| Repeatable {
+        let idempotent = self.http.headers().get("idempotency-key").map(|key| IdempotentRequest {
             key: key.as_bytes().into(),
             route: self.http.path().into(),
             body: body.bytes().into(),
-            runs_alone: self.runs_alone,
+            exclusive: self.exclusive,
         });
-        self.answer(move |call| {
+        self.respond(move |call| {
             let input = prepare(call, body.json());
-            match repeatable {
+            match idempotent {
                 Some(request) => {
-                    idempotency::once(call, &request, still_allowed, |call| operation(call, input))
+                    idempotency::run_once(call, &request, reauthorize, |call| operation(call, input))
                 }
                 None => operation(call, input),
             }
@@ -146,16 +149,16 @@ impl Reply {
         Self { created: true, location: Some(location), ..self }
     }
 
-    /// `path` is under `/api/v2`.
+    /// `path` is relative to `/api/v2`.
     pub fn created_at(self, path: String) -> Self {
         self.created(format!("{PREFIX}{path}"))
     }
 
-    pub fn tagged(self, etag: String) -> Self {
+    pub fn with_etag(self, etag: String) -> Self {
         Self { etag: Some(etag), ..self }
     }
 
-    /// The last part of `Location`.
+    /// The last path segment of `Location`.
     pub fn created_id(&self) -> &str {
         self.location
             .as_deref()
@@ -163,23 +166,23 @@ impl Reply {
             .unwrap_or_default()
     }
 
-    /// One of the body's text fields.
+    /// A top-level string field of the body, or an empty string if the field is missing.
     pub fn field(&self, name: &str) -> String {
         let body: Value =
             serde_json::from_str(self.body.as_deref().unwrap_or_default()).unwrap_or_default();
         body[name].as_str().unwrap_or_default().into()
     }
 
-    fn respond(self, request: &HttpRequest) -> HttpResponse {
+    fn into_response(self, request: &HttpRequest) -> HttpResponse {
         let mut response =
             HttpResponse::build(if self.created { StatusCode::CREATED } else { StatusCode::OK });
         if let Some(location) = self.location {
             response.insert_header((LOCATION, location));
         }
-        if let Some(unchanged) =
-            self.etag.and_then(|etag| web::etag::unchanged(request, &mut response, etag))
+        if let Some(not_modified) =
+            self.etag.and_then(|etag| web::etag::not_modified(request, &mut response, etag))
         {
-            return unchanged;
+            return not_modified;
         }
         match self.body {
             Some(body) => response.content_type(ContentType::json()).body(body),

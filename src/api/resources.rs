@@ -1,11 +1,11 @@
-//! `/organizations/{org}/resources`
+//! Resources: `/organizations/{org}/resources`.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::repeats::still_sees;
+use super::repeats::require_access;
 use super::request::{Reply, Request};
 use super::wire::list_of;
 use crate::domain::organizations::OrganizationRef::Id;
@@ -26,20 +26,22 @@ pub struct Resource {
 
 list_of!(ResourceList, Resource);
 
-/// Needs `name`, `external_id` or both.
+/// Requires `name`, `external_id` or both.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NewResource {
-    /// A word of your own, spelled like a slug. The plan limits the kind `project`.
+    /// A resource type that you define, in slug format. The plan limits the number of resources of
+    /// kind `project`.
     #[schema(max_length = 64)]
     kind: String,
-    /// Your product's id for it, unique within its kind and organization.
+    /// The resource's ID in your product. Must be unique within the kind and organization.
     #[schema(max_length = 255)]
     external_id: Option<String>,
-    /// By default, the external id.
+    /// Defaults to `external_id`.
     #[schema(max_length = 255)]
     name: Option<String>,
-    /// By default `cascade` for `project`, `page`, `app` and `bundle`, and `block` for other kinds.
+    /// Defaults to `cascade` for `project`, `page`, `app` and `bundle`, and to `block` for other
+    /// kinds.
     #[schema(value_type = Option<OnDelete>)]
     on_delete: Option<String>,
 }
@@ -53,12 +55,16 @@ impl From<resources::Resource> for Resource {
 }
 
 /// List resources
-#[utoipa::path(get, path = "/organizations/{org}/resources", operation_id = "list_resources", tag = "Plan and resources",
+#[utoipa::path(get, path = "/organizations/{org}/resources",
+    operation_id = "list_resources", tag = "Plan and resources",
     params(
-        ("q" = Option<String>, Query, description = "Words to find in the name or the external id."),
-        ("kind" = Option<String>, Query, description = "Only the resources of this kind."),
-        ("external_id" = Option<String>, Query, description = "Only the resources with this external id."),
-        ("sort" = Option<String>, Query, description = "`name` (default) or `created_at`; a leading `-` reverses it."),
+        ("q" = Option<String>, Query, description = "Search by name or external ID."),
+        ("kind" = Option<String>, Query, description = "Only return resources of this kind."),
+        ("external_id" = Option<String>, Query,
+            description = "Only return resources with this external ID."),
+        ("sort" = Option<String>, Query,
+            description = "Sort by `name` (default) or `created_at`. Prefix with `-` for \
+                descending order."),
     ),
     responses((status = 200, body = ResourceList)))]
 pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
@@ -68,17 +74,18 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
         let (_, page) = resources::list(call, &org, &query.list_request(), kind, external_id)?;
         ResourceList::reply(page.map(Resource::from))
     };
-    request.answer(list).await
+    request.respond(list).await
 }
 
 /// Register a resource
 ///
-/// For any member. It records something that your product keeps for the organization.
-#[utoipa::path(post, path = "/organizations/{org}/resources", operation_id = "register_resource", tag = "Plan and resources",
+/// Records an object that your product stores for the organization. Available to all members.
+#[utoipa::path(post, path = "/organizations/{org}/resources",
+    operation_id = "register_resource", tag = "Plan and resources",
     request_body = NewResource, responses((status = 201, body = Resource)))]
 pub async fn register(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
-    let still_allowed = still_sees(&org);
+    let reauthorize = require_access(&org);
     let register = move |call: &mut Call, new: Submitted<NewResource>| {
         let new = new.map(|NewResource { kind, external_id, name, on_delete }| {
             resources::NewResource { kind, external_id, name, on_delete }
@@ -86,27 +93,29 @@ pub async fn register(request: Request, org: Path<String>, body: Body) -> HttpRe
         let resource = Resource::from(resources::register(call, &org, new)?.1);
         Ok(Reply::json(&resource)?.created(format!("{path}/{}", resource.id)))
     };
-    request.answer_once(body, still_allowed, register).await
+    request.respond_idempotently(body, reauthorize, register).await
 }
 
 /// Get a resource
-#[utoipa::path(get, path = "/organizations/{org}/resources/{id}", operation_id = "get_resource", tag = "Plan and resources",
+#[utoipa::path(get, path = "/organizations/{org}/resources/{id}",
+    operation_id = "get_resource", tag = "Plan and resources",
     responses((status = 200, body = Resource)))]
 pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request
-        .answer(move |call| Reply::json(&Resource::from(resources::get(call, &Id(org), &id)?.1)))
+        .respond(move |call| Reply::json(&Resource::from(resources::get(call, &Id(org), &id)?.1)))
         .await
 }
 
 /// Remove a resource
 ///
-/// For admins and owners.
-#[utoipa::path(delete, path = "/organizations/{org}/resources/{id}", operation_id = "remove_resource", tag = "Plan and resources",
+/// Available to admins and owners.
+#[utoipa::path(delete, path = "/organizations/{org}/resources/{id}",
+    operation_id = "remove_resource", tag = "Plan and resources",
     responses((status = 204)))]
 pub async fn remove(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request
-        .answer(move |call| resources::remove(call, &Id(org), &id).and(Reply::no_content()))
+        .respond(move |call| resources::remove(call, &Id(org), &id).and(Reply::no_content()))
         .await
 }

@@ -1,4 +1,4 @@
-//! `/organizations/{org}/access`
+//! Access reviews: `/organizations/{org}/access`.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
@@ -9,11 +9,11 @@ use super::downloads::send_csv;
 use super::request::Request;
 use super::wire::list_of;
 use crate::domain::organizations::OrganizationRef::Id;
-use crate::domain::review::{self, Change, Held, HeldTeam, Reviewed};
+use crate::domain::review::{self, Change, AccessSnapshot, TeamSnapshot, ReviewEntry};
 use crate::domain::values::{PublicId, Timestamp};
 use crate::domain::{Call, ListRequest, Role};
 
-/// Someone's access at the moment asked about, and what has become of it.
+/// A user's access at the requested time, and how that access has changed since.
 #[derive(Serialize, ToSchema)]
 pub struct ReviewedMember {
     user_id: PublicId,
@@ -22,9 +22,9 @@ pub struct ReviewedMember {
     /// The same as `then.role`.
     role: Option<Role>,
     change: Change,
-    /// Null for someone who joined later.
+    /// The user's access at the requested time. Null if the user joined later.
     then: Option<HeldAccess>,
-    /// Null for someone who has gone.
+    /// The user's current access. Null if the user is no longer a member.
     now: Option<HeldAccess>,
 }
 
@@ -33,9 +33,9 @@ pub struct HeldAccess {
     role: Role,
     role_name: String,
     teams: Vec<HeldTeamPlace>,
-    /// What custom roles gave them: their own, and their teams'.
+    /// The permissions granted by custom roles, whether assigned directly or through a team.
     custom_permissions: Vec<String>,
-    /// Whether their account was disabled, so that they could use none of it.
+    /// Whether the user's account was disabled, which made this access unusable.
     disabled: bool,
     joined_at: Timestamp,
     expires_at: Option<Timestamp>,
@@ -52,30 +52,31 @@ list_of!(ReviewList, ReviewedMember);
 
 #[derive(IntoParams)]
 #[into_params(parameter_in = Query)]
-#[expect(dead_code, reason = "it only describes the query string")]
-struct Moment {
-    /// The moment; by default, now.
+#[expect(dead_code, reason = "only used to document the query parameters")]
+struct ReviewParams {
+    /// The point in time to review. Defaults to now.
     at: Option<Timestamp>,
-    /// `members` (default) of that moment, or `changes`: all whose access differs now, newcomers too.
+    /// `members` (default) returns all members at that time. `changes` returns the users whose
+    /// access has changed since, including users who joined later.
     show: Option<String>,
-    /// Words to find in the name or the address.
+    /// Search by name or email address.
     q: Option<String>,
 }
 
-impl From<Held> for HeldAccess {
-    fn from(held: Held) -> Self {
-        let Held { role, role_name, disabled, joined_at, expires_at, .. } = held;
-        let team = |HeldTeam { id, name, role, .. }| HeldTeamPlace { id, name, role };
-        let teams = held.teams.into_iter().map(team).collect();
-        let custom_permissions = held.custom_permissions.into_iter().collect();
+impl From<AccessSnapshot> for HeldAccess {
+    fn from(access: AccessSnapshot) -> Self {
+        let AccessSnapshot { role, role_name, disabled, joined_at, expires_at, .. } = access;
+        let team = |TeamSnapshot { id, name, role, .. }| HeldTeamPlace { id, name, role };
+        let teams = access.teams.into_iter().map(team).collect();
+        let custom_permissions = access.custom_permissions.into_iter().collect();
         Self { role, role_name, teams, custom_permissions, disabled, joined_at, expires_at }
     }
 }
 
-impl From<Reviewed> for ReviewedMember {
-    fn from(reviewed: Reviewed) -> Self {
-        let (change, role) = (reviewed.change(), reviewed.then.as_ref().map(|held| held.role));
-        let Reviewed { user_id, email, name, then, now, .. } = reviewed;
+impl From<ReviewEntry> for ReviewedMember {
+    fn from(entry: ReviewEntry) -> Self {
+        let (change, role) = (entry.change(), entry.then.as_ref().map(|access| access.role));
+        let ReviewEntry { user_id, email, name, then, now, .. } = entry;
         Self {
             user_id,
             email,
@@ -88,11 +89,12 @@ impl From<Reviewed> for ReviewedMember {
     }
 }
 
-/// Review who had access at a moment
+/// Review access at a point in time
 ///
-/// Needs `audit:read`. People come in the order in which they first joined.
-#[utoipa::path(get, path = "/organizations/{org}/access", operation_id = "review_access", tag = "History",
-    params(Moment), responses((status = 200, body = ReviewList), (status = 403)))]
+/// Returns users in the order they first joined. Requires the `audit:read` permission.
+#[utoipa::path(get, path = "/organizations/{org}/access",
+    operation_id = "review_access", tag = "History",
+    params(ReviewParams), responses((status = 200, body = ReviewList), (status = 403)))]
 pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
     let (org, query) = (Id(org.into_inner()), request.query());
     let list = move |call: &mut Call| {
@@ -100,19 +102,21 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
             review::list(call, &org, &query.list_request(), query.get("at"), query.get("show"))?;
         ReviewList::reply(review.page.map(Into::into))
     };
-    request.answer(list).await
+    request.respond(list).await
 }
 
 /// Export an access review as CSV
-#[utoipa::path(get, path = "/organizations/{org}/access.csv", operation_id = "export_access", tag = "History",
-    params(Moment), responses((status = 200, body = String, content_type = "text/csv"), (status = 403), (status = 422)))]
+#[utoipa::path(get, path = "/organizations/{org}/access.csv",
+    operation_id = "export_access", tag = "History",
+    params(ReviewParams),
+    responses((status = 200, body = String, content_type = "text/csv"), (status = 403), (status = 422)))]
 pub async fn export(request: Request, org: Path<String>) -> HttpResponse {
     let (org, query) = (Id(org.into_inner()), request.query());
-    let mut at = query.owned("at");
+    let mut at = query.get_owned("at");
     let load = move |call: &mut Call, page: &ListRequest| {
-        let page = ListRequest { q: query.owned("q"), ..page.clone() };
+        let page = ListRequest { q: query.get_owned("q"), ..page.clone() };
         let review = review::list(call, &org, &page, at.as_deref(), query.get("show"))?;
-        // So that every batch is of the same moment.
+        // Pin the time so that every batch reviews the same point in time.
         at = Some(review.at.to_string());
         Ok(review.page)
     };

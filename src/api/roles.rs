@@ -1,23 +1,24 @@
-//! `/organizations/{org}/roles`
+//! Roles: `/organizations/{org}/roles`.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::repeats::still_may;
+use super::repeats::require_permission;
 use super::request::{Reply, Request};
-use super::wire::{list_of, sent};
+use super::wire::{list_of, present};
 use crate::domain::organizations::OrganizationRef::Id;
-use crate::domain::{Call, Definition, Permission, Right, Role, Submitted, roles};
+use crate::domain::{Call, RoleDefinition as DomainRoleDefinition, Permission, AnyPermission, Role, Submitted, roles};
 use crate::web::body::Body;
 
 #[derive(Serialize, ToSchema)]
 pub struct RoleDefinition {
     key: Role,
     name: String,
-    /// Every role also holds what `member` does, and `owner` holds all of your own permissions.
-    permissions: Vec<Right>,
+    /// The role's permissions. Every role also has the permissions of `member`, and `owner` has all
+    /// custom permissions.
+    permissions: Vec<AnyPermission>,
     built_in: bool,
 }
 
@@ -26,77 +27,82 @@ list_of!(RoleList, RoleDefinition);
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NewRole {
-    /// Spelled like a slug, and never changed. By default, derived from the name.
+    /// An identifier in slug format, which can't be changed later. Derived from the name by
+    /// default.
     #[schema(max_length = 40)]
     key: Option<String>,
     #[schema(min_length = 1, max_length = 255)]
     name: String,
     #[serde(default)]
-    #[schema(value_type = Vec<Right>, max_items = 200)]
+    #[schema(value_type = Vec<AnyPermission>, max_items = 200)]
     permissions: Vec<String>,
 }
 
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct RoleChanges {
-    #[serde(deserialize_with = "sent")]
+    #[serde(deserialize_with = "present")]
     #[schema(nullable = false, min_length = 1, max_length = 255)]
     name: Option<String>,
-    /// The whole new list.
-    #[serde(deserialize_with = "sent")]
-    #[schema(value_type = Vec<Right>, max_items = 200)]
+    /// Replaces the role's entire list of permissions.
+    #[serde(deserialize_with = "present")]
+    #[schema(value_type = Vec<AnyPermission>, max_items = 200)]
     permissions: Option<Vec<String>>,
 }
 
-impl From<Definition> for RoleDefinition {
-    fn from(Definition { key, name, permissions, .. }: Definition) -> Self {
+impl From<DomainRoleDefinition> for RoleDefinition {
+    fn from(DomainRoleDefinition { key, name, permissions, .. }: DomainRoleDefinition) -> Self {
         Self { key, name, permissions, built_in: !key.is_custom() }
     }
 }
 
 /// List roles
 ///
-/// The three built-in ones, then the custom ones by age.
-#[utoipa::path(get, path = "/organizations/{org}/roles", operation_id = "list_roles", tag = "Roles and checks",
+/// Returns the three built-in roles, followed by custom roles in order of creation.
+#[utoipa::path(get, path = "/organizations/{org}/roles",
+    operation_id = "list_roles", tag = "Roles and checks",
     responses((status = 200, body = RoleList)))]
 pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
     let (org, page) = (Id(org.into_inner()), request.query().list_request());
     request
-        .answer(move |call| RoleList::reply(roles::list(call, &org, &page)?.map(Into::into)))
+        .respond(move |call| RoleList::reply(roles::list(call, &org, &page)?.map(Into::into)))
         .await
 }
 
 /// Create a custom role
 ///
-/// Needs `roles:manage`, and every permission that the role is to hold.
-#[utoipa::path(post, path = "/organizations/{org}/roles", operation_id = "create_role", tag = "Roles and checks",
+/// Requires the `roles:manage` permission and every permission that the new role includes.
+#[utoipa::path(post, path = "/organizations/{org}/roles",
+    operation_id = "create_role", tag = "Roles and checks",
     request_body = NewRole, responses((status = 201, body = RoleDefinition)))]
 pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
-    let still_allowed = still_may(&org, Permission::ManageRoles);
+    let reauthorize = require_permission(&org, Permission::ManageRoles);
     let create = move |call: &mut Call, new: Submitted<NewRole>| {
         let new =
             new.map(|NewRole { key, name, permissions }| roles::NewRole { key, name, permissions });
         let role = RoleDefinition::from(roles::create(call, &org, new)?.1);
         Ok(Reply::json(&role)?.created(format!("{path}/{}", role.key)))
     };
-    request.answer_once(body, still_allowed, create).await
+    request.respond_idempotently(body, reauthorize, create).await
 }
 
 /// Get a role
-#[utoipa::path(get, path = "/organizations/{org}/roles/{key}", operation_id = "get_role", tag = "Roles and checks",
+#[utoipa::path(get, path = "/organizations/{org}/roles/{key}",
+    operation_id = "get_role", tag = "Roles and checks",
     responses((status = 200, body = RoleDefinition)))]
 pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, key) = path.into_inner();
     request
-        .answer(move |call| Reply::json(&RoleDefinition::from(roles::get(call, &Id(org), &key)?.1)))
+        .respond(move |call| Reply::json(&RoleDefinition::from(roles::get(call, &Id(org), &key)?.1)))
         .await
 }
 
-/// Change a custom role
+/// Update a custom role
 ///
-/// It takes effect at once for everyone who has the role.
-#[utoipa::path(patch, path = "/organizations/{org}/roles/{key}", operation_id = "update_role", tag = "Roles and checks",
+/// Changes take effect immediately for everyone who has the role.
+#[utoipa::path(patch, path = "/organizations/{org}/roles/{key}",
+    operation_id = "update_role", tag = "Roles and checks",
     request_body = RoleChanges, responses((status = 200, body = RoleDefinition)))]
 pub async fn update(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
     let (org, key) = path.into_inner();
@@ -106,7 +112,7 @@ pub async fn update(request: Request, path: Path<(String, String)>, body: Body) 
         if_unchanged: None,
     });
     request
-        .answer(move |call| {
+        .respond(move |call| {
             Reply::json(&RoleDefinition::from(roles::update(call, &Id(org), &key, changes)?.1))
         })
         .await
@@ -114,14 +120,19 @@ pub async fn update(request: Request, path: Path<(String, String)>, body: Body) 
 
 /// Delete a custom role
 ///
-/// While a member, a team or an invitation has it, this answers 409 `role_in_use` unless you name a replacement.
-#[utoipa::path(delete, path = "/organizations/{org}/roles/{key}", operation_id = "delete_role", tag = "Roles and checks",
-    params(("replacement" = Option<Role>, Query, description = "The role that they get instead; not `owner`.")),
+/// If the role is assigned to a member, team or invitation, you must specify `replacement`.
+/// Otherwise, the API returns a 409 `role_in_use` error.
+#[utoipa::path(delete, path = "/organizations/{org}/roles/{key}",
+    operation_id = "delete_role", tag = "Roles and checks",
+    params(
+        ("replacement" = Option<Role>, Query,
+            description = "The role to assign in place of the deleted role. Can't be `owner`."),
+    ),
     responses((status = 204), (status = 422)))]
 pub async fn delete(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let ((org, key), query) = (path.into_inner(), request.query());
     request
-        .answer(move |call| {
+        .respond(move |call| {
             roles::delete(call, &Id(org), &key, query.get("replacement")).and(Reply::no_content())
         })
         .await

@@ -1,11 +1,11 @@
-//! `/organizations/{org}/scim-tokens`
+//! SCIM tokens: `/organizations/{org}/scim-tokens`.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::repeats::still_may;
+use super::repeats::require_permission;
 use super::request::{Reply, Request};
 use super::wire::list_of;
 use crate::domain::organizations::OrganizationRef::Id;
@@ -18,12 +18,12 @@ use crate::web::body::Body;
 pub struct ScimToken {
     id: PublicId,
     name: String,
-    /// The organization's SCIM root.
+    /// The organization's SCIM base URL.
     base_url: String,
-    /// The secret, only on creation.
+    /// The secret token. Only returned when the token is created.
     #[serde(skip_serializing_if = "Option::is_none")]
     token: Option<String>,
-    /// Its maker is no longer an owner, so it works no more.
+    /// Whether the token has stopped working because its creator is no longer an owner.
     stopped: bool,
     last_used_at: Option<Timestamp>,
     created_at: Timestamp,
@@ -38,7 +38,7 @@ pub struct NewScimToken {
     name: Option<String>,
 }
 
-fn shape(call: &Call, access: &Access, token: tokens::ScimToken) -> ScimToken {
+fn to_wire(call: &Call, access: &Access, token: tokens::ScimToken) -> ScimToken {
     let (stopped, base_url) =
         (token.has_stopped(), tokens::base_url(call.rules(), &access.organization));
     let tokens::ScimToken { uuid, name, last_used_at, created_at, .. } = token;
@@ -46,53 +46,58 @@ fn shape(call: &Call, access: &Access, token: tokens::ScimToken) -> ScimToken {
 }
 
 /// List SCIM tokens
-#[utoipa::path(get, path = "/organizations/{org}/scim-tokens", operation_id = "list_scim_tokens", tag = "Directory sync",
+#[utoipa::path(get, path = "/organizations/{org}/scim-tokens",
+    operation_id = "list_scim_tokens", tag = "Directory sync",
     responses((status = 200, body = ScimTokenList)))]
 pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
     let (org, page) = (Id(org.into_inner()), request.query().list_request());
     request
-        .answer(move |call| {
+        .respond(move |call| {
             let (access, page) = tokens::list(call, &org, &page)?;
-            ScimTokenList::reply(page.map(|token| shape(call, &access, token)))
+            ScimTokenList::reply(page.map(|token| to_wire(call, &access, token)))
         })
         .await
 }
 
 /// Create a SCIM token
 ///
-/// Give `base_url` and `token` to the identity provider. It works for as long as you are an owner.
-#[utoipa::path(post, path = "/organizations/{org}/scim-tokens", operation_id = "create_scim_token", tag = "Directory sync",
+/// Enter `base_url` and `token` in your identity provider. The token works as long as you remain an
+/// owner.
+#[utoipa::path(post, path = "/organizations/{org}/scim-tokens",
+    operation_id = "create_scim_token", tag = "Directory sync",
     request_body = Option<NewScimToken>, responses((status = 201, body = ScimToken)))]
 pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
-    let still_allowed = still_may(&org, Permission::ManageSecurity);
+    let reauthorize = require_permission(&org, Permission::ManageSecurity);
     let create = move |call: &mut Call, new: Submitted<NewScimToken>| {
         let (access, token, secret) = tokens::create(call, &org, new.map(|new| new.name))?;
-        let token = ScimToken { token: Some(secret), ..shape(call, &access, token) };
+        let token = ScimToken { token: Some(secret), ..to_wire(call, &access, token) };
         Ok(Reply::json(&token)?.created(format!("{path}/{}", token.id)))
     };
-    request.answer_once(body.optional(), still_allowed, create).await
+    request.respond_idempotently(body.optional(), reauthorize, create).await
 }
 
 /// Get a SCIM token
-#[utoipa::path(get, path = "/organizations/{org}/scim-tokens/{id}", operation_id = "get_scim_token", tag = "Directory sync",
+#[utoipa::path(get, path = "/organizations/{org}/scim-tokens/{id}",
+    operation_id = "get_scim_token", tag = "Directory sync",
     responses((status = 200, body = ScimToken)))]
 pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request
-        .answer(move |call| {
+        .respond(move |call| {
             let (access, token) = tokens::get(call, &Id(org), &id)?;
-            Reply::json(&shape(call, &access, token))
+            Reply::json(&to_wire(call, &access, token))
         })
         .await
 }
 
 /// Revoke a SCIM token
 ///
-/// The records and the members that it made stay.
-#[utoipa::path(delete, path = "/organizations/{org}/scim-tokens/{id}", operation_id = "revoke_scim_token", tag = "Directory sync",
+/// SCIM records and members that were provisioned with the token are kept.
+#[utoipa::path(delete, path = "/organizations/{org}/scim-tokens/{id}",
+    operation_id = "revoke_scim_token", tag = "Directory sync",
     responses((status = 204)))]
 pub async fn revoke(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
-    request.answer(move |call| tokens::revoke(call, &Id(org), &id).and(Reply::no_content())).await
+    request.respond(move |call| tokens::revoke(call, &Id(org), &id).and(Reply::no_content())).await
 }

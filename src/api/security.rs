@@ -1,4 +1,4 @@
-//! `/organizations/{org}/security`
+//! Sign-in requirements: `/organizations/{org}/security`.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::request::{Reply, Request};
-use super::wire::sent;
+use super::wire::present;
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::requirements::{self, RequirementChanges};
 use crate::web::body::Body;
@@ -21,18 +21,20 @@ pub struct Security {
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct SecurityChanges {
-    /// Members without a second factor keep their seats, and are refused until they have one.
-    #[serde(deserialize_with = "sent")]
+    /// Whether to require two-factor authentication. Members who haven't enabled it keep their
+    /// seats, but are denied access until they do.
+    #[serde(deserialize_with = "present")]
     #[schema(nullable = false)]
     require_two_factor: Option<bool>,
-    /// Holds for the addresses in verified domains, owners aside. Single sign-on must be on.
-    #[serde(deserialize_with = "sent")]
+    /// Whether to require single sign-on. Applies to members with an email address at a verified
+    /// domain, except owners. Single sign-on must be enabled.
+    #[serde(deserialize_with = "present")]
     #[schema(nullable = false)]
     require_sso: Option<bool>,
 }
 
-impl From<requirements::Security> for Security {
-    fn from(security: requirements::Security) -> Self {
+impl From<requirements::SecuritySettings> for Security {
+    fn from(security: requirements::SecuritySettings) -> Self {
         let required = security.access.organization.requirements;
         Self {
             require_two_factor: required.two_factor(),
@@ -42,29 +44,33 @@ impl From<requirements::Security> for Security {
     }
 }
 
-/// See what members need to get in
+/// Get sign-in requirements
 ///
-/// Every route on signing in, domains and SCIM tokens is for owners.
-#[utoipa::path(get, path = "/organizations/{org}/security", operation_id = "get_security", tag = "Sign-in policy",
+/// Only owners can use the endpoints that manage sign-in policy, domains and SCIM tokens.
+#[utoipa::path(get, path = "/organizations/{org}/security",
+    operation_id = "get_security", tag = "Sign-in policy",
     responses((status = 200, body = Security)))]
 pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
     request
-        .answer(|call| {
+        .respond(|call| {
             Reply::json(&Security::from(requirements::get(call, &Id(org.into_inner()))?))
         })
         .await
 }
 
-/// Require two-factor sign-in or single sign-on
-#[utoipa::path(patch, path = "/organizations/{org}/security", operation_id = "update_security", tag = "Sign-in policy",
+/// Update sign-in requirements
+///
+/// Sets whether members must use two-factor authentication or single sign-on.
+#[utoipa::path(patch, path = "/organizations/{org}/security",
+    operation_id = "update_security", tag = "Sign-in policy",
     request_body = SecurityChanges, responses((status = 200, body = Security)))]
 pub async fn update(request: Request, org: Path<String>, body: Body) -> HttpResponse {
-    let changes = body.json().map(|sent: SecurityChanges| RequirementChanges {
-        two_factor: sent.require_two_factor,
-        sso: sent.require_sso,
+    let changes = body.json().map(|input: SecurityChanges| RequirementChanges {
+        two_factor: input.require_two_factor,
+        sso: input.require_sso,
     });
     request
-        .answer(|call| {
+        .respond(|call| {
             Reply::json(&Security::from(requirements::update(
                 call,
                 &Id(org.into_inner()),

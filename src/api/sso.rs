@@ -1,4 +1,4 @@
-//! `/organizations/{org}/sso`
+//! Single sign-on settings: `/organizations/{org}/sso`.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
@@ -6,46 +6,49 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::request::{Reply, Request};
-use super::wire::sent;
+use super::wire::present;
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::sso::{self, Provider, ProviderChanges};
 use crate::domain::values::Timestamp;
 use crate::domain::{Access, Call, Result};
 use crate::web::body::Body;
 
-/// Without a provider, `issuer` and `client_id` are null. The secret is never shown.
+/// Single sign-on settings. `issuer` and `client_id` are null if no identity provider is
+/// configured. The client secret is never returned.
 #[derive(Serialize, ToSchema)]
 pub struct Sso {
     issuer: Option<String>,
     client_id: Option<String>,
     enabled: bool,
-    /// When a test last passed with these settings.
+    /// When these settings last passed a test sign-in.
     tested_at: Option<Timestamp>,
-    /// Register this with the provider.
+    /// The redirect URI to register with the identity provider.
     redirect_uri: String,
-    /// Where members start.
+    /// The URL where members start single sign-on.
     sign_in_url: String,
-    /// An owner opens this in a browser, also while the provider is off.
+    /// The URL that an owner opens in a browser to test sign-in. Works even while single sign-on is
+    /// disabled.
     test_url: String,
 }
 
-/// A new provider needs `issuer`, `client_id` and `client_secret`.
+/// `issuer`, `client_id` and `client_secret` are required for a new identity provider.
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct SsoFields {
-    /// Exactly as the provider spells it.
-    #[serde(deserialize_with = "sent")]
+    /// Must exactly match the issuer that the identity provider publishes.
+    #[serde(deserialize_with = "present")]
     #[schema(nullable = false)]
     issuer: Option<String>,
-    #[serde(deserialize_with = "sent")]
+    #[serde(deserialize_with = "present")]
     #[schema(nullable = false)]
     client_id: Option<String>,
-    /// Needed again with another issuer.
-    #[serde(deserialize_with = "sent")]
+    /// Required again whenever `issuer` changes.
+    #[serde(deserialize_with = "present")]
     #[schema(nullable = false)]
     client_secret: Option<String>,
-    /// Needs a verified domain. Switching off ends its sessions, and the requirement.
-    #[serde(deserialize_with = "sent")]
+    /// Enabling single sign-on requires a verified domain. Disabling it revokes SSO sessions and
+    /// sets `require_sso` to false.
+    #[serde(deserialize_with = "present")]
     #[schema(nullable = false)]
     enabled: Option<bool>,
 }
@@ -60,8 +63,8 @@ fn reply(call: &Call, access: &Access, provider: Option<Provider>) -> Result<Rep
     let realm = access.organization.uuid.as_str();
     let sign_in_url = sso::sign_in_url(call.rules(), realm);
     let (enabled, tested_at) =
-        provider.as_ref().map_or((false, None), |one| (one.enabled, one.tested_at));
-    let (issuer, client_id) = provider.map(|one| (one.issuer, one.client_id)).unzip();
+        provider.as_ref().map_or((false, None), |provider| (provider.enabled, provider.tested_at));
+    let (issuer, client_id) = provider.map(|provider| (provider.issuer, provider.client_id)).unzip();
     Reply::json(&Sso {
         issuer,
         client_id,
@@ -74,39 +77,42 @@ fn reply(call: &Call, access: &Access, provider: Option<Provider>) -> Result<Rep
 }
 
 /// Get the identity provider
-#[utoipa::path(get, path = "/organizations/{org}/sso", operation_id = "get_sso", tag = "Sign-in policy",
+#[utoipa::path(get, path = "/organizations/{org}/sso",
+    operation_id = "get_sso", tag = "Sign-in policy",
     responses((status = 200, body = Sso)))]
 pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
     request
-        .answer(|call| {
+        .respond(|call| {
             let (access, provider) = sso::get(call, &Id(org.into_inner()))?;
             reply(call, &access, provider)
         })
         .await
 }
 
-/// Set the identity provider up
+/// Configure the identity provider
 ///
-/// If there is one, this changes the fields that it names.
-#[utoipa::path(put, path = "/organizations/{org}/sso", operation_id = "set_sso", tag = "Sign-in policy",
+/// If an identity provider is already configured, updates only the fields in the request.
+#[utoipa::path(put, path = "/organizations/{org}/sso",
+    operation_id = "set_sso", tag = "Sign-in policy",
     request_body = SsoFields, responses((status = 200, body = Sso)))]
 pub async fn set(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let changes = body.json::<SsoFields>().map(Into::into);
     request
-        .answer(|call| {
+        .respond(|call| {
             let (access, provider) = sso::set(call, &Id(org.into_inner()), changes)?;
             reply(call, &access, Some(provider))
         })
         .await
 }
 
-/// Change the identity provider
-#[utoipa::path(patch, path = "/organizations/{org}/sso", operation_id = "update_sso", tag = "Sign-in policy",
+/// Update the identity provider
+#[utoipa::path(patch, path = "/organizations/{org}/sso",
+    operation_id = "update_sso", tag = "Sign-in policy",
     request_body = SsoFields, responses((status = 200, body = Sso)))]
 pub async fn update(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let changes = body.json::<SsoFields>().map(Into::into);
     request
-        .answer(|call| {
+        .respond(|call| {
             let (access, provider) = sso::update(call, &Id(org.into_inner()), changes)?;
             reply(call, &access, Some(provider))
         })
@@ -115,9 +121,10 @@ pub async fn update(request: Request, org: Path<String>, body: Body) -> HttpResp
 
 /// Remove the identity provider
 ///
-/// Its sessions end. Its people stay members.
-#[utoipa::path(delete, path = "/organizations/{org}/sso", operation_id = "delete_sso", tag = "Sign-in policy",
+/// Revokes the sessions created through the identity provider. Its users remain members.
+#[utoipa::path(delete, path = "/organizations/{org}/sso",
+    operation_id = "delete_sso", tag = "Sign-in policy",
     responses((status = 204)))]
 pub async fn remove(request: Request, org: Path<String>) -> HttpResponse {
-    request.answer(|call| sso::remove(call, &Id(org.into_inner())).and(Reply::no_content())).await
+    request.respond(|call| sso::remove(call, &Id(org.into_inner())).and(Reply::no_content())).await
 }

@@ -1,4 +1,4 @@
-//! `/organizations/{org}/subscription`
+//! Subscriptions: `/organizations/{org}/subscription`.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::request::{Reply, Request};
-use super::wire::{sent, sent_number};
+use super::wire::{present, present_integer};
 use crate::domain::organizations::{self, OrganizationRef::Id};
 use crate::domain::subscriptions::{self, Status};
 use crate::domain::{Access, Call, Result, members};
@@ -16,50 +16,50 @@ use crate::web::body::Body;
 pub struct Subscription {
     plan: String,
     status: Status,
-    /// The most members and pending invitations; null is no limit.
+    /// The maximum number of members plus pending invitations. Null means unlimited.
     seats: Option<i64>,
-    /// The most resources of kind `project`; null is no limit.
+    /// The maximum number of resources of kind `project`. Null means unlimited.
     projects: Option<i64>,
-    /// The billing system's id for the customer.
+    /// The customer's ID in your billing system.
     customer_id: Option<String>,
-    /// The billing system's id for the subscription.
+    /// The subscription's ID in your billing system.
     subscription_id: Option<String>,
-    /// Members and pending invitations.
+    /// The number of members plus pending invitations.
     seats_used: i64,
     projects_used: i64,
 }
 
-/// The fields to set. An absent one stays as it is, and null clears one.
+/// The fields to set. Omitted fields are left unchanged. Pass null to clear a field.
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct SubscriptionFields {
-    #[serde(deserialize_with = "sent")]
+    #[serde(deserialize_with = "present")]
     #[schema(nullable = false, min_length = 1, max_length = 255)]
     plan: Option<String>,
-    #[serde(deserialize_with = "sent")]
+    #[serde(deserialize_with = "present")]
     #[schema(value_type = Status)]
     status: Option<String>,
-    #[serde(deserialize_with = "sent_number")]
+    #[serde(deserialize_with = "present_integer")]
     #[schema(value_type = Option<i64>, minimum = 0, maximum = 1_000_000_000)]
     seats: Option<Option<i64>>,
-    #[serde(deserialize_with = "sent_number")]
+    #[serde(deserialize_with = "present_integer")]
     #[schema(value_type = Option<i64>, minimum = 0, maximum = 1_000_000_000)]
     projects: Option<Option<i64>>,
-    #[serde(deserialize_with = "sent")]
+    #[serde(deserialize_with = "present")]
     #[schema(value_type = Option<String>, max_length = 255)]
     customer_id: Option<Option<String>>,
-    #[serde(deserialize_with = "sent")]
+    #[serde(deserialize_with = "present")]
     #[schema(value_type = Option<String>, max_length = 255)]
     subscription_id: Option<Option<String>>,
-    /// Ignored, so that an answer can be sent back.
+    /// Ignored. Accepted so that a response body can be sent back as a request.
     #[serde(rename = "seats_used")]
     _seats_used: Option<i64>,
-    /// Ignored too.
+    /// Ignored. Accepted so that a response body can be sent back as a request.
     #[serde(rename = "projects_used")]
     _projects_used: Option<i64>,
 }
 
-pub fn shape(call: &mut Call, access: &Access) -> Result<Subscription> {
+pub fn to_wire(call: &mut Call, access: &Access) -> Result<Subscription> {
     let subscriptions::Subscription { plan, status, seats, projects, customer_id, subscription_id } =
         access.organization.subscription.clone();
     let (seats_used, projects_used) =
@@ -77,21 +77,24 @@ pub fn shape(call: &mut Call, access: &Access) -> Result<Subscription> {
 }
 
 fn reply(access: Access, call: &mut Call) -> Result<Reply> {
-    Reply::json(&shape(call, &access)?)
+    Reply::json(&to_wire(call, &access)?)
 }
 
 /// Get the subscription
-#[utoipa::path(get, path = "/organizations/{org}/subscription", operation_id = "get_subscription", tag = "Plan and resources",
+#[utoipa::path(get, path = "/organizations/{org}/subscription",
+    operation_id = "get_subscription", tag = "Plan and resources",
     responses((status = 200, body = Subscription)))]
 pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
-    request.answer(|call| reply(organizations::get(call, &Id(org.into_inner()))?, call)).await
+    request.respond(|call| reply(organizations::get(call, &Id(org.into_inner()))?, call)).await
 }
 
 /// Set the subscription
 ///
-/// Needs an `admin` token. Lowering a limit removes nothing. An organization that is `active`,
-/// `trialing` or `past_due` can't be deleted.
-#[utoipa::path(put, path = "/organizations/{org}/subscription", operation_id = "set_subscription", tag = "Plan and resources",
+/// Requires a token with the `admin` scope. Lowering a limit doesn't remove existing members or
+/// resources. An organization can't be deleted while its subscription is `active`, `trialing` or
+/// `past_due`.
+#[utoipa::path(put, path = "/organizations/{org}/subscription",
+    operation_id = "set_subscription", tag = "Plan and resources",
     request_body = SubscriptionFields, responses((status = 200, body = Subscription)))]
 pub async fn set(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let changes =
@@ -105,6 +108,6 @@ pub async fn set(request: Request, org: Path<String>, body: Body) -> HttpRespons
             if_unchanged: None,
         });
     request
-        .answer(|call| reply(subscriptions::set(call, &Id(org.into_inner()), changes)?, call))
+        .respond(|call| reply(subscriptions::set(call, &Id(org.into_inner()), changes)?, call))
         .await
 }

@@ -1,4 +1,4 @@
-//! `/organizations/{org}/teams`
+//! Teams: `/organizations/{org}/teams`.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
@@ -6,12 +6,12 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::members::MemberList;
-use super::repeats::still_may;
+use super::repeats::require_permission;
 use super::request::{Reply, Request};
-use super::wire::{list_of, sent};
+use super::wire::{list_of, present};
 use crate::domain::members::{self, Filter};
 use crate::domain::organizations::OrganizationRef::Id;
-use crate::domain::teams::{self, Counted, TeamChanges};
+use crate::domain::teams::{self, TeamWithCount, TeamChanges};
 use crate::domain::values::{PublicId, Timestamp};
 use crate::domain::{Call, Permission, Role, Submitted};
 use crate::web::body::Body;
@@ -20,7 +20,7 @@ use crate::web::body::Body;
 pub struct Team {
     id: PublicId,
     name: String,
-    /// The role that its members have beside their own.
+    /// The role granted to the team's members, in addition to their own roles.
     role: Option<Role>,
     member_count: i64,
     created_at: Timestamp,
@@ -29,21 +29,21 @@ pub struct Team {
 
 list_of!(TeamList, Team);
 
-/// Creating needs `name`.
+/// `name` is required when creating a team.
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct TeamFields {
-    #[serde(deserialize_with = "sent")]
+    #[serde(deserialize_with = "present")]
     #[schema(nullable = false, min_length = 1, max_length = 255)]
     name: Option<String>,
-    /// Any role but `owner`, or null for none.
-    #[serde(deserialize_with = "sent")]
+    /// Any role except `owner`, or null for no role.
+    #[serde(deserialize_with = "present")]
     #[schema(value_type = Option<Role>)]
     role: Option<Option<String>>,
 }
 
-impl From<Counted> for Team {
-    fn from((team, member_count): Counted) -> Self {
+impl From<TeamWithCount> for Team {
+    fn from((team, member_count): TeamWithCount) -> Self {
         let teams::Team { uuid, name, role, created_at, updated_at, .. } = team;
         Self { id: uuid, name, role, member_count, created_at, updated_at }
     }
@@ -58,9 +58,12 @@ impl From<TeamFields> for TeamChanges {
 /// List teams
 #[utoipa::path(get, path = "/organizations/{org}/teams", operation_id = "list_teams", tag = "Teams",
     params(
-        ("q" = Option<String>, Query, description = "Words to find in the name."),
-        ("user_id" = Option<PublicId>, Query, description = "Only the teams of this member."),
-        ("sort" = Option<String>, Query, description = "`name` (default) or `created_at`; a leading `-` reverses it."),
+        ("q" = Option<String>, Query, description = "Search by name."),
+        ("user_id" = Option<PublicId>, Query,
+            description = "Only return teams that this member belongs to."),
+        ("sort" = Option<String>, Query,
+            description = "Sort by `name` (default) or `created_at`. Prefix with `-` for \
+                descending order."),
     ),
     responses((status = 200, body = TeamList)))]
 pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
@@ -69,39 +72,42 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
         let (_, page) = teams::list(call, &org, &query.list_request(), query.get("user_id"))?;
         TeamList::reply(page.map(Team::from))
     };
-    request.answer(list).await
+    request.respond(list).await
 }
 
 /// Create a team
 ///
-/// Needs `teams:manage`, and all that the team's role holds.
-#[utoipa::path(post, path = "/organizations/{org}/teams", operation_id = "create_team", tag = "Teams",
+/// Requires the `teams:manage` permission and every permission that the team's role includes.
+#[utoipa::path(post, path = "/organizations/{org}/teams",
+    operation_id = "create_team", tag = "Teams",
     request_body = TeamFields, responses((status = 201, body = Team)))]
 pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
-    let still_allowed = still_may(&org, Permission::ManageTeams);
+    let reauthorize = require_permission(&org, Permission::ManageTeams);
     let create = move |call: &mut Call, fields: Submitted<TeamFields>| {
         let team = Team::from(teams::create(call, &org, fields.map(Into::into))?.1);
         Ok(Reply::json(&team)?.created(format!("{path}/{}", team.id)))
     };
-    request.answer_once(body, still_allowed, create).await
+    request.respond_idempotently(body, reauthorize, create).await
 }
 
 /// Get a team
-#[utoipa::path(get, path = "/organizations/{org}/teams/{id}", operation_id = "get_team", tag = "Teams",
+#[utoipa::path(get, path = "/organizations/{org}/teams/{id}",
+    operation_id = "get_team", tag = "Teams",
     responses((status = 200, body = Team)))]
 pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
-    request.answer(move |call| Reply::json(&Team::from(teams::get(call, &Id(org), &id)?.1))).await
+    request.respond(move |call| Reply::json(&Team::from(teams::get(call, &Id(org), &id)?.1))).await
 }
 
-/// Change a team
-#[utoipa::path(patch, path = "/organizations/{org}/teams/{id}", operation_id = "update_team", tag = "Teams",
+/// Update a team
+#[utoipa::path(patch, path = "/organizations/{org}/teams/{id}",
+    operation_id = "update_team", tag = "Teams",
     request_body = TeamFields, responses((status = 200, body = Team)))]
 pub async fn update(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
     let ((org, id), changes) = (path.into_inner(), body.json::<TeamFields>().map(Into::into));
     request
-        .answer(move |call| {
+        .respond(move |call| {
             Reply::json(&Team::from(teams::update(call, &Id(org), &id, changes)?.1))
         })
         .await
@@ -109,19 +115,23 @@ pub async fn update(request: Request, path: Path<(String, String)>, body: Body) 
 
 /// Delete a team
 ///
-/// Its members stay in the organization, and lose the team's role.
-#[utoipa::path(delete, path = "/organizations/{org}/teams/{id}", operation_id = "delete_team", tag = "Teams",
+/// The team's members remain in the organization, but lose the team's role.
+#[utoipa::path(delete, path = "/organizations/{org}/teams/{id}",
+    operation_id = "delete_team", tag = "Teams",
     responses((status = 204)))]
 pub async fn delete(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
-    request.answer(move |call| teams::delete(call, &Id(org), &id).and(Reply::no_content())).await
+    request.respond(move |call| teams::delete(call, &Id(org), &id).and(Reply::no_content())).await
 }
 
-/// List a team's members
-#[utoipa::path(get, path = "/organizations/{org}/teams/{id}/members", operation_id = "list_team_members", tag = "Teams",
+/// List team members
+#[utoipa::path(get, path = "/organizations/{org}/teams/{id}/members",
+    operation_id = "list_team_members", tag = "Teams",
     params(
-        ("q" = Option<String>, Query, description = "Words to find in the name, address or username."),
-        ("sort" = Option<String>, Query, description = "`name` (default), `email` or `created_at`; a leading `-` reverses it."),
+        ("q" = Option<String>, Query, description = "Search by name, email address or username."),
+        ("sort" = Option<String>, Query,
+            description = "Sort by `name` (default), `email` or `created_at`. Prefix with `-` for \
+                descending order."),
     ),
     responses((status = 200, body = MemberList)))]
 pub async fn members(request: Request, path: Path<(String, String)>) -> HttpResponse {
@@ -130,30 +140,32 @@ pub async fn members(request: Request, path: Path<(String, String)>) -> HttpResp
         let filter = Filter { team: Some(&id), ..Filter::default() };
         MemberList::reply(members::list(call, &Id(org), &page, &filter)?.1.map(Into::into))
     };
-    request.answer(list).await
+    request.respond(list).await
 }
 
-/// Put a member in a team
+/// Add a team member
 ///
-/// It takes no body, and a repeat changes nothing.
-#[utoipa::path(put, path = "/organizations/{org}/teams/{id}/members/{user_id}", operation_id = "add_team_member", tag = "Teams",
+/// The request has no body. Repeating the request has no further effect.
+#[utoipa::path(put, path = "/organizations/{org}/teams/{id}/members/{user_id}",
+    operation_id = "add_team_member", tag = "Teams",
     responses((status = 204)))]
 pub async fn add_member(request: Request, path: Path<(String, String, String)>) -> HttpResponse {
     let (org, id, user) = path.into_inner();
     request
-        .answer(move |call| teams::add_member(call, &Id(org), &id, &user).and(Reply::no_content()))
+        .respond(move |call| teams::add_member(call, &Id(org), &id, &user).and(Reply::no_content()))
         .await
 }
 
-/// Take a member out of a team
+/// Remove a team member
 ///
-/// A repeat changes nothing.
-#[utoipa::path(delete, path = "/organizations/{org}/teams/{id}/members/{user_id}", operation_id = "remove_team_member", tag = "Teams",
+/// Repeating the request has no further effect.
+#[utoipa::path(delete, path = "/organizations/{org}/teams/{id}/members/{user_id}",
+    operation_id = "remove_team_member", tag = "Teams",
     responses((status = 204)))]
 pub async fn remove_member(request: Request, path: Path<(String, String, String)>) -> HttpResponse {
     let (org, id, user) = path.into_inner();
     request
-        .answer(move |call| {
+        .respond(move |call| {
             teams::remove_member(call, &Id(org), &id, &user).and(Reply::no_content())
         })
         .await

@@ -1,14 +1,14 @@
-//! `/admin/users/{id}/tokens`
+//! A user's API tokens: `/admin/users/{id}/tokens`.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::repeats::still_administrator;
+use super::repeats::require_administrator;
 use super::request::{Reply, Request};
 use super::wire::{BuiltInRole, list_of};
-use crate::domain::tokens::{self, Holder, Scope, TokenDetails};
+use crate::domain::tokens::{self, TokenOwner, Scope, TokenDetails};
 use crate::domain::values::{PublicId, Timestamp};
 use crate::domain::{Call, Submitted};
 use crate::web::body::Body;
@@ -18,14 +18,15 @@ pub struct Token {
     id: PublicId,
     name: String,
     scope: Scope,
-    /// Null if it reaches all of the user's organizations.
+    /// The organizations that the token is restricted to. Null if the token can access all of the
+    /// user's organizations.
     bindings: Option<Vec<Binding>>,
     can_create_organizations: bool,
     expires_at: Option<Timestamp>,
-    /// To within a minute or so.
+    /// When the token was last used, accurate to about a minute.
     last_used_at: Option<Timestamp>,
     created_at: Timestamp,
-    /// The secret, given only in the answer that creates the token.
+    /// The secret token. Only returned when the token is created.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     token: Option<String>,
@@ -33,7 +34,7 @@ pub struct Token {
 
 list_of!(TokenList, Token);
 
-/// An organization that a token reaches, and the highest role that it acts with there.
+/// An organization that a token can access, and the token's maximum role in that organization.
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Binding {
@@ -50,11 +51,13 @@ pub struct NewToken {
     name: String,
     #[schema(value_type = Scope)]
     scope: String,
-    /// From 1 to 100 of the user's organizations. Leave it out to reach them all.
+    /// Restricts the token to between 1 and 100 of the user's organizations. Omit to allow access
+    /// to all of them.
     bindings: Option<Vec<Binding>>,
-    /// By default, true for an unbound token that can write.
+    /// Defaults to true for a token that has write access and no `bindings`.
     can_create_organizations: Option<bool>,
-    /// By default, and at the latest, when the token that makes it does.
+    /// When the token expires. Defaults to, and can't be later than, the expiration of the token
+    /// that authenticates this request.
     #[schema(value_type = Option<Timestamp>)]
     expires_at: Option<String>,
 }
@@ -91,53 +94,62 @@ impl From<NewToken> for tokens::NewToken {
 }
 
 /// List a user's tokens
-#[utoipa::path(get, path = "/admin/users/{id}/tokens", operation_id = "list_tokens", tag = "Administration",
-    params(("sort" = Option<String>, Query, description = "`created_at` (default) or `-created_at`.")),
+#[utoipa::path(get, path = "/admin/users/{id}/tokens",
+    operation_id = "list_tokens", tag = "Administration",
+    params(
+        ("sort" = Option<String>, Query,
+            description = "Sort by `created_at` (default, oldest first) or `-created_at` (newest \
+                first)."),
+    ),
     responses((status = 200, body = TokenList)))]
 pub async fn list(request: Request, user: Path<String>) -> HttpResponse {
     let list = request.query().list_request();
     request
-        .answer(move |call| {
-            TokenList::reply(tokens::list(call, Holder::User(&user), &list)?.map(Token::from))
+        .respond(move |call| {
+            TokenList::reply(tokens::list(call, TokenOwner::User(&user), &list)?.map(Token::from))
         })
         .await
 }
 
 /// Create a token for a user
 ///
-/// The `admin` scope is only for instance administrators, and is never bound.
-#[utoipa::path(post, path = "/admin/users/{id}/tokens", operation_id = "create_token", tag = "Administration",
+/// Only instance administrators can have tokens with the `admin` scope. Such tokens can't be
+/// restricted to selected organizations.
+#[utoipa::path(post, path = "/admin/users/{id}/tokens",
+    operation_id = "create_token", tag = "Administration",
     request_body = NewToken, responses((status = 201, body = Token)))]
 pub async fn create(request: Request, user: Path<String>, body: Body) -> HttpResponse {
     let path = request.http.path().to_owned();
     let create = move |call: &mut Call, new: Submitted<NewToken>| {
-        let (details, secret) = tokens::create(call, Holder::User(&user), new.map(Into::into))?;
+        let (details, secret) = tokens::create(call, TokenOwner::User(&user), new.map(Into::into))?;
         let token = Token { token: Some(secret), ..details.into() };
         Ok(Reply::json(&token)?.created(format!("{path}/{}", token.id)))
     };
-    request.answer_once(body, still_administrator, create).await
+    request.respond_idempotently(body, require_administrator, create).await
 }
 
 /// Get a token
-#[utoipa::path(get, path = "/admin/users/{id}/tokens/{token_id}", operation_id = "get_token", tag = "Administration",
+#[utoipa::path(get, path = "/admin/users/{id}/tokens/{token_id}",
+    operation_id = "get_token", tag = "Administration",
     responses((status = 200, body = Token)))]
 pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (user, token) = path.into_inner();
     request
-        .answer(move |call| {
-            Reply::json(&Token::from(tokens::get(call, Holder::User(&user), &token)?))
+        .respond(move |call| {
+            Reply::json(&Token::from(tokens::get(call, TokenOwner::User(&user), &token)?))
         })
         .await
 }
 
 /// Revoke a token
-#[utoipa::path(delete, path = "/admin/users/{id}/tokens/{token_id}", operation_id = "revoke_token", tag = "Administration",
+#[utoipa::path(delete, path = "/admin/users/{id}/tokens/{token_id}",
+    operation_id = "revoke_token", tag = "Administration",
     responses((status = 204)))]
 pub async fn revoke(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (user, token) = path.into_inner();
     request
-        .answer(move |call| {
-            tokens::revoke(call, Holder::User(&user), &token).and(Reply::no_content())
+        .respond(move |call| {
+            tokens::revoke(call, TokenOwner::User(&user), &token).and(Reply::no_content())
         })
         .await
 }

@@ -1,4 +1,4 @@
-//! `/me` and `/admin/users`
+//! The authenticated user (`/me`) and user administration (`/admin/users`).
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
@@ -6,9 +6,9 @@ use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::repeats::still_administrator;
+use super::repeats::require_administrator;
 use super::request::{Reply, Request};
-use super::wire::{list_of, sent};
+use super::wire::{list_of, present};
 use crate::domain::values::{PublicId, Timestamp};
 use crate::domain::{Call, Error, Link, Result, Submitted, sessions, two_factor, users};
 use crate::web::body::Body;
@@ -27,9 +27,9 @@ pub struct User {
     email: String,
     username: String,
     name: String,
-    /// An instance administrator.
+    /// Whether the user is an instance administrator.
     admin: bool,
-    /// A disabled account can't sign in, and its tokens don't work.
+    /// Whether the account is disabled. Disabled users can't sign in or use their tokens.
     disabled: bool,
     verified: bool,
     has_password: bool,
@@ -46,11 +46,11 @@ list_of!(UserList, User);
 pub struct NewUser {
     #[schema(max_length = 254)]
     email: String,
-    /// By default, the address up to its `@`.
+    /// Defaults to the part of the email address before the `@`.
     name: Option<String>,
-    /// By default, derived from the address.
+    /// Derived from the email address by default.
     username: Option<String>,
-    /// 12 to 256 characters, and not a common one.
+    /// Must be 12 to 256 characters long. Common passwords are rejected.
     password: Option<String>,
     #[serde(default)]
     admin: bool,
@@ -61,28 +61,29 @@ pub struct NewUser {
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct UserChanges {
-    #[serde(deserialize_with = "sent")]
+    #[serde(deserialize_with = "present")]
     #[schema(nullable = false)]
     email: Option<String>,
-    #[serde(deserialize_with = "sent")]
+    #[serde(deserialize_with = "present")]
     #[schema(nullable = false)]
     name: Option<String>,
-    #[serde(deserialize_with = "sent")]
+    #[serde(deserialize_with = "present")]
     #[schema(nullable = false)]
     username: Option<String>,
-    /// Ends the account's sessions. Null takes the password away.
-    #[serde(deserialize_with = "sent")]
+    /// Changing the password revokes the user's sessions. Set to null to remove the password.
+    #[serde(deserialize_with = "present")]
     #[schema(value_type = Option<String>)]
     password: Option<Option<String>>,
-    #[serde(deserialize_with = "sent")]
+    #[serde(deserialize_with = "present")]
     #[schema(nullable = false)]
     admin: Option<bool>,
-    /// Disabling ends the account's sessions.
-    #[serde(deserialize_with = "sent")]
+    /// Disabling the account revokes the user's sessions.
+    #[serde(deserialize_with = "present")]
     #[schema(nullable = false)]
     disabled: Option<bool>,
-    /// True vouches for an unverified address, which revokes the account's password, sessions and tokens.
-    #[serde(deserialize_with = "sent")]
+    /// Set to true to mark an unverified email address as verified. Doing so removes the user's
+    /// password and revokes their sessions and tokens.
+    #[serde(deserialize_with = "present")]
     #[schema(nullable = false)]
     verified: Option<bool>,
 }
@@ -112,23 +113,28 @@ impl From<users::User> for User {
     }
 }
 
-/// Who you are
-#[utoipa::path(get, path = "/me", operation_id = "get_me", tag = "You", responses((status = 200, body = Me)))]
+/// Get the authenticated user
+#[utoipa::path(get, path = "/me",
+    operation_id = "get_me", tag = "You", responses((status = 200, body = Me)))]
 pub async fn me(request: Request) -> HttpResponse {
     let me = |call: &mut Call| {
         let users::User { uuid, email, username, name, .. } = users::current(call)?;
         Reply::json(&Me { id: uuid, email, username, name })
     };
-    request.answer(me).await
+    request.respond(me).await
 }
 
-/// List every user
+/// List all users
 #[utoipa::path(get, path = "/admin/users", operation_id = "list_users", tag = "Administration",
     params(
-        ("q" = Option<String>, Query, description = "Words to find in the name, address or username."),
-        ("email" = Option<String>, Query, description = "Only the account with this address."),
-        ("status" = Option<String>, Query, description = "`active`, `disabled` or `admin`."),
-        ("sort" = Option<String>, Query, description = "`name` (default), `email` or `created_at`; a leading `-` reverses it."),
+        ("q" = Option<String>, Query, description = "Search by name, email address or username."),
+        ("email" = Option<String>, Query,
+            description = "Only return the user with this email address."),
+        ("status" = Option<String>, Query,
+            description = "Filter by status: `active`, `disabled` or `admin`."),
+        ("sort" = Option<String>, Query,
+            description = "Sort by `name` (default), `email` or `created_at`. Prefix with `-` for \
+                descending order."),
     ),
     responses((status = 200, body = UserList)))]
 pub async fn list(request: Request) -> HttpResponse {
@@ -138,12 +144,12 @@ pub async fn list(request: Request) -> HttpResponse {
             users::list(call, &query.list_request(), query.get("status"), query.get("email"))?;
         UserList::reply(page.map(User::from))
     };
-    request.answer(list).await
+    request.respond(list).await
 }
 
 /// Create a user
 ///
-/// You vouch for the address, so it counts as verified.
+/// The user's email address is marked as verified.
 #[utoipa::path(post, path = "/admin/users", operation_id = "create_user", tag = "Administration",
     request_body = NewUser, responses((status = 201, body = User)))]
 pub async fn create(request: Request, body: Body) -> HttpResponse {
@@ -157,26 +163,27 @@ pub async fn create(request: Request, body: Body) -> HttpResponse {
         let user = User::from(users::create_from(call, draft)?);
         Ok(Reply::json(&user)?.created_at(format!("/admin/users/{}", user.id)))
     };
-    request.prepare_and_answer_once(body, draft, still_administrator, create).await
+    request.prepare_and_respond_idempotently(body, draft, require_administrator, create).await
 }
 
 /// Get a user
 #[utoipa::path(get, path = "/admin/users/{id}", operation_id = "get_user", tag = "Administration",
     responses((status = 200, body = User)))]
 pub async fn get(request: Request, id: Path<String>) -> HttpResponse {
-    request.answer(move |call| Reply::json(&User::from(users::get(call, &id)?))).await
+    request.respond(move |call| Reply::json(&User::from(users::get(call, &id)?))).await
 }
 
-/// Change a user
+/// Update a user
 ///
 /// The last active instance administrator can't be disabled or demoted.
-#[utoipa::path(patch, path = "/admin/users/{id}", operation_id = "update_user", tag = "Administration",
+#[utoipa::path(patch, path = "/admin/users/{id}",
+    operation_id = "update_user", tag = "Administration",
     request_body = UserChanges, responses((status = 200, body = User)))]
 pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpResponse {
     let changes = body.json().and_then(
         |UserChanges { email, name, username, password, admin, disabled, verified }| {
             if verified == Some(false) {
-                return Err(Error::invalid("verified", "A proven address stays proven."));
+                return Err(Error::invalid("verified", "A verified email address can't be marked as unverified."));
             }
             let verified = verified.is_some();
             Ok(users::UserChanges {
@@ -191,54 +198,62 @@ pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpRespo
             })
         },
     );
-    request.answer(move |call| Reply::json(&User::from(users::update(call, &id, changes)?))).await
+    request.respond(move |call| Reply::json(&User::from(users::update(call, &id, changes)?))).await
 }
 
 /// Delete a user
 ///
-/// Refused for the only owner of an organization, and for the last active instance administrator.
-#[utoipa::path(delete, path = "/admin/users/{id}", operation_id = "delete_user", tag = "Administration",
+/// Fails if the user is the only owner of an organization or the last active instance
+/// administrator.
+#[utoipa::path(delete, path = "/admin/users/{id}",
+    operation_id = "delete_user", tag = "Administration",
     responses((status = 204)))]
 pub async fn delete(request: Request, id: Path<String>) -> HttpResponse {
-    request.answer(move |call| users::delete(call, &id).and(Reply::no_content())).await
+    request.respond(move |call| users::delete(call, &id).and(Reply::no_content())).await
 }
 
 /// Create a set-password link
 ///
-/// It works once, for three days, and replaces the user's earlier one. The request has no body.
-#[utoipa::path(post, path = "/admin/users/{id}/password-links", operation_id = "create_password_link", tag = "Administration",
+/// The link can be used once, expires after three days, and replaces the user's previous link. The
+/// request has no body.
+#[utoipa::path(post, path = "/admin/users/{id}/password-links",
+    operation_id = "create_password_link", tag = "Administration",
     responses((status = 201, body = OneTimeLink)))]
 pub async fn create_password_link(request: Request, id: Path<String>, body: Body) -> HttpResponse {
     let create = move |call: &mut Call, _: Submitted<IgnoredAny>| {
-        one_time(users::create_password_link(call, &id)?, &id)
+        link_reply(users::create_password_link(call, &id)?, &id)
     };
-    request.answer_once(body, still_administrator, create).await
+    request.respond_idempotently(body, require_administrator, create).await
 }
 
 /// Create a sign-in link
 ///
-/// How your product sends its user to the dashboard. It works once, for five minutes, and never for
-/// an instance administrator. Add `?next=/orgs/acme` to choose the page.
-#[utoipa::path(post, path = "/admin/users/{id}/sign-in-links", operation_id = "create_sign_in_link", tag = "Administration",
+/// Use this link to send a user from your product to the dashboard. The link can be used once and
+/// expires after five minutes. Sign-in links never work for instance administrators. Append
+/// `?next=/orgs/acme` to choose the landing page.
+#[utoipa::path(post, path = "/admin/users/{id}/sign-in-links",
+    operation_id = "create_sign_in_link", tag = "Administration",
     responses((status = 201, body = OneTimeLink)))]
 pub async fn create_sign_in_link(request: Request, id: Path<String>, body: Body) -> HttpResponse {
     let create = move |call: &mut Call, _: Submitted<IgnoredAny>| {
-        one_time(sessions::create_link(call, &id)?, &id)
+        link_reply(sessions::create_link(call, &id)?, &id)
     };
-    request.answer_once(body, still_administrator, create).await
+    request.respond_idempotently(body, require_administrator, create).await
 }
 
-/// Turn off a user's two-factor sign-in
+/// Reset two-factor authentication
 ///
-/// For someone who has lost their authenticator and their recovery codes. Their sessions end.
-#[utoipa::path(delete, path = "/admin/users/{id}/two-factor", operation_id = "reset_two_factor", tag = "Administration",
+/// Disables two-factor authentication for a user who has lost both their authenticator and their
+/// recovery codes, and revokes the user's sessions.
+#[utoipa::path(delete, path = "/admin/users/{id}/two-factor",
+    operation_id = "reset_two_factor", tag = "Administration",
     responses((status = 204)))]
 pub async fn reset_two_factor(request: Request, id: Path<String>) -> HttpResponse {
-    request.answer(move |call| two_factor::reset(call, &id).and(Reply::no_content())).await
+    request.respond(move |call| two_factor::reset(call, &id).and(Reply::no_content())).await
 }
 
-/// `Location` names the user and not the link, since proxies log headers.
-fn one_time(Link { url, expires_at }: Link, user: &str) -> Result<Reply> {
+/// `Location` points to the user rather than the secret link, because proxies log headers.
+fn link_reply(Link { url, expires_at }: Link, user: &str) -> Result<Reply> {
     Ok(Reply::json(&OneTimeLink { url, expires_at })?
         .created_at(format!("/admin/users/{}", user.trim())))
 }

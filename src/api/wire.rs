@@ -1,4 +1,4 @@
-//! The pieces that the API's JSON shapes are built from.
+//! Serialization helpers and OpenAPI schemas shared by the API's JSON types.
 
 use std::borrow::Cow;
 
@@ -7,31 +7,31 @@ use serde_json::Value;
 use utoipa::openapi::schema::{ObjectBuilder, Schema, SchemaFormat, Type};
 use utoipa::openapi::{KnownFormat, RefOr};
 
-use crate::domain::domains::Joining;
+use crate::domain::domains::JoinPolicy;
 use crate::domain::organizations::Privacy;
 use crate::domain::resources::OnDelete;
 use crate::domain::review::Change;
 use crate::domain::subscriptions::Status;
 use crate::domain::tokens::Scope;
 use crate::domain::values::{JsonObject, PublicId, Timestamp};
-use crate::domain::webhooks::{self, Disabled};
-use crate::domain::{Right, Role};
+use crate::domain::webhooks::{self, DisabledReason};
+use crate::domain::{AnyPermission, Role};
 use crate::web::body;
 
-/// Tells a field that was sent from one that wasn't. It takes `null` only if `T` does.
-pub fn sent<'de, T: Deserialize<'de>, D: Deserializer<'de>>(
+/// Distinguishes a present field from an omitted one. Accepts `null` only if `T` does.
+pub fn present<'de, T: Deserialize<'de>, D: Deserializer<'de>>(
     field: D,
 ) -> Result<Option<T>, D::Error> {
     T::deserialize(field).map(Some)
 }
 
-/// Defines the shape of one page of a list.
+/// Defines the response type for one page of a list.
 macro_rules! list_of {
     ($name:ident, $item:ident) => {
         #[derive(serde::Serialize, utoipa::ToSchema)]
         pub struct $name {
             data: Vec<$item>,
-            /// Pass it as `cursor` for the next page. Null on the last page.
+            /// Pass this value as `cursor` to get the next page. Null on the last page.
             #[schema(required)]
             next_cursor: Option<String>,
         }
@@ -50,7 +50,7 @@ macro_rules! list_of {
 }
 pub(super) use list_of;
 
-/// Describes one of the domain's values in the OpenAPI document.
+/// Defines the OpenAPI schema of a domain type.
 macro_rules! schema {
     ($type:ty, $name:literal, $description:literal, $object:expr) => {
         impl utoipa::PartialSchema for $type {
@@ -71,15 +71,15 @@ fn formatted(format: SchemaFormat) -> ObjectBuilder {
     ObjectBuilder::new().schema_type(Type::String).format(Some(format))
 }
 
-fn one_of<T: ToString>(words: &[T]) -> ObjectBuilder {
-    ObjectBuilder::new().schema_type(Type::String).enum_values(Some(words.iter().map(T::to_string)))
+fn one_of<T: ToString>(values: &[T]) -> ObjectBuilder {
+    ObjectBuilder::new().schema_type(Type::String).enum_values(Some(values.iter().map(T::to_string)))
 }
 
 schema!(PublicId, "Id", "A UUID.", formatted(SchemaFormat::Custom("uuid".into())));
 schema!(
     Timestamp,
     "Time",
-    "An RFC 3339 time. Answers give it in UTC.",
+    "An RFC 3339 timestamp. Responses always use UTC.",
     formatted(SchemaFormat::KnownFormat(KnownFormat::DateTime))
 );
 schema!(
@@ -91,44 +91,47 @@ schema!(
 pub struct BuiltInRole;
 schema!(BuiltInRole, "BuiltInRole", "A role that every organization has.", one_of(&Role::BUILT_IN));
 schema!(
-    Right,
+    AnyPermission,
     "Permission",
-    "`noun:verb`: a built-in permission such as `members:add`, or your own such as `invoices:approve`.",
+    "A permission in `noun:verb` format: either a built-in permission such as `members:add`, or a \
+     custom permission such as `invoices:approve`.",
     ObjectBuilder::new().schema_type(Type::String).max_length(Some(100))
 );
-schema!(Change, "Change", "What has become of someone's access since.", one_of(Change::ALL));
+schema!(Change, "Change", "How a user's access has changed since the requested time.", one_of(Change::ALL));
 schema!(
-    Disabled,
+    DisabledReason,
     "DisabledReason",
-    "`gone` is an answer of 410, and `failing` three days without a success.",
-    one_of(Disabled::ALL)
+    "Why a webhook is disabled. `gone` means the endpoint responded with 410. `failing` means no \
+     delivery succeeded for three days.",
+    one_of(DisabledReason::ALL)
 );
 schema!(
     webhooks::Status,
     "DeliveryStatus",
-    "How a delivery stands.",
+    "The status of a webhook delivery.",
     one_of(webhooks::Status::ALL)
 );
 schema!(
     Status,
     "SubscriptionStatus",
-    "`active`, `trialing` and `past_due` count as active.",
+    "The status of a subscription. `active`, `trialing` and `past_due` count as active.",
     one_of(Status::ALL)
 );
 schema!(
     OnDelete,
     "OnDelete",
-    "Whether a resource goes with its organization, or blocks the deletion.",
+    "Whether a resource is deleted with its organization or blocks the deletion.",
     one_of(OnDelete::ALL)
 );
 schema!(
-    Joining,
+    JoinPolicy,
     "Joining",
-    "What someone with a verified address in the domain may do: nothing, ask to join, or join.",
-    one_of(Joining::ALL)
+    "Whether users with a verified email address at the domain can't join, can request to join, \
+     or can join without approval.",
+    one_of(JoinPolicy::ALL)
 );
-schema!(Scope, "Scope", "What a token may do.", one_of(Scope::ALL));
-schema!(Privacy, "Privacy", "How widely the organization wants to be known.", one_of(Privacy::ALL));
+schema!(Scope, "Scope", "The level of access that a token has.", one_of(Scope::ALL));
+schema!(Privacy, "Privacy", "Who can find the organization in the organization directory.", one_of(Privacy::ALL));
 schema!(
     JsonObject,
     "FreeObject",
@@ -138,9 +141,9 @@ schema!(
         .additional_properties(Some(utoipa::openapi::schema::AdditionalProperties::FreeForm(true)))
 );
 
-/// As [`sent`], for a whole number or null.
-pub fn sent_number<'de, D: Deserializer<'de>>(field: D) -> Result<Option<Option<i64>>, D::Error> {
-    let whole =
-        |value| body::whole_number(&value).ok_or_else(|| de::Error::custom("invalid number"));
-    Option::<Value>::deserialize(field)?.map(whole).transpose().map(Some)
+/// Like [`present`], for an integer or null.
+pub fn present_integer<'de, D: Deserializer<'de>>(field: D) -> Result<Option<Option<i64>>, D::Error> {
+    let parse =
+        |value| body::as_integer(&value).ok_or_else(|| de::Error::custom("invalid number"));
+    Option::<Value>::deserialize(field)?.map(parse).transpose().map(Some)
 }

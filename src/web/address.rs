@@ -1,4 +1,4 @@
-//! The client's address. Only a trusted proxy's word for it counts.
+//! Determines the client's IP address. `X-Forwarded-For` is only accepted from trusted proxies.
 
 use std::net::{IpAddr, SocketAddr};
 
@@ -8,7 +8,7 @@ use ipnet::IpNet;
 
 pub fn client(request: &HttpRequest, trusted: &[IpNet]) -> Option<IpAddr> {
     let mut address = request.peer_addr()?.ip().to_canonical();
-    // From the right: each proxy appends its peer, and all further left is the client's own claim.
+    // Read right to left: each proxy appends its peer, and the client can forge earlier entries.
     let lines = request.headers().get_all(X_FORWARDED_FOR).rev();
     for hop in lines.flat_map(|line| line.as_bytes().rsplit(|byte| *byte == b',')) {
         match parse(hop) {

@@ -1,4 +1,4 @@
-//! The stylesheet, the script and the icon, embedded in the binary.
+//! Serves the stylesheet, script and icon that are embedded in the binary.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::LazyLock;
@@ -7,7 +7,7 @@ use actix_web::http::header::CACHE_CONTROL;
 use actix_web::web::Path;
 use actix_web::{HttpRequest, HttpResponse};
 
-pub(super) const FOR_GOOD: &str = "public, max-age=31536000, immutable";
+pub(super) const CACHE_IMMUTABLE: &str = "public, max-age=31536000, immutable";
 
 const STYLESHEET: &str = concat!(
     include_str!("../../static/css/tokens.css"),
@@ -27,7 +27,7 @@ const ASSETS: [(&str, &str, &str); 3] = [
     ("icon.svg", "image/svg+xml", include_str!("../../static/icon.svg")),
 ];
 
-/// Changes with any asset, so that browsers can keep them for good.
+/// Changes whenever an asset changes, so browsers can cache assets indefinitely.
 static VERSION: LazyLock<String> = LazyLock::new(|| {
     let mut hasher = DefaultHasher::new();
     ASSETS.hash(&mut hasher);
@@ -42,8 +42,8 @@ pub async fn serve(request: HttpRequest, name: Path<String>) -> HttpResponse {
     let Some((_, media_type, content)) = ASSETS.iter().find(|asset| asset.0 == *name) else {
         return HttpResponse::NotFound().finish();
     };
-    // During an upgrade, an old server may be asked for the new version.
-    let caching = if request.query_string() == *VERSION { FOR_GOOD } else { "no-cache" };
+    // During a rolling upgrade, an old server may receive a request for the new version.
+    let caching = if request.query_string() == *VERSION { CACHE_IMMUTABLE } else { "no-cache" };
     HttpResponse::Ok()
         .content_type(*media_type)
         .insert_header((CACHE_CONTROL, caching))

@@ -1,4 +1,4 @@
-//! Reads request bodies within their limits, and says in plain words what is wrong with one.
+//! Reads and parses request bodies, enforcing size, time and memory limits.
 
 use std::convert::Infallible;
 use std::time::Duration;
@@ -19,24 +19,24 @@ use crate::domain::values::{MAX_JSON_DEPTH, nests_deeper_than};
 use crate::domain::{Error, Submitted};
 
 const MIB: usize = 1024 * 1024;
-const TIME_TO_SEND: Duration = Duration::from_secs(120);
-const LONGEST_PAUSE: Duration = Duration::from_secs(10);
-/// Most bodies are smaller, and so are never turned away.
-const FREE_BYTES: usize = 16 * 1024;
+const READ_TIMEOUT: Duration = Duration::from_secs(120);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(10);
+/// Bodies up to this size, which is most of them, don't count against the memory budget.
+const UNMETERED_BYTES: usize = 16 * 1024;
 
-/// In bytes, for all the JSON and form bodies that are held at once. Uploads have their own.
-static MEMORY_FOR_BODIES: Semaphore = Semaphore::const_new(64 * MIB);
+/// Memory budget in bytes for all JSON and form bodies in flight. Uploads have a separate budget.
+static BODY_MEMORY_BUDGET: Semaphore = Semaphore::const_new(64 * MIB);
 
-/// A JSON or form body of at most 1 MiB. A failure to read it is kept for the operation to report.
+/// A JSON or form body of at most 1 MiB. Read errors are deferred for the operation to report.
 pub struct Body(Submitted<Bytes>);
 
-/// Bytes that count against [`MEMORY_FOR_BODIES`] for as long as they are kept.
-struct Counted {
+/// Bytes that count against [`BODY_MEMORY_BUDGET`] until they are dropped.
+struct MeteredBytes {
     bytes: Vec<u8>,
-    _share: Option<SemaphorePermit<'static>>,
+    _permit: Option<SemaphorePermit<'static>>,
 }
 
-impl AsRef<[u8]> for Counted {
+impl AsRef<[u8]> for MeteredBytes {
     fn as_ref(&self) -> &[u8] {
         &self.bytes
     }
@@ -58,7 +58,7 @@ impl Body {
             read(
                 request,
                 payload,
-                Some(&MEMORY_FOR_BODIES),
+                Some(&BODY_MEMORY_BUDGET),
                 MIB,
                 "A request body can be at most 1 MiB.",
             )
@@ -66,7 +66,7 @@ impl Body {
         )
     }
 
-    /// For a route whose fields are all optional: no body is an empty object.
+    /// Treats an empty body as `{}`, for routes whose fields are all optional.
     pub fn optional(self) -> Self {
         Self(self.0.map(|bytes| if bytes.trim_ascii().is_empty() { "{}".into() } else { bytes }))
     }
@@ -75,7 +75,7 @@ impl Body {
         self.0
     }
 
-    /// Empty if it couldn't be read.
+    /// Returns an empty slice if reading the body failed.
     pub fn bytes(&self) -> &[u8] {
         self.0.as_deref().unwrap_or_default()
     }
@@ -90,27 +90,27 @@ impl Body {
 }
 
 pub fn parse_json<T: DeserializeOwned>(bytes: &[u8]) -> Submitted<T> {
-    // Windows tools start UTF-8 with a byte-order mark.
+    // Windows tools often prefix UTF-8 with a byte-order mark.
     let json = bytes.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(bytes);
     if json.trim_ascii().is_empty() {
-        return Err(Error::Unreadable("The body is empty. Send a JSON object.".into()));
+        return Err(Error::Malformed("The body is empty. Send a JSON object.".into()));
     }
     if nests_deeper_than(json, MAX_JSON_DEPTH) {
-        return Err(Error::invalid("body", format!("Nest at most {MAX_JSON_DEPTH} deep.")));
+        return Err(Error::invalid("body", format!("JSON can be nested at most {MAX_JSON_DEPTH} levels deep.")));
     }
     if json.contains(&0) || str::from_utf8(json).is_err() {
-        return Err(Error::Unreadable("The body is not UTF-8 text.".into()));
+        return Err(Error::Malformed("The body is not UTF-8 text.".into()));
     }
     let value: Value = serde_json::from_slice(json)
-        .map_err(|error| Error::Unreadable(format!("The body is not valid JSON: {error}.")))?;
+        .map_err(|error| Error::Malformed(format!("The body is not valid JSON: {error}.")))?;
     if !value.is_object() {
         return Err(Error::invalid("body", "Send a JSON object."));
     }
-    serde_path_to_error::deserialize(value).map_err(|error| explain(&error))
+    serde_path_to_error::deserialize(value).map_err(|error| validation_error(&error))
 }
 
-/// JSON makes no difference between `1000` and `1000.0`.
-pub fn whole_number(value: &Value) -> Option<i64> {
+/// Accepts both `1000` and `1000.0`, which are the same number in JSON.
+pub fn as_integer(value: &Value) -> Option<i64> {
     let float = || value.as_f64().filter(|number| number.fract() == 0.0 && number.abs() < 1e15);
     value.as_i64().or_else(|| float().map(|number| number as i64))
 }
@@ -118,7 +118,7 @@ pub fn whole_number(value: &Value) -> Option<i64> {
 pub(super) async fn read(
     request: &HttpRequest,
     mut payload: dev::Payload,
-    memory: Option<&'static Semaphore>,
+    budget: Option<&'static Semaphore>,
     limit: usize,
     too_large: &str,
 ) -> Submitted<Bytes> {
@@ -126,39 +126,39 @@ pub(super) async fn read(
     if declared.is_some_and(|length| length > limit) {
         return Err(Error::TooLarge(too_large.into()));
     }
-    let whole = async {
-        let (mut bytes, mut held) = (Vec::new(), None::<SemaphorePermit>);
-        let stalled = |_| Error::Unreadable("The body stopped arriving.".into());
-        while let Some(chunk) = timeout(LONGEST_PAUSE, payload.next()).await.map_err(stalled)? {
-            let chunk = chunk.map_err(|_| Error::Unreadable("The body was cut short.".into()))?;
+    let read_all = async {
+        let (mut bytes, mut reserved) = (Vec::new(), None::<SemaphorePermit>);
+        let timed_out = |_| Error::Malformed("Timed out waiting for the request body.".into());
+        while let Some(chunk) = timeout(IDLE_TIMEOUT, payload.next()).await.map_err(timed_out)? {
+            let chunk = chunk.map_err(|_| Error::Malformed("The request body is incomplete.".into()))?;
             if bytes.len() + chunk.len() > limit {
                 return Err(Error::TooLarge(too_large.into()));
             }
-            if let Some(memory) = memory.filter(|_| bytes.len() + chunk.len() > FREE_BYTES) {
-                let share = memory.try_acquire_many(chunk.len() as u32);
-                let share = share.map_err(|_| {
-                    Error::Unavailable(anyhow::anyhow!("too many large bodies at once"))
+            if let Some(budget) = budget.filter(|_| bytes.len() + chunk.len() > UNMETERED_BYTES) {
+                let permit = budget.try_acquire_many(chunk.len() as u32);
+                let permit = permit.map_err(|_| {
+                    Error::Unavailable(anyhow::anyhow!("too many concurrent large request bodies"))
                 })?;
-                match &mut held {
-                    Some(held) => held.merge(share),
-                    None => held = Some(share),
+                match &mut reserved {
+                    Some(reserved) => reserved.merge(permit),
+                    None => reserved = Some(permit),
                 }
             }
             bytes.extend_from_slice(&chunk);
         }
-        Ok(if held.is_some() {
-            Bytes::from_owner(Counted { bytes, _share: held })
+        Ok(if reserved.is_some() {
+            Bytes::from_owner(MeteredBytes { bytes, _permit: reserved })
         } else {
             bytes.into()
         })
     };
-    (timeout(TIME_TO_SEND, whole).await).unwrap_or_else(|_| {
-        Err(Error::Unreadable("The body took over two minutes to arrive.".into()))
+    (timeout(READ_TIMEOUT, read_all).await).unwrap_or_else(|_| {
+        Err(Error::Malformed("The body took over two minutes to arrive.".into()))
     })
 }
 
-/// Turns serde's account of a body with the wrong shape into a field and a sentence.
-fn explain(error: &serde_path_to_error::Error<serde_json::Error>) -> Error {
+/// Converts a serde error into a validation error with a field name and a readable message.
+fn validation_error(error: &serde_path_to_error::Error<serde_json::Error>) -> Error {
     let (path, cause) = (error.path().to_string(), error.inner().to_string());
     if let Some(name) =
         cause.strip_prefix("missing field `").and_then(|rest| rest.strip_suffix('`'))
@@ -169,13 +169,13 @@ fn explain(error: &serde_path_to_error::Error<serde_json::Error>) -> Error {
     let expected = cause.rsplit_once(", expected ").map_or("", |(_, expected)| expected);
     let message = match expected {
         _ if cause.starts_with("unknown field") => {
-            format!("This field is unknown; expected {}.", expected.replace('`', ""))
+            format!("Unknown field. Expected {}.", expected.replace('`', ""))
         }
-        "a string" | "a boolean" => format!("Give {expected}."),
-        _ if expected == "i64" || cause == "invalid number" => "Give a whole number.".into(),
-        "a sequence" => "Give an array.".into(),
-        _ if expected.starts_with("struct") => "Give an object.".into(),
-        _ => format!("This value doesn't fit: {cause}."),
+        "a string" | "a boolean" => format!("Must be {expected}."),
+        _ if expected == "i64" || cause == "invalid number" => "Must be an integer.".into(),
+        "a sequence" => "Must be an array.".into(),
+        _ if expected.starts_with("struct") => "Must be an object.".into(),
+        _ => format!("Invalid value: {cause}."),
     };
     Error::invalid(path, message)
 }

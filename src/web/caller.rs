@@ -1,4 +1,5 @@
-//! The bridge from a request to the domain: who calls, and a thread on which to block.
+//! Connects a request to the domain: identifies the caller and runs operations on a blocking
+//! thread.
 
 use std::sync::Arc;
 
@@ -6,7 +7,7 @@ use actix_web::HttpRequest;
 use actix_web::http::header::AUTHORIZATION;
 
 use super::{Site, address, edge, header};
-use crate::domain::{Call, Credentials, Door, Error, Installation, Origin, Result, statements_run};
+use crate::domain::{Call, Credentials, Interface, Error, Installation, Origin, Result, statements_run};
 
 #[derive(Clone)]
 pub struct Caller {
@@ -16,20 +17,20 @@ pub struct Caller {
 }
 
 impl Caller {
-    pub fn new(request: &HttpRequest, door: Door, credentials: Credentials) -> Result<Self> {
+    pub fn new(request: &HttpRequest, interface: Interface, credentials: Credentials) -> Result<Self> {
         let site = Site::of(request)?;
-        let address = address::client(request, &site.trusted_proxies);
-        let origin = Origin { door, address, request_id: Some(edge::request_id()) };
+        let ip_address = address::client(request, &site.trusted_proxies);
+        let origin = Origin { interface, ip_address, request_id: Some(edge::request_id()) };
         Ok(Self { installation: site.installation.clone(), credentials, origin })
     }
 
-    /// For work that is the same for everyone.
-    pub(super) fn nobody(site: &Site) -> Self {
-        let origin = Origin { door: Door::Dashboard, address: None, request_id: None };
+    /// A caller without credentials, for work that doesn't depend on the user.
+    pub(super) fn anonymous(site: &Site) -> Self {
+        let origin = Origin { interface: Interface::Dashboard, ip_address: None, request_id: None };
         Self { installation: site.installation.clone(), credentials: Credentials::None, origin }
     }
 
-    /// Runs operations that go on after the answer.
+    /// Runs operations on a new thread that continues after the response is sent.
     pub fn run_in_background(
         self,
         operations: impl FnOnce(&mut Call) + Send + 'static,
@@ -39,7 +40,7 @@ impl Caller {
         std::thread::Builder::new().spawn(work).map(drop).map_err(Error::internal)
     }
 
-    /// Runs operations off the async threads.
+    /// Runs operations on the blocking thread pool.
     pub async fn run<T: Send + 'static>(
         &self,
         operations: impl FnOnce(&mut Call) -> Result<T> + Send + 'static,
@@ -48,17 +49,18 @@ impl Caller {
         let work = move || {
             let (mut call, before) =
                 (Call::new(installation, credentials, origin), statements_run());
-            let result = operations(&mut call).inspect(|_| call.note_use());
-            (result, statements_run() - before, call.into_user())
+            let result = operations(&mut call).inspect(|_| call.record_last_use());
+            (result, statements_run() - before, call.into_user_id())
         };
         let (result, statements, user) =
             actix_web::web::block(work).await.map_err(Error::internal)?;
-        edge::note_work(statements, user);
+        edge::record_stats(statements, user);
         result
     }
 }
 
-/// `None` without an `Authorization` header. One that holds no bearer token is nobody's.
+/// Returns `None` if there is no `Authorization` header, and `Credentials::None` if the header
+/// isn't a bearer token.
 pub fn bearer_token(request: &HttpRequest) -> Option<Credentials> {
     request.headers().get(AUTHORIZATION)?;
     let token = (header(request, AUTHORIZATION).and_then(|value| value.split_once(' ')))

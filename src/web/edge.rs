@@ -1,4 +1,4 @@
-//! What happens around every request: its id, the security headers and its line in the log.
+//! Middleware for every request: request ID, security headers, logging and metrics.
 
 use std::cell::RefCell;
 use std::time::{Duration, Instant};
@@ -15,49 +15,49 @@ use super::{Site, address};
 use crate::domain::Error;
 use crate::domain::values::PublicId;
 
-/// Images may come from anywhere only because an organization's logo may be a link.
+/// `img-src` allows any origin only because an organization's logo can be an external URL.
 const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; \
     img-src 'self' blob: https: http:; connect-src 'self'; form-action 'self'; \
     frame-ancestors 'none'; base-uri 'none'";
 
-/// What a request's operations came to, for its line in the log.
+/// Totals across a request's operations, for the request log.
 #[derive(Default)]
-struct Work {
+struct RequestStats {
     statements: u64,
     user: Option<PublicId>,
 }
 
 tokio::task_local! {
     static REQUEST_ID: String;
-    static WORK: RefCell<Work>;
+    static STATS: RefCell<RequestStats>;
 }
 
-/// The id of the request that this task serves.
+/// The ID of the request that the current task is serving.
 pub fn request_id() -> String {
     REQUEST_ID.try_with(Clone::clone).unwrap_or_default()
 }
 
-pub(super) fn note_work(statements: u64, user: Option<PublicId>) {
-    let _ = WORK.try_with(|work| {
-        let mut work = work.borrow_mut();
-        *work = Work { statements: work.statements + statements, user: user.or(work.user.take()) };
+pub(super) fn record_stats(statements: u64, user: Option<PublicId>) {
+    let _ = STATS.try_with(|stats| {
+        let mut stats = stats.borrow_mut();
+        *stats = RequestStats { statements: stats.statements + statements, user: user.or(stats.user.take()) };
     });
 }
 
-/// Logs a failure on our side. The caller gets only the request id, which finds this line.
+/// Logs a server-side error. The caller only gets the request ID, which identifies this log line.
 pub fn log_failure(error: &Error) {
     match error {
-        Error::Internal(_) | Error::Full(_) => {
-            tracing::error!(request_id = request_id(), "{}", error.for_operator())
+        Error::Internal(_) | Error::StorageFull(_) => {
+            tracing::error!(request_id = request_id(), "{}", error.log_message())
         }
         Error::Unavailable(_) | Error::Upstream(_) => {
-            tracing::warn!(request_id = request_id(), "{}", error.for_operator())
+            tracing::warn!(request_id = request_id(), "{}", error.log_message())
         }
         _ => {}
     }
 }
 
-pub async fn around_every_request(
+pub async fn middleware(
     mut request: ServiceRequest,
     next: Next<impl MessageBody>,
 ) -> actix_web::Result<ServiceResponse<impl MessageBody>> {
@@ -66,15 +66,15 @@ pub async fn around_every_request(
     let https = Site::of(request.request()).is_ok_and(|site| site.is_https());
     let method = request.method().clone();
     if method == Method::HEAD {
-        // The connection remembers that it was HEAD, and leaves the body out.
+        // The connection still treats the request as HEAD and omits the response body.
         request.head_mut().method = Method::GET;
     }
-    let served = async { (next.call(request).await, WORK.with(RefCell::take)) };
-    let (answer, work) = REQUEST_ID.scope(id.clone(), WORK.scope(RefCell::default(), served)).await;
-    match answer {
+    let served = async { (next.call(request).await, STATS.with(RefCell::take)) };
+    let (result, stats) = REQUEST_ID.scope(id.clone(), STATS.scope(RefCell::default(), served)).await;
+    match result {
         Ok(mut response) => {
             add_headers(response.headers_mut(), &id, https);
-            report(&response, &id, &method, started.elapsed(), work);
+            log_request(&response, &id, &method, started.elapsed(), stats);
             Ok(response)
         }
         Err(error) => {
@@ -85,14 +85,14 @@ pub async fn around_every_request(
     }
 }
 
-/// Logs a refusal of access, and at the debug level every request. It names the route and not the
-/// path, which may hold a link's secret.
-fn report<B>(
+/// Logs denied requests at info level and all others at debug level, and records metrics. Logs the
+/// route pattern because the path may contain a secret token.
+fn log_request<B>(
     response: &ServiceResponse<B>,
     request_id: &str,
     method: &Method,
-    took: Duration,
-    Work { statements, user }: Work,
+    elapsed: Duration,
+    RequestStats { statements, user }: RequestStats,
 ) {
     let (request, status) = (response.request(), response.status().as_u16());
     let Ok(site) = Site::of(request) else { return };
@@ -101,7 +101,7 @@ fn report<B>(
         .into_iter()
         .find(|known| method == known)
         .unwrap_or("OTHER");
-    macro_rules! line {
+    macro_rules! log {
         ($level:ident, $message:literal) => {
             tracing::$level!(
                 request_id,
@@ -109,7 +109,7 @@ fn report<B>(
                 route = route(),
                 status,
                 statements,
-                milliseconds = took.as_micros() as f64 / 1000.0,
+                milliseconds = elapsed.as_micros() as f64 / 1000.0,
                 user = user.as_ref().map(PublicId::as_str),
                 address =
                     address::client(request, &site.trusted_proxies).map(tracing::field::display),
@@ -118,12 +118,12 @@ fn report<B>(
         };
     }
     if matches!(status, 401 | 403 | 429) {
-        line!(info, "refused")
+        log!(info, "request denied")
     } else {
-        line!(debug, "answered")
+        log!(debug, "request completed")
     }
     if let Some(metrics) = &site.metrics {
-        metrics.note(&Labels { method, route: route(), status }, took, statements);
+        metrics.record(&Labels { method, route: route(), status }, elapsed, statements);
     }
 }
 

@@ -1,4 +1,4 @@
-//! The names and values of a query string or a form.
+//! Parses query strings and forms into name-value pairs.
 
 use actix_web::HttpRequest;
 
@@ -12,49 +12,49 @@ impl Fields {
         Self(url::form_urlencoded::parse(encoded).into_owned().collect())
     }
 
-    /// For text that will be stored: what isn't UTF-8 is refused, and not replaced.
+    /// Rejects invalid UTF-8 instead of replacing it. Use this for text that will be stored.
     pub fn parse_strictly(encoded: &[u8]) -> Submitted<Self> {
         match percent_encoding::percent_decode(encoded).decode_utf8() {
             Ok(_) => Ok(Self::parse(encoded)),
-            Err(_) => Err(Error::Unreadable("The form is not UTF-8 text.".into())),
+            Err(_) => Err(Error::Malformed("The form is not UTF-8 text.".into())),
         }
     }
 
-    pub fn of_query(request: &HttpRequest) -> Self {
+    pub fn from_query(request: &HttpRequest) -> Self {
         Self::parse(request.query_string().as_bytes())
     }
 
-    /// Of a name given twice, the last value counts.
+    /// Returns the last value if `name` is repeated.
     pub fn get(&self, name: &str) -> Option<&str> {
-        self.iter().filter(|(given, _)| *given == name).last().map(|(_, value)| value)
+        self.iter().filter(|(key, _)| *key == name).last().map(|(_, value)| value)
     }
 
-    /// Refuses any other name, and one that is given twice.
-    pub fn only(&self, names: &[&str]) -> Submitted<()> {
+    /// Rejects parameters that are repeated or not in `names`.
+    pub fn allow_only(&self, names: &[&str]) -> Submitted<()> {
         for (index, (name, _)) in self.iter().enumerate() {
             if !names.contains(&name) {
-                let known = format!("Unknown parameter. Use: {}.", names.join(", "));
-                return Err(Error::invalid(name, known));
+                let message = format!("Unknown parameter. Use: {}.", names.join(", "));
+                return Err(Error::invalid(name, message));
             }
             if self.iter().take(index).any(|(earlier, _)| earlier == name) {
-                return Err(Error::invalid(name, "Give this once."));
+                return Err(Error::invalid(name, "This parameter can only be specified once."));
             }
         }
         Ok(())
     }
 
-    /// Every value of a name that is given many times.
-    pub fn all(&self, name: &str) -> Vec<String> {
-        self.iter().filter(|(given, _)| *given == name).map(|(_, value)| value.into()).collect()
+    /// Returns every value of a repeated field.
+    pub fn get_all(&self, name: &str) -> Vec<String> {
+        self.iter().filter(|(key, _)| *key == name).map(|(_, value)| value.into()).collect()
     }
 
-    pub fn owned(&self, name: &str) -> Option<String> {
+    pub fn get_owned(&self, name: &str) -> Option<String> {
         self.get(name).map(Into::into)
     }
 
-    /// Empty if it wasn't sent.
+    /// Returns an empty string if the field is missing.
     pub fn text(&self, name: &str) -> String {
-        self.owned(name).unwrap_or_default()
+        self.get_owned(name).unwrap_or_default()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
@@ -71,32 +71,32 @@ impl Fields {
     }
 
     pub fn remove(&mut self, name: &str) {
-        self.0.retain(|(given, _)| given != name);
+        self.0.retain(|(key, _)| key != name);
     }
 
-    /// As a query string, without the fields that are blank.
+    /// Encodes the fields as a query string, omitting empty values.
     pub fn encode(&self) -> String {
-        let filled = self.iter().filter(|(_, value)| !value.is_empty());
-        url::form_urlencoded::Serializer::new(String::new()).extend_pairs(filled).finish()
+        let non_empty = self.iter().filter(|(_, value)| !value.is_empty());
+        url::form_urlencoded::Serializer::new(String::new()).extend_pairs(non_empty).finish()
     }
 
     pub fn event_filter(&self) -> audit::Filter {
         audit::Filter {
-            actor: self.owned("actor"),
-            action: self.owned("action"),
-            target: self.owned("target"),
-            organization_id: self.owned("organization_id"),
-            since: self.owned("since"),
-            until: self.owned("until"),
+            actor: self.get_owned("actor"),
+            action: self.get_owned("action"),
+            target: self.get_owned("target"),
+            organization_id: self.get_owned("organization_id"),
+            since: self.get_owned("since"),
+            until: self.get_owned("until"),
         }
     }
 
     pub fn list_request(&self) -> ListRequest {
         ListRequest {
-            q: self.owned("q"),
-            sort: self.owned("sort"),
-            cursor: self.owned("cursor"),
-            limit: self.owned("limit"),
+            q: self.get_owned("q"),
+            sort: self.get_owned("sort"),
+            cursor: self.get_owned("cursor"),
+            limit: self.get_owned("limit"),
             ..ListRequest::default()
         }
     }

@@ -1,4 +1,4 @@
-//! The two probes for load balancers and supervisors.
+//! Liveness and readiness probes for load balancers and process supervisors.
 
 use std::time::Duration;
 
@@ -10,7 +10,7 @@ use actix_web::web::Data;
 use super::{Caller, Site, edge};
 use crate::domain::Error;
 
-const PATIENCE: Duration = Duration::from_secs(3);
+const READINESS_TIMEOUT: Duration = Duration::from_secs(3);
 
 pub async fn alive() -> HttpResponse {
     HttpResponse::Ok().content_type(ContentType::plaintext()).body("ok\n")
@@ -18,15 +18,15 @@ pub async fn alive() -> HttpResponse {
 
 pub async fn ready(site: Data<Site>) -> HttpResponse {
     let installation = site.installation.clone();
-    let caller = Caller::nobody(&site);
-    let checked = timeout(PATIENCE, caller.run(move |_| installation.check_database())).await;
-    match checked.unwrap_or_else(|late| Err(Error::Unavailable(late.into()))) {
+    let caller = Caller::anonymous(&site);
+    let result = timeout(READINESS_TIMEOUT, caller.run(move |_| installation.check_database())).await;
+    match result.unwrap_or_else(|elapsed| Err(Error::Unavailable(elapsed.into()))) {
         Ok(()) => alive().await,
-        Err(failure) => {
-            edge::log_failure(&failure);
+        Err(error) => {
+            edge::log_failure(&error);
             HttpResponse::ServiceUnavailable()
                 .content_type(ContentType::plaintext())
-                .body("the database doesn't answer\n")
+                .body("database unavailable\n")
         }
     }
 }

@@ -4,20 +4,20 @@ use actix_web::HttpResponse;
 use actix_web::http::header::{CACHE_CONTROL, CROSS_ORIGIN_RESOURCE_POLICY};
 use actix_web::web::{Data, Path};
 
-use super::assets::FOR_GOOD;
+use super::assets::CACHE_IMMUTABLE;
 use super::{Caller, Site, edge};
 use crate::domain::{Error, logos};
 
 pub async fn serve(site: Data<Site>, file: Path<String>) -> HttpResponse {
-    match Caller::nobody(&site).run(move |call| logos::fetch(call, &file)).await {
+    match Caller::anonymous(&site).run(move |call| logos::fetch(call, &file)).await {
         Ok((media_type, bytes)) => HttpResponse::Ok()
             .content_type(media_type)
-            .insert_header((CACHE_CONTROL, FOR_GOOD))
+            .insert_header((CACHE_CONTROL, CACHE_IMMUTABLE))
             .insert_header((CROSS_ORIGIN_RESOURCE_POLICY, "cross-origin"))
             .body(bytes),
         Err(Error::NotFound(_)) => HttpResponse::NotFound().finish(),
-        Err(failure) => {
-            edge::log_failure(&failure);
+        Err(error) => {
+            edge::log_failure(&error);
             HttpResponse::ServiceUnavailable().finish()
         }
     }

@@ -1,4 +1,4 @@
-//! Prometheus metrics, for a listener of their own.
+//! Prometheus metrics, served on a separate listener.
 
 use std::time::Duration;
 
@@ -14,7 +14,7 @@ use prometheus_client::registry::{Registry, Unit};
 use super::{Caller, Site};
 use crate::domain::health;
 
-/// Made of routes and not of paths, so that they are few and hold no secret.
+/// Labels use route patterns rather than paths, to keep cardinality low and secrets out.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, EncodeLabelSet)]
 pub struct Labels {
     pub method: &'static str,
@@ -37,8 +37,8 @@ impl Default for Metrics {
 }
 
 impl Metrics {
-    pub(super) fn note(&self, labels: &Labels, took: Duration, statements: u64) {
-        self.durations.get_or_create(labels).observe(took.as_secs_f64());
+    pub(super) fn record(&self, labels: &Labels, elapsed: Duration, statements: u64) {
+        self.durations.get_or_create(labels).observe(elapsed.as_secs_f64());
         self.statements.inc_by(statements);
     }
 }
@@ -48,26 +48,26 @@ pub async fn serve(site: Data<Site>) -> HttpResponse {
     if let Some(Metrics { durations, statements }) = &site.metrics {
         registry.register_with_unit(
             "request_duration",
-            "From a request's head to its answer's",
+            "Time from receiving request headers to sending response headers",
             Unit::Seconds,
             durations.clone(),
         );
-        registry.register("database_statements", "Statements run for requests", statements.clone());
+        registry.register("database_statements", "SQL statements executed for requests", statements.clone());
     }
     let mut gauge = |name, help, value: i64| registry.register(name, help, ConstGauge::new(value));
     gauge(
         "database_connections_in_use",
-        "Of this server's pool",
+        "Connections in use in this server's pool",
         site.installation.connections_in_use().into(),
     );
-    let backlog = Caller::nobody(&site).run(health::backlog).await;
-    gauge("database_up", "Whether the database answered just now", backlog.is_ok().into());
+    let backlog = Caller::anonymous(&site).run(health::backlog).await;
+    gauge("database_up", "Whether the database responded during this scrape", backlog.is_ok().into());
     if let Ok(backlog) = backlog {
-        gauge("mail_waiting", "Messages still to be sent", backlog.mail_waiting);
-        gauge("mail_failed", "Messages that were given up on", backlog.mail_failed);
+        gauge("mail_waiting", "Emails waiting to be sent", backlog.mail_waiting);
+        gauge("mail_failed", "Emails that failed permanently", backlog.mail_failed);
         gauge(
             "deliveries_waiting",
-            "Webhook deliveries still to be made",
+            "Pending webhook deliveries",
             backlog.deliveries_waiting,
         );
     }

@@ -1,4 +1,4 @@
-//! What the HTTP front ends share: callers, sessions, bodies, headers and assets.
+//! Code shared by the HTTP front ends: callers, sessions, bodies, headers and assets.
 
 mod address;
 pub mod assets;
@@ -30,10 +30,10 @@ use crate::domain::{Error, Installation, Result};
 pub use caller::{Caller, bearer_token};
 pub use fields::Fields;
 
-/// In MiB, for all the uploads that are being received or worked on.
-const MEMORY_FOR_UPLOADS: usize = 160;
+/// Memory budget for all uploads that are being received or processed.
+const UPLOAD_MEMORY_BUDGET_MIB: usize = 160;
 
-/// The state of a running server.
+/// Shared state of a running server.
 pub struct Site {
     installation: Arc<Installation>,
     trusted_proxies: Vec<IpNet>,
@@ -46,15 +46,15 @@ impl Site {
     pub fn new(
         installation: Arc<Installation>,
         trusted_proxies: Vec<IpNet>,
-        is_watched: bool,
+        metrics_enabled: bool,
     ) -> Self {
         let cookie_key = Key::from(&installation.cookie_key());
         Self {
             installation,
             trusted_proxies,
             cookie_key,
-            uploads: Arc::new(Semaphore::new(MEMORY_FOR_UPLOADS)),
-            metrics: is_watched.then(Default::default),
+            uploads: Arc::new(Semaphore::new(UPLOAD_MEMORY_BUDGET_MIB)),
+            metrics: metrics_enabled.then(Default::default),
         }
     }
 
@@ -76,13 +76,13 @@ impl Site {
         &self.cookie_key
     }
 
-    /// Over https, the prefix keeps a sibling subdomain from planting a cookie of the same name.
+    /// Over HTTPS, the `__Host-` prefix stops a sibling subdomain from setting the same cookie.
     pub fn cookie_name(&self, name: &str) -> String {
         format!("{}orgdesk_{name}", if self.is_https() { "__Host-" } else { "" })
     }
 }
 
-/// The routes that belong to no front end.
+/// Registers the routes that aren't part of any front end.
 pub fn routes(routes: &mut ServiceConfig) {
     routes
         .route("/healthz", get().to(health::alive))
@@ -91,7 +91,7 @@ pub fn routes(routes: &mut ServiceConfig) {
         .route(&format!("{}/{{file}}", crate::domain::logos::PATH), get().to(logos::serve));
 }
 
-/// A header's value, if it is text.
+/// Returns a header's value, or `None` if the header is missing or isn't valid text.
 pub fn header(
     request: &HttpRequest,
     name: impl actix_web::http::header::AsHeaderName,

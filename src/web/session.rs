@@ -1,4 +1,4 @@
-//! actix-session, over the sessions in the database.
+//! An actix-session store backed by the sessions in the database.
 
 use actix_session::config::PersistentSession;
 use actix_session::storage::{LoadError, SaveError, SessionKey, SessionStore, UpdateError};
@@ -20,7 +20,7 @@ const SESSION_ID: &str = "session";
 
 pub fn middleware(site: &Site) -> SessionMiddleware<DatabaseStore> {
     let lifetime = site.installation.rules.session_lifetime.try_into().unwrap_or(Duration::WEEK);
-    SessionMiddleware::builder(DatabaseStore(Caller::nobody(site)), site.cookie_key.clone())
+    SessionMiddleware::builder(DatabaseStore(Caller::anonymous(site)), site.cookie_key.clone())
         .cookie_name(site.cookie_name("session"))
         .cookie_secure(site.is_https())
         .cookie_same_site(SameSite::Lax)
@@ -37,18 +37,18 @@ pub fn credentials(request: &HttpRequest) -> Credentials {
         .map_or(Credentials::None, Credentials::Session)
 }
 
-/// Gives the browser a new cookie for `session`. The one that it had stops working.
-pub fn begin(request: &HttpRequest, session: &PublicId) -> Result<()> {
+/// Issues a new cookie for `session` and invalidates the browser's previous cookie.
+pub fn start(request: &HttpRequest, session: &PublicId) -> Result<()> {
     let cookie = request.get_session();
     cookie.renew();
     cookie.insert(SESSION_ID, session).map_err(Error::internal)
 }
 
-pub fn forget(request: &HttpRequest) {
+pub fn clear(request: &HttpRequest) {
     request.get_session().purge();
 }
 
-/// The domain decides when a session expires, so the lifetimes passed in here go unused.
+/// Ignores the TTL arguments, because the domain layer controls session expiry.
 pub struct DatabaseStore(Caller);
 
 impl SessionStore for DatabaseStore {

@@ -1,4 +1,4 @@
-//! The usual HTTP status for each refusal.
+//! Maps domain errors to their default HTTP status codes.
 
 use actix_web::http::StatusCode;
 
@@ -6,9 +6,9 @@ use crate::domain::Error;
 
 pub fn of(error: &Error) -> StatusCode {
     match error {
-        Error::Unreadable(_) => StatusCode::BAD_REQUEST,
+        Error::Malformed(_) => StatusCode::BAD_REQUEST,
         Error::NotSignedIn | Error::WrongCredentials => StatusCode::UNAUTHORIZED,
-        Error::InsufficientScope(_) | Error::Forbidden(_) | Error::Unmet(_) => {
+        Error::InsufficientScope(_) | Error::Forbidden(_) | Error::UnmetRequirement(_) => {
             StatusCode::FORBIDDEN
         }
         Error::Upstream(_) => StatusCode::FAILED_DEPENDENCY,
@@ -16,17 +16,17 @@ pub fn of(error: &Error) -> StatusCode {
         Error::Conflict(_) => StatusCode::CONFLICT,
         Error::Stale => StatusCode::PRECONDITION_FAILED,
         Error::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
-        Error::Invalid(_) | Error::BadFile(_) | Error::UnknownAccount { .. } => {
+        Error::Invalid(_) | Error::InvalidFile(_) | Error::UnknownAccount { .. } => {
             StatusCode::UNPROCESSABLE_ENTITY
         }
         Error::RateLimited { .. } => StatusCode::TOO_MANY_REQUESTS,
-        Error::Full(_) => StatusCode::INSUFFICIENT_STORAGE,
+        Error::StorageFull(_) => StatusCode::INSUFFICIENT_STORAGE,
         Error::Internal(_) => StatusCode::INTERNAL_SERVER_ERROR,
         Error::Unavailable(_) => StatusCode::SERVICE_UNAVAILABLE,
     }
 }
 
-/// Seconds, for the `Retry-After` header.
+/// The value of the `Retry-After` header, in seconds.
 pub fn retry_after(error: &Error) -> Option<u64> {
     match error {
         Error::RateLimited { retry_after, .. } => Some(retry_after.as_secs()),

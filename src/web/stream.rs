@@ -1,4 +1,4 @@
-//! Sends a long answer one batch at a time, so that memory doesn't grow with it.
+//! Streams large responses in batches to keep memory use constant.
 
 use std::io;
 
@@ -14,11 +14,11 @@ pub struct Batch {
     pub is_last: bool,
 }
 
-/// The first batch decides the status. A later failure, such as the token being revoked, cuts the
-/// connection, so that a part is never taken for the whole.
+/// The first batch determines the status code. A later error, such as a revoked token, aborts the
+/// connection so that the client can't mistake a partial response for a complete one.
 pub async fn send<Next>(
     caller: &Caller,
-    mut head: HttpResponseBuilder,
+    mut response: HttpResponseBuilder,
     next: Next,
 ) -> Result<HttpResponse>
 where
@@ -30,30 +30,30 @@ where
     };
     let (first, rest) = advance(caller.clone(), next).await?;
     if rest.is_none() {
-        return Ok(head.body(first));
+        return Ok(response.body(first));
     }
-    let later = stream::try_unfold(rest, move |rest| async move {
+    let later_batches = stream::try_unfold(rest, move |rest| async move {
         let Some((caller, next)) = rest else { return Ok(None) };
         advance(caller, next).await.map(Some).map_err(|error| {
             edge::log_failure(&error);
             io::Error::other(error.to_string())
         })
     });
-    Ok(head.streaming(stream::iter([Ok(first)]).chain(later)))
+    Ok(response.streaming(stream::iter([Ok(first)]).chain(later_batches)))
 }
 
-/// Goes through a list, a page at a time.
-pub struct Walk {
+/// Iterates over a list one page at a time.
+pub struct Pager {
     pub request: ListRequest,
-    /// How many more items are wanted.
-    pub at_most: usize,
+    /// The maximum number of items still to return.
+    pub remaining: usize,
 }
 
-impl Walk {
+impl Pager {
     pub fn oldest_first() -> Self {
         Self {
             request: ListRequest::up_to(usize::MAX).sorted("created_at", false),
-            at_most: usize::MAX,
+            remaining: usize::MAX,
         }
     }
 
@@ -61,17 +61,19 @@ impl Walk {
         self.request.cursor.is_some()
     }
 
-    /// The wanted items of the page that was loaded for `request`, and whether they are the last.
+    /// Takes the page loaded for `request`. Returns its items, up to `remaining`, and whether this
+    /// is the last page.
     pub fn advance<T>(&mut self, mut page: Page<T>) -> (Vec<T>, bool) {
-        page.items.truncate(self.at_most);
-        self.at_most -= page.items.len();
-        let is_last = page.next.is_none() || self.at_most == 0;
+        page.items.truncate(self.remaining);
+        self.remaining -= page.items.len();
+        let is_last = page.next.is_none() || self.remaining == 0;
         self.request =
-            ListRequest { cursor: page.next, offset: 0, counted: false, ..self.request.clone() };
+            ListRequest { cursor: page.next, offset: 0, include_total: false, ..self.request.clone() };
         (page.items, is_last)
     }
 
-    /// Appends the page to a JSON array, with its brackets where it starts or ends. True at its end.
+    /// Appends the page to a JSON array, adding the opening and closing brackets as needed. Returns
+    /// true after the last page.
     pub fn append_json(&mut self, page: Page<serde_json::Value>, text: &mut String) -> bool {
         let started = self.has_started();
         let (items, is_last) = self.advance(page);

@@ -1,4 +1,4 @@
-//! Receives the large bodies that carry a logo or a spreadsheet.
+//! Receives file uploads: logos and spreadsheets.
 
 use std::future::ready;
 
@@ -16,10 +16,10 @@ use crate::domain::organizations::{self, OrganizationRef, Precondition};
 use crate::domain::{Access, Call, Error, Permission, Result, Submitted, imports, logos};
 
 const MIB: usize = 1024 * 1024;
-const ROOM_FOR_MULTIPART_FRAMING: usize = 64 * 1024;
+const MULTIPART_OVERHEAD: usize = 64 * 1024;
 const MAX_PARTS: usize = 100;
 
-/// One kind of file, and who may send it.
+/// A kind of upload, with its size limit and required permission.
 pub struct Kind {
     pub field: &'static str,
     pub permission: Permission,
@@ -41,13 +41,13 @@ pub const IMPORT: Kind = Kind {
     too_large: "An import can be at most 50 MiB.",
 };
 
-/// What was sent. For as long as it lives, it holds its share of the memory set aside for uploads.
+/// A received upload. Counts against the upload memory budget until it is dropped.
 pub struct Upload {
     pub file: Option<Vec<u8>>,
     /// The other parts of a multipart body.
     pub fields: Fields,
     field: &'static str,
-    _share: OwnedSemaphorePermit,
+    _permit: OwnedSemaphorePermit,
 }
 
 pub fn is_multipart(request: &HttpRequest) -> bool {
@@ -56,29 +56,29 @@ pub fn is_multipart(request: &HttpRequest) -> bool {
 }
 
 impl Upload {
-    /// Takes the whole body as the file, or its multipart field; but only if `allowed` agrees.
+    /// Reads the file from the raw body or its multipart field, once `authorize` succeeds.
     pub async fn receive(
         request: &HttpRequest,
         payload: Payload,
         kind: &Kind,
-        allowed: impl Future<Output = Result<()>>,
+        authorize: impl Future<Output = Result<()>>,
     ) -> Submitted<Self> {
-        allowed.await?;
-        // A small file can unpack to a large one, so each takes a least share.
+        authorize.await?;
+        // A small file can decompress to a large one, so every upload reserves at least 16 MiB.
         let declared = header(request, CONTENT_LENGTH).and_then(|length| length.parse().ok());
-        let share = declared.unwrap_or(kind.max_bytes).clamp(16 * MIB, kind.max_bytes) / MIB;
-        let share = (Site::of(request)?.uploads.clone().try_acquire_many_owned(share as u32))
-            .map_err(|_| Error::Unavailable(anyhow!("too many uploads at once")))?;
-        let limit = kind.max_bytes + ROOM_FOR_MULTIPART_FRAMING;
+        let size_mib = declared.unwrap_or(kind.max_bytes).clamp(16 * MIB, kind.max_bytes) / MIB;
+        let permit = (Site::of(request)?.uploads.clone().try_acquire_many_owned(size_mib as u32))
+            .map_err(|_| Error::Unavailable(anyhow!("too many concurrent uploads")))?;
+        let limit = kind.max_bytes + MULTIPART_OVERHEAD;
         let body = body::read(request, payload.into_inner(), None, limit, kind.too_large).await?;
         let (file, fields) = match is_multipart(request) {
-            true => parts(request, body, kind.field).await?,
+            true => read_multipart(request, body, kind.field).await?,
             false => (Some(body.into()), Fields::default()),
         };
         if file.as_ref().is_some_and(|file| file.len() > kind.max_bytes) {
             return Err(Error::TooLarge(kind.too_large.into()));
         }
-        Ok(Self { file, fields, field: kind.field, _share: share })
+        Ok(Self { file, fields, field: kind.field, _permit: permit })
     }
 
     pub async fn receive_for(
@@ -89,9 +89,9 @@ impl Upload {
         kind: &Kind,
     ) -> Submitted<Self> {
         let (organization, permission) = (organization.clone(), kind.permission);
-        let allowed = caller
+        let authorize = caller
             .run(move |call| organizations::authorize(call, &organization, permission).map(drop));
-        Self::receive(request, payload, kind, allowed).await
+        Self::receive(request, payload, kind, authorize).await
     }
 
     pub fn take_file(&mut self) -> Submitted<Vec<u8>> {
@@ -108,36 +108,36 @@ impl Upload {
     }
 }
 
-async fn parts(
+async fn read_multipart(
     request: &HttpRequest,
     body: Bytes,
     file_field: &str,
 ) -> Submitted<(Option<Vec<u8>>, Fields)> {
-    let unreadable =
-        |error| Error::Unreadable(format!("The multipart body can't be read: {error}."));
-    // In pieces, because the parser limits how much it buffers at a time.
-    let pieces = (0..body.len())
+    let malformed =
+        |error| Error::Malformed(format!("The multipart body can't be read: {error}."));
+    // Feed the parser in chunks, because it limits how much it buffers at a time.
+    let chunks = (0..body.len())
         .step_by(16 * 1024)
-        .map(move |at| Ok::<_, PayloadError>(body.slice(at..body.len().min(at + 16 * 1024))));
-    let mut parts = Multipart::new(request.headers(), stream::iter(pieces));
+        .map(move |start| Ok::<_, PayloadError>(body.slice(start..body.len().min(start + 16 * 1024))));
+    let mut parts = Multipart::new(request.headers(), stream::iter(chunks));
     let (mut file, mut fields) = (None, Fields::default());
     for _ in 0..=MAX_PARTS {
-        let Some(part) = parts.try_next().await.map_err(unreadable)? else {
+        let Some(part) = parts.try_next().await.map_err(malformed)? else {
             return Ok((file, fields));
         };
         let name = part.name().unwrap_or_default().to_owned();
-        let is_file = part.content_disposition().is_some_and(|how| how.get_filename().is_some());
+        let is_file = part.content_disposition().is_some_and(|disposition| disposition.get_filename().is_some());
         let append = |mut bytes: Vec<u8>, chunk: Bytes| {
             bytes.extend_from_slice(&chunk);
             ready(Ok(bytes))
         };
-        let bytes = part.try_fold(Vec::new(), append).await.map_err(unreadable)?;
+        let bytes = part.try_fold(Vec::new(), append).await.map_err(malformed)?;
         if name == file_field {
             file = Some(bytes);
         } else if is_file && !bytes.is_empty() {
-            let ours = file_field.rsplit('[').next().unwrap_or_default().trim_end_matches(']');
+            let error_field = file_field.rsplit('[').next().unwrap_or_default().trim_end_matches(']');
             return Err(Error::invalid(
-                ours,
+                error_field,
                 format!("Send the file in the part named {file_field}."),
             ));
         } else if let Ok(text) = str::from_utf8(&bytes) {
