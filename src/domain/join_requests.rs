@@ -1,24 +1,24 @@
-//! Asking to join an organization that is in the directory, and answering.
+//! Requests to join an organization that is listed in the organization directory.
 
 use diesel::prelude::*;
 
 use super::audit::{Action, Event, Target};
 use super::call::Tx;
 use super::counters::{Counter, DAY};
-use super::mail::Letter;
+use super::mail::Email;
 use super::organizations::{self, Organization, OrganizationRef, Profile};
 use super::paging::{Listing, Sort, SortKey, load_page};
 use super::tokens::Scope;
-use super::users::{self, Account, User};
+use super::users::{self, UserRef, User};
 use super::values::{PublicId, Timestamp, field, parse};
 use super::{
     Access, Call, Conflict, Error, ListRequest, Page, Permission, Result, RoleRequest, Submitted,
-    Thing, domains, members,
+    Entity, domains, members,
 };
 use crate::db::Conn;
 use crate::db::schema::{join_requests as requests, users as accounts};
 
-const NOT_FOUND: Error = Error::NotFound(Thing::JoinRequest);
+const NOT_FOUND: Error = Error::NotFound(Entity::JoinRequest);
 
 #[derive(Queryable, Selectable)]
 #[diesel(table_name = requests)]
@@ -31,14 +31,14 @@ pub struct JoinRequest {
     pub created_at: Timestamp,
 }
 
-/// Where the caller stands with an organization in the directory.
+/// The caller's relationship to an organization in the organization directory.
 #[derive(PartialEq)]
-pub enum Standing {
+pub enum JoinStatus {
     SignedOut,
-    Outsider,
-    /// Their domain lets them join without asking.
-    Welcome,
-    Waiting,
+    NonMember,
+    /// The user's email domain allows joining without approval.
+    CanJoinByDomain,
+    Pending,
     Member,
 }
 
@@ -46,10 +46,10 @@ static LISTING: Listing<JoinRequest> = Listing {
     sorts: &[Sort {
         name: "created_at",
         column: "join_requests.created_at",
-        key: SortKey::Number(|one| one.created_at.micros()),
+        key: SortKey::Number(|request| request.created_at.micros()),
     }],
     id_column: "join_requests.id",
-    id: |one| one.id,
+    id: |request| request.id,
 };
 
 macro_rules! requests_to {
@@ -69,37 +69,37 @@ impl JoinRequest {
     }
 }
 
-pub fn profile(call: &mut Call, organization: &OrganizationRef) -> Result<(Profile, Standing)> {
+pub fn profile(call: &mut Call, organization: &OrganizationRef) -> Result<(Profile, JoinStatus)> {
     call.read(|tx| {
         let organization = organizations::find_listed(tx, organization)?;
-        let standing = standing(tx, &organization)?;
-        Ok((Profile::of(organization, &tx.installation.rules), standing))
+        let status = join_status(tx, &organization)?;
+        Ok((Profile::of(organization, &tx.installation.rules), status))
     })
 }
 
-/// The organization that is open to the caller's domain, unless they are in it.
-pub fn suggestion(call: &mut Call) -> Result<Option<(Profile, Standing)>> {
+/// The organization that the caller can join by email domain, unless the caller is a member.
+pub fn suggestion(call: &mut Call) -> Result<Option<(Profile, JoinStatus)>> {
     call.read(|tx| {
-        let Some(organization) = domains::organization_open_to(tx)? else { return Ok(None) };
-        let standing = standing(tx, &organization)?;
-        Ok((standing != Standing::Member)
-            .then(|| (Profile::of(organization, &tx.installation.rules), standing)))
+        let Some(organization) = domains::joinable_organization(tx)? else { return Ok(None) };
+        let status = join_status(tx, &organization)?;
+        Ok((status != JoinStatus::Member)
+            .then(|| (Profile::of(organization, &tx.installation.rules), status)))
     })
 }
 
-fn standing(tx: &mut Tx, organization: &Organization) -> Result<Standing> {
-    let reaches = tx.actor.confined_to().is_none_or(|only| only == organization.id);
-    let Some(user) = tx.actor.user().filter(|_| reaches) else { return Ok(Standing::SignedOut) };
-    if organizations::held_by(tx.conn, organization, user, false)?.is_some() {
-        return Ok(Standing::Member);
+fn join_status(tx: &mut Tx, organization: &Organization) -> Result<JoinStatus> {
+    let can_access = tx.actor.sso_organization_id().is_none_or(|allowed_id| allowed_id == organization.id);
+    let Some(user) = tx.actor.user().filter(|_| can_access) else { return Ok(JoinStatus::SignedOut) };
+    if organizations::access_for_user(tx.conn, organization, user, false)?.is_some() {
+        return Ok(JoinStatus::Member);
     }
-    if domains::welcomes(tx, organization)? {
-        return Ok(Standing::Welcome);
+    if domains::can_auto_join(tx, organization)? {
+        return Ok(JoinStatus::CanJoinByDomain);
     }
-    Ok(own(tx.conn, organization, user)?.map_or(Standing::Outsider, |_| Standing::Waiting))
+    Ok(find_by_user(tx.conn, organization, user)?.map_or(JoinStatus::NonMember, |_| JoinStatus::Pending))
 }
 
-fn own(
+fn find_by_user(
     conn: &mut Conn,
     organization: &Organization,
     user: &User,
@@ -107,30 +107,30 @@ fn own(
     requests_to!(organization).filter(requests::user_id.eq(user.id)).first(conn).optional()
 }
 
-/// Tells the primary owner by mail.
-pub fn ask(
+/// Creates a join request and notifies the primary owner by email.
+pub fn create(
     call: &mut Call,
     organization: &OrganizationRef,
     message: Submitted<Option<String>>,
 ) -> Result<JoinRequest> {
     call.write(|tx| {
         let user = tx.actor.require_user(Scope::Write)?;
-        let seen = organizations::find_listed(tx, organization)?;
-        tx.conn.lock_organization(seen.id)?;
+        let unlocked = organizations::find_listed(tx, organization)?;
+        tx.conn.lock_organization(unlocked.id)?;
         let organization =
-            organizations::find_listed(tx, &OrganizationRef::Id(seen.uuid.to_string()))?;
-        tx.actor.require_unbound()?;
+            organizations::find_listed(tx, &OrganizationRef::Id(unlocked.uuid.to_string()))?;
+        tx.actor.require_unrestricted()?;
         if !user.verified {
-            return Err(Error::Forbidden("Verify your e-mail address first."));
+            return Err(Error::Forbidden("Verify your email address first."));
         }
         let message = field("message", parse::optional(message?.as_deref(), parse::description))?;
-        match standing(tx, &organization)? {
-            Standing::Member => return Err(Conflict::AlreadyMember.into()),
-            Standing::Waiting => return Err(Conflict::AlreadyRequested.into()),
-            Standing::SignedOut | Standing::Outsider | Standing::Welcome => {}
+        match join_status(tx, &organization)? {
+            JoinStatus::Member => return Err(Conflict::AlreadyMember.into()),
+            JoinStatus::Pending => return Err(Conflict::AlreadyRequested.into()),
+            JoinStatus::SignedOut | JoinStatus::NonMember | JoinStatus::CanJoinByDomain => {}
         }
-        Counter { name: format!("join requests {}", user.uuid), allowed: 20, window: DAY }
-            .spend(tx, "You can ask to join 20 times a day.")?;
+        Counter { name: format!("join requests {}", user.uuid), limit: 20, window: DAY }
+            .consume(tx, "You can send 20 join requests a day.")?;
         diesel::insert_into(requests::table)
             .values((
                 requests::uuid.eq(PublicId::random()),
@@ -140,31 +140,31 @@ pub fn ask(
                 requests::created_at.eq(Timestamp::now()),
             ))
             .execute(tx.conn)?;
-        let request = own(tx.conn, &organization, user)?.ok_or(NOT_FOUND)?;
-        tx.record(request.event(Action::JoinRequestMade).concerning(&organization))?;
-        if let Some(owner) = users::find(tx.conn, &Account::Id(organization.primary_owner))? {
+        let request = find_by_user(tx.conn, &organization, user)?.ok_or(NOT_FOUND)?;
+        tx.record(request.event(Action::JoinRequestMade).for_organization(&organization))?;
+        if let Some(owner) = users::find(tx.conn, &UserRef::Id(organization.primary_owner))? {
             let url =
                 format!("{}/orgs/{}/requests", tx.installation.rules.public_url, organization.slug);
             let person = format!("{} ({})", user.name, user.email);
-            tx.mail(
+            tx.queue_email(
                 &owner.email,
-                &Letter::JoinRequested { organization: organization.name, person, url },
+                &Email::JoinRequested { organization: organization.name, person, url },
             )?;
         }
         Ok(request)
     })
 }
 
-/// Takes back the caller's own request.
-pub fn take_back(call: &mut Call, organization: &OrganizationRef) -> Result<()> {
+/// Withdraws the caller's own request.
+pub fn withdraw(call: &mut Call, organization: &OrganizationRef) -> Result<()> {
     call.write(|tx| {
         let user = tx.actor.require_user(Scope::Write)?;
         let organization = organizations::find_listed(tx, organization)?;
-        tx.actor.require_unbound()?;
+        tx.actor.require_unrestricted()?;
         tx.conn.lock_organization(organization.id)?;
-        let request = own(tx.conn, &organization, user)?.ok_or(NOT_FOUND)?;
+        let request = find_by_user(tx.conn, &organization, user)?.ok_or(NOT_FOUND)?;
         diesel::delete(requests::table.find(request.id)).execute(tx.conn)?;
-        tx.record(request.event(Action::JoinRequestWithdrawn).concerning(&organization))
+        tx.record(request.event(Action::JoinRequestWithdrawn).for_organization(&organization))
     })
 }
 
@@ -175,7 +175,7 @@ pub fn list(
 ) -> Result<(Access, Page<JoinRequest>)> {
     call.read(|tx| {
         let access = organizations::find(tx, organization, Scope::Read)?;
-        access.require(Permission::AnswerJoinRequests)?;
+        access.require(Permission::ReviewJoinRequests)?;
         let paging = LISTING.paging(request)?;
         let page =
             load_page!(tx.conn, paging, requests_to!(access.organization), accounts::search_text)?;
@@ -183,7 +183,7 @@ pub fn list(
     })
 }
 
-/// For those who answer requests.
+/// Requires permission to approve or decline join requests.
 pub fn get(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<JoinRequest> {
     call.read(|tx| {
         let access = organizations::find(tx, organization, Scope::Read)?;
@@ -198,7 +198,7 @@ pub(super) fn count(conn: &mut Conn, access: &Access) -> QueryResult<i64> {
         .get_result(conn)
 }
 
-/// Makes the person a member, by default with the member role.
+/// Adds the requester to the organization. The role defaults to member.
 pub fn approve(
     call: &mut Call,
     organization: &OrganizationRef,
@@ -208,15 +208,15 @@ pub fn approve(
     call.write(|tx| {
         let (mut access, request) = lock(tx, organization, id)?;
         let grant =
-            access.grant_asked(role?.map(RoleRequest::Named).as_ref(), "expires_at", None)?;
+            access.grant_from_request(role?.map(RoleRequest::Named).as_ref(), "expires_at", None)?;
         if !request.user.can_be_added() {
             return Err(Error::UnknownAccount { field: "id" });
         }
-        tx.record(request.event(Action::JoinRequestApproved).within(&access))?;
-        let member = members::admit(tx, &mut access, request.user, grant)?;
+        tx.record(request.event(Action::JoinRequestApproved).with_access(&access))?;
+        let member = members::add_membership(tx, &mut access, request.user, grant)?;
         let Organization { name, slug, .. } = &access.organization;
         let url = format!("{}/orgs/{slug}", tx.installation.rules.public_url);
-        tx.mail(&member.email, &Letter::JoinApproved { organization: name.clone(), url })?;
+        tx.queue_email(&member.email, &Email::JoinApproved { organization: name.clone(), url })?;
         Ok((access, member))
     })
 }
@@ -229,10 +229,10 @@ pub fn decline(
     call.write(|tx| {
         let (access, request) = lock(tx, organization, id)?;
         diesel::delete(requests::table.find(request.id)).execute(tx.conn)?;
-        tx.record(request.event(Action::JoinRequestDeclined).within(&access))?;
-        tx.mail(
+        tx.record(request.event(Action::JoinRequestDeclined).with_access(&access))?;
+        tx.queue_email(
             &request.user.email,
-            &Letter::JoinDeclined { organization: access.organization.name.clone() },
+            &Email::JoinDeclined { organization: access.organization.name.clone() },
         )?;
         Ok((access, request))
     })
@@ -245,7 +245,7 @@ fn lock(tx: &mut Tx, organization: &OrganizationRef, id: &str) -> Result<(Access
 }
 
 fn find(conn: &mut Conn, access: &Access, id: &str) -> Result<JoinRequest> {
-    access.require(Permission::AnswerJoinRequests)?;
+    access.require(Permission::ReviewJoinRequests)?;
     let id = PublicId::parse(id).map_err(|_| NOT_FOUND)?;
     requests_to!(access.organization)
         .filter(requests::uuid.eq(id))
@@ -254,15 +254,15 @@ fn find(conn: &mut Conn, access: &Access, id: &str) -> Result<JoinRequest> {
         .ok_or(NOT_FOUND)
 }
 
-/// Deletes a user's request to one organization, or to all.
-pub(super) fn delete_of(
+/// Deletes a user's request to `organization`, or all of the user's requests if it is `None`.
+pub(super) fn delete_for_user(
     conn: &mut Conn,
     user: &User,
     organization: Option<&Organization>,
 ) -> QueryResult<usize> {
-    let own = requests::table.filter(requests::user_id.eq(user.id));
+    let query = requests::table.filter(requests::user_id.eq(user.id));
     match organization {
-        Some(one) => diesel::delete(own.filter(requests::organization_id.eq(one.id))).execute(conn),
-        None => diesel::delete(own).execute(conn),
+        Some(organization) => diesel::delete(query.filter(requests::organization_id.eq(organization.id))).execute(conn),
+        None => diesel::delete(query).execute(conn),
     }
 }

@@ -1,6 +1,6 @@
-//! Applies a staged import in one transaction, with a statement for each kind of step.
+//! Applies a staged import in one transaction, with one SQL statement per kind of step.
 //!
-//! The SQL is the same for both databases. Only integers and constants are written into it.
+//! The SQL works on both databases. Only integers and constants are interpolated into it.
 
 use diesel::prelude::*;
 use diesel::sql_query;
@@ -13,26 +13,26 @@ use crate::db::schema::{import_rows, imports, memberships};
 use crate::domain::audit::{Action, Event, Target};
 use crate::domain::call::Tx;
 use crate::domain::invitations::LIFETIME;
-use crate::domain::mail::Letter;
+use crate::domain::mail::Email;
 use crate::domain::organizations::{self, OrganizationRef};
 use crate::domain::policy::{Grant, TeamRoles};
 use crate::domain::values::{JsonObject, PublicId, Timestamp};
 use crate::domain::{Access, Call, Conflict, Result, members, provisioning};
 
-/// From this many rows, the database is readied for them.
-const LARGE: i64 = 2000;
+/// Imports with at least this many rows switch the connection to its bulk write settings.
+const LARGE_IMPORT_ROWS: i64 = 2000;
 
-/// Does what the preview showed, or nothing if that no longer fits. A repeat does nothing more.
+/// Applies the previewed changes, or fails without changes if the preview is outdated. Idempotent.
 pub fn apply(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<(Access, Tally)> {
-    let is_large = staging::get(call, organization, id)?.1.total >= LARGE;
-    let applied = write(call, organization, id, is_large);
+    let is_large = staging::get(call, organization, id)?.1.total >= LARGE_IMPORT_ROWS;
+    let applied = apply_in_transaction(call, organization, id, is_large);
     if is_large && let Err(error) = call.write(|tx| Ok(tx.conn.end_bulk()?)) {
-        tracing::warn!("couldn't tidy up after an import: {}", error.for_operator());
+        tracing::warn!("failed to clean up after an import: {}", error.log_message());
     }
     applied
 }
 
-fn write(
+fn apply_in_transaction(
     call: &mut Call,
     organization: &OrganizationRef,
     id: &str,
@@ -45,28 +45,28 @@ fn write(
         if import.state == State::Applied {
             return Ok((access, tally));
         }
-        while members::expire_some(tx, &mut access)? {}
+        while members::delete_expired_batch(tx, &mut access)? {}
         if is_large {
             tx.conn.begin_bulk()?;
         }
-        let keys =
-            Keys { import: import.id, organization: access.organization.id, now: Timestamp::now() };
+        let writer =
+            ImportWriter { import: import.id, organization: access.organization.id, now: Timestamp::now() };
         if import.state != State::Ready
-            || import.authority != staging::authority(tx, &access)
-            || keys.is_outdated(tx)?
-            || (!access.is_owner() && keys.changes_someone_above(tx, &access)?)
+            || import.authority != staging::authorization_hash(tx, &access)
+            || writer.is_outdated(tx)?
+            || (!access.is_owner() && writer.changes_more_privileged_member(tx, &access)?)
         {
             return Err(Conflict::ImportOutdated.into());
         }
         members::require_seats(tx, &access, tally.seats)?;
 
-        keys.write_memberships(tx)?;
-        organizations::count_members(tx.conn, &mut access.organization, tally.added)?;
-        provisioning::note_members_since(tx, &access, keys.now)?;
-        keys.write_invitations(tx, &access)?;
-        keys.write_events(tx, &access)?;
-        // Last, so that the file's new owners can take over.
-        step_down(tx, &mut access, &import)?;
+        writer.write_memberships(tx)?;
+        organizations::adjust_member_count(tx.conn, &mut access.organization, tally.added)?;
+        provisioning::on_members_imported(tx, &access, writer.now)?;
+        writer.write_invitations(tx, &access)?;
+        writer.write_events(tx, &access)?;
+        // Demote owners last, so that owners added by the import can succeed them.
+        demote_owners(tx, &mut access, &import)?;
         diesel::update(imports::table.find(import.id))
             .set(imports::state.eq(State::Applied))
             .execute(tx.conn)?;
@@ -74,7 +74,7 @@ fn write(
     })
 }
 
-struct Keys {
+struct ImportWriter {
     import: i64,
     organization: i64,
     now: Timestamp,
@@ -86,18 +86,18 @@ struct Count {
     count: i64,
 }
 
-impl Keys {
-    /// The condition for the staged rows `r` that take one of `steps`.
-    fn taking(&self, steps: &[Step]) -> String {
+impl ImportWriter {
+    /// An SQL condition that matches the staged rows `r` with one of `steps`.
+    fn step_condition(&self, steps: &[Step]) -> String {
         let steps: Vec<_> = steps.iter().map(|step| format!("'{step}'")).collect();
         format!("r.import_id = {} AND r.step IN ({})", self.import, steps.join(", "))
     }
 
-    /// Whether anything has changed that a row's step was decided on.
+    /// Whether any data that the plan was based on has changed.
     fn is_outdated(&self, tx: &mut Tx) -> QueryResult<bool> {
         let Self { import, organization, .. } = self;
         let (now, add) = (self.now.micros(), Step::Add);
-        let differing = sql_query(format!(
+        let outdated = sql_query(format!(
             "SELECT COUNT(*) AS count FROM import_rows r
              LEFT JOIN users u ON u.email = r.email
              LEFT JOIN memberships m ON m.user_id = u.id AND m.organization_id = {organization}
@@ -109,12 +109,12 @@ impl Keys {
                  OR r.seen_user NOT IN (0, COALESCE(u.id, 0))
                  OR (r.step = '{add}' AND u.disabled))"
         ));
-        Ok(differing.get_result::<Count>(tx.conn)?.count > 0)
+        Ok(outdated.get_result::<Count>(tx.conn)?.count > 0)
     }
 
     fn write_memberships(&self, tx: &mut Tx) -> QueryResult<()> {
         let (organization, now) = (self.organization, self.now.micros());
-        let (added, changed) = (self.taking(&[Step::Add]), self.taking(&[Step::ChangeMember]));
+        let (added, changed) = (self.step_condition(&[Step::Add]), self.step_condition(&[Step::ChangeMember]));
         sql_query(format!(
             "DELETE FROM join_requests WHERE organization_id = {organization}
              AND user_id IN (SELECT r.seen_user FROM import_rows r WHERE {added})"
@@ -145,15 +145,15 @@ impl Keys {
         let (organization, now, end) =
             (self.organization, self.now.micros(), (self.now + LIFETIME).micros());
         let (invited, changed) =
-            (self.taking(&[Step::Invite]), self.taking(&[Step::ChangeInvitation]));
-        let (replaced, kind) = (self.taking(&[Step::Add, Step::Invite]), Letter::INVITATION);
+            (self.step_condition(&[Step::Invite]), self.step_condition(&[Step::ChangeInvitation]));
+        let (replaced, kind) = (self.step_condition(&[Step::Add, Step::Invite]), Email::INVITATION);
         sql_query(format!(
             "DELETE FROM invitations WHERE organization_id = {organization}
              AND email IN (SELECT r.email FROM import_rows r WHERE {replaced})"
         ))
         .execute(tx.conn)?;
         let statements = [
-            // Whoever copied its link was trusted with the earlier role, not with this one.
+            // Invalidate the copied link, which was issued for the previous role.
             format!(
                 "UPDATE invitations SET role = r.role, access_expires_at = r.expires_at, sender = $1,
                      as_administrator = $2, copied_hash = NULL
@@ -181,62 +181,63 @@ impl Keys {
         .map(drop)
     }
 
-    /// Each event is chained to the one before, which SQL can't do.
+    /// Audit events are hash-chained, so they can't be inserted with a single SQL statement.
     fn write_events(&self, tx: &mut Tx, access: &Access) -> Result<()> {
         use import_rows::{changes, email, event, id, import_id, step, target};
-        let mut after = 0;
+        let mut last_id = 0;
         loop {
             let rows: Vec<(i64, Step, PublicId, PublicId, String, JsonObject)> =
                 (import_rows::table)
-                    .filter(import_id.eq(self.import).and(id.gt(after)))
+                    .filter(import_id.eq(self.import).and(id.gt(last_id)))
                     .select((id, step, event, target, email, changes))
                     .order(id)
                     .limit(2000)
                     .load(tx.conn)?;
             let Some(last) = rows.last() else { return Ok(()) };
-            after = last.0;
+            last_id = last.0;
             tx.record_all(rows.into_iter().filter_map(
-                |(_, taken, uuid, about, label, changed)| {
-                    let (action, kind) = match taken {
+                |(_, row_step, uuid, target_id, label, changed)| {
+                    let (action, kind) = match row_step {
                         Step::Add => (Action::MemberAdded, "user"),
                         Step::ChangeMember => (Action::MemberUpdated, "user"),
                         Step::Invite => (Action::InvitationSent, "invitation"),
                         Step::ChangeInvitation => (Action::InvitationUpdated, "invitation"),
                         Step::DemoteOwner | Step::Nothing => return None,
                     };
-                    let staged = Event::new(action, Target { kind, id: about, label });
-                    Some(staged.within(access).prepared(uuid, changed))
+                    let staged = Event::new(action, Target { kind, id: target_id, label });
+                    Some(staged.with_access(access).with_precomputed(uuid, changed))
                 },
             ))?;
         }
     }
 
-    /// A member whose role the file changes may have joined a team since the preview.
-    fn changes_someone_above(&self, tx: &mut Tx, access: &Access) -> QueryResult<bool> {
+    /// Whether the import changes a member whose team roles exceed the caller's permissions. The
+    /// member may have joined a team since the preview.
+    fn changes_more_privileged_member(&self, tx: &mut Tx, access: &Access) -> QueryResult<bool> {
         let changed = (import_rows::table.filter(import_rows::import_id.eq(self.import)))
             .filter(import_rows::step.eq(Step::ChangeMember));
-        let held: Vec<TeamRoles> = (memberships::table)
+        let team_roles: Vec<TeamRoles> = (memberships::table)
             .filter(memberships::organization_id.eq(self.organization))
             .filter(memberships::user_id.eq_any(changed.select(import_rows::seen_user)))
             .select(RolesOfTeams)
             .distinct()
             .load(tx.conn)?;
-        Ok(held.iter().flat_map(|roles| &roles.0).any(|role| !access.covers(role)))
+        Ok(team_roles.iter().flat_map(|roles| &roles.0).any(|role| !access.covers(role)))
     }
 }
 
-/// One at a time, through the rule that keeps an owner.
-fn step_down(tx: &mut Tx, access: &mut Access, import: &Import) -> Result<()> {
+/// Demotes owners one at a time, so that the last-owner rule is enforced.
+fn demote_owners(tx: &mut Tx, access: &mut Access, import: &Import) -> Result<()> {
     let rows: Vec<(String, _, _)> = (import_rows::table
         .filter(import_rows::import_id.eq(import.id)))
     .filter(import_rows::step.eq(Step::DemoteOwner))
     .select((import_rows::email, import_rows::role, import_rows::expires_at))
     .load(tx.conn)?;
     for (email, role, expires_at) in rows {
-        let owner = members::with_addresses(tx.conn, access, vec![email])?
+        let owner = members::find_by_emails(tx.conn, access, vec![email])?
             .pop()
             .ok_or(Conflict::ImportOutdated)?;
-        members::step_down(tx, access, owner, Grant { role, expires_at })?;
+        members::demote_owner(tx, access, owner, Grant { role, expires_at })?;
     }
     Ok(())
 }

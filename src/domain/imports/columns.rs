@@ -1,17 +1,17 @@
-//! Finds which column holds what: by a header if there is one, and otherwise by what they hold.
+//! Detects a sheet's columns from its header row, or from the cell contents if it has no header.
 
 use super::Row;
 use crate::domain::values::Timestamp;
-use crate::domain::values::mailboxes::{Mailbox, resembles_an_address};
+use crate::domain::values::mailboxes::{Mailbox, looks_like_email};
 use crate::domain::values::parse::excerpt;
 use crate::domain::values::search::sort_key;
 use crate::domain::{Error, Result, Role, Roles};
 
-/// How many rows are looked at to decide.
+/// The number of rows sampled for detection.
 pub const SAMPLE_ROWS: usize = 50;
 pub const SAMPLE_COLUMNS: usize = 256;
 
-// Headers, folded and without spaces or punctuation.
+// Recognized headers, case- and accent-folded, without spaces or punctuation.
 const EMAIL: &str = "email emails emailaddress emailaddresses emailid mail mailaddress useremail memberemail \
     workemail primaryemail emailadresse emailadres mailadresse adresseemail adressemail courriel correo \
     correoelectronico epost epostadress sahkoposti почта электроннаяпочта メール メールアドレス 邮箱 电子邮件 이메일";
@@ -19,46 +19,46 @@ const NAME: &str = "name fullname displayname membername nom nomcomplet nombre n
 const FIRST_NAME: &str = "firstname first givenname forename vorname prenom voornaam";
 const LAST_NAME: &str = "lastname last surname familyname nachname nomdefamille achternaam apellido apellidos cognome sobrenome фамилия";
 const ROLE: &str = "role roles memberrole userrole organizationrole orgrole accountrole access accesslevel permission permissions rolle rol ruolo роль 役割 角色";
-const END: &str = "expiresat expires expireson expiry expirydate expirationdate expiration accessends \
+const EXPIRY: &str = "expiresat expires expireson expiry expirydate expirationdate expiration accessends \
     accessexpiresat enddate ends validuntil lastday";
 
 #[derive(Default)]
 pub struct Columns {
-    /// How many rows of the sample are titles and headers.
+    /// The number of title and header rows at the start of the sample.
     pub skipped: usize,
-    /// `None` for a bare list, in which every cell holds addresses.
+    /// `None` for a plain list, in which every cell contains email addresses.
     pub email: Option<usize>,
-    /// Joined with spaces.
+    /// The name columns. Their values are joined with spaces.
     pub name: Vec<usize>,
     pub role: Option<usize>,
-    pub end: Option<usize>,
-    /// How many columns the header has, if there is one.
+    pub expires_at: Option<usize>,
+    /// The number of columns in the header row, if there is a header.
     pub width: Option<usize>,
 }
 
-/// Higher the more a sample looks like people, for choosing between ways to split a file.
-pub fn likeness(sample: &[Row]) -> (bool, usize) {
+/// Scores how much a sample resembles a member list. Used to choose the separator.
+pub fn score_sample(sample: &[Row]) -> (bool, usize) {
     let cells = || sample.iter().flat_map(|(_, cells)| cells.iter().take(SAMPLE_COLUMNS));
-    (cells().any(|cell| is_one_of(cell, EMAIL)), cells().filter(|cell| is_address(cell)).count())
+    (cells().any(|cell| matches_header(cell, EMAIL)), cells().filter(|cell| is_email(cell)).count())
 }
 
 impl Columns {
-    /// `None` if the sample has neither addresses nor a header for them.
+    /// Returns `None` if the sample has no email addresses and no email header.
     pub fn detect(sample: &[Row], roles: &Roles) -> Result<Option<Self>> {
-        let has_address = |(_, cells): &Row| cells.iter().any(|cell| is_address(cell));
+        let has_email = |(_, cells): &Row| cells.iter().any(|cell| is_email(cell));
         let is_header = |row: &Row| {
-            row.1.iter().take(SAMPLE_COLUMNS).any(|cell| is_one_of(cell, EMAIL))
-                && !has_address(row)
+            row.1.iter().take(SAMPLE_COLUMNS).any(|cell| matches_header(cell, EMAIL))
+                && !has_email(row)
         };
-        let first_person = sample.iter().position(has_address);
-        // A title may hold its author's address. Two rows of addresses are people, and not a title.
+        let first_data_row = sample.iter().position(has_email);
+        // A title row may contain its author's email address, but two such rows are data.
         let is_on_top =
-            |header: &usize| sample[..*header].iter().filter(|row| has_address(row)).count() < 2;
-        match (sample.iter().position(is_header).filter(is_on_top), first_person) {
+            |header: &usize| sample[..*header].iter().filter(|row| has_email(row)).count() < 2;
+        match (sample.iter().position(is_header).filter(is_on_top), first_data_row) {
             (Some(first), _) => {
-                // A title can read like a header, and the real one follows it.
-                let before_people = sample[first..].iter().take_while(|row| !has_address(row));
-                let last = before_people.enumerate().filter(|(_, row)| is_header(row)).last();
+                // A title row can look like a header, so use the last candidate before the data.
+                let before_data = sample[first..].iter().take_while(|row| !has_email(row));
+                let last = before_data.enumerate().filter(|(_, row)| is_header(row)).last();
                 Self::by_header(sample, first + last.map_or(0, |(index, _)| index), roles).map(Some)
             }
             (None, Some(first)) => Self::by_content(sample, first, roles).map(Some),
@@ -71,116 +71,122 @@ impl Columns {
     }
 
     fn by_header(sample: &[Row], header: usize, roles: &Roles) -> Result<Self> {
-        let people = &sample[header + 1..];
-        let mut columns = Self::named(&sample[header])?;
+        let data_rows = &sample[header + 1..];
+        let mut columns = Self::from_header_row(&sample[header])?;
         let above = sample[..header]
             .iter()
-            .find(|row| columns.email.is_some_and(|email| is_address(cell(row, email))));
+            .find(|row| columns.email.is_some_and(|email| is_email(cell(row, email))));
         if let Some((line, _)) = above {
-            return Err(Error::bad_file(
+            return Err(Error::invalid_file(
                 *line,
-                "This address is above the header. Move it below, or delete it.",
+                "This email address is above the header. Move it below the header or delete it.",
             ));
         }
-        columns.role = columns.role.or_else(|| role_column(people, roles));
+        columns.role = columns.role.or_else(|| role_column(data_rows, roles));
         Ok(Self { skipped: header + 1, width: Some(sample[header].1.len()), ..columns })
     }
 
-    fn named((line, cells): &Row) -> Result<Self> {
+    fn from_header_row((line, cells): &Row) -> Result<Self> {
         let find = |headers: &str| {
-            let mut found = cells.iter().enumerate().filter(|(_, cell)| is_one_of(cell, headers));
+            let mut found = cells.iter().enumerate().filter(|(_, cell)| matches_header(cell, headers));
             match (found.next(), found.next()) {
-                (Some((_, one)), Some((_, other))) => {
-                    let (one, other) = (excerpt(one), excerpt(other));
-                    Err(Error::bad_file(
+                (Some((_, first)), Some((_, second))) => {
+                    let (first, second) = (excerpt(first), excerpt(second));
+                    Err(Error::invalid_file(
                         *line,
-                        format!("The columns “{one}” and “{other}” mean the same. Keep only one."),
+                        format!(
+                            "The columns “{first}” and “{second}” mean the same thing. Keep only \
+                             one of these columns."
+                        ),
                     ))
                 }
                 (only, _) => Ok(only.map(|(column, _)| column)),
             }
         };
-        // Names only label invitations, so the first of several will do.
-        let any = |headers: &str| cells.iter().position(|cell| is_one_of(cell, headers));
+        // Names are only labels on invitations, so duplicate name columns are not an error.
+        let any = |headers: &str| cells.iter().position(|cell| matches_header(cell, headers));
         let name = match (any(NAME), any(FIRST_NAME), any(LAST_NAME)) {
             (_, Some(first), Some(last)) => vec![first, last],
-            // Beside "Vorname", "Name" is the last name, and beside "Apellido", "Nombre" the first.
-            (whole, first, last) => [first, whole, last].into_iter().flatten().collect(),
+            // Next to "Vorname", "Name" is the last name. Next to "Apellido", "Nombre" is the first
+            // name.
+            (full, first, last) => [first, full, last].into_iter().flatten().collect(),
         };
         Ok(Self {
             email: find(EMAIL)?,
             name,
             role: find(ROLE)?,
-            end: find(END)?,
+            expires_at: find(EXPIRY)?,
             ..Self::default()
         })
     }
 
     fn by_content(sample: &[Row], first: usize, roles: &Roles) -> Result<Self> {
-        let people = &sample[first..];
-        let filled = |(_, cells): &Row| cells.iter().filter(|cell| !cell.is_empty()).count();
-        let widest = widest(people);
-        let mut with_addresses =
-            (0..widest).filter(|column| people.iter().any(|row| is_address(cell(row, *column))));
-        let (email, second) = (with_addresses.next().unwrap_or_default(), with_addresses.next());
-        // What was meant as an address is a mistake to report, and not a title to skip.
-        let is_person = |row: &Row| {
-            resembles_an_address(cell(row, email))
-                || (filled(row) > 1 && row.1.iter().any(|cell| role(cell, roles).is_some()))
+        let data_rows = &sample[first..];
+        let filled_cells = |(_, cells): &Row| cells.iter().filter(|cell| !cell.is_empty()).count();
+        let max_width = max_width(data_rows);
+        let mut email_columns =
+            (0..max_width).filter(|column| data_rows.iter().any(|row| is_email(cell(row, *column))));
+        let (email, second) = (email_columns.next().unwrap_or_default(), email_columns.next());
+        // Report a malformed email address as an error instead of skipping its row as a title.
+        let is_data_row = |row: &Row| {
+            looks_like_email(cell(row, email))
+                || (filled_cells(row) > 1 && row.1.iter().any(|cell| role(cell, roles).is_some()))
         };
-        let skipped = sample.iter().position(is_person).unwrap_or(first);
+        let skipped = sample.iter().position(is_data_row).unwrap_or(first);
 
-        let only_addresses = people
+        let only_emails = data_rows
             .iter()
             .flat_map(|(_, cells)| cells)
-            .all(|cell| cell.is_empty() || resembles_an_address(cell));
-        let is_grid = people.iter().all(|row| filled(row) == filled(&people[0]))
-            && (people.len() > 1 || skipped > 0);
+            .all(|cell| cell.is_empty() || looks_like_email(cell));
+        let is_grid = data_rows.iter().all(|row| filled_cells(row) == filled_cells(&data_rows[0]))
+            && (data_rows.len() > 1 || skipped > 0);
         match second {
-            Some(_) if only_addresses && !is_grid => {
+            Some(_) if only_emails && !is_grid => {
                 return Ok(Self { skipped, ..Self::default() });
             }
             Some(second) => {
-                let (one, other) = (email + 1, second + 1);
+                let (first, second) = (email + 1, second + 1);
                 let message = format!(
-                    "Columns {one} and {other} both hold addresses. Put the header “email” above the one to import."
+                    "Columns {first} and {second} both contain email addresses. Add the header \
+                     “email” to the column to import."
                 );
-                return Err(Error::bad_file(people[0].0, message));
+                return Err(Error::invalid_file(data_rows[0].0, message));
             }
-            None if people.iter().all(|row| filled(row) == 1) => {
+            None if data_rows.iter().all(|row| filled_cells(row) == 1) => {
                 return Ok(Self { skipped, ..Self::default() });
             }
             None => {}
         }
-        let headed = skipped
+        let from_header = skipped
             .checked_sub(1)
-            .map(|header| Self::named(&sample[header]))
+            .map(|header| Self::from_header_row(&sample[header]))
             .transpose()?
             .unwrap_or_default();
-        let role_at = headed.role.or_else(|| role_column(people, roles));
-        let others: Vec<usize> = (0..widest)
-            .filter(|column| ![Some(email), role_at, headed.end].contains(&Some(*column)))
+        let role_index = from_header.role.or_else(|| role_column(data_rows, roles));
+        let others: Vec<usize> = (0..max_width)
+            .filter(|column| ![Some(email), role_index, from_header.expires_at].contains(&Some(*column)))
             .collect();
-        // Guessing either way could give access that wasn't meant.
-        let is_access = |text: &str| {
+        // Require a header, because a wrong guess could grant unintended access.
+        let is_role_or_date = |text: &str| {
             role(text, roles).is_some() || Timestamp::parse(&format!("{text}T00:00:00Z")).is_ok()
         };
         if let Some(column) = others
             .iter()
-            .find(|column| skipped == 0 && people.iter().any(|row| is_access(cell(row, **column))))
+            .find(|column| skipped == 0 && data_rows.iter().any(|row| is_role_or_date(cell(row, **column))))
         {
             let message = format!(
-                "Column {} may hold roles or ends of access. Add a header row, such as “email, name, role, expires”.",
+                "Column {} may contain roles or expiration dates. Add a header row, such as \
+                 “email, name, role, expires”.",
                 column + 1
             );
-            return Err(Error::bad_file(people[0].0, message));
+            return Err(Error::invalid_file(data_rows[0].0, message));
         }
-        let name = if headed.name.is_empty() && others.len() <= 2 && headed.end.is_none() {
+        let name = if from_header.name.is_empty() && others.len() <= 2 && from_header.expires_at.is_none() {
             others
         } else {
-            headed.name
+            from_header.name
         };
-        Ok(Self { skipped, email: Some(email), name, role: role_at, end: headed.end, width: None })
+        Ok(Self { skipped, email: Some(email), name, role: role_index, expires_at: from_header.expires_at, width: None })
     }
 }
 
@@ -188,7 +194,7 @@ pub fn cell((_, cells): &Row, column: usize) -> &str {
     cells.get(column).map_or("", String::as_str)
 }
 
-/// By its key, or else by its name.
+/// Looks up a role by key, and then by name.
 pub fn role(word: &str, roles: &Roles) -> Option<Role> {
     let word = word.to_lowercase();
     let named = || roles.custom().iter().find(|role| role.name.to_lowercase() == word);
@@ -196,24 +202,25 @@ pub fn role(word: &str, roles: &Roles) -> Option<Role> {
         .or((word == "administrator").then_some(Role::Admin))
 }
 
-/// The column that mostly holds roles. "Admin" or "Owner" alone is as likely a department or a title.
-fn role_column(people: &[Row], roles: &Roles) -> Option<usize> {
-    (0..widest(people)).find(|column| {
-        let words = || people.iter().map(|row| cell(row, *column)).filter(|word| !word.is_empty());
+/// Finds the column that mostly contains roles. At least one value must be "member", because
+/// "Admin" or "Owner" could be a department or a job title.
+fn role_column(data_rows: &[Row], roles: &Roles) -> Option<usize> {
+    (0..max_width(data_rows)).find(|column| {
+        let words = || data_rows.iter().map(|row| cell(row, *column)).filter(|word| !word.is_empty());
         words().any(|word| role(word, roles) == Some(Role::Member))
             && 2 * words().filter_map(|word| role(word, roles)).count() >= words().count()
     })
 }
 
-fn widest(rows: &[Row]) -> usize {
+fn max_width(rows: &[Row]) -> usize {
     rows.iter().map(|(_, cells)| cells.len().min(SAMPLE_COLUMNS)).max().unwrap_or_default()
 }
 
-fn is_address(cell: &str) -> bool {
+fn is_email(cell: &str) -> bool {
     cell.contains('@') && Mailbox::parse(cell).is_ok()
 }
 
-fn is_one_of(cell: &str, headers: &str) -> bool {
+fn matches_header(cell: &str, headers: &str) -> bool {
     if cell.is_empty() || cell.len() > 200 {
         return false;
     }

@@ -1,58 +1,59 @@
-//! Turns a file's rows into people, and collects what is wrong with them, line by line.
+//! Parses a file's rows into entries and collects errors by line.
 
 use std::collections::HashMap;
 
 use super::columns::{self, Columns, SAMPLE_ROWS, cell};
 use super::{MAX_ROWS, Row, text, workbook};
-use crate::domain::exports::unguarded;
-use crate::domain::values::mailboxes::{Mailbox, not_an_address};
+use crate::domain::exports::unescape_formula;
+use crate::domain::values::mailboxes::{Mailbox, invalid_email_message};
 use crate::domain::values::parse::{self, excerpt};
 use crate::domain::values::{Parsed, Timestamp};
 use crate::domain::{Error, LineError, Result, Role, Roles};
 
-/// Reading stops here: nobody mends more by hand.
-pub const MOST_ERRORS: usize = 100;
+/// Parsing stops after this many errors, since users are unlikely to fix more by hand.
+pub const MAX_ERRORS: usize = 100;
 
-/// One person in a file. What it leaves blank stays as it is.
+/// One person in the file. Blank fields leave the existing values unchanged.
 pub struct Entry {
     pub line: u32,
     pub email: String,
     pub name: Option<String>,
     pub role: Option<Role>,
-    pub end: Option<Timestamp>,
+    pub expires_at: Option<Timestamp>,
 }
 
-/// The format is recognized by content alone.
+/// Detects the file format from the content only.
 pub fn read(file: &[u8], roles: &Roles) -> Result<Vec<Entry>> {
     let entries = match file {
         [b'P', b'K', 3, 4, ..] => workbook::read(file, roles)?,
         [0xD0, 0xCF, 0x11, 0xE0, ..] => {
-            return Err(Error::bad_file(
+            return Err(Error::invalid_file(
                 1,
-                "This is an old XLS workbook, or one with a password. Save it as plain XLSX or CSV.",
+                "This is a legacy XLS or password-protected workbook. Save it as unprotected \
+                 XLSX or CSV.",
             ));
         }
         _ => text::read(file, roles)?,
     };
     entries
         .filter(|found| !found.is_empty())
-        .ok_or_else(|| Error::bad_file(1, "The file lists no e-mail addresses."))
+        .ok_or_else(|| Error::invalid_file(1, "The file contains no email addresses."))
 }
 
-/// Takes rows as they are read. It holds the first ones back until it knows the columns.
+/// A streaming row parser. Buffers the first rows until the columns have been detected.
 #[derive(Default)]
-pub struct Sheet {
+pub struct SheetParser {
     roles: Roles,
     sample: Vec<Row>,
-    /// `Some(None)` once the sheet has turned out to list no people.
+    /// `None` before detection, and `Some(None)` if the sheet contains no email addresses.
     columns: Option<Option<Columns>>,
     entries: Vec<Entry>,
-    by_address: HashMap<String, usize>,
+    index_by_email: HashMap<String, usize>,
     errors: Vec<LineError>,
     rows: usize,
 }
 
-impl Sheet {
+impl SheetParser {
     pub fn new(roles: &Roles) -> Self {
         Self { roles: roles.clone(), ..Self::default() }
     }
@@ -62,61 +63,61 @@ impl Sheet {
             return Ok(());
         }
         if self.columns.is_some() {
-            return self.take(&row);
+            return self.process_row(&row);
         }
         self.sample.push(row);
-        if self.sample.len() == SAMPLE_ROWS { self.take_sample() } else { Ok(()) }
+        if self.sample.len() == SAMPLE_ROWS { self.process_sample() } else { Ok(()) }
     }
 
-    /// `None` if the sheet is about something else.
+    /// Returns `None` if the sheet contains no email addresses.
     pub fn finish(mut self) -> Result<Option<Vec<Entry>>> {
         if self.columns.is_none() {
-            self.take_sample()?;
+            self.process_sample()?;
         }
         if !self.errors.is_empty() {
-            return Err(Error::BadFile(self.errors));
+            return Err(Error::InvalidFile(self.errors));
         }
         Ok(self.columns.flatten().map(|_| self.entries))
     }
 
-    fn take_sample(&mut self) -> Result<()> {
+    fn process_sample(&mut self) -> Result<()> {
         let columns = Columns::detect(&self.sample, &self.roles)?;
         let skipped = columns.as_ref().map_or(0, |columns| columns.skipped);
         self.columns = Some(columns);
-        std::mem::take(&mut self.sample).iter().skip(skipped).try_for_each(|row| self.take(row))
+        std::mem::take(&mut self.sample).iter().skip(skipped).try_for_each(|row| self.process_row(row))
     }
 
-    fn take(&mut self, row: &Row) -> Result<()> {
+    fn process_row(&mut self, row: &Row) -> Result<()> {
         let Some(Some(columns)) = &self.columns else { return Ok(()) };
-        let entries = people(columns, row, &self.roles);
+        let entries = parse_row(columns, row, &self.roles);
         self.rows += entries.as_ref().map_or(1, Vec::len);
         if self.rows > MAX_ROWS {
             return Err(Error::TooLarge("An import can have at most 200,000 rows.".into()));
         }
         if let Err(message) =
-            entries.and_then(|entries| entries.into_iter().try_for_each(|entry| self.keep(entry)))
+            entries.and_then(|entries| entries.into_iter().try_for_each(|entry| self.add_entry(entry)))
         {
             self.errors.push(LineError { line: row.0, message });
         }
-        if self.errors.len() == MOST_ERRORS {
-            Err(Error::BadFile(std::mem::take(&mut self.errors)))
+        if self.errors.len() == MAX_ERRORS {
+            Err(Error::InvalidFile(std::mem::take(&mut self.errors)))
         } else {
             Ok(())
         }
     }
 
-    /// Someone listed twice counts once, unless the two rows disagree.
-    fn keep(&mut self, entry: Entry) -> Parsed<()> {
-        match self.by_address.get(&entry.email).map(|index| &self.entries[*index]) {
-            Some(first) if (first.role, first.end) == (entry.role, entry.end) => {}
+    /// Ignores a duplicate email address, unless the two rows differ in role or expiry.
+    fn add_entry(&mut self, entry: Entry) -> Parsed<()> {
+        match self.index_by_email.get(&entry.email).map(|index| &self.entries[*index]) {
+            Some(first) if (first.role, first.expires_at) == (entry.role, entry.expires_at) => {}
             Some(first) => {
                 return Err(format!(
-                    "{} is also on line {}, with other access.",
+                    "{} is also on line {} with a different role or expiration date.",
                     entry.email, first.line
                 ));
             }
             None => {
-                self.by_address.insert(entry.email.clone(), self.entries.len());
+                self.index_by_email.insert(entry.email.clone(), self.entries.len());
                 self.entries.push(entry);
             }
         }
@@ -124,29 +125,31 @@ impl Sheet {
     }
 }
 
-fn people(columns: &Columns, row: &Row, roles: &Roles) -> Parsed<Vec<Entry>> {
+fn parse_row(columns: &Columns, row: &Row, roles: &Roles) -> Parsed<Vec<Entry>> {
     let line = row.0;
     let Some(email) = columns.email else {
-        let in_cell = |text: &String| {
-            Mailbox::parse(text).map(|one| vec![one]).or_else(|_| Mailbox::parse_list(text))
+        let parse_cell = |text: &String| {
+            Mailbox::parse(text).map(|mailbox| vec![mailbox]).or_else(|_| Mailbox::parse_list(text))
         };
-        let listed = row.1.iter().map(in_cell).collect::<Parsed<Vec<_>>>()?.into_iter().flatten();
-        return Ok(listed
-            .map(|Mailbox { email, name }| Entry { line, email, name, role: None, end: None })
+        let mailboxes = row.1.iter().map(parse_cell).collect::<Parsed<Vec<_>>>()?.into_iter().flatten();
+        return Ok(mailboxes
+            .map(|Mailbox { email, name }| Entry { line, email, name, role: None, expires_at: None })
             .collect());
     };
     if columns.width.is_some_and(|width| row.1.iter().skip(width).any(|cell| !cell.is_empty())) {
-        return Err("This row has more cells than the header. Give each column a header, and quote a cell that holds a separator.".into());
+        return Err("This row has more cells than the header. Add a header for each column, and \
+                    quote any cell that contains a separator."
+            .into());
     }
-    let given = |column: Option<usize>| {
-        column.map(|column| unguarded(cell(row, column))).filter(|text| !text.is_empty())
+    let value_at = |column: Option<usize>| {
+        column.map(|column| unescape_formula(cell(row, column))).filter(|text| !text.is_empty())
     };
-    let address = given(Some(email)).ok_or("This row has no e-mail address.")?;
-    let mailbox = Mailbox::parse(address).map_err(|_| not_an_address(address))?;
+    let raw_email = value_at(Some(email)).ok_or("This row has no email address.")?;
+    let mailbox = Mailbox::parse(raw_email).map_err(|_| invalid_email_message(raw_email))?;
     let words = columns
         .name
         .iter()
-        .filter_map(|column| given(Some(*column)))
+        .filter_map(|column| value_at(Some(*column)))
         .flat_map(str::split_whitespace);
     let name = parse::optional(Some(&words.collect::<Vec<_>>().join(" ")), parse::name);
     let role = |word| {
@@ -158,17 +161,17 @@ fn people(columns: &Columns, row: &Row, roles: &Roles) -> Parsed<Vec<Entry>> {
     Ok(vec![Entry {
         line,
         email: mailbox.email,
-        name: name.map_err(|message| format!("The name is refused. {message}"))?.or(mailbox.name),
-        role: given(columns.role).map(role).transpose()?,
-        end: given(columns.end).map(end).transpose()?,
+        name: name.map_err(|message| format!("The name is invalid. {message}"))?.or(mailbox.name),
+        role: value_at(columns.role).map(role).transpose()?,
+        expires_at: value_at(columns.expires_at).map(parse_expiry).transpose()?,
     }])
 }
 
-/// A time, or a day up to its end; in UTC unless it says otherwise.
-/// 3/4/2030 could be either of two days, so it is refused.
-fn end(text: &str) -> Parsed<Timestamp> {
-    let endings = ["", "T23:59:59Z", "Z", ":00Z"];
-    let spelled = text.replacen(' ', "T", 1);
-    (endings.iter().find_map(|ending| Timestamp::parse(&format!("{spelled}{ending}")).ok()))
-        .ok_or_else(|| format!("“{}” is not a date. Write it as 2030-01-31.", excerpt(text)))
+/// Parses a timestamp, or a date as the end of that day. The time zone defaults to UTC. Ambiguous
+/// dates such as 3/4/2030 are rejected.
+fn parse_expiry(text: &str) -> Parsed<Timestamp> {
+    let suffixes = ["", "T23:59:59Z", "Z", ":00Z"];
+    let normalized = text.replacen(' ', "T", 1);
+    (suffixes.iter().find_map(|suffix| Timestamp::parse(&format!("{normalized}{suffix}")).ok()))
+        .ok_or_else(|| format!("“{}” is not a date. Use the format 2030-01-31.", excerpt(text)))
 }

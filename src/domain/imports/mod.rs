@@ -1,7 +1,8 @@
-//! Brings people in from a spreadsheet, all of them or none.
+//! Imports members from a spreadsheet atomically.
 //!
-//! A file is read into entries, and [`plan`] decides each one's step under the same rules as by
-//! hand. The plan is staged in small transactions, so that [`apply`] needs only one short one.
+//! The file is parsed into entries, and [`plan`] chooses a step for each entry under the same rules
+//! as a manual change. The plan is staged in small transactions, so that [`apply`] needs only one
+//! short transaction.
 
 mod apply;
 mod columns;
@@ -17,17 +18,17 @@ use super::values::keyword::keyword_enum;
 
 pub use apply::apply;
 pub use plan::{Plan, plan};
-pub(super) use staging::clear_finished;
+pub(super) use staging::delete_finished;
 pub use staging::{Import, StagedRow, State, begin, get, rows, stage};
 
 pub const MAX_BYTES: usize = 50 * 1024 * 1024;
 const MAX_ROWS: usize = 200_000;
 
-/// The cells of one row that isn't empty, and the line that it starts on.
+/// A non-empty row: its starting line number and its cells.
 type Row = (u32, Vec<String>);
 
 keyword_enum! {
-    /// What a row comes to.
+    /// The outcome of a row, as shown to the user.
     Action {
         Add = "add",
         Invite = "invite",
@@ -37,7 +38,7 @@ keyword_enum! {
 }
 
 keyword_enum! {
-    /// An [`Action`], told apart as far as applying it needs.
+    /// A finer-grained [`Action`], with the distinctions that [`apply`] needs.
     Step {
         Add = "add",
         Invite = "invite",
@@ -78,7 +79,7 @@ impl Tally {
         self.added + self.invited + self.updated
     }
 
-    fn count(&mut self, row: &plan::Planned) {
+    fn count(&mut self, row: &plan::PlannedRow) {
         let action = row.step.action();
         *match action {
             Action::Add => &mut self.added,
@@ -92,6 +93,6 @@ impl Tally {
 }
 
 #[cfg(any(test, fuzzing))]
-pub(super) fn addresses_in(file: &[u8], roles: &super::Roles) -> super::Result<Vec<String>> {
+pub(super) fn emails_in(file: &[u8], roles: &super::Roles) -> super::Result<Vec<String>> {
     Ok(entries::read(file, roles)?.into_iter().map(|entry| entry.email).collect())
 }

@@ -1,17 +1,17 @@
-//! Stores a plan, ready to be previewed and applied, in steps that hold up nobody.
+//! Stores an import plan for previewing and applying, in short transactions that avoid blocking.
 
 use std::time::Duration;
 
 use diesel::prelude::*;
 use serde_json::{Value, json};
 
-use super::plan::{Plan, Planned};
+use super::plan::{Plan, PlannedRow};
 use super::{Action, Step, Tally};
 use crate::db::insert_all;
 use crate::db::schema::{import_rows, imports};
-use crate::domain::audit::differences;
+use crate::domain::audit::diff_fields;
 use crate::domain::call::Tx;
-use crate::domain::invitations::{self, Secret};
+use crate::domain::invitations::{self, InvitationLink};
 use crate::domain::organizations::{self, OrganizationRef};
 use crate::domain::paging::{Listing, Sort, SortKey, load_page};
 use crate::domain::tokens::Scope;
@@ -19,14 +19,14 @@ use crate::domain::values::keyword::keyword_enum;
 use crate::domain::values::search::search_text;
 use crate::domain::values::{PublicId, Timestamp, field, parse};
 use crate::domain::{
-    Access, Call, Error, Installation, ListRequest, Page, Permission, Result, Role, Thing, members,
+    Access, Call, Error, Installation, ListRequest, Page, Permission, Result, Role, Entity, members,
     secrets, users,
 };
 
-const NOT_FOUND: Error = Error::NotFound(Thing::Import);
-const STAGED_AT_ONCE: usize = 1000;
-const KEPT_FOR: Duration = Duration::from_secs(2 * 60 * 60);
-/// With no progress for this long, its server has stopped.
+const NOT_FOUND: Error = Error::NotFound(Entity::Import);
+const STAGING_BATCH_SIZE: usize = 1000;
+const RETENTION: Duration = Duration::from_secs(2 * 60 * 60);
+/// An import with no progress for this long is assumed to have lost its server process.
 const STALLED_AFTER: Duration = Duration::from_secs(60);
 
 keyword_enum! {
@@ -68,7 +68,7 @@ static LISTING: Listing<StagedRow> = Listing {
 };
 
 impl Import {
-    /// Of the rows that are staged so far.
+    /// The counts for the rows staged so far.
     pub fn tally(&self) -> Tally {
         serde_json::from_str(&self.tally).unwrap_or_default()
     }
@@ -78,19 +78,19 @@ impl Import {
     }
 }
 
-/// All about the caller that a plan was authorized by.
-pub(super) fn authority(tx: &Tx, access: &Access) -> String {
+/// A hash of everything that authorized the plan, used to detect changes in the caller's access.
+pub(super) fn authorization_hash(tx: &Tx, access: &Access) -> String {
     let may_add = members::may_add(&tx.installation.rules, access).is_ok();
-    let held: Vec<_> =
-        access.roles.rights().into_iter().filter(|right| access.can_give(right)).collect();
+    let grantable: Vec<_> =
+        access.roles.known_permissions().into_iter().filter(|permission| access.can_grant_permission(permission)).collect();
     let roles: Vec<_> =
         access.roles.custom().iter().map(|role| (role.key, &role.permissions)).collect();
     secrets::hash(
-        json!([held, roles, access.holds_until(), access.administrator, may_add]).to_string(),
+        json!([grantable, roles, access.expires_at(), access.administrator, may_add]).to_string(),
     )
 }
 
-/// Records an import for [`stage`] to fill.
+/// Creates an empty import for [`stage`] to fill.
 pub fn begin(call: &mut Call, plan: &Plan) -> Result<Import> {
     call.write(|tx| {
         let uuid = PublicId::random();
@@ -99,7 +99,7 @@ pub fn begin(call: &mut Call, plan: &Plan) -> Result<Import> {
                 imports::uuid.eq(&uuid),
                 imports::organization_id.eq(plan.access.organization.id),
                 imports::importer.eq(&tx.actor.require_user(Scope::Write)?.uuid),
-                imports::authority.eq(authority(tx, &plan.access)),
+                imports::authority.eq(authorization_hash(tx, &plan.access)),
                 imports::state.eq(State::Staging),
                 imports::total.eq(plan.tally.rows()),
                 imports::tally.eq("{}"),
@@ -112,9 +112,9 @@ pub fn begin(call: &mut Call, plan: &Plan) -> Result<Import> {
 
 pub fn stage(call: &mut Call, import: &Import, plan: &Plan) -> Result<()> {
     let (sender, mut tally) = (users::current(call)?.name, Tally::default());
-    for chunk in plan.rows.chunks(STAGED_AT_ONCE) {
-        let staged = |row| NewRow::of(row, import, &plan.access, &sender, &call.installation);
-        let rows = chunk.iter().map(staged).collect::<Result<Vec<_>>>()?;
+    for chunk in plan.rows.chunks(STAGING_BATCH_SIZE) {
+        let to_new_row = |row| NewRow::new(row, import, &plan.access, &sender, &call.installation);
+        let rows = chunk.iter().map(to_new_row).collect::<Result<Vec<_>>>()?;
         chunk.iter().for_each(|row| tally.count(row));
         let state = if tally.rows() == import.total { State::Ready } else { State::Staging };
         let progress = serde_json::to_string(&tally).map_err(Error::internal)?;
@@ -139,7 +139,7 @@ pub fn get(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<
     })
 }
 
-/// All the rows of an import that [`get`] gave, or those with an `action`.
+/// Lists the rows of an import returned by [`get`], optionally filtered by `action`.
 pub fn rows(
     call: &mut Call,
     import: &Import,
@@ -159,25 +159,25 @@ pub fn rows(
     })
 }
 
-/// An import is its importer's alone.
+/// Only the user who started an import can access it.
 pub(super) fn find(tx: &mut Tx, access: &Access, id: &str) -> Result<Import> {
     access.require(Permission::ImportMembers)?;
     (imports::table.filter(imports::uuid.eq(PublicId::parse(id).map_err(|_| NOT_FOUND)?)))
         .filter(imports::organization_id.eq(access.organization.id))
         .filter(imports::importer.eq(&tx.actor.require_user(Scope::Write)?.uuid))
-        .filter(imports::updated_at.gt(Timestamp::now() - KEPT_FOR))
+        .filter(imports::updated_at.gt(Timestamp::now() - RETENTION))
         .select(Import::as_select())
         .first(tx.conn)
         .optional()?
         .ok_or(NOT_FOUND)
 }
 
-/// Deletes the rows of imports that are applied or forgotten, a few at a time.
-pub(in crate::domain) fn clear_finished(call: &mut Call) -> Result<()> {
-    // Later than `find` gives one up, so that rows never vanish under an import being applied.
-    let forgotten = imports::updated_at.lt(Timestamp::now() - 2 * KEPT_FOR);
+/// Deletes the rows of applied and abandoned imports in batches.
+pub(in crate::domain) fn delete_finished(call: &mut Call) -> Result<()> {
+    // Wait longer than `find` does, so that rows are never deleted while an import is applied.
+    let abandoned = imports::updated_at.lt(Timestamp::now() - 2 * RETENTION);
     let finished =
-        imports::table.filter(forgotten.or(imports::state.eq(State::Applied))).select(imports::id);
+        imports::table.filter(abandoned.or(imports::state.eq(State::Applied))).select(imports::id);
     let next = import_rows::table
         .filter(import_rows::import_id.eq_any(finished))
         .select(import_rows::id)
@@ -186,7 +186,7 @@ pub(in crate::domain) fn clear_finished(call: &mut Call) -> Result<()> {
         let ids: Vec<i64> = call.read(|tx| Ok(next.load(tx.conn)?))?;
         if ids.is_empty() {
             return call.write(|tx| {
-                Ok(diesel::delete(imports::table.filter(forgotten)).execute(tx.conn).map(drop)?)
+                Ok(diesel::delete(imports::table.filter(abandoned)).execute(tx.conn).map(drop)?)
             });
         }
         call.write(|tx| {
@@ -196,7 +196,7 @@ pub(in crate::domain) fn clear_finished(call: &mut Call) -> Result<()> {
     }
 }
 
-/// Holds all that applying needs and SQL can't make: ids, secrets and sealed mail.
+/// Includes the values that SQL can't generate on apply: IDs, secrets and encrypted emails.
 #[derive(Insertable)]
 #[diesel(table_name = import_rows, treat_none_as_default_value = false)]
 struct NewRow<'a> {
@@ -220,24 +220,24 @@ struct NewRow<'a> {
 }
 
 impl<'a> NewRow<'a> {
-    fn of(
-        row: &'a Planned,
+    fn new(
+        row: &'a PlannedRow,
         import: &Import,
         access: &Access,
         sender: &str,
         installation: &Installation,
     ) -> Result<Self> {
-        let Planned { entry, step, grant, user, membership, invitation } = row;
-        let offer = invitation.as_ref().map(|(_, offer)| *offer);
+        let PlannedRow { entry, step, grant, user, membership, invitation } = row;
+        let invited_grant = invitation.as_ref().map(|(_, grant)| *grant);
         let changes = match step {
-            Step::Invite | Step::ChangeInvitation => differences(
-                &offer.map_or(Value::Null, invitations::audited),
+            Step::Invite | Step::ChangeInvitation => diff_fields(
+                &invited_grant.map_or(Value::Null, invitations::audited),
                 &invitations::audited(*grant),
             ),
-            _ => differences(&members::audited(*membership), &members::audited(Some(*grant))),
+            _ => diff_fields(&members::audited(*membership), &members::audited(Some(*grant))),
         };
-        let is_mailed = *step == Step::Invite && installation.rules.sends_mail;
-        let secret = is_mailed.then(|| Secret::new(&installation.rules)).transpose()?;
+        let sends_email = *step == Step::Invite && installation.rules.sends_mail;
+        let link = sends_email.then(|| InvitationLink::new(&installation.rules)).transpose()?;
         let target = user.as_ref().map(|(_, id)| id).or(invitation.as_ref().map(|(id, _)| id));
         Ok(Self {
             import_id: import.id,
@@ -248,18 +248,18 @@ impl<'a> NewRow<'a> {
             expires_at: grant.expires_at,
             step: *step,
             seen_user: user.as_ref().map_or(0, |(key, _)| *key),
-            seen_role: membership.as_ref().map_or("", |held| held.role.as_str()),
-            seen_expiry: membership.and_then(|held| held.expires_at).map_or(0, Timestamp::micros),
-            seen_invitation: invitation.as_ref().map_or("", |(_, offer)| offer.role.as_str()),
+            seen_role: membership.as_ref().map_or("", |current| current.role.as_str()),
+            seen_expiry: membership.and_then(|current| current.expires_at).map_or(0, Timestamp::micros),
+            seen_invitation: invitation.as_ref().map_or("", |(_, grant)| grant.role.as_str()),
             search_text: search_text(&[&entry.email, entry.name.as_deref().unwrap_or_default()]),
             target: target.cloned().unwrap_or_else(PublicId::random),
             event: PublicId::random(),
             changes: Value::Object(changes).to_string(),
-            sealed: secret
+            sealed: link
                 .as_ref()
-                .map(|secret| secret.letter(access, sender, grant.role).seal(installation))
+                .map(|link| link.email(access, sender, grant.role).seal(installation))
                 .transpose()?,
-            mailed_hash: secret.map(|secret| secret.hash),
+            mailed_hash: link.map(|link| link.hash),
         })
     }
 }

@@ -1,4 +1,4 @@
-//! Reads CSV and TSV, in whichever encoding and with whichever separator they were saved.
+//! Reads CSV and TSV files, detecting the encoding and the separator.
 
 use std::borrow::Cow;
 use std::cell::Cell;
@@ -9,61 +9,61 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::Row;
 use super::columns::{self, SAMPLE_ROWS};
-use super::entries::{Entry, Sheet};
+use super::entries::{Entry, SheetParser};
 use crate::domain::values::mailboxes::Mailbox;
 use crate::domain::{Error, Result, Roles};
 
 const SEPARATORS: [u8; 4] = *b"|\t;,";
-const MOST_CELLS: usize = 20_000;
-const LONGEST_ROW: usize = 1024 * 1024;
+const MAX_CELLS: usize = 20_000;
+const MAX_ROW_LENGTH: usize = 1024 * 1024;
 
 pub fn read(file: &[u8], roles: &Roles) -> Result<Option<Vec<Entry>>> {
     let text = decode(file)?;
-    // One line from a mail client has its own rules for quotes.
+    // A recipient list pasted from an email client doesn't follow CSV quoting rules.
     let line = text.trim();
-    if line.len() < LONGEST_ROW
+    if line.len() < MAX_ROW_LENGTH
         && line.contains('<')
         && !line.contains(['\n', '\r'])
         && Mailbox::parse_list(line).is_ok()
     {
-        let mut sheet = Sheet::new(roles);
+        let mut sheet = SheetParser::new(roles);
         return sheet.push((1, vec![line.into()])).and_then(|()| sheet.finish());
     }
-    // Excel's own hint counts as a title row, so lines keep their numbers.
-    let hinted =
+    // Excel's `sep=` line is treated as a title row, so that line numbers stay correct.
+    let declared =
         text.strip_prefix("sep=").and_then(|rest| rest.bytes().next()).filter(u8::is_ascii);
-    let separator = hinted.or(SEPARATORS.into_iter().max_by_key(|separator| {
+    let separator = declared.or(SEPARATORS.into_iter().max_by_key(|separator| {
         let sample: Vec<Row> =
             rows(&text, *separator).map_while(Result::ok).take(SAMPLE_ROWS).collect();
-        columns::likeness(&sample)
+        columns::score_sample(&sample)
     }));
-    let mut sheet = Sheet::new(roles);
+    let mut sheet = SheetParser::new(roles);
     rows(&text, separator.unwrap_or(b',')).try_for_each(|row| sheet.push(row?))?;
     sheet.finish()
 }
 
 fn decode(file: &[u8]) -> Result<Cow<'_, str>> {
-    let (encoding, mark) = Encoding::for_bom(file).unwrap_or_else(|| (guess_encoding(file), 0));
-    let (text, damaged) = encoding.decode_without_bom_handling(&file[mark..]);
-    let line_of = |at: usize| 1 + line_ends(&text.as_bytes()[..at]);
-    if let Some(at) = text.find('\0') {
-        return Err(Error::bad_file(
-            line_of(at),
-            "This is not text. Send a CSV, TSV or XLSX file.",
+    let (encoding, bom_length) = Encoding::for_bom(file).unwrap_or_else(|| (guess_encoding(file), 0));
+    let (text, had_errors) = encoding.decode_without_bom_handling(&file[bom_length..]);
+    let line_of = |offset: usize| 1 + count_line_breaks(&text.as_bytes()[..offset]);
+    if let Some(offset) = text.find('\0') {
+        return Err(Error::invalid_file(
+            line_of(offset),
+            "This is not a text file. Upload a CSV, TSV or XLSX file.",
         ));
     }
-    if let Some(at) = text.find('\u{FFFD}').filter(|_| damaged) {
+    if let Some(offset) = text.find('\u{FFFD}').filter(|_| had_errors) {
         let name = encoding.name();
-        return Err(Error::bad_file(
-            line_of(at),
-            format!("This line is not {name} like the rest. Save the file as UTF-8."),
+        return Err(Error::invalid_file(
+            line_of(offset),
+            format!("This line is not valid {name}, unlike the rest of the file. Save the file as UTF-8."),
         ));
     }
     Ok(text)
 }
 
 fn guess_encoding(file: &[u8]) -> &'static Encoding {
-    // In UTF-16, every second byte of an address is zero.
+    // In UTF-16, every second byte of an ASCII email address is zero.
     let zeros = |parity: usize| {
         file.iter().take(2000).skip(parity).step_by(2).filter(|byte| **byte == 0).count()
     };
@@ -74,13 +74,13 @@ fn guess_encoding(file: &[u8]) -> &'static Encoding {
     let valid =
         file.utf8_chunks().map(|chunk| chunk.valid().chars().filter(|c| !c.is_ascii()).count());
     let invalid = file.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count();
-    // Mostly UTF-8 is UTF-8 with a damaged line, and no other encoding.
+    // Treat a mostly valid UTF-8 file as UTF-8 with a corrupted line, not as another encoding.
     if valid.sum::<usize>() >= 2 * invalid {
         return UTF_8;
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    let telling = file.split_inclusive(|byte| *byte == b'\n').filter(|line| !line.is_ascii());
-    for line in telling.take(2000) {
+    let non_ascii_lines = file.split_inclusive(|byte| *byte == b'\n').filter(|line| !line.is_ascii());
+    for line in non_ascii_lines.take(2000) {
         detector.feed(&line[..line.len().min(2000)], false);
     }
     detector.guess(None, Utf8Detection::Deny)
@@ -88,7 +88,7 @@ fn guess_encoding(file: &[u8]) -> &'static Encoding {
 
 fn rows(text: &str, separator: u8) -> impl Iterator<Item = Result<Row>> {
     let bytes = text.as_bytes();
-    let source = Rationed { rest: bytes, ration: Cell::new(LONGEST_ROW) };
+    let source = LimitedReader { rest: bytes, remaining_bytes: Cell::new(MAX_ROW_LENGTH) };
     let mut reader = csv::ReaderBuilder::new()
         .delimiter(separator)
         .has_headers(false)
@@ -97,12 +97,12 @@ fn rows(text: &str, separator: u8) -> impl Iterator<Item = Result<Row>> {
     let (mut record, mut line, mut counted) = (csv::StringRecord::new(), 1, 0);
     std::iter::from_fn(move || {
         loop {
-            // The reader's own line numbers are one short after CRLF and blank lines.
+            // The CSV reader's line numbers are off by one after CRLF and blank lines.
             let resumed = reader.position().byte() as usize;
             let start =
                 resumed + bytes[resumed..].iter().take_while(|byte| b"\r\n".contains(byte)).count();
-            (line, counted) = (line + line_ends(&bytes[counted..start]), start);
-            reader.get_ref().ration.set(LONGEST_ROW);
+            (line, counted) = (line + count_line_breaks(&bytes[counted..start]), start);
+            reader.get_ref().remaining_bytes.set(MAX_ROW_LENGTH);
             match reader.read_record(&mut record) {
                 Ok(false) => return None,
                 Ok(true) if record.iter().all(|cell| cell.trim().is_empty()) => {}
@@ -111,11 +111,11 @@ fn rows(text: &str, separator: u8) -> impl Iterator<Item = Result<Row>> {
                     return Some(
                         cells(&record, raw, separator)
                             .map(|cells| (line, cells))
-                            .map_err(|fault| Error::bad_file(line, fault)),
+                            .map_err(|message| Error::invalid_file(line, message)),
                     );
                 }
                 Err(_) => {
-                    return Some(Err(Error::bad_file(
+                    return Some(Err(Error::invalid_file(
                         line,
                         "This row is over 1 MiB long. Look for a quote that isn't closed.",
                     )));
@@ -130,23 +130,23 @@ fn cells(
     raw: &[u8],
     separator: u8,
 ) -> Result<Vec<String>, &'static str> {
-    // Two stray quotes pair up, and make one valid cell of the rows between them.
-    let swallows_people = |cell: &str| {
+    // Two stray quotes can pair up and turn the rows between them into one valid cell.
+    let contains_other_rows = |cell: &str| {
         let later =
             cell.split(['\n', '\r']).skip(1).flat_map(|line| line.split(char::from(separator)));
         later.filter(|piece| piece.contains('@')).any(|piece| Mailbox::parse(piece).is_ok())
     };
-    if has_stray_quote(raw, separator) || record.iter().any(swallows_people) {
+    if has_stray_quote(raw, separator) || record.iter().any(contains_other_rows) {
         return Err("A quote opens here and isn't closed on this line.");
     }
-    if record.len() > MOST_CELLS {
+    if record.len() > MAX_CELLS {
         return Err("This row has over 20,000 cells.");
     }
     Ok(record.iter().map(|cell| cell.trim().into()).collect())
 }
 
-/// Whether a quoted cell runs over a line's end and doesn't end as one must. The reader would take
-/// the rows that it swallows for part of it, and say nothing.
+/// Whether a quoted cell spans lines and isn't closed properly. The CSV reader would silently treat
+/// the following rows as part of that cell.
 fn has_stray_quote(row: &[u8], separator: u8) -> bool {
     let mut rest = row;
     while !rest.is_empty() {
@@ -158,7 +158,7 @@ fn has_stray_quote(row: &[u8], separator: u8) -> bool {
             }
             let closes = end < rest.len()
                 && rest.get(end + 1).is_none_or(|next| [separator, b'\r', b'\n'].contains(next));
-            if !closes && line_ends(rest[..end].trim_ascii_end()) > 0 {
+            if !closes && count_line_breaks(rest[..end].trim_ascii_end()) > 0 {
                 return true;
             }
         }
@@ -167,23 +167,23 @@ fn has_stray_quote(row: &[u8], separator: u8) -> bool {
     false
 }
 
-fn line_ends(text: &[u8]) -> u32 {
-    let ends = |(at, byte): &(usize, &u8)| {
-        **byte == b'\n' || (**byte == b'\r' && text.get(at + 1) != Some(&b'\n'))
+fn count_line_breaks(text: &[u8]) -> u32 {
+    let is_line_break = |(offset, byte): &(usize, &u8)| {
+        **byte == b'\n' || (**byte == b'\r' && text.get(offset + 1) != Some(&b'\n'))
     };
-    text.iter().enumerate().filter(ends).count() as u32
+    text.iter().enumerate().filter(is_line_break).count() as u32
 }
 
-/// Fails once a row has taken its ration, which bounds the memory of one.
-struct Rationed<'a> {
+/// Fails when a row exceeds its byte limit, which bounds the memory used per row.
+struct LimitedReader<'a> {
     rest: &'a [u8],
-    ration: Cell<usize>,
+    remaining_bytes: Cell<usize>,
 }
 
-impl Read for Rationed<'_> {
+impl Read for LimitedReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let read = self.rest.read(buffer)?;
-        self.ration.set(self.ration.get().checked_sub(read).ok_or(io::ErrorKind::FileTooLarge)?);
+        self.remaining_bytes.set(self.remaining_bytes.get().checked_sub(read).ok_or(io::ErrorKind::FileTooLarge)?);
         Ok(read)
     }
 }

@@ -1,10 +1,10 @@
-//! The invitee's side: seeing, accepting and declining. No link signs in to an existing account.
+//! Viewing, accepting and declining invitations. A link never signs in to an existing account.
 
 use diesel::prelude::*;
 use serde_json::Value;
 
 use super::{Invitation, audited};
-use crate::db::schema::{invitations, organizations as stored, roles, users as accounts};
+use crate::db::schema::{invitations, organizations as organization_rows, roles, users as accounts};
 use crate::domain::audit::{Action, Event};
 use crate::domain::call::Tx;
 use crate::domain::organizations::{self, Organization};
@@ -12,41 +12,41 @@ use crate::domain::policy::Grant;
 use crate::domain::secrets::hash;
 use crate::domain::sessions::SignedIn;
 use crate::domain::tokens::Scope;
-use crate::domain::users::{self, Account, Draft, Registration, User};
+use crate::domain::users::{self, UserRef, Draft, Registration, User};
 use crate::domain::values::{PublicId, Timestamp};
-use crate::domain::{Access, Call, Conflict, Error, Permission, Result, Submitted, Thing, members};
+use crate::domain::{Access, Call, Conflict, Error, Permission, Result, Submitted, Entity, members};
 
-const NOT_FOUND: Error = Error::NotFound(Thing::Invitation);
+const NOT_FOUND: Error = Error::NotFound(Entity::Invitation);
 
-/// How an invitee names an invitation.
+/// Identifies an invitation on behalf of the invitee.
 #[derive(Clone)]
-pub enum Key {
-    /// The last part of either link.
+pub enum InvitationRef {
+    /// The last path segment of the emailed or copied link.
     Secret(String),
-    /// Its id, which serves only a caller whose verified address it was sent to.
+    /// The invitation ID. Only valid if the invitation was sent to the caller's verified email.
     Id(String),
 }
 
-pub struct Received {
+pub struct ReceivedInvitation {
     pub invitation: Invitation,
     pub organization: Organization,
-    /// The sender's name, while they have an account.
+    /// The sender's name, or `None` if the account has been deleted.
     pub sender: Option<String>,
-    /// The name of the role, if it is a custom one.
+    /// The role's name, if the role is custom.
     pub custom_role: Option<String>,
-    proves_address: bool,
+    verifies_email: bool,
 }
 
 type Row = (Invitation, Organization, Option<String>, Option<String>, Option<String>);
 
-/// Every pending invitation, as a [`Row`].
+/// A query for all pending invitations, each selected as a [`Row`].
 macro_rules! pending {
     () => {
-        (invitations::table.inner_join(stored::table))
+        (invitations::table.inner_join(organization_rows::table))
             .left_join(accounts::table.on(accounts::uuid.eq(invitations::sender)))
             .left_join(
                 roles::table.on(roles::organization_id
-                    .eq(stored::id)
+                    .eq(organization_rows::id)
                     .and(roles::key.eq(invitations::role))),
             )
             .filter(invitations::expires_at.gt(Timestamp::now()))
@@ -61,151 +61,152 @@ macro_rules! pending {
     };
 }
 
-/// The pending invitations to the caller's address, if it is verified.
-pub fn received(call: &mut Call) -> Result<Vec<Received>> {
+/// Lists the pending invitations to the caller's email address, if that address is verified.
+pub fn list_received(call: &mut Call) -> Result<Vec<ReceivedInvitation>> {
     call.read(|tx| {
-        let user = invitee(tx, Scope::Read)?;
+        let user = require_invitee(tx, Scope::Read)?;
         if !user.verified {
             return Ok(Vec::new());
         }
-        let own =
+        let query =
             pending!().filter(invitations::email.eq(user.email)).order(invitations::id.desc());
-        Ok(own.limit(100).load(tx.conn)?.into_iter().map(|row| Received::new(row, None)).collect())
+        Ok(query.limit(100).load(tx.conn)?.into_iter().map(|row| ReceivedInvitation::new(row, None)).collect())
     })
 }
 
-/// Looking uses up nothing.
-pub fn open(call: &mut Call, key: &Key) -> Result<Received> {
-    call.read(|tx| find(tx, key))
+/// Returns an invitation without consuming its link.
+pub fn preview(call: &mut Call, reference: &InvitationRef) -> Result<ReceivedInvitation> {
+    call.read(|tx| find(tx, reference))
 }
 
-/// The caller's own address must be the invited one.
-pub fn accept(call: &mut Call, key: Submitted<Key>) -> Result<Access> {
-    let user = call.read(|tx| invitee(tx, Scope::Write))?;
-    let key = key?;
+/// Accepts an invitation. The caller's email address must match the invitation's.
+pub fn accept(call: &mut Call, reference: Submitted<InvitationRef>) -> Result<Access> {
+    let user = call.read(|tx| require_invitee(tx, Scope::Write))?;
+    let reference = reference?;
     let accept = |tx: &mut Tx| {
-        let user = invitee(tx, Scope::Write)?;
-        let received = lock(tx, &key)?;
+        let user = require_invitee(tx, Scope::Write)?;
+        let received = lock(tx, &reference)?;
         if user.email != received.invitation.email {
-            return Err(Error::Forbidden("This invitation is for another e-mail address."));
+            return Err(Error::Forbidden("This invitation is for a different email address."));
         }
-        // Holding both the mailbox and the password shows that the account is its owner's.
-        if received.proves_address && tx.actor.token().is_none() {
-            users::verify(tx, &user)?;
+        // The emailed link plus a signed-in session verifies that the user owns the email address.
+        if received.verifies_email && tx.actor.token().is_none() {
+            users::mark_verified(tx, &user)?;
         }
         join(tx, received, user)
     };
-    if user.verified { call.write(accept) } else { call.write_alone(accept) }
+    if user.verified { call.write(accept) } else { call.write_exclusive(accept) }
 }
 
-/// Makes an account for the invited address, joins, and signs in.
+/// Creates an account for the invited email address, accepts the invitation and signs in.
 pub fn register(call: &mut Call, secret: &str, new: Registration) -> Result<(Access, SignedIn)> {
-    let key = Key::Secret(secret.into());
-    let received = open(call, &key)?;
-    let draft = Draft::of_registration(call, received.invitation.email, &new)?;
+    let reference = InvitationRef::Secret(secret.into());
+    let received = preview(call, &reference)?;
+    let draft = Draft::from_registration(call, received.invitation.email, &new)?;
     call.write(|tx| {
-        let received = lock(tx, &key)?;
+        let received = lock(tx, &reference)?;
         let (actor, signed_in) =
-            users::register(tx, draft.verified_if(received.proves_address), &new)?;
+            users::register(tx, draft.with_verified(received.verifies_email), &new)?;
         let user = actor.require_user(Scope::Write)?.clone();
         Ok((join(&mut tx.acting_as(&actor), received, user)?, signed_in))
     })
 }
 
-/// Whoever holds a link may decline, signed in or not.
-pub fn decline(call: &mut Call, key: &Key) -> Result<Organization> {
+/// Anyone with the link can decline, without signing in.
+pub fn decline(call: &mut Call, reference: &InvitationRef) -> Result<Organization> {
     call.write(|tx| {
-        if matches!(key, Key::Id(_)) {
-            invitee(tx, Scope::Write)?;
+        if matches!(reference, InvitationRef::Id(_)) {
+            require_invitee(tx, Scope::Write)?;
         }
-        let Received { invitation, organization, .. } = lock(tx, key)?;
+        let ReceivedInvitation { invitation, organization, .. } = lock(tx, reference)?;
         diesel::delete(invitations::table.find(invitation.id)).execute(tx.conn)?;
         let event =
-            Event::new(Action::InvitationDeclined, invitation.target()).concerning(&organization);
-        tx.record(event.changing(&audited(invitation.grant()), &Value::Null))?;
+            Event::new(Action::InvitationDeclined, invitation.target()).for_organization(&organization);
+        tx.record(event.with_changes(&audited(invitation.grant()), &Value::Null))?;
         Ok(organization)
     })
 }
 
-fn invitee(tx: &Tx, scope: Scope) -> Result<User> {
+fn require_invitee(tx: &Tx, scope: Scope) -> Result<User> {
     let user = tx.actor.require_user(scope)?;
-    tx.actor.require_unbound()?;
+    tx.actor.require_unrestricted()?;
     Ok(user.clone())
 }
 
 fn join(
     tx: &mut Tx,
-    Received { invitation, organization, .. }: Received,
+    ReceivedInvitation { invitation, organization, .. }: ReceivedInvitation,
     user: User,
 ) -> Result<Access> {
-    let (sender, grant) = still_offered(tx, &invitation, &organization)?;
-    let mut access = Access::of_newcomer(sender, &user, grant);
-    tx.record(Event::new(Action::InvitationAccepted, invitation.target()).within(&access))?;
-    members::admit(tx, &mut access, user, grant)?;
+    let (sender, grant) = revalidate(tx, &invitation, &organization)?;
+    let mut access = Access::for_new_member(sender, &user, grant);
+    tx.record(Event::new(Action::InvitationAccepted, invitation.target()).with_access(&access))?;
+    members::add_membership(tx, &mut access, user, grant)?;
     Ok(access)
 }
 
-/// Accepts the pending invitation of someone who is coming in another way, and gives what it offers.
-pub(in crate::domain) fn take_up(
+/// Records a pending invitation as accepted when the user joins by another method. Returns the
+/// invitation's grant, if it is still valid.
+pub(in crate::domain) fn accept_pending(
     tx: &mut Tx,
     access: &Access,
     user: &User,
 ) -> Result<Option<Grant>> {
     let Some(invitation) =
-        super::pending_to(tx.conn, access, std::slice::from_ref(&user.email))?.pop()
+        super::find_pending_by_emails(tx.conn, access, std::slice::from_ref(&user.email))?.pop()
     else {
         return Ok(None);
     };
-    let grant = match still_offered(tx, &invitation, &access.organization) {
+    let grant = match revalidate(tx, &invitation, &access.organization) {
         Err(Error::Conflict(Conflict::InvitationOutdated)) => return Ok(None),
-        offered => offered?.1,
+        result => result?.1,
     };
-    tx.record(Event::new(Action::InvitationAccepted, invitation.target()).within(access))?;
+    tx.record(Event::new(Action::InvitationAccepted, invitation.target()).with_access(access))?;
     Ok(Some(grant))
 }
 
-/// What the sender may grant now, which is all that an invitation ever gives.
-fn still_offered(
+/// Revalidates an invitation: it can never grant more than the sender can currently grant.
+fn revalidate(
     tx: &mut Tx,
     invitation: &Invitation,
     organization: &Organization,
 ) -> Result<(Access, Grant)> {
-    let sender = users::find(tx.conn, &Account::Id(invitation.sender.clone()))?;
+    let sender = users::find(tx.conn, &UserRef::Id(invitation.sender.clone()))?;
     let sender = sender.filter(|sender| !sender.disabled).ok_or(Conflict::InvitationOutdated)?;
-    let powers = invitation.as_administrator && sender.admin;
-    let access = organizations::held_by(tx.conn, organization, &sender, powers)?
+    let as_administrator = invitation.as_administrator && sender.admin;
+    let access = organizations::access_for_user(tx.conn, organization, &sender, as_administrator)?
         .ok_or(Conflict::InvitationOutdated)?;
-    let ends = [invitation.access_expires_at, access.holds_until()].into_iter().flatten().min();
+    let expires_at = [invitation.access_expires_at, access.expires_at()].into_iter().flatten().min();
     (access.require(Permission::AddMembers).and(access.may_add_as(invitation.role)))
-        .and_then(|()| access.grant_to_newcomer(invitation.role, ends))
+        .and_then(|()| access.grant_for_new_member(invitation.role, expires_at))
         .ok()
-        .filter(|_| !ends.is_some_and(Timestamp::has_passed))
+        .filter(|_| !expires_at.is_some_and(Timestamp::has_passed))
         .map(|grant| (access, grant))
         .ok_or(Conflict::InvitationOutdated.into())
 }
 
-/// Read again under the organization's lock, so that a link is used once.
-fn lock(tx: &mut Tx, key: &Key) -> Result<Received> {
-    let seen = find(tx, key)?;
-    if tx.conn.lock_organization(seen.invitation.organization_id)? {
-        find(tx, key)
+/// Rereads the invitation under the organization lock, so that a link can only be used once.
+fn lock(tx: &mut Tx, reference: &InvitationRef) -> Result<ReceivedInvitation> {
+    let unlocked = find(tx, reference)?;
+    if tx.conn.lock_organization(unlocked.invitation.organization_id)? {
+        find(tx, reference)
     } else {
-        Ok(seen)
+        Ok(unlocked)
     }
 }
 
-fn find(tx: &mut Tx, key: &Key) -> Result<Received> {
-    let (query, presented) = match key {
-        Key::Secret(secret) => {
+fn find(tx: &mut Tx, reference: &InvitationRef) -> Result<ReceivedInvitation> {
+    let (query, presented_hash) = match reference {
+        InvitationRef::Secret(secret) => {
             let hash = hash(secret.trim());
-            let either = invitations::mailed_hash
+            let matches_either_link = invitations::mailed_hash
                 .eq(hash.clone())
                 .or(invitations::copied_hash.eq(hash.clone()));
-            (pending!().filter(either), Some(hash))
+            (pending!().filter(matches_either_link), Some(hash))
         }
-        Key::Id(id) => {
+        InvitationRef::Id(id) => {
             let user =
-                Some(invitee(tx, Scope::Read)?).filter(|user| user.verified).ok_or(NOT_FOUND)?;
+                Some(require_invitee(tx, Scope::Read)?).filter(|user| user.verified).ok_or(NOT_FOUND)?;
             let id = PublicId::parse(id).map_err(|_| NOT_FOUND)?;
             (
                 pending!().filter(invitations::uuid.eq(id).and(invitations::email.eq(user.email))),
@@ -213,20 +214,20 @@ fn find(tx: &mut Tx, key: &Key) -> Result<Received> {
             )
         }
     };
-    Ok(Received::new(query.first(tx.conn).optional()?.ok_or(NOT_FOUND)?, presented))
+    Ok(ReceivedInvitation::new(query.first(tx.conn).optional()?.ok_or(NOT_FOUND)?, presented_hash))
 }
 
-impl Received {
+impl ReceivedInvitation {
     fn new(
         (invitation, organization, sender, custom_role, mailed_hash): Row,
-        presented: Option<String>,
+        presented_hash: Option<String>,
     ) -> Self {
         Self {
             invitation,
             organization,
             sender,
             custom_role,
-            proves_address: presented.is_some() && presented == mailed_hash,
+            verifies_email: presented_hash.is_some() && presented_hash == mailed_hash,
         }
     }
 }

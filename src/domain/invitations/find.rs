@@ -1,4 +1,4 @@
-//! Reads and clears an organization's invitations.
+//! Queries and cleanup for invitations.
 
 use std::time::Duration;
 
@@ -12,27 +12,27 @@ use crate::domain::paging::{Listing, Sort, SortKey, load_page};
 use crate::domain::tokens::Scope;
 use crate::domain::values::keyword::keyword_enum;
 use crate::domain::values::{PublicId, Timestamp, field, parse};
-use crate::domain::{Access, Call, Error, ListRequest, Page, Permission, Result, Role, Thing};
+use crate::domain::{Access, Call, Error, ListRequest, Page, Permission, Result, Role, Entity};
 
-const NOT_FOUND: Error = Error::NotFound(Thing::Invitation);
-const EXPIRED_KEPT_FOR: Duration = Duration::from_secs(90 * 24 * 60 * 60);
+const NOT_FOUND: Error = Error::NotFound(Entity::Invitation);
+const EXPIRED_RETENTION: Duration = Duration::from_secs(90 * 24 * 60 * 60);
 
 static LISTING: Listing<Invitation> = Listing {
     sorts: &[
         Sort {
             name: "expires_at",
             column: "invitations.expires_at",
-            key: SortKey::Number(|one| one.expires_at.micros()),
+            key: SortKey::Number(|invitation| invitation.expires_at.micros()),
         },
         Sort {
             name: "created_at",
             column: "invitations.created_at",
-            key: SortKey::Number(|one| one.created_at.micros()),
+            key: SortKey::Number(|invitation| invitation.created_at.micros()),
         },
-        Sort { name: "email", column: "invitations.email", key: SortKey::Text(|one| &one.email) },
+        Sort { name: "email", column: "invitations.email", key: SortKey::Text(|invitation| &invitation.email) },
     ],
     id_column: "invitations.id",
-    id: |one| one.id,
+    id: |invitation| invitation.id,
 };
 
 keyword_enum! {
@@ -42,14 +42,14 @@ keyword_enum! {
     }
 }
 
-type Sent =
+type OrganizationInvitations =
     diesel::dsl::Filter<invitations::table, diesel::dsl::Eq<invitations::organization_id, i64>>;
 
-pub(super) fn sent_by(access: &Access) -> Sent {
+pub(super) fn for_organization(access: &Access) -> OrganizationInvitations {
     invitations::table.filter(invitations::organization_id.eq(access.organization.id))
 }
 
-/// The pending and the expired ones, or those with a `status`.
+/// Lists pending and expired invitations, optionally filtered by `status`.
 pub fn list(
     call: &mut Call,
     organization: &OrganizationRef,
@@ -60,7 +60,7 @@ pub fn list(
         let access = organizations::find(tx, organization, Scope::Read)?;
         access.require(Permission::ManageInvitations)?;
         let paging = LISTING.paging(request)?;
-        let all = sent_by(&access).select(Invitation::as_select()).into_boxed();
+        let all = for_organization(&access).select(Invitation::as_select()).into_boxed();
         let query = match field("status", parse::optional(status, Status::parse))? {
             Some(Status::Pending) => all.filter(invitations::expires_at.gt(Timestamp::now())),
             Some(Status::Expired) => all.filter(invitations::expires_at.le(Timestamp::now())),
@@ -73,78 +73,80 @@ pub fn list(
 pub fn get(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<Invitation> {
     call.read(|tx| {
         let access = organizations::find(tx, organization, Scope::Read)?;
-        managed(tx.conn, &access, id)
+        find_for_manager(tx.conn, &access, id)
     })
 }
 
-/// For a caller who may see the organization's invitations.
-pub(super) fn managed(conn: &mut Conn, access: &Access, id: &str) -> Result<Invitation> {
+/// Finds an invitation by ID. Requires permission to manage invitations.
+pub(super) fn find_for_manager(conn: &mut Conn, access: &Access, id: &str) -> Result<Invitation> {
     access.require(Permission::ManageInvitations)?;
     let id = PublicId::parse(id).map_err(|_| NOT_FOUND)?;
-    let one = sent_by(access).filter(invitations::uuid.eq(id));
-    one.select(Invitation::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
+    let query = for_organization(access).filter(invitations::uuid.eq(id));
+    query.select(Invitation::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
 }
 
-pub(super) fn to(conn: &mut Conn, access: &Access, email: &str) -> QueryResult<Option<Invitation>> {
-    sent_by(access)
+pub(super) fn find_by_email(conn: &mut Conn, access: &Access, email: &str) -> QueryResult<Option<Invitation>> {
+    for_organization(access)
         .filter(invitations::email.eq(email))
         .select(Invitation::as_select())
         .first(conn)
         .optional()
 }
 
-pub(in crate::domain) fn pending_to(
+pub(in crate::domain) fn find_pending_by_emails(
     conn: &mut Conn,
     access: &Access,
     emails: &[String],
 ) -> QueryResult<Vec<Invitation>> {
-    // By address alone: given more, a planner may walk all of the organization's invitations.
-    let to_them = invitations::table.filter(invitations::email.eq_any(emails));
-    let mut found: Vec<Invitation> = to_them.select(Invitation::as_select()).load(conn)?;
-    found.retain(|one| one.organization_id == access.organization.id && !one.has_expired());
+    // Filter by email only. With more conditions, the query planner may scan all of the
+    // organization's invitations.
+    let query = invitations::table.filter(invitations::email.eq_any(emails));
+    let mut found: Vec<Invitation> = query.select(Invitation::as_select()).load(conn)?;
+    found.retain(|invitation| invitation.organization_id == access.organization.id && !invitation.has_expired());
     Ok(found)
 }
 
 pub(in crate::domain) fn count_pending(conn: &mut Conn, access: &Access) -> QueryResult<i64> {
-    sent_by(access).filter(invitations::expires_at.gt(Timestamp::now())).count().get_result(conn)
+    for_organization(access).filter(invitations::expires_at.gt(Timestamp::now())).count().get_result(conn)
 }
 
-pub(in crate::domain) fn count_offering(
+pub(in crate::domain) fn count_with_role(
     conn: &mut Conn,
     access: &Access,
     role: Role,
 ) -> QueryResult<i64> {
-    sent_by(access).filter(invitations::role.eq(role)).count().get_result(conn)
+    for_organization(access).filter(invitations::role.eq(role)).count().get_result(conn)
 }
 
-/// When the memberships that are offered with `role` end.
-pub(in crate::domain) fn ends_offered_with(
+/// The distinct membership expiry times of the invitations with `role`.
+pub(in crate::domain) fn access_expiries_for_role(
     conn: &mut Conn,
     access: &Access,
     role: Role,
 ) -> QueryResult<Vec<Option<Timestamp>>> {
-    let offering = sent_by(access).filter(invitations::role.eq(role));
-    offering.select(invitations::access_expires_at).distinct().load(conn)
+    let with_role = for_organization(access).filter(invitations::role.eq(role));
+    with_role.select(invitations::access_expires_at).distinct().load(conn)
 }
 
-/// Deletes the invitation of someone who is joining. True if it was holding a seat for them.
-pub(in crate::domain) fn withdraw(
+/// Deletes the invitation to `email`. Returns true if it was pending and therefore used a seat.
+pub(in crate::domain) fn delete_by_email(
     conn: &mut Conn,
     access: &Access,
     email: &str,
 ) -> QueryResult<bool> {
-    let Some(invitation) = to(conn, access, email)? else { return Ok(false) };
+    let Some(invitation) = find_by_email(conn, access, email)? else { return Ok(false) };
     diesel::delete(invitations::table.find(invitation.id)).execute(conn)?;
     Ok(!invitation.has_expired())
 }
 
-/// Deletes every organization's invitation to an address.
-pub(in crate::domain) fn delete_to(conn: &mut Conn, email: &str) -> QueryResult<usize> {
+/// Deletes the invitations to `email` in all organizations.
+pub(in crate::domain) fn delete_all_for_email(conn: &mut Conn, email: &str) -> QueryResult<usize> {
     diesel::delete(invitations::table.filter(invitations::email.eq(email))).execute(conn)
 }
 
-/// Frees the seats of invitations that nobody stands behind any more. They stay listed, to resend.
-pub(in crate::domain) fn expire_from(conn: &mut Conn, sender: &PublicId) -> QueryResult<usize> {
+/// Expires the pending invitations from `sender`, which frees their seats. The invitations stay
+/// listed so that they can be resent.
+pub(in crate::domain) fn expire_sent_by(conn: &mut Conn, sender: &PublicId) -> QueryResult<usize> {
     let now = Timestamp::now();
     let pending = invitations::table
         .filter(invitations::sender.eq(sender).and(invitations::expires_at.gt(now)));
@@ -152,6 +154,6 @@ pub(in crate::domain) fn expire_from(conn: &mut Conn, sender: &PublicId) -> Quer
 }
 
 pub(in crate::domain) fn delete_old(conn: &mut Conn) -> QueryResult<usize> {
-    let old = invitations::expires_at.lt(Timestamp::now() - EXPIRED_KEPT_FOR);
+    let old = invitations::expires_at.lt(Timestamp::now() - EXPIRED_RETENTION);
     diesel::delete(invitations::table.filter(old)).execute(conn)
 }

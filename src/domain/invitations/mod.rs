@@ -1,4 +1,4 @@
-//! Invitations to an address, whether or not it has an account. A pending one holds a seat.
+//! Invitations by email, with or without an existing account. Pending invitations use a seat.
 
 mod answer;
 mod find;
@@ -10,22 +10,22 @@ use diesel::prelude::*;
 use serde_json::{Value, json};
 
 use super::audit::Target;
-use super::mail::Letter;
+use super::mail::Email;
 use super::policy::Grant;
 use super::secrets::{hash, random_secret};
 use super::values::{PublicId, Timestamp};
 use super::{Access, Result, Role, Rules};
 use crate::db::schema::invitations;
 
-pub(super) use answer::take_up;
-pub use answer::{Key, Received, accept, decline, open, received, register};
+pub(super) use answer::accept_pending;
+pub use answer::{InvitationRef, ReceivedInvitation, accept, decline, preview, list_received, register};
 pub(super) use find::{
-    count_offering, count_pending, delete_old, delete_to, ends_offered_with, expire_from,
-    pending_to, withdraw,
+    count_with_role, count_pending, delete_old, delete_all_for_email, access_expiries_for_role, expire_sent_by,
+    find_pending_by_emails, delete_by_email,
 };
 pub use find::{get, list};
-pub use send::{Batch, NewInvitation, Sent, invite, invite_many, resend, revoke};
-pub(super) use send::{invite_one, replace_role, revoke_to};
+pub use send::{Batch, NewInvitation, SentInvitation, invite, invite_many, resend, revoke};
+pub(super) use send::{invite_one, replace_role, revoke_by_email};
 
 pub(super) const LIFETIME: Duration = Duration::from_secs(7 * 24 * 60 * 60);
 
@@ -36,13 +36,13 @@ pub struct Invitation {
     pub uuid: PublicId,
     organization_id: i64,
     pub email: String,
-    /// As the sender wrote it, to suggest for a new account.
+    /// The name entered by the sender, used as the default name for a new account.
     pub name: Option<String>,
     pub role: Role,
-    /// When the membership that it leads to ends.
+    /// When the resulting membership expires.
     pub access_expires_at: Option<Timestamp>,
     pub sender: PublicId,
-    /// Whether the sender used an instance administrator's powers.
+    /// Whether the sender acted as an instance administrator.
     as_administrator: bool,
     pub created_at: Timestamp,
     pub expires_at: Timestamp,
@@ -62,25 +62,25 @@ impl Invitation {
     }
 }
 
-/// The fields that events report.
+/// The fields recorded in audit events.
 pub(super) fn audited(grant: Grant) -> Value {
     json!({ "role": grant.role, "access_expires_at": grant.expires_at })
 }
 
-/// One of an invitation's two links.
-pub(super) struct Secret {
+/// An invitation has two links: one is emailed, and the other is shown for the sender to copy.
+pub(super) struct InvitationLink {
     pub url: String,
     pub hash: String,
 }
 
-impl Secret {
+impl InvitationLink {
     pub fn new(rules: &Rules) -> Result<Self> {
         let secret = random_secret()?;
         Ok(Self { url: format!("{}/invitations/{secret}", rules.public_url), hash: hash(secret) })
     }
 
-    pub fn letter(&self, access: &Access, sender: &str, role: Role) -> Letter {
-        Letter::Invitation {
+    pub fn email(&self, access: &Access, sender: &str, role: Role) -> Email {
+        Email::Invitation {
             organization: access.organization.name.clone(),
             sender: sender.into(),
             role: if role.is_custom() { access.roles.name(&role) } else { role.as_str() }.into(),

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use diesel::prelude::*;
 use serde_json::Value;
 
-use super::{Invitation, LIFETIME, Secret, audited, find};
+use super::{Invitation, LIFETIME, InvitationLink, audited, find};
 use crate::db::schema::invitations;
 use crate::domain::audit::{Action, Event};
 use crate::domain::call::Tx;
@@ -19,25 +19,26 @@ use crate::domain::{
     Access, Call, Conflict, Error, Permission, Result, Role, RoleRequest, Submitted, members,
 };
 
-const MOST_AT_ONCE: usize = 500;
+const MAX_BATCH_SIZE: usize = 500;
 
 pub struct NewInvitation {
-    /// One address for [`invite`], and any number for [`invite_many`].
+    /// One email address for [`invite`], or a list for [`invite_many`].
     pub to: String,
     pub role: Option<String>,
-    /// When the membership ends. Without one, when the sender's own does.
+    /// When the membership expires. Defaults to the expiry of the sender's own membership.
     pub access_expires_at: Option<String>,
 }
 
-pub struct Sent {
+pub struct SentInvitation {
     pub invitation: Invitation,
-    /// The link to copy. Unlike the mailed one, it proves no address.
+    /// The link for the sender to copy. Unlike the emailed link, it doesn't verify the email
+    /// address.
     pub url: String,
 }
 
 #[derive(Default)]
 pub struct Batch {
-    pub sent: Vec<Sent>,
+    pub sent: Vec<SentInvitation>,
     pub already_members: Vec<String>,
     pub already_invited: Vec<String>,
 }
@@ -46,7 +47,7 @@ pub fn invite(
     call: &mut Call,
     organization: &OrganizationRef,
     new: Submitted<NewInvitation>,
-) -> Result<Sent> {
+) -> Result<SentInvitation> {
     let (_, mut batch) = send_all(call, organization, new, |text| Ok(vec![Mailbox::parse(text)?]))?;
     let conflict = if batch.already_members.is_empty() {
         Conflict::AlreadyInvited
@@ -56,16 +57,16 @@ pub fn invite(
     Ok(batch.sent.pop().ok_or(conflict)?)
 }
 
-/// Invites all who need it or nobody, and passes over members and those already invited.
+/// Invites a list of email addresses atomically, skipping members and pending invitees.
 pub fn invite_many(
     call: &mut Call,
     organization: &OrganizationRef,
     new: Submitted<NewInvitation>,
 ) -> Result<(Access, Batch)> {
     send_all(call, organization, new, |text| match Mailbox::parse_list(text)? {
-        none if none.is_empty() => Err("Enter an e-mail address.".into()),
-        many if many.len() > MOST_AT_ONCE => {
-            Err(format!("Invite at most {MOST_AT_ONCE} at once; an import takes more."))
+        mailboxes if mailboxes.is_empty() => Err("Enter an email address.".into()),
+        mailboxes if mailboxes.len() > MAX_BATCH_SIZE => {
+            Err(format!("You can invite up to {MAX_BATCH_SIZE} people at a time. Use an import for more."))
         }
         mailboxes => Ok(mailboxes),
     })
@@ -81,7 +82,7 @@ fn send_all(
         let access = organizations::lock(tx, organization)?;
         access.require(Permission::AddMembers)?;
         let new = new?;
-        let grant = access.grant_asked(
+        let grant = access.grant_from_request(
             new.role.map(RoleRequest::Named).as_ref(),
             "access_expires_at",
             new.access_expires_at.as_deref(),
@@ -89,60 +90,62 @@ fn send_all(
         access.may_add_as(grant.role)?;
         let (mut mailboxes, mut seen) = (field("email", parse(&new.to))?, HashSet::new());
         mailboxes.retain(|mailbox| seen.insert(mailbox.email.clone()));
-        let addresses: Vec<&str> = mailboxes.iter().map(|one| one.email.as_str()).collect();
-        members::count_against_limits(tx, &access, &addresses)?;
-        // A refusal still counts against the limits, so the transaction commits either way.
+        let emails: Vec<&str> = mailboxes.iter().map(|mailbox| mailbox.email.as_str()).collect();
+        members::count_against_limits(tx, &access, &emails)?;
+        // A rejected request still counts against the rate limits, so the transaction always
+        // commits.
         let batch = tx.savepoint(|tx| send_to(tx, &access, mailboxes, grant));
         Ok(batch.map(|batch| (access, batch)))
     })?
 }
 
-/// Invites a member-to-be, as has been authorized, unless they are a member or invited.
+/// Sends an invitation with the member role, unless the recipient is already a member or invited.
+/// Does not check permissions.
 pub(in crate::domain) fn invite_one(tx: &mut Tx, access: &Access, to: Mailbox) -> Result<()> {
     members::count_against_limits(tx, access, &[&to.email])?;
     send_to(tx, access, vec![to], Role::Member.into()).map(drop)
 }
 
 fn send_to(tx: &mut Tx, access: &Access, mailboxes: Vec<Mailbox>, grant: Grant) -> Result<Batch> {
-    let (mut batch, mut wanted) = (Batch::default(), Vec::new());
+    let (mut batch, mut to_invite) = (Batch::default(), Vec::new());
     for mailbox in mailboxes {
-        if members::has_address(tx.conn, access, &mailbox.email)? {
+        if members::exists_with_email(tx.conn, access, &mailbox.email)? {
             batch.already_members.push(mailbox.email);
-        } else if find::to(tx.conn, access, &mailbox.email)?.is_some_and(|one| !one.has_expired()) {
+        } else if find::find_by_email(tx.conn, access, &mailbox.email)?.is_some_and(|invitation| !invitation.has_expired()) {
             batch.already_invited.push(mailbox.email);
         } else {
-            wanted.push(mailbox);
+            to_invite.push(mailbox);
         }
     }
-    members::require_seats(tx, access, wanted.len() as i64)?;
-    for mailbox in wanted {
-        let sent = write(tx, access, PublicId::random(), mailbox, grant, Timestamp::now())?;
-        let event = Event::new(Action::InvitationSent, sent.invitation.target()).within(access);
-        tx.record(event.changing(&Value::Null, &audited(grant)))?;
+    members::require_seats(tx, access, to_invite.len() as i64)?;
+    for mailbox in to_invite {
+        let sent = store_and_send(tx, access, PublicId::random(), mailbox, grant, Timestamp::now())?;
+        let event = Event::new(Action::InvitationSent, sent.invitation.target()).with_access(access);
+        tx.record(event.with_changes(&Value::Null, &audited(grant)))?;
         batch.sent.push(sent);
     }
     Ok(batch)
 }
 
-/// Sends it afresh, in the caller's name. Its earlier links stop working.
-pub fn resend(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<(Access, Sent)> {
+/// Resends an invitation with the caller as its sender. The previous links stop working.
+pub fn resend(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<(Access, SentInvitation)> {
     call.write(|tx| {
         let access = organizations::lock(tx, organization)?;
-        let earlier = find::managed(tx.conn, &access, id)?;
-        if earlier.access_expires_at.is_some_and(Timestamp::has_passed) {
+        let previous = find::find_for_manager(tx.conn, &access, id)?;
+        if previous.access_expires_at.is_some_and(Timestamp::has_passed) {
             return Err(Error::invalid(
                 "access_expires_at",
-                "The access that it offered has ended. Invite them anew.",
+                "This invitation's access expiration date has passed. Send a new invitation.",
             ));
         }
-        access.may_grant(earlier.role)?;
-        let grant = access.grant_to_newcomer(earlier.role, earlier.access_expires_at)?;
-        members::count_against_limits(tx, &access, &[&earlier.email])?;
-        members::require_seats(tx, &access, earlier.has_expired().into())?;
-        let event = Event::new(Action::InvitationResent, earlier.target()).within(&access);
-        tx.record(event.changing(&audited(earlier.grant()), &audited(grant)))?;
-        let Invitation { uuid, email, name, created_at, .. } = earlier;
-        let sent = write(tx, &access, uuid, Mailbox { email, name }, grant, created_at)?;
+        access.may_grant(previous.role)?;
+        let grant = access.grant_for_new_member(previous.role, previous.access_expires_at)?;
+        members::count_against_limits(tx, &access, &[&previous.email])?;
+        members::require_seats(tx, &access, previous.has_expired().into())?;
+        let event = Event::new(Action::InvitationResent, previous.target()).with_access(&access);
+        tx.record(event.with_changes(&audited(previous.grant()), &audited(grant)))?;
+        let Invitation { uuid, email, name, created_at, .. } = previous;
+        let sent = store_and_send(tx, &access, uuid, Mailbox { email, name }, grant, created_at)?;
         Ok((access, sent))
     })
 }
@@ -154,33 +157,34 @@ pub fn revoke(
 ) -> Result<(Access, Invitation)> {
     call.write(|tx| {
         let access = organizations::lock(tx, organization)?;
-        let invitation = find::managed(tx.conn, &access, id)?;
-        access.may_change_offer(invitation.role)?;
-        revoke_to(tx, &access, &invitation.email)?;
+        let invitation = find::find_for_manager(tx.conn, &access, id)?;
+        access.may_change_invitation(invitation.role)?;
+        revoke_by_email(tx, &access, &invitation.email)?;
         Ok((access, invitation))
     })
 }
 
-/// Revokes the invitation to an address, if there is one, as has been authorized.
-pub(in crate::domain) fn revoke_to(tx: &mut Tx, access: &Access, email: &str) -> Result<()> {
-    let Some(invitation) = find::to(tx.conn, access, email)? else { return Ok(()) };
+/// Revokes the invitation to `email`, if any. Does not check permissions.
+pub(in crate::domain) fn revoke_by_email(tx: &mut Tx, access: &Access, email: &str) -> Result<()> {
+    let Some(invitation) = find::find_by_email(tx.conn, access, email)? else { return Ok(()) };
     diesel::delete(invitations::table.find(invitation.id)).execute(tx.conn)?;
-    let event = Event::new(Action::InvitationRevoked, invitation.target()).within(access);
-    tx.record(event.changing(&audited(invitation.grant()), &Value::Null))
+    let event = Event::new(Action::InvitationRevoked, invitation.target()).with_access(access);
+    tx.record(event.with_changes(&audited(invitation.grant()), &Value::Null))
 }
 
-/// Has the invitations that offer a custom role offer another one, as has been authorized.
+/// Changes the role of all invitations with the custom role `old`. Does not check permissions.
 pub(in crate::domain) fn replace_role(
     tx: &mut Tx,
     access: &Access,
     old: Role,
     new: Role,
 ) -> Result<()> {
-    let offering = find::sent_by(access).filter(invitations::role.eq(old));
-    let changed: Vec<Invitation> = offering.select(Invitation::as_select()).load(tx.conn)?;
+    let with_role = find::for_organization(access).filter(invitations::role.eq(old));
+    let changed: Vec<Invitation> = with_role.select(Invitation::as_select()).load(tx.conn)?;
     if let Some(caller) = tx.actor.user().filter(|_| !access.roles.includes(old, new)) {
-        // The greater role is the caller's offer, and not for whoever copied a link to the lesser.
-        diesel::update(offering)
+        // The new role adds permissions, so the caller becomes the sender. Invalidate the copied
+        // link, which was issued for the lower role.
+        diesel::update(with_role)
             .set((
                 invitations::sender.eq(&caller.uuid),
                 invitations::as_administrator.eq(access.administrator),
@@ -188,33 +192,33 @@ pub(in crate::domain) fn replace_role(
             ))
             .execute(tx.conn)?;
     }
-    diesel::update(offering).set(invitations::role.eq(new)).execute(tx.conn)?;
-    tx.record_all(changed.iter().map(|one| {
-        let (before, after) = (audited(one.grant()), audited(Grant { role: new, ..one.grant() }));
-        Event::new(Action::InvitationUpdated, one.target()).within(access).changing(&before, &after)
+    diesel::update(with_role).set(invitations::role.eq(new)).execute(tx.conn)?;
+    tx.record_all(changed.iter().map(|invitation| {
+        let (before, after) = (audited(invitation.grant()), audited(Grant { role: new, ..invitation.grant() }));
+        Event::new(Action::InvitationUpdated, invitation.target()).with_access(access).with_changes(&before, &after)
     }))
 }
 
-/// Stores the invitation in place of any earlier one to its address, and queues its mail.
-fn write(
+/// Stores the invitation, replacing any earlier invitation to the address, and queues the email.
+fn store_and_send(
     tx: &mut Tx,
     access: &Access,
     uuid: PublicId,
     to: Mailbox,
     grant: Grant,
     created_at: Timestamp,
-) -> Result<Sent> {
-    let (sender, rules) = (tx.actor.sender().ok_or(Error::NotSignedIn)?, &tx.installation.rules);
+) -> Result<SentInvitation> {
+    let (sender, rules) = (tx.actor.inviter().ok_or(Error::NotSignedIn)?, &tx.installation.rules);
     if rules.sends_mail && !access.administrator {
         Counter {
             name: format!("invitations from {} to {}", sender.uuid, to.email),
-            allowed: 5,
+            limit: 5,
             window: DAY,
         }
-        .spend(tx, "You can mail one address 5 invitations a day.")?;
+        .consume(tx, "You can send 5 invitations a day to the same email address.")?;
     }
-    let (mailed, copied) = (Secret::new(rules)?, Secret::new(rules)?);
-    find::withdraw(tx.conn, access, &to.email)?;
+    let (emailed_link, copied_link) = (InvitationLink::new(rules)?, InvitationLink::new(rules)?);
+    find::delete_by_email(tx.conn, access, &to.email)?;
     diesel::insert_into(invitations::table)
         .values((
             invitations::uuid.eq(uuid),
@@ -227,14 +231,14 @@ fn write(
             invitations::access_expires_at.eq(grant.expires_at),
             invitations::sender.eq(&sender.uuid),
             invitations::as_administrator.eq(access.administrator),
-            invitations::mailed_hash.eq(&mailed.hash),
-            invitations::copied_hash.eq(copied.hash),
+            invitations::mailed_hash.eq(&emailed_link.hash),
+            invitations::copied_hash.eq(copied_link.hash),
             invitations::created_at.eq(created_at),
             invitations::expires_at.eq(Timestamp::now() + LIFETIME),
         ))
         .execute(tx.conn)?;
-    tx.mail_about(&to.email, &mailed.letter(access, &sender.name, grant.role), Some(&mailed.hash))?;
+    tx.queue_email_for_invitation(&to.email, &emailed_link.email(access, &sender.name, grant.role), Some(&emailed_link.hash))?;
     let invitation =
-        find::to(tx.conn, access, &to.email)?.ok_or(diesel::result::Error::NotFound)?;
-    Ok(Sent { invitation, url: copied.url })
+        find::find_by_email(tx.conn, access, &to.email)?.ok_or(diesel::result::Error::NotFound)?;
+    Ok(SentInvitation { invitation, url: copied_link.url })
 }

@@ -1,10 +1,10 @@
-//! Reads memberships across all the organizations that a caller reaches, by their integer keys.
+//! Queries for memberships across all organizations that the caller can access.
 
 use diesel::prelude::*;
 
-use super::find::{Members, NOT_FOUND, rows};
-use super::{Member, is_live};
-use crate::db::schema::{memberships, organizations as stored, token_bindings, users};
+use super::find::{MemberQuery, NOT_FOUND, base_query};
+use super::{Member, is_unexpired};
+use crate::db::schema::{memberships, organizations as organization_rows, token_bindings, users};
 use crate::domain::actor::Actor;
 use crate::domain::call::Tx;
 use crate::domain::organizations::{self, Organization, OrganizationRef};
@@ -32,8 +32,8 @@ static LISTING: Listing<Member> = Listing {
     id: |member| member.id,
 };
 
-/// The memberships of all the caller's own organizations, or of the one with a key.
-pub fn list_across(
+/// Lists the memberships of all of the caller's organizations, or only of `organization`.
+pub fn list_across_organizations(
     call: &mut Call,
     request: &ListRequest,
     organization: Option<i64>,
@@ -41,55 +41,55 @@ pub fn list_across(
     call.read(|tx| {
         tx.actor.require(Scope::Read)?;
         let paging = LISTING.paging(request)?;
-        let barred = requirements::barred_keys(tx)?;
+        let blocked = requirements::blocked_organization_ids(tx)?;
         let query = || match organization {
-            Some(key) => reached_by(tx.actor, &barred).filter(memberships::organization_id.eq(key)),
-            None => reached_by(tx.actor, &barred),
+            Some(key) => visible_to(tx.actor, &blocked).filter(memberships::organization_id.eq(key)),
+            None => visible_to(tx.actor, &blocked),
         };
-        let total = request.counted.then(|| query().count().get_result(tx.conn)).transpose()?;
+        let total = request.include_total.then(|| query().count().get_result(tx.conn)).transpose()?;
         Ok(Page { total, ..load_page!(tx.conn, paging, query())? })
     })
 }
 
-/// The first few people who match `text` in any of the caller's own organizations, each with that one.
-pub fn search_across(
+/// Searches the caller's organizations. Returns up to `limit` members, each with its organization.
+pub fn search_across_organizations(
     call: &mut Call,
     text: &str,
-    most: i64,
+    limit: i64,
 ) -> Result<Vec<(Member, Organization)>> {
     call.read(|tx| {
         tx.actor.require(Scope::Read)?;
-        let mut query = reached_by(tx.actor, &requirements::barred_keys(tx)?);
-        let everyone = accounts::highest_key(tx.conn)?;
-        if let Some(keys) = accounts::few_matching(tx.conn, text, everyone)? {
+        let mut query = visible_to(tx.actor, &requirements::blocked_organization_ids(tx)?);
+        let user_count = accounts::max_id(tx.conn)?;
+        if let Some(keys) = accounts::search_candidates(tx.conn, text, user_count)? {
             query = query.filter(memberships::user_id.eq_any(keys));
         }
         for pattern in search::like_patterns(text) {
             query = query.filter(users::search_text.like(pattern).escape('\\'));
         }
-        // In no order, so that the database can stop at the first that it finds.
-        let mut found: Vec<Member> = query.limit(most).load(tx.conn)?;
-        found.sort_by(|one, other| one.name_key.cmp(&other.name_key));
-        let theirs = stored::table
-            .filter(stored::id.eq_any(found.iter().map(|member| member.organization_id)));
-        let theirs: Vec<Organization> = theirs.select(Organization::as_select()).load(tx.conn)?;
-        let of =
-            |member: &Member| theirs.iter().find(|one| one.id == member.organization_id).cloned();
-        Ok(found.into_iter().filter_map(|member| of(&member).map(|own| (member, own))).collect())
+        // No `ORDER BY`, so that the database can stop at the first matches.
+        let mut found: Vec<Member> = query.limit(limit).load(tx.conn)?;
+        found.sort_by(|a, b| a.name_key.cmp(&b.name_key));
+        let organizations = organization_rows::table
+            .filter(organization_rows::id.eq_any(found.iter().map(|member| member.organization_id)));
+        let organizations: Vec<Organization> = organizations.select(Organization::as_select()).load(tx.conn)?;
+        let organization_of =
+            |member: &Member| organizations.iter().find(|row| row.id == member.organization_id).cloned();
+        Ok(found.into_iter().filter_map(|member| organization_of(&member).map(|organization| (member, organization))).collect())
     })
 }
 
-/// A membership, for a caller who sees its organization and has `scope`.
+/// Gets a membership by integer key. The caller needs `scope` and access to the organization.
 pub fn get_by_key(call: &mut Call, key: &str, scope: Scope) -> Result<Member> {
     call.read(|tx| {
         tx.actor.require(scope)?;
         let key: i64 = key.parse().map_err(|_| NOT_FOUND)?;
         let found =
-            rows().filter(memberships::id.eq(key).and(is_live())).first(tx.conn).optional()?;
+            base_query().filter(memberships::id.eq(key).and(is_unexpired())).first(tx.conn).optional()?;
         let member: Member = found.ok_or(NOT_FOUND)?;
         match organizations::find(tx, &member.organization(), scope) {
             Err(Error::NotFound(_)) => Err(NOT_FOUND),
-            seen => seen.and(Ok(member)),
+            result => result.and(Ok(member)),
         }
     })
 }
@@ -100,30 +100,30 @@ impl Member {
     }
 }
 
-/// The user with a key, if they are in an organization that the caller reaches.
-pub(super) fn colleague(tx: &mut Tx, key: i64) -> Result<Option<User>> {
+/// Finds a user by integer key, if the user is in an organization that the caller can access.
+pub(super) fn find_visible_user(tx: &mut Tx, key: i64) -> Result<Option<User>> {
     let shared =
-        reached_by(tx.actor, &requirements::barred_keys(tx)?).filter(memberships::user_id.eq(key));
+        visible_to(tx.actor, &requirements::blocked_organization_ids(tx)?).filter(memberships::user_id.eq(key));
     Ok(shared.select(User::as_select()).first(tx.conn).optional()?)
 }
 
-fn reached_by(actor: &Actor, barred: &[i64]) -> Members {
+fn visible_to(actor: &Actor, blocked: &[i64]) -> MemberQuery {
     let own = diesel::alias!(memberships as own);
-    let ends = own.field(memberships::expires_at);
+    let expires_at = own.field(memberships::expires_at);
     let joined = (own
         .filter(own.field(memberships::user_id).eq(actor.user().map_or(0, |user| user.id))))
-    .filter(ends.is_null().or(ends.gt(Timestamp::now())))
+    .filter(expires_at.is_null().or(expires_at.gt(Timestamp::now())))
     .select(own.field(memberships::organization_id));
-    let reached = rows()
-        .filter(is_live())
+    let visible = base_query()
+        .filter(is_unexpired())
         .filter(memberships::organization_id.eq_any(joined))
-        .filter(memberships::organization_id.ne_all(barred.to_vec()));
-    if let Some(only) = actor.confined_to() {
-        return reached.filter(memberships::organization_id.eq(only));
+        .filter(memberships::organization_id.ne_all(blocked.to_vec()));
+    if let Some(organization_id) = actor.sso_organization_id() {
+        return visible.filter(memberships::organization_id.eq(organization_id));
     }
-    let Some(token) = actor.bound_token() else { return reached };
+    let Some(token) = actor.restricted_token() else { return visible };
     let bindings = token_bindings::table.filter(token_bindings::token_id.eq(token.id));
-    reached.filter(
+    visible.filter(
         memberships::organization_id.eq_any(bindings.select(token_bindings::organization_id)),
     )
 }

@@ -1,4 +1,4 @@
-//! Adds an existing account to an organization.
+//! Adds an existing user to an organization.
 
 use diesel::prelude::*;
 
@@ -8,7 +8,7 @@ use crate::domain::audit::Action;
 use crate::domain::call::Tx;
 use crate::domain::organizations::{self, OrganizationRef};
 use crate::domain::policy::Grant;
-use crate::domain::users::{self, Account, User};
+use crate::domain::users::{self, User};
 use crate::domain::values::{PublicId, Timestamp, field, parse};
 use crate::domain::{
     Access, Call, Conflict, Error, Permission, Result, Role, RoleRequest, Rules, Submitted,
@@ -16,26 +16,26 @@ use crate::domain::{
 };
 
 pub struct NewMember {
-    pub account: Newcomer,
+    pub account: UserRef,
     pub role: Option<RoleRequest>,
-    /// Without one, the membership lasts as long as the caller's own.
+    /// Defaults to the expiry of the caller's own membership.
     pub expires_at: Option<String>,
 }
 
-/// How a caller names the account to add.
-pub enum Newcomer {
+/// Identifies the user to add.
+pub enum UserRef {
     Email(String),
     Id(String),
-    /// An integer key. Those can be guessed, so it finds only someone whom the caller already sees
-    /// in an organization.
-    Colleague(i64),
+    /// An integer primary key. Keys are guessable, so this only matches users who share an
+    /// organization with the caller.
+    Key(i64),
 }
 
 pub fn may_add(rules: &Rules, access: &Access) -> Result<()> {
     access.require(Permission::AddMembers)?;
     if !rules.direct_add && !access.administrator {
         return Err(Error::Forbidden(
-            "On this installation, only instance administrators add accounts directly.",
+            "On this instance, only instance administrators can add users directly.",
         ));
     }
     Ok(())
@@ -51,94 +51,96 @@ pub fn add(
         may_add(&tx.installation.rules, &access)?;
         let new = new?;
         let grant =
-            access.grant_asked(new.role.as_ref(), "expires_at", new.expires_at.as_deref())?;
+            access.grant_from_request(new.role.as_ref(), "expires_at", new.expires_at.as_deref())?;
         access.may_add_as(grant.role)?;
-        let user = new.account.look_up(tx)?;
-        limits::count_against_limits(tx, &access, &[&user.counted_as])?;
-        // A failed look-up still counts against the limit, so the transaction commits either way.
-        Ok(tx.savepoint(|tx| admit(tx, &mut access, user.found?, grant)))
+        let lookup = new.account.look_up(tx)?;
+        limits::count_against_limits(tx, &access, &[&lookup.rate_limit_key])?;
+        // A failed lookup still counts against the rate limit, so the transaction always commits.
+        Ok(tx.savepoint(|tx| add_membership(tx, &mut access, lookup.user?, grant)))
     })?
 }
 
-/// Makes one person a member, and settles their invitation and join request if they have one.
-pub(in crate::domain) fn admit(
+/// Adds a user as a member, and deletes the user's invitation and join request, if any.
+pub(in crate::domain) fn add_membership(
     tx: &mut Tx,
     access: &mut Access,
     user: User,
     grant: Grant,
 ) -> Result<Member> {
-    admit_to(Seat::New, tx, access, user, grant)
+    add_membership_with_seat(Seat::New, tx, access, user, grant)
 }
 
-/// For someone whom a domain, a provider or a directory lets in: as a member, or as they were invited.
-pub(in crate::domain) fn admit_unasked(
+/// Adds a user who joins by email domain, SSO or SCIM. Uses the role and expiry of the user's
+/// pending invitation, or the member role if there is no invitation.
+pub(in crate::domain) fn add_automatically(
     tx: &mut Tx,
     access: &mut Access,
     user: User,
 ) -> Result<Member> {
-    let grant = invitations::take_up(tx, access, &user)?.unwrap_or(Role::Member.into());
-    admit(tx, access, user, grant)
+    let grant = invitations::accept_pending(tx, access, &user)?.unwrap_or(Role::Member.into());
+    add_membership(tx, access, user, grant)
 }
 
 #[derive(PartialEq)]
 pub(super) enum Seat {
     New,
-    /// That of someone who leaves in the same transaction.
+    /// The seat of a member who is removed in the same transaction.
     Vacated,
 }
 
-pub(super) fn admit_to(
+pub(super) fn add_membership_with_seat(
     seat: Seat,
     tx: &mut Tx,
     access: &mut Access,
     user: User,
     grant: Grant,
 ) -> Result<Member> {
-    let earlier = find::rows_of(access).filter(memberships::user_id.eq(user.id));
-    match earlier.first::<Member>(tx.conn).optional()? {
+    let existing = find::all_memberships(access).filter(memberships::user_id.eq(user.id));
+    match existing.first::<Member>(tx.conn).optional()? {
         Some(member) if member.expires_at.is_some_and(Timestamp::has_passed) => {
             remove::expire(tx, access, &member)?
         }
         Some(_) => return Err(Conflict::AlreadyMember.into()),
         None => {}
     }
-    let held_a_seat = invitations::withdraw(tx.conn, access, &user.email)?;
-    super::require_seats(tx, access, i64::from(seat == Seat::New && !held_a_seat))?;
-    join_requests::delete_of(tx.conn, &user, Some(&access.organization))?;
+    let had_reserved_seat = invitations::delete_by_email(tx.conn, access, &user.email)?;
+    super::require_seats(tx, access, i64::from(seat == Seat::New && !had_reserved_seat))?;
+    join_requests::delete_for_user(tx.conn, &user, Some(&access.organization))?;
     insert_all(tx, access, &[(&user, grant)])?;
-    let member = find::rows_of(access).filter(memberships::user_id.eq(user.id)).first(tx.conn)?;
-    provisioning::note_member(tx, access, &member).map(|()| member)
+    let member = find::all_memberships(access).filter(memberships::user_id.eq(user.id)).first(tx.conn)?;
+    provisioning::on_member_added(tx, access, &member).map(|()| member)
 }
 
-pub(super) struct LookUp {
-    pub found: Result<User>,
-    /// The same for one person however they were named, so that they count once against a limit.
-    counted_as: String,
+pub(super) struct UserLookup {
+    pub user: Result<User>,
+    /// The same whether the user was identified by email or ID, so that each user counts once
+    /// against the rate limit.
+    rate_limit_key: String,
 }
 
-impl Newcomer {
-    pub(super) fn look_up(&self, tx: &mut Tx) -> Result<LookUp> {
-        let mut find = |account: Account| {
+impl UserRef {
+    pub(super) fn look_up(&self, tx: &mut Tx) -> Result<UserLookup> {
+        let mut find = |account: users::UserRef| {
             users::find(tx.conn, &account).map(|user| (user, account.to_string()))
         };
-        let ((user, asked), field_name) = match self {
+        let ((user, identifier), field_name) = match self {
             Self::Email(email) => {
-                (find(Account::Email(field("email", parse::email(email))?))?, "email")
+                (find(users::UserRef::Email(field("email", parse::email(email))?))?, "email")
             }
-            Self::Id(id) => (find(Account::Id(field("user_id", PublicId::parse(id))?))?, "user_id"),
-            Self::Colleague(key) => ((across::colleague(tx, *key)?, key.to_string()), "user_id"),
+            Self::Id(id) => (find(users::UserRef::Id(field("user_id", PublicId::parse(id))?))?, "user_id"),
+            Self::Key(key) => ((across::find_visible_user(tx, *key)?, key.to_string()), "user_id"),
         };
         let user = user.filter(User::can_be_added);
-        Ok(LookUp {
-            counted_as: user.as_ref().map_or(asked, |user| user.email.clone()),
-            found: user.ok_or(Error::UnknownAccount { field: field_name }),
+        Ok(UserLookup {
+            rate_limit_key: user.as_ref().map_or(identifier, |user| user.email.clone()),
+            user: user.ok_or(Error::UnknownAccount { field: field_name }),
         })
     }
 }
 
 #[derive(Insertable)]
 #[diesel(table_name = memberships, treat_none_as_default_value = false)]
-struct Row<'a> {
+struct NewMembershipRow<'a> {
     organization_id: i64,
     user_id: i64,
     role: Role,
@@ -151,15 +153,15 @@ struct Row<'a> {
     updated_at: Timestamp,
 }
 
-/// Writes memberships that have been authorized, with their count and their events.
+/// Inserts memberships, updates the member count and records events. Does not check permissions.
 pub(in crate::domain) fn insert_all(
     tx: &mut Tx,
     access: &mut Access,
     members: &[(&User, Grant)],
 ) -> Result<()> {
     let now = Timestamp::now();
-    let rows: Vec<Row> = (members.iter())
-        .map(|(user, grant)| Row {
+    let rows: Vec<NewMembershipRow> = (members.iter())
+        .map(|(user, grant)| NewMembershipRow {
             organization_id: access.organization.id,
             user_id: user.id,
             role: grant.role,
@@ -173,9 +175,9 @@ pub(in crate::domain) fn insert_all(
         })
         .collect();
     crate::db::insert_all!(tx.conn, memberships::table, rows)?;
-    organizations::count_members(tx.conn, &mut access.organization, rows.len() as i64)?;
-    let added = |(user, grant): &(&User, Grant)| {
+    organizations::adjust_member_count(tx.conn, &mut access.organization, rows.len() as i64)?;
+    let added_event = |(user, grant): &(&User, Grant)| {
         event(Action::MemberAdded, access, user.target(), None, Some(*grant))
     };
-    tx.record_all(members.iter().map(added))
+    tx.record_all(members.iter().map(added_event))
 }

@@ -1,14 +1,14 @@
-//! Changes or removes many members at once: all of them, or none.
+//! Updates or removes multiple members in one transaction.
 
 use super::{Member, MemberChanges, find, remove, update};
-use crate::db::Sharing;
+use crate::db::LockMode;
 use crate::domain::organizations::{self, OrganizationRef};
 use crate::domain::tokens::Scope;
 use crate::domain::{Access, Call, Error, Result, RoleRequest, Submitted};
 
-const MOST: usize = 1000;
+const MAX_MEMBERS: usize = 1000;
 
-pub struct Bulk {
+pub struct BulkRequest {
     pub users: Vec<String>,
     pub action: BulkAction,
 }
@@ -18,16 +18,17 @@ pub enum BulkAction {
     Remove,
 }
 
-/// The members with these ids, each once and the caller last, who may lose the right to go on.
-pub fn choose(
+/// Loads the members with these user IDs, without duplicates. The caller is sorted last, because
+/// changing the caller's own membership may remove the permission to change the rest.
+pub fn get_selected(
     call: &mut Call,
     organization: &OrganizationRef,
     users: &[String],
 ) -> Result<(Access, Vec<Member>)> {
     call.read(|tx| {
         let access = organizations::find(tx, organization, Scope::Write)?;
-        if !(1..=MOST).contains(&users.len()) {
-            return Err(Error::invalid("user_ids", format!("Choose 1 to {MOST} members.")));
+        if !(1..=MAX_MEMBERS).contains(&users.len()) {
+            return Err(Error::invalid("user_ids", format!("Select 1 to {MAX_MEMBERS} members.")));
         }
         let mut members = Vec::new();
         for (index, user) in users.iter().enumerate() {
@@ -35,7 +36,7 @@ pub fn choose(
                 Error::NotFound(_) => {
                     Error::invalid(format!("user_ids[{index}]"), "This user is not a member.")
                 }
-                failure => failure,
+                error => error,
             })?);
         }
         members.sort_by(|a, b| {
@@ -46,16 +47,16 @@ pub fn choose(
     })
 }
 
-/// Returns the members as they were.
-pub fn apply_to_many(
+/// Returns the members as they were before the change.
+pub fn apply_bulk(
     call: &mut Call,
     organization: &OrganizationRef,
-    bulk: Submitted<Bulk>,
+    bulk: Submitted<BulkRequest>,
 ) -> Result<(Access, Vec<Member>)> {
-    call.transaction(Sharing::Shared, |call| {
+    call.transaction(LockMode::Shared, |call| {
         call.read(|tx| organizations::lock(tx, organization))?;
-        let Bulk { users, action } = bulk?;
-        let (access, members) = choose(call, organization, &users)?;
+        let BulkRequest { users, action } = bulk?;
+        let (access, members) = get_selected(call, organization, &users)?;
         for member in &members {
             let user = member.user_uuid.as_str();
             match &action {

@@ -1,9 +1,9 @@
-//! Changes a member's role or expiry, and who the primary owner is.
+//! Changes a member's role or expiry, and transfers primary ownership.
 
 use diesel::prelude::*;
 
-use super::add::{Seat, admit_to};
-use super::{Member, Newcomer, event, find};
+use super::add::{Seat, add_membership_with_seat};
+use super::{Member, UserRef, event, find};
 use crate::db::schema::memberships;
 use crate::domain::audit::Action;
 use crate::domain::call::Tx;
@@ -20,7 +20,7 @@ pub struct MemberChanges {
     pub role: Option<RoleRequest>,
     /// `Some(None)` makes the membership permanent.
     pub expires_at: Option<Option<String>>,
-    /// Refuses the change unless the member still has this [`Member::fingerprint`].
+    /// Rejects the change unless the member still has this [`Member::fingerprint`].
     pub if_unchanged: Option<String>,
 }
 
@@ -42,23 +42,23 @@ pub fn update(
         access.may_update(&member)?;
         let changes = changes?;
 
-        let role = access.granting(changes.role.as_ref(), member.role)?;
+        let role = access.resolve_role(changes.role.as_ref(), member.role)?;
         let parse =
-            |asked: Option<String>| asked.as_deref().map(Timestamp::parse_future).transpose();
-        let end = field("expires_at", changes.expires_at.map(parse).transpose())?;
-        let grant = access.grant_in_place_of(member.grant(), role, end)?;
-        if changes.if_unchanged.is_some_and(|seen| seen != member.fingerprint()) {
+            |text: Option<String>| text.as_deref().map(Timestamp::parse_future).transpose();
+        let expires_at = field("expires_at", changes.expires_at.map(parse).transpose())?;
+        let grant = access.replacement_grant(member.grant(), role, expires_at)?;
+        if changes.if_unchanged.is_some_and(|expected| expected != member.fingerprint()) {
             return Err(Error::Stale);
         }
 
         if role != Role::Owner {
-            keep_an_owner(tx, &mut access, &member)?;
+            ensure_owner_remains(tx, &mut access, &member)?;
         }
-        regrant(tx, &access, member, grant)
+        update_grant(tx, &access, member, grant)
     })
 }
 
-/// Makes a member an owner, and the primary one. Other owners stay owners.
+/// Promotes a member to primary owner. Other owners keep their role.
 pub fn transfer(
     call: &mut Call,
     organization: &OrganizationRef,
@@ -77,7 +77,7 @@ pub fn transfer(
             found => found,
         }?;
         precondition.check(&access)?;
-        let owner = regrant(tx, &access, member, Role::Owner.into())?;
+        let owner = update_grant(tx, &access, member, Role::Owner.into())?;
         organizations::set_primary_owner(tx, &mut access, &owner.user_uuid)?;
         if access.is(&owner) {
             access.membership = Some(owner.grant().into());
@@ -86,42 +86,43 @@ pub fn transfer(
     })
 }
 
-/// Makes an account the owner in place of `leaver`, who is about to go and so frees a seat.
-pub(in crate::domain) fn hand_over(
+/// Makes `successor` the primary owner in place of `departing`. The departing user is about to be
+/// removed, so the successor needs no additional seat.
+pub(in crate::domain) fn transfer_to_successor(
     tx: &mut Tx,
     organization: &Organization,
-    leaver: &User,
-    successor: &Newcomer,
+    departing: &User,
+    successor: &UserRef,
     field: &str,
 ) -> Result<()> {
-    let successor = match successor.look_up(tx).and_then(|look_up| look_up.found) {
-        Ok(user) if user.id == leaver.id => Err(Error::invalid(field, "Name someone else.")),
+    let successor = match successor.look_up(tx).and_then(|lookup| lookup.user) {
+        Ok(user) if user.id == departing.id => Err(Error::invalid(field, "Select a different user as the successor.")),
         Err(Error::Invalid(_) | Error::UnknownAccount { .. }) => {
             Err(Error::invalid(field, "No active, verified account matches."))
         }
         found => found,
     }?;
     let mut access = organizations::lock_as_administrator(tx, organization.id)?;
-    let owner = match super::with_addresses(tx.conn, &access, vec![successor.email.clone()])?.pop()
+    let owner = match super::find_by_emails(tx.conn, &access, vec![successor.email.clone()])?.pop()
     {
-        Some(member) => regrant(tx, &access, member, Role::Owner.into())?,
-        None => admit_to(Seat::Vacated, tx, &mut access, successor, Role::Owner.into())?,
+        Some(member) => update_grant(tx, &access, member, Role::Owner.into())?,
+        None => add_membership_with_seat(Seat::Vacated, tx, &mut access, successor, Role::Owner.into())?,
     };
     organizations::set_primary_owner(tx, &mut access, &owner.user_uuid)
 }
 
-/// Gives an owner a lesser grant that has been authorized.
-pub(in crate::domain) fn step_down(
+/// Assigns an owner a lower role. Does not check permissions.
+pub(in crate::domain) fn demote_owner(
     tx: &mut Tx,
     access: &mut Access,
     owner: Member,
     grant: Grant,
 ) -> Result<()> {
-    keep_an_owner(tx, access, &owner)?;
-    regrant(tx, access, owner, grant).map(drop)
+    ensure_owner_remains(tx, access, &owner)?;
+    update_grant(tx, access, owner, grant).map(drop)
 }
 
-/// Moves everyone who has a custom role to another one, as has been authorized.
+/// Reassigns all members with the custom role `old`. Does not check permissions.
 pub(in crate::domain) fn replace_role(
     tx: &mut Tx,
     access: &Access,
@@ -129,13 +130,13 @@ pub(in crate::domain) fn replace_role(
     new: Role,
 ) -> Result<()> {
     loop {
-        let holders = find::rows_of(access).filter(memberships::role.eq(old));
-        let batch: Vec<Member> = holders.limit(500).load(tx.conn)?;
+        let with_role = find::all_memberships(access).filter(memberships::role.eq(old));
+        let batch: Vec<Member> = with_role.limit(500).load(tx.conn)?;
         if batch.is_empty() {
             return Ok(());
         }
         diesel::update(
-            memberships::table.filter(memberships::id.eq_any(batch.iter().map(|one| one.id))),
+            memberships::table.filter(memberships::id.eq_any(batch.iter().map(|member| member.id))),
         )
         .set((
             memberships::role.eq(new),
@@ -150,9 +151,9 @@ pub(in crate::domain) fn replace_role(
     }
 }
 
-/// The rule that an organization always has an owner. Runs, under the organization's lock, before
-/// `member` leaves or holds any other role.
-pub(super) fn keep_an_owner(tx: &mut Tx, access: &mut Access, member: &Member) -> Result<()> {
+/// Ensures that the organization keeps an owner, and reassigns primary ownership if necessary. Call
+/// this under the organization lock before removing or demoting `member`.
+pub(super) fn ensure_owner_remains(tx: &mut Tx, access: &mut Access, member: &Member) -> Result<()> {
     if member.role != Role::Owner {
         return Ok(());
     }
@@ -163,7 +164,7 @@ pub(super) fn keep_an_owner(tx: &mut Tx, access: &mut Access, member: &Member) -
     Ok(())
 }
 
-fn regrant(tx: &mut Tx, access: &Access, member: Member, grant: Grant) -> Result<Member> {
+fn update_grant(tx: &mut Tx, access: &Access, member: Member, grant: Grant) -> Result<Member> {
     if grant == member.grant() {
         return Ok(member);
     }
@@ -183,6 +184,6 @@ fn regrant(tx: &mut Tx, access: &Access, member: Member, grant: Grant) -> Result
         Some(member.grant()),
         Some(grant),
     ))?;
-    provisioning::tokens::note_change(tx, access, &member)?;
+    provisioning::tokens::on_role_lost(tx, access, &member)?;
     Ok(Member { role: grant.role, expires_at: grant.expires_at, updated_by, updated_at, ..member })
 }

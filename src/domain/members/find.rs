@@ -1,24 +1,24 @@
-//! Reads the members of an organization.
+//! Queries for an organization's members.
 
 use std::collections::HashMap;
 
 use diesel::prelude::*;
 
-use super::{Member, is_live};
+use super::{Member, is_unexpired};
 use crate::db::schema::{memberships, team_members, users};
-use crate::db::{Conn, MultiBackend, Unplanned, directly};
+use crate::db::{Conn, MultiBackend, OpaqueParam, with_backend};
 use crate::domain::organizations::{self, OrganizationRef};
 use crate::domain::paging::{Listing, Sort, SortKey, load_page};
 use crate::domain::tokens::Scope;
 use crate::domain::values::{PublicId, Timestamp, field, parse, search};
 use crate::domain::{
-    Access, Call, Error, ListRequest, Page, Permission, Result, Role, Thing, teams,
+    Access, Call, Error, ListRequest, Page, Permission, Result, Role, Entity, teams,
     users as accounts,
 };
 
-pub(super) const NOT_FOUND: Error = Error::NotFound(Thing::Member);
+pub(super) const NOT_FOUND: Error = Error::NotFound(Entity::Member);
 
-const SUGGESTIONS: i64 = 10;
+const MAX_SUGGESTIONS: i64 = 10;
 
 static LISTING: Listing<Member> = Listing {
     sorts: &[
@@ -42,7 +42,7 @@ static LISTING: Listing<Member> = Listing {
     id: |member| member.id,
 };
 
-pub(super) type Members = diesel::dsl::IntoBoxed<
+pub(super) type MemberQuery = diesel::dsl::IntoBoxed<
     'static,
     diesel::dsl::Select<
         diesel::dsl::InnerJoin<memberships::table, users::table>,
@@ -51,46 +51,46 @@ pub(super) type Members = diesel::dsl::IntoBoxed<
     MultiBackend,
 >;
 
-/// Narrows a list of members. Blank text for the role counts as absent.
+/// Filters for the member list. A blank role is ignored.
 #[derive(Default)]
 pub struct Filter<'a> {
     pub role: Option<&'a str>,
     pub email: Option<&'a str>,
-    /// A team's id.
+    /// A team ID.
     pub team: Option<&'a str>,
-    /// `true` or `false`, for those who may change members.
+    /// `true` or `false`. Requires permission to update members.
     pub two_factor: Option<&'a str>,
 }
 
-pub(super) fn rows() -> Members {
+pub(super) fn base_query() -> MemberQuery {
     memberships::table.inner_join(users::table).select(Member::as_select()).into_boxed()
 }
 
-/// The organization's memberships, expired ones too.
-pub(super) fn rows_of(access: &Access) -> Members {
-    rows().filter(memberships::organization_id.eq(access.organization.id))
+/// The organization's memberships, including expired memberships.
+pub(super) fn all_memberships(access: &Access) -> MemberQuery {
+    base_query().filter(memberships::organization_id.eq(access.organization.id))
 }
 
-fn members_of(access: &Access) -> Members {
-    rows_of(access).filter(is_live())
+fn unexpired_memberships(access: &Access) -> MemberQuery {
+    all_memberships(access).filter(is_unexpired())
 }
 
-/// The members who may match a search, if the index finds them to be few.
-fn few_matching(conn: &mut Conn, access: &Access, text: &str) -> QueryResult<Option<Members>> {
-    let Some(users) = accounts::few_matching(conn, text, access.organization.member_count)? else {
+/// Narrows a search to candidate members, if the search index returns few enough users.
+fn search_candidates(conn: &mut Conn, access: &Access, text: &str) -> QueryResult<Option<MemberQuery>> {
+    let Some(users) = accounts::search_candidates(conn, text, access.organization.member_count)? else {
         return Ok(None);
     };
-    // Sorted out here, and then named by key alone: told of the organization, a planner may
-    // prefer to walk all of it in order.
-    let theirs = memberships::table.filter(memberships::user_id.eq_any(users));
-    let theirs: Vec<(i64, i64)> =
-        theirs.select((memberships::id, memberships::organization_id)).load(conn)?;
-    let here =
-        theirs.into_iter().filter(|(_, organization)| *organization == access.organization.id);
+    // Filter by organization in memory, then select by primary key only. With an organization
+    // filter, the query planner may choose an ordered scan of all of its members.
+    let candidates = memberships::table.filter(memberships::user_id.eq_any(users));
+    let candidates: Vec<(i64, i64)> =
+        candidates.select((memberships::id, memberships::organization_id)).load(conn)?;
+    let in_organization =
+        candidates.into_iter().filter(|(_, organization)| *organization == access.organization.id);
     Ok(Some(
-        rows()
-            .filter(memberships::id.eq_any(here.map(|(key, _)| key).collect::<Vec<_>>()))
-            .filter(is_live()),
+        base_query()
+            .filter(memberships::id.eq_any(in_organization.map(|(key, _)| key).collect::<Vec<_>>()))
+            .filter(is_unexpired()),
     ))
 }
 
@@ -111,51 +111,51 @@ pub fn list(
         if two_factor.is_some() {
             access.require(Permission::UpdateMembers)?;
         }
-        let query = |mut query: Members| {
+        let apply_filters = |mut query: MemberQuery| {
             if let Some(role) = role {
                 query = query.filter(memberships::role.eq(role));
             }
             if let Some(email) = email.clone() {
                 query = query.filter(memberships::email_key.eq(email));
             }
-            if let Some(has_it) = two_factor {
-                query = query.filter(users::two_factor.eq(has_it));
+            if let Some(enabled) = two_factor {
+                query = query.filter(users::two_factor.eq(enabled));
             }
             if let Some(team) = &team {
-                let joined = team_members::table.filter(team_members::team_id.eq(team.id));
+                let in_team = team_members::table.filter(team_members::team_id.eq(team.id));
                 query = query
-                    .filter(memberships::id.eq_any(joined.select(team_members::membership_id)));
+                    .filter(memberships::id.eq_any(in_team.select(team_members::membership_id)));
             }
             query
         };
         let total = request
-            .counted
-            .then(|| query(members_of(&access)).count().get_result(tx.conn))
+            .include_total
+            .then(|| apply_filters(unexpired_memberships(&access)).count().get_result(tx.conn))
             .transpose()?;
-        // The plain list is the busiest of all.
+        // Fast path: the unfiltered list is the most frequent query.
         if paging.patterns.is_empty()
-            && !request.counted
+            && !request.include_total
             && (role, &email, two_factor) == (None, &None, None)
             && team.is_none()
         {
-            paging.keyset.is_planned_once = true;
-            let here = memberships::organization_id.eq(Unplanned(access.organization.id));
-            let live = memberships::table.inner_join(users::table).filter(here.and(is_live()));
-            let page = directly!(tx.conn, |conn| load_page!(
+            paging.keyset.use_generic_plan = true;
+            let in_organization = memberships::organization_id.eq(OpaqueParam(access.organization.id));
+            let unexpired = memberships::table.inner_join(users::table).filter(in_organization.and(is_unexpired()));
+            let page = with_backend!(tx.conn, |conn| load_page!(
                 conn,
                 paging,
-                live.select(Member::as_select())
+                unexpired.select(Member::as_select())
             ))?;
             return Ok((access, page));
         }
-        let among = few_matching(tx.conn, &access, request.q.as_deref().unwrap_or_default())?;
-        let query = query(among.unwrap_or_else(|| members_of(&access)));
+        let candidates = search_candidates(tx.conn, &access, request.q.as_deref().unwrap_or_default())?;
+        let query = apply_filters(candidates.unwrap_or_else(|| unexpired_memberships(&access)));
         let page = Page { total, ..load_page!(tx.conn, paging, query, users::search_text)? };
         Ok((access, page))
     })
 }
 
-/// The first members by username whose username or address holds `text`.
+/// Autocomplete: the first members, by username, whose username or email contains `text`.
 pub fn suggest(call: &mut Call, organization: &OrganizationRef, text: &str) -> Result<Vec<Member>> {
     call.read(|tx| {
         let access = organizations::find(tx, organization, Scope::Read)?;
@@ -165,36 +165,37 @@ pub fn suggest(call: &mut Call, organization: &OrganizationRef, text: &str) -> R
             (users::username.like(pattern.clone()).escape('\\'))
                 .or(users::email.like(pattern.clone()).escape('\\'))
         };
-        let among = match few_matching(tx.conn, &access, &text)? {
-            Some(few) => few,
-            // With a good part of all users in it, walking those by username soon finds ten.
-            None if access.organization.member_count * 20 > accounts::highest_key(tx.conn)? => {
-                let own = memberships::table.filter(memberships::user_id.eq(users::id));
-                let own = own
-                    .filter(memberships::organization_id.eq(access.organization.id).and(is_live()));
-                let key = own.select(memberships::id).single_value();
+        let candidates = match search_candidates(tx.conn, &access, &text)? {
+            Some(candidates) => candidates,
+            // The organization has a large share of all users, so scanning users by username finds
+            // enough matches quickly.
+            None if access.organization.member_count * 20 > accounts::max_id(tx.conn)? => {
+                let membership = memberships::table.filter(memberships::user_id.eq(users::id));
+                let membership = membership
+                    .filter(memberships::organization_id.eq(access.organization.id).and(is_unexpired()));
+                let key = membership.select(memberships::id).single_value();
                 let first =
                     users::table.filter(matches().and(key.is_not_null())).order(users::username);
-                let keys: Vec<Option<i64>> = first.select(key).limit(SUGGESTIONS).load(tx.conn)?;
-                rows()
+                let keys: Vec<Option<i64>> = first.select(key).limit(MAX_SUGGESTIONS).load(tx.conn)?;
+                base_query()
                     .filter(memberships::id.eq_any(keys.into_iter().flatten().collect::<Vec<_>>()))
             }
-            None => members_of(&access),
+            None => unexpired_memberships(&access),
         };
-        let first = among.filter(matches()).order(users::username).limit(SUGGESTIONS);
+        let first = candidates.filter(matches()).order(users::username).limit(MAX_SUGGESTIONS);
         Ok(first.load(tx.conn)?)
     })
 }
 
-/// The address of each primary owner of these organizations, by the owner's id.
-pub fn primary_owners_addresses(
+/// The email addresses of these organizations' primary owners, keyed by user ID.
+pub fn primary_owner_emails(
     call: &mut Call,
-    seen: &[Access],
+    accesses: &[Access],
 ) -> Result<HashMap<PublicId, String>> {
-    let owners = seen.iter().map(|access| &access.organization.primary_owner);
-    let addresses =
+    let owners = accesses.iter().map(|access| &access.organization.primary_owner);
+    let emails =
         users::table.filter(users::uuid.eq_any(owners)).select((users::uuid, users::email));
-    call.read(|tx| Ok(addresses.load(tx.conn)?.into_iter().collect()))
+    call.read(|tx| Ok(emails.load(tx.conn)?.into_iter().collect()))
 }
 
 pub fn get(
@@ -218,71 +219,72 @@ pub fn get_by_email(
         let access = organizations::find(tx, organization, Scope::Read)?;
         let email = field("email", parse::email(email))?;
         let member =
-            members_of(&access).filter(users::email.eq(email)).first(tx.conn).optional()?;
-        member.ok_or_else(|| Error::invalid("email", "No member has this address."))
+            unexpired_memberships(&access).filter(users::email.eq(email)).first(tx.conn).optional()?;
+        member.ok_or_else(|| Error::invalid("email", "No member has this email address."))
     })
 }
 
-/// Whether removing or demoting `member` would be refused for leaving no owner.
+/// Whether removing or demoting `member` would leave the organization without an owner.
 pub fn is_only_owner(call: &mut Call, access: &Access, member: &Member) -> Result<bool> {
     call.read(|tx| Ok(member.role == Role::Owner && successor(tx.conn, access, member)?.is_none()))
 }
 
-pub(in crate::domain) fn has_address(
+pub(in crate::domain) fn exists_with_email(
     conn: &mut Conn,
     access: &Access,
     email: &str,
 ) -> QueryResult<bool> {
-    Ok(!with_addresses(conn, access, vec![email.into()])?.is_empty())
+    Ok(!find_by_emails(conn, access, vec![email.into()])?.is_empty())
 }
 
-pub(in crate::domain) fn with_addresses(
+pub(in crate::domain) fn find_by_emails(
     conn: &mut Conn,
     access: &Access,
     emails: Vec<String>,
 ) -> QueryResult<Vec<Member>> {
-    members_of(access).filter(memberships::email_key.eq_any(emails)).load(conn)
+    unexpired_memberships(access).filter(memberships::email_key.eq_any(emails)).load(conn)
 }
 
 pub(in crate::domain) fn find(conn: &mut Conn, access: &Access, user: &str) -> Result<Member> {
     let user = PublicId::parse(user).map_err(|_| NOT_FOUND)?;
-    members_of(access).filter(users::uuid.eq(user)).first(conn).optional()?.ok_or(NOT_FOUND)
+    unexpired_memberships(access).filter(users::uuid.eq(user)).first(conn).optional()?.ok_or(NOT_FOUND)
 }
 
-pub(in crate::domain) fn of_account(
+pub(in crate::domain) fn find_by_user(
     conn: &mut Conn,
     access: &Access,
     user: i64,
 ) -> QueryResult<Option<Member>> {
-    members_of(access).filter(memberships::user_id.eq(user)).first(conn).optional()
+    unexpired_memberships(access).filter(memberships::user_id.eq(user)).first(conn).optional()
 }
 
-/// The longest-standing owner other than `member`. One who can't sign in takes over only from
-/// another who can't.
+/// The owner other than `member` with the oldest membership, preferring enabled accounts. A
+/// disabled owner can only succeed another disabled owner.
 pub(super) fn successor(
     conn: &mut Conn,
     access: &Access,
     member: &Member,
 ) -> QueryResult<Option<Member>> {
-    // Sorted here: asked to, a planner may walk every member by age in search of an owner.
+    // Sort in memory. With `ORDER BY`, the query planner may scan all members by creation time.
     let others = owners(conn, access)?.into_iter().filter(|owner| owner.id != member.id);
-    let able = others.filter(|owner| member.disabled || !owner.disabled);
-    Ok(able.min_by_key(|owner| (owner.disabled, owner.created_at, owner.id)))
+    let eligible = others.filter(|owner| member.disabled || !owner.disabled);
+    Ok(eligible.min_by_key(|owner| (owner.disabled, owner.created_at, owner.id)))
 }
 
 pub(in crate::domain) fn owners(conn: &mut Conn, access: &Access) -> QueryResult<Vec<Member>> {
-    // Small organizations make owners look common, and a planner would expect as many in a large one.
-    let here = memberships::organization_id.eq(Unplanned(access.organization.id));
-    rows().filter(here.and(memberships::role.eq(Role::Owner))).load(conn)
+    // Owners are a large share of small organizations, so the query planner would overestimate
+    // their number in a large organization.
+    let in_organization = memberships::organization_id.eq(OpaqueParam(access.organization.id));
+    base_query().filter(in_organization.and(memberships::role.eq(Role::Owner))).load(conn)
 }
 
-/// The first few members whose access ends before `time`, and how many there are.
-pub(in crate::domain) fn ending_before(
+/// The first five members whose access expires before `time`, and the total count.
+pub(in crate::domain) fn expiring_before(
     conn: &mut Conn,
     access: &Access,
     time: Timestamp,
 ) -> QueryResult<(Vec<Member>, i64)> {
-    let ending = || rows_of(access).filter(memberships::expires_at.between(Timestamp::now(), time));
-    let first = ending().order(memberships::expires_at).limit(5).load(conn)?;
-    Ok((first, ending().count().get_result(conn)?))
+    let expiring = || all_memberships(access).filter(memberships::expires_at.between(Timestamp::now(), time));
+    let first = expiring().order(memberships::expires_at).limit(5).load(conn)?;
+    Ok((first, expiring().count().get_result(conn)?))
 }

@@ -1,4 +1,4 @@
-//! Memberships: who belongs to an organization, in which role and until when.
+//! Memberships: the users in an organization, with their roles and expiry times.
 
 mod across;
 mod add;
@@ -21,23 +21,23 @@ use super::{Access, Role};
 use crate::db::RolesOfTeams;
 use crate::db::schema::{memberships, users};
 
-pub use across::{get_by_key, list_across, search_across};
-pub use add::{NewMember, Newcomer, add, may_add};
-pub(super) use add::{admit, admit_unasked, insert_all};
-pub use bulk::{Bulk, BulkAction, apply_to_many, choose};
+pub use across::{get_by_key, list_across_organizations, search_across_organizations};
+pub use add::{NewMember, UserRef, add, may_add};
+pub(super) use add::{add_membership, add_automatically, insert_all};
+pub use bulk::{BulkRequest, BulkAction, apply_bulk, get_selected};
 pub use change::{MemberChanges, transfer, update};
-pub(super) use change::{hand_over, replace_role, step_down};
-pub use find::{Filter, get, get_by_email, is_only_owner, list, primary_owners_addresses, suggest};
-pub(super) use find::{ending_before, find, has_address, of_account, owners, with_addresses};
-pub(super) use holders::Holders;
-pub use limits::add_slowly;
+pub(super) use change::{transfer_to_successor, replace_role, demote_owner};
+pub use find::{Filter, get, get_by_email, is_only_owner, list, primary_owner_emails, suggest};
+pub(super) use find::{expiring_before, find, exists_with_email, find_by_user, owners, find_by_emails};
+pub(super) use holders::AffectedMembers;
+pub use limits::add_throttled;
 pub(super) use limits::count_against_limits;
-pub(super) use remove::{dismiss, end_expired, expire_some, remove_everywhere, solely_owned_by};
+pub(super) use remove::{remove_membership, delete_expired, delete_expired_batch, remove_from_all_organizations, solely_owned_by};
 pub use remove::{remove, remove_unless_primary};
 pub(super) use seats::require_seats;
 pub use seats::{Seats, seats};
 
-/// A user, as a member of one organization.
+/// A user's membership in one organization.
 #[derive(Clone, Queryable, Selectable)]
 #[diesel(table_name = memberships)]
 pub struct Member {
@@ -68,12 +68,12 @@ pub struct Member {
 }
 
 impl Member {
-    /// Their own, then those of their teams.
+    /// The member's direct role, followed by the roles of the member's teams.
     pub(super) fn roles(&self) -> impl Iterator<Item = Role> {
         [self.role].into_iter().chain(self.team_roles.0.iter().copied())
     }
 
-    /// Each once, by key.
+    /// The roles inherited from teams, deduplicated and sorted by key.
     pub fn roles_through_teams(&self) -> Vec<Role> {
         let mut roles = self.team_roles.0.clone();
         roles.sort_by(|a, b| a.as_str().cmp(b.as_str()));
@@ -90,18 +90,18 @@ impl Member {
     }
 }
 
-type IsLive = dsl::Or<
+type IsUnexpired = dsl::Or<
     dsl::IsNull<memberships::expires_at>,
     dsl::Gt<memberships::expires_at, Timestamp>,
     diesel::sql_types::Nullable<diesel::sql_types::Bool>,
 >;
 
-/// Access ends the moment that a membership expires, whenever its row is cleared away.
-pub(super) fn is_live() -> IsLive {
+/// Excludes expired memberships, so access ends on expiry even before the row is deleted.
+pub(super) fn is_unexpired() -> IsUnexpired {
     memberships::expires_at.is_null().or(memberships::expires_at.gt(Timestamp::now()))
 }
 
-/// Refreshes the copies of a user's sort keys on their memberships.
+/// Updates the user's sort keys, which are denormalized onto each membership.
 pub(super) fn copy_sort_keys(
     conn: &mut crate::db::Conn,
     user: &super::users::User,
@@ -119,10 +119,10 @@ fn event(
     before: Option<Grant>,
     after: Option<Grant>,
 ) -> Event {
-    Event::new(action, target).within(access).changing(&audited(before), &audited(after))
+    Event::new(action, target).with_access(access).with_changes(&audited(before), &audited(after))
 }
 
-/// The fields that events report.
+/// The fields recorded in audit events.
 pub(super) fn audited(grant: Option<Grant>) -> Value {
     grant.map_or(Value::Null, |grant| json!({ "role": grant.role, "expires_at": grant.expires_at }))
 }

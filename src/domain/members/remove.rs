@@ -1,8 +1,8 @@
-//! Ends memberships: by removal, by leaving, by expiry, and with their user.
+//! Removes memberships: when a member is removed or leaves, on expiry, and on offboarding.
 
 use diesel::prelude::*;
 
-use super::change::keep_an_owner;
+use super::change::ensure_owner_remains;
 use super::{Member, event, find};
 use crate::db::schema::memberships;
 use crate::domain::audit::Action;
@@ -12,9 +12,9 @@ use crate::domain::users::User;
 use crate::domain::values::{PublicId, Timestamp};
 use crate::domain::{Access, Call, Conflict, Error, Result, Role, provisioning, sso};
 
-const EXPIRED_PER_TRANSACTION: i64 = 500;
+const EXPIRY_BATCH_SIZE: i64 = 500;
 
-/// Removing oneself is leaving.
+/// Removes a member. Users leave an organization by removing themselves.
 pub fn remove(
     call: &mut Call,
     organization: &OrganizationRef,
@@ -23,7 +23,7 @@ pub fn remove(
     remove_if(call, organization, user, |_, _| Ok(()))
 }
 
-/// As [`remove`], but nobody takes over from a primary owner.
+/// Like [`remove`], but rejects removing the primary owner instead of choosing a successor.
 pub fn remove_unless_primary(
     call: &mut Call,
     organization: &OrganizationRef,
@@ -48,39 +48,39 @@ fn remove_if(
         let member = find::find(tx.conn, &access, user)?;
         access.may_remove(&member)?;
         precondition(&access, &member)?;
-        end(tx, &mut access, &member, Action::MemberRemoved)?;
+        delete_and_record(tx, &mut access, &member, Action::MemberRemoved)?;
         Ok((access, member))
     })
 }
 
-/// Removes a member, as has been authorized.
-pub(in crate::domain) fn dismiss(tx: &mut Tx, access: &mut Access, member: &Member) -> Result<()> {
-    end(tx, access, member, Action::MemberRemoved)
+/// Removes a member. Does not check permissions.
+pub(in crate::domain) fn remove_membership(tx: &mut Tx, access: &mut Access, member: &Member) -> Result<()> {
+    delete_and_record(tx, access, member, Action::MemberRemoved)
 }
 
 pub(super) fn expire(tx: &mut Tx, access: &mut Access, member: &Member) -> Result<()> {
-    end(tx, access, member, Action::MemberExpired)
+    delete_and_record(tx, access, member, Action::MemberExpired)
 }
 
-/// Clears away some of the organization's expired memberships. False if it had none.
-pub(in crate::domain) fn expire_some(tx: &mut Tx, access: &mut Access) -> Result<bool> {
-    let expired = find::rows_of(access).filter(memberships::expires_at.le(Timestamp::now()));
-    let members = expired.limit(EXPIRED_PER_TRANSACTION).load(tx.conn)?;
+/// Deletes a batch of the organization's expired memberships. Returns false if there were none.
+pub(in crate::domain) fn delete_expired_batch(tx: &mut Tx, access: &mut Access) -> Result<bool> {
+    let expired = find::all_memberships(access).filter(memberships::expires_at.le(Timestamp::now()));
+    let members = expired.limit(EXPIRY_BATCH_SIZE).load(tx.conn)?;
     members.iter().try_for_each(|member| expire(tx, access, member))?;
     Ok(!members.is_empty())
 }
 
-fn end(tx: &mut Tx, access: &mut Access, member: &Member, action: Action) -> Result<()> {
-    keep_an_owner(tx, access, member)?;
+fn delete_and_record(tx: &mut Tx, access: &mut Access, member: &Member, action: Action) -> Result<()> {
+    ensure_owner_remains(tx, access, member)?;
     diesel::delete(memberships::table.find(member.id)).execute(tx.conn)?;
-    organizations::count_members(tx.conn, &mut access.organization, -1)?;
+    organizations::adjust_member_count(tx.conn, &mut access.organization, -1)?;
     tx.record(event(action, access, member.target(), Some(member.grant()), None))?;
-    sso::cut_off(tx, access.organization.id, sso::Lost::Account(member.user_id))?;
-    provisioning::tokens::note_change(tx, access, member)
+    sso::revoke_credentials(tx, access.organization.id, sso::RevocationScope::Account(member.user_id))?;
+    provisioning::tokens::on_role_lost(tx, access, member)
 }
 
-/// Clears away expired memberships, each with its event.
-pub(in crate::domain) fn end_expired(call: &mut Call) -> Result<()> {
+/// Deletes all expired memberships and records an audit event for each.
+pub(in crate::domain) fn delete_expired(call: &mut Call) -> Result<()> {
     let has_expired = || memberships::expires_at.le(Timestamp::now());
     let next = || memberships::table.filter(has_expired()).select(memberships::organization_id);
     while let Some(id) = call.read(|tx| Ok(next().first(tx.conn).optional()?))? {
@@ -89,26 +89,26 @@ pub(in crate::domain) fn end_expired(call: &mut Call) -> Result<()> {
                 Err(Error::NotFound(_)) => return Ok(()),
                 access => access?,
             };
-            expire_some(tx, &mut access).map(drop)
+            delete_expired_batch(tx, &mut access).map(drop)
         })?;
     }
     Ok(())
 }
 
-/// Ends all of a user's memberships, and says how many. The transaction must run alone.
-pub(in crate::domain) fn remove_everywhere(tx: &mut Tx, user: &User) -> Result<usize> {
-    let own = memberships::table.filter(memberships::user_id.eq(user.id));
-    let joined: Vec<i64> = own.select(memberships::organization_id).load(tx.conn)?;
-    for &id in &joined {
+/// Removes all of a user's memberships and returns the count. Requires an exclusive transaction.
+pub(in crate::domain) fn remove_from_all_organizations(tx: &mut Tx, user: &User) -> Result<usize> {
+    let user_memberships = memberships::table.filter(memberships::user_id.eq(user.id));
+    let organization_ids: Vec<i64> = user_memberships.select(memberships::organization_id).load(tx.conn)?;
+    for &id in &organization_ids {
         let mut access = organizations::lock_by_key(tx, id)?;
         let member =
-            find::rows_of(&access).filter(memberships::user_id.eq(user.id)).first(tx.conn)?;
-        end(tx, &mut access, &member, Action::MemberRemoved)?;
+            find::all_memberships(&access).filter(memberships::user_id.eq(user.id)).first(tx.conn)?;
+        delete_and_record(tx, &mut access, &member, Action::MemberRemoved)?;
     }
-    Ok(joined.len())
+    Ok(organization_ids.len())
 }
 
-/// The first thousand organizations that would have no owner without `user`.
+/// Up to 1,000 organizations that would have no owner without `user`.
 pub(in crate::domain) fn solely_owned_by(tx: &mut Tx, user: &User) -> Result<Vec<Organization>> {
     use crate::db::schema::{organizations, users};
     let is_owner = || memberships::role.eq(Role::Owner);

@@ -1,4 +1,4 @@
-//! Seats: one for each member, and one for each pending invitation.
+//! Seat limits. Each member and each pending invitation uses one seat.
 
 use diesel::prelude::*;
 
@@ -10,7 +10,7 @@ use crate::domain::{Access, Call, Conflict, Result, invitations};
 
 pub struct Seats {
     pub used: i64,
-    /// Of those used.
+    /// How many of the used seats are pending invitations.
     pub invited: i64,
     pub limit: Option<i64>,
 }
@@ -19,7 +19,7 @@ impl Seats {
     pub(in crate::domain) fn of(conn: &mut Conn, access: &Access) -> Result<Self> {
         let invited = invitations::count_pending(conn, access)?;
         let organization = &access.organization;
-        // These hold no seat, whether or not the worker has come by.
+        // Expired memberships use no seat, even if the worker hasn't deleted them yet.
         let expired: i64 = (memberships::table
             .filter(memberships::expires_at.le(Timestamp::now())))
         .filter(memberships::organization_id.eq(organization.id))
@@ -33,13 +33,13 @@ impl Seats {
     }
 
     pub fn are_full(&self) -> bool {
-        self.have_room_for(1).is_err()
+        self.require_available(1).is_err()
     }
 
-    pub fn have_room_for(&self, people: i64) -> Result<(), Conflict> {
+    pub fn require_available(&self, count: i64) -> Result<(), Conflict> {
         match self.limit {
-            Some(limit) if people > 0 && self.used + people > limit => {
-                Err(Conflict::SeatLimit { limit, missing: self.used + people - limit })
+            Some(limit) if count > 0 && self.used + count > limit => {
+                Err(Conflict::SeatLimit { limit, missing: self.used + count - limit })
             }
             _ => Ok(()),
         }
@@ -50,10 +50,11 @@ pub fn seats(call: &mut Call, access: &Access) -> Result<Seats> {
     call.read(|tx| Seats::of(tx.conn, access))
 }
 
-/// The rule on seats. It runs under the organization's lock, so two can't both take the last one.
-pub(in crate::domain) fn require_seats(tx: &mut Tx, access: &Access, people: i64) -> Result<()> {
+/// Enforces the seat limit. Call this under the organization lock, so that concurrent requests
+/// can't both take the last seat.
+pub(in crate::domain) fn require_seats(tx: &mut Tx, access: &Access, count: i64) -> Result<()> {
     if access.organization.subscription.seats.is_some() {
-        Seats::of(tx.conn, access)?.have_room_for(people)?;
+        Seats::of(tx.conn, access)?.require_available(count)?;
     }
     Ok(())
 }
