@@ -1,11 +1,11 @@
-//! What a database says of its own tables, for work that treats them all alike.
+//! Schema introspection, for operations that handle all tables generically.
 
 use diesel::prelude::*;
 use diesel::sql_types::Text;
 
 use super::Conn;
 
-/// Every table of every format. None refers to a later one.
+/// Every table of every format, in dependency order: no table references a later one.
 pub const TABLES: &str = "users organizations logos memberships tokens token_bindings sessions links events
     counters idempotent_results resources invitations join_requests outbox imports import_rows roles teams
     team_members member_counts upgrade_steps webhooks deliveries second_factors recovery_codes domains
@@ -14,7 +14,7 @@ pub const TABLES: &str = "users organizations logos memberships tokens token_bin
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     Number,
-    Truth,
+    Boolean,
     Text,
     Bytes,
 }
@@ -25,24 +25,24 @@ pub struct Column {
 }
 
 #[derive(QueryableByName)]
-pub struct Found {
+pub struct TextRow {
     #[diesel(sql_type = Text)]
     pub found: String,
 }
 
-/// Runs `SELECT {one_column_and_the_rest}`, which must hold nothing that a user wrote.
-pub fn texts(conn: &mut Conn, one_column_and_the_rest: &str) -> QueryResult<Vec<String>> {
+/// Runs `SELECT {select_body}`, which must return one column and must not contain user input.
+pub fn texts(conn: &mut Conn, select_body: &str) -> QueryResult<Vec<String>> {
     let query = diesel::sql_query(format!(
-        "WITH q (found) AS (SELECT {one_column_and_the_rest}) SELECT CAST(found AS TEXT) AS found FROM q WHERE found IS NOT NULL"
+        "WITH q (found) AS (SELECT {select_body}) SELECT CAST(found AS TEXT) AS found FROM q WHERE found IS NOT NULL"
     ));
-    Ok(query.load::<Found>(conn)?.into_iter().map(|row| row.found).collect())
+    Ok(query.load::<TextRow>(conn)?.into_iter().map(|row| row.found).collect())
 }
 
-pub fn number(conn: &mut Conn, one_column_and_the_rest: &str) -> QueryResult<Option<i64>> {
-    Ok(texts(conn, one_column_and_the_rest)?.first().and_then(|text| text.parse().ok()))
+pub fn number(conn: &mut Conn, select_body: &str) -> QueryResult<Option<i64>> {
+    Ok(texts(conn, select_body)?.first().and_then(|text| text.parse().ok()))
 }
 
-/// By name. None if there is no such table.
+/// Returns a table's columns sorted by name, or an empty list if the table doesn't exist.
 pub fn columns(conn: &mut Conn, table: &str) -> QueryResult<Vec<Column>> {
     let query = match conn {
         Conn::Postgres(_) => format!(
@@ -55,7 +55,7 @@ pub fn columns(conn: &mut Conn, table: &str) -> QueryResult<Vec<Column>> {
     let column = |(name, declared): (&str, &str)| {
         let kind = match declared {
             "integer" | "bigint" => Kind::Number,
-            "boolean" => Kind::Truth,
+            "boolean" => Kind::Boolean,
             "blob" | "bytea" => Kind::Bytes,
             _ => Kind::Text,
         };
@@ -64,7 +64,8 @@ pub fn columns(conn: &mut Conn, table: &str) -> QueryResult<Vec<Column>> {
     Ok(described.iter().filter_map(|line| line.split_once(' ')).map(column).collect())
 }
 
-/// The highest key that a table with an `id` has ever given. Keys are shown, so none may be used again.
+/// The highest `id` that a table has ever allocated. IDs are visible to clients, so they must never
+/// be reused.
 pub fn last_key(conn: &mut Conn, table: &str) -> QueryResult<Option<i64>> {
     let query = match conn {
         Conn::Postgres(_) => {
@@ -88,7 +89,8 @@ pub fn set_last_key(conn: &mut Conn, table: &str, key: i64) -> QueryResult<()> {
     conn.batch_execute(&statements)
 }
 
-/// That of the secret key which the data was written with, where its format records it.
+/// Returns the check value of the secret key that the data was written with, if the format stores
+/// it.
 pub fn key_check(conn: &mut Conn) -> QueryResult<Option<String>> {
     if columns(conn, "key_checks")?.is_empty() {
         return Ok(None);

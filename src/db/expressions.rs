@@ -1,4 +1,4 @@
-//! SQL that both databases understand and Diesel has no words for.
+//! SQL expressions that both databases support but Diesel doesn't provide.
 
 use diesel::QueryResult;
 use diesel::backend::Backend;
@@ -10,15 +10,15 @@ use diesel::serialize::ToSql;
 use diesel::sql_types::{BigInt, HasSqlType, Nullable, Text};
 
 diesel::define_sql_function! {
-    /// Lowers A to Z only, on both databases.
+    /// Lowercases only A to Z, on both databases.
     fn lower(text: Text) -> Text;
 }
 
 diesel::define_sql_function! {
-    fn coalesce(text: Nullable<Text>, otherwise: Text) -> Text;
+    fn coalesce(text: Nullable<Text>, fallback: Text) -> Text;
 }
 
-/// Defines a subquery that gives text, over a table of the query around it.
+/// Defines a correlated subquery that returns text.
 macro_rules! subquery {
     ($(#[$doc:meta])* $name:ident = $sql:literal) => {
         $(#[$doc])*
@@ -53,18 +53,19 @@ subquery! {
 }
 
 subquery! {
-    /// A line for each custom role of a row of `organizations`: its id, key, name and permissions,
-    /// separated by tabs. None of them can hold a control character.
+    /// One line per custom role of a row of `organizations`: its ID, key, name and permissions,
+    /// separated by tabs. None of these values can contain a control character.
     CustomRoles = "SELECT string_agg(r.id || '\t' || r.key || '\t' || r.name || '\t' || r.permissions, '\n') \
         FROM roles r WHERE r.organization_id = organizations.id"
 }
 
-/// A number that the planner can't see. Shown that an organization is large, PostgreSQL plans its
-/// queries anew for every request, which can take longer than running them.
+/// A parameter whose value is hidden from the query planner. If PostgreSQL sees that an
+/// organization is large, it replans its queries on every request, which can take longer than
+/// running them.
 #[derive(Clone, Copy, QueryId)]
-pub struct Unplanned(pub i64);
+pub struct OpaqueParam(pub i64);
 
-impl Unplanned {
+impl OpaqueParam {
     pub(super) fn push<'b, B>(number: &'b i64, out: &mut AstPass<'_, 'b, B>) -> QueryResult<()>
     where
         B: Backend + HasSqlType<BigInt>,
@@ -77,7 +78,7 @@ impl Unplanned {
     }
 }
 
-impl<B> QueryFragment<B> for Unplanned
+impl<B> QueryFragment<B> for OpaqueParam
 where
     B: Backend + HasSqlType<BigInt>,
     i64: ToSql<BigInt, B>,
@@ -87,12 +88,12 @@ where
     }
 }
 
-impl Expression for Unplanned {
+impl Expression for OpaqueParam {
     type SqlType = BigInt;
 }
 
-impl<Tables> AppearsOnTable<Tables> for Unplanned {}
+impl<Tables> AppearsOnTable<Tables> for OpaqueParam {}
 
-impl<Grouping> ValidGrouping<Grouping> for Unplanned {
+impl<Grouping> ValidGrouping<Grouping> for OpaqueParam {
     type IsAggregate = is_aggregate::Never;
 }

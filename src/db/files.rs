@@ -1,21 +1,22 @@
-//! The files beside a SQLite database, and moving one into place.
+//! File helpers for SQLite databases: the lock file, private files and durable renames.
 
 use std::fs::{self, File, OpenOptions};
 use std::io;
 use std::path::Path;
 
-/// Once this returns, the file and its new name outlast a power cut.
-pub fn rename_for_good(draft: &Path, path: &Path) -> io::Result<()> {
-    OpenOptions::new().write(true).open(draft)?.sync_all()?;
-    fs::rename(draft, path)?;
+/// Syncs and renames a file, so that its contents and new name survive a power failure.
+pub fn rename_durably(temp_path: &Path, path: &Path) -> io::Result<()> {
+    OpenOptions::new().write(true).open(temp_path)?.sync_all()?;
+    fs::rename(temp_path, path)?;
     match std::path::absolute(path)?.parent().filter(|_| cfg!(unix)) {
-        Some(folder) => File::open(folder)?.sync_all(),
+        Some(directory) => File::open(directory)?.sync_all(),
         None => Ok(()),
     }
 }
 
-/// Every process that uses the database holds this file shared, and a restore holds it alone.
-pub fn presence(database: &Path) -> io::Result<File> {
+/// Opens the lock file. Each process using the database takes a shared lock on it, and a restore
+/// takes an exclusive lock.
+pub fn lock_file(database: &Path) -> io::Result<File> {
     private_file().create(true).open(format!("{}.lock", database.display()))
 }
 

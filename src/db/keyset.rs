@@ -1,4 +1,4 @@
-//! The `WHERE`, `ORDER BY` and `LIMIT` of a page that starts after a known row.
+//! Keyset pagination: the `WHERE`, `ORDER BY` and `LIMIT` of a page that starts after a known row.
 //!
 //! Diesel has no row comparison, and only `(key, id) > (?, ?)` lets an index seek straight to the
 //! page when many rows share a key.
@@ -11,7 +11,7 @@ use diesel::serialize::ToSql;
 use diesel::sql_types::{BigInt, Bool, HasSqlType, Text};
 use serde::{Deserialize, Serialize};
 
-use super::Unplanned;
+use super::OpaqueParam;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
@@ -20,7 +20,7 @@ pub enum SortValue {
     Text(String),
 }
 
-/// A row's place in a sorted list.
+/// A row's position in a sorted list: its sort value and ID.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Position(pub SortValue, pub i64);
 
@@ -30,10 +30,10 @@ pub struct Keyset {
     pub id_column: &'static str,
     pub descending: bool,
     pub after: Option<Position>,
-    pub rows: i64,
-    pub skipped: i64,
-    /// For a list that one plan serves whoever asks, so that PostgreSQL can keep it.
-    pub is_planned_once: bool,
+    pub limit: i64,
+    pub offset: i64,
+    /// Lets PostgreSQL cache one query plan, for lists where the same plan suits every caller.
+    pub use_generic_plan: bool,
 }
 
 pub enum Clause {
@@ -59,29 +59,29 @@ where
 {
     fn walk_ast<'b>(&'b self, mut out: AstPass<'_, 'b, B>) -> QueryResult<()> {
         let (Self::Filter(keyset) | Self::Order(keyset)) = self;
-        let Keyset { sort_column, id_column, descending, after, rows, skipped, is_planned_once } =
+        let Keyset { sort_column, id_column, descending, after, limit, offset, use_generic_plan } =
             keyset;
-        let (direction, beyond) = if *descending { ("DESC", "<") } else { ("ASC", ">") };
+        let (direction, operator) = if *descending { ("DESC", "<") } else { ("ASC", ">") };
         match (self, after) {
             (Self::Order(_), _) => {
                 out.push_sql(&format!("{sort_column} {direction}, {id_column} {direction}"));
                 out.push_sql(" LIMIT ");
-                if *is_planned_once && *skipped == 0 {
-                    Unplanned::push(rows, &mut out)?;
+                if *use_generic_plan && *offset == 0 {
+                    OpaqueParam::push(limit, &mut out)?;
                 } else {
-                    out.push_bind_param::<BigInt, _>(rows)?;
+                    out.push_bind_param::<BigInt, _>(limit)?;
                     out.push_sql(" OFFSET ");
-                    out.push_bind_param::<BigInt, _>(skipped)?;
+                    out.push_bind_param::<BigInt, _>(offset)?;
                 }
             }
-            // A row comparison of one column with itself would hide it from the index.
+            // A row comparison that repeats one column would prevent use of the index.
             (Self::Filter(_), Some(Position(_, id))) if sort_column == id_column => {
-                out.push_sql(&format!("{id_column} {beyond} "));
+                out.push_sql(&format!("{id_column} {operator} "));
                 out.push_bind_param::<BigInt, _>(id)?;
             }
             (Self::Filter(_), None) => out.push_sql("1 = 1"),
             (Self::Filter(_), Some(Position(value, id))) => {
-                out.push_sql(&format!("({sort_column}, {id_column}) {beyond} ("));
+                out.push_sql(&format!("({sort_column}, {id_column}) {operator} ("));
                 match value {
                     SortValue::Number(number) => out.push_bind_param::<BigInt, _>(number)?,
                     SortValue::Text(text) => out.push_bind_param::<Text, _>(text)?,

@@ -1,4 +1,4 @@
-//! Fills an empty database from a snapshot, in one transaction. Dropping it undoes everything.
+//! Loads a snapshot into an empty database in one transaction, which rolls back if dropped.
 
 use std::fs::File;
 
@@ -8,49 +8,49 @@ use diesel::prelude::*;
 use diesel::sql_types::Text;
 
 use super::catalog::{self, Column, Kind, TABLES};
-use super::snapshot::{Fingerprint, Heading, each_row};
+use super::snapshot::{Fingerprint, TableHeader, each_row};
 use super::transactions::{self, Manager};
-use super::{Conn, Location, Sharing, files, migrations};
+use super::{Conn, Location, LockMode, files, migrations};
 
 const BATCH_BYTES: usize = 256 * 1024;
 
 pub struct Loader {
     conn: Conn,
-    /// The table that is being filled.
+    /// The table being loaded.
     table: Option<Table>,
-    _presence: Option<File>,
+    _lock_file: Option<File>,
 }
 
 struct Table {
     name: String,
     insert: String,
     batch: String,
-    given: Fingerprint,
+    expected: Fingerprint,
 }
 
 impl Loader {
-    /// A database that a server has only started on counts as empty.
+    /// A database that has been migrated but has no users or events counts as empty.
     pub fn begin(location: &Location, format: &str) -> anyhow::Result<Self> {
         ensure!(
             migrations::formats()?.iter().any(|known| known == format),
-            "the data is in format {format}, from a newer orgdesk, so run that one"
+            "the data is in format {format}, from a newer orgdesk; upgrade orgdesk to load it"
         );
         let mut conn = location.open()?;
-        let presence =
-            if let Location::Sqlite(path) = location { Some(files::presence(path)?) } else { None };
-        let is_in_use = match &presence {
+        let lock_file =
+            if let Location::Sqlite(path) = location { Some(files::lock_file(path)?) } else { None };
+        let is_in_use = match &lock_file {
     Some(file) => file.try_lock().is_err(),
     None => !catalog::texts(&mut conn, "pid FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'orgdesk' AND pid <> pg_backend_pid()")?.is_empty(),
 };
-        transactions::begin(&mut conn, Sharing::Alone)?;
+        transactions::begin(&mut conn, LockMode::Exclusive)?;
         if migrations::format_of(&mut conn)?.is_some() {
             let used = catalog::number(
                 &mut conn,
                 "1 WHERE EXISTS (SELECT 1 FROM users) OR EXISTS (SELECT 1 FROM events)",
             )?;
-            ensure!(used.is_none(), "the database to fill isn't empty; give a new one");
-            // It would go on with its own secret key.
-            ensure!(!is_in_use, "a server is running on the database to fill; stop it first");
+            ensure!(used.is_none(), "the target database isn't empty; use a new database");
+            // A running server would keep using its own secret key.
+            ensure!(!is_in_use, "a server is running on the target database; stop it first");
             migrations::revert(&mut conn)?;
         } else {
             let tables = match conn {
@@ -59,63 +59,63 @@ impl Loader {
             };
             ensure!(
                 catalog::texts(&mut conn, tables)?.is_empty(),
-                "the database to fill isn't empty: it has another program's tables"
+                "the target database isn't empty: it has another program's tables"
             );
         }
         migrations::apply(&mut conn, Some(format))?;
         if let Conn::Sqlite(_) = conn {
             conn.begin_bulk()?;
         }
-        Ok(Self { conn, table: None, _presence: presence })
+        Ok(Self { conn, table: None, _lock_file: lock_file })
     }
 
-    pub fn start_table(&mut self, heading: &Heading) -> anyhow::Result<()> {
+    pub fn start_table(&mut self, header: &TableHeader) -> anyhow::Result<()> {
         self.finish_table()?;
         let name = TABLES
             .split_whitespace()
-            .find(|known| *known == heading.table)
-            .context("a table is unknown")?;
+            .find(|known| *known == header.table)
+            .context("the data contains an unknown table")?;
         let columns = catalog::columns(&mut self.conn, name)?;
         ensure!(
-            columns.iter().map(|column| &column.name).eq(&heading.columns),
-            "{name} has other columns than its format"
+            columns.iter().map(|column| &column.name).eq(&header.columns),
+            "the columns of table {name} don't match the data's format"
         );
         let is_postgres = matches!(self.conn, Conn::Postgres(_));
-        let value = |(at, column): (usize, &Column)| match (column.kind, is_postgres) {
-            (Kind::Number, true) => format!("(value ->> {at})::bigint"),
-            (Kind::Truth, true) => format!("(value ->> {at})::boolean"),
-            (Kind::Bytes, true) => format!("decode(value ->> {at}, 'hex')"),
-            (Kind::Bytes, false) => format!("unhex(value ->> {at})"),
-            _ => format!("value ->> {at}"),
+        let value = |(index, column): (usize, &Column)| match (column.kind, is_postgres) {
+            (Kind::Number, true) => format!("(value ->> {index})::bigint"),
+            (Kind::Boolean, true) => format!("(value ->> {index})::boolean"),
+            (Kind::Bytes, true) => format!("decode(value ->> {index}, 'hex')"),
+            (Kind::Bytes, false) => format!("unhex(value ->> {index})"),
+            _ => format!("value ->> {index}"),
         };
         let values = columns.iter().enumerate().map(value).collect::<Vec<_>>().join(", ");
         let rows = if is_postgres { "jsonb_array_elements($1::jsonb)" } else { "json_each($1)" };
         let insert = format!(
             "INSERT INTO {name} ({}) SELECT {values} FROM {rows}",
-            heading.columns.join(", ")
+            header.columns.join(", ")
         );
-        if let Some(key) = heading.last_key {
+        if let Some(key) = header.last_key {
             catalog::set_last_key(&mut self.conn, name, key)?;
         }
         self.table = Some(Table {
             name: name.into(),
             insert,
             batch: String::new(),
-            given: Fingerprint::default(),
+            expected: Fingerprint::default(),
         });
         Ok(())
     }
 
     pub fn add_row(&mut self, row: &str) -> anyhow::Result<()> {
-        let Some(table) = &mut self.table else { bail!("a row comes before any table") };
-        table.given.add(row);
+        let Some(table) = &mut self.table else { bail!("found a row before the first table header") };
+        table.expected.add(row);
         table.batch.push(if table.batch.is_empty() { '[' } else { ',' });
         table.batch.push_str(row);
         if table.batch.len() > BATCH_BYTES { table.flush(&mut self.conn) } else { Ok(()) }
     }
 
-    /// For data that will go on under another secret key.
-    pub fn forget_the_key(&mut self) -> anyhow::Result<()> {
+    /// For data that will be used with a different secret key.
+    pub fn delete_key_check(&mut self) -> anyhow::Result<()> {
         self.finish_table()?;
         if catalog::key_check(&mut self.conn)?.is_some() {
             diesel::sql_query("DELETE FROM key_checks").execute(&mut self.conn)?;
@@ -123,7 +123,7 @@ impl Loader {
         Ok(())
     }
 
-    /// Brings the data up to the present format, and commits.
+    /// Migrates the data to the current format and commits.
     pub fn finish(mut self) -> anyhow::Result<()> {
         self.finish_table()?;
         migrations::apply(&mut self.conn, None)?;
@@ -131,7 +131,7 @@ impl Loader {
         Ok(Manager::commit_transaction(&mut self.conn)?)
     }
 
-    /// Reads the table back, and compares it with what was given.
+    /// Reads the table back and verifies that it matches the input.
     fn finish_table(&mut self) -> anyhow::Result<()> {
         let Some(mut table) = self.table.take() else { return Ok(()) };
         table.flush(&mut self.conn)?;
@@ -140,7 +140,7 @@ impl Loader {
             stored.add(row);
             Ok(())
         })?;
-        ensure!(stored == table.given, "{} doesn't read back as it was written", table.name);
+        ensure!(stored == table.expected, "table {} failed verification after loading", table.name);
         Ok(())
     }
 }
@@ -152,7 +152,7 @@ impl Table {
             diesel::sql_query(&self.insert)
                 .bind::<Text, _>(rows)
                 .execute(conn)
-                .with_context(|| format!("can't fill {}", self.name))?;
+                .with_context(|| format!("can't load table {}", self.name))?;
         }
         Ok(())
     }

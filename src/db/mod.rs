@@ -1,4 +1,4 @@
-//! Connections, transactions and migrations, over SQLite and PostgreSQL alike.
+//! Connections, transactions and migrations for both SQLite and PostgreSQL.
 
 pub mod catalog;
 mod checkup;
@@ -19,27 +19,27 @@ mod writers;
 use diesel::result::{DatabaseErrorKind, Error};
 use diesel::{PgConnection, QueryResult, SqliteConnection};
 
-pub use checkup::Checkup;
-pub use expressions::{CustomRoles, RolesOfTeams, Unplanned, coalesce, lower};
-pub use files::{private_file, rename_for_good};
+pub use checkup::Diagnostics;
+pub use expressions::{CustomRoles, RolesOfTeams, OpaqueParam, coalesce, lower};
+pub use files::{private_file, rename_durably};
 pub use keyset::{Keyset, Position, SortValue};
 pub use loader::Loader;
 pub use pool::{Database, Location, statements_run};
-pub use snapshot::{Heading, Part, Snapshot};
-pub use transactions::{Db, Sharing};
-pub use writers::MOST_WAITING;
+pub use snapshot::{TableHeader, SnapshotItem, Snapshot};
+pub use transactions::{Db, LockMode};
+pub use writers::MAX_WAITING_WRITERS;
 
-/// A connection to either database. Queries are written once, against this.
+/// A connection to either database, so that each query is written only once.
 #[derive(diesel::MultiConnection)]
 pub enum Conn {
     Postgres(PgConnection),
     Sqlite(SqliteConnection),
 }
 
-// On SQLite a write transaction already excludes every other, so its locks have nothing to do.
+// SQLite runs one write transaction at a time, so the locks below are no-ops there.
 impl Conn {
-    /// Holds an organization's row until the transaction ends. True if what the transaction read
-    /// of it before may be out of date.
+    /// Locks an organization's row until the transaction ends. Returns true if the transaction's
+    /// earlier reads of the organization may be stale.
     pub fn lock_organization(&mut self, id: i64) -> QueryResult<bool> {
         match self {
             Self::Postgres(conn) => postgres::lock_organization(conn, id).map(|()| true),
@@ -47,7 +47,7 @@ impl Conn {
         }
     }
 
-    /// Holds a name until the transaction ends, for things that may have no row yet.
+    /// Takes a named lock until the transaction ends, for records that may not exist yet.
     pub fn lock_name(&mut self, name: &str) -> QueryResult<()> {
         match self {
             Self::Postgres(conn) => postgres::lock_name(conn, name),
@@ -55,15 +55,16 @@ impl Conn {
         }
     }
 
-    /// The key up to which no event can still appear. SQLite commits them in order.
-    pub fn settled_events(&mut self) -> QueryResult<i64> {
+    /// Returns the event ID at or below which no new event can appear. SQLite commits events in ID
+    /// order, so it has no such limit.
+    pub fn event_watermark(&mut self) -> QueryResult<i64> {
         match self {
-            Self::Postgres(conn) => postgres::settled_events(conn),
+            Self::Postgres(conn) => postgres::event_watermark(conn),
             Self::Sqlite(_) => Ok(i64::MAX),
         }
     }
 
-    /// Readies the open transaction for statements over very many rows.
+    /// Tunes the open transaction for bulk statements.
     pub fn begin_bulk(&mut self) -> QueryResult<()> {
         match self {
             Self::Postgres(conn) => postgres::begin_bulk(conn),
@@ -71,7 +72,8 @@ impl Conn {
         }
     }
 
-    /// After many rows were written: tells the query planner, and gives memory back.
+    /// After a bulk write, refreshes planner statistics (PostgreSQL) or frees cache memory
+    /// (SQLite).
     pub fn end_bulk(&mut self) -> QueryResult<()> {
         match self {
             Self::Postgres(conn) => postgres::refresh_statistics(conn),
@@ -80,10 +82,10 @@ impl Conn {
     }
 }
 
-/// Inserts a slice of rows with few statements, which Diesel builds differently for each backend.
+/// Inserts rows in batches. This is a macro because Diesel builds batch inserts per backend.
 macro_rules! insert_all {
     ($conn:expr, $table:expr, $rows:expr) => {
-        // 500 rows stay within both databases' limits on bound values.
+        // 500 rows stay within both databases' limits on bind parameters.
         $rows.chunks(500).try_for_each(|chunk| {
             let insert = diesel::insert_into($table);
             match &mut *$conn {
@@ -96,19 +98,19 @@ macro_rules! insert_all {
 }
 pub(crate) use insert_all;
 
-/// Runs a query on the backend's own connection. Through [`Conn`], Diesel writes a statement's SQL
-/// anew for every run, which costs more than SQLite takes to answer; so the busiest ones go this way.
-macro_rules! directly {
-    ($conn:expr, |$own:ident| $query:expr) => {
+/// Runs a query on the backend-specific connection. Use this on hot paths: through [`Conn`], Diesel
+/// rebuilds the SQL on every call, which takes longer than SQLite takes to run the query.
+macro_rules! with_backend {
+    ($conn:expr, |$backend:ident| $query:expr) => {
         match &mut *$conn {
-            $crate::db::Conn::Postgres($own) => $query,
-            $crate::db::Conn::Sqlite($own) => $query,
+            $crate::db::Conn::Postgres($backend) => $query,
+            $crate::db::Conn::Sqlite($backend) => $query,
         }
     };
 }
-pub(crate) use directly;
+pub(crate) use with_backend;
 
-/// Whether the database was away or busy, so that the same query may succeed later.
+/// Whether the database was unavailable or busy, so that a retry may succeed.
 pub fn is_transient(error: &Error) -> bool {
     use DatabaseErrorKind::{ClosedConnection, SerializationFailure, UnableToSendCommand};
     match error {
@@ -123,7 +125,8 @@ pub fn is_transient(error: &Error) -> bool {
     }
 }
 
-/// Whether a write failed for want of space. SQLite tells a full disk, but not a quota, from a failing one.
+/// Whether a write failed for lack of disk space. Includes I/O errors, because SQLite reports an
+/// exceeded quota the same way as a failing disk.
 pub fn is_full(error: &Error) -> bool {
     const MESSAGES: [&str; 4] = [
         "database or disk is full",
@@ -131,5 +134,5 @@ pub fn is_full(error: &Error) -> bool {
         "could not extend file",
         "No space left on device",
     ];
-    matches!(error, Error::DatabaseError(_, details) if MESSAGES.iter().any(|one| details.message().contains(one)))
+    matches!(error, Error::DatabaseError(_, details) if MESSAGES.iter().any(|message| details.message().contains(message)))
 }

@@ -15,38 +15,38 @@ use r2d2::{ManageConnection, Pool, PooledConnection};
 use super::writers::Writers;
 use super::{Conn, files, migrations, postgres, sqlite};
 
-const WAIT_FOR_CONNECTION: Duration = Duration::from_secs(5);
-/// A connection that worked this recently is handed out without a ping.
-const TRUSTED_FOR: Duration = Duration::from_secs(1);
+const CONNECTION_TIMEOUT: Duration = Duration::from_secs(5);
+/// A connection that succeeded this recently is reused without a ping.
+const SKIP_PING_FOR: Duration = Duration::from_secs(1);
 
-/// Where the database is.
+/// A SQLite file path or a PostgreSQL URL.
 #[derive(Clone)]
 pub enum Location {
     Sqlite(PathBuf),
     Postgres(String),
 }
 
-/// The pools of one database.
+/// The connection pools of one database.
 #[derive(Clone)]
 pub struct Database {
     readers: Pool<Location>,
     pub(super) writers: Arc<Writers>,
-    _presence: Option<Arc<File>>,
+    _lock_file: Option<Arc<File>>,
 }
 
 pub(super) type Lease = PooledConnection<Location>;
 
 pub struct Pooled {
     pub(super) conn: Conn,
-    pub(super) worked_at: Option<Instant>,
+    pub(super) last_success_at: Option<Instant>,
 }
 
 impl Database {
-    /// Connects, and brings the schema up to date.
+    /// Connects and applies pending migrations.
     pub fn open(location: Location, connections: u32) -> anyhow::Result<Self> {
-        let presence = match &location {
+        let lock_file = match &location {
             Location::Sqlite(path) => Some(
-                files::presence(path).and_then(|file| file.lock_shared().map(|()| file.into()))?,
+                files::lock_file(path).and_then(|file| file.lock_shared().map(|()| file.into()))?,
             ),
             Location::Postgres(_) => None,
         };
@@ -56,18 +56,18 @@ impl Database {
             Pool::builder()
                 .max_size(size)
                 .min_idle(Some(1))
-                .connection_timeout(WAIT_FOR_CONNECTION)
+                .connection_timeout(CONNECTION_TIMEOUT)
                 .build_unchecked(location.clone())
         };
         let readers = pool(connections);
-        // Never all the connections, so that writers who wait for a lock don't starve the readers.
+        // Writers get only some of the connections, so that lock waits don't starve readers.
         let writers = match location {
             Location::Sqlite(_) => Writers::new(pool(1), 1, true),
             Location::Postgres(_) => {
                 Writers::new(readers.clone(), (connections - connections.div_ceil(4)).max(1), false)
             }
         };
-        Ok(Self { readers, writers: Arc::new(writers), _presence: presence })
+        Ok(Self { readers, writers: Arc::new(writers), _lock_file: lock_file })
     }
 
     pub fn connections_in_use(&self) -> u32 {
@@ -76,7 +76,7 @@ impl Database {
     }
 
     pub fn has_idle_writer(&self) -> bool {
-        self.writers.has_room()
+        self.writers.has_free_slot()
     }
 
     pub(super) fn reader(&self) -> Result<Lease, r2d2::Error> {
@@ -85,7 +85,8 @@ impl Database {
 }
 
 impl Location {
-    /// Not through a pool, which would retry in silence and then report a time-out.
+    /// Bypasses the pool, which would retry silently and report a timeout instead of the real
+    /// error.
     pub(super) fn open(&self) -> anyhow::Result<Conn> {
         Ok(self.connect().context("can't open the database")?.conn)
     }
@@ -101,11 +102,11 @@ impl ManageConnection for Location {
             Self::Postgres(url) => Conn::Postgres(postgres::connect(url)?),
         };
         conn.set_instrumentation(count_statement);
-        Ok(Pooled { conn, worked_at: Some(Instant::now()) })
+        Ok(Pooled { conn, last_success_at: Some(Instant::now()) })
     }
 
     fn is_valid(&self, pooled: &mut Pooled) -> Result<(), ConnectionError> {
-        if pooled.worked_at.is_some_and(|at| at.elapsed() < TRUSTED_FOR) {
+        if pooled.last_success_at.is_some_and(|at| at.elapsed() < SKIP_PING_FOR) {
             return Ok(());
         }
         (pooled.conn.ping()).map_err(|error| ConnectionError::BadConnection(error.to_string()))
@@ -120,7 +121,7 @@ thread_local! {
     static STATEMENTS: Cell<u64> = const { Cell::new(0) };
 }
 
-/// How many this thread has ever run.
+/// The total number of SQL statements that this thread has run.
 pub fn statements_run() -> u64 {
     STATEMENTS.get()
 }

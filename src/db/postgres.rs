@@ -1,11 +1,11 @@
-//! What is particular to PostgreSQL.
+//! PostgreSQL-specific code.
 
 use diesel::connection::{AnsiTransactionManager, SimpleConnection};
 use diesel::dsl::sql;
 use diesel::prelude::*;
 use diesel::sql_types::{BigInt, Nullable, Text};
 
-use super::Sharing;
+use super::LockMode;
 use super::schema::organizations;
 
 pub const TRANSIENT_MESSAGES: &[&str] = &[
@@ -19,13 +19,14 @@ pub const TRANSIENT_MESSAGES: &[&str] = &[
     "could not send data to server",
 ];
 
-/// Left to itself, libpq waits hours for a host that has vanished. By the name, a restore sees servers.
+/// By default, libpq waits hours for an unreachable host. The application name lets a restore
+/// detect running servers.
 const DEFAULTS: &str = "fallback_application_name=orgdesk&connect_timeout=5&keepalives_idle=10&keepalives_interval=5&tcp_user_timeout=20000";
 
 pub fn connect(url: &str) -> Result<PgConnection, ConnectionError> {
-    // Of a parameter given twice, the last counts: the operator's.
+    // The last value of a repeated parameter wins, so the operator's values override the defaults.
     let url = match url.split_once('?') {
-        Some((server, own)) => format!("{server}?{DEFAULTS}&{own}"),
+        Some((server, parameters)) => format!("{server}?{DEFAULTS}&{parameters}"),
         None => format!("{url}?{DEFAULTS}"),
     };
     let mut conn = PgConnection::establish(&url)?;
@@ -36,29 +37,29 @@ pub fn connect(url: &str) -> Result<PgConnection, ConnectionError> {
     Ok(conn)
 }
 
-/// The last key that an event was given, committed or not.
+/// The last event ID allocated, whether or not it has been committed.
 macro_rules! last_event_key {
     () => {
         "(SELECT last_value - (NOT is_called)::int FROM events_id_seq)"
     };
 }
 
-/// Every write holds the installation's advisory lock: shared, unless it must run alone.
+/// Every write takes the instance-wide advisory lock, in shared or exclusive mode.
 ///
-/// Events' keys are handed out in one order and committed in another. So a writer with others beside
-/// it also announces, as a shared lock that excludes nobody, the key above which its events will lie.
+/// Events can commit out of ID order. So a concurrent writer also publishes the last allocated
+/// event ID as a shared advisory lock, which blocks nothing. Its own events will have higher IDs.
 ///
-/// Under read committed, each statement after a lock sees what the lock's last holder wrote.
-pub fn begin(conn: &mut PgConnection, sharing: Sharing) -> QueryResult<()> {
-    let sql = match sharing {
-        Sharing::Shared => {
+/// Under read committed, statements after a lock see the writes of the lock's previous holder.
+pub fn begin(conn: &mut PgConnection, lock_mode: LockMode) -> QueryResult<()> {
+    let sql = match lock_mode {
+        LockMode::Shared => {
             concat!(
                 "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock_shared(7267, 1), pg_advisory_xact_lock_shared(",
                 last_event_key!(),
                 ")"
             )
         }
-        Sharing::Alone => {
+        LockMode::Exclusive => {
             "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(7267, 1)"
         }
     };
@@ -77,16 +78,17 @@ pub fn lock_name(conn: &mut PgConnection, name: &str) -> QueryResult<()> {
         .map(drop)
 }
 
-/// In this order: whoever has a key up to `last` had announced it before `last` was read.
-pub fn settled_events(conn: &mut PgConnection) -> QueryResult<i64> {
+/// The query order matters: any writer with an event ID up to `last` published its lock before
+/// `last` was read.
+pub fn event_watermark(conn: &mut PgConnection) -> QueryResult<i64> {
     let last: i64 = diesel::select(sql::<BigInt>(last_event_key!())).get_result(conn)?;
-    let announced: Option<i64> = diesel::select(sql::<Nullable<BigInt>>(
+    let published: Option<i64> = diesel::select(sql::<Nullable<BigInt>>(
         "(SELECT MIN(classid::bigint << 32 | objid::bigint) FROM pg_locks
           WHERE locktype = 'advisory' AND mode = 'ShareLock' AND objsubid = 1
           AND database = (SELECT oid FROM pg_database WHERE datname = current_database()))",
     ))
     .get_result(conn)?;
-    Ok(announced.map_or(last, |announced| announced.min(last)))
+    Ok(published.map_or(last, |published| published.min(last)))
 }
 
 pub fn refresh_statistics(conn: &mut PgConnection) -> QueryResult<()> {
@@ -95,8 +97,8 @@ pub fn refresh_statistics(conn: &mut PgConnection) -> QueryResult<()> {
     )
 }
 
-/// Statistics know nothing of rows that were just written, and a nested loop over two large sets
-/// that it takes for small ones runs for hours.
+/// Planner statistics don't include newly written rows. If the planner mistakes two large sets for
+/// small ones, a nested loop over them runs for hours.
 pub fn begin_bulk(conn: &mut PgConnection) -> QueryResult<()> {
     conn.batch_execute("SET LOCAL enable_nestloop = off; SET LOCAL work_mem = '64MB'")
 }

@@ -1,4 +1,4 @@
-//! The tables, in the types that both databases share.
+//! Table definitions, using the types that both databases share.
 
 diesel::table! {
     users (id) {

@@ -1,7 +1,7 @@
-//! Narrows a search for users through the trigram index.
+//! Narrows a user search with the trigram index.
 //!
-//! A list in order finds a common text soon, and reads everything for a rare one. The index is the
-//! other way round. So it is asked first, and given up on once it has found many.
+//! An ordered scan finds common text quickly but reads every row for rare text. The index is the
+//! opposite, so the search tries it first and falls back to a scan if it matches too many rows.
 
 use diesel::prelude::*;
 use diesel::sql_types::{BigInt, Text};
@@ -9,8 +9,8 @@ use diesel::sql_types::{BigInt, Text};
 use super::Conn;
 use super::schema::users;
 
-/// Each further one costs a look-up, and tells little more.
-const MOST_TRIGRAMS: usize = 16;
+/// Each extra trigram costs a lookup and narrows the results only slightly.
+const MAX_TRIGRAMS: usize = 16;
 
 #[derive(QueryableByName)]
 struct Key {
@@ -19,13 +19,14 @@ struct Key {
 }
 
 impl Conn {
-    /// The keys of all the users whose search text may hold every one of `words`. `None` if that
-    /// is more than `most`, or if the index can't say. `patterns` are the words' `LIKE` patterns.
-    pub fn users_who_may_match(
+    /// Returns the IDs of all users whose search text may contain all of `words`, or `None` if
+    /// there are more than `limit` or the index can't be used. `patterns` are the words' `LIKE`
+    /// patterns.
+    pub fn user_search_candidates(
         &mut self,
         words: &[String],
         patterns: &[String],
-        most: i64,
+        limit: i64,
     ) -> QueryResult<Option<Vec<i64>>> {
         let keys: Vec<i64> = match self {
             Self::Sqlite(conn) => {
@@ -33,18 +34,19 @@ impl Conn {
                 let found = diesel::sql_query(
                     "SELECT rowid AS id FROM users_trigrams WHERE users_trigrams MATCH $1 LIMIT $2",
                 );
-                let found = found.bind::<Text, _>(trigrams).bind::<BigInt, _>(most + 1);
+                let found = found.bind::<Text, _>(trigrams).bind::<BigInt, _>(limit + 1);
                 found.load::<Key>(conn)?.into_iter().map(|key| key.id).collect()
             }
             Self::Postgres(conn) => {
-                // pg_trgm indexes letters and digits alone.
+                // pg_trgm indexes only letters and digits.
                 let is_indexed = |word: &String| {
                     word.split(|c: char| !c.is_alphanumeric()).any(|run| run.chars().count() >= 3)
                 };
                 if !words.iter().any(is_indexed) {
                     return Ok(None);
                 }
-                // Raw SQL isn't kept prepared, so that the plan is made for these very words.
+                // Raw SQL disables statement caching, so the query is planned for these specific
+                // words.
                 let all = users::table
                     .select(users::id)
                     .filter(diesel::dsl::sql::<diesel::sql_types::Bool>("TRUE"))
@@ -52,14 +54,14 @@ impl Conn {
                 let matching = patterns
                     .iter()
                     .fold(all, |query, pattern| query.filter(users::search_text.like(pattern)));
-                matching.limit(most + 1).load(conn)?
+                matching.limit(limit + 1).load(conn)?
             }
         };
-        Ok(Some(keys).filter(|keys| keys.len() as i64 <= most))
+        Ok(Some(keys).filter(|keys| keys.len() as i64 <= limit))
     }
 }
 
-/// An FTS5 query for the rows that have each of some trigrams, spread over the words.
+/// Builds an FTS5 query that requires a sample of trigrams, spread evenly over the words.
 fn trigrams(words: &[String]) -> Option<String> {
     let mut all = Vec::new();
     for word in words {
@@ -67,9 +69,9 @@ fn trigrams(words: &[String]) -> Option<String> {
         all.extend(
             letters
                 .windows(3)
-                .map(|three| format!("\"{}\"", String::from_iter(three).replace('"', "\"\""))),
+                .map(|trigram| format!("\"{}\"", String::from_iter(trigram).replace('"', "\"\""))),
         );
     }
-    let step = all.len().div_ceil(MOST_TRIGRAMS);
+    let step = all.len().div_ceil(MAX_TRIGRAMS);
     (step > 0).then(|| all.into_iter().rev().step_by(step).collect::<Vec<_>>().join(" AND "))
 }

@@ -1,4 +1,4 @@
-//! Reads all of a database at one instant, as rows that either database can take.
+//! Reads a consistent snapshot of a database, as rows that either backend can load.
 
 use anyhow::Context;
 use diesel::connection::{DefaultLoadingMode, SimpleConnection};
@@ -8,32 +8,32 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
-use super::catalog::{self, Column, Found, Kind, TABLES};
+use super::catalog::{self, Column, TextRow, Kind, TABLES};
 use super::{Conn, Location, migrations};
 
-/// What comes before a table's rows.
+/// Precedes a table's rows.
 #[derive(Serialize, Deserialize)]
-pub struct Heading {
+pub struct TableHeader {
     pub table: String,
     pub columns: Vec<String>,
     pub rows: u64,
     pub last_key: Option<i64>,
 }
 
-pub enum Part<'a> {
-    Table(&'a Heading),
+pub enum SnapshotItem<'a> {
+    Table(&'a TableHeader),
     Row(&'a str),
 }
 
-/// Holds a transaction open, which keeps no writer waiting.
+/// Keeps a read transaction open, which doesn't block writers.
 pub struct Snapshot {
     conn: Conn,
-    tables: Vec<Heading>,
+    tables: Vec<TableHeader>,
     pub format: String,
     pub key_check: Option<String>,
 }
 
-/// The same for the same rows, in any order and from either database.
+/// A checksum of a set of rows, independent of row order and database backend.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Fingerprint {
     pub rows: u64,
@@ -41,7 +41,7 @@ pub struct Fingerprint {
 }
 
 impl Snapshot {
-    /// Leaves the database as it is, in whatever format.
+    /// Doesn't modify or migrate the database.
     pub fn take(location: &Location) -> anyhow::Result<Self> {
         let mut conn = location.open()?;
         conn.batch_execute(match location {
@@ -49,10 +49,10 @@ impl Snapshot {
             Location::Sqlite(_) => "BEGIN",
         })?;
         let format = migrations::format_of(&mut conn)?
-            .context("this database holds no orgdesk installation")?;
+            .context("this database contains no orgdesk data")?;
         Ok(Self {
             key_check: catalog::key_check(&mut conn)?,
-            tables: headings(&mut conn)?,
+            tables: headers(&mut conn)?,
             conn,
             format,
         })
@@ -62,26 +62,26 @@ impl Snapshot {
         self.tables.iter().map(|table| table.rows).sum()
     }
 
-    /// In an order in which it can be loaded. `progress` hears how many rows are done, and of how many.
+    /// Emits tables in dependency order. `progress` receives the rows done and the total rows.
     pub fn read(
         &mut self,
         progress: &mut dyn FnMut(u64, u64),
-        mut take: impl FnMut(Part) -> anyhow::Result<()>,
+        mut emit: impl FnMut(SnapshotItem) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
         let (mut done, rows) = (0, self.rows());
-        self.tables.iter().try_for_each(|heading| {
-            take(Part::Table(heading))?;
-            each_row(&mut self.conn, &heading.table, |row| {
+        self.tables.iter().try_for_each(|header| {
+            emit(SnapshotItem::Table(header))?;
+            each_row(&mut self.conn, &header.table, |row| {
                 done += 1;
                 progress(done, rows);
-                take(Part::Row(row))
+                emit(SnapshotItem::Row(row))
             })
         })
     }
 }
 
-fn headings(conn: &mut Conn) -> QueryResult<Vec<Heading>> {
-    let mut headings = Vec::new();
+fn headers(conn: &mut Conn) -> QueryResult<Vec<TableHeader>> {
+    let mut headers = Vec::new();
     for table in TABLES.split_whitespace() {
         let columns: Vec<String> =
             catalog::columns(conn, table)?.into_iter().map(|column| column.name).collect();
@@ -91,21 +91,21 @@ fn headings(conn: &mut Conn) -> QueryResult<Vec<Heading>> {
                 .unsigned_abs();
             let last_key =
                 if columns.contains(&"id".into()) { catalog::last_key(conn, table)? } else { None };
-            headings.push(Heading { table: table.into(), columns, rows, last_key });
+            headers.push(TableHeader { table: table.into(), columns, rows, last_key });
         }
     }
-    Ok(headings)
+    Ok(headers)
 }
 
-/// Gives each row as a compact JSON array, with truth as 0 or 1 and bytes in hexadecimal.
+/// Emits each row as a compact JSON array, with booleans as 0 or 1 and bytes in hexadecimal.
 pub(super) fn each_row(
     conn: &mut Conn,
     table: &str,
-    mut take: impl FnMut(&str) -> anyhow::Result<()>,
+    mut emit: impl FnMut(&str) -> anyhow::Result<()>,
 ) -> anyhow::Result<()> {
     let is_postgres = matches!(conn, Conn::Postgres(_));
     let value = |Column { name, kind }: &Column| match kind {
-        Kind::Truth => format!("CAST({name} AS INTEGER)"),
+        Kind::Boolean => format!("CAST({name} AS INTEGER)"),
         Kind::Bytes if is_postgres => format!("encode({name}, 'hex')"),
         Kind::Bytes => format!("iif({name} IS NULL, NULL, lower(hex({name})))"),
         Kind::Number | Kind::Text => name.clone(),
@@ -114,15 +114,15 @@ pub(super) fn each_row(
     let array = if is_postgres { "json_build_array" } else { "json_array" };
     let query =
         diesel::sql_query(format!("SELECT CAST({array}({values}) AS TEXT) AS found FROM {table}"));
-    // The two space and escape their JSON differently.
-    let respell =
-        |row: QueryResult<Found>| take(&serde_json::from_str::<Value>(&row?.found)?.to_string());
+    // SQLite and PostgreSQL differ in JSON whitespace and escaping.
+    let normalize =
+        |row: QueryResult<TextRow>| emit(&serde_json::from_str::<Value>(&row?.found)?.to_string());
     match conn {
         Conn::Postgres(conn) => {
-            query.load_iter::<Found, PgRowByRowLoadingMode>(conn)?.try_for_each(respell)
+            query.load_iter::<TextRow, PgRowByRowLoadingMode>(conn)?.try_for_each(normalize)
         }
         Conn::Sqlite(conn) => {
-            query.load_iter::<Found, DefaultLoadingMode>(conn)?.try_for_each(respell)
+            query.load_iter::<TextRow, DefaultLoadingMode>(conn)?.try_for_each(normalize)
         }
     }
 }

@@ -1,4 +1,4 @@
-//! What is particular to SQLite.
+//! SQLite-specific code.
 
 use std::path::Path;
 
@@ -19,12 +19,12 @@ pub fn connect(path: &Path) -> Result<SqliteConnection, ConnectionError> {
     Ok(conn)
 }
 
-/// Takes the write lock at once, so that what the transaction reads can't change under it.
+/// Takes the write lock immediately, so that no other writer can change what the transaction reads.
 pub fn begin(conn: &mut SqliteConnection) -> QueryResult<()> {
     AnsiTransactionManager::begin_transaction_sql(conn, "BEGIN IMMEDIATE")
 }
 
-/// With the usual 2 MB, each row of a large insert would write its index pages out again.
+/// With the default 2 MB cache, a large insert would rewrite index pages for every row.
 pub fn begin_bulk(conn: &mut SqliteConnection) -> QueryResult<()> {
     conn.batch_execute("PRAGMA cache_size = -64000")
 }

@@ -1,4 +1,4 @@
-//! One caller's use of the database: plain reads, and write transactions that can nest.
+//! One caller's database handle: plain reads and nestable write transactions.
 
 use std::time::Instant;
 
@@ -6,22 +6,23 @@ use diesel::connection::TransactionManager;
 use diesel::{Connection, QueryResult};
 
 use super::pool::Lease;
-use super::writers::Turn;
+use super::writers::WriteHandle;
 use super::{Conn, Database, postgres, sqlite};
 
 pub(super) type Manager = <Conn as Connection>::TransactionManager;
 
-/// Whether other writes may run beside a transaction. SQLite runs every write alone.
+/// Whether other writes can run concurrently with a transaction. SQLite writes are always
+/// exclusive.
 #[derive(Clone, Copy)]
-pub enum Sharing {
+pub enum LockMode {
     Shared,
-    Alone,
+    Exclusive,
 }
 
 /// Holds a connection only while a query runs or a transaction is open.
 pub struct Db {
     database: Database,
-    writer: Option<Turn>,
+    writer: Option<WriteHandle>,
     savepoints: u32,
 }
 
@@ -30,57 +31,57 @@ impl Db {
         Self { database, writer: None, savepoints: 0 }
     }
 
-    /// Runs queries inside the open transaction, or else on a connection from the pool.
+    /// Runs queries in the open transaction if there is one, otherwise on a pooled connection.
     pub fn with<T, E: From<r2d2::Error>>(
         &mut self,
         queries: impl FnOnce(&mut Conn) -> Result<T, E>,
     ) -> Result<T, E> {
         match &mut self.writer {
-            Some(turn) => run(turn.lease(), queries),
+            Some(writer) => run(writer.lease(), queries),
             None => run(&mut self.database.reader()?, queries),
         }
     }
 
     /// Opens a write transaction, or a savepoint inside the open one.
-    pub fn begin(&mut self, sharing: Sharing) -> QueryResult<()> {
+    pub fn begin(&mut self, lock_mode: LockMode) -> QueryResult<()> {
         match &mut self.writer {
-            Some(turn) => {
-                run(turn.lease(), Manager::begin_transaction)?;
+            Some(writer) => {
+                run(writer.lease(), Manager::begin_transaction)?;
                 self.savepoints += 1;
             }
-            None => self.writer = Some(self.database.writers.take_turn(sharing)?),
+            None => self.writer = Some(self.database.writers.acquire(lock_mode)?),
         }
         Ok(())
     }
 
-    /// Keeps or undoes what was done since the last [`Self::begin`].
-    pub fn end(&mut self, keep: bool) -> QueryResult<()> {
+    /// Commits or rolls back the work done since the last [`Self::begin`].
+    pub fn end(&mut self, commit: bool) -> QueryResult<()> {
         match &mut self.writer {
-            Some(turn) if self.savepoints > 0 => {
+            Some(writer) if self.savepoints > 0 => {
                 self.savepoints -= 1;
                 run(
-                    turn.lease(),
-                    if keep { Manager::commit_transaction } else { Manager::rollback_transaction },
+                    writer.lease(),
+                    if commit { Manager::commit_transaction } else { Manager::rollback_transaction },
                 )
             }
-            _ => self.writer.take().ok_or(diesel::result::Error::NotInTransaction)?.end(keep),
+            _ => self.writer.take().ok_or(diesel::result::Error::NotInTransaction)?.end(commit),
         }
     }
 }
 
-pub(super) fn begin(conn: &mut Conn, sharing: Sharing) -> QueryResult<()> {
+pub(super) fn begin(conn: &mut Conn, lock_mode: LockMode) -> QueryResult<()> {
     match conn {
-        Conn::Postgres(conn) => postgres::begin(conn, sharing),
+        Conn::Postgres(conn) => postgres::begin(conn, lock_mode),
         Conn::Sqlite(conn) => sqlite::begin(conn),
     }
 }
 
-/// After a failure, the pool checks the connection before handing it out again.
+/// Records the outcome, so that the pool checks the connection before reuse after a failure.
 pub(super) fn run<T, E>(
     lease: &mut Lease,
     queries: impl FnOnce(&mut Conn) -> Result<T, E>,
 ) -> Result<T, E> {
     let result = queries(&mut lease.conn);
-    lease.worked_at = result.is_ok().then(Instant::now);
+    lease.last_success_at = result.is_ok().then(Instant::now);
     result
 }

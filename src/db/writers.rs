@@ -1,7 +1,7 @@
-//! Takes writers in turn. On SQLite, those that queue up share one commit, and so one flush to disk.
+//! Queues writers. On SQLite, queued writers share one commit and one disk flush (group commit).
 //!
-//! A writer that finds others waiting passes its open transaction on, and waits. Each works in a
-//! savepoint, and the last one commits. Nobody is answered before that commit is durable.
+//! When others are waiting, a writer hands off its open transaction and waits. Each later writer
+//! works in a savepoint, and the last one commits. No writer returns before the commit is durable.
 
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
@@ -13,60 +13,60 @@ use r2d2::Pool;
 
 use super::pool::Lease;
 use super::transactions::{self, Manager, run};
-use super::{Conn, Location, Sharing};
+use super::{Conn, Location, LockMode};
 
 /// Long enough to outlast the largest import.
-const WAIT_FOR_A_TURN: Duration = Duration::from_secs(20);
-/// Each holds a thread, so any more are turned away and leave the other threads to readers.
-pub const MOST_WAITING: usize = 256;
-/// A transaction this old takes no further writer.
-const SHARED_FOR: Duration = Duration::from_millis(10);
+const QUEUE_TIMEOUT: Duration = Duration::from_secs(20);
+/// Each waiting writer blocks a thread. Further writers are rejected, to leave threads for readers.
+pub const MAX_WAITING_WRITERS: usize = 256;
+/// A transaction older than this accepts no more writers.
+const GROUP_COMMIT_WINDOW: Duration = Duration::from_millis(10);
 
 pub struct Writers {
     pool: Pool<Location>,
-    shares_commits: bool,
+    group_commit: bool,
     queue: Mutex<Queue>,
-    has_room: Condvar,
+    slot_available: Condvar,
 }
 
 struct Queue {
     free: u32,
     waiting: usize,
-    passed_on: Option<(Place, Transaction)>,
+    handed_off: Option<(Slot, Transaction)>,
 }
 
 struct Transaction {
     lease: Lease,
     began: Instant,
-    /// Set once it has ended: whether it was committed.
+    /// Whether the transaction was committed. Set when it ends.
     outcome: Arc<OnceLock<bool>>,
 }
 
-/// One writer's part of a transaction.
-pub struct Turn {
-    // Fields drop in order: the connection is back in the pool before the next writer wants it.
+/// One writer's share of a transaction.
+pub struct WriteHandle {
+    // Fields drop in order, so the connection returns to the pool before the slot is released.
     transaction: Transaction,
-    place: Place,
+    slot: Slot,
     has_joined: bool,
 }
 
-/// One of the places that [`Queue::free`] counts.
-struct Place(Arc<Writers>);
+/// A writer slot, counted by [`Queue::free`]. Dropping it releases the slot.
+struct Slot(Arc<Writers>);
 
 impl Writers {
-    pub fn new(pool: Pool<Location>, at_once: u32, shares_commits: bool) -> Self {
-        let queue = Mutex::new(Queue { free: at_once, waiting: 0, passed_on: None });
-        Self { pool, shares_commits, queue, has_room: Condvar::new() }
+    pub fn new(pool: Pool<Location>, slots: u32, group_commit: bool) -> Self {
+        let queue = Mutex::new(Queue { free: slots, waiting: 0, handed_off: None });
+        Self { pool, group_commit, queue, slot_available: Condvar::new() }
     }
 
-    pub fn has_room(&self) -> bool {
+    pub fn has_free_slot(&self) -> bool {
         self.queue().free > 0
     }
 
-    pub fn take_turn(self: &Arc<Self>, sharing: Sharing) -> QueryResult<Turn> {
-        let (place, passed_on) = self.wait_for_a_place()?;
-        let has_joined = passed_on.is_some();
-        let mut transaction = match passed_on {
+    pub fn acquire(self: &Arc<Self>, lock_mode: LockMode) -> QueryResult<WriteHandle> {
+        let (slot, handed_off) = self.wait_for_slot()?;
+        let has_joined = handed_off.is_some();
+        let mut transaction = match handed_off {
             Some(transaction) => transaction,
             None => {
                 let lease = self.pool.get().map_err(|error| unavailable(&error.to_string()))?;
@@ -77,28 +77,28 @@ impl Writers {
             if has_joined {
                 Manager::begin_transaction(conn)
             } else {
-                transactions::begin(conn, sharing)
+                transactions::begin(conn, lock_mode)
             }
         })?;
-        Ok(Turn { transaction, place, has_joined })
+        Ok(WriteHandle { transaction, slot, has_joined })
     }
 
-    fn wait_for_a_place(self: &Arc<Self>) -> QueryResult<(Place, Option<Transaction>)> {
+    fn wait_for_slot(self: &Arc<Self>) -> QueryResult<(Slot, Option<Transaction>)> {
         let mut queue = self.queue();
-        if queue.is_blocked() && queue.waiting < MOST_WAITING {
+        if queue.is_blocked() && queue.waiting < MAX_WAITING_WRITERS {
             queue.waiting += 1;
             let waited = self
-                .has_room
-                .wait_timeout_while(queue, WAIT_FOR_A_TURN, |queue| queue.is_blocked());
+                .slot_available
+                .wait_timeout_while(queue, QUEUE_TIMEOUT, |queue| queue.is_blocked());
             queue = waited.unwrap_or_else(PoisonError::into_inner).0;
             queue.waiting -= 1;
         }
-        if let Some((place, transaction)) = queue.passed_on.take() {
-            return Ok((place, Some(transaction)));
+        if let Some((slot, transaction)) = queue.handed_off.take() {
+            return Ok((slot, Some(transaction)));
         }
         queue.free =
             queue.free.checked_sub(1).ok_or_else(|| unavailable("too many writes are waiting"))?;
-        Ok((Place(Arc::clone(self)), None))
+        Ok((Slot(Arc::clone(self)), None))
     }
 
     fn queue(&self) -> MutexGuard<'_, Queue> {
@@ -108,37 +108,37 @@ impl Writers {
 
 impl Queue {
     fn is_blocked(&self) -> bool {
-        self.free == 0 && self.passed_on.is_none()
+        self.free == 0 && self.handed_off.is_none()
     }
 }
 
-impl Turn {
+impl WriteHandle {
     pub fn lease(&mut self) -> &mut Lease {
         &mut self.transaction.lease
     }
 
-    /// Keeps or undoes this writer's part. Even a refusal waits for the commit, since it may rest
-    /// on what an earlier writer did.
-    pub fn end(self, keep: bool) -> QueryResult<()> {
-        let Self { place, mut transaction, has_joined } = self;
-        let ending: fn(&mut Conn) -> QueryResult<()> =
-            if keep { Manager::commit_transaction } else { Manager::rollback_transaction };
+    /// Commits or rolls back this writer's work. A writer that joined a transaction waits for the
+    /// commit even after a rollback, because its error may depend on an earlier writer's changes.
+    pub fn end(self, commit: bool) -> QueryResult<()> {
+        let Self { slot, mut transaction, has_joined } = self;
+        let finish: fn(&mut Conn) -> QueryResult<()> =
+            if commit { Manager::commit_transaction } else { Manager::rollback_transaction };
         if has_joined {
-            run(&mut transaction.lease, ending)?;
-        } else if !keep {
-            return run(&mut transaction.lease, ending);
+            run(&mut transaction.lease, finish)?;
+        } else if !commit {
+            return run(&mut transaction.lease, finish);
         }
-        let writers = Arc::clone(&place.0);
+        let writers = Arc::clone(&slot.0);
         let mut queue = writers.queue();
-        if writers.shares_commits && queue.waiting > 0 && transaction.began.elapsed() < SHARED_FOR {
+        if writers.group_commit && queue.waiting > 0 && transaction.began.elapsed() < GROUP_COMMIT_WINDOW {
             let outcome = Arc::clone(&transaction.outcome);
-            queue.passed_on = Some((place, transaction));
+            queue.handed_off = Some((slot, transaction));
             drop(queue);
-            writers.has_room.notify_one();
+            writers.slot_available.notify_one();
             return if *outcome.wait() {
                 Ok(())
             } else {
-                Err(unavailable("a shared commit failed"))
+                Err(unavailable("a group commit failed"))
             };
         }
         drop(queue);
@@ -148,20 +148,20 @@ impl Turn {
     }
 }
 
-/// The pool closes a connection that is still in a transaction, which rolls that back.
+/// The pool closes a connection that is still in a transaction, which rolls the transaction back.
 impl Drop for Transaction {
     fn drop(&mut self) {
         self.outcome.get_or_init(|| false);
     }
 }
 
-impl Drop for Place {
+impl Drop for Slot {
     fn drop(&mut self) {
         self.0.queue().free += 1;
-        self.0.has_room.notify_one();
+        self.0.slot_available.notify_one();
     }
 }
 
-fn unavailable(why: &str) -> Error {
-    Error::DatabaseError(DatabaseErrorKind::UnableToSendCommand, Box::new(why.to_owned()))
+fn unavailable(reason: &str) -> Error {
+    Error::DatabaseError(DatabaseErrorKind::UnableToSendCommand, Box::new(reason.to_owned()))
 }

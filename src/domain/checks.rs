@@ -1,151 +1,151 @@
-//! Answers "may they?", from the policy that guards the operations, and says why.
+//! Permission checks: evaluates the policy that guards operations, and explains each result.
 
 use super::call::Tx;
 use super::organizations::{self, OrganizationRef};
-use super::policy::Ground;
+use super::policy::GrantSource;
 use super::teams::{self, Team};
 use super::tokens::Scope;
-use super::users::{self, Account};
+use super::users::{self, UserRef};
 use super::values::{PublicId, field};
-use super::{Access, Call, Error, Permission, Result, Right, Submitted, members, requirements};
+use super::{Access, Call, Error, Permission, Result, AnyPermission, Submitted, members, requirements};
 
-const MOST: usize = 100;
+const MAX_CHECKS: usize = 100;
 
-pub struct Question {
+pub struct CheckRequest {
     pub permission: String,
-    /// A person, as they would be when signed in. Without one, the caller with their credential.
+    /// The user to check, as if signed in. `None` checks the caller with their current credential.
     pub user_id: Option<String>,
 }
 
-pub struct Answer {
-    pub permission: Right,
+pub struct CheckResult {
+    pub permission: AnyPermission,
     pub user_id: Option<PublicId>,
     pub allowed: bool,
     pub reason: String,
 }
 
-/// Someone whom a question is about.
+/// The user or caller whose permissions are being checked.
 struct Subject {
     user_id: Option<PublicId>,
-    /// Or why they have none.
+    /// The subject's access, or the reason they have none.
     access: Result<Access, &'static str>,
     teams: Vec<Team>,
-    only_reads: bool,
+    is_read_only: bool,
 }
 
-pub fn one(
+pub fn check(
     call: &mut Call,
     organization: &OrganizationRef,
-    question: Submitted<Question>,
-) -> Result<Answer> {
+    request: Submitted<CheckRequest>,
+) -> Result<CheckResult> {
     call.read(|tx| {
-        let asker = organizations::find(tx, organization, Scope::Read)?;
-        let question = question?;
-        let subject = Subject::load(tx, &asker, question.user_id.as_deref(), "user_id")?;
-        Ok(subject.answer(field("permission", Right::parse(&question.permission))?))
+        let caller = organizations::find(tx, organization, Scope::Read)?;
+        let request = request?;
+        let subject = Subject::load(tx, &caller, request.user_id.as_deref(), "user_id")?;
+        Ok(subject.evaluate(field("permission", AnyPermission::parse(&request.permission))?))
     })
 }
 
-/// The answers are in the order of the questions.
-pub fn many(
+/// Returns the results in the order of the requests.
+pub fn check_batch(
     call: &mut Call,
     organization: &OrganizationRef,
-    questions: Submitted<Vec<Question>>,
-) -> Result<Vec<Answer>> {
+    requests: Submitted<Vec<CheckRequest>>,
+) -> Result<Vec<CheckResult>> {
     call.read(|tx| {
-        let asker = organizations::find(tx, organization, Scope::Read)?;
-        let questions = questions?;
-        if !(1..=MOST).contains(&questions.len()) {
-            return Err(Error::invalid("checks", format!("Ask 1 to {MOST} questions.")));
+        let caller = organizations::find(tx, organization, Scope::Read)?;
+        let requests = requests?;
+        if !(1..=MAX_CHECKS).contains(&requests.len()) {
+            return Err(Error::invalid("checks", format!("Provide 1 to {MAX_CHECKS} checks.")));
         }
         let mut subjects = std::collections::HashMap::new();
-        let mut answers = Vec::new();
-        for (index, Question { permission, user_id }) in questions.iter().enumerate() {
+        let mut results = Vec::new();
+        for (index, CheckRequest { permission, user_id }) in requests.iter().enumerate() {
             if !subjects.contains_key(user_id) {
                 let name = format!("checks[{index}].user_id");
-                subjects.insert(user_id, Subject::load(tx, &asker, user_id.as_deref(), &name)?);
+                subjects.insert(user_id, Subject::load(tx, &caller, user_id.as_deref(), &name)?);
             }
-            let right = field(&format!("checks[{index}].permission"), Right::parse(permission))?;
-            answers.extend(subjects.get(user_id).map(|subject| subject.answer(right)));
+            let permission = field(&format!("checks[{index}].permission"), AnyPermission::parse(permission))?;
+            results.extend(subjects.get(user_id).map(|subject| subject.evaluate(permission)));
         }
-        Ok(answers)
+        Ok(results)
     })
 }
 
-/// For one member, an answer for each permission that the organization knows of.
-pub fn all(call: &mut Call, organization: &OrganizationRef, user: &str) -> Result<Vec<Answer>> {
+/// Checks one member against every permission known to the organization.
+pub fn check_all(call: &mut Call, organization: &OrganizationRef, user: &str) -> Result<Vec<CheckResult>> {
     call.read(|tx| {
-        let asker = organizations::find(tx, organization, Scope::Read)?;
-        members::find(tx.conn, &asker, user)?;
-        let subject = Subject::load(tx, &asker, Some(user), "user_id")?;
-        Ok(asker.roles.rights().into_iter().map(|right| subject.answer(right)).collect())
+        let caller = organizations::find(tx, organization, Scope::Read)?;
+        members::find(tx.conn, &caller, user)?;
+        let subject = Subject::load(tx, &caller, Some(user), "user_id")?;
+        Ok(caller.roles.known_permissions().into_iter().map(|permission| subject.evaluate(permission)).collect())
     })
 }
 
 impl Subject {
-    fn load(tx: &mut Tx, asker: &Access, user_id: Option<&str>, field_name: &str) -> Result<Self> {
-        let Some(named) = user_id.map(PublicId::parse) else {
+    fn load(tx: &mut Tx, caller: &Access, user_id: Option<&str>, field_name: &str) -> Result<Self> {
+        let Some(parsed_id) = user_id.map(PublicId::parse) else {
             return Ok(Self {
-                user_id: asker.user.clone(),
-                teams: teams::giving_roles_to(tx.conn, asker)?,
-                access: Ok(asker.clone()),
-                only_reads: tx.actor.require(Scope::Write).is_err(),
+                user_id: caller.user.clone(),
+                teams: teams::granting_roles_to(tx.conn, caller)?,
+                access: Ok(caller.clone()),
+                is_read_only: tx.actor.require(Scope::Write).is_err(),
             });
         };
-        if named.as_ref().ok() != asker.user.as_ref() {
-            asker.require(Permission::CheckPermissions)?;
+        if parsed_id.as_ref().ok() != caller.user.as_ref() {
+            caller.require(Permission::CheckPermissions)?;
         }
-        let id = field(field_name, named)?;
-        let user = users::find(tx.conn, &Account::Id(id.clone()))?;
-        let held = match &user {
-            Some(user) => organizations::held_by(tx.conn, &asker.organization, user, user.admin)?,
+        let id = field(field_name, parsed_id)?;
+        let user = users::find(tx.conn, &UserRef::Id(id.clone()))?;
+        let user_access = match &user {
+            Some(user) => organizations::access_for_user(tx.conn, &caller.organization, user, user.admin)?,
             None => None,
         };
         let lacks_two_factor = |user: &users::User| {
             tx.installation.rules.requires_two_factor && !user.two_factor
-                || requirements::lacks_two_factor(&asker.organization, user)
+                || requirements::lacks_two_factor(&caller.organization, user)
         };
-        let access = match held {
+        let access = match user_access {
             None => Err("not a member"),
             Some(_) if user.as_ref().is_some_and(|user| user.disabled) => {
                 Err("the account is disabled")
             }
             Some(_) if user.is_some_and(|user| lacks_two_factor(&user)) => {
-                Err("two-factor sign-in is required, and they haven't set it up")
+                Err("two-factor authentication is required but not set up")
             }
             Some(access) => Ok(access),
         };
         let teams =
-            access.as_ref().map_or(Ok(Vec::new()), |held| teams::giving_roles_to(tx.conn, held))?;
-        Ok(Self { user_id: Some(id), access, teams, only_reads: false })
+            access.as_ref().map_or(Ok(Vec::new()), |access| teams::granting_roles_to(tx.conn, access))?;
+        Ok(Self { user_id: Some(id), access, teams, is_read_only: false })
     }
 
-    fn answer(&self, permission: Right) -> Answer {
+    fn evaluate(&self, permission: AnyPermission) -> CheckResult {
         let (allowed, reason) = match self.decide(&permission) {
             Ok(reason) => (true, reason),
             Err(reason) => (false, reason.into()),
         };
-        Answer { permission, user_id: self.user_id.clone(), allowed, reason }
+        CheckResult { permission, user_id: self.user_id.clone(), allowed, reason }
     }
 
-    fn decide(&self, right: &Right) -> Result<String, &'static str> {
-        let access = self.access.as_ref().map_err(|why| *why)?;
-        let ground = access.ground(right).ok_or_else(|| match access.ground_in_roles(right) {
-            Some(_) => "this token is bound to a role without it",
-            None => "no role of theirs holds it",
+    fn decide(&self, permission: &AnyPermission) -> Result<String, &'static str> {
+        let access = self.access.as_ref().map_err(|reason| *reason)?;
+        let source = access.grant_source(permission).ok_or_else(|| match access.grant_source_in_roles(permission) {
+            Some(_) => "this token's role doesn't have this permission",
+            None => "none of the user's roles has this permission",
         })?;
-        if self.only_reads && right.built_in().is_some_and(|one| !one.serves_readers()) {
-            return Err("this token can only read");
+        if self.is_read_only && permission.built_in().is_some_and(|built_in| !built_in.is_read_only()) {
+            return Err("this token is read-only");
         }
-        Ok(match ground {
-            Ground::Role(role) => format!("through role {}", access.roles.name(&role)),
-            Ground::TeamRole(role) => {
+        Ok(match source {
+            GrantSource::Role(role) => format!("through role {}", access.roles.name(&role)),
+            GrantSource::TeamRole(role) => {
                 let team = self.teams.iter().find(|team| team.role == Some(role));
                 let name = team.map_or("", |team| &team.name);
                 format!("through team {name}, role {}", access.roles.name(&role))
             }
-            Ground::Switch => "the organization lets all its members".into(),
-            Ground::Administrator => "as an instance administrator".into(),
+            GrantSource::MemberPermission => "the organization allows this for all members".into(),
+            GrantSource::Administrator => "as an instance administrator".into(),
         })
     }
 }

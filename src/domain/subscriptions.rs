@@ -1,4 +1,4 @@
-//! An organization's plan and its limits, as the host product's billing system reports them.
+//! An organization's plan and limits, as reported by the host product's billing system.
 
 use diesel::prelude::*;
 use serde_json::{Value, json};
@@ -7,12 +7,12 @@ use super::audit::{Action, Event};
 use super::organizations::{self, Organization, OrganizationRef};
 use super::tokens::Scope;
 use super::values::keyword::keyword_enum;
-use super::values::{Parsed, Problems, parse};
+use super::values::{Parsed, FieldErrors, parse};
 use super::{Access, Call, Conflict, Result, Rules, Submitted};
 use crate::db::schema;
 
 const FREE: &str = "free";
-const HIGHEST_LIMIT: i64 = 1_000_000_000;
+const MAX_LIMIT: i64 = 1_000_000_000;
 
 keyword_enum! {
     Status {
@@ -35,7 +35,7 @@ pub struct Subscription {
     pub plan: String,
     #[diesel(column_name = subscription_status)]
     pub status: Status,
-    /// `None` is no limit.
+    /// `None` means unlimited.
     #[diesel(column_name = seat_limit)]
     pub seats: Option<i64>,
     #[diesel(column_name = project_limit)]
@@ -46,7 +46,7 @@ pub struct Subscription {
     pub subscription_id: Option<String>,
 }
 
-/// `None` leaves a field alone, and `Some(None)` clears it.
+/// `None` leaves a field unchanged, and `Some(None)` clears it.
 #[derive(Default)]
 pub struct SubscriptionChanges {
     pub plan: Option<String>,
@@ -55,7 +55,7 @@ pub struct SubscriptionChanges {
     pub projects: Option<Option<i64>>,
     pub customer_id: Option<Option<String>>,
     pub subscription_id: Option<Option<String>>,
-    /// Refuses the change unless the subscription still has this [`Subscription::fingerprint`].
+    /// Rejects the change unless the subscription still has this [`Subscription::fingerprint`].
     pub if_unchanged: Option<String>,
 }
 
@@ -100,14 +100,14 @@ impl Subscription {
 }
 
 impl Organization {
-    /// Asked under the organization's lock, so two can't both take the last place.
-    pub fn has_room_for_project(&self) -> Result<(), Conflict> {
+    /// Call this under the organization's lock, so that concurrent requests can't exceed the limit.
+    pub fn check_project_limit(&self) -> Result<(), Conflict> {
         let reached = self.subscription.projects.filter(|limit| self.project_count >= *limit);
         reached.map_or(Ok(()), |limit| Err(Conflict::ProjectLimit(limit)))
     }
 }
 
-/// For instance administrators. Lowering a limit removes nothing.
+/// Requires an instance administrator. Lowering a limit removes no members or projects.
 pub fn set(
     call: &mut Call,
     organization: &OrganizationRef,
@@ -119,15 +119,15 @@ pub fn set(
         tx.actor.require_administrator()?;
         let (changes, before) = (changes?, &access.organization.subscription);
         let after = changes.applied_to(before)?;
-        if changes.if_unchanged.is_some_and(|seen| seen != before.fingerprint()) {
+        if changes.if_unchanged.is_some_and(|expected| expected != before.fingerprint()) {
             return Err(super::Error::Stale);
         }
         if after != *before {
             let row = schema::organizations::table.find(access.organization.id);
             diesel::update(row).set(&after).execute(tx.conn)?;
             let event = Event::new(Action::SubscriptionUpdated, access.organization.target())
-                .changing(&before.audited(), &after.audited());
-            tx.record(event.within(&access).by_administrator(true))?;
+                .with_changes(&before.audited(), &after.audited());
+            tx.record(event.with_access(&access).by_administrator(true))?;
             access.organization.subscription = after;
         }
         Ok(access)
@@ -136,23 +136,23 @@ pub fn set(
 
 impl SubscriptionChanges {
     fn applied_to(&self, before: &Subscription) -> Result<Subscription> {
-        let id = |given: &Option<String>| parse::optional(given.as_deref(), parse::identifier);
+        let id = |value: &Option<String>| parse::optional(value.as_deref(), parse::identifier);
         let mut after = before.clone();
-        let mut problems = Problems::default();
-        problems.set("plan", &mut after.plan, self.plan.as_deref().map(parse::name));
-        problems.set("status", &mut after.status, self.status.as_deref().map(Status::parse));
-        problems.set("seats", &mut after.seats, self.seats.map(limit));
-        problems.set("projects", &mut after.projects, self.projects.map(limit));
-        problems.set("customer_id", &mut after.customer_id, self.customer_id.as_ref().map(id));
+        let mut errors = FieldErrors::default();
+        errors.set("plan", &mut after.plan, self.plan.as_deref().map(parse::name));
+        errors.set("status", &mut after.status, self.status.as_deref().map(Status::parse));
+        errors.set("seats", &mut after.seats, self.seats.map(limit));
+        errors.set("projects", &mut after.projects, self.projects.map(limit));
+        errors.set("customer_id", &mut after.customer_id, self.customer_id.as_ref().map(id));
         let subscription_id = self.subscription_id.as_ref().map(id);
-        problems.set("subscription_id", &mut after.subscription_id, subscription_id);
-        problems.finish().map(|()| after)
+        errors.set("subscription_id", &mut after.subscription_id, subscription_id);
+        errors.finish().map(|()| after)
     }
 }
 
-fn limit(given: Option<i64>) -> Parsed<Option<i64>> {
-    match given {
-        None | Some(0..=HIGHEST_LIMIT) => Ok(given),
-        Some(_) => Err(format!("Give a whole number from 0 to {HIGHEST_LIMIT}.")),
+fn limit(value: Option<i64>) -> Parsed<Option<i64>> {
+    match value {
+        None | Some(0..=MAX_LIMIT) => Ok(value),
+        Some(_) => Err(format!("Enter a whole number from 0 to {MAX_LIMIT}.")),
     }
 }

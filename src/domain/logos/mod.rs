@@ -1,4 +1,4 @@
-//! Uploaded logos. They live in the database, so that servers share no disk.
+//! Uploaded logos, stored in the database so that servers don't need a shared disk.
 
 mod decoder;
 mod raster;
@@ -9,17 +9,17 @@ use diesel::prelude::*;
 use super::organizations::{self, Changes, LogoChange, OrganizationRef, Precondition};
 use super::secrets::random_secret;
 use super::values::field;
-use super::{Access, Call, Error, Permission, Result, Thing};
+use super::{Access, Call, Error, Permission, Result, Entity};
 use crate::db::Conn;
 use crate::db::schema::logos;
 
 pub use decoder::{DECODER_COMMAND, decode_standard_input};
 
-/// Where uploads are served.
+/// The URL path that uploaded logos are served under.
 pub const PATH: &str = "/logos";
 pub const MAX_BYTES: usize = 20 * 1024 * 1024;
 
-/// An upload, re-encoded and named, that isn't stored yet.
+/// An upload that has been re-encoded and named, but not yet stored.
 pub struct Logo {
     pub(super) file: String,
     bytes: Vec<u8>,
@@ -31,7 +31,7 @@ pub fn upload(
     image: Vec<u8>,
     precondition: &Precondition,
 ) -> Result<Access> {
-    // Decoding is slow: not for those who will be refused, and not under the lock.
+    // Decoding is slow, so authorize first and decode before taking the lock.
     organizations::authorize(call, organization, Permission::UpdateOrganization)?;
     let logo = prepare(call, image)?;
     let changes = Changes { logo: Some(LogoChange::Upload(logo)), ..Changes::default() };
@@ -47,9 +47,9 @@ pub fn purge(
     organizations::update(call, organization, Ok(changes), precondition)
 }
 
-/// A logo's media type and bytes, for anyone who has its unguessable name.
+/// Returns a logo's media type and bytes. Needs no authentication: file names are unguessable.
 pub fn fetch(call: &mut Call, file: &str) -> Result<(&'static str, Vec<u8>)> {
-    const NOT_FOUND: Error = Error::NotFound(Thing::Logo);
+    const NOT_FOUND: Error = Error::NotFound(Entity::Logo);
     if !file.bytes().all(|byte| byte.is_ascii_graphic()) {
         return Err(NOT_FOUND);
     }
@@ -58,15 +58,16 @@ pub fn fetch(call: &mut Call, file: &str) -> Result<(&'static str, Vec<u8>)> {
     Ok((if file.ends_with(".jpg") { "image/jpeg" } else { "image/png" }, bytes.ok_or(NOT_FOUND)?))
 }
 
-/// Slow, so call it only for a caller who may store the result, and outside a transaction.
+/// Decodes and re-encodes an upload. This is slow, so authorize the caller first and call it
+/// outside a transaction.
 pub fn prepare(call: &Call, upload: Vec<u8>) -> Result<Logo> {
-    let encoded = call.installation.imaging.run(move || decoder::decode_apart(&upload))?;
+    let encoded = call.installation.imaging.run(move || decoder::decode_in_subprocess(&upload))?;
     let bytes = field("logo", encoded.map_err(Error::internal)?)?;
     let extension = if bytes.starts_with(b"\x89PNG") { "png" } else { "jpg" };
     Ok(Logo { file: format!("{}.{extension}", random_secret()?), bytes })
 }
 
-/// Deletes the organization's upload, and stores `logo` in its place.
+/// Deletes the organization's uploaded logo and stores `logo`, if any.
 pub(super) fn replace(conn: &mut Conn, organization: i64, logo: Option<&Logo>) -> QueryResult<()> {
     diesel::delete(logos::table.filter(logos::organization_id.eq(organization))).execute(conn)?;
     if let Some(Logo { file, bytes }) = logo {

@@ -1,4 +1,4 @@
-//! Turns an upload into a small, upright image that holds nothing but its pixels.
+//! Converts an upload to a small, correctly oriented image with no metadata.
 
 use std::io::Cursor;
 
@@ -10,11 +10,11 @@ use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader, Rg
 use super::svg;
 use crate::domain::values::Parsed;
 
-pub const SIDE: u32 = 512;
+pub const MAX_SIDE: u32 = 512;
 pub const MAX_PIXELS: u64 = 64_000_000;
 pub const UNRECOGNIZED: &str = "Upload a PNG, JPEG, WebP, GIF or SVG image.";
 
-/// Gives a JPEG for a JPEG, and otherwise a PNG. The format is recognized by content alone.
+/// Returns a JPEG for JPEG input, and otherwise a PNG. The format is detected from the content.
 pub fn normalize(upload: &[u8]) -> Parsed<Vec<u8>> {
     let format = image::guess_format(upload).ok();
     let image = match format {
@@ -25,14 +25,14 @@ pub fn normalize(upload: &[u8]) -> Parsed<Vec<u8>> {
     let mut bytes = Vec::new();
     if format == Some(ImageFormat::Jpeg) {
         let encoder = JpegEncoder::new_with_quality(&mut bytes, 90);
-        DynamicImage::from(image.into_rgb8()).write_with_encoder(encoder).map_err(unreadable)?;
+        DynamicImage::from(image.into_rgb8()).write_with_encoder(encoder).map_err(error_message)?;
         return Ok(bytes);
     }
-    image.write_to(&mut Cursor::new(&mut bytes), ImageFormat::Png).map_err(unreadable)?;
+    image.write_to(&mut Cursor::new(&mut bytes), ImageFormat::Png).map_err(error_message)?;
     Ok(bytes)
 }
 
-/// How many pixels an image claims to have, read from its header.
+/// Returns the pixel count declared in an image's header.
 pub fn pixel_count(bytes: &[u8]) -> Option<u64> {
     let reader = ImageReader::new(Cursor::new(bytes)).with_guessed_format().ok()?;
     let (width, height) = reader.into_dimensions().ok()?;
@@ -41,46 +41,46 @@ pub fn pixel_count(bytes: &[u8]) -> Option<u64> {
 
 fn decode(upload: &[u8], format: ImageFormat) -> Parsed<DynamicImage> {
     let mut decoder =
-        ImageReader::with_format(Cursor::new(upload), format).into_decoder().map_err(unreadable)?;
+        ImageReader::with_format(Cursor::new(upload), format).into_decoder().map_err(error_message)?;
     let (width, height) = decoder.dimensions();
     if u64::from(width) * u64::from(height) > MAX_PIXELS {
         return Err(format!("Use at most 64 megapixels; this image is {width} × {height}."));
     }
     let orientation = decoder.orientation().unwrap_or(Orientation::NoTransforms);
-    let mut image = fit(DynamicImage::from_decoder(decoder).map_err(unreadable)?);
+    let mut image = fit(DynamicImage::from_decoder(decoder).map_err(error_message)?);
     image.apply_orientation(orientation);
     Ok(image)
 }
 
 fn fit(image: DynamicImage) -> DynamicImage {
-    if image.width().max(image.height()) <= SIDE {
+    if image.width().max(image.height()) <= MAX_SIDE {
         return image.into_rgba8().into();
     }
     if !image.has_alpha() {
         return shrink(image).into_rgb8().into();
     }
-    // Weighted by alpha, or the colour of invisible pixels would bleed into the edges.
-    let mut weighted = image.into_rgba8();
-    for [r, g, b, alpha] in weighted.as_chunks_mut().0 {
+    // Premultiply by alpha, or the color of transparent pixels would bleed into the edges.
+    let mut premultiplied = image.into_rgba8();
+    for [r, g, b, alpha] in premultiplied.as_chunks_mut().0 {
         if *alpha != u8::MAX {
             for channel in [r, g, b] {
                 *channel = ((u16::from(*channel) * u16::from(*alpha) + 127) / 255) as u8;
             }
         }
     }
-    unweighted(shrink(weighted.into()).into_rgba8()).into()
+    unpremultiply(shrink(premultiplied.into()).into_rgba8()).into()
 }
 
 fn shrink(mut image: DynamicImage) -> DynamicImage {
-    // A cheap first pass bounds the time and memory of the good one.
-    if image.width().max(image.height()) > 4 * SIDE {
-        image = image.thumbnail(2 * SIDE, 2 * SIDE);
+    // A fast first pass limits the time and memory that the high-quality resize needs.
+    if image.width().max(image.height()) > 4 * MAX_SIDE {
+        image = image.thumbnail(2 * MAX_SIDE, 2 * MAX_SIDE);
     }
-    image.resize(SIDE, SIDE, FilterType::CatmullRom)
+    image.resize(MAX_SIDE, MAX_SIDE, FilterType::CatmullRom)
 }
 
-/// Undoes the weighting of colours by alpha.
-pub fn unweighted(mut image: RgbaImage) -> RgbaImage {
+/// Converts premultiplied alpha back to straight alpha.
+pub fn unpremultiply(mut image: RgbaImage) -> RgbaImage {
     for [r, g, b, alpha] in image.as_chunks_mut().0 {
         for channel in [r, g, b] {
             let straight = (u16::from(*channel) * 255).checked_div(u16::from(*alpha));
@@ -90,9 +90,9 @@ pub fn unweighted(mut image: RgbaImage) -> RgbaImage {
     image
 }
 
-fn unreadable(error: ImageError) -> String {
+fn error_message(error: ImageError) -> String {
     match error {
         ImageError::Limits(_) => "Use at most 64 megapixels.".into(),
-        _ => "This image is damaged or cut short.".into(),
+        _ => "This image is corrupted or incomplete.".into(),
     }
 }

@@ -1,4 +1,4 @@
-//! Draws an SVG as pixels. Nothing that it points to is loaded, and none of its code runs.
+//! Rasterizes an SVG without loading external resources or running scripts.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock};
@@ -7,16 +7,16 @@ use image::RgbaImage;
 use resvg::tiny_skia::{Pixmap, Transform};
 use resvg::usvg::{self, fontdb, roxmltree};
 
-use super::raster::{MAX_PIXELS, SIDE, UNRECOGNIZED, pixel_count, unweighted};
+use super::raster::{MAX_PIXELS, MAX_SIDE, UNRECOGNIZED, pixel_count, unpremultiply};
 use crate::domain::values::Parsed;
 
 static FONTS: LazyLock<Arc<fontdb::Database>> = LazyLock::new(|| {
     let mut fonts = fontdb::Database::new();
     fonts.load_system_fonts();
     let families = || fonts.faces().filter_map(|face| face.families.first()).map(|(name, _)| name);
-    let usual = ["Arial", "Helvetica", "Liberation Sans", "DejaVu Sans", "Noto Sans"];
-    let fallback = usual.iter().find_map(|name| families().find(|family| family == name));
-    // What usvg falls back on when the font that an SVG names isn't installed.
+    let preferred = ["Arial", "Helvetica", "Liberation Sans", "DejaVu Sans", "Noto Sans"];
+    let fallback = preferred.iter().find_map(|name| families().find(|family| family == name));
+    // usvg falls back to the serif family when an SVG names a font that isn't installed.
     if let Some(family) = fallback.or_else(|| families().next()).cloned() {
         fonts.set_serif_family(family);
     }
@@ -26,17 +26,17 @@ static FONTS: LazyLock<Arc<fontdb::Database>> = LazyLock::new(|| {
 pub fn render(upload: &[u8]) -> Parsed<RgbaImage> {
     let tree = parse(upload)?;
     let size = tree.size();
-    let scale = SIDE as f32 / size.width().max(size.height());
-    let side = |length: f32| ((length * scale).round() as u32).clamp(1, SIDE);
+    let scale = MAX_SIDE as f32 / size.width().max(size.height());
+    let side = |length: f32| ((length * scale).round() as u32).clamp(1, MAX_SIDE);
     let (width, height) = (side(size.width()), side(size.height()));
     let mut pixmap = Pixmap::new(width, height).ok_or(UNRECOGNIZED)?;
     resvg::render(&tree, Transform::from_scale(scale, scale), &mut pixmap.as_mut());
     if pixmap.data().iter().all(|byte| *byte == 0) {
         return Err(
-            "This SVG draws nothing by itself; files that it links to aren't loaded.".into()
+            "This SVG renders as a blank image. Linked files aren't loaded.".into()
         );
     }
-    Ok(unweighted(RgbaImage::from_raw(width, height, pixmap.take()).ok_or(UNRECOGNIZED)?))
+    Ok(unpremultiply(RgbaImage::from_raw(width, height, pixmap.take()).ok_or(UNRECOGNIZED)?))
 }
 
 fn parse(upload: &[u8]) -> Parsed<usvg::Tree> {
@@ -77,7 +77,7 @@ fn parse(upload: &[u8]) -> Parsed<usvg::Tree> {
         return Err("Use at most 64 megapixels in the images inside this SVG.".into());
     }
     tree.map_err(|error| match xml.root_element().tag_name().name() {
-        "svg" => format!("This SVG can't be drawn: {error}."),
+        "svg" => format!("This SVG can't be rendered: {error}."),
         _ => UNRECOGNIZED.into(),
     })
 }
@@ -89,7 +89,8 @@ fn decode_text(upload: &[u8]) -> String {
     match upload {
         [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
         [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        // Drawing programs write Latin-1 in comments and titles, which doesn't change the picture.
+        // Some editors write Latin-1 in comments and titles. Lossy decoding doesn't affect the
+        // image.
         _ => String::from_utf8_lossy(upload).into_owned(),
     }
 }

@@ -13,30 +13,32 @@ use crate::domain::call::Tx;
 use crate::domain::policy::Grant;
 use crate::domain::subscriptions::Subscription;
 use crate::domain::tokens::{self, Scope};
-use crate::domain::users::{self, Account, User};
+use crate::domain::users::{self, UserRef, User};
 use crate::domain::values::{JsonObject, PublicId, Timestamp, field, parse};
 use crate::domain::{
     Access, Call, Conflict, Error, Result, Role, Roles, Submitted, logos, members,
 };
 
-/// What a front end asks of a creation, beyond the fields.
+/// Options for creating an organization, in addition to its fields.
 #[derive(Default)]
-pub struct Founding {
-    /// The id of the first owner. Only an instance administrator names anyone but themselves.
+pub struct NewOrganization {
+    /// The first owner's user ID. Only an instance administrator can name another user.
     pub owner: Option<String>,
-    /// Holds an unbound token to the rule for bound ones: to be admin or owner somewhere.
-    pub only_by_managers: bool,
+    /// Requires the token to be an admin or owner of some organization. This is always required of
+    /// tokens restricted to selected organizations.
+    pub requires_admin_role: bool,
 }
 
-/// The caller becomes the owner, and a bound token becomes bound to the new organization.
-pub fn create(call: &mut Call, fields: Submitted<Changes>) -> Result<Access> {
-    found(call, fields, &Founding::default())
+/// Creates an organization owned by the caller. A token restricted to selected organizations gains
+/// access to the new organization.
+pub fn create_for_caller(call: &mut Call, fields: Submitted<Changes>) -> Result<Access> {
+    create(call, fields, &NewOrganization::default())
 }
 
-pub fn found(call: &mut Call, fields: Submitted<Changes>, founding: &Founding) -> Result<Access> {
+pub fn create(call: &mut Call, fields: Submitted<Changes>, options: &NewOrganization) -> Result<Access> {
     call.write(|tx| {
-        let creator = creator(tx, founding)?;
-        let owner = first_owner(tx, creator, founding)?;
+        let creator = creator(tx, options)?;
+        let owner = first_owner(tx, creator, options)?;
         let subscription = Subscription::for_new_organization(&tx.installation.rules);
         let access = insert(tx, &owner, fields?, subscription)?;
         tokens::bind_to_created(tx, &access)?;
@@ -44,18 +46,18 @@ pub fn found(call: &mut Call, fields: Submitted<Changes>, founding: &Founding) -
     })
 }
 
-/// Refuses as [`create`] would before it looks at the fields.
+/// Runs the authorization checks of [`create`] without creating anything.
 pub fn may_create(call: &mut Call) -> Result<()> {
-    call.read(|tx| creator(tx, &Founding::default()).map(drop))
+    call.read(|tx| creator(tx, &NewOrganization::default()).map(drop))
 }
 
-fn creator(tx: &mut Tx, founding: &Founding) -> Result<User> {
+fn creator(tx: &mut Tx, options: &NewOrganization) -> Result<User> {
     let user = tx.actor.require_user(Scope::Write)?;
     if let Some(token) = tx.actor.token() {
         if !token.can_create_organizations {
             return Err(Error::Forbidden("This token can't create organizations."));
         }
-        if (token.bound || founding.only_by_managers)
+        if (token.bound || options.requires_admin_role)
             && !tokens::manages_an_organization(tx.conn, token)?
         {
             return Err(Error::Forbidden(
@@ -63,21 +65,21 @@ fn creator(tx: &mut Tx, founding: &Founding) -> Result<User> {
             ));
         }
     } else {
-        tx.actor.require_unbound()?;
+        tx.actor.require_unrestricted()?;
     }
     Ok(user.clone())
 }
 
-fn first_owner(tx: &mut Tx, creator: User, founding: &Founding) -> Result<User> {
+fn first_owner(tx: &mut Tx, creator: User, options: &NewOrganization) -> Result<User> {
     const FIELD: &str = "primary_owner_id";
-    let named = field(FIELD, founding.owner.as_deref().map(PublicId::parse).transpose())?;
-    let Some(other) = named.filter(|id| *id != creator.uuid) else { return Ok(creator) };
+    let owner_id = field(FIELD, options.owner.as_deref().map(PublicId::parse).transpose())?;
+    let Some(other) = owner_id.filter(|id| *id != creator.uuid) else { return Ok(creator) };
     if !tx.actor.is_administrator() {
         return Err(Error::Forbidden(
             "Only an admin token creates an organization for someone else.",
         ));
     }
-    (users::find(tx.conn, &Account::Id(other))?.filter(User::can_be_added))
+    (users::find(tx.conn, &UserRef::Id(other))?.filter(User::can_be_added))
         .ok_or(Error::UnknownAccount { field: FIELD })
 }
 
@@ -115,17 +117,17 @@ pub(in crate::domain) fn insert(
     }
 
     let event = Event::new(Action::OrganizationCreated, organization.target())
-        .changing(&Value::Null, &organization.audited());
-    let is_own = tx.actor.user().is_some_and(|user| user.id == owner.id);
+        .with_changes(&Value::Null, &organization.audited());
+    let caller_is_owner = tx.actor.user().is_some_and(|user| user.id == owner.id);
     let mut access = Access {
         organization,
         roles: Roles::default(),
         user: tx.actor.user_uuid(),
-        membership: is_own.then(|| Grant::from(Role::Owner).into()),
+        membership: caller_is_owner.then(|| Grant::from(Role::Owner).into()),
         ceiling: Role::Owner,
         administrator: tx.actor.is_administrator(),
     };
-    tx.record(event.within(&access))?;
+    tx.record(event.with_access(&access))?;
     members::insert_all(tx, &mut access, &[(owner, Role::Owner.into())])?;
     Ok(access)
 }

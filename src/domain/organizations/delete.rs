@@ -1,4 +1,4 @@
-//! Deletes an organization for good, unless something blocks that. Its events stay.
+//! Permanently deletes an organization, unless something blocks deletion. Audit events are kept.
 
 use std::fmt;
 
@@ -12,22 +12,22 @@ use crate::domain::audit::{Action, Event};
 use crate::domain::resources::{self, Resource};
 use crate::domain::{Access, Call, Conflict, Error, Permission, Result};
 
-/// What keeps an organization from being deleted.
+/// What prevents an organization from being deleted.
 #[derive(Debug)]
 pub struct Blockers {
-    /// The plan of its active subscription.
+    /// The plan name, if the organization has an active subscription.
     pub subscription: Option<String>,
-    /// The first few resources that block.
+    /// The first few resources that block deletion.
     pub resources: Vec<Resource>,
     pub more_resources: i64,
 }
 
-/// Why [`delete`] would refuse, if it would.
+/// Returns what would block [`delete`], if anything.
 pub fn blockers(call: &mut Call, access: &Access) -> Result<Option<Blockers>> {
     call.read(|tx| Ok(Blockers::of(tx.conn, access)?))
 }
 
-/// With `confirmed_name`, deletes only an organization that still has that name or slug.
+/// If `confirmed_name` is set, it must match the organization's current name or slug.
 pub fn delete(
     call: &mut Call,
     organization: &OrganizationRef,
@@ -38,38 +38,38 @@ pub fn delete(
         let access = lock(tx, organization)?;
         access.require(Permission::DeleteOrganization)?;
         let organization = &access.organization;
-        if confirmed_name.is_some_and(|typed| !organization.is_called(typed)) {
+        if confirmed_name.is_some_and(|typed| !organization.matches_name(typed)) {
             return Err(Error::invalid("name", "This is not the organization's name."));
         }
         precondition.check(&access)?;
         if let Some(blockers) = Blockers::of(tx.conn, &access)? {
             return Err(Conflict::DeleteBlocked(blockers).into());
         }
-        let mut lost = organization.audited();
+        let mut deleted = organization.audited();
         let cascaded = resources::count_by_kind(tx.conn, &access)?;
         if !cascaded.is_empty() {
-            lost["resources"] = cascaded.into_iter().collect();
+            deleted["resources"] = cascaded.into_iter().collect();
         }
         diesel::delete(organizations::table.find(organization.id)).execute(tx.conn)?;
         let event = Event::new(Action::OrganizationDeleted, organization.target());
-        tx.record(event.within(&access).changing(&lost, &Value::Null))?;
+        tx.record(event.with_access(&access).with_changes(&deleted, &Value::Null))?;
         Ok(access.organization)
     })
 }
 
 impl Organization {
-    /// The slug serves too, for a name in a script that the owner's keyboard lacks.
-    fn is_called(&self, typed: &str) -> bool {
+    /// Also accepts the slug, in case the owner's keyboard can't type the name.
+    fn matches_name(&self, typed: &str) -> bool {
         typed.split_whitespace().eq(self.name.split_whitespace()) || typed.trim() == self.slug
     }
 }
 
 impl Blockers {
     fn of(conn: &mut Conn, access: &Access) -> QueryResult<Option<Self>> {
-        let (resources, all) = resources::blocking(conn, access)?;
-        let own = &access.organization.subscription;
-        let subscription = own.is_active().then(|| own.plan.clone());
-        let more_resources = all - resources.len() as i64;
+        let (resources, total) = resources::blocking(conn, access)?;
+        let current = &access.organization.subscription;
+        let subscription = current.is_active().then(|| current.plan.clone());
+        let more_resources = total - resources.len() as i64;
         let is_blocked = subscription.is_some() || !resources.is_empty();
         Ok(is_blocked.then_some(Self { subscription, resources, more_resources }))
     }
@@ -79,7 +79,7 @@ impl fmt::Display for Blockers {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let subscription =
             self.subscription.iter().map(|plan| format!("an active subscription ({plan})"));
-        let resources = self.resources.iter().map(|one| format!("the {} “{}”", one.kind, one.name));
+        let resources = self.resources.iter().map(|resource| format!("the {} “{}”", resource.kind, resource.name));
         let more = (self.more_resources > 0).then(|| format!("and {} more", self.more_resources));
         f.write_str(&subscription.chain(resources).chain(more).collect::<Vec<_>>().join(", "))
     }

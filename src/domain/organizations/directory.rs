@@ -1,4 +1,4 @@
-//! What an organization shows to those outside it, as far as its privacy allows.
+//! The organization directory: what non-members can see, according to each privacy setting.
 
 use diesel::prelude::*;
 
@@ -8,21 +8,21 @@ use crate::db::schema::organizations;
 use crate::domain::call::Tx;
 use crate::domain::paging::{Listing, Sort, SortKey, load_page};
 use crate::domain::values::{PublicId, parse};
-use crate::domain::{Call, Error, ListRequest, Page, Result, Rules, Thing, domains};
+use crate::domain::{Call, Error, ListRequest, Page, Result, Rules, Entity, domains};
 
-const NOT_FOUND: Error = Error::NotFound(Thing::Organization);
+const NOT_FOUND: Error = Error::NotFound(Entity::Organization);
 
 static LISTING: Listing<Organization> = Listing {
     sorts: &[Sort {
         name: "name",
         column: "organizations.name_key",
-        key: SortKey::Text(|one| &one.name_key),
+        key: SortKey::Text(|organization| &organization.name_key),
     }],
     id_column: "organizations.id",
-    id: |one| one.id,
+    id: |organization| organization.id,
 };
 
-/// All that an outsider learns of an organization.
+/// The details of an organization that non-members can see.
 pub struct Profile {
     pub uuid: PublicId,
     pub slug: String,
@@ -40,12 +40,12 @@ impl Profile {
     }
 }
 
-/// The public organizations, and for someone who is signed in the restricted ones too, and the
-/// one that is open to their domain.
+/// Lists public organizations. A signed-in user also sees restricted organizations, and the
+/// organization that they can join through their email domain.
 pub fn directory(call: &mut Call, request: &ListRequest) -> Result<Page<Profile>> {
     call.read(|tx| {
         let paging = LISTING.paging(request)?;
-        let query = shown_to(tx)?.select(Organization::as_select());
+        let query = visible_organizations(tx)?.select(Organization::as_select());
         let page = load_page!(tx.conn, paging, query, organizations::search_text)?;
         Ok(page.map(|organization| Profile::of(organization, &tx.installation.rules)))
     })
@@ -55,17 +55,17 @@ pub(in crate::domain) fn find_listed(
     tx: &mut Tx,
     organization: &OrganizationRef,
 ) -> Result<Organization> {
-    let shown = shown_to(tx)?;
-    let named = match organization {
+    let visible = visible_organizations(tx)?;
+    let query = match organization {
         OrganizationRef::Id(id) => {
-            PublicId::parse(id).ok().map(|id| shown.filter(organizations::uuid.eq(id)))
+            PublicId::parse(id).ok().map(|id| visible.filter(organizations::uuid.eq(id)))
         }
         OrganizationRef::Slug(slug) => {
-            parse::slug(slug).ok().map(|slug| shown.filter(organizations::slug.eq(slug)))
+            parse::slug(slug).ok().map(|slug| visible.filter(organizations::slug.eq(slug)))
         }
         OrganizationRef::Key(_) => None,
     };
-    named
+    query
         .ok_or(NOT_FOUND)?
         .select(Organization::as_select())
         .first(tx.conn)
@@ -73,13 +73,13 @@ pub(in crate::domain) fn find_listed(
         .ok_or(NOT_FOUND)
 }
 
-fn shown_to(tx: &mut Tx) -> Result<organizations::BoxedQuery<'static, MultiBackend>> {
-    let is_known = tx.actor.user().is_some() && tx.actor.require_unbound().is_ok();
-    let shown =
-        if is_known { vec![Privacy::Public, Privacy::Restricted] } else { vec![Privacy::Public] };
-    let listed = organizations::table.filter(organizations::privacy.eq_any(shown)).into_boxed();
-    Ok(match domains::organization_open_to(tx)? {
-        Some(open) => listed.or_filter(organizations::id.eq(open.id)),
+fn visible_organizations(tx: &mut Tx) -> Result<organizations::BoxedQuery<'static, MultiBackend>> {
+    let sees_restricted = tx.actor.user().is_some() && tx.actor.require_unrestricted().is_ok();
+    let visible =
+        if sees_restricted { vec![Privacy::Public, Privacy::Restricted] } else { vec![Privacy::Public] };
+    let listed = organizations::table.filter(organizations::privacy.eq_any(visible)).into_boxed();
+    Ok(match domains::joinable_organization(tx)? {
+        Some(joinable) => listed.or_filter(organizations::id.eq(joinable.id)),
         None => listed,
     })
 }

@@ -1,36 +1,37 @@
-//! Finds organizations for a caller. One that they don't belong to looks like none at all.
+//! Looks up organizations for a caller. Non-members get the same error as for a missing
+//! organization.
 
 use diesel::prelude::*;
 
 use super::Organization;
 use crate::db::schema::{memberships, organizations, token_bindings};
-use crate::db::{Conn, CustomRoles, RolesOfTeams, directly};
+use crate::db::{Conn, CustomRoles, RolesOfTeams, with_backend};
 use crate::domain::actor::Actor;
 use crate::domain::call::Tx;
-use crate::domain::members::is_live;
+use crate::domain::members::is_unexpired;
 use crate::domain::paging::{BY_KEY, Listing, Sort, SortKey, load_page};
-use crate::domain::policy::{Grant, Holding, TeamRoles};
+use crate::domain::policy::{Grant, MembershipRoles, TeamRoles};
 use crate::domain::tokens::{self, Scope};
 use crate::domain::users::User;
 use crate::domain::values::{PublicId, Timestamp, parse};
 use crate::domain::{
-    Access, Call, Error, ListRequest, Page, Permission, Result, Role, Roles, Thing, requirements,
+    Access, Call, Error, ListRequest, Page, Permission, Result, Role, Roles, Entity, requirements,
     roles,
 };
 
-/// How a caller names an organization, as they typed it.
+/// An unvalidated reference to an organization, as the caller sent it.
 #[derive(Clone)]
 pub enum OrganizationRef {
     Id(String),
     Slug(String),
-    /// Its integer key.
+    /// The integer primary key.
     Key(String),
 }
 
-/// An organization, the columns of someone's membership there, and its custom roles.
+/// An organization, the caller's role, expiry and team roles in it, and its custom roles.
 type Row = (Organization, Option<Role>, Option<Timestamp>, TeamRoles, Roles);
 
-const NOT_FOUND: Error = Error::NotFound(Thing::Organization);
+const NOT_FOUND: Error = Error::NotFound(Entity::Organization);
 
 static LISTING: Listing<Row> = Listing {
     sorts: &[
@@ -60,13 +61,13 @@ static LISTING: Listing<Row> = Listing {
     id: |row| row.0.id,
 };
 
-/// Every organization as a [`Row`], beside the live membership of `$actor`.
+/// Selects every organization as a [`Row`], joined to the unexpired membership of `$actor`.
 macro_rules! rows_for {
     ($actor:expr) => {{
-        let own = (memberships::organization_id.eq(organizations::id))
+        let own_membership = (memberships::organization_id.eq(organizations::id))
             .and(memberships::user_id.eq($actor.user().map_or(0, |user| user.id)))
-            .and(is_live());
-        (organizations::table.left_join(memberships::table.on(own))).select((
+            .and(is_unexpired());
+        (organizations::table.left_join(memberships::table.on(own_membership))).select((
             Organization::as_select(),
             memberships::role.nullable(),
             memberships::expires_at.nullable(),
@@ -80,7 +81,7 @@ pub fn get(call: &mut Call, organization: &OrganizationRef) -> Result<Access> {
     call.read(|tx| find(tx, organization, Scope::Read))
 }
 
-/// The caller's own organizations, or only the one with `slug`.
+/// Lists the caller's organizations, optionally filtered by `slug`.
 pub fn list(call: &mut Call, request: &ListRequest, slug: Option<&str>) -> Result<Page<Access>> {
     call.read(|tx| {
         tx.actor.require(Scope::Read)?;
@@ -88,7 +89,7 @@ pub fn list(call: &mut Call, request: &ListRequest, slug: Option<&str>) -> Resul
     })
 }
 
-/// Every organization of the installation.
+/// Lists every organization on the instance.
 pub fn list_all(
     call: &mut Call,
     request: &ListRequest,
@@ -100,29 +101,29 @@ pub fn list_all(
     })
 }
 
-fn page(tx: &mut Tx, request: &ListRequest, slug: Option<&str>, own: bool) -> Result<Page<Access>> {
+fn page(tx: &mut Tx, request: &ListRequest, slug: Option<&str>, only_own: bool) -> Result<Page<Access>> {
     let mut paging = LISTING.paging(request)?;
-    paging.keyset.is_planned_once = own;
+    paging.keyset.use_generic_plan = only_own;
     let actor = tx.actor;
     let slug = slug.map(|slug| parse::slug(slug).unwrap_or_default());
     macro_rules! query {
-        ($barred:expr) => {{
+        ($blocked:expr) => {{
             let mut query = rows_for!(actor).into_boxed();
-            if own {
-                // An equality, from which both planners see that they can start at the memberships.
+            if only_own {
+                // This equality lets both query planners start from the memberships table.
                 query =
                     query.filter(memberships::user_id.eq(actor.user().map_or(0, |user| user.id)));
             }
             if let Some(slug) = &slug {
                 query = query.filter(organizations::slug.eq(slug));
             }
-            if let Some(only) = actor.confined_to() {
-                query = query.filter(organizations::id.eq(only));
+            if let Some(organization_id) = actor.sso_organization_id() {
+                query = query.filter(organizations::id.eq(organization_id));
             }
-            if !$barred.is_empty() {
-                query = query.filter(organizations::id.ne_all($barred));
+            if !$blocked.is_empty() {
+                query = query.filter(organizations::id.ne_all($blocked));
             }
-            if let Some(token) = actor.bound_token() {
+            if let Some(token) = actor.restricted_token() {
                 let bindings = token_bindings::table.filter(token_bindings::token_id.eq(token.id));
                 query = query.filter(
                     organizations::id.eq_any(bindings.select(token_bindings::organization_id)),
@@ -131,43 +132,43 @@ fn page(tx: &mut Tx, request: &ListRequest, slug: Option<&str>, own: bool) -> Re
             query
         }};
     }
-    let load = |conn: &mut Conn, barred: &[i64]| {
-        directly!(conn, |conn| load_page!(conn, paging, query!(barred), organizations::search_text))
+    let load = |conn: &mut Conn, blocked: &[i64]| {
+        with_backend!(conn, |conn| load_page!(conn, paging, query!(blocked), organizations::search_text))
     };
     let mut page = load(tx.conn, &[])?;
-    // Most organizations require nothing, and then there is nothing to ask.
-    let may_bar = request.counted
+    // Most organizations have no security requirements, so this query can usually be skipped.
+    let may_be_blocked = request.include_total
         || request.offset > 0
         || page.items.iter().any(|row| row.0.requirements.any());
-    let barred = if may_bar { requirements::barred_keys(tx)? } else { Vec::new() };
-    if !barred.is_empty() {
-        page = load(tx.conn, &barred)?;
+    let blocked = if may_be_blocked { requirements::blocked_organization_ids(tx)? } else { Vec::new() };
+    if !blocked.is_empty() {
+        page = load(tx.conn, &blocked)?;
     }
     page.total =
-        request.counted.then(|| query!(&barred).count().get_result(tx.conn)).transpose()?;
+        request.include_total.then(|| query!(&blocked).count().get_result(tx.conn)).transpose()?;
     let ids: Vec<i64> = page.items.iter().map(|row| row.0.id).collect();
-    let ceilings = tokens::ceilings(tx.conn, tx.actor, &ids)?;
+    let role_limits = tokens::role_limits(tx.conn, tx.actor, &ids)?;
 
     Ok(page.map(|row| {
         let id = row.0.id;
-        access(tx.actor, row, ceilings.of(id))
+        access(tx.actor, row, role_limits.max_role(id))
     }))
 }
 
-/// The first refusals: not signed in, the token's scope, not visible, and a requirement not met.
+/// Checks, in order: authentication, token scope, visibility and security requirements.
 pub(in crate::domain) fn find(
     tx: &mut Tx,
     organization: &OrganizationRef,
     scope: Scope,
 ) -> Result<Access> {
-    let access = find_regardless(tx, organization, scope)?;
+    let access = find_ignoring_requirements(tx, organization, scope)?;
     requirements::check(tx, &access).map(|()| access)
 }
 
-fn find_regardless(tx: &mut Tx, organization: &OrganizationRef, scope: Scope) -> Result<Access> {
+fn find_ignoring_requirements(tx: &mut Tx, organization: &OrganizationRef, scope: Scope) -> Result<Access> {
     tx.actor.require(scope)?;
     let row = load(tx.conn, tx.actor, organization)?;
-    let ceiling = tokens::ceilings(tx.conn, tx.actor, &[row.0.id])?.of(row.0.id);
+    let ceiling = tokens::role_limits(tx.conn, tx.actor, &[row.0.id])?.max_role(row.0.id);
     if row.1.and(ceiling).is_none() && !tx.actor.is_administrator() {
         return Err(NOT_FOUND);
     }
@@ -175,38 +176,38 @@ fn find_regardless(tx: &mut Tx, organization: &OrganizationRef, scope: Scope) ->
     Ok(access(tx.actor, row, ceiling))
 }
 
-/// Finds an organization to change it. The caller's role is read again once the lock is held.
+/// Finds and locks an organization for a change. The caller's role is re-read under the lock.
 pub(in crate::domain) fn lock(tx: &mut Tx, organization: &OrganizationRef) -> Result<Access> {
     let access = lock_to_leave(tx, organization)?;
     requirements::check(tx, &access).map(|()| access)
 }
 
-/// As [`lock`], but whatever the organization requires: that keeps nobody in.
+/// Like [`lock`], but skips the security requirements, which must not stop a member from leaving.
 pub(in crate::domain) fn lock_to_leave(
     tx: &mut Tx,
     organization: &OrganizationRef,
 ) -> Result<Access> {
-    let seen = find_regardless(tx, organization, Scope::Write)?;
-    if !tx.conn.lock_organization(seen.organization.id)? {
-        return Ok(seen);
+    let before_lock = find_ignoring_requirements(tx, organization, Scope::Write)?;
+    if !tx.conn.lock_organization(before_lock.organization.id)? {
+        return Ok(before_lock);
     }
-    find_regardless(tx, &OrganizationRef::Id(seen.organization.uuid.to_string()), Scope::Write)
+    find_ignoring_requirements(tx, &OrganizationRef::Id(before_lock.organization.uuid.to_string()), Scope::Write)
 }
 
-/// For what an organization has, and the installation has too: `None` names the installation.
-/// With the `Write` scope, the organization is locked.
-pub(in crate::domain) fn find_or_installation(
+/// For features that exist at both organization and instance level. `None` means the instance. The
+/// `Write` scope locks the organization.
+pub(in crate::domain) fn find_or_instance(
     tx: &mut Tx,
     organization: Option<&OrganizationRef>,
     scope: Scope,
     permission: Permission,
 ) -> Result<Option<Access>> {
-    let Some(named) = organization else { return tx.actor.require_administrator().map(|()| None) };
-    find_for(tx, named, scope, permission).map(Some)
+    let Some(organization) = organization else { return tx.actor.require_administrator().map(|()| None) };
+    find_with_permission(tx, organization, scope, permission).map(Some)
 }
 
-/// For a caller who needs `permission`. With the `Write` scope, the organization is locked.
-pub(in crate::domain) fn find_for(
+/// Finds an organization and requires `permission`. The `Write` scope locks the organization.
+pub(in crate::domain) fn find_with_permission(
     tx: &mut Tx,
     organization: &OrganizationRef,
     scope: Scope,
@@ -217,13 +218,13 @@ pub(in crate::domain) fn find_for(
     access.require(permission).map(|()| access)
 }
 
-/// For operations on the installation that reach into an organization.
+/// Locks an organization for an instance-level operation that affects it.
 pub(in crate::domain) fn lock_as_administrator(tx: &mut Tx, id: i64) -> Result<Access> {
     tx.actor.require_administrator()?;
     lock_by_key(tx, id)
 }
 
-/// For an operation that has its own grounds to reach into the organization.
+/// Locks an organization without authorization. The calling operation must do its own.
 pub(in crate::domain) fn lock_by_key(tx: &mut Tx, id: i64) -> Result<Access> {
     tx.conn.lock_organization(id)?;
     let row = rows_for!(tx.actor).filter(organizations::id.eq(id)).first(tx.conn).optional()?;
@@ -231,21 +232,21 @@ pub(in crate::domain) fn lock_by_key(tx: &mut Tx, id: i64) -> Result<Access> {
     Ok(access(tx.actor, row.ok_or(NOT_FOUND)?, Some(Role::Owner)))
 }
 
-/// What a user other than the caller holds in an organization, if anything.
-pub(in crate::domain) fn held_by(
+/// Returns the access that a user other than the caller has in an organization, if any.
+pub(in crate::domain) fn access_for_user(
     conn: &mut Conn,
     organization: &Organization,
     user: &User,
     administrator: bool,
 ) -> QueryResult<Option<Access>> {
-    let membership = (memberships::table.filter(is_live()))
+    let membership = (memberships::table.filter(is_unexpired()))
         .filter(
             memberships::organization_id.eq(organization.id).and(memberships::user_id.eq(user.id)),
         )
         .select((memberships::role, memberships::expires_at, RolesOfTeams))
         .first(conn)
         .optional()?
-        .map(|(role, expires_at, team_roles)| Holding {
+        .map(|(role, expires_at, team_roles)| MembershipRoles {
             grant: Grant { role, expires_at },
             team_roles,
         });
@@ -265,7 +266,7 @@ pub(in crate::domain) fn held_by(
 fn load(conn: &mut Conn, actor: &Actor, organization: &OrganizationRef) -> Result<Row> {
     macro_rules! load_where {
         ($condition:expr) => {
-            directly!(conn, |conn| rows_for!(actor).filter($condition).get_result(conn))
+            with_backend!(conn, |conn| rows_for!(actor).filter($condition).get_result(conn))
         };
     }
     let found = match organization {
@@ -282,15 +283,16 @@ fn load(conn: &mut Conn, actor: &Actor, organization: &OrganizationRef) -> Resul
     found.optional()?.ok_or(NOT_FOUND)
 }
 
-/// `ceiling` is the highest role that the caller's credential reaches there, if it reaches at all.
+/// `ceiling` is the highest role that the caller's credential allows in the organization, or `None`
+/// if the credential has no access to it.
 fn access(actor: &Actor, row: Row, ceiling: Option<Role>) -> Access {
     let (organization, role, expires_at, team_roles, roles) = row;
-    let holding = |role| Holding { grant: Grant { role, expires_at }, team_roles };
+    let with_role = |role| MembershipRoles { grant: Grant { role, expires_at }, team_roles };
     Access {
         organization,
         roles,
         user: actor.user_uuid(),
-        membership: ceiling.and(role).map(holding),
+        membership: ceiling.and(role).map(with_role),
         ceiling: ceiling.unwrap_or(Role::Member),
         administrator: actor.is_administrator(),
     }

@@ -19,16 +19,16 @@ use super::{Rules, logos};
 use crate::db::schema::organizations;
 
 pub(super) use create::insert;
-pub use create::{Founding, create, found, may_create};
+pub use create::{NewOrganization, create, create_for_caller, may_create};
 pub use delete::{Blockers, blockers, delete};
 pub(super) use directory::find_listed;
 pub use directory::{Profile, directory};
 pub use find::{OrganizationRef, get, list, list_all};
 pub(super) use find::{
-    find, find_for, find_or_installation, held_by, lock, lock_as_administrator, lock_by_key,
+    find, find_with_permission, find_or_instance, access_for_user, lock, lock_as_administrator, lock_by_key,
     lock_to_leave,
 };
-pub(super) use rows::{count_members, count_projects, set_primary_owner};
+pub(super) use rows::{adjust_member_count, adjust_project_count, set_primary_owner};
 pub use update::{Changes, LogoChange, Precondition, authorize, update};
 
 keyword_enum! {
@@ -65,7 +65,7 @@ pub struct Organization {
     #[diesel(embed)]
     pub subscription: Subscription,
     pub primary_owner: PublicId,
-    /// Counts changes to the settings, so that an editor can tell that someone else saved first.
+    /// Incremented on each settings change, to detect concurrent edits.
     pub version: i64,
     pub created_by: Option<PublicId>,
     pub updated_by: Option<PublicId>,
@@ -74,21 +74,21 @@ pub struct Organization {
 }
 
 impl Organization {
-    /// The logo's address; an upload's is relative to `base`.
+    /// The logo's URL. For an uploaded logo, the URL starts with `base`.
     pub fn logo_url(&self, base: &str) -> Option<String> {
         let upload = self.logo_file.as_ref().map(|file| format!("{base}{}/{file}", logos::PATH));
         upload.or_else(|| self.logo_link.clone())
     }
 
     fn has_logo_at(&self, rules: &Rules, url: &str) -> bool {
-        self.logo_url(&rules.public_url).is_some_and(|own| own == url.trim())
+        self.logo_url(&rules.public_url).is_some_and(|current| current == url.trim())
     }
 
     pub(super) fn target(&self) -> Target {
         Target { kind: "organization", id: self.uuid.clone(), label: self.name.clone() }
     }
 
-    /// The fields that events report.
+    /// The fields recorded in audit events.
     fn audited(&self) -> Value {
         json!({
             "name": self.name,

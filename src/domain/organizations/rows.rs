@@ -12,7 +12,7 @@ use crate::domain::values::search::{search_text, sort_key};
 use crate::domain::values::{JsonObject, PublicId, Timestamp};
 use crate::domain::{Access, Result, overview};
 
-/// The columns that follow from an organization's settings, for both inserting and updating.
+/// The columns derived from an organization's settings, for both inserts and updates.
 #[derive(Insertable, AsChangeset)]
 #[diesel(table_name = organizations, treat_none_as_null = true, treat_none_as_default_value = false)]
 pub(super) struct Settings<'a> {
@@ -62,8 +62,8 @@ impl<'a> From<&'a Organization> for Settings<'a> {
     }
 }
 
-/// Keeps `member_count` true, in the transaction that adds or removes members.
-pub(in crate::domain) fn count_members(
+/// Updates `member_count`. Call this in the transaction that adds or removes the members.
+pub(in crate::domain) fn adjust_member_count(
     conn: &mut Conn,
     organization: &mut Organization,
     change: i64,
@@ -72,10 +72,10 @@ pub(in crate::domain) fn count_members(
     diesel::update(organizations::table.find(organization.id))
         .set(organizations::member_count.eq(organizations::member_count + change))
         .execute(conn)?;
-    overview::note_member_count(conn, organization)
+    overview::record_member_count(conn, organization)
 }
 
-pub(in crate::domain) fn count_projects(
+pub(in crate::domain) fn adjust_project_count(
     conn: &mut Conn,
     organization: &mut Organization,
     change: i64,
@@ -87,7 +87,7 @@ pub(in crate::domain) fn count_projects(
         .map(drop)
 }
 
-/// Makes an owner the primary one, and records it.
+/// Makes an existing owner the primary owner, and records an audit event.
 pub(in crate::domain) fn set_primary_owner(
     tx: &mut Tx,
     access: &mut Access,
@@ -103,13 +103,13 @@ pub(in crate::domain) fn set_primary_owner(
         .set((organizations::primary_owner.eq(owner), Settings::from(&*organization)))
         .execute(tx.conn)?;
     let event = Event::new(Action::OrganizationTransferred, organization.target())
-        .changing(&json!({ "primary_owner_id": before }), &json!({ "primary_owner_id": owner }));
-    tx.record(event.within(access))
+        .with_changes(&json!({ "primary_owner_id": before }), &json!({ "primary_owner_id": owner }));
+    tx.record(event.with_access(access))
 }
 
-/// Whether a slug is free. If so, it stays free until the transaction ends.
+/// Returns whether a slug is available. An available slug is reserved until the transaction ends.
 pub(super) fn claim_slug(conn: &mut Conn, slug: &str) -> QueryResult<bool> {
     conn.lock_name(&format!("slug {slug}"))?;
-    let holders = organizations::table.filter(organizations::slug.eq(slug));
-    Ok(holders.count().get_result::<i64>(conn)? == 0)
+    let existing = organizations::table.filter(organizations::slug.eq(slug));
+    Ok(existing.count().get_result::<i64>(conn)? == 0)
 }

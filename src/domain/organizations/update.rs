@@ -5,18 +5,18 @@ use serde_json::Value;
 
 use super::rows::{Settings, claim_slug};
 use super::{Organization, OrganizationRef, Privacy, find, lock};
-use crate::db::directly;
+use crate::db::with_backend;
 use crate::db::schema::organizations;
 use crate::domain::audit::{Action, Event};
 use crate::domain::logos::{self, Logo};
 use crate::domain::tokens::Scope;
-use crate::domain::values::{JsonObject, Parsed, Problems, Timestamp, parse};
+use crate::domain::values::{JsonObject, Parsed, FieldErrors, Timestamp, parse};
 use crate::domain::{Access, Call, Conflict, Error, Permission, Result, Rules, Submitted, secrets};
 
-/// The dashboard's `/orgs/new` is not an organization.
+/// Reserved because the dashboard uses `/orgs/new` for the creation form.
 pub(super) const RESERVED_SLUG: &str = "new";
 
-/// The fields to set. `None` leaves one alone; `Some(None)` or blank text clears it.
+/// The fields to set. `None` leaves a field unchanged; `Some(None)` or blank text clears it.
 #[derive(Default)]
 pub struct Changes {
     pub name: Option<String>,
@@ -40,23 +40,23 @@ pub enum LogoChange {
 }
 
 impl LogoChange {
-    /// No link is no logo.
+    /// `None` removes the logo.
     pub fn to_link(url: Option<String>) -> Self {
         url.map_or(Self::Purge, Self::Link)
     }
 }
 
-/// What the caller believes of the organization. If it's no longer so, the change is refused.
+/// The state that the caller expects the organization to be in. A mismatch rejects the change.
 pub enum Precondition {
     None,
-    /// Its settings are at this version.
+    /// The settings are at this version.
     Version(i64),
-    /// All of it is as in one of these [`Access::fingerprint`]s.
+    /// The organization matches one of these [`Access::fingerprint`]s.
     Fingerprints(Vec<String>),
 }
 
 impl Access {
-    /// Changes whenever anything that the caller sees of the organization does.
+    /// A hash that changes whenever the caller's view of the organization changes.
     pub fn fingerprint(&self) -> String {
         let Organization { uuid, version, member_count, updated_at, .. } = &self.organization;
         let role = self.role().map(|role| role.to_string()).unwrap_or_default();
@@ -69,16 +69,16 @@ impl Access {
 
 impl Precondition {
     pub(in crate::domain) fn check(&self, access: &Access) -> Result<()> {
-        let holds = match self {
+        let is_met = match self {
             Self::None => true,
             Self::Version(version) => *version == access.organization.version,
             Self::Fingerprints(fingerprints) => fingerprints.contains(&access.fingerprint()),
         };
-        if holds { Ok(()) } else { Err(Error::Stale) }
+        if is_met { Ok(()) } else { Err(Error::Stale) }
     }
 }
 
-/// Refuses as an operation that needs `permission` would, ahead of a form or a large upload.
+/// Checks `permission` in advance, before showing a form or reading a large upload.
 pub fn authorize(
     call: &mut Call,
     organization: &OrganizationRef,
@@ -102,8 +102,8 @@ pub fn update(
         access.require(Permission::UpdateOrganization)?;
         let changes = changes?;
         let before = &access.organization;
-        if changes.moves_a_switch(before) {
-            access.require(Permission::SetSwitches)?;
+        if changes.changes_member_permissions(before) {
+            access.require(Permission::SetMemberPermissions)?;
         }
         let mut after = changes.applied_to(before, &tx.installation.rules)?;
         precondition.check(&access)?;
@@ -119,14 +119,14 @@ pub fn update(
         (after.updated_at, after.updated_by) = (Timestamp::now(), tx.actor.user_uuid());
         let update =
             diesel::update(organizations::table.find(after.id)).set(Settings::from(&after));
-        directly!(tx.conn, |conn| update.execute(conn))?;
+        with_backend!(tx.conn, |conn| update.execute(conn))?;
         if after.logo_file != before.logo_file {
             logos::replace(tx.conn, after.id, changes.upload())?;
         }
         tx.record(
             Event::new(Action::OrganizationUpdated, after.target())
-                .within(&access)
-                .changing(&old, &new),
+                .with_access(&access)
+                .with_changes(&old, &new),
         )?;
         access.organization = after;
         Ok(access)
@@ -134,7 +134,7 @@ pub fn update(
 }
 
 impl Changes {
-    fn moves_a_switch(&self, organization: &Organization) -> bool {
+    fn changes_member_permissions(&self, organization: &Organization) -> bool {
         self.members_can_invite == Some(!organization.members_can_invite)
             || self.members_can_remove_members == Some(!organization.members_can_remove_members)
     }
@@ -147,32 +147,32 @@ impl Changes {
     }
 
     pub(super) fn applied_to(&self, before: &Organization, rules: &Rules) -> Result<Organization> {
-        let clearable = |given: &Option<Option<String>>, parser: fn(&str) -> Parsed<String>| {
-            given.as_ref().map(|text| parse::optional(text.as_deref(), parser))
+        let clearable = |value: &Option<Option<String>>, parser: fn(&str) -> Parsed<String>| {
+            value.as_ref().map(|text| parse::optional(text.as_deref(), parser))
         };
         let mut after = before.clone();
-        let mut problems = Problems::default();
-        problems.set("name", &mut after.name, self.name.as_deref().map(parse::name));
-        problems.set("slug", &mut after.slug, self.slug.as_deref().map(unreserved_slug));
-        problems.set(
+        let mut errors = FieldErrors::default();
+        errors.set("name", &mut after.name, self.name.as_deref().map(parse::name));
+        errors.set("slug", &mut after.slug, self.slug.as_deref().map(unreserved_slug));
+        errors.set(
             "description",
             &mut after.description,
             clearable(&self.description, parse::description),
         );
-        problems.set("privacy", &mut after.privacy, self.privacy.as_deref().map(Privacy::parse));
-        problems.set("website", &mut after.website, clearable(&self.website, parse::url));
-        problems.set("domain", &mut after.domain, clearable(&self.domain, parse::domain));
-        problems.set(
+        errors.set("privacy", &mut after.privacy, self.privacy.as_deref().map(Privacy::parse));
+        errors.set("website", &mut after.website, clearable(&self.website, parse::url));
+        errors.set("domain", &mut after.domain, clearable(&self.domain, parse::domain));
+        errors.set(
             "management_email",
             &mut after.management_email,
             clearable(&self.management_email, parse::email),
         );
-        problems.set(
+        errors.set(
             "metadata",
             &mut after.metadata,
             self.metadata.as_ref().map(JsonObject::parse),
         );
-        problems.set(
+        errors.set(
             "settings",
             &mut after.settings,
             self.settings.as_ref().map(JsonObject::parse),
@@ -185,7 +185,7 @@ impl Changes {
             Some(LogoChange::Link(url)) if before.has_logo_at(rules, url) => {}
             Some(LogoChange::Link(url)) => {
                 after.logo_file = None;
-                problems.set(
+                errors.set(
                     "logo_url",
                     &mut after.logo_link,
                     Some(parse::optional(Some(url), parse::url)),
@@ -196,7 +196,7 @@ impl Changes {
             }
             Some(LogoChange::Purge) => (after.logo_file, after.logo_link) = (None, None),
         }
-        problems.finish()?;
+        errors.finish()?;
         Ok(after)
     }
 }

@@ -1,21 +1,21 @@
-//! Giving access: never more than the giver holds, and never for longer.
+//! Rules for granting access: a grant can't exceed or outlast the caller's own access.
 
 use super::{Access, Role, allow};
 use crate::domain::values::{Timestamp, field};
 use crate::domain::{Error, Result};
 
-/// The role that a caller asks for. Some APIs have one word for several.
+/// The role that a caller requests. Some compatible APIs use one name for several roles.
 pub enum RoleRequest {
     Named(String),
-    /// Member, and a custom role stays.
+    /// Member, unless the user already has a custom role.
     AtMostMember,
-    /// Admin, and an owner stays one.
+    /// Admin, unless the user is already an owner.
     AtLeastAdmin,
-    /// Owner from an owner and admin from others, and an admin or owner stays as they are.
-    CallersRank,
+    /// Owner if the caller is an owner, otherwise admin. An existing admin or owner is unchanged.
+    MatchCaller,
 }
 
-/// A role, and until when it is held.
+/// A role and its optional expiry.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Grant {
     pub role: Role,
@@ -29,8 +29,9 @@ impl From<Role> for Grant {
 }
 
 impl Access {
-    /// The role that `request` comes to for someone who holds `current`, if the caller may give it.
-    pub(in crate::domain) fn granting(
+    /// Resolves `request` for a user whose role is `current`, and checks that the caller can grant
+    /// the result.
+    pub(in crate::domain) fn resolve_role(
         &self,
         request: Option<&RoleRequest>,
         current: Role,
@@ -41,63 +42,64 @@ impl Access {
             Some(Named(key)) => field("role", self.roles.parse(key))?,
             Some(AtMostMember) if current.is_custom() => current,
             Some(AtMostMember) => Role::Member,
-            Some(CallersRank | AtLeastAdmin) if current.is_admin_or_owner() => current,
-            Some(CallersRank) if self.is_owner() => Role::Owner,
-            Some(CallersRank | AtLeastAdmin) => Role::Admin,
+            Some(MatchCaller | AtLeastAdmin) if current.is_admin_or_owner() => current,
+            Some(MatchCaller) if self.is_owner() => Role::Owner,
+            Some(MatchCaller | AtLeastAdmin) => Role::Admin,
         };
         self.may_grant(role).map(|()| role)
     }
 
-    /// What a newcomer gets, from a request whose end is in the field `end_field`.
-    pub(in crate::domain) fn grant_asked(
+    /// Builds a new member's grant from request input. Expiry errors are reported on
+    /// `expiry_field`.
+    pub(in crate::domain) fn grant_from_request(
         &self,
         role: Option<&RoleRequest>,
-        end_field: &str,
-        end: Option<&str>,
+        expiry_field: &str,
+        expiry: Option<&str>,
     ) -> Result<Grant> {
-        let role = self.granting(role, Role::Member)?;
-        self.grant_to_newcomer(
+        let role = self.resolve_role(role, Role::Member)?;
+        self.grant_for_new_member(
             role,
-            field(end_field, end.map(Timestamp::parse_future).transpose())?,
+            field(expiry_field, expiry.map(Timestamp::parse_future).transpose())?,
         )
     }
 
-    /// Without an `end`, it lasts as long as the caller's own access.
-    pub(in crate::domain) fn grant_to_newcomer(
+    /// Without an `expiry`, the grant expires when the caller's own access does.
+    pub(in crate::domain) fn grant_for_new_member(
         &self,
         role: Role,
-        end: Option<Timestamp>,
+        expiry: Option<Timestamp>,
     ) -> Result<Grant> {
-        self.checked(None, Grant { role, expires_at: end.or(self.holds_until()) })
+        self.validate_grant(None, Grant { role, expires_at: expiry.or(self.expires_at()) })
     }
 
-    /// Without an `end`, the present one stays, unless the member becomes an owner.
-    pub(in crate::domain) fn grant_in_place_of(
+    /// Without an `expiry`, the current expiry is kept, unless the member becomes an owner.
+    pub(in crate::domain) fn replacement_grant(
         &self,
         before: Grant,
         role: Role,
-        end: Option<Option<Timestamp>>,
+        expiry: Option<Option<Timestamp>>,
     ) -> Result<Grant> {
-        let expires_at = end.unwrap_or(before.expires_at.filter(|_| role != Role::Owner));
-        self.checked(Some(before), Grant { role, expires_at })
+        let expires_at = expiry.unwrap_or(before.expires_at.filter(|_| role != Role::Owner));
+        self.validate_grant(Some(before), Grant { role, expires_at })
     }
 
-    /// This also keeps anyone from extending their own access.
-    pub(in crate::domain) fn may_give_until(&self, end: Option<Timestamp>) -> Result<()> {
+    /// Also prevents callers from extending their own access.
+    pub(in crate::domain) fn may_grant_until(&self, expiry: Option<Timestamp>) -> Result<()> {
         allow(
-            !outlasts(end, self.holds_until()),
-            "You can't give access that lasts longer than your own.",
+            !outlasts(expiry, self.expires_at()),
+            "You can't grant access that lasts longer than your own.",
         )
     }
 
-    /// Taking access away is not giving.
-    fn checked(&self, before: Option<Grant>, after: Grant) -> Result<Grant> {
-        let gives = before.is_none_or(|before| {
+    /// The caller's own expiry limits only changes that add access, not those that reduce it.
+    fn validate_grant(&self, before: Option<Grant>, after: Grant) -> Result<Grant> {
+        let adds_access = before.is_none_or(|before| {
             !self.roles.includes(before.role, after.role)
                 || outlasts(after.expires_at, before.expires_at)
         });
-        if gives {
-            self.may_give_until(after.expires_at)?;
+        if adds_access {
+            self.may_grant_until(after.expires_at)?;
         }
         if after.role == Role::Owner && after.expires_at.is_some() {
             return Err(Error::invalid("expires_at", "An owner's membership never expires."));
@@ -106,7 +108,7 @@ impl Access {
     }
 }
 
-/// `None` is an end that never comes.
-pub fn outlasts(end: Option<Timestamp>, other: Option<Timestamp>) -> bool {
-    other.is_some_and(|other| end.is_none_or(|end| end > other))
+/// Returns whether `expiry` is later than `other`. `None` means never.
+pub fn outlasts(expiry: Option<Timestamp>, other: Option<Timestamp>) -> bool {
+    other.is_some_and(|other| expiry.is_none_or(|expiry| expiry > other))
 }

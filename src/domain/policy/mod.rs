@@ -1,4 +1,4 @@
-//! Who may do what in an organization. Operations enforce it, and checks and pages ask it.
+//! Authorization policy for organizations. Operations enforce it; checks and pages query it.
 
 mod grants;
 mod permissions;
@@ -12,49 +12,49 @@ use super::{Error, Result};
 
 pub use grants::RoleRequest;
 pub(super) use grants::{Grant, outlasts};
-pub use permissions::{Permission, Right, Tier};
-pub use roles::{Definition, Role, Roles};
-pub(super) use roles::{LONGEST_KEY, TeamRoles};
+pub use permissions::{Permission, AnyPermission, Tier};
+pub use roles::{RoleDefinition, Role, Roles};
+pub(super) use roles::{MAX_KEY_LENGTH, TeamRoles};
 
-/// An organization as one caller sees it, with what they hold there.
+/// An organization together with one caller's roles and permissions in it.
 #[derive(Clone)]
 pub struct Access {
     pub organization: Organization,
     pub roles: Roles,
     pub(super) user: Option<PublicId>,
     /// `None` for an instance administrator who isn't a member.
-    pub(super) membership: Option<Holding>,
-    /// The highest role that the caller's credential reaches.
+    pub(super) membership: Option<MembershipRoles>,
+    /// The highest role that the caller's credential allows.
     pub(super) ceiling: Role,
     pub(super) administrator: bool,
 }
 
-/// What a membership gives.
+/// The roles that a membership grants, directly and through teams.
 #[derive(Clone)]
-pub(super) struct Holding {
+pub(super) struct MembershipRoles {
     pub grant: Grant,
     pub team_roles: TeamRoles,
 }
 
-/// Why someone holds a permission.
+/// Where a user's permission comes from.
 #[derive(Clone, Copy)]
-pub(super) enum Ground {
+pub(super) enum GrantSource {
     Role(Role),
     TeamRole(Role),
-    /// The organization lets all its members.
-    Switch,
+    /// The organization's member permissions allow the action for all members.
+    MemberPermission,
     Administrator,
 }
 
-impl From<Grant> for Holding {
+impl From<Grant> for MembershipRoles {
     fn from(grant: Grant) -> Self {
         Self { grant, team_roles: TeamRoles::default() }
     }
 }
 
 impl Access {
-    /// For someone who is about to join on their own.
-    pub(super) fn of_newcomer(sender: Self, user: &User, grant: Grant) -> Self {
+    /// The access of a user who is about to add themselves to the organization.
+    pub(super) fn for_new_member(sender: Self, user: &User, grant: Grant) -> Self {
         Self {
             user: Some(user.uuid.clone()),
             membership: Some(grant.into()),
@@ -64,77 +64,80 @@ impl Access {
         }
     }
 
-    /// The caller's role, lowered to their token's binding.
+    /// The caller's role, capped by their token's binding.
     pub fn role(&self) -> Option<Role> {
-        self.membership.as_ref().map(|held| held.grant.role.lowered_to(self.ceiling))
+        self.membership.as_ref().map(|membership| membership.grant.role.lowered_to(self.ceiling))
     }
 
     pub fn is_owner(&self) -> bool {
         self.administrator || self.role() == Some(Role::Owner)
     }
 
-    /// Whether the caller's rights come from running the installation.
+    /// Whether the caller is acting as an instance administrator rather than as an owner.
     pub fn as_administrator(&self) -> bool {
         self.administrator && self.role() != Some(Role::Owner)
     }
 
-    /// The one decision on a permission.
-    pub(super) fn ground(&self, right: &Right) -> Option<Ground> {
-        let is_switched_on = match right.built_in() {
+    /// Returns the source of a permission, or `None` if denied. All permission checks go through
+    /// here.
+    pub(super) fn grant_source(&self, permission: &AnyPermission) -> Option<GrantSource> {
+        let is_member_permission = match permission.built_in() {
             Some(Permission::AddMembers) => self.organization.members_can_invite,
             Some(Permission::RemoveMembers) => self.organization.members_can_remove_members,
             _ => false,
         };
-        (self.ground_in_roles(right).filter(|_| self.roles.holds(self.ceiling, right)))
-            .or((is_switched_on && self.membership.is_some()).then_some(Ground::Switch))
-            .or(self.administrator.then_some(Ground::Administrator))
+        (self.grant_source_in_roles(permission).filter(|_| self.roles.has_permission(self.ceiling, permission)))
+            .or((is_member_permission && self.membership.is_some()).then_some(GrantSource::MemberPermission))
+            .or(self.administrator.then_some(GrantSource::Administrator))
     }
 
-    /// Whatever the caller's token is bound to.
-    pub(super) fn ground_in_roles(&self, right: &Right) -> Option<Ground> {
-        let Holding { grant, team_roles } = self.membership.as_ref()?;
-        let holds = |role: &Role| self.roles.holds(*role, right);
-        (Some(grant.role).filter(holds).map(Ground::Role))
-            .or_else(|| team_roles.0.iter().copied().find(holds).map(Ground::TeamRole))
+    /// Considers only the caller's own and team roles, ignoring their token's binding.
+    pub(super) fn grant_source_in_roles(&self, permission: &AnyPermission) -> Option<GrantSource> {
+        let MembershipRoles { grant, team_roles } = self.membership.as_ref()?;
+        let has_permission = |role: &Role| self.roles.has_permission(*role, permission);
+        (Some(grant.role).filter(has_permission).map(GrantSource::Role))
+            .or_else(|| team_roles.0.iter().copied().find(has_permission).map(GrantSource::TeamRole))
     }
 
     pub fn can(&self, permission: Permission) -> bool {
-        self.ground(&permission.into()).is_some()
+        self.grant_source(&permission.into()).is_some()
     }
 
     pub fn require(&self, permission: Permission) -> Result<()> {
-        allow(self.can(permission), permission.refusal())
+        allow(self.can(permission), permission.denial_message())
     }
 
-    /// Held through a switch, a permission isn't the caller's to give: it would outlast the switch.
-    pub fn can_give(&self, right: &Right) -> bool {
-        self.administrator || !matches!(self.ground(right), None | Some(Ground::Switch))
+    /// A permission that comes only from member permissions can't be granted to others, because the
+    /// grant would remain after the setting is disabled.
+    pub fn can_grant_permission(&self, permission: &AnyPermission) -> bool {
+        self.administrator || !matches!(self.grant_source(permission), None | Some(GrantSource::MemberPermission))
     }
 
-    pub fn adds_by_switch(&self) -> bool {
-        !self.can_give(&Permission::AddMembers.into())
+    pub fn can_add_only_as_member(&self) -> bool {
+        !self.can_grant_permission(&Permission::AddMembers.into())
     }
 
-    /// Whether the caller holds all that `role` does.
+    /// Whether the caller has, and can grant, every permission of `role`.
     pub fn covers(&self, role: &Role) -> bool {
-        let all_held = |role: &Definition| role.permissions.iter().all(|one| self.can_give(one));
-        self.is_owner() || self.roles.get(*role).is_some_and(all_held)
+        let can_grant_all = |role: &RoleDefinition| role.permissions.iter().all(|permission| self.can_grant_permission(permission));
+        self.is_owner() || self.roles.get(*role).is_some_and(can_grant_all)
     }
 
     pub(super) fn covers_member(&self, member: &Member) -> bool {
         member.roles().all(|role| self.covers(&role))
     }
 
-    /// The roles that the caller may give.
-    pub fn grantable(&self) -> impl Iterator<Item = &Definition> {
+    /// The roles that the caller can assign.
+    pub fn grantable(&self) -> impl Iterator<Item = &RoleDefinition> {
         self.roles.all().filter(|role| self.covers(&role.key))
     }
 
-    /// The bindings that make sense for the caller's token: up to the first that takes nothing away.
+    /// The roles that the caller can limit a token to: the built-in roles, up to the first that
+    /// includes all the caller's permissions.
     pub fn ceilings(&self) -> Vec<Role> {
-        let Some(Holding { grant, team_roles }) = &self.membership else { return Vec::new() };
+        let Some(MembershipRoles { grant, team_roles }) = &self.membership else { return Vec::new() };
         let is_enough = |ceiling: &Role| {
-            team_roles.0.iter().chain([&grant.role]).all(|own| self.roles.includes(*ceiling, *own))
+            team_roles.0.iter().chain([&grant.role]).all(|role| self.roles.includes(*ceiling, *role))
         };
         let enough = Role::BUILT_IN.iter().position(is_enough).unwrap_or(2);
         Role::BUILT_IN[..=enough].into()
@@ -148,44 +151,44 @@ impl Access {
         allow(self.covers(&role), "You can't give a role above your own.")
     }
 
-    /// The switch lets members add members, and nothing more.
+    /// A caller who relies on `members_can_invite` can assign only the member role.
     pub fn may_add_as(&self, role: Role) -> Result<()> {
         self.may_grant(role)?;
-        allow(role == Role::Member || !self.adds_by_switch(), "You can add people only as members.")
+        allow(role == Role::Member || !self.can_add_only_as_member(), "You can add people only as members.")
     }
 
     pub fn may_update(&self, member: &Member) -> Result<()> {
         self.require(Permission::UpdateMembers)?;
-        allow(self.covers_member(member), HOLDS_MORE)
+        allow(self.covers_member(member), MEMBER_OUTRANKS_CALLER)
     }
 
-    /// Whether the caller may change what someone with `role` is offered.
-    pub fn may_change_offer(&self, role: Role) -> Result<()> {
+    /// Checks that the caller can change an invitation for `role`.
+    pub fn may_change_invitation(&self, role: Role) -> Result<()> {
         self.require(Permission::ManageInvitations)?;
-        allow(self.covers(&role), "You can't change an invitation that offers more than you hold.")
+        allow(self.covers(&role), "You can't change an invitation for a role above your own.")
     }
 
-    /// Anyone may leave.
+    /// Members can always remove themselves.
     pub fn may_remove(&self, member: &Member) -> Result<()> {
         if self.is(member) {
             return Ok(());
         }
         self.require(Permission::RemoveMembers)?;
-        let is_within_reach = match self.can_give(&Permission::RemoveMembers.into()) {
+        let is_allowed = match self.can_grant_permission(&Permission::RemoveMembers.into()) {
             true => self.covers_member(member),
             false => member.roles().all(|role| self.roles.includes(Role::Member, role)),
         };
-        allow(is_within_reach, "You can't remove someone whose role is above your own.")
+        allow(is_allowed, "You can't remove someone whose role is above your own.")
     }
 
-    /// When the caller's own rights end.
-    pub fn holds_until(&self) -> Option<Timestamp> {
+    /// When the caller's own access expires.
+    pub fn expires_at(&self) -> Option<Timestamp> {
         self.membership.as_ref().filter(|_| !self.administrator)?.grant.expires_at
     }
 }
 
-pub(super) const HOLDS_MORE: &str = "You can't change someone whose role is above your own.";
+pub(super) const MEMBER_OUTRANKS_CALLER: &str = "You can't change someone whose role is above your own.";
 
-pub(super) fn allow(allowed: bool, refusal: &'static str) -> Result<()> {
-    if allowed { Ok(()) } else { Err(Error::Forbidden(refusal)) }
+pub(super) fn allow(allowed: bool, message: &'static str) -> Result<()> {
+    if allowed { Ok(()) } else { Err(Error::Forbidden(message)) }
 }

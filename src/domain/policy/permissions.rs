@@ -1,4 +1,4 @@
-//! The permissions: orgdesk's own, which guard its operations, and the host product's.
+//! Permissions: the built-in ones that guard orgdesk's operations, and the host product's own.
 
 use std::fmt;
 
@@ -7,18 +7,18 @@ use serde::{Serialize, Serializer};
 use crate::domain::values::Parsed;
 use crate::domain::values::parse::excerpt;
 
-/// Who holds a built-in permission without being given it.
+/// The lowest built-in role that has a built-in permission.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Tier {
     Members,
     Admins,
     Owners,
-    /// And no custom role can hold it, since its holder could give themselves more.
-    OwnersAlone,
+    /// Can't be added to a custom role, because it would allow privilege escalation.
+    OwnersOnly,
 }
 
 macro_rules! permissions {
-    ($($variant:ident = $word:literal, $tier:ident, $deed:literal;)+) => {
+    ($($variant:ident = $word:literal, $tier:ident, $description:literal;)+) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub enum Permission {
             $($variant),+
@@ -35,14 +35,14 @@ macro_rules! permissions {
                 match self { $(Self::$variant => Tier::$tier),+ }
             }
 
-            /// Completes "They may …".
-            pub fn deed(self) -> &'static str {
-                match self { $(Self::$variant => $deed),+ }
+            /// A verb phrase that completes "Allows the user to …".
+            pub fn description(self) -> &'static str {
+                match self { $(Self::$variant => $description),+ }
             }
 
-            fn plain_refusal(self) -> &'static str {
+            fn default_denial_message(self) -> &'static str {
                 match self {
-                    $(Self::$variant => concat!("You need the permission ", $word, " to ", $deed, ".")),+
+                    $(Self::$variant => concat!("You need the permission ", $word, " to ", $description, ".")),+
                 }
             }
         }
@@ -50,8 +50,8 @@ macro_rules! permissions {
 }
 
 permissions! {
-    ReadOrganization = "organization:read", Members, "see the organization, its plan and its resources";
-    ReadMembers = "members:read", Members, "see the members, teams and roles";
+    ReadOrganization = "organization:read", Members, "view the organization, its plan and its resources";
+    ReadMembers = "members:read", Members, "view members, teams and roles";
     RegisterResources = "resources:register", Members, "register resources";
     UpdateOrganization = "organization:update", Admins, "change the settings and the logo";
     AddMembers = "members:add", Admins, "add and invite people";
@@ -59,37 +59,37 @@ permissions! {
     RemoveMembers = "members:remove", Admins, "remove members";
     ImportMembers = "members:import", Admins, "import members";
     ExportMembers = "members:export", Admins, "export the members";
-    ManageInvitations = "invitations:manage", Admins, "see, resend and revoke invitations";
-    AnswerJoinRequests = "join_requests:answer", Admins, "see and answer join requests";
+    ManageInvitations = "invitations:manage", Admins, "view, resend and revoke invitations";
+    ReviewJoinRequests = "join_requests:answer", Admins, "view, approve and decline join requests";
     RemoveResources = "resources:remove", Admins, "remove resources";
     ManageTeams = "teams:manage", Admins, "manage teams";
     ManageRoles = "roles:manage", Admins, "manage custom roles";
-    CheckPermissions = "permissions:check", Admins, "check what others may do";
+    CheckPermissions = "permissions:check", Admins, "check other users' permissions";
     ReadAudit = "audit:read", Admins, "read the audit log and review access";
     ManageWebhooks = "webhooks:manage", Owners, "manage webhooks";
     DeleteOrganization = "organization:delete", Owners, "delete the organization";
-    SetSwitches = "organization:set_switches", OwnersAlone, "let all members invite or remove";
-    ExportOrganization = "organization:export", OwnersAlone, "export the whole organization";
-    TransferOrganization = "organization:transfer", OwnersAlone, "transfer the organization";
-    ManageSecurity = "security:manage", OwnersAlone, "decide how members sign in";
+    SetMemberPermissions = "organization:set_switches", OwnersOnly, "change member permissions";
+    ExportOrganization = "organization:export", OwnersOnly, "export the whole organization";
+    TransferOrganization = "organization:transfer", OwnersOnly, "transfer the organization";
+    ManageSecurity = "security:manage", OwnersOnly, "manage sign-in and security settings";
 }
 
 impl Permission {
-    /// The compatible APIs have no error codes, so scripts may match on the sentences that reach them.
-    pub fn refusal(self) -> &'static str {
+    /// The compatible APIs have no error codes, so scripts may match on these exact messages.
+    pub fn denial_message(self) -> &'static str {
         match self {
             Self::UpdateOrganization => "Only admins and owners can change the settings.",
-            Self::SetSwitches => "Only owners can change what members may do.",
+            Self::SetMemberPermissions => "Only owners can change what members may do.",
             Self::DeleteOrganization => "Only owners can delete the organization.",
             Self::AddMembers => "Only admins and owners can add members here.",
             Self::UpdateMembers => "Only admins and owners can change a member's access.",
             Self::RemoveMembers => "Only admins and owners can remove members here.",
-            other => other.plain_refusal(),
+            other => other.default_denial_message(),
         }
     }
 
-    /// The permission that comes with this one, because this one does all that it does.
-    pub fn brings(self) -> Option<Self> {
+    /// The permission that this one implies, because it allows everything the other does.
+    pub fn implies(self) -> Option<Self> {
         match self {
             Self::ImportMembers | Self::ManageInvitations => Some(Self::AddMembers),
             Self::ManageWebhooks => Some(Self::ReadAudit),
@@ -97,8 +97,8 @@ impl Permission {
         }
     }
 
-    /// Whether it allows nothing but reading, so that a `read` token holds all of it.
-    pub(in crate::domain) fn serves_readers(self) -> bool {
+    /// Whether the permission allows only reading, so that a `read` token can use it fully.
+    pub(in crate::domain) fn is_read_only(self) -> bool {
         use Permission::*;
         matches!(
             self,
@@ -112,17 +112,17 @@ impl Permission {
     }
 }
 
-/// A permission of either kind.
+/// A built-in or host product permission.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Right {
+pub enum AnyPermission {
     BuiltIn(Permission),
-    /// The host product's own. orgdesk only says who holds it.
+    /// Defined by the host product. orgdesk reports who has it but doesn't enforce it.
     Host(String),
 }
 
-impl Right {
-    /// The nouns of built-in permissions are reserved: a slip is caught, and no role gains a power
-    /// when a later version adds a verb.
+impl AnyPermission {
+    /// The nouns of built-in permissions are reserved. This catches typos, and stops a role from
+    /// gaining access when a later version adds a verb.
     pub fn parse(text: &str) -> Parsed<Self> {
         let text = text.trim();
         let is_word = |word: &str| {
@@ -132,21 +132,21 @@ impl Right {
         let well_formed = text.len() <= 100 && text.split(':').all(is_word);
         let Some((noun, _)) = text.split_once(':').filter(|_| well_formed) else {
             return Err(format!(
-                "“{}” is not a permission. Write noun:verb in lower case, such as invoices:approve, in at most 100 characters.",
+                "“{}” is not a valid permission. Use lowercase noun:verb, such as invoices:approve, with at most 100 characters.",
                 excerpt(text)
             ));
         };
-        let right = Self::stored(text);
+        let permission = Self::from_stored(text);
         let same_noun = (Permission::ALL.iter().map(|known| known.as_str()))
             .filter(|known| known.split(':').next() == Some(noun));
-        if matches!(right, Self::Host(_)) && same_noun.clone().next().is_some() {
+        if matches!(permission, Self::Host(_)) && same_noun.clone().next().is_some() {
             let known = same_noun.collect::<Vec<_>>().join(", ");
-            return Err(format!("“{noun}” is kept for the built-in permissions: {known}."));
+            return Err(format!("“{noun}” is reserved for the built-in permissions: {known}."));
         }
-        Ok(right)
+        Ok(permission)
     }
 
-    pub(in crate::domain) fn stored(text: &str) -> Self {
+    pub(in crate::domain) fn from_stored(text: &str) -> Self {
         let known = Permission::ALL.iter().find(|known| known.as_str() == text);
         known.map_or_else(|| Self::Host(text.into()), |known| Self::BuiltIn(*known))
     }
@@ -170,19 +170,19 @@ impl Right {
     }
 }
 
-impl From<Permission> for Right {
+impl From<Permission> for AnyPermission {
     fn from(permission: Permission) -> Self {
         Self::BuiltIn(permission)
     }
 }
 
-impl fmt::Display for Right {
+impl fmt::Display for AnyPermission {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.as_str())
     }
 }
 
-impl Serialize for Right {
+impl Serialize for AnyPermission {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.serialize_str(self.as_str())
     }

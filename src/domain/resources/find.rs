@@ -10,10 +10,10 @@ use crate::domain::organizations::{self, OrganizationRef};
 use crate::domain::paging::{Listing, Sort, SortKey, load_page};
 use crate::domain::tokens::Scope;
 use crate::domain::values::{PublicId, field, parse};
-use crate::domain::{Access, Call, Error, ListRequest, Page, Result, Thing};
+use crate::domain::{Access, Call, Error, ListRequest, Page, Result, Entity};
 
-const NOT_FOUND: Error = Error::NotFound(Thing::Resource);
-const KINDS_LISTED: i64 = 100;
+const NOT_FOUND: Error = Error::NotFound(Entity::Resource);
+const MAX_KINDS_LISTED: i64 = 100;
 
 static LISTING: Listing<Resource> = Listing {
     sorts: &[
@@ -32,14 +32,14 @@ static LISTING: Listing<Resource> = Listing {
     id: |resource| resource.id,
 };
 
-type Owned =
+type ResourcesQuery =
     diesel::dsl::Filter<resources::table, diesel::dsl::Eq<resources::organization_id, i64>>;
 
-pub(super) fn resources_of(access: &Access) -> Owned {
+pub(super) fn resources_of(access: &Access) -> ResourcesQuery {
     resources::table.filter(resources::organization_id.eq(access.organization.id))
 }
 
-/// All of them, or those with a `kind` or an `external_id`.
+/// Lists resources, optionally filtered by `kind` and `external_id`.
 pub fn list(
     call: &mut Call,
     organization: &OrganizationRef,
@@ -73,7 +73,7 @@ pub fn get(
     })
 }
 
-/// The kinds in use, with how many there are of each.
+/// Returns each kind in use with its resource count.
 pub fn kinds(call: &mut Call, access: &Access) -> Result<Vec<(String, i64)>> {
     call.read(|tx| Ok(count_by_kind(tx.conn, access)?))
 }
@@ -84,11 +84,11 @@ pub(in crate::domain) fn count_by_kind(
 ) -> QueryResult<Vec<(String, i64)>> {
     (resources_of(access).group_by(resources::kind).select((resources::kind, count_star())))
         .order(resources::kind)
-        .limit(KINDS_LISTED)
+        .limit(MAX_KINDS_LISTED)
         .load(conn)
 }
 
-/// The first few resources that keep the organization from being deleted, and how many do in all.
+/// Returns the first few resources that block deleting the organization, and their total count.
 pub(in crate::domain) fn blocking(
     conn: &mut Conn,
     access: &Access,
@@ -100,6 +100,6 @@ pub(in crate::domain) fn blocking(
 
 pub(super) fn find(conn: &mut Conn, access: &Access, id: &str) -> Result<Resource> {
     let id = PublicId::parse(id).map_err(|_| NOT_FOUND)?;
-    let own = resources_of(access).filter(resources::uuid.eq(id));
-    own.select(Resource::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
+    let query = resources_of(access).filter(resources::uuid.eq(id));
+    query.select(Resource::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
 }

@@ -1,4 +1,5 @@
-//! What the host product keeps for an organization, recorded so that limits and deletion rules hold.
+//! Resources that the host product registers for an organization, so that plan limits and deletion
+//! rules can be enforced.
 
 mod change;
 mod find;
@@ -15,11 +16,11 @@ pub use change::{NewResource, register, remove};
 pub(super) use find::{blocking, count_by_kind};
 pub use find::{get, kinds, list};
 
-/// The kind that a plan's project limit counts.
+/// The kind that counts toward a plan's project limit.
 const PROJECT: &str = "project";
 
 keyword_enum! {
-    /// What deleting the organization does: take the resource along, or be refused.
+    /// Whether the resource is deleted with its organization or blocks the deletion.
     OnDelete {
         Cascade = "cascade",
         Block = "block",
@@ -27,7 +28,7 @@ keyword_enum! {
 }
 
 impl OnDelete {
-    fn usual_for(kind: &str) -> Self {
+    fn default_for(kind: &str) -> Self {
         if matches!(kind, PROJECT | "page" | "app" | "bundle") {
             Self::Cascade
         } else {
@@ -54,7 +55,7 @@ impl Resource {
         Target { kind: "resource", id: self.uuid.clone(), label: self.name.clone() }
     }
 
-    /// The fields that events report.
+    /// The fields recorded in audit events.
     fn audited(&self) -> Value {
         json!({
             "kind": self.kind,

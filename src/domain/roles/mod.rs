@@ -1,26 +1,26 @@
-//! An organization's custom roles. What a role allows is decided in `policy`.
+//! An organization's custom roles. `policy` decides what each role allows.
 
 mod change;
 
 use diesel::prelude::*;
 
 use super::organizations::{self, OrganizationRef};
-use super::paging::{Listing, by_age};
+use super::paging::{Listing, by_creation_order};
 use super::tokens::Scope;
 use super::{
-    Access, Call, Definition, Error, ListRequest, Page, Result, Role, Roles, Thing, invitations,
+    Access, Call, RoleDefinition, Error, ListRequest, Page, Result, Role, Roles, Entity, invitations,
     members,
 };
-use crate::db::schema::{memberships, organizations as stored, teams};
+use crate::db::schema::{memberships, organizations as organization_rows, teams};
 use crate::db::{Conn, CustomRoles};
 
 pub use change::{NewRole, RoleChanges, create, delete, may_change, update};
 
-const NOT_FOUND: Error = Error::NotFound(Thing::Role);
+const NOT_FOUND: Error = Error::NotFound(Entity::Role);
 
-static LISTING: Listing<Definition> = by_age!("roles.id", id);
+static LISTING: Listing<RoleDefinition> = by_creation_order!("roles.id", id);
 
-/// Who has a role, or is offered it.
+/// How many members, teams and invitations have a role.
 #[derive(Default)]
 pub struct Uses {
     pub members: i64,
@@ -36,23 +36,23 @@ impl Uses {
     fn of(conn: &mut Conn, access: &Access, role: Role) -> QueryResult<Self> {
         let organization = access.organization.id;
         let members = (memberships::table.filter(memberships::organization_id.eq(organization)))
-            .filter(memberships::role.eq(role).and(members::is_live()));
+            .filter(memberships::role.eq(role).and(members::is_unexpired()));
         let teams =
             teams::table.filter(teams::organization_id.eq(organization).and(teams::role.eq(role)));
         Ok(Self {
             members: members.count().get_result(conn)?,
             teams: teams.count().get_result(conn)?,
-            invitations: invitations::count_offering(conn, access, role)?,
+            invitations: invitations::count_with_role(conn, access, role)?,
         })
     }
 }
 
-/// The built-in roles, then the custom ones by age.
+/// Lists the built-in roles, then custom roles from oldest to newest.
 pub fn list(
     call: &mut Call,
     organization: &OrganizationRef,
     request: &ListRequest,
-) -> Result<Page<Definition>> {
+) -> Result<Page<RoleDefinition>> {
     call.read(|tx| {
         let access = organizations::find(tx, organization, Scope::Read)?;
         Ok(LISTING.paging(request)?.page_of(access.roles.all().cloned().collect()))
@@ -63,7 +63,7 @@ pub fn get(
     call: &mut Call,
     organization: &OrganizationRef,
     key: &str,
-) -> Result<(Access, Definition)> {
+) -> Result<(Access, RoleDefinition)> {
     let access = organizations::get(call, organization)?;
     let role = find(&access, key)?;
     Ok((access, role))
@@ -73,12 +73,12 @@ pub fn uses(call: &mut Call, access: &Access, role: Role) -> Result<Uses> {
     call.read(|tx| Ok(Uses::of(tx.conn, access, role)?))
 }
 
-fn find(access: &Access, key: &str) -> Result<Definition> {
+fn find(access: &Access, key: &str) -> Result<RoleDefinition> {
     access.roles.all().find(|role| role.key.as_str() == key).cloned().ok_or(NOT_FOUND)
 }
 
 pub(super) fn of_organization(conn: &mut Conn, organization: i64) -> QueryResult<Roles> {
-    Ok(stored::table
+    Ok(organization_rows::table
         .find(organization)
         .select(CustomRoles)
         .first(conn)

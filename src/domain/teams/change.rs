@@ -1,13 +1,13 @@
-//! Creates, changes and deletes teams.
+//! Creates, updates and deletes teams.
 
 use diesel::prelude::*;
 use serde_json::Value;
 
-use super::{Counted, Team, counted, find, teams_of};
+use super::{TeamWithCount, Team, with_count, find, teams_of};
 use crate::db::schema::teams;
 use crate::domain::audit::{Action, Event};
 use crate::domain::call::Tx;
-use crate::domain::members::Holders;
+use crate::domain::members::AffectedMembers;
 use crate::domain::organizations::{self, OrganizationRef};
 use crate::domain::policy::allow;
 use crate::domain::values::search::sort_key;
@@ -17,24 +17,24 @@ use crate::domain::{Access, Call, Conflict, Error, Permission, Result, Role, Sub
 #[derive(Default)]
 pub struct TeamChanges {
     pub name: Option<String>,
-    /// `Some(None)` or blank text takes the role away.
+    /// `Some(None)` or blank text removes the role.
     pub role: Option<Option<String>>,
     pub external_id: Option<Option<String>>,
-    /// Refuses the change unless the team still has this [`Team::fingerprint`].
+    /// Rejects the change unless the team still has this [`Team::fingerprint`].
     pub if_unchanged: Option<String>,
 }
 
 pub fn may_change(access: &Access, team: &Team) -> Result<()> {
     access.require(Permission::ManageTeams)?;
     let is_covered = team.role.is_none_or(|role| access.covers(&role));
-    allow(is_covered, "You can't change a team whose role holds more than you do.")
+    allow(is_covered, "You can't change a team whose role has permissions you don't have.")
 }
 
 pub fn create(
     call: &mut Call,
     organization: &OrganizationRef,
     fields: Submitted<TeamChanges>,
-) -> Result<(Access, Counted)> {
+) -> Result<(Access, TeamWithCount)> {
     call.write(|tx| {
         let access = organizations::lock(tx, organization)?;
         access.require(Permission::ManageTeams)?;
@@ -61,7 +61,7 @@ pub(in crate::domain) fn insert(
         updated_at: now,
     };
     let team = fields.applied_to(access, &blank)?;
-    require_own_name(tx, access, &team)?;
+    require_unique_name(tx, access, &team)?;
     diesel::insert_into(teams::table)
         .values((
             teams::uuid.eq(&team.uuid),
@@ -74,8 +74,8 @@ pub(in crate::domain) fn insert(
             teams::updated_at.eq(now),
         ))
         .execute(tx.conn)?;
-    let event = Event::new(Action::TeamCreated, team.target()).within(access);
-    tx.record(event.changing(&Value::Null, &team.audited()))?;
+    let event = Event::new(Action::TeamCreated, team.target()).with_access(access);
+    tx.record(event.with_changes(&Value::Null, &team.audited()))?;
     find(tx.conn, access, team.uuid.as_str())
 }
 
@@ -84,7 +84,7 @@ pub fn update(
     organization: &OrganizationRef,
     id: &str,
     changes: Submitted<TeamChanges>,
-) -> Result<(Access, Counted)> {
+) -> Result<(Access, TeamWithCount)> {
     call.write(|tx| {
         let access = organizations::lock(tx, organization)?;
         let before = find(tx.conn, &access, id)?;
@@ -93,42 +93,42 @@ pub fn update(
         let after = changes.applied_to(&access, &before)?;
         if after.role != before.role {
             let [old, new] = [before.role, after.role].map(|role| role.unwrap_or(Role::Member));
-            Holders::OfTeam(before.id).may_be_changed(
+            AffectedMembers::InTeam(before.id).authorize_change(
                 tx.conn,
                 &access,
                 !access.roles.includes(old, new),
             )?;
         }
-        if changes.if_unchanged.is_some_and(|seen| seen != before.fingerprint()) {
+        if changes.if_unchanged.is_some_and(|expected| expected != before.fingerprint()) {
             return Err(Error::Stale);
         }
         let team = save(tx, &access, before, after)?;
-        Ok((access, counted(tx.conn, team)?))
+        Ok((access, with_count(tx.conn, team)?))
     })
 }
 
-/// Its members stay members of the organization.
+/// The team's members remain in the organization.
 pub fn delete(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<(Access, Team)> {
     call.write(|tx| {
         let access = organizations::lock(tx, organization)?;
         let team = find(tx.conn, &access, id)?;
         may_change(&access, &team)?;
         if team.role.is_some() {
-            Holders::OfTeam(team.id).may_be_changed(tx.conn, &access, false)?;
+            AffectedMembers::InTeam(team.id).authorize_change(tx.conn, &access, false)?;
         }
-        discard(tx, &access, &team).map(|()| (access, team))
+        delete_authorized(tx, &access, &team).map(|()| (access, team))
     })
 }
 
-/// Deletes a team, as has been authorized.
-pub(in crate::domain) fn discard(tx: &mut Tx, access: &Access, team: &Team) -> Result<()> {
+/// Deletes a team. The caller must already have authorized the change.
+pub(in crate::domain) fn delete_authorized(tx: &mut Tx, access: &Access, team: &Team) -> Result<()> {
     diesel::delete(teams::table.find(team.id)).execute(tx.conn)?;
-    let event = Event::new(Action::TeamDeleted, team.target()).within(access);
-    tx.record(event.changing(&team.audited(), &Value::Null))
+    let event = Event::new(Action::TeamDeleted, team.target()).with_access(access);
+    tx.record(event.with_changes(&team.audited(), &Value::Null))
 }
 
-/// Changes a team, as has been authorized.
-pub(in crate::domain) fn revise(
+/// Updates a team. The caller must already have authorized the change.
+pub(in crate::domain) fn update_authorized(
     tx: &mut Tx,
     access: &Access,
     team: Team,
@@ -138,7 +138,7 @@ pub(in crate::domain) fn revise(
     save(tx, access, team, after)
 }
 
-/// Has the teams that give a custom role give another one, as has been authorized.
+/// Assigns `new` to every team with the role `old`. The caller must already have authorized this.
 pub(in crate::domain) fn replace_role(
     tx: &mut Tx,
     access: &Access,
@@ -158,7 +158,7 @@ fn save(tx: &mut Tx, access: &Access, before: Team, mut after: Team) -> Result<T
     if old == new {
         return Ok(before);
     }
-    require_own_name(tx, access, &after)?;
+    require_unique_name(tx, access, &after)?;
     after.updated_at = Timestamp::now();
     diesel::update(teams::table.find(after.id))
         .set((
@@ -169,14 +169,14 @@ fn save(tx: &mut Tx, access: &Access, before: Team, mut after: Team) -> Result<T
             teams::updated_at.eq(after.updated_at),
         ))
         .execute(tx.conn)?;
-    tx.record(Event::new(Action::TeamUpdated, after.target()).within(access).changing(&old, &new))?;
+    tx.record(Event::new(Action::TeamUpdated, after.target()).with_access(access).with_changes(&old, &new))?;
     Ok(after)
 }
 
-fn require_own_name(tx: &mut Tx, access: &Access, team: &Team) -> Result<()> {
-    let twins =
+fn require_unique_name(tx: &mut Tx, access: &Access, team: &Team) -> Result<()> {
+    let duplicates =
         teams_of(access).filter(teams::name_key.eq(&team.name_key).and(teams::id.ne(team.id)));
-    match twins.count().get_result::<i64>(tx.conn)? {
+    match duplicates.count().get_result::<i64>(tx.conn)? {
         0 => Ok(()),
         _ => Err(Conflict::TeamNameTaken.into()),
     }

@@ -1,4 +1,4 @@
-//! Teams: groups of an organization's members. A team can give its members a role beside their own.
+//! Teams: groups of an organization's members. A team can grant its members an additional role.
 
 mod change;
 mod roster;
@@ -15,16 +15,16 @@ use super::organizations::{self, OrganizationRef};
 use super::paging::{Listing, Sort, SortKey, load_page};
 use super::tokens::Scope;
 use super::values::{PublicId, Timestamp};
-use super::{Access, Call, Error, ListRequest, Page, Result, Role, Thing};
+use super::{Access, Call, Error, ListRequest, Page, Result, Role, Entity};
 use crate::db::schema::{memberships, team_members, teams, users};
 use crate::db::{Conn, MultiBackend};
 
 pub use change::{TeamChanges, create, delete, may_change, update};
-pub(super) use change::{discard, insert, replace_role, revise};
-pub(super) use roster::place;
-pub use roster::{add_member, may_place, remove_member, rosters};
+pub(super) use change::{delete_authorized, insert, replace_role, update_authorized};
+pub(super) use roster::set_membership;
+pub use roster::{add_member, may_change_membership, remove_member, list_memberships};
 
-const NOT_FOUND: Error = Error::NotFound(Thing::Team);
+const NOT_FOUND: Error = Error::NotFound(Entity::Team);
 
 #[derive(Clone, Queryable, Selectable)]
 #[diesel(table_name = teams)]
@@ -36,12 +36,12 @@ pub struct Team {
     pub role: Option<Role>,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
-    /// What the organization's directory calls it.
+    /// The team's ID in the organization's identity provider.
     pub external_id: Option<String>,
 }
 
-/// A team, and how many members it has.
-pub type Counted = (Team, i64);
+/// A team and its member count.
+pub type TeamWithCount = (Team, i64);
 
 static LISTING: Listing<Team> = Listing {
     sorts: &[
@@ -61,7 +61,7 @@ impl Team {
         Target { kind: "team", id: self.uuid.clone(), label: self.name.clone() }
     }
 
-    /// The fields that events report.
+    /// The fields recorded in audit events.
     fn audited(&self) -> Value {
         json!({ "name": self.name, "role": self.role, "external_id": self.external_id })
     }
@@ -71,53 +71,53 @@ pub(super) fn teams_of(access: &Access) -> teams::BoxedQuery<'static, MultiBacke
     teams::table.filter(teams::organization_id.eq(access.organization.id)).into_boxed()
 }
 
-fn teams_with(access: &Access, member: &Member) -> teams::BoxedQuery<'static, MultiBackend> {
+fn teams_of_member(access: &Access, member: &Member) -> teams::BoxedQuery<'static, MultiBackend> {
     let joined = team_members::table.filter(team_members::membership_id.eq(member.id));
     teams_of(access).filter(teams::id.eq_any(joined.select(team_members::team_id)))
 }
 
-/// All of them, or those of the member whose id is `user`.
+/// Lists all teams, or only the teams of the member with the ID `user`.
 pub fn list(
     call: &mut Call,
     organization: &OrganizationRef,
     request: &ListRequest,
     user: Option<&str>,
-) -> Result<(Access, Page<Counted>)> {
+) -> Result<(Access, Page<TeamWithCount>)> {
     call.read(|tx| {
         let access = organizations::find(tx, organization, Scope::Read)?;
         let paging = LISTING.paging(request)?;
         let query = match user {
-            Some(user) => teams_with(&access, &members::find(tx.conn, &access, user)?),
+            Some(user) => teams_of_member(&access, &members::find(tx.conn, &access, user)?),
             None => teams_of(&access),
         };
         let page = load_page!(tx.conn, paging, query.select(Team::as_select()), teams::name_key)?;
-        let sizes = sizes(tx.conn, &page.items)?;
-        let counted = |team: Team| {
-            let size = sizes.get(&team.id).copied().unwrap_or_default();
-            (team, size)
+        let counts = member_counts(tx.conn, &page.items)?;
+        let with_count = |team: Team| {
+            let count = counts.get(&team.id).copied().unwrap_or_default();
+            (team, count)
         };
-        Ok((access, page.map(counted)))
+        Ok((access, page.map(with_count)))
     })
 }
 
-pub fn get(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<(Access, Counted)> {
+pub fn get(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<(Access, TeamWithCount)> {
     call.read(|tx| {
         let access = organizations::find(tx, organization, Scope::Read)?;
         let team = find(tx.conn, &access, id)?;
-        Ok((access, counted(tx.conn, team)?))
+        Ok((access, with_count(tx.conn, team)?))
     })
 }
 
 pub(super) fn find(conn: &mut Conn, access: &Access, id: &str) -> Result<Team> {
-    let named =
+    let query =
         teams_of(access).filter(teams::uuid.eq(PublicId::parse(id).map_err(|_| NOT_FOUND)?));
-    named.select(Team::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
+    query.select(Team::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
 }
 
-/// The teams through which the holder of `access` has a role, by name.
-pub(super) fn giving_roles_to(conn: &mut Conn, access: &Access) -> QueryResult<Vec<Team>> {
-    let is_given_any = access.membership.as_ref().is_some_and(|held| !held.team_roles.0.is_empty());
-    let Some(user) = access.user.as_ref().filter(|_| is_given_any) else { return Ok(Vec::new()) };
+/// Returns the teams that grant a role to the user of `access`, sorted by name.
+pub(super) fn granting_roles_to(conn: &mut Conn, access: &Access) -> QueryResult<Vec<Team>> {
+    let has_team_roles = access.membership.as_ref().is_some_and(|roles| !roles.team_roles.0.is_empty());
+    let Some(user) = access.user.as_ref().filter(|_| has_team_roles) else { return Ok(Vec::new()) };
     (teams::table
         .inner_join(team_members::table.inner_join(memberships::table.inner_join(users::table))))
     .filter(users::uuid.eq(user).and(memberships::organization_id.eq(access.organization.id)))
@@ -127,13 +127,13 @@ pub(super) fn giving_roles_to(conn: &mut Conn, access: &Access) -> QueryResult<V
     .load(conn)
 }
 
-fn counted(conn: &mut Conn, team: Team) -> QueryResult<Counted> {
-    let size = sizes(conn, std::slice::from_ref(&team))?.into_values().sum();
-    Ok((team, size))
+fn with_count(conn: &mut Conn, team: Team) -> QueryResult<TeamWithCount> {
+    let count = member_counts(conn, std::slice::from_ref(&team))?.into_values().sum();
+    Ok((team, count))
 }
 
-fn sizes(conn: &mut Conn, teams: &[Team]) -> QueryResult<HashMap<i64, i64>> {
-    let counts = (team_members::table.inner_join(memberships::table).filter(members::is_live()))
+fn member_counts(conn: &mut Conn, teams: &[Team]) -> QueryResult<HashMap<i64, i64>> {
+    let counts = (team_members::table.inner_join(memberships::table).filter(members::is_unexpired()))
         .filter(team_members::team_id.eq_any(teams.iter().map(|team| team.id)))
         .group_by(team_members::team_id)
         .select((team_members::team_id, count_star()));
