@@ -1,7 +1,8 @@
-//! What an organization can require of its members: a second factor, and its own single sign-on.
+//! Security requirements an organization can enforce: two-factor authentication and single sign-on.
 //!
-//! Neither binds an instance administrator. Single sign-on binds only the addresses that it can
-//! serve, and no owner, who has to get in when the provider is down.
+//! Instance administrators are exempt from both. The SSO requirement applies only to users in the
+//! organization's verified domains. Owners are exempt from it so that they can sign in when the
+//! identity provider is down.
 
 use diesel::prelude::*;
 use serde_json::{Value, json};
@@ -13,7 +14,7 @@ use super::tokens::Scope;
 use super::users::User;
 use super::values::column;
 use super::{
-    Access, Call, Conflict, Permission, Result, Role, Submitted, Unmet, domains, members, sso,
+    Access, Call, Conflict, Permission, Result, Role, Submitted, UnmetRequirement, domains, members, sso,
 };
 use crate::db::schema::{memberships, organizations as stored, users};
 
@@ -46,15 +47,15 @@ pub struct RequirementChanges {
     pub sso: Option<bool>,
 }
 
-pub struct Security {
+pub struct SecuritySettings {
     pub access: Access,
     pub members_without_two_factor: i64,
 }
 
-pub fn get(call: &mut Call, organization: &OrganizationRef) -> Result<Security> {
+pub fn get(call: &mut Call, organization: &OrganizationRef) -> Result<SecuritySettings> {
     call.read(|tx| {
         let access = authorize(tx, organization, Scope::Read)?;
-        security(tx, access)
+        load_settings(tx, access)
     })
 }
 
@@ -62,77 +63,78 @@ pub fn update(
     call: &mut Call,
     organization: &OrganizationRef,
     changes: Submitted<RequirementChanges>,
-) -> Result<Security> {
+) -> Result<SecuritySettings> {
     call.write(|tx| {
         let mut access = authorize(tx, organization, Scope::Write)?;
         let changes = changes?;
-        if changes.sso == Some(true) && !sso::is_on(tx.conn, &access.organization)? {
-            return Err(Conflict::SsoOff.into());
+        if changes.sso == Some(true) && !sso::is_enabled(tx.conn, &access.organization)? {
+            return Err(Conflict::SsoDisabled.into());
         }
         save(tx, &mut access, &changes)?;
         if tx.actor.user().is_some_and(|user| lacks_two_factor(&access.organization, user)) {
             return Err(Conflict::WouldLockOut.into());
         }
-        security(tx, access)
+        load_settings(tx, access)
     })
 }
 
-/// The caller's organizations whose requirements they don't meet. Their other lists leave these out.
-pub fn barred(call: &mut Call) -> Result<Vec<(Organization, Unmet)>> {
-    call.read(|tx| tx.actor.require_any_session().and_then(|_| all_unmet(tx)))
+/// Lists the caller's organizations whose requirements the caller doesn't meet. Other organization
+/// lists omit these.
+pub fn blocked_organizations(call: &mut Call) -> Result<Vec<(Organization, UnmetRequirement)>> {
+    call.read(|tx| tx.actor.require_any_session().and_then(|_| unmet_requirements(tx)))
 }
 
-/// For all that decides how members sign in. With the `Write` scope, the organization is locked.
+/// Authorizes access to sign-in settings. The `Write` scope also locks the organization.
 pub(super) fn authorize(
     tx: &mut Tx,
     organization: &OrganizationRef,
     scope: Scope,
 ) -> Result<Access> {
-    organizations::find_for(tx, organization, scope, Permission::ManageSecurity)
+    organizations::find_with_permission(tx, organization, scope, Permission::ManageSecurity)
 }
 
 pub(super) fn check(tx: &mut Tx, access: &Access) -> Result<()> {
-    let own = access.membership.as_ref().map(|held| held.grant.role);
-    unmet(tx, &access.organization, own)?.map_or(Ok(()), |unmet| Err(unmet.into()))
+    let role = access.membership.as_ref().map(|membership| membership.grant.role);
+    unmet_requirement(tx, &access.organization, role)?.map_or(Ok(()), |unmet| Err(unmet.into()))
 }
 
-pub(super) fn barred_keys(tx: &mut Tx) -> Result<Vec<i64>> {
-    Ok(all_unmet(tx)?.iter().map(|(organization, _)| organization.id).collect())
+pub(super) fn blocked_organization_ids(tx: &mut Tx) -> Result<Vec<i64>> {
+    Ok(unmet_requirements(tx)?.iter().map(|(organization, _)| organization.id).collect())
 }
 
 pub(super) fn lacks_two_factor(organization: &Organization, user: &User) -> bool {
     organization.requirements.two_factor() && !user.two_factor && !user.admin
 }
 
-fn unmet(tx: &mut Tx, organization: &Organization, role: Option<Role>) -> Result<Option<Unmet>> {
+fn unmet_requirement(tx: &mut Tx, organization: &Organization, role: Option<Role>) -> Result<Option<UnmetRequirement>> {
     let Some(user) = tx.actor.user().filter(|user| !user.admin) else { return Ok(None) };
     if lacks_two_factor(organization, user) {
-        return Ok(Some(Unmet::TwoFactor));
+        return Ok(Some(UnmetRequirement::TwoFactor));
     }
     let lacks_sso = organization.requirements.sso()
         && role != Some(Role::Owner)
-        && tx.actor.confined_to() != Some(organization.id)
-        && domains::holds(tx.conn, organization, user.domain())?;
-    Ok(lacks_sso.then(|| Unmet::Sso(organization.uuid.clone())))
+        && tx.actor.sso_organization_id() != Some(organization.id)
+        && domains::is_verified_by(tx.conn, organization, user.domain())?;
+    Ok(lacks_sso.then(|| UnmetRequirement::Sso(organization.uuid.clone())))
 }
 
-fn all_unmet(tx: &mut Tx) -> Result<Vec<(Organization, Unmet)>> {
+fn unmet_requirements(tx: &mut Tx) -> Result<Vec<(Organization, UnmetRequirement)>> {
     let Some(user) = tx.actor.user() else { return Ok(Vec::new()) };
-    let demanding: Vec<(Organization, Role)> = (memberships::table.inner_join(stored::table))
-        .filter(memberships::user_id.eq(user.id).and(members::is_live()))
+    let with_requirements: Vec<(Organization, Role)> = (memberships::table.inner_join(stored::table))
+        .filter(memberships::user_id.eq(user.id).and(members::is_unexpired()))
         .filter(stored::requirements.ne(0))
         .select((Organization::as_select(), memberships::role))
         .load(tx.conn)?;
-    let mut barred = Vec::new();
-    for (organization, role) in demanding {
-        if tx.actor.confined_to().is_none_or(|only| only == organization.id) {
-            barred.extend(unmet(tx, &organization, Some(role))?.map(|why| (organization, why)));
+    let mut blocked = Vec::new();
+    for (organization, role) in with_requirements {
+        if tx.actor.sso_organization_id().is_none_or(|id| id == organization.id) {
+            blocked.extend(unmet_requirement(tx, &organization, Some(role))?.map(|unmet| (organization, unmet)));
         }
     }
-    Ok(barred)
+    Ok(blocked)
 }
 
-/// Writes what has been authorized.
+/// Saves the changes. The caller must already have authorized them.
 pub(super) fn save(tx: &mut Tx, access: &mut Access, changes: &RequirementChanges) -> Result<()> {
     let (old, organization) = (audited(&access.organization), &mut access.organization);
     let before = organization.requirements;
@@ -149,8 +151,8 @@ pub(super) fn save(tx: &mut Tx, access: &mut Access, changes: &RequirementChange
         .execute(tx.conn)?;
     tx.record(
         Event::new(Action::SecurityUpdated, organization.target())
-            .within(access)
-            .changing(&old, &new),
+            .with_access(access)
+            .with_changes(&old, &new),
     )
 }
 
@@ -158,11 +160,11 @@ fn audited(organization: &Organization) -> Value {
     json!({ "require_two_factor": organization.requirements.two_factor(), "require_sso": organization.requirements.sso() })
 }
 
-fn security(tx: &mut Tx, access: Access) -> Result<Security> {
+fn load_settings(tx: &mut Tx, access: Access) -> Result<SecuritySettings> {
     let members_without_two_factor = (memberships::table.inner_join(users::table))
-        .filter(memberships::organization_id.eq(access.organization.id).and(members::is_live()))
+        .filter(memberships::organization_id.eq(access.organization.id).and(members::is_unexpired()))
         .filter(users::two_factor.eq(false))
         .count()
         .get_result(tx.conn)?;
-    Ok(Security { access, members_without_two_factor })
+    Ok(SecuritySettings { access, members_without_two_factor })
 }

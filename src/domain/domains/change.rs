@@ -5,7 +5,7 @@ use std::time::Duration;
 use diesel::prelude::*;
 use serde_json::Value;
 
-use super::{Domain, Joining, find, listed_by, verified};
+use super::{Domain, JoinPolicy, find, domains_of, verified};
 use crate::db::schema::domains;
 use crate::domain::actor::Actor;
 use crate::domain::audit::{Action, Event};
@@ -13,7 +13,7 @@ use crate::domain::call::Tx;
 use crate::domain::counters::Counter;
 use crate::domain::organizations::{self, OrganizationRef};
 use crate::domain::requirements::authorize;
-use crate::domain::sso::Lost;
+use crate::domain::sso::RevocationScope;
 use crate::domain::tokens::Scope;
 use crate::domain::values::{PublicId, Timestamp, field, parse};
 use crate::domain::{
@@ -21,7 +21,7 @@ use crate::domain::{
     random_secret, sso,
 };
 
-const MOST: usize = 50;
+const MAX_DOMAINS: usize = 50;
 
 pub struct NewDomain {
     pub name: String,
@@ -37,14 +37,14 @@ pub fn add(
         let access = authorize(tx, organization, Scope::Write)?;
         let new = new?;
         let name = field("name", parse::domain(new.name.trim().trim_start_matches('@')))?;
-        let joining = field("joining", new.joining.as_deref().map(Joining::parse).transpose())?;
-        let listed: Vec<String> =
-            listed_by(&access.organization).select(domains::name).load(tx.conn)?;
-        if listed.contains(&name) {
-            return Err(Conflict::DomainListed.into());
+        let joining = field("joining", new.joining.as_deref().map(JoinPolicy::parse).transpose())?;
+        let names: Vec<String> =
+            domains_of(&access.organization).select(domains::name).load(tx.conn)?;
+        if names.contains(&name) {
+            return Err(Conflict::DomainAlreadyAdded.into());
         }
-        if listed.len() >= MOST {
-            return Err(Conflict::TooMany(MOST, "domains").into());
+        if names.len() >= MAX_DOMAINS {
+            return Err(Conflict::TooMany(MAX_DOMAINS, "domains").into());
         }
         let uuid = PublicId::random();
         diesel::insert_into(domains::table)
@@ -53,7 +53,7 @@ pub fn add(
                 domains::organization_id.eq(access.organization.id),
                 domains::name.eq(name),
                 domains::proof.eq(random_secret()?),
-                domains::joining.eq(joining.unwrap_or(Joining::Closed)),
+                domains::joining.eq(joining.unwrap_or(JoinPolicy::Closed)),
                 domains::created_at.eq(Timestamp::now()),
             ))
             .execute(tx.conn)?;
@@ -61,48 +61,49 @@ pub fn add(
         tx.record(
             domain
                 .event(Action::DomainAdded)
-                .within(&access)
-                .changing(&Value::Null, &domain.audited()),
+                .with_access(&access)
+                .with_changes(&Value::Null, &domain.audited()),
         )?;
         Ok(domain)
     })
 }
 
-/// Looks for the TXT record. A domain changes hands only once its holder's own record is gone.
+/// Verifies a domain by its DNS TXT record. If another organization has verified the domain, it is
+/// transferred only after that organization's TXT record has been removed.
 pub fn verify(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<Domain> {
-    let listed = call.write(|tx| {
+    let candidate = call.write(|tx| {
         let access = authorize(tx, organization, Scope::Write)?;
         let domain = find(tx.conn, &access, id)?;
         let name = format!("look-ups for {}", access.organization.uuid);
-        Counter { name, allowed: 100, window: Duration::from_secs(60 * 60) }
-            .spend(tx, "An organization can verify 100 times an hour.")?;
+        Counter { name, limit: 100, window: Duration::from_secs(60 * 60) }
+            .consume(tx, "An organization can make 100 domain verification attempts per hour.")?;
         Ok(domain)
     })?;
-    if listed.verified_at.is_some() {
-        return Ok(listed);
+    if candidate.verified_at.is_some() {
+        return Ok(candidate);
     }
-    let records = dns::text_records(call.rules().dns_server, &listed.record_name())?;
-    if !records.contains(&listed.record_value()) {
-        return Err(Conflict::DomainUnproven.into());
+    let records = dns::txt_records(call.rules().dns_server, &candidate.record_name())?;
+    if !records.contains(&candidate.record_value()) {
+        return Err(Conflict::TxtRecordNotFound.into());
     }
-    call.write_alone(|tx| {
+    call.write_exclusive(|tx| {
         let mut access = authorize(tx, organization, Scope::Write)?;
         let domain = find(tx.conn, &access, id)?;
         match verified(&domain.name).select(Domain::as_select()).first(tx.conn).optional()? {
-            Some(held) if held.id == domain.id => return Ok(held),
-            Some(held) if records.contains(&held.record_value()) => {
+            Some(existing) if existing.id == domain.id => return Ok(existing),
+            Some(existing) if records.contains(&existing.record_value()) => {
                 return Err(Conflict::DomainTaken.into());
             }
-            Some(held) => take_away(tx, &held)?,
+            Some(existing) => revoke_verification(tx, &existing)?,
             None => {}
         }
         let after = Domain { verified_at: Some(Timestamp::now()), ..domain.clone() };
-        let after = save(tx, domain.event(Action::DomainVerified).within(&access), &domain, after)?;
-        provisioning::note_domain(tx, &mut access, &after.name).map(|()| after)
+        let after = save(tx, domain.event(Action::DomainVerified).with_access(&access), &domain, after)?;
+        provisioning::on_domain_verified(tx, &mut access, &after.name).map(|()| after)
     })
 }
 
-pub fn set_joining(
+pub fn set_join_policy(
     call: &mut Call,
     organization: &OrganizationRef,
     id: &str,
@@ -111,10 +112,10 @@ pub fn set_joining(
     call.write(|tx| {
         let access = authorize(tx, organization, Scope::Write)?;
         let domain = find(tx.conn, &access, id)?;
-        match field("joining", joining?.as_deref().map(Joining::parse).transpose())? {
+        match field("joining", joining?.as_deref().map(JoinPolicy::parse).transpose())? {
             Some(joining) if joining != domain.joining => save(
                 tx,
-                domain.event(Action::DomainUpdated).within(&access),
+                domain.event(Action::DomainUpdated).with_access(&access),
                 &domain,
                 Domain { joining, ..domain.clone() },
             ),
@@ -123,39 +124,40 @@ pub fn set_joining(
     })
 }
 
-/// Its people stay members, but what single sign-on gave them ends.
+/// Users in the domain stay members, but their SSO sessions and tokens are revoked.
 pub fn remove(
     call: &mut Call,
     organization: &OrganizationRef,
     id: &str,
 ) -> Result<(Access, Domain)> {
     organizations::authorize(call, organization, Permission::ManageSecurity)?;
-    call.write_alone(|tx| {
+    call.write_exclusive(|tx| {
         let access = authorize(tx, organization, Scope::Write)?;
         let domain = find(tx.conn, &access, id)?;
         diesel::delete(domains::table.find(domain.id)).execute(tx.conn)?;
-        sso::cut_off(tx, access.organization.id, Lost::Domain(&domain.name))?;
+        sso::revoke_credentials(tx, access.organization.id, RevocationScope::Domain(&domain.name))?;
         tx.record(
             domain
                 .event(Action::DomainRemoved)
-                .within(&access)
-                .changing(&domain.audited(), &Value::Null),
+                .with_access(&access)
+                .with_changes(&domain.audited(), &Value::Null),
         )?;
         Ok((access, domain))
     })
 }
 
-/// The holder's log doesn't say who proved the domain, or from where.
-fn take_away(tx: &mut Tx, held: &Domain) -> Result<()> {
-    let origin = &Origin { address: None, ..tx.origin.clone() };
+/// Revokes the previous owner's verification. Its audit event omits the actor and the IP address,
+/// which belong to another organization.
+fn revoke_verification(tx: &mut Tx, existing: &Domain) -> Result<()> {
+    let origin = &Origin { ip_address: None, ..tx.origin.clone() };
     let tx = &mut Tx { origin, ..tx.acting_as(&Actor::Anonymous) };
-    let holder = organizations::lock_by_key(tx, held.organization_id)?.organization;
-    sso::cut_off(tx, holder.id, Lost::Domain(&held.name))?;
+    let previous_owner = organizations::lock_by_key(tx, existing.organization_id)?.organization;
+    sso::revoke_credentials(tx, previous_owner.id, RevocationScope::Domain(&existing.name))?;
     save(
         tx,
-        held.event(Action::DomainLost).concerning(&holder),
-        held,
-        Domain { verified_at: None, ..held.clone() },
+        existing.event(Action::DomainLost).for_organization(&previous_owner),
+        existing,
+        Domain { verified_at: None, ..existing.clone() },
     )
     .map(drop)
 }
@@ -164,5 +166,5 @@ fn save(tx: &mut Tx, event: Event, before: &Domain, after: Domain) -> Result<Dom
     diesel::update(domains::table.find(after.id))
         .set((domains::joining.eq(after.joining), domains::verified_at.eq(after.verified_at)))
         .execute(tx.conn)?;
-    tx.record(event.changing(&before.audited(), &after.audited())).map(|()| after)
+    tx.record(event.with_changes(&before.audited(), &after.audited())).map(|()| after)
 }

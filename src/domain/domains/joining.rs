@@ -1,8 +1,8 @@
-//! Joining an organization on the strength of a verified address in its domain.
+//! Lets users join an organization that has verified their email domain.
 
 use diesel::prelude::*;
 
-use super::{Domains, Joining, verified};
+use super::{DomainQuery, JoinPolicy, verified};
 use crate::db::Conn;
 use crate::db::schema::{domains, events, organizations as stored};
 use crate::domain::actor::Actor;
@@ -17,80 +17,82 @@ use crate::domain::{Call, Conflict, Error, Result, provisioning};
 pub fn join(call: &mut Call, organization: &OrganizationRef) -> Result<(Organization, Member)> {
     call.write(|tx| {
         tx.actor.require_user(Scope::Write)?;
-        let seen = organizations::find_listed(tx, organization)?;
-        tx.actor.require_unbound()?;
-        step_in(tx, seen.id)
+        let listed = organizations::find_listed(tx, organization)?;
+        tx.actor.require_unrestricted()?;
+        add_caller(tx, listed.id)
     })
 }
 
-/// At each sign-in. A refusal, such as for want of a seat, doesn't keep anyone from signing in.
-pub(in crate::domain) fn welcome(tx: &mut Tx) -> Result<()> {
-    // Nothing that an organization sets acts on an instance administrator unasked.
+/// Runs at every sign-in. A rejected join, such as when no seats are left, doesn't fail the
+/// sign-in.
+pub(in crate::domain) fn auto_join(tx: &mut Tx) -> Result<()> {
+    // An organization's settings never add an instance administrator automatically.
     let Some(user) = tx.actor.user().filter(|user| !user.admin) else { return Ok(()) };
-    let Some(organization) = organization_open_to(tx)? else { return Ok(()) };
-    if organizations::held_by(tx.conn, &organization, user, false)?.is_some() {
+    let Some(organization) = joinable_organization(tx)? else { return Ok(()) };
+    if organizations::access_for_user(tx.conn, &organization, user, false)?.is_some() {
         return Ok(());
     }
-    match tx.savepoint(|tx| step_in(tx, organization.id)) {
+    match tx.savepoint(|tx| add_caller(tx, organization.id)) {
         Ok(_) | Err(Error::Forbidden(_) | Error::Conflict(_) | Error::NotFound(_)) => Ok(()),
-        Err(failure) => Err(failure),
+        Err(error) => Err(error),
     }
 }
 
-fn step_in(tx: &mut Tx, organization: i64) -> Result<(Organization, Member)> {
+fn add_caller(tx: &mut Tx, organization: i64) -> Result<(Organization, Member)> {
     let user = tx.actor.require_user(Scope::Write)?;
     let mut access = organizations::lock_by_key(tx, organization)?;
     if access.membership.is_some() {
         return Err(Conflict::AlreadyMember.into());
     }
-    if !welcomes(tx, &access.organization)? {
+    if !can_auto_join(tx, &access.organization)? {
         return Err(Error::Forbidden(
-            "Your address doesn't let you join by yourself. Ask to join instead.",
+            "You can't join this organization automatically with your email address. Request to join instead.",
         ));
     }
-    let member = members::admit_unasked(tx, &mut access, user.clone())?;
+    let member = members::add_automatically(tx, &mut access, user.clone())?;
     Ok((access.organization, member))
 }
 
-/// Whether the caller may join without asking.
-pub(in crate::domain) fn welcomes(tx: &mut Tx, organization: &Organization) -> Result<bool> {
-    let Some((open, user)) = open_to(tx.actor).zip(tx.actor.user()) else { return Ok(false) };
-    let automatic = open.filter(
-        domains::organization_id.eq(organization.id).and(domains::joining.eq(Joining::Automatic)),
+/// Whether the caller can join without approval.
+pub(in crate::domain) fn can_auto_join(tx: &mut Tx, organization: &Organization) -> Result<bool> {
+    let Some((query, user)) = joinable_domain(tx.actor).zip(tx.actor.user()) else { return Ok(false) };
+    let automatic = query.filter(
+        domains::organization_id.eq(organization.id).and(domains::joining.eq(JoinPolicy::Automatic)),
     );
     Ok(automatic.count().get_result::<i64>(tx.conn)? > 0
-        && !was_sent_away(tx.conn, organization, user)?)
+        && !is_former_member(tx.conn, organization, user)?)
 }
 
-/// The caller's domain, if their address is proven and its holder lets them ask or join.
-fn open_to(actor: &Actor) -> Option<Domains> {
-    let user = actor.user().filter(|user| user.verified && actor.require_unbound().is_ok())?;
-    Some(verified(user.domain()).filter(domains::joining.ne(Joining::Closed)))
+/// Queries the caller's email domain, if the email address is verified and the domain allows join
+/// requests or automatic joining.
+fn joinable_domain(actor: &Actor) -> Option<DomainQuery> {
+    let user = actor.user().filter(|user| user.verified && actor.require_unrestricted().is_ok())?;
+    Some(verified(user.domain()).filter(domains::joining.ne(JoinPolicy::Closed)))
 }
 
-pub(in crate::domain) fn organization_open_to(tx: &mut Tx) -> QueryResult<Option<Organization>> {
-    let Some(open) = open_to(tx.actor) else { return Ok(None) };
-    let Some(holder) = open.select(domains::organization_id).first::<i64>(tx.conn).optional()?
+pub(in crate::domain) fn joinable_organization(tx: &mut Tx) -> QueryResult<Option<Organization>> {
+    let Some(query) = joinable_domain(tx.actor) else { return Ok(None) };
+    let Some(owner_id) = query.select(domains::organization_id).first::<i64>(tx.conn).optional()?
     else {
         return Ok(None);
     };
-    stored::table.find(holder).select(Organization::as_select()).first(tx.conn).optional()
+    stored::table.find(owner_id).select(Organization::as_select()).first(tx.conn).optional()
 }
 
-/// For someone who isn't a member: whether they have been one, under this account or this address,
-/// or the organization's directory has deactivated them. Such a person comes back only if let in.
-pub(in crate::domain) fn was_sent_away(
+/// Whether a non-member was previously a member (by account or email address) or was deactivated
+/// through SCIM. Such users can't rejoin automatically.
+pub(in crate::domain) fn is_former_member(
     conn: &mut Conn,
     organization: &Organization,
     user: &User,
 ) -> Result<bool> {
-    let own =
+    let organization_events =
         || events::table.filter(events::organization.eq(&organization.uuid)).select(events::id);
-    let ends = [Action::MemberRemoved, Action::MemberExpired].map(Action::as_str);
-    // Joining counts, since a membership that has expired has no event until it is cleared away.
-    let joined = own()
+    let end_actions = [Action::MemberRemoved, Action::MemberExpired].map(Action::as_str);
+    // Check for join events too: an expired membership has no expiration event until it is deleted.
+    let joined = organization_events()
         .filter(events::target.eq(&user.uuid).and(events::action.eq(Action::MemberAdded.as_str())));
-    let ended = own().filter(events::action.eq_any(ends).and(events::target_label.eq(&user.email)));
+    let ended = organization_events().filter(events::action.eq_any(end_actions).and(events::target_label.eq(&user.email)));
     Ok(joined.first::<i64>(conn).optional()?.is_some()
         || ended.first::<i64>(conn).optional()?.is_some()
         || provisioning::has_deactivated(conn, organization, user)?)

@@ -1,4 +1,4 @@
-//! The e-mail domains that an organization has proved to be its own.
+//! Email domains that organizations add and verify.
 
 mod change;
 mod joining;
@@ -8,24 +8,24 @@ use serde_json::{Value, json};
 
 use super::audit::{Action, Event, Target};
 use super::organizations::{Organization, OrganizationRef};
-use super::paging::{Listing, by_age, load_page};
+use super::paging::{Listing, by_creation_order, load_page};
 use super::requirements::authorize;
 use super::tokens::Scope;
 use super::values::keyword::keyword_enum;
 use super::values::{PublicId, Timestamp};
-use super::{Access, Call, Error, ListRequest, Page, Result, Thing};
+use super::{Access, Call, Error, ListRequest, Page, Result, Entity};
 use crate::db::schema::domains;
 use crate::db::{Conn, MultiBackend};
 
-pub use change::{NewDomain, add, remove, set_joining, verify};
+pub use change::{NewDomain, add, remove, set_join_policy, verify};
 pub use joining::join;
-pub(super) use joining::{organization_open_to, was_sent_away, welcome, welcomes};
+pub(super) use joining::{joinable_organization, is_former_member, auto_join, can_auto_join};
 
-const NOT_FOUND: Error = Error::NotFound(Thing::Domain);
+const NOT_FOUND: Error = Error::NotFound(Entity::Domain);
 
 keyword_enum! {
-    /// What someone with a verified address in the domain may do.
-    Joining { Closed = "none", Request = "request", Automatic = "automatic" }
+    /// How users with a verified email address in the domain can join the organization.
+    JoinPolicy { Closed = "none", Request = "request", Automatic = "automatic" }
 }
 
 #[derive(Clone, Queryable, Selectable)]
@@ -34,20 +34,20 @@ pub struct Domain {
     id: i64,
     pub uuid: PublicId,
     organization_id: i64,
-    /// In Unicode, as in an address.
+    /// The Unicode form, as used in email addresses.
     pub name: String,
     proof: String,
-    pub joining: Joining,
+    pub joining: JoinPolicy,
     pub verified_at: Option<Timestamp>,
     pub created_at: Timestamp,
 }
 
-type Domains = domains::BoxedQuery<'static, MultiBackend>;
+type DomainQuery = domains::BoxedQuery<'static, MultiBackend>;
 
-static LISTING: Listing<Domain> = by_age!("domains.id", id);
+static LISTING: Listing<Domain> = by_creation_order!("domains.id", id);
 
 impl Domain {
-    /// In ASCII, as DNS has it.
+    /// The TXT record's name, in ASCII (Punycode) form.
     pub fn record_name(&self) -> String {
         format!("_orgdesk.{}", idna::domain_to_ascii(&self.name).unwrap_or_default())
     }
@@ -63,7 +63,7 @@ impl Domain {
         )
     }
 
-    /// The fields that events report.
+    /// The fields recorded in audit events.
     fn audited(&self) -> Value {
         json!({ "joining": self.joining, "verified": self.verified_at.is_some() })
     }
@@ -80,7 +80,7 @@ pub fn list(
         let page = load_page!(
             tx.conn,
             paging,
-            listed_by(&access.organization).select(Domain::as_select())
+            domains_of(&access.organization).select(Domain::as_select())
         )?;
         Ok((access, page))
     })
@@ -93,39 +93,40 @@ pub fn get(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<
     })
 }
 
-pub(super) fn of_address(email: &str) -> &str {
+pub(super) fn of_email(email: &str) -> &str {
     email.rsplit('@').next().unwrap_or_default()
 }
 
-/// Whether the organization has verified this very name. A subdomain is another one.
-pub(super) fn holds(conn: &mut Conn, organization: &Organization, name: &str) -> QueryResult<bool> {
-    Ok(holder(conn, name)? == Some(organization.id))
+/// Whether the organization has verified this exact domain. Subdomains don't match.
+pub(super) fn is_verified_by(conn: &mut Conn, organization: &Organization, name: &str) -> QueryResult<bool> {
+    Ok(owner_id(conn, name)? == Some(organization.id))
 }
 
-pub(super) fn holder(conn: &mut Conn, name: &str) -> QueryResult<Option<i64>> {
+/// The ID of the organization that has verified the domain.
+pub(super) fn owner_id(conn: &mut Conn, name: &str) -> QueryResult<Option<i64>> {
     verified(name).select(domains::organization_id).first(conn).optional()
 }
 
-pub(super) fn holds_any(conn: &mut Conn, organization: &Organization) -> QueryResult<bool> {
-    Ok(listed_by(organization)
+pub(super) fn has_verified_domain(conn: &mut Conn, organization: &Organization) -> QueryResult<bool> {
+    Ok(domains_of(organization)
         .filter(domains::verified_at.is_not_null())
         .count()
         .get_result::<i64>(conn)?
         > 0)
 }
 
-fn verified(name: &str) -> Domains {
+fn verified(name: &str) -> DomainQuery {
     domains::table
         .filter(domains::name.eq(name.to_owned()).and(domains::verified_at.is_not_null()))
         .into_boxed()
 }
 
-fn listed_by(organization: &Organization) -> Domains {
+fn domains_of(organization: &Organization) -> DomainQuery {
     domains::table.filter(domains::organization_id.eq(organization.id)).into_boxed()
 }
 
 fn find(conn: &mut Conn, access: &Access, id: &str) -> Result<Domain> {
-    let named = listed_by(&access.organization)
+    let query = domains_of(&access.organization)
         .filter(domains::uuid.eq(PublicId::parse(id).map_err(|_| NOT_FOUND)?));
-    named.select(Domain::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
+    query.select(Domain::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
 }

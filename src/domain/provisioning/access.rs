@@ -1,9 +1,10 @@
-//! What a record means for someone's access. Only a change to it has any effect, so that sending
-//! the same again doesn't undo what an admin has done.
+//! Applies SCIM user changes to memberships and invitations.
+//!
+//! Only changes have an effect, so resending the same data doesn't undo an admin's manual edits.
 
 use diesel::prelude::*;
 
-use super::records::{Record, records_of};
+use super::records::{ScimUser, scim_users_of};
 use crate::db::schema::{
     memberships, scim_places, scim_users, teams as stored_teams, users as accounts,
 };
@@ -12,124 +13,126 @@ use crate::domain::call::Tx;
 use crate::domain::members::{self, Member};
 use crate::domain::organizations::Organization;
 use crate::domain::teams::{self, Team};
-use crate::domain::users::{self, Account, Draft, User};
+use crate::domain::users::{self, UserRef, Draft, User};
 use crate::domain::values::mailboxes::Mailbox;
 use crate::domain::values::{Timestamp, parse};
 use crate::domain::{Access, Result, domains, invitations};
 
-pub fn follow(
+pub fn apply_change(
     tx: &mut Tx,
     access: &mut Access,
-    before: Option<&Record>,
-    after: &Record,
+    before: Option<&ScimUser>,
+    after: &ScimUser,
     name: Option<&str>,
 ) -> Result<()> {
     let Some(before) = before.filter(|before| before.active) else {
         return match (after.active, before) {
             (true, _) => grant(tx, access, after, name),
-            (false, None) => withdraw(tx, access, after),
+            (false, None) => revoke(tx, access, after),
             (false, Some(_)) => Ok(()),
         };
     };
     if !after.active {
-        return withdraw(tx, access, before);
+        return revoke(tx, access, before);
     }
     if after.email == before.email {
         return Ok(());
     }
-    // A new address doesn't make a member someone else, or bring back one who was removed by hand.
-    match member_of(tx.conn, access, before)? {
-        Some(member) => tie(tx, access, after, &member),
+    // An email change keeps the link to the same member, and doesn't restore a member who was
+    // removed manually.
+    match find_member(tx.conn, access, before)? {
+        Some(member) => link_member(tx, access, after, &member),
         None if before.user_id.is_some() => Ok(()),
-        None => withdraw(tx, access, before).and_then(|()| grant(tx, access, after, name)),
+        None => revoke(tx, access, before).and_then(|()| grant(tx, access, after, name)),
     }
 }
 
-fn grant(tx: &mut Tx, access: &mut Access, record: &Record, name: Option<&str>) -> Result<()> {
-    if let Some(member) = member_of(tx.conn, access, record)? {
-        return tie(tx, access, record, &member);
+fn grant(tx: &mut Tx, access: &mut Access, scim_user: &ScimUser, name: Option<&str>) -> Result<()> {
+    if let Some(member) = find_member(tx.conn, access, scim_user)? {
+        return link_member(tx, access, scim_user, &member);
     }
-    let Some(email) = &record.email else { return Ok(()) };
-    let earlier = record
+    let Some(email) = &scim_user.email else { return Ok(()) };
+    let linked_user = scim_user
         .user_id
-        .map(|key| accounts::table.find(key).select(User::as_select()).first(tx.conn))
+        .map(|user_id| accounts::table.find(user_id).select(User::as_select()).first(tx.conn))
         .transpose()?;
-    let user = match earlier {
-        Some(user) if domains::holds(tx.conn, &access.organization, user.domain())? => Some(user),
-        _ if domains::holds(tx.conn, &access.organization, domains::of_address(email))? => {
-            match users::find(tx.conn, &Account::Email(email.clone()))? {
-                None => Some(Draft::vouched_for(tx, email, name)?.insert(tx)?),
+    let user = match linked_user {
+        Some(user) if domains::is_verified_by(tx.conn, &access.organization, user.domain())? => Some(user),
+        _ if domains::is_verified_by(tx.conn, &access.organization, domains::of_email(email))? => {
+            match users::find(tx.conn, &UserRef::Email(email.clone()))? {
+                None => Some(Draft::from_identity_provider(tx, email, name)?.insert(tx)?),
                 found => found,
             }
         }
         _ => None,
     };
     if let Some(user) = user.filter(|user| user.can_be_added() && !user.admin) {
-        let member = members::admit_unasked(tx, access, user)?;
-        return tie(tx, access, record, &member);
+        let member = members::add_automatically(tx, access, user)?;
+        return link_member(tx, access, scim_user, &member);
     }
     let name = name.and_then(|name| parse::name(name).ok());
     invitations::invite_one(tx, access, Mailbox { email: email.clone(), name })
 }
 
-/// Ends the access of everyone whom the record may stand for, unless another active one does too.
-pub fn withdraw(tx: &mut Tx, access: &mut Access, record: &Record) -> Result<()> {
+/// Revokes every membership and invitation that matches the SCIM user, unless it also matches
+/// another active SCIM user.
+pub fn revoke(tx: &mut Tx, access: &mut Access, scim_user: &ScimUser) -> Result<()> {
     let organization = access.organization.id;
-    let is_backed = |conn: &mut Conn, user, email: &str| {
-        let others = about(organization, user, email)
-            .filter(scim_users::active.and(scim_users::id.ne(record.id)));
+    let has_other_active = |conn: &mut Conn, user, email: &str| {
+        let others = matching(organization, user, email)
+            .filter(scim_users::active.and(scim_users::id.ne(scim_user.id)));
         others.count().get_result::<i64>(conn).map(|count| count > 0)
     };
-    if let Some(email) = &record.email
-        && !is_backed(tx.conn, None, email)?
+    if let Some(email) = &scim_user.email
+        && !has_other_active(tx.conn, None, email)?
     {
-        invitations::revoke_to(tx, access, email)?;
+        invitations::revoke_by_email(tx, access, email)?;
     }
-    // Single sign-on may know the person by their `userName`, or by another address than it once did.
-    let addresses = record.email.iter().chain([&record.user_name_key]).cloned().collect();
-    let mut named = members::with_addresses(tx.conn, access, addresses)?;
-    named.extend(
-        member_of(tx.conn, access, record)?
-            .filter(|tied| named.iter().all(|one| one.id != tied.id)),
+    // SSO may identify the user by `userName`, or by an email address that has since changed.
+    let emails = scim_user.email.iter().chain([&scim_user.user_name_key]).cloned().collect();
+    let mut matched_members = members::find_by_emails(tx.conn, access, emails)?;
+    matched_members.extend(
+        find_member(tx.conn, access, scim_user)?
+            .filter(|linked| matched_members.iter().all(|member| member.id != linked.id)),
     );
-    for member in named {
-        if !is_backed(tx.conn, Some(member.user_id), &member.email)? {
-            members::dismiss(tx, access, &member)?;
+    for member in matched_members {
+        if !has_other_active(tx.conn, Some(member.user_id), &member.email)? {
+            members::remove_membership(tx, access, &member)?;
         }
     }
     Ok(())
 }
 
-/// Lets in those who were only invited because their domain wasn't verified yet.
-pub(in crate::domain) fn note_domain(tx: &mut Tx, access: &mut Access, domain: &str) -> Result<()> {
-    let waiting = records_of(access).filter(scim_users::active.and(scim_users::user_id.is_null()));
-    let waiting = waiting.filter(scim_users::email.like(format!("%@{domain}")));
-    for record in waiting.select(Record::as_select()).load(tx.conn)? {
+/// Adds the SCIM users who were invited instead of added because their domain wasn't verified yet.
+pub(in crate::domain) fn on_domain_verified(tx: &mut Tx, access: &mut Access, domain: &str) -> Result<()> {
+    let unlinked = scim_users_of(access).filter(scim_users::active.and(scim_users::user_id.is_null()));
+    let unlinked = unlinked.filter(scim_users::email.like(format!("%@{domain}")));
+    for scim_user in unlinked.select(ScimUser::as_select()).load(tx.conn)? {
         if let Some(invitation) =
-            invitations::pending_to(tx.conn, access, record.email.as_slice())?.pop()
+            invitations::find_pending_by_emails(tx.conn, access, scim_user.email.as_slice())?.pop()
         {
-            grant(tx, access, &record, invitation.name.as_deref())?;
+            grant(tx, access, &scim_user, invitation.name.as_deref())?;
         }
     }
     Ok(())
 }
 
-/// The account that an active record with this address or `userName` has led to.
-pub(in crate::domain) fn account_known_as(
+/// Finds the account linked to an active SCIM user with this email address or `userName`.
+pub(in crate::domain) fn find_linked_user(
     conn: &mut Conn,
     organization: &Organization,
     email: &str,
 ) -> QueryResult<Option<User>> {
-    let tied = about(organization.id, None, email)
+    let linked = matching(organization.id, None, email)
         .filter(scim_users::active.and(scim_users::user_id.is_not_null()));
-    let key: Option<Option<i64>> = tied.select(scim_users::user_id).first(conn).optional()?;
-    key.flatten()
-        .map(|key| accounts::table.find(key).select(User::as_select()).first(conn))
+    let user_id: Option<Option<i64>> = linked.select(scim_users::user_id).first(conn).optional()?;
+    user_id.flatten()
+        .map(|user_id| accounts::table.find(user_id).select(User::as_select()).first(conn))
         .transpose()
 }
 
-/// As [`note_member`], for the many whom an import has added at `time`.
-pub(in crate::domain) fn note_members_since(
+/// Like [`on_member_added`], for all members that an import added at or after `time`.
+pub(in crate::domain) fn on_members_imported(
     tx: &mut Tx,
     access: &Access,
     time: Timestamp,
@@ -139,65 +142,65 @@ pub(in crate::domain) fn note_members_since(
             .eq(access.organization.id)
             .and(memberships::created_at.ge(time)),
     );
-    let theirs = records_of(access).filter(
+    let query = scim_users_of(access).filter(
         scim_users::active
             .and(scim_users::email.eq_any(added.select(memberships::email_key.nullable()))),
     );
-    for record in theirs.select(Record::as_select()).load(tx.conn)? {
-        if let Some(member) = member_of(tx.conn, access, &record)? {
-            tie(tx, access, &record, &member)?;
+    for scim_user in query.select(ScimUser::as_select()).load(tx.conn)? {
+        if let Some(member) = find_member(tx.conn, access, &scim_user)? {
+            link_member(tx, access, &scim_user, &member)?;
         }
     }
     Ok(())
 }
 
-pub fn member_of(conn: &mut Conn, access: &Access, record: &Record) -> QueryResult<Option<Member>> {
+pub fn find_member(conn: &mut Conn, access: &Access, scim_user: &ScimUser) -> QueryResult<Option<Member>> {
     if let Some(member) =
-        record.user_id.map(|user| members::of_account(conn, access, user)).transpose()?.flatten()
+        scim_user.user_id.map(|user| members::find_by_user(conn, access, user)).transpose()?.flatten()
     {
         return Ok(Some(member));
     }
-    Ok(members::with_addresses(conn, access, record.email.iter().cloned().collect())?.pop())
+    Ok(members::find_by_emails(conn, access, scim_user.email.iter().cloned().collect())?.pop())
 }
 
-/// Someone who has just joined, in whatever way, enters the teams that their record is in.
-pub(in crate::domain) fn note_member(tx: &mut Tx, access: &Access, member: &Member) -> Result<()> {
-    let own = records_of(access)
+/// Adds a new member, however they joined, to the teams of their SCIM groups.
+pub(in crate::domain) fn on_member_added(tx: &mut Tx, access: &Access, member: &Member) -> Result<()> {
+    let query = scim_users_of(access)
         .filter(scim_users::email.eq(member.email.clone()).and(scim_users::active));
-    for record in own.select(Record::as_select()).load(tx.conn)? {
-        if member_of(tx.conn, access, &record)?.is_some_and(|its| its.id == member.id) {
-            tie(tx, access, &record, member)?;
+    for scim_user in query.select(ScimUser::as_select()).load(tx.conn)? {
+        if find_member(tx.conn, access, &scim_user)?.is_some_and(|linked| linked.id == member.id) {
+            link_member(tx, access, &scim_user, member)?;
         }
     }
     Ok(())
 }
 
-fn tie(tx: &mut Tx, access: &Access, record: &Record, member: &Member) -> Result<()> {
-    diesel::update(scim_users::table.find(record.id))
+fn link_member(tx: &mut Tx, access: &Access, scim_user: &ScimUser, member: &Member) -> Result<()> {
+    diesel::update(scim_users::table.find(scim_user.id))
         .set(scim_users::user_id.eq(member.user_id))
         .execute(tx.conn)?;
-    let places = scim_places::table
-        .filter(scim_places::scim_user_id.eq(record.id))
+    let team_ids = scim_places::table
+        .filter(scim_places::scim_user_id.eq(scim_user.id))
         .select(scim_places::team_id);
-    let own: Vec<Team> = stored_teams::table
-        .filter(stored_teams::id.eq_any(places))
+    let group_teams: Vec<Team> = stored_teams::table
+        .filter(stored_teams::id.eq_any(team_ids))
         .select(Team::as_select())
         .load(tx.conn)?;
-    own.iter().try_for_each(|team| teams::place(tx, access, team, member, true))
+    group_teams.iter().try_for_each(|team| teams::set_membership(tx, access, team, member, true))
 }
 
-/// So that the directory sees that someone was taken out of a team by hand.
-pub(in crate::domain) fn forget_place(
+/// Updates the SCIM group after a manual removal from a team, so that the SCIM client sees it.
+pub(in crate::domain) fn remove_group_membership(
     conn: &mut Conn,
     team: &Team,
     member: &Member,
 ) -> QueryResult<usize> {
-    let records: Vec<i64> = about(member.organization_id, Some(member.user_id), &member.email)
+    let scim_user_ids: Vec<i64> = matching(member.organization_id, Some(member.user_id), &member.email)
         .select(scim_users::id)
         .load(conn)?;
     diesel::delete(
         scim_places::table.filter(
-            scim_places::team_id.eq(team.id).and(scim_places::scim_user_id.eq_any(records)),
+            scim_places::team_id.eq(team.id).and(scim_places::scim_user_id.eq_any(scim_user_ids)),
         ),
     )
     .execute(conn)
@@ -209,19 +212,19 @@ pub(in crate::domain) fn has_deactivated(
     user: &User,
 ) -> QueryResult<bool> {
     let states: Vec<bool> =
-        about(organization.id, Some(user.id), &user.email).select(scim_users::active).load(conn)?;
+        matching(organization.id, Some(user.id), &user.email).select(scim_users::active).load(conn)?;
     Ok(!states.is_empty() && !states.contains(&true))
 }
 
-fn about(
+fn matching(
     organization: i64,
     user: Option<i64>,
     email: &str,
 ) -> scim_users::BoxedQuery<'static, MultiBackend> {
-    let own = || scim_users::organization_id.eq(organization);
-    // Spelled out on each side, so that each can use its index.
-    (scim_users::table.filter(own().and(scim_users::user_id.eq(user))))
-        .or_filter(own().and(scim_users::email.eq(email.to_owned())))
-        .or_filter(own().and(scim_users::user_name_key.eq(email.to_owned())))
+    let in_organization = || scim_users::organization_id.eq(organization);
+    // Repeat the organization filter in each branch, so that each branch can use its index.
+    (scim_users::table.filter(in_organization().and(scim_users::user_id.eq(user))))
+        .or_filter(in_organization().and(scim_users::email.eq(email.to_owned())))
+        .or_filter(in_organization().and(scim_users::user_name_key.eq(email.to_owned())))
         .into_boxed()
 }

@@ -1,11 +1,11 @@
-//! The directory's groups, which are the organization's teams. It sees only its own records in them.
+//! SCIM groups, which map to teams. A group lists only the members that are SCIM users.
 
 use std::collections::{HashMap, HashSet};
 
 use diesel::prelude::*;
 
-use super::records::{self, storable};
-use super::{BATCH, Found, Search, access, lock};
+use super::records::{self, normalize_hint};
+use super::{BATCH_SIZE, SearchResults, Search, access, lock};
 use crate::db::Conn;
 use crate::db::schema::{scim_places, scim_users, teams as stored};
 use crate::domain::call::Tx;
@@ -17,25 +17,25 @@ use crate::domain::{Access, Call, Error, Result, Submitted};
 
 pub struct Group {
     pub team: Team,
-    /// The ids of records, as far as they were asked for.
+    /// The IDs of the SCIM users in the group, limited to the requested [`MemberSelection`].
     pub members: Vec<PublicId>,
 }
 
-pub struct Entry {
+pub struct GroupInput {
     pub name: String,
     pub external_id: Option<String>,
     pub members: Vec<String>,
 }
 
-/// How much of a group's members to load, since there can be very many.
-pub enum Roster {
-    Whole,
-    Among(Vec<String>),
+/// Which of a group's members to load, since groups can be very large.
+pub enum MemberSelection {
+    All,
+    Only(Vec<String>),
 }
 
-impl Roster {
-    pub fn whole_if(wanted: bool) -> Self {
-        if wanted { Self::Whole } else { Self::Among(Vec::new()) }
+impl MemberSelection {
+    pub fn all_if(include_members: bool) -> Self {
+        if include_members { Self::All } else { Self::Only(Vec::new()) }
     }
 
     fn load(&self, conn: &mut Conn, team: Team) -> QueryResult<Group> {
@@ -48,12 +48,12 @@ impl Roster {
         };
         let mut members = Vec::new();
         match self {
-            Self::Whole => members = all().load(conn)?,
-            Self::Among(ids) => {
+            Self::All => members = all().load(conn)?,
+            Self::Only(ids) => {
                 for chunk in ids.chunks(500) {
                     members.extend(
                         all()
-                            .filter(scim_users::uuid.eq_any(chunk.iter().map(|id| storable(id))))
+                            .filter(scim_users::uuid.eq_any(chunk.iter().map(|id| normalize_hint(id))))
                             .load::<PublicId>(conn)?,
                     );
                 }
@@ -63,43 +63,43 @@ impl Roster {
     }
 }
 
-pub fn get(call: &mut Call, organization: &str, id: &str, roster: &Roster) -> Result<Group> {
+pub fn get(call: &mut Call, organization: &str, id: &str, selection: &MemberSelection) -> Result<Group> {
     call.read(|tx| {
         let access = super::find(tx, organization)?;
         let team = teams::find(tx.conn, &access, id)?;
-        Ok(roster.load(tx.conn, team)?)
+        Ok(selection.load(tx.conn, team)?)
     })
 }
 
-/// The oldest first.
+/// Returns matching groups, oldest first.
 pub fn search(
     call: &mut Call,
     organization: &str,
     search: &Search<Group>,
-    members_wanted: bool,
-) -> Result<Found<Group>> {
+    include_members: bool,
+) -> Result<SearchResults<Group>> {
     call.read(|tx| {
         let access = super::find(tx, organization)?;
-        let Some(test) = search.test else {
-            let query = teams_of(&access).order(stored::id).offset(search.skip).limit(search.take);
-            let items = with_members(tx.conn, query, members_wanted)?;
-            return Ok(Found { items, total: teams_of(&access).count().get_result(tx.conn)? });
+        let Some(filter) = search.filter else {
+            let query = teams_of(&access).order(stored::id).offset(search.offset).limit(search.limit);
+            let items = with_members(tx.conn, query, include_members)?;
+            return Ok(SearchResults { items, total: teams_of(&access).count().get_result(tx.conn)? });
         };
         search.scan(
-            test,
+            filter,
             |group| group.team.id,
-            |last| {
-                let mut query = teams_of(&access).filter(stored::id.gt(last));
+            |last_id| {
+                let mut query = teams_of(&access).filter(stored::id.gt(last_id));
                 if let Some(id) = &search.hints.id {
-                    query = query.filter(stored::uuid.eq(storable(id)));
+                    query = query.filter(stored::uuid.eq(normalize_hint(id)));
                 }
                 if let Some(name) = &search.hints.name {
                     query = query.filter(stored::name_key.eq(sort_key(name.trim())));
                 }
                 if let Some(id) = &search.hints.external_id {
-                    query = query.filter(stored::external_id.eq(storable(id)));
+                    query = query.filter(stored::external_id.eq(normalize_hint(id)));
                 }
-                with_members(tx.conn, query.order(stored::id).limit(BATCH), members_wanted)
+                with_members(tx.conn, query.order(stored::id).limit(BATCH_SIZE), include_members)
             },
         )
     })
@@ -108,19 +108,19 @@ pub fn search(
 fn with_members(
     conn: &mut Conn,
     query: stored::BoxedQuery<'static, crate::db::MultiBackend>,
-    wanted: bool,
+    include_members: bool,
 ) -> Result<Vec<Group>> {
     let teams: Vec<Team> = query.select(Team::as_select()).load(conn)?;
     let mut members = HashMap::<i64, Vec<PublicId>>::new();
-    if wanted {
-        let places = (scim_places::table.inner_join(scim_users::table))
+    if include_members {
+        let group_members = (scim_places::table.inner_join(scim_users::table))
             .filter(scim_places::team_id.eq_any(teams.iter().map(|team| team.id)));
-        for (team, record) in places
+        for (team_id, scim_user_id) in group_members
             .order(scim_places::scim_user_id)
             .select((scim_places::team_id, scim_users::uuid))
             .load(conn)?
         {
-            members.entry(team).or_default().push(record);
+            members.entry(team_id).or_default().push(scim_user_id);
         }
     }
     Ok(teams
@@ -129,31 +129,31 @@ fn with_members(
         .collect())
 }
 
-pub fn create(call: &mut Call, organization: &str, entry: Submitted<Entry>) -> Result<Group> {
+pub fn create(call: &mut Call, organization: &str, input: Submitted<GroupInput>) -> Result<Group> {
     call.write(|tx| {
         let access = lock(tx, organization)?;
-        let entry = entry?;
-        let team = teams::insert(tx, &access, entry.changes())?;
-        regroup(tx, &access, &team, &[], &entry.members)?;
-        Ok(Roster::Whole.load(tx.conn, team)?)
+        let input = input?;
+        let team = teams::insert(tx, &access, input.changes())?;
+        sync_members(tx, &access, &team, &[], &input.members)?;
+        Ok(MemberSelection::All.load(tx.conn, team)?)
     })
 }
 
-/// `change` is given the group with `roster`. The members outside that stay as they are.
+/// `change` receives the group with the members in `selection`. Other members are unchanged.
 pub fn update(
     call: &mut Call,
     organization: &str,
     id: &str,
-    roster: &Roster,
-    change: impl FnOnce(&Group) -> Result<Entry>,
+    selection: &MemberSelection,
+    change: impl FnOnce(&Group) -> Result<GroupInput>,
 ) -> Result<()> {
     call.write(|tx| {
         let access = lock(tx, organization)?;
         let team = teams::find(tx.conn, &access, id)?;
-        let before = roster.load(tx.conn, team)?;
-        let entry = change(&before)?;
-        let team = teams::revise(tx, &access, before.team, &entry.changes())?;
-        regroup(tx, &access, &team, &before.members, &entry.members)
+        let before = selection.load(tx.conn, team)?;
+        let input = change(&before)?;
+        let team = teams::update_authorized(tx, &access, before.team, &input.changes())?;
+        sync_members(tx, &access, &team, &before.members, &input.members)
     })
 }
 
@@ -161,45 +161,45 @@ pub fn delete(call: &mut Call, organization: &str, id: &str) -> Result<()> {
     call.write(|tx| {
         let access = lock(tx, organization)?;
         let team = teams::find(tx.conn, &access, id)?;
-        teams::discard(tx, &access, &team)
+        teams::delete_authorized(tx, &access, &team)
     })
 }
 
-fn regroup(
+fn sync_members(
     tx: &mut Tx,
     access: &Access,
     team: &Team,
     before: &[PublicId],
     after: &[String],
 ) -> Result<()> {
-    let was: HashSet<&str> = before.iter().map(PublicId::as_str).collect();
-    let is: HashSet<&str> = after.iter().map(String::as_str).collect();
-    let leaving =
-        before.iter().map(PublicId::as_str).filter(|id| !is.contains(id)).map(|id| (id, false));
-    let joining =
-        after.iter().map(String::as_str).filter(|id| !was.contains(id)).map(|id| (id, true));
-    for (id, belongs) in leaving.chain(joining) {
-        let record = records::find(tx.conn, access, id).map_err(|error| match error {
+    let old_ids: HashSet<&str> = before.iter().map(PublicId::as_str).collect();
+    let new_ids: HashSet<&str> = after.iter().map(String::as_str).collect();
+    let removed =
+        before.iter().map(PublicId::as_str).filter(|id| !new_ids.contains(id)).map(|id| (id, false));
+    let added =
+        after.iter().map(String::as_str).filter(|id| !old_ids.contains(id)).map(|id| (id, true));
+    for (id, is_member) in removed.chain(added) {
+        let scim_user = records::find(tx.conn, access, id).map_err(|error| match error {
             Error::NotFound(_) => {
-                Error::invalid("members", format!("No user has the id “{}”.", excerpt(id)))
+                Error::invalid("members", format!("No user has the ID “{}”.", excerpt(id)))
             }
-            failure => failure,
+            other => other,
         })?;
-        diesel::delete(scim_places::table.find((team.id, record.id))).execute(tx.conn)?;
-        if belongs {
-            let row = (scim_places::team_id.eq(team.id), scim_places::scim_user_id.eq(record.id));
+        diesel::delete(scim_places::table.find((team.id, scim_user.id))).execute(tx.conn)?;
+        if is_member {
+            let row = (scim_places::team_id.eq(team.id), scim_places::scim_user_id.eq(scim_user.id));
             diesel::insert_into(scim_places::table).values(row).execute(tx.conn)?;
         }
         if let Some(member) =
-            access::member_of(tx.conn, access, &record)?.filter(|_| record.active || !belongs)
+            access::find_member(tx.conn, access, &scim_user)?.filter(|_| scim_user.active || !is_member)
         {
-            teams::place(tx, access, team, &member, belongs)?;
+            teams::set_membership(tx, access, team, &member, is_member)?;
         }
     }
     Ok(())
 }
 
-impl Entry {
+impl GroupInput {
     fn changes(&self) -> TeamChanges {
         TeamChanges {
             name: Some(self.name.clone()),

@@ -1,6 +1,7 @@
-//! An organization's own directory, which its identity provider keeps in step through SCIM.
+//! SCIM provisioning: the users and groups that an organization's identity provider syncs.
 //!
-//! A record leads to a membership or an invitation. It never changes an account, or tells of one.
+//! A SCIM user results in a membership or an invitation. SCIM never modifies an existing account or
+//! reveals whether one exists.
 
 mod access;
 pub mod groups;
@@ -11,45 +12,45 @@ use super::actor::Actor;
 use super::call::Tx;
 use super::users::User;
 use super::values::PublicId;
-use super::{Access, Call, Error, Result, Thing};
+use super::{Access, Call, Error, Result, Entity};
 
 pub(super) use access::{
-    account_known_as, forget_place, has_deactivated, note_domain, note_member, note_members_since,
+    find_linked_user, remove_group_membership, has_deactivated, on_domain_verified, on_member_added, on_members_imported,
 };
 
-const BATCH: i64 = 500;
+const BATCH_SIZE: i64 = 500;
 
-/// A SCIM token in use, with the rights of the owner who made it.
+/// An authenticated SCIM token. It has the permissions of the owner who created it.
 #[derive(Clone)]
-pub struct Syncer {
+pub struct ScimClient {
     pub(super) token: tokens::ScimToken,
-    pub(super) maker: User,
+    pub(super) creator: User,
     access: Access,
 }
 
-/// What every match of a search is known to have, so that an index can find them.
+/// Values that every search result must have, used to narrow the query with an index.
 #[derive(Default)]
-pub struct Hints {
+pub struct IndexHints {
     pub id: Option<String>,
-    /// A user's `userName` or a group's name, in any case.
+    /// A user's `userName` or a group's name, case-insensitive.
     pub name: Option<String>,
     pub external_id: Option<String>,
 }
 
 pub struct Search<'a, T> {
-    pub hints: Hints,
-    /// Without one, all match.
-    pub test: Option<&'a dyn Fn(&T) -> bool>,
-    pub skip: i64,
-    pub take: i64,
+    pub hints: IndexHints,
+    /// `None` matches everything.
+    pub filter: Option<&'a dyn Fn(&T) -> bool>,
+    pub offset: i64,
+    pub limit: i64,
 }
 
-pub struct Found<T> {
+pub struct SearchResults<T> {
     pub items: Vec<T>,
     pub total: i64,
 }
 
-/// Refuses as every operation here does first. Returns the URL that the directory is at.
+/// Runs the authorization check shared by all SCIM operations and returns the SCIM base URL.
 pub fn authorize(call: &mut Call, organization: &str) -> Result<String> {
     call.read(|tx| {
         Ok(tokens::base_url(&tx.installation.rules, &find(tx, organization)?.organization))
@@ -57,44 +58,44 @@ pub fn authorize(call: &mut Call, organization: &str) -> Result<String> {
 }
 
 fn find(tx: &mut Tx, organization: &str) -> Result<Access> {
-    let Actor::Directory(syncer) = tx.actor else { return Err(Error::NotSignedIn) };
-    if PublicId::parse(organization).as_ref() != Ok(&syncer.access.organization.uuid) {
-        return Err(Error::NotFound(Thing::Organization));
+    let Actor::Scim(client) = tx.actor else { return Err(Error::NotSignedIn) };
+    if PublicId::parse(organization).as_ref() != Ok(&client.access.organization.uuid) {
+        return Err(Error::NotFound(Entity::Organization));
     }
-    Ok(syncer.access.clone())
+    Ok(client.access.clone())
 }
 
-/// The token is read again once the lock is held.
+/// Locks the organization, then checks the token again under the lock.
 fn lock(tx: &mut Tx, organization: &str) -> Result<Access> {
-    let seen = find(tx, organization)?;
-    let Actor::Directory(syncer) = tx.actor else { return Err(Error::NotSignedIn) };
-    if !tx.conn.lock_organization(seen.organization.id)? {
-        return Ok(seen);
+    let access = find(tx, organization)?;
+    let Actor::Scim(client) = tx.actor else { return Err(Error::NotSignedIn) };
+    if !tx.conn.lock_organization(access.organization.id)? {
+        return Ok(access);
     }
-    Ok(tokens::syncer(tx.conn, syncer.token.id)?.ok_or(Error::NotSignedIn)?.access)
+    Ok(tokens::load_client(tx.conn, client.token.id)?.ok_or(Error::NotSignedIn)?.access)
 }
 
 impl<T> Search<'_, T> {
-    /// Tests everything that `batch_after` gives for each last key, and keeps the part that was asked for.
+    /// Filters all rows and returns the requested page. `batch_after` loads the batch after an ID.
     fn scan(
         &self,
-        test: &dyn Fn(&T) -> bool,
-        key: fn(&T) -> i64,
+        filter: &dyn Fn(&T) -> bool,
+        id_of: fn(&T) -> i64,
         mut batch_after: impl FnMut(i64) -> Result<Vec<T>>,
-    ) -> Result<Found<T>> {
-        let (mut found, mut last) = (Found { items: Vec::new(), total: 0 }, 0);
+    ) -> Result<SearchResults<T>> {
+        let (mut results, mut last_id) = (SearchResults { items: Vec::new(), total: 0 }, 0);
         loop {
-            let batch = batch_after(last)?;
-            let is_last = (batch.len() as i64) < BATCH;
-            last = batch.last().map_or(last, key);
-            for item in batch.into_iter().filter(test) {
-                if (0..self.take).contains(&(found.total - self.skip)) {
-                    found.items.push(item);
+            let batch = batch_after(last_id)?;
+            let is_last_batch = (batch.len() as i64) < BATCH_SIZE;
+            last_id = batch.last().map_or(last_id, id_of);
+            for item in batch.into_iter().filter(filter) {
+                if (0..self.limit).contains(&(results.total - self.offset)) {
+                    results.items.push(item);
                 }
-                found.total += 1;
+                results.total += 1;
             }
-            if is_last {
-                return Ok(found);
+            if is_last_batch {
+                return Ok(results);
             }
         }
     }

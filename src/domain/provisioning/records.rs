@@ -1,21 +1,21 @@
-//! The directory's records of people.
+//! SCIM users.
 
 use diesel::prelude::*;
 use serde_json::{Value, json};
 
-use super::{BATCH, Found, Search, access, lock};
+use super::{BATCH_SIZE, SearchResults, Search, access, lock};
 use crate::db::schema::scim_users;
 use crate::db::{Conn, MultiBackend};
 use crate::domain::audit::{Action, Event, Target};
 use crate::domain::call::Tx;
 use crate::domain::values::{JsonObject, PublicId, Timestamp, field, parse};
-use crate::domain::{Access, Call, Conflict, Error, Result, Submitted, Thing};
+use crate::domain::{Access, Call, Conflict, Error, Result, Submitted, Entity};
 
-const NOT_FOUND: Error = Error::NotFound(Thing::User);
+const NOT_FOUND: Error = Error::NotFound(Entity::User);
 
 #[derive(Clone, Queryable, Selectable)]
 #[diesel(table_name = scim_users)]
-pub struct Record {
+pub struct ScimUser {
     pub(super) id: i64,
     pub uuid: PublicId,
     pub(super) user_name_key: String,
@@ -28,69 +28,69 @@ pub struct Record {
     pub updated_at: Timestamp,
 }
 
-/// A record as the directory sends it.
-pub struct Entry {
+/// A user as sent by the SCIM client.
+pub struct UserInput {
     pub user_name: String,
     pub external_id: Option<String>,
-    /// Whatever may be an address, the likeliest first.
-    pub addresses: Vec<String>,
-    /// For an account or an invitation that this leads to.
+    /// Candidate email addresses, most likely first.
+    pub emails: Vec<String>,
+    /// The name for any account or invitation created for this user.
     pub name: Option<String>,
     pub active: Option<bool>,
     pub document: Value,
 }
 
-type Records = scim_users::BoxedQuery<'static, MultiBackend>;
+type ScimUserQuery = scim_users::BoxedQuery<'static, MultiBackend>;
 
-pub fn get(call: &mut Call, organization: &str, id: &str) -> Result<Record> {
+pub fn get(call: &mut Call, organization: &str, id: &str) -> Result<ScimUser> {
     call.read(|tx| {
         let access = super::find(tx, organization)?;
         find(tx.conn, &access, id)
     })
 }
 
-/// The oldest first.
+/// Returns matching users, oldest first.
 pub fn search(
     call: &mut Call,
     organization: &str,
-    search: &Search<Record>,
-) -> Result<Found<Record>> {
+    search: &Search<ScimUser>,
+) -> Result<SearchResults<ScimUser>> {
     call.read(|tx| {
         let access = super::find(tx, organization)?;
-        let ordered = |records: Records| records.order(scim_users::id).select(Record::as_select());
-        let Some(test) = search.test else {
-            let items = ordered(records_of(&access))
-                .offset(search.skip)
-                .limit(search.take)
+        let ordered = |query: ScimUserQuery| query.order(scim_users::id).select(ScimUser::as_select());
+        let Some(filter) = search.filter else {
+            let items = ordered(scim_users_of(&access))
+                .offset(search.offset)
+                .limit(search.limit)
                 .load(tx.conn)?;
-            return Ok(Found { items, total: records_of(&access).count().get_result(tx.conn)? });
+            return Ok(SearchResults { items, total: scim_users_of(&access).count().get_result(tx.conn)? });
         };
         search.scan(
-            test,
-            |record| record.id,
-            |last| {
-                let mut records = records_of(&access).filter(scim_users::id.gt(last));
+            filter,
+            |scim_user| scim_user.id,
+            |last_id| {
+                let mut query = scim_users_of(&access).filter(scim_users::id.gt(last_id));
                 if let Some(id) = &search.hints.id {
-                    records = records.filter(scim_users::uuid.eq(storable(id)));
+                    query = query.filter(scim_users::uuid.eq(normalize_hint(id)));
                 }
                 if let Some(name) = &search.hints.name {
-                    records = records
-                        .filter(scim_users::user_name_key.eq(parse::lowercase(&storable(name))));
+                    query = query
+                        .filter(scim_users::user_name_key.eq(parse::lowercase(&normalize_hint(name))));
                 }
                 if let Some(id) = &search.hints.external_id {
-                    records = records.filter(scim_users::external_id.eq(storable(id)));
+                    query = query.filter(scim_users::external_id.eq(normalize_hint(id)));
                 }
-                Ok(ordered(records).limit(BATCH).load(tx.conn)?)
+                Ok(ordered(query).limit(BATCH_SIZE).load(tx.conn)?)
             },
         )
     })
 }
 
-pub fn create(call: &mut Call, organization: &str, entry: Submitted<Entry>) -> Result<Record> {
+pub fn create(call: &mut Call, organization: &str, input: Submitted<UserInput>) -> Result<ScimUser> {
     call.write(|tx| {
         let mut access = lock(tx, organization)?;
-        let (entry, now) = (entry?, Timestamp::now());
-        let blank = Record {
+        let (input, now) = (input?, Timestamp::now());
+        let blank = ScimUser {
             id: 0,
             uuid: PublicId::random(),
             user_name_key: String::new(),
@@ -102,37 +102,37 @@ pub fn create(call: &mut Call, organization: &str, entry: Submitted<Entry>) -> R
             created_at: now,
             updated_at: now,
         };
-        let record = entry.applied_to(tx, &access, &blank)?;
+        let scim_user = input.applied_to(tx, &access, &blank)?;
         diesel::insert_into(scim_users::table)
             .values((
-                scim_users::uuid.eq(&record.uuid),
+                scim_users::uuid.eq(&scim_user.uuid),
                 scim_users::organization_id.eq(access.organization.id),
                 scim_users::created_at.eq(now),
-                Columns::from(&record),
+                Columns::from(&scim_user),
             ))
             .execute(tx.conn)?;
-        let record = find(tx.conn, &access, record.uuid.as_str())?;
+        let scim_user = find(tx.conn, &access, scim_user.uuid.as_str())?;
         tx.record(
-            record
+            scim_user
                 .event(Action::ScimUserCreated, &access)
-                .changing(&Value::Null, &record.audited()),
+                .with_changes(&Value::Null, &scim_user.audited()),
         )?;
-        access::follow(tx, &mut access, None, &record, entry.name.as_deref()).map(|()| record)
+        access::apply_change(tx, &mut access, None, &scim_user, input.name.as_deref()).map(|()| scim_user)
     })
 }
 
-/// `change` is given the record under the lock, so that two patches lose nothing of each other.
+/// `change` runs under the lock, so that concurrent patches don't overwrite each other.
 pub fn update(
     call: &mut Call,
     organization: &str,
     id: &str,
-    change: impl FnOnce(&Record) -> Result<Entry>,
-) -> Result<Record> {
+    change: impl FnOnce(&ScimUser) -> Result<UserInput>,
+) -> Result<ScimUser> {
     call.write(|tx| {
         let mut access = lock(tx, organization)?;
         let before = find(tx.conn, &access, id)?;
-        let entry = change(&before)?;
-        let after = entry.applied_to(tx, &access, &before)?;
+        let input = change(&before)?;
+        let after = input.applied_to(tx, &access, &before)?;
         if after.document.as_str() == before.document.as_str() {
             return Ok(before);
         }
@@ -142,76 +142,77 @@ pub fn update(
         tx.record(
             after
                 .event(Action::ScimUserUpdated, &access)
-                .changing(&before.audited(), &after.audited()),
+                .with_changes(&before.audited(), &after.audited()),
         )?;
-        access::follow(tx, &mut access, Some(&before), &after, entry.name.as_deref())
+        access::apply_change(tx, &mut access, Some(&before), &after, input.name.as_deref())
             .map(|()| after)
     })
 }
 
-/// Ends access as deactivating does, and forgets the record too.
+/// Deletes the SCIM user and revokes access in the same way as deactivation.
 pub fn delete(call: &mut Call, organization: &str, id: &str) -> Result<()> {
     call.write(|tx| {
         let mut access = lock(tx, organization)?;
-        let record = find(tx.conn, &access, id)?;
-        diesel::delete(scim_users::table.find(record.id)).execute(tx.conn)?;
+        let scim_user = find(tx.conn, &access, id)?;
+        diesel::delete(scim_users::table.find(scim_user.id)).execute(tx.conn)?;
         tx.record(
-            record
+            scim_user
                 .event(Action::ScimUserDeleted, &access)
-                .changing(&record.audited(), &Value::Null),
+                .with_changes(&scim_user.audited(), &Value::Null),
         )?;
-        if record.active { access::withdraw(tx, &mut access, &record) } else { Ok(()) }
+        if scim_user.active { access::revoke(tx, &mut access, &scim_user) } else { Ok(()) }
     })
 }
 
-pub(super) fn records_of(access: &Access) -> Records {
+pub(super) fn scim_users_of(access: &Access) -> ScimUserQuery {
     scim_users::table.filter(scim_users::organization_id.eq(access.organization.id)).into_boxed()
 }
 
-pub(super) fn find(conn: &mut Conn, access: &Access, id: &str) -> Result<Record> {
-    let named =
-        records_of(access).filter(scim_users::uuid.eq(PublicId::parse(id).map_err(|_| NOT_FOUND)?));
-    named.select(Record::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
+pub(super) fn find(conn: &mut Conn, access: &Access, id: &str) -> Result<ScimUser> {
+    let query =
+        scim_users_of(access).filter(scim_users::uuid.eq(PublicId::parse(id).map_err(|_| NOT_FOUND)?));
+    query.select(ScimUser::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
 }
 
-/// A hint as it would be stored. One that couldn't be finds nothing.
-pub(super) fn storable(hint: &str) -> String {
+/// Converts a search hint to its stored form. An invalid hint matches nothing.
+pub(super) fn normalize_hint(hint: &str) -> String {
     parse::identifier(hint).unwrap_or_default()
 }
 
-impl Record {
+impl ScimUser {
     fn event(&self, action: Action, access: &Access) -> Event {
         Event::new(
             action,
             Target { kind: "scim_user", id: self.uuid.clone(), label: self.user_name_key.clone() },
         )
-        .within(access)
+        .with_access(access)
     }
 
-    /// The fields that events report. The rest, such as a home address, is no business of theirs.
+    /// The fields recorded in audit events. Other attributes, such as a home address, are omitted
+    /// for privacy.
     fn audited(&self) -> Value {
         json!({ "user_name": self.user_name_key, "external_id": self.external_id, "email": self.email, "active": self.active })
     }
 }
 
-impl Entry {
-    fn applied_to(&self, tx: &mut Tx, access: &Access, before: &Record) -> Result<Record> {
+impl UserInput {
+    fn applied_to(&self, tx: &mut Tx, access: &Access, before: &ScimUser) -> Result<ScimUser> {
         let user_name_key =
             parse::lowercase(&field("userName", parse::identifier(&self.user_name))?);
-        let twins = records_of(access).filter(
+        let duplicates = scim_users_of(access).filter(
             scim_users::user_name_key.eq(user_name_key.clone()).and(scim_users::id.ne(before.id)),
         );
-        if twins.count().get_result::<i64>(tx.conn)? > 0 {
-            return Err(Conflict::RecordExists.into());
+        if duplicates.count().get_result::<i64>(tx.conn)? > 0 {
+            return Err(Conflict::ScimUserExists.into());
         }
-        Ok(Record {
+        Ok(ScimUser {
             user_name_key,
             external_id: field(
                 "externalId",
                 parse::optional(self.external_id.as_deref(), parse::identifier),
             )?,
-            email: self.addresses.iter().find_map(|text| parse::email(text).ok()),
-            // Leaving it out reactivates nobody.
+            email: self.emails.iter().find_map(|text| parse::email(text).ok()),
+            // Omitting `active` doesn't reactivate a user.
             active: self.active.unwrap_or(before.active),
             document: field("User", JsonObject::parse(&self.document))?,
             updated_at: Timestamp::now().max(before.created_at),
@@ -231,15 +232,15 @@ struct Columns<'a> {
     updated_at: Timestamp,
 }
 
-impl<'a> From<&'a Record> for Columns<'a> {
-    fn from(record: &'a Record) -> Self {
+impl<'a> From<&'a ScimUser> for Columns<'a> {
+    fn from(scim_user: &'a ScimUser) -> Self {
         Self {
-            user_name_key: &record.user_name_key,
-            external_id: record.external_id.as_deref(),
-            email: record.email.as_deref(),
-            active: record.active,
-            document: &record.document,
-            updated_at: record.updated_at,
+            user_name_key: &scim_user.user_name_key,
+            external_id: scim_user.external_id.as_deref(),
+            email: scim_user.email.as_deref(),
+            active: scim_user.active,
+            document: &scim_user.document,
+            updated_at: scim_user.updated_at,
         }
     }
 }

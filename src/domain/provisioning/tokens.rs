@@ -1,30 +1,30 @@
-//! SCIM tokens. One works for as long as its maker is an owner.
+//! SCIM tokens. A token works only while its creator is an owner of the organization.
 
 use diesel::prelude::*;
 
-use super::Syncer;
+use super::ScimClient;
 use crate::db::schema::{organizations as stored, scim_tokens, users};
 use crate::db::{Conn, MultiBackend};
 use crate::domain::actor::Actor;
 use crate::domain::audit::{Action, Event, Target};
 use crate::domain::call::Tx;
-use crate::domain::mail::Letter;
+use crate::domain::mail::Email;
 use crate::domain::members::{self, Member};
 use crate::domain::organizations::{self, Organization, OrganizationRef};
-use crate::domain::paging::{Listing, by_age, load_page};
+use crate::domain::paging::{Listing, by_creation_order, load_page};
 use crate::domain::requirements::authorize;
 use crate::domain::tokens::Scope;
 use crate::domain::users::User;
 use crate::domain::values::{PublicId, Timestamp, field, parse};
 use crate::domain::{
-    Access, Call, Conflict, Error, ListRequest, Page, Result, Role, Rules, Submitted, Thing,
+    Access, Call, Conflict, Error, ListRequest, Page, Result, Role, Rules, Submitted, Entity,
     secrets,
 };
 
 pub const PATH: &str = "/scim/v2";
 const PREFIX: &str = "ods_";
-const MOST: usize = 10;
-const NOT_FOUND: Error = Error::NotFound(Thing::Token);
+const MAX_TOKENS: usize = 10;
+const NOT_FOUND: Error = Error::NotFound(Entity::Token);
 
 #[derive(Clone, Queryable, Selectable)]
 #[diesel(table_name = scim_tokens)]
@@ -39,7 +39,7 @@ pub struct ScimToken {
     pub created_at: Timestamp,
 }
 
-static LISTING: Listing<ScimToken> = by_age!("scim_tokens.id", id);
+static LISTING: Listing<ScimToken> = by_creation_order!("scim_tokens.id", id);
 
 impl ScimToken {
     pub fn has_stopped(&self) -> bool {
@@ -94,17 +94,17 @@ pub fn create(
 ) -> Result<(Access, ScimToken, String)> {
     call.write(|tx| {
         let access = authorize(tx, organization, Scope::Write)?;
-        let maker = tx.actor.require_user(Scope::Write)?;
+        let creator = tx.actor.require_user(Scope::Write)?;
         let name = field("name", parse::optional(name?.as_deref(), parse::name))?;
-        if tokens_of(&access.organization).count().get_result::<i64>(tx.conn)? >= MOST as i64 {
-            return Err(Conflict::TooMany(MOST, "SCIM tokens").into());
+        if tokens_of(&access.organization).count().get_result::<i64>(tx.conn)? >= MAX_TOKENS as i64 {
+            return Err(Conflict::TooMany(MAX_TOKENS, "SCIM tokens").into());
         }
         let (uuid, secret) = (PublicId::random(), format!("{PREFIX}{}", secrets::random_secret()?));
         diesel::insert_into(scim_tokens::table)
             .values((
                 scim_tokens::uuid.eq(&uuid),
                 scim_tokens::organization_id.eq(access.organization.id),
-                scim_tokens::maker_id.eq(maker.id),
+                scim_tokens::maker_id.eq(creator.id),
                 scim_tokens::name.eq(name.as_deref().unwrap_or("Directory sync")),
                 scim_tokens::secret_hash.eq(secrets::hash(&secret)),
                 scim_tokens::secret_ending.eq(&secret[secret.len() - 4..]),
@@ -112,12 +112,12 @@ pub fn create(
             ))
             .execute(tx.conn)?;
         let token = find(tx.conn, &access, uuid.as_str())?;
-        tx.record(token.event(Action::ScimTokenCreated).within(&access))?;
+        tx.record(token.event(Action::ScimTokenCreated).with_access(&access))?;
         Ok((access, token, secret))
     })
 }
 
-/// The records, and the members that they made, stay.
+/// Revokes a token. The SCIM users and the memberships created for them are kept.
 pub fn revoke(
     call: &mut Call,
     organization: &OrganizationRef,
@@ -127,74 +127,76 @@ pub fn revoke(
         let access = authorize(tx, organization, Scope::Write)?;
         let token = find(tx.conn, &access, id)?;
         diesel::delete(scim_tokens::table.find(token.id)).execute(tx.conn)?;
-        tx.record(token.event(Action::ScimTokenRevoked).within(&access))?;
+        tx.record(token.event(Action::ScimTokenRevoked).with_access(&access))?;
         Ok((access, token))
     })
 }
 
 pub(in crate::domain) fn authenticate(conn: &mut Conn, secret: &str) -> QueryResult<Option<Actor>> {
-    let known = scim_tokens::table.filter(scim_tokens::secret_hash.eq(secrets::hash(secret)));
-    let Some(key) = known.select(scim_tokens::id).first(conn).optional()? else { return Ok(None) };
-    Ok(syncer(conn, key)?.map(|syncer| Actor::Directory(syncer.into())))
+    let query = scim_tokens::table.filter(scim_tokens::secret_hash.eq(secrets::hash(secret)));
+    let Some(id) = query.select(scim_tokens::id).first(conn).optional()? else { return Ok(None) };
+    Ok(load_client(conn, id)?.map(|client| Actor::Scim(client.into())))
 }
 
-pub(super) fn syncer(conn: &mut Conn, token: i64) -> QueryResult<Option<Syncer>> {
-    let found: Option<(ScimToken, User, Organization)> = (scim_tokens::table.find(token))
+pub(super) fn load_client(conn: &mut Conn, token_id: i64) -> QueryResult<Option<ScimClient>> {
+    let found: Option<(ScimToken, User, Organization)> = (scim_tokens::table.find(token_id))
         .inner_join(users::table.on(scim_tokens::maker_id.eq(users::id.nullable())))
         .inner_join(stored::table.on(scim_tokens::organization_id.eq(stored::id)))
         .select((ScimToken::as_select(), User::as_select(), Organization::as_select()))
         .first(conn)
         .optional()?;
-    let Some((token, maker, organization)) = found else { return Ok(None) };
-    Ok(backing(conn, &organization, &maker)?.map(|access| Syncer { token, maker, access }))
+    let Some((token, creator, organization)) = found else { return Ok(None) };
+    Ok(creator_access(conn, &organization, &creator)?.map(|access| ScimClient { token, creator, access }))
 }
 
-/// The rights that a maker lends their tokens, while those are an owner's.
-fn backing(
+/// Returns the creator's access, if the creator is enabled and still has owner permissions.
+fn creator_access(
     conn: &mut Conn,
     organization: &Organization,
-    maker: &User,
+    creator: &User,
 ) -> QueryResult<Option<Access>> {
-    Ok(organizations::held_by(conn, organization, maker, maker.admin)?
-        .filter(|access| access.is_owner() && !maker.disabled))
+    Ok(organizations::access_for_user(conn, organization, creator, creator.admin)?
+        .filter(|access| access.is_owner() && !creator.disabled))
 }
 
-/// After a member, shown as they were, has lost their role.
-pub(in crate::domain) fn note_change(tx: &mut Tx, access: &Access, member: &Member) -> Result<()> {
+/// Called after a member has lost their role. `member` is the state before the change.
+pub(in crate::domain) fn on_role_lost(tx: &mut Tx, access: &Access, member: &Member) -> Result<()> {
     if member.role != Role::Owner {
         return Ok(());
     }
-    let maker = users::table.find(member.user_id).select(User::as_select()).first(tx.conn)?;
-    stop_each(tx, &maker, tokens_of(&access.organization))
+    let creator = users::table.find(member.user_id).select(User::as_select()).first(tx.conn)?;
+    stop_each(tx, &creator, tokens_of(&access.organization))
 }
 
-/// After an account has changed. The transaction must run alone.
-pub(in crate::domain) fn stop_unbacked(tx: &mut Tx, maker: &User) -> Result<()> {
-    stop_each(tx, maker, scim_tokens::table.into_boxed())
+/// Stops the tokens that a user can no longer authorize, after a change to the account. Requires an
+/// exclusive transaction.
+pub(in crate::domain) fn stop_unauthorized(tx: &mut Tx, creator: &User) -> Result<()> {
+    stop_each(tx, creator, scim_tokens::table.into_boxed())
 }
 
-type Tokens = scim_tokens::BoxedQuery<'static, MultiBackend>;
+type TokenQuery = scim_tokens::BoxedQuery<'static, MultiBackend>;
 
-/// For good, so that none comes back to life unseen. The owners are told.
-fn stop_each(tx: &mut Tx, maker: &User, among: Tokens) -> Result<()> {
-    for token in among
-        .filter(scim_tokens::maker_id.eq(maker.id))
+/// Stops each token whose creator is no longer an owner, and emails the owners. Stopping is
+/// permanent, so that a token can't start working again unnoticed.
+fn stop_each(tx: &mut Tx, creator: &User, query: TokenQuery) -> Result<()> {
+    for token in query
+        .filter(scim_tokens::maker_id.eq(creator.id))
         .select(ScimToken::as_select())
         .load(tx.conn)?
     {
         let access = organizations::lock_by_key(tx, token.organization_id)?;
-        if backing(tx.conn, &access.organization, maker)?.is_some() {
+        if creator_access(tx.conn, &access.organization, creator)?.is_some() {
             continue;
         }
         diesel::update(scim_tokens::table.find(token.id))
             .set(scim_tokens::maker_id.eq(None::<i64>))
             .execute(tx.conn)?;
-        tx.record(token.event(Action::ScimTokenStopped).within(&access))?;
+        tx.record(token.event(Action::ScimTokenStopped).with_access(&access))?;
         let Organization { name, slug, .. } = &access.organization;
         let url = format!("{}/orgs/{slug}/security/scim", tx.installation.rules.public_url);
-        let letter = Letter::SyncStopped { organization: name.clone(), token: token.name, url };
+        let email = Email::SyncStopped { organization: name.clone(), token: token.name, url };
         for owner in members::owners(tx.conn, &access)?.iter().filter(|owner| !owner.disabled) {
-            tx.mail(&owner.email, &letter)?;
+            tx.queue_email(&owner.email, &email)?;
         }
     }
     Ok(())
@@ -207,19 +209,19 @@ pub(in crate::domain) fn count_stopped(
     tokens_of(organization).filter(scim_tokens::maker_id.is_null()).count().get_result(conn)
 }
 
-pub(in crate::domain) fn note_use(conn: &mut Conn, token: &ScimToken) -> Result<()> {
+pub(in crate::domain) fn record_use(conn: &mut Conn, token: &ScimToken) -> Result<()> {
     diesel::update(scim_tokens::table.find(token.id))
         .set(scim_tokens::last_used_at.eq(Timestamp::now()))
         .execute(conn)?;
     Ok(())
 }
 
-fn tokens_of(organization: &Organization) -> Tokens {
+fn tokens_of(organization: &Organization) -> TokenQuery {
     scim_tokens::table.filter(scim_tokens::organization_id.eq(organization.id)).into_boxed()
 }
 
 fn find(conn: &mut Conn, access: &Access, id: &str) -> Result<ScimToken> {
-    let named = tokens_of(&access.organization)
+    let query = tokens_of(&access.organization)
         .filter(scim_tokens::uuid.eq(PublicId::parse(id).map_err(|_| NOT_FOUND)?));
-    named.select(ScimToken::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
+    query.select(ScimToken::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
 }

@@ -1,6 +1,6 @@
-//! Ties a browser's cookie to a session that signing in has started.
+//! Links a browser cookie to an existing session.
 //!
-//! Nothing here creates a session, so a late write from a browser can't revive one that has ended.
+//! This module never creates sessions, so a late write from a browser can't restore a revoked one.
 
 use diesel::prelude::*;
 
@@ -9,7 +9,7 @@ use crate::domain::secrets::{hash, random_secret};
 use crate::domain::values::PublicId;
 use crate::domain::{Call, Result};
 
-/// Returns the secret for the cookie. Only its hash is kept.
+/// Returns the cookie's secret. Only its hash is stored.
 pub fn attach(call: &mut Call, session: &PublicId, state: &str) -> Result<String> {
     let secret = random_secret()?;
     call.write(|tx| {

@@ -1,4 +1,4 @@
-//! Where every way of signing in ends: the second factor, if there is one, and then a session.
+//! The final steps of every sign-in method: the two-factor check, if enabled, and session creation.
 
 use diesel::prelude::*;
 
@@ -13,70 +13,73 @@ use crate::domain::{Call, Error, Result, domains, two_factor};
 
 pub struct SignedIn {
     pub session: PublicId,
-    /// For the browser to keep: with it, other people's guesses never lock this browser out.
+    /// A trusted-device token. A browser that has one can't be locked out by other people's failed
+    /// sign-in attempts.
     pub device: Option<String>,
-    /// If so, the session is good for nothing but [`give_code`].
+    /// If true, the session can only be used for [`submit_two_factor_code`].
     pub awaits_code: bool,
 }
 
-/// For someone who has shown a password, a link or a provider's word.
-pub(in crate::domain) fn enter(
+/// Continues a sign-in after authentication by password, link or SSO. The session is pending if the
+/// user still has to enter a two-factor code.
+pub(in crate::domain) fn complete_first_factor(
     tx: &mut Tx,
     user: User,
     user_agent: Option<&str>,
     confined_to: Option<i64>,
 ) -> Result<SignedIn> {
-    let session = Session { confined_to, awaits_code: user.two_factor, ..new(tx, user_agent) };
+    let session = Session { confined_to, awaits_code: user.two_factor, ..new_session(tx, user_agent) };
     if !session.awaits_code {
-        return let_in(tx, user, session);
+        return finish_sign_in(tx, user, session);
     }
     insert(tx, &user, &session)?;
     Ok(SignedIn { session: session.uuid, device: None, awaits_code: true })
 }
 
-/// For someone who has just made their account, or shown all of its factors.
+/// Starts a session for a user who has just signed up or has already passed every factor.
 pub(in crate::domain) fn start(
     tx: &mut Tx,
     user: User,
     user_agent: Option<&str>,
 ) -> Result<(Actor, SignedIn)> {
-    let session = new(tx, user_agent);
-    open(tx, user, session)
+    let session = new_session(tx, user_agent);
+    activate(tx, user, session)
 }
 
-pub fn awaited_user(call: &mut Call) -> Result<User> {
-    call.read(|tx| Ok(awaiting(tx.actor)?.0.clone()))
+pub fn pending_two_factor_user(call: &mut Call) -> Result<User> {
+    call.read(|tx| Ok(require_pending(tx.actor)?.0.clone()))
 }
 
 /// The second step of signing in.
-pub fn give_code(call: &mut Call, code: &str) -> Result<SignedIn> {
-    let user = awaited_user(call)?;
-    two_factor::confirm(call, &user, code)?;
+pub fn submit_two_factor_code(call: &mut Call, code: &str) -> Result<SignedIn> {
+    let user = pending_two_factor_user(call)?;
+    two_factor::verify_code(call, &user, code)?;
     call.write(|tx| {
-        let (user, first) = awaiting(tx.actor)?;
-        diesel::delete(sessions::table.find(&first.uuid)).execute(tx.conn)?;
+        let (user, pending) = require_pending(tx.actor)?;
+        diesel::delete(sessions::table.find(&pending.uuid)).execute(tx.conn)?;
         let session =
-            Session { confined_to: first.confined_to, ..new(tx, first.user_agent.as_deref()) };
-        let_in(tx, user.clone(), session)
+            Session { confined_to: pending.confined_to, ..new_session(tx, pending.user_agent.as_deref()) };
+        finish_sign_in(tx, user.clone(), session)
     })
 }
 
-fn awaiting(actor: &Actor) -> Result<(&User, &Session)> {
+fn require_pending(actor: &Actor) -> Result<(&User, &Session)> {
     match actor {
-        Actor::AwaitingCode(user, session) => Ok((user, session)),
+        Actor::AwaitingTwoFactor(user, session) => Ok((user, session)),
         _ => Err(Error::NotSignedIn),
     }
 }
 
-fn let_in(tx: &mut Tx, user: User, session: Session) -> Result<SignedIn> {
-    let (actor, signed_in) = open(tx, user, session)?;
-    domains::welcome(&mut tx.acting_as(&actor)).map(|()| signed_in)
+fn finish_sign_in(tx: &mut Tx, user: User, session: Session) -> Result<SignedIn> {
+    let (actor, signed_in) = activate(tx, user, session)?;
+    domains::auto_join(&mut tx.acting_as(&actor)).map(|()| signed_in)
 }
 
-fn open(tx: &mut Tx, user: User, session: Session) -> Result<(Actor, SignedIn)> {
-    // An organization's word earns no extra guesses at the password.
+fn activate(tx: &mut Tx, user: User, session: Session) -> Result<(Actor, SignedIn)> {
+    // Organization SSO sign-ins get no trusted-device token, which would allow extra password
+    // guesses.
     let device =
-        session.confined_to.is_none().then(|| throttle::recognize(tx, &user)).transpose()?;
+        session.confined_to.is_none().then(|| throttle::trust_device(tx, &user)).transpose()?;
     insert(tx, &user, &session)?;
     diesel::update(users::table.find(user.id))
         .set(users::last_signed_in_at.eq(session.created_at))
@@ -88,11 +91,11 @@ fn open(tx: &mut Tx, user: User, session: Session) -> Result<(Actor, SignedIn)> 
     Ok((actor, signed_in))
 }
 
-fn new(tx: &Tx, user_agent: Option<&str>) -> Session {
+fn new_session(tx: &Tx, user_agent: Option<&str>) -> Session {
     let now = Timestamp::now();
     Session {
         uuid: PublicId::random(),
-        address: tx.origin.address.map(|address| address.to_string()),
+        address: tx.origin.ip_address.map(|address| address.to_string()),
         user_agent: user_agent
             .map(|text| text.chars().filter(|c| !c.is_control()).take(300).collect()),
         created_at: now,

@@ -1,13 +1,13 @@
-//! Sign-in links, with which a host product sends its user to the dashboard.
+//! Sign-in links, which a host application uses to send its users to the dashboard.
 
 use std::time::Duration;
 
-use super::{SignedIn, enter};
+use super::{SignedIn, complete_first_factor};
 use crate::domain::audit::{Action, Event};
 use crate::domain::call::Tx;
 use crate::domain::links::{self, Link, Purpose};
 use crate::domain::users::{self, User};
-use crate::domain::{Call, Error, Result, Thing};
+use crate::domain::{Call, Error, Result, Entity};
 
 const LIFETIME: Duration = Duration::from_secs(5 * 60);
 
@@ -16,14 +16,14 @@ pub fn create_link(call: &mut Call, id: &str) -> Result<Link> {
         tx.actor.require_administrator()?;
         let user = users::find_by_id(tx.conn, id)?;
         if user.admin {
-            return Err(Error::Forbidden("An instance administrator never signs in by a link."));
+            return Err(Error::Forbidden("Instance administrators can't use sign-in links."));
         }
         if user.disabled {
             return Err(Error::invalid("disabled", "Enable the account first."));
         }
-        // Whoever made the account may not own its address, and still has its password.
+        // The account's creator may not own the email address, and still knows the password.
         if !user.verified {
-            return Err(Error::invalid("verified", "Verify the account's address first."));
+            return Err(Error::invalid("verified", "Verify the account's email address first."));
         }
         tx.record(Event::new(Action::SignInLinkCreated, user.target()).by_administrator(true))?;
         links::create(tx, Purpose::SignIn, Some(user.id), None, LIFETIME)
@@ -42,12 +42,13 @@ pub fn sign_in_by_link(
     call.write(|tx| {
         let user = user_of(tx, secret)?;
         links::delete(tx.conn, secret)?;
-        enter(tx, user, user_agent, None)
+        complete_first_factor(tx, user, user_agent, None)
     })
 }
 
-/// Checked again, since the user may have been promoted after the link was made.
+/// Repeats the administrator check, since the user may have been promoted after the link was
+/// created.
 fn user_of(tx: &mut Tx, secret: &str) -> Result<User> {
-    let user = links::user_of(tx.conn, Purpose::SignIn, secret)?;
-    if user.admin { Err(Error::NotFound(Thing::Link)) } else { Ok(user) }
+    let user = links::find_user(tx.conn, Purpose::SignIn, secret)?;
+    if user.admin { Err(Error::NotFound(Entity::Link)) } else { Ok(user) }
 }

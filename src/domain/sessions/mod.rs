@@ -1,4 +1,4 @@
-//! Sessions: how one starts, when it counts, and every way in which it ends.
+//! Sessions: creation, authentication, expiration and revocation.
 
 pub mod cookies;
 mod entry;
@@ -14,17 +14,17 @@ use super::actor::Actor;
 use super::audit::{Action, Event, Target};
 use super::users::User;
 use super::values::{PublicId, Timestamp};
-use super::{Call, Error, Result, Rules, Thing};
+use super::{Call, Error, Result, Rules, Entity};
 use crate::db::schema::{sessions, users};
-use crate::db::{Conn, MultiBackend, directly};
+use crate::db::{Conn, MultiBackend, with_backend};
 
-pub use entry::{SignedIn, awaited_user, give_code};
-pub(super) use entry::{enter, start};
+pub use entry::{SignedIn, pending_two_factor_user, submit_two_factor_code};
+pub(super) use entry::{complete_first_factor, start};
 pub use links::{create_link, link_user, sign_in_by_link};
-pub use sign_in::{Attempt, sign_in};
+pub use sign_in::{SignInAttempt, sign_in};
 pub(super) use throttle::network;
 
-const TIME_TO_GIVE_A_CODE: Duration = Duration::from_secs(10 * 60);
+const TWO_FACTOR_TIMEOUT: Duration = Duration::from_secs(10 * 60);
 
 #[derive(Clone, Queryable, Selectable)]
 #[diesel(table_name = sessions)]
@@ -49,11 +49,11 @@ fn is_live(rules: &Rules) -> IsLive {
         .and(sessions::created_at.gt(now - rules.session_lifetime))
 }
 
-/// The session that makes this call, and the user's others with the latest first.
+/// Returns the current session and the user's other sessions, most recently used first.
 pub fn list(call: &mut Call) -> Result<(Session, Vec<Session>)> {
     call.read(|tx| {
         let (user, current) = tx.actor.require_any_session()?;
-        let others = (seen_from(user, current).filter(sessions::awaits_code.eq(false)))
+        let others = (visible_sessions(user, current).filter(sessions::awaits_code.eq(false)))
             .filter(sessions::uuid.ne(&current.uuid).and(is_live(&tx.installation.rules)))
             .order(sessions::last_seen_at.desc())
             .select(Session::as_select())
@@ -63,29 +63,29 @@ pub fn list(call: &mut Call) -> Result<(Session, Vec<Session>)> {
     })
 }
 
-/// Which of their own sessions a user ends.
-pub enum Ending<'a> {
+/// Selects which of the caller's sessions to end.
+pub enum SessionSelector<'a> {
     Current,
     Others,
     One(&'a str),
 }
 
-pub fn end(call: &mut Call, ending: Ending) -> Result<()> {
-    const NOT_FOUND: Error = Error::NotFound(Thing::Session);
-    call.read(|tx| tx.actor.even_unenrolled().require_any_session().map(drop))?;
-    // Alone, so that no write that a session began can commit after this answer.
-    call.write_alone(|tx| {
+pub fn end(call: &mut Call, selector: SessionSelector) -> Result<()> {
+    const NOT_FOUND: Error = Error::NotFound(Entity::Session);
+    call.read(|tx| tx.actor.ignoring_two_factor_setup().require_any_session().map(drop))?;
+    // Exclusive, so that no write started by an ended session can commit after this call returns.
+    call.write_exclusive(|tx| {
         let actor =
-            if matches!(ending, Ending::Current) { tx.actor.even_unenrolled() } else { tx.actor };
+            if matches!(selector, SessionSelector::Current) { tx.actor.ignoring_two_factor_setup() } else { tx.actor };
         let (user, current) = actor.require_any_session()?;
-        let own = seen_from(user, current).select(sessions::uuid);
-        let ended: Vec<PublicId> = match ending {
-            Ending::Current => vec![current.uuid.clone()],
-            Ending::Others => own.filter(sessions::uuid.ne(&current.uuid)).load(tx.conn)?,
-            Ending::One(id) => {
+        let visible = visible_sessions(user, current).select(sessions::uuid);
+        let ended: Vec<PublicId> = match selector {
+            SessionSelector::Current => vec![current.uuid.clone()],
+            SessionSelector::Others => visible.filter(sessions::uuid.ne(&current.uuid)).load(tx.conn)?,
+            SessionSelector::One(id) => {
                 let id = PublicId::parse(id).map_err(|_| NOT_FOUND)?;
                 vec![
-                    own.filter(sessions::uuid.eq(id))
+                    visible.filter(sessions::uuid.eq(id))
                         .first(tx.conn)
                         .optional()?
                         .ok_or(NOT_FOUND)?,
@@ -99,12 +99,12 @@ pub fn end(call: &mut Call, ending: Ending) -> Result<()> {
     })
 }
 
-/// A session from an organization's provider knows only of its like.
-fn seen_from(user: &User, current: &Session) -> sessions::BoxedQuery<'static, MultiBackend> {
-    let own = sessions::table.filter(sessions::user_id.eq(user.id)).into_boxed();
+/// An SSO session restricted to one organization sees only sessions with the same restriction.
+fn visible_sessions(user: &User, current: &Session) -> sessions::BoxedQuery<'static, MultiBackend> {
+    let query = sessions::table.filter(sessions::user_id.eq(user.id)).into_boxed();
     match current.confined_to {
-        Some(organization) => own.filter(sessions::confined_to.eq(organization)),
-        None => own,
+        Some(organization) => query.filter(sessions::confined_to.eq(organization)),
+        None => query,
     }
 }
 
@@ -119,18 +119,18 @@ pub(super) fn authenticate(
 ) -> QueryResult<Option<Actor>> {
     let live = (sessions::table.inner_join(users::table))
         .filter(sessions::uuid.eq(id).and(is_live(rules)));
-    let found: Option<(User, Session)> = directly!(conn, |conn| live
+    let found: Option<(User, Session)> = with_backend!(conn, |conn| live
         .select((User::as_select(), Session::as_select()))
         .get_result(conn))
     .optional()?;
     Ok(found.and_then(|(user, session)| match session.awaits_code {
         false => Some(Actor::Session(user, session)),
-        true if (session.created_at + TIME_TO_GIVE_A_CODE).has_passed() => None,
-        true => Some(Actor::AwaitingCode(user, session)),
+        true if (session.created_at + TWO_FACTOR_TIMEOUT).has_passed() => None,
+        true => Some(Actor::AwaitingTwoFactor(user, session)),
     }))
 }
 
-pub(super) fn note_use(conn: &mut Conn, session: &Session) -> Result<()> {
+pub(super) fn record_use(conn: &mut Conn, session: &Session) -> Result<()> {
     diesel::update(sessions::table.find(&session.uuid))
         .set(sessions::last_seen_at.eq(Timestamp::now()))
         .execute(conn)?;

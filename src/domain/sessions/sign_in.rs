@@ -1,12 +1,12 @@
-//! Signing in with a password.
+//! Password sign-in.
 
 use super::throttle::Throttle;
-use super::{SignedIn, enter};
-use crate::domain::users::{Account, find, verify_password};
+use super::{SignedIn, complete_first_factor};
+use crate::domain::users::{UserRef, find, verify_password};
 use crate::domain::values::parse;
 use crate::domain::{Call, Error, Result};
 
-pub struct Attempt {
+pub struct SignInAttempt {
     pub email: String,
     pub password: String,
     /// The [`SignedIn::device`] of an earlier sign-in from this browser.
@@ -14,13 +14,13 @@ pub struct Attempt {
     pub user_agent: Option<String>,
 }
 
-/// An unknown address, a wrong password and a disabled account get the same answer.
-pub fn sign_in(call: &mut Call, attempt: &Attempt) -> Result<SignedIn> {
+/// Returns the same error for an unknown email address, a wrong password and a disabled account.
+pub fn sign_in(call: &mut Call, attempt: &SignInAttempt) -> Result<SignedIn> {
     let email = parse::email(&attempt.email).unwrap_or_default();
-    let account = Account::Email(email.clone());
-    // Counted before the check, so that guesses sent at once can't outrun the limit.
+    let user_ref = UserRef::Email(email.clone());
+    // Count the attempt before checking it, so that concurrent guesses can't exceed the limit.
     let (throttle, user) = call.write(|tx| {
-        let user = find(tx.conn, &account)?;
+        let user = find(tx.conn, &user_ref)?;
         Ok((Throttle::spend(tx, &email, user.as_ref(), attempt.device.as_deref())?, user))
     })?;
 
@@ -28,17 +28,17 @@ pub fn sign_in(call: &mut Call, attempt: &Attempt) -> Result<SignedIn> {
     match verify_password(&call.installation, &attempt.password, hash.as_deref()) {
         Ok(true) => {}
         Ok(false) => return Err(Error::WrongCredentials),
-        Err(busy) => {
+        Err(error) => {
             call.write(|tx| throttle.refund(tx))?;
-            return Err(busy);
+            return Err(error);
         }
     }
     call.write(|tx| {
         // Read again: the password may have changed while it was being checked.
-        let user = (find(tx.conn, &account)?)
+        let user = (find(tx.conn, &user_ref)?)
             .filter(|user| user.password_hash == hash && !user.disabled)
             .ok_or(Error::WrongCredentials)?;
         throttle.refund(tx)?;
-        enter(tx, user, attempt.user_agent.as_deref(), None)
+        complete_first_factor(tx, user, attempt.user_agent.as_deref(), None)
     })
 }

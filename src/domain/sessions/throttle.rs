@@ -1,75 +1,76 @@
-//! Limits password guesses, without letting a stranger lock anyone out.
+//! Rate limits password guesses without letting an attacker lock users out.
 //!
-//! A browser that has signed in to the account before has an allowance of its own. An address that
-//! has is spared the account-wide limit. The limits are the same whether or not the account exists.
+//! A browser that has signed in to the account before has its own limit. An IP address that has
+//! signed in before is exempt from the account-wide limit. The limits are the same whether or not
+//! the account exists.
 
 use std::net::IpAddr;
 use std::time::Duration;
 
 use crate::domain::Result;
 use crate::domain::call::Tx;
-use crate::domain::counters::{Counter, Mark};
+use crate::domain::counters::{Counter, ExpiringFlag};
 use crate::domain::secrets::{hash, random_secret};
 use crate::domain::users::User;
 
 const WINDOW: Duration = Duration::from_secs(15 * 60);
-const ADDRESS_REMEMBERED_FOR: Duration = Duration::from_secs(90 * 24 * 60 * 60);
-const PER_DEVICE: u32 = 10;
-const PER_ACCOUNT_AND_ADDRESS: u32 = 10;
-const PER_ADDRESS: u32 = 50;
-/// Several times what one address may spend, so that one stranger can't use it up.
-const PER_ACCOUNT: u32 = 50;
+const KNOWN_IP_LIFETIME: Duration = Duration::from_secs(90 * 24 * 60 * 60);
+const MAX_PER_DEVICE: u32 = 10;
+const MAX_PER_ACCOUNT_AND_IP: u32 = 10;
+const MAX_PER_IP: u32 = 50;
+/// Several times the limit per account and IP address, so that one attacker can't exhaust it.
+const MAX_PER_ACCOUNT: u32 = 50;
 
 /// The counters that one attempt was charged to.
 pub struct Throttle(Vec<Counter>);
 
 impl Throttle {
-    pub fn spend(
+    pub fn consume(
         tx: &mut Tx,
         email: &str,
         user: Option<&User>,
         device: Option<&str>,
     ) -> Result<Self> {
-        let counter = |name: String, allowed| Counter { name, allowed, window: WINDOW };
-        let network = network(tx.origin.address);
+        let counter = |name: String, limit| Counter { name, limit, window: WINDOW };
+        let network = network(tx.origin.ip_address);
         let mut counters = Vec::new();
         if let Some(device) =
-            device.filter(|device| user.is_some_and(|user| is_device_of(tx, user, device)))
+            device.filter(|device| user.is_some_and(|user| is_trusted_device(tx, user, device)))
         {
-            counters.push(counter(format!("guesses on {device}"), PER_DEVICE));
+            counters.push(counter(format!("guesses on {device}"), MAX_PER_DEVICE));
         } else {
-            counters.push(counter(format!("guesses from {network}"), PER_ADDRESS));
+            counters.push(counter(format!("guesses from {network}"), MAX_PER_IP));
             counters.push(counter(
                 format!("guesses at {email} from {network}"),
-                PER_ACCOUNT_AND_ADDRESS,
+                MAX_PER_ACCOUNT_AND_IP,
             ));
-            if !known_address(email, &network).is_set(tx)? {
-                counters.push(counter(format!("guesses at {email}"), PER_ACCOUNT));
+            if !known_ip(email, &network).is_set(tx)? {
+                counters.push(counter(format!("guesses at {email}"), MAX_PER_ACCOUNT));
             }
         }
         for counter in &counters {
-            counter.spend(tx, "Too many failed attempts to sign in.")?;
+            counter.consume(tx, "Too many failed sign-in attempts.")?;
         }
         Ok(Self(counters))
     }
 
-    /// The attempt was no wrong guess.
+    /// Refunds an attempt that wasn't a wrong guess.
     pub fn refund(&self, tx: &mut Tx) -> Result<()> {
         self.0.iter().try_for_each(|counter| counter.refund(tx))
     }
 }
 
-/// Remembers the caller's address as the account's, and returns a token for their browser.
-pub fn recognize(tx: &mut Tx, user: &User) -> Result<String> {
-    known_address(&user.email, &network(tx.origin.address)).set(tx)?;
+/// Remembers the caller's IP address for this account and returns a trusted-device token.
+pub fn trust_device(tx: &mut Tx, user: &User) -> Result<String> {
+    known_ip(&user.email, &network(tx.origin.ip_address)).set(tx)?;
     Ok(device_token(tx, user, &random_secret()?))
 }
 
-fn known_address(email: &str, network: &str) -> Mark {
-    Mark::new(format!("{email} signed in from {network}"), ADDRESS_REMEMBERED_FOR)
+fn known_ip(email: &str, network: &str) -> ExpiringFlag {
+    ExpiringFlag::new(format!("{email} signed in from {network}"), KNOWN_IP_LIFETIME)
 }
 
-/// Tied to the password, so that whoever knew an old one has no allowance against the new one.
+/// The signature covers the password hash, so changing the password invalidates the token.
 fn device_token(tx: &Tx, user: &User, nonce: &str) -> String {
     let signed =
         format!("{} {} {nonce}", user.uuid, user.password_hash.as_deref().unwrap_or_default());
@@ -77,18 +78,19 @@ fn device_token(tx: &Tx, user: &User, nonce: &str) -> String {
     format!("{nonce}.{signature}")
 }
 
-fn is_device_of(tx: &Tx, user: &User, token: &str) -> bool {
-    // Compared as hashes, so that timing says nothing of the signature.
+fn is_trusted_device(tx: &Tx, user: &User, token: &str) -> bool {
+    // Compare hashes, so that timing doesn't leak the signature.
     token
         .split_once('.')
         .is_some_and(|(nonce, _)| hash(device_token(tx, user, nonce)) == hash(token))
 }
 
-/// One IPv6 subscriber holds a whole /64.
-pub fn network(address: Option<IpAddr>) -> String {
-    match address {
-        Some(IpAddr::V6(address)) => format!("{:x}::/64", address.to_bits() >> 64),
-        Some(IpAddr::V4(address)) => address.to_string(),
+/// The rate limit key for an IP address. IPv6 addresses are grouped by /64, since one subscriber
+/// controls a whole /64.
+pub fn network(ip_address: Option<IpAddr>) -> String {
+    match ip_address {
+        Some(IpAddr::V6(ip_address)) => format!("{:x}::/64", ip_address.to_bits() >> 64),
+        Some(IpAddr::V4(ip_address)) => ip_address.to_string(),
         None => String::new(),
     }
 }

@@ -1,4 +1,4 @@
-//! The way to a provider and back. No transaction is open while the provider is waited for.
+//! The SSO redirect and callback. No transaction is open while waiting for the identity provider.
 
 use std::time::Duration;
 
@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::protocol::{Connection, Secrets};
 use super::settings::{self, NOT_FOUND};
-use super::{Client, INSTALLATION, accounts, redirect_uri};
+use super::{Client, INSTANCE_REALM, accounts, redirect_uri};
 use crate::db::schema::{organizations as stored, providers};
 use crate::domain::actor::Actor;
 use crate::domain::audit::{Action, Event};
@@ -21,30 +21,31 @@ use crate::domain::values::parse::excerpt;
 use crate::domain::values::{PublicId, Timestamp};
 use crate::domain::{Access, Call, Error, Outbound, Result, requirements};
 
-const TIME_TO_RETURN: Duration = Duration::from_secs(15 * 60);
-const LAPSED: Error = Error::Forbidden(
-    "This sign-in has expired, was used, or began in another browser. Start it again.",
+const FLOW_TIMEOUT: Duration = Duration::from_secs(15 * 60);
+const EXPIRED: Error = Error::Forbidden(
+    "This sign-in has expired, was already used, or was started in another browser. Sign in again.",
 );
 
 #[derive(Serialize, Deserialize)]
-pub enum Errand {
+pub enum Purpose {
     SignIn {
         next: Option<String>,
     },
-    /// By an owner, also while the provider is off. It signs nobody in.
+    /// A connection test by an owner. Works while the provider is disabled, and doesn't sign anyone
+    /// in.
     Test,
 }
 
-pub struct Departure {
+pub struct AuthorizationRequest {
     pub url: String,
-    /// For the browser to keep until it is back.
-    pub ticket: String,
+    /// Encrypted state that the browser keeps until the callback.
+    pub flow_state: String,
 }
 
-pub struct Arrival {
-    pub ticket: String,
+pub struct Callback {
+    pub flow_state: String,
     pub state: String,
-    /// Or the provider's word for what went wrong.
+    /// The authorization code, or the error that the provider returned.
     pub code: Result<String, String>,
     pub user_agent: Option<String>,
 }
@@ -55,27 +56,28 @@ pub enum Outcome {
         organization: Option<Organization>,
         next: Option<String>,
     },
-    /// The address that would have been let in, or why none would.
+    /// The email address that would have been accepted, or the reason the test failed.
     Tested(Organization, Result<String>),
 }
 
 #[derive(Serialize, Deserialize)]
-struct Ticket {
-    errand: Errand,
+struct FlowState {
+    #[serde(rename = "errand")]
+    purpose: Purpose,
     secrets: Secrets,
     client: String,
     expires_at: i64,
 }
 
 struct Realm {
-    /// `None` for the installation.
+    /// `None` for the instance-wide provider.
     access: Option<Access>,
     client: Client,
 }
 
-/// Where the realm's provider is, to tell someone who was sent here from another site.
-pub fn host_of(call: &mut Call, name: &str) -> Result<String> {
-    let realm = call.write(|tx| Realm::lock(tx, name, &Errand::SignIn { next: None }))?;
+/// Returns the provider's host name, to show to users who were sent here from another site.
+pub fn provider_host(call: &mut Call, realm_name: &str) -> Result<String> {
+    let realm = call.write(|tx| Realm::lock(tx, realm_name, &Purpose::SignIn { next: None }))?;
     Ok(url::Url::parse(&realm.client.issuer)
         .map_err(Error::internal)?
         .host_str()
@@ -83,114 +85,114 @@ pub fn host_of(call: &mut Call, name: &str) -> Result<String> {
         .into())
 }
 
-pub fn depart(call: &mut Call, name: &str, errand: Errand) -> Result<Departure> {
+pub fn start_authorization(call: &mut Call, realm_name: &str, purpose: Purpose) -> Result<AuthorizationRequest> {
     let realm = call.write(|tx| {
-        let realm = Realm::lock(tx, name, &errand)?;
-        let name = format!("departures from {}", sessions::network(tx.origin.address));
-        Counter { name, allowed: 600, window: TIME_TO_RETURN }
-            .spend(tx, "Too many sign-ins were started.")?;
+        let realm = Realm::lock(tx, realm_name, &purpose)?;
+        let counter_name = format!("departures from {}", sessions::network(tx.origin.ip_address));
+        Counter { name: counter_name, limit: 600, window: FLOW_TIMEOUT }
+            .consume(tx, "Too many sign-in attempts.")?;
         Ok(realm)
     })?;
     let (url, secrets) = realm.connect(call)?.authorization();
-    let ticket = Ticket {
-        errand,
+    let flow_state = FlowState {
+        purpose,
         secrets,
         client: realm.fingerprint(),
-        expires_at: (Timestamp::now() + TIME_TO_RETURN).micros(),
+        expires_at: (Timestamp::now() + FLOW_TIMEOUT).micros(),
     };
-    let plain = serde_json::to_vec(&ticket).map_err(Error::internal)?;
-    Ok(Departure { url, ticket: call.installation.keys.seal_text(&context(realm.name()), &plain)? })
+    let plaintext = serde_json::to_vec(&flow_state).map_err(Error::internal)?;
+    Ok(AuthorizationRequest { url, flow_state: call.installation.keys.seal_text(&encryption_context(realm.name()), &plaintext)? })
 }
 
-pub fn arrive(call: &mut Call, name: &str, arrival: Arrival) -> Result<Outcome> {
-    let plain = call.installation.keys.open_text(&context(name), &arrival.ticket).ok_or(LAPSED)?;
-    let Ticket { errand, secrets, client, expires_at } =
-        serde_json::from_slice(&plain).map_err(|_| LAPSED)?;
-    if hash(&secrets.state) != hash(&arrival.state) || expires_at < Timestamp::now().micros() {
-        return Err(LAPSED);
+pub fn handle_callback(call: &mut Call, realm_name: &str, callback: Callback) -> Result<Outcome> {
+    let plaintext = call.installation.keys.open_text(&encryption_context(realm_name), &callback.flow_state).ok_or(EXPIRED)?;
+    let FlowState { purpose, secrets, client, expires_at } =
+        serde_json::from_slice(&plaintext).map_err(|_| EXPIRED)?;
+    if hash(&secrets.state) != hash(&callback.state) || expires_at < Timestamp::now().micros() {
+        return Err(EXPIRED);
     }
-    let unchanged = |tx: &mut Tx| {
-        Some(Realm::lock(tx, name, &errand)?)
+    let lock_unchanged_realm = |tx: &mut Tx| {
+        Some(Realm::lock(tx, realm_name, &purpose)?)
             .filter(|realm| realm.fingerprint() == client)
-            .ok_or(LAPSED)
+            .ok_or(EXPIRED)
     };
     let realm = call.write(|tx| {
-        let realm = unchanged(tx)?;
+        let realm = lock_unchanged_realm(tx)?;
         match (Counter {
             name: format!("arrival {}", secrets.state),
-            allowed: 1,
-            window: TIME_TO_RETURN,
+            limit: 1,
+            window: FLOW_TIMEOUT,
         })
-        .spend(tx, "")
+        .consume(tx, "")
         {
-            Err(Error::RateLimited { .. }) => Err(LAPSED),
-            spent => spent.map(|()| realm),
+            Err(Error::RateLimited { .. }) => Err(EXPIRED),
+            result => result.map(|()| realm),
         }
     })?;
-    let claims = (arrival.code.map_err(|word| {
+    let claims = (callback.code.map_err(|error| {
         Error::Upstream(format!(
-            "The identity provider didn't sign you in. It answered: {}.",
-            excerpt(&word)
+            "The identity provider didn't sign you in. Its response was: {}.",
+            excerpt(&error)
         ))
     }))
-    .and_then(|code| realm.connect(call)?.redeem(code, secrets));
+    .and_then(|code| realm.connect(call)?.exchange_code(code, secrets));
     call.write(|tx| {
         let (Realm { mut access, client }, user_agent) =
-            (unchanged(tx)?, arrival.user_agent.as_deref());
-        let Errand::SignIn { next } = &errand else {
+            (lock_unchanged_realm(tx)?, callback.user_agent.as_deref());
+        let Purpose::SignIn { next } = &purpose else {
             let access = access.ok_or(NOT_FOUND)?;
-            let verdict = claims
-                .and_then(|claims| accounts::address(tx, Some(&access.organization), &claims));
-            if verdict.is_ok() {
-                note_test(tx, &access)?;
+            let result = claims
+                .and_then(|claims| accounts::trusted_email(tx, Some(&access.organization), &claims));
+            if result.is_ok() {
+                record_test(tx, &access)?;
             }
-            return Ok(Outcome::Tested(access.organization, verdict));
+            return Ok(Outcome::Tested(access.organization, result));
         };
         let user = accounts::resolve(tx, access.as_mut(), &client.issuer, &claims?)?;
         let organization = access.map(|access| access.organization);
         let signed_in =
-            sessions::enter(tx, user, user_agent, organization.as_ref().map(|one| one.id))?;
+            sessions::complete_first_factor(tx, user, user_agent, organization.as_ref().map(|organization| organization.id))?;
         Ok(Outcome::SignedIn { signed_in, organization, next: next.clone() })
     })
 }
 
-fn note_test(tx: &mut Tx, access: &Access) -> Result<()> {
+fn record_test(tx: &mut Tx, access: &Access) -> Result<()> {
     diesel::update(providers::table.find(access.organization.id))
         .set(providers::tested_at.eq(Timestamp::now()))
         .execute(tx.conn)?;
-    tx.record(Event::new(Action::SsoTested, access.organization.target()).within(access))
+    tx.record(Event::new(Action::SsoTested, access.organization.target()).with_access(access))
 }
 
 impl Realm {
-    fn lock(tx: &mut Tx, name: &str, errand: &Errand) -> Result<Self> {
-        let is_test = matches!(errand, Errand::Test);
+    fn lock(tx: &mut Tx, realm_name: &str, purpose: &Purpose) -> Result<Self> {
+        let is_test = matches!(purpose, Purpose::Test);
         let access = if is_test {
-            requirements::authorize(tx, &OrganizationRef::Id(name.into()), Scope::Write)?
-        } else if name == INSTALLATION {
+            requirements::authorize(tx, &OrganizationRef::Id(realm_name.into()), Scope::Write)?
+        } else if realm_name == INSTANCE_REALM {
             let provider = tx.installation.rules.provider.as_ref().ok_or(NOT_FOUND)?;
             return Ok(Self { access: None, client: provider.client.clone() });
         } else {
-            let named = stored::table
-                .filter(stored::uuid.eq(PublicId::parse(name).map_err(|_| NOT_FOUND)?));
-            let key = named.select(stored::id).first(tx.conn).optional()?.ok_or(NOT_FOUND)?;
-            // Whoever the browser is signed in as has no part in this.
-            organizations::lock_by_key(&mut tx.acting_as(&Actor::Anonymous), key)?
+            let query = stored::table
+                .filter(stored::uuid.eq(PublicId::parse(realm_name).map_err(|_| NOT_FOUND)?));
+            let id = query.select(stored::id).first(tx.conn).optional()?.ok_or(NOT_FOUND)?;
+            // Ignore any user the browser is currently signed in as.
+            organizations::lock_by_key(&mut tx.acting_as(&Actor::Anonymous), id)?
         };
         let provider = settings::find(tx.conn, &access.organization)?
-            .filter(|found| found.enabled || is_test)
+            .filter(|provider| provider.enabled || is_test)
             .ok_or(NOT_FOUND)?;
         Ok(Self { client: provider.client(tx, &access.organization)?, access: Some(access) })
     }
 
     fn name(&self) -> &str {
-        self.access.as_ref().map_or(INSTALLATION, |access| access.organization.uuid.as_str())
+        self.access.as_ref().map_or(INSTANCE_REALM, |access| access.organization.uuid.as_str())
     }
 
     fn fingerprint(&self) -> String {
         hash([&*self.client.issuer, &self.client.id, &self.client.secret].join("\n"))
     }
 
-    /// The operator's provider may be on the operator's network.
+    /// The instance-wide provider is allowed to be on a private network.
     fn connect(&self, call: &Call) -> Result<Connection> {
         let outbound = if self.access.is_some() {
             call.installation.outbound.clone()
@@ -201,6 +203,6 @@ impl Realm {
     }
 }
 
-fn context(realm: &str) -> String {
+fn encryption_context(realm: &str) -> String {
     format!("sign-in through {realm}")
 }

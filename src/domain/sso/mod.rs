@@ -1,4 +1,6 @@
-//! Single sign-on with OpenID Connect. Each provider has a realm: an organization, or the installation.
+//! Single sign-on with OpenID Connect.
+//!
+//! Each identity provider belongs to a realm, which is either an organization or the instance.
 
 mod accounts;
 mod flow;
@@ -14,13 +16,13 @@ use super::users::User;
 use super::values::{PublicId, field, parse};
 use super::{Call, Error, Result, Role, Rules, domains, members, tokens};
 use crate::db::Conn;
-use crate::db::schema::{identities, organizations, providers, sessions, tokens as issued, users};
+use crate::db::schema::{identities, organizations, providers, sessions, tokens as api_tokens, users};
 
-pub use flow::{Arrival, Errand, Outcome, arrive, depart, host_of};
+pub use flow::{Callback, Purpose, Outcome, handle_callback, start_authorization, provider_host};
 pub use settings::{Provider, ProviderChanges, get, remove, set, update};
 
-/// The realm of the operator's provider. An organization's is its id.
-pub const INSTALLATION: &str = "installation";
+/// The realm of the instance-wide provider. An organization's realm is its ID.
+pub const INSTANCE_REALM: &str = "installation";
 
 #[derive(Clone)]
 pub struct Client {
@@ -29,11 +31,12 @@ pub struct Client {
     pub secret: String,
 }
 
-pub struct OperatorsProvider {
+pub struct InstanceProvider {
     pub client: Client,
-    /// For the button.
+    /// The name shown on the sign-in button.
     pub name: String,
-    /// If there are any, it signs in only their addresses, and makes accounts for them.
+    /// If not empty, only users in these email domains can sign in, and their accounts are created
+    /// automatically.
     pub domains: Vec<String>,
 }
 
@@ -45,91 +48,92 @@ pub fn sign_in_url(rules: &Rules, realm: &str) -> String {
     format!("{}/sso/{realm}", rules.public_url)
 }
 
-/// One for each realm, so that no provider's answer can pass for another's.
+/// Each realm has its own redirect URI, so that one provider's response can't pass as another's.
 pub fn redirect_uri(rules: &Rules, realm: &str) -> String {
     format!("{}/callback", sign_in_url(rules, realm))
 }
 
-/// Whether any organization has single sign-on.
-pub fn is_offered(call: &mut Call) -> Result<bool> {
-    let on = providers::table.filter(providers::enabled).select(providers::organization_id);
-    call.read(|tx| Ok(on.first::<i64>(tx.conn).optional()?.is_some()))
+/// Whether any organization has single sign-on enabled.
+pub fn is_enabled_anywhere(call: &mut Call) -> Result<bool> {
+    let enabled_providers = providers::table.filter(providers::enabled).select(providers::organization_id);
+    call.read(|tx| Ok(enabled_providers.first::<i64>(tx.conn).optional()?.is_some()))
 }
 
-/// By its domain alone, which says nothing of who has an account.
-pub fn realm_of_address(call: &mut Call, email: &str) -> Result<PublicId> {
+/// Looks up the realm by email domain only, so the result doesn't reveal whether an account exists.
+pub fn realm_for_email(call: &mut Call, email: &str) -> Result<PublicId> {
     let email = field("email", parse::email(email))?;
     call.read(|tx| {
-        let holder = domains::holder(tx.conn, domains::of_address(&email))?.unwrap_or_default();
-        let on = providers::table
-            .find(holder)
+        let owner_id = domains::owner_id(tx.conn, domains::of_email(&email))?.unwrap_or_default();
+        let enabled_providers = providers::table
+            .find(owner_id)
             .filter(providers::enabled)
             .select(providers::organization_id);
         let realm = organizations::table
-            .filter(organizations::id.eq_any(on))
+            .filter(organizations::id.eq_any(enabled_providers))
             .select(organizations::uuid)
             .first(tx.conn)
             .optional()?;
         realm.ok_or_else(|| {
-            Error::invalid("email", "No organization has single sign-on for this domain.")
+            Error::invalid("email", "Single sign-on isn't enabled for this email domain.")
         })
     })
 }
 
-pub(super) fn is_on(conn: &mut Conn, organization: &Organization) -> QueryResult<bool> {
+pub(super) fn is_enabled(conn: &mut Conn, organization: &Organization) -> QueryResult<bool> {
     Ok(settings::find(conn, organization)?.is_some_and(|provider| provider.enabled))
 }
 
-/// Whom an organization's provider no longer speaks for.
-pub(super) enum Lost<'a> {
+/// The users whose SSO credentials to revoke.
+pub(super) enum RevocationScope<'a> {
     Everyone,
     Domain(&'a str),
     Account(i64),
 }
 
-/// Ends the sessions that the provider started for them, and revokes the tokens that those made.
-pub(super) fn cut_off(tx: &mut Tx, organization: i64, lost: Lost) -> Result<()> {
-    let started = || sessions::table.filter(sessions::confined_to.eq(organization));
-    let made = issued::table.filter(issued::confined_to.eq(organization));
-    let all = users::table.select(User::as_select());
-    let mut holders: Vec<User> = match lost {
-        Lost::Account(key) => {
-            let has_any = exists(started().filter(sessions::user_id.eq(key)))
-                .or(exists(made.filter(issued::user_id.eq(key))));
-            all.filter(users::id.eq(key).and(has_any)).load(tx.conn)
+/// Revokes the users' SSO sessions for the organization, and the tokens created in such sessions.
+pub(super) fn revoke_credentials(tx: &mut Tx, organization: i64, scope: RevocationScope) -> Result<()> {
+    let sso_sessions = || sessions::table.filter(sessions::confined_to.eq(organization));
+    let sso_tokens = api_tokens::table.filter(api_tokens::confined_to.eq(organization));
+    let query = users::table.select(User::as_select());
+    let mut affected_users: Vec<User> = match scope {
+        RevocationScope::Account(user_id) => {
+            let has_credentials = exists(sso_sessions().filter(sessions::user_id.eq(user_id)))
+                .or(exists(sso_tokens.filter(api_tokens::user_id.eq(user_id))));
+            query.filter(users::id.eq(user_id).and(has_credentials)).load(tx.conn)
         }
-        _ => all
+        _ => query
             .filter(
                 users::id
-                    .eq_any(started().select(sessions::user_id))
-                    .or(users::id.eq_any(made.select(issued::user_id))),
+                    .eq_any(sso_sessions().select(sessions::user_id))
+                    .or(users::id.eq_any(sso_tokens.select(api_tokens::user_id))),
             )
             .load(tx.conn),
     }?;
-    if let Lost::Domain(domain) = lost {
-        holders.retain(|user| user.domain() == domain);
+    if let RevocationScope::Domain(domain) = scope {
+        affected_users.retain(|user| user.domain() == domain);
     }
-    holders.iter().try_for_each(|user| {
-        diesel::delete(started().filter(sessions::user_id.eq(user.id))).execute(tx.conn)?;
-        tokens::revoke_confined(tx, user, organization)
+    affected_users.iter().try_for_each(|user| {
+        diesel::delete(sso_sessions().filter(sessions::user_id.eq(user.id))).execute(tx.conn)?;
+        tokens::revoke_sso_tokens(tx, user, organization)
     })
 }
 
-/// After an account's address has left `domain`. Someone who left it by their own choice can't stay
-/// in an organization that requires its single sign-on: that would be a way around it.
-pub(super) fn note_departure(tx: &mut Tx, user: &User, domain: &str) -> Result<()> {
-    let Some(holder) = domains::holder(tx.conn, domain)? else { return Ok(()) };
-    if domains::holder(tx.conn, user.domain())? == Some(holder) {
+/// Called after a user's email address has moved out of `domain`. Users who made the change
+/// themselves are removed from an organization that requires SSO, since they could otherwise bypass
+/// the requirement.
+pub(super) fn on_email_domain_changed(tx: &mut Tx, user: &User, domain: &str) -> Result<()> {
+    let Some(owner_id) = domains::owner_id(tx.conn, domain)? else { return Ok(()) };
+    if domains::owner_id(tx.conn, user.domain())? == Some(owner_id) {
         return Ok(());
     }
-    cut_off(tx, holder, Lost::Account(user.id))?;
-    let mut access = super::organizations::lock_by_key(tx, holder)?;
-    let is_evading = access.organization.requirements.sso()
+    revoke_credentials(tx, owner_id, RevocationScope::Account(user.id))?;
+    let mut access = super::organizations::lock_by_key(tx, owner_id)?;
+    let bypasses_sso = access.organization.requirements.sso()
         && !user.admin
-        && tx.actor.user().is_some_and(|own| own.id == user.id);
-    match members::of_account(tx.conn, &access, user.id)? {
-        Some(member) if is_evading && member.role != Role::Owner => {
-            members::dismiss(tx, &mut access, &member)
+        && tx.actor.user().is_some_and(|caller| caller.id == user.id);
+    match members::find_by_user(tx.conn, &access, user.id)? {
+        Some(member) if bypasses_sso && member.role != Role::Owner => {
+            members::remove_membership(tx, &mut access, &member)
         }
         _ => Ok(()),
     }

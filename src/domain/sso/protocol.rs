@@ -1,6 +1,6 @@
-//! The exchange with a provider: discovery, and the code flow with PKCE, state and nonce.
+//! The OpenID Connect client: discovery and the authorization code flow with PKCE, state and nonce.
 
-use std::error::Error as Cause;
+use std::error::Error as StdError;
 use std::io;
 
 use openidconnect::core::{
@@ -19,9 +19,9 @@ use super::Client;
 use crate::domain::values::parse::excerpt;
 use crate::domain::{Error, Outbound, Result};
 
-const LARGEST_ANSWER: u64 = 1024 * 1024;
+const MAX_RESPONSE_BYTES: u64 = 1024 * 1024;
 
-type Discovered = CoreClient<
+type DiscoveredClient = CoreClient<
     EndpointSet,
     EndpointNotSet,
     EndpointNotSet,
@@ -31,11 +31,11 @@ type Discovered = CoreClient<
 >;
 
 pub struct Connection {
-    client: Discovered,
-    http: Http,
+    client: DiscoveredClient,
+    http: HttpClient,
 }
 
-/// What ties an answer to the browser that asked for it.
+/// Ties the provider's response to the browser that started the sign-in.
 #[derive(Serialize, Deserialize)]
 pub struct Secrets {
     pub state: String,
@@ -43,7 +43,7 @@ pub struct Secrets {
     verifier: PkceCodeVerifier,
 }
 
-/// What a provider says of someone.
+/// The user's claims from the identity provider.
 pub struct Claims {
     pub subject: String,
     pub email: Option<String>,
@@ -53,30 +53,30 @@ pub struct Claims {
 
 impl Connection {
     pub fn discover(outbound: Outbound, client: &Client, redirect_uri: String) -> Result<Self> {
-        let http = Http(outbound);
+        let http = HttpClient(outbound);
         let issuer = IssuerUrl::new(client.issuer.clone()).map_err(Error::internal)?;
         let metadata = CoreProviderMetadata::discover(&issuer, &http).map_err(|cause| {
-            failure("The identity provider's settings couldn't be read", &cause)
+            upstream_error("The identity provider's configuration couldn't be loaded", &cause)
         })?;
-        if !http.0.may_confide_in(metadata.authorization_endpoint().url().as_str()) {
+        if !http.0.allows_secrets_to(metadata.authorization_endpoint().url().as_str()) {
             return Err(Error::Upstream(
-                "The identity provider's sign-in page isn't at an https address.".into(),
+                "The identity provider's authorization endpoint must use HTTPS.".into(),
             ));
         }
         let methods = metadata.token_endpoint_auth_methods_supported();
-        let takes_basic =
-            methods.is_none_or(|all| all.contains(&CoreClientAuthMethod::ClientSecretBasic));
+        let supports_basic_auth =
+            methods.is_none_or(|methods| methods.contains(&CoreClientAuthMethod::ClientSecretBasic));
         let client = CoreClient::from_provider_metadata(
             metadata,
             ClientId::new(client.id.clone()),
             Some(ClientSecret::new(client.secret.clone())),
         )
-        .set_auth_type(if takes_basic { AuthType::BasicAuth } else { AuthType::RequestBody })
+        .set_auth_type(if supports_basic_auth { AuthType::BasicAuth } else { AuthType::RequestBody })
         .set_redirect_uri(RedirectUrl::new(redirect_uri).map_err(Error::internal)?);
         Ok(Self { client, http })
     }
 
-    /// Where to send the browser.
+    /// Returns the authorization URL and the secrets needed to validate the callback.
     pub fn authorization(&self) -> (String, Secrets) {
         let (challenge, verifier) = PkceCodeChallenge::new_random_sha256();
         let (url, state, nonce) = (self.client.authorize_url(
@@ -90,76 +90,76 @@ impl Connection {
         (url.into(), Secrets { state: state.into_secret(), nonce, verifier })
     }
 
-    pub fn redeem(&self, code: String, secrets: Secrets) -> Result<Claims> {
-        const REFUSED: &str = "The identity provider didn't finish the sign-in";
+    pub fn exchange_code(&self, code: String, secrets: Secrets) -> Result<Claims> {
+        const EXCHANGE_FAILED: &str = "The identity provider didn't complete the sign-in";
         let request = self
             .client
             .exchange_code(AuthorizationCode::new(code))
-            .map_err(|cause| failure(REFUSED, &cause))?;
-        let answer =
+            .map_err(|cause| upstream_error(EXCHANGE_FAILED, &cause))?;
+        let response =
             request.set_pkce_verifier(secrets.verifier).request(&self.http).map_err(|cause| {
                 match cause {
-                    RequestTokenError::ServerResponse(refusal) => Error::Upstream(format!(
-                        "{REFUSED}. It answered: {}.",
-                        excerpt(&refusal.to_string())
+                    RequestTokenError::ServerResponse(error) => Error::Upstream(format!(
+                        "{EXCHANGE_FAILED}. Its response was: {}.",
+                        excerpt(&error.to_string())
                     )),
-                    other => failure(REFUSED, &other),
+                    other => upstream_error(EXCHANGE_FAILED, &other),
                 }
             })?;
-        let token = answer
+        let token = response
             .id_token()
-            .ok_or_else(|| Error::Upstream(format!("{REFUSED}: it sent no ID token.")))?;
-        let said = token
+            .ok_or_else(|| Error::Upstream(format!("{EXCHANGE_FAILED}: the response had no ID token.")))?;
+        let id_claims = token
             .claims(&self.client.id_token_verifier(), &secrets.nonce)
-            .map_err(|cause| failure("The ID token was refused", &cause))?;
+            .map_err(|cause| upstream_error("The ID token was rejected", &cause))?;
         let mut claims = Claims {
-            subject: said.subject().to_string(),
-            email: said.email().map(|email| email.to_string()),
-            email_verified: said.email_verified(),
-            name: said.name().and_then(|name| name.get(None)).map(|name| name.to_string()),
+            subject: id_claims.subject().to_string(),
+            email: id_claims.email().map(|email| email.to_string()),
+            email_verified: id_claims.email_verified(),
+            name: id_claims.name().and_then(|name| name.get(None)).map(|name| name.to_string()),
         };
-        // In the code flow, a provider may keep the address out of the token.
+        // In the code flow, a provider may omit the email claim from the ID token.
         if claims.email.is_none()
             && let Ok(request) =
-                self.client.user_info(answer.access_token().clone(), Some(said.subject().clone()))
+                self.client.user_info(response.access_token().clone(), Some(id_claims.subject().clone()))
         {
-            let more: CoreUserInfoClaims =
-                request.request(&self.http).map_err(|cause| failure(REFUSED, &cause))?;
+            let user_info: CoreUserInfoClaims =
+                request.request(&self.http).map_err(|cause| upstream_error(EXCHANGE_FAILED, &cause))?;
             (claims.email, claims.email_verified) =
-                (more.email().map(|email| email.to_string()), more.email_verified());
+                (user_info.email().map(|email| email.to_string()), user_info.email_verified());
             claims.name = claims
                 .name
-                .or(more.name().and_then(|name| name.get(None)).map(|name| name.to_string()));
+                .or(user_info.name().and_then(|name| name.get(None)).map(|name| name.to_string()));
         }
         Ok(claims)
     }
 }
 
-/// Every address that a provider names goes through the same guard as its own.
-struct Http(Outbound);
+/// Applies the same outbound checks to every URL the provider supplies as to the issuer URL.
+struct HttpClient(Outbound);
 
-impl SyncHttpClient for Http {
+impl SyncHttpClient for HttpClient {
     type Error = io::Error;
 
     fn call(&self, request: HttpRequest) -> io::Result<HttpResponse> {
-        if !self.0.may_confide_in(&request.uri().to_string()) {
-            return Err(io::Error::other("one of its addresses isn't https"));
+        if !self.0.allows_secrets_to(&request.uri().to_string()) {
+            return Err(io::Error::other("one of the provider's URLs doesn't use HTTPS"));
         }
         let (head, body) = self.0.send(request).map_err(io::Error::other)?.into_parts();
         let body = body
             .into_with_config()
-            .limit(LARGEST_ANSWER)
+            .limit(MAX_RESPONSE_BYTES)
             .read_to_vec()
             .map_err(io::Error::other)?;
         Ok(HttpResponse::from_parts(head, body))
     }
 }
 
-fn failure(what: &str, cause: &dyn Cause) -> Error {
-    let causes: Vec<_> = std::iter::successors(Some(cause), |one| (*one).source())
+fn upstream_error(summary: &str, cause: &dyn StdError) -> Error {
+    let causes: Vec<_> = std::iter::successors(Some(cause), |error| (*error).source())
         .take(2)
         .map(ToString::to_string)
         .collect();
-    let why: String = causes.join(": ").chars().filter(|c| !c.is_control()).take(300).collect();
-    Error::Upstream(format!("{what}. {}.", why.trim_end_matches('.')))
+    let detail: String = causes.join(": ").chars().filter(|c| !c.is_control()).take(300).collect();
+    Error::Upstream(format!("{summary}. {}.", detail.trim_end_matches('.')))
 }

@@ -1,10 +1,10 @@
-//! An organization's identity provider, as its owners set it.
+//! An organization's identity provider settings.
 
 use anyhow::anyhow;
 use diesel::prelude::*;
 use serde_json::{Value, json};
 
-use super::{Client, Lost, cut_off, end_sessions};
+use super::{Client, RevocationScope, revoke_credentials, end_sessions};
 use crate::db::Conn;
 use crate::db::schema::{identities, providers};
 use crate::domain::audit::{Action, Event};
@@ -12,12 +12,12 @@ use crate::domain::call::Tx;
 use crate::domain::organizations::{self, Organization, OrganizationRef};
 use crate::domain::requirements::{self, RequirementChanges, authorize};
 use crate::domain::tokens::Scope;
-use crate::domain::values::{Parsed, Problems, Timestamp, parse};
+use crate::domain::values::{Parsed, FieldErrors, Timestamp, parse};
 use crate::domain::{
-    Access, Call, Conflict, Error, Outbound, Permission, Result, Submitted, Thing, domains,
+    Access, Call, Conflict, Error, Outbound, Permission, Result, Submitted, Entity, domains,
 };
 
-pub const NOT_FOUND: Error = Error::NotFound(Thing::Provider);
+pub const NOT_FOUND: Error = Error::NotFound(Entity::Provider);
 
 #[derive(Clone, Default, Queryable, Selectable, Insertable)]
 #[diesel(table_name = providers, treat_none_as_default_value = false)]
@@ -47,13 +47,13 @@ pub fn get(call: &mut Call, organization: &OrganizationRef) -> Result<(Access, O
     })
 }
 
-/// Sets a provider up, or changes the one that there is.
+/// Creates or updates the organization's identity provider.
 pub fn set(
     call: &mut Call,
     organization: &OrganizationRef,
     changes: Submitted<ProviderChanges>,
 ) -> Result<(Access, Provider)> {
-    change(call, organization, changes, |found| Ok(found.unwrap_or_default()))
+    save(call, organization, changes, |existing| Ok(existing.unwrap_or_default()))
 }
 
 pub fn update(
@@ -61,21 +61,21 @@ pub fn update(
     organization: &OrganizationRef,
     changes: Submitted<ProviderChanges>,
 ) -> Result<(Access, Provider)> {
-    change(call, organization, changes, |found| found.ok_or(NOT_FOUND))
+    save(call, organization, changes, |existing| existing.ok_or(NOT_FOUND))
 }
 
-fn change(
+fn save(
     call: &mut Call,
     organization: &OrganizationRef,
     changes: Submitted<ProviderChanges>,
-    starting_from: fn(Option<Provider>) -> Result<Provider>,
+    initial: fn(Option<Provider>) -> Result<Provider>,
 ) -> Result<(Access, Provider)> {
     organizations::authorize(call, organization, Permission::ManageSecurity)?;
-    call.write_alone(|tx| {
+    call.write_exclusive(|tx| {
         let mut access = authorize(tx, organization, Scope::Write)?;
-        let before = starting_from(find(tx.conn, &access.organization)?)?;
+        let before = initial(find(tx.conn, &access.organization)?)?;
         let after = changes?.applied_to(tx, &access.organization, &before)?;
-        if after.enabled && !before.enabled && !domains::holds_any(tx.conn, &access.organization)? {
+        if after.enabled && !before.enabled && !domains::has_verified_domain(tx.conn, &access.organization)? {
             return Err(Conflict::NoVerifiedDomain.into());
         }
         let (old, mut new) = (before.audited(), after.audited());
@@ -86,8 +86,8 @@ fn change(
             replace(tx, &mut access, &before, Some(&after))?;
             tx.record(
                 Event::new(Action::SsoUpdated, access.organization.target())
-                    .within(&access)
-                    .changing(&old, &new),
+                    .with_access(&access)
+                    .with_changes(&old, &new),
             )?;
         }
         Ok((access, after))
@@ -96,16 +96,17 @@ fn change(
 
 pub fn remove(call: &mut Call, organization: &OrganizationRef) -> Result<Access> {
     organizations::authorize(call, organization, Permission::ManageSecurity)?;
-    call.write_alone(|tx| {
+    call.write_exclusive(|tx| {
         let mut access = authorize(tx, organization, Scope::Write)?;
         let before = find(tx.conn, &access.organization)?.ok_or(NOT_FOUND)?;
         replace(tx, &mut access, &before, None)?;
-        let event = Event::new(Action::SsoRemoved, access.organization.target()).within(&access);
-        tx.record(event.changing(&before.audited(), &Value::Null)).map(|()| access)
+        let event = Event::new(Action::SsoRemoved, access.organization.target()).with_access(&access);
+        tx.record(event.with_changes(&before.audited(), &Value::Null)).map(|()| access)
     })
 }
 
-/// What rested on the earlier provider goes with it: its links, its sessions and the requirement.
+/// Replaces or removes the provider. Changing its issuer or client ID deletes the linked identities
+/// and revokes SSO sessions and tokens. Disabling it ends SSO sessions and the SSO requirement.
 fn replace(
     tx: &mut Tx,
     access: &mut Access,
@@ -116,20 +117,20 @@ fn replace(
     if let Some(provider) = after {
         diesel::insert_into(providers::table).values(provider).execute(tx.conn)?;
     }
-    let is_same = after
+    let is_same_client = after
         .is_some_and(|after| after.issuer == before.issuer && after.client_id == before.client_id);
-    let is_on = after.is_some_and(|after| after.enabled);
-    if !is_same {
+    let is_enabled = after.is_some_and(|after| after.enabled);
+    if !is_same_client {
         diesel::delete(identities::table.filter(identities::realm.eq(&access.organization.uuid)))
             .execute(tx.conn)?;
-        cut_off(tx, access.organization.id, Lost::Everyone)?;
-    } else if !is_on {
+        revoke_credentials(tx, access.organization.id, RevocationScope::Everyone)?;
+    } else if !is_enabled {
         end_sessions(tx.conn, &access.organization)?;
     }
     requirements::save(
         tx,
         access,
-        &RequirementChanges { sso: (!is_on).then_some(false), two_factor: None },
+        &RequirementChanges { sso: (!is_enabled).then_some(false), two_factor: None },
     )
 }
 
@@ -142,15 +143,15 @@ impl Provider {
         let secret = tx
             .installation
             .keys
-            .open(&context(organization), &self.sealed_secret)
+            .open(&encryption_context(organization), &self.sealed_secret)
             .and_then(|bytes| String::from_utf8(bytes).ok());
         let secret = secret.ok_or_else(|| {
-            Error::internal(anyhow!("a client secret was encrypted with another secret key"))
+            Error::internal(anyhow!("a client secret was encrypted with a different secret key"))
         })?;
         Ok(Client { issuer: self.issuer.clone(), id: self.client_id.clone(), secret })
     }
 
-    /// The fields that events report.
+    /// The fields recorded in audit events.
     fn audited(&self) -> Value {
         match self.issuer.is_empty() {
             true => Value::Null,
@@ -173,53 +174,53 @@ impl ProviderChanges {
             enabled: self.enabled.unwrap_or(before.enabled),
             ..before.clone()
         };
-        let mut problems = Problems::default();
+        let mut errors = FieldErrors::default();
         let is_new = before.issuer.is_empty();
-        let (issuer_given, id_given) = (
+        let (issuer_input, client_id_input) = (
             self.issuer.as_deref().or(is_new.then_some("")),
             self.client_id.as_deref().or(is_new.then_some("")),
         );
-        problems.set(
+        errors.set(
             "issuer",
             &mut after.issuer,
-            issuer_given.map(|text| issuer(&tx.installation.outbound, text)),
+            issuer_input.map(|text| parse_issuer(&tx.installation.outbound, text)),
         );
-        problems.set("client_id", &mut after.client_id, id_given.map(parse::identifier));
-        // A kept secret never goes to another issuer: that would be a way to read it.
+        errors.set("client_id", &mut after.client_id, client_id_input.map(parse::identifier));
+        // A new issuer needs a new secret. Sending the stored secret to it would leak the secret.
         let secret = self
             .client_secret
             .as_deref()
             .or((is_new || after.issuer != before.issuer).then_some(""));
         if let Some(secret) =
-            secret.and_then(|text| problems.check("client_secret", client_secret(text)))
+            secret.and_then(|text| errors.check("client_secret", parse_client_secret(text)))
         {
             after.sealed_secret =
-                tx.installation.keys.seal(&context(organization), secret.as_bytes())?;
+                tx.installation.keys.seal(&encryption_context(organization), secret.as_bytes())?;
         }
         if after.client_id != before.client_id || after.sealed_secret != before.sealed_secret {
             after.tested_at = None;
         }
-        problems.finish().map(|()| after)
+        errors.finish().map(|()| after)
     }
 }
 
-/// Kept as it was typed: a final slash makes another issuer.
-fn issuer(outbound: &Outbound, text: &str) -> Parsed<String> {
-    let text = parse::at_most(500, text.trim())?;
+/// The issuer isn't normalized, because a trailing slash makes it a different issuer.
+fn parse_issuer(outbound: &Outbound, text: &str) -> Parsed<String> {
+    let text = parse::max_length(500, text.trim())?;
     let text = text.strip_suffix("/.well-known/openid-configuration").unwrap_or(text);
-    outbound.target(text)?;
-    if !outbound.may_confide_in(text) || text.contains(['?', '#']) {
-        return Err("Enter an address that starts with https:// and has no ? or #.".into());
+    outbound.validate_url(text)?;
+    if !outbound.allows_secrets_to(text) || text.contains(['?', '#']) {
+        return Err("Enter a URL that starts with https:// and doesn't contain ? or #.".into());
     }
     Ok(text.into())
 }
 
-fn client_secret(text: &str) -> Parsed<&str> {
-    Some(parse::at_most(1000, text.trim())?)
+fn parse_client_secret(text: &str) -> Parsed<&str> {
+    Some(parse::max_length(1000, text.trim())?)
         .filter(|secret| !secret.is_empty())
-        .ok_or_else(|| "Enter the secret that this issuer gave you.".into())
+        .ok_or_else(|| "Enter the client secret for this issuer.".into())
 }
 
-fn context(organization: &Organization) -> String {
+fn encryption_context(organization: &Organization) -> String {
     format!("client secret of {}", organization.uuid)
 }

@@ -1,4 +1,4 @@
-//! What a bound token reaches: some organizations, each up to a role.
+//! Token bindings: the organizations a restricted token can access, and its maximum role in each.
 
 use std::collections::HashMap;
 
@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::{Token, TokenDetails};
 use crate::db::schema::{memberships, organizations, token_bindings as bindings};
-use crate::db::{Conn, directly};
+use crate::db::{Conn, with_backend};
 use crate::domain::actor::Actor;
 use crate::domain::audit::{Action, Event};
 use crate::domain::call::Tx;
@@ -21,50 +21,50 @@ pub struct Binding {
     pub role: Role,
 }
 
-/// The highest role that a credential reaches in each of some organizations.
-pub struct Ceilings(Option<HashMap<i64, Role>>);
+/// A credential's maximum role in each organization. `None` means unrestricted.
+pub struct RoleLimits(Option<HashMap<i64, Role>>);
 
-impl Ceilings {
-    pub fn of(&self, organization: i64) -> Option<Role> {
-        self.0.as_ref().map_or(Some(Role::Owner), |bound| bound.get(&organization).copied())
+impl RoleLimits {
+    pub fn max_role(&self, organization: i64) -> Option<Role> {
+        self.0.as_ref().map_or(Some(Role::Owner), |limits| limits.get(&organization).copied())
     }
 }
 
-pub fn ceilings(conn: &mut Conn, actor: &Actor, organizations: &[i64]) -> QueryResult<Ceilings> {
-    let Some(token) = actor.bound_token() else {
-        return Ok(Ceilings(actor.confined_to().map(|only| [(only, Role::Owner)].into())));
+pub fn role_limits(conn: &mut Conn, actor: &Actor, organizations: &[i64]) -> QueryResult<RoleLimits> {
+    let Some(token) = actor.restricted_token() else {
+        return Ok(RoleLimits(actor.sso_organization_id().map(|id| [(id, Role::Owner)].into())));
     };
-    let own = bindings::table
+    let query = bindings::table
         .filter(bindings::token_id.eq(token.id))
         .select((bindings::organization_id, bindings::role));
-    let bound = match organizations {
-        // Unlike a list, one value lets the statement stay prepared.
-        [one] => directly!(conn, |conn| own.filter(bindings::organization_id.eq(one)).load(conn)),
-        many => own.filter(bindings::organization_id.eq_any(many)).load(conn),
+    let limits = match organizations {
+        // A single value, unlike a list, allows a cached prepared statement.
+        [id] => with_backend!(conn, |conn| query.filter(bindings::organization_id.eq(id)).load(conn)),
+        ids => query.filter(bindings::organization_id.eq_any(ids)).load(conn),
     }?;
-    Ok(Ceilings(Some(bound.into_iter().collect())))
+    Ok(RoleLimits(Some(limits.into_iter().collect())))
 }
 
-/// Whether the token reaches some organization as admin or owner, and its user still is one there.
+/// Whether there is an organization where both the token and its user have the admin or owner role.
 pub fn manages_an_organization(conn: &mut Conn, token: &Token) -> QueryResult<bool> {
     let mut managed = (memberships::table.filter(memberships::user_id.eq(token.user_id)))
-        .filter(memberships::role.eq_any([Role::Admin, Role::Owner]).and(members::is_live()))
+        .filter(memberships::role.eq_any([Role::Admin, Role::Owner]).and(members::is_unexpired()))
         .into_boxed();
     if token.bound {
-        let bound = (bindings::table.filter(bindings::token_id.eq(token.id)))
+        let organization_ids = (bindings::table.filter(bindings::token_id.eq(token.id)))
             .filter(bindings::role.ne(Role::Member))
             .select(bindings::organization_id);
-        managed = managed.filter(memberships::organization_id.eq_any(bound));
+        managed = managed.filter(memberships::organization_id.eq_any(organization_ids));
     }
     Ok(managed.select(memberships::id).first::<i64>(conn).optional()?.is_some())
 }
 
-/// Binds the calling token, if it is a bound one, to the organization that it has just created.
+/// If the calling token is restricted, gives it access to the organization it just created.
 pub(in crate::domain) fn bind_to_created(tx: &mut Tx, access: &Access) -> Result<()> {
-    let Some(token) = tx.actor.bound_token() else { return Ok(()) };
+    let Some(token) = tx.actor.restricted_token() else { return Ok(()) };
     insert(tx.conn, token, access.organization.id, Role::Owner)?;
-    let event = Event::new(Action::TokenBound, token.target()).within(access);
-    tx.record(event.changing(&Value::Null, &json!({ "role": Role::Owner })))
+    let event = Event::new(Action::TokenBound, token.target()).with_access(access);
+    tx.record(event.with_changes(&Value::Null, &json!({ "role": Role::Owner })))
 }
 
 pub fn insert(conn: &mut Conn, token: &Token, organization: i64, role: Role) -> QueryResult<usize> {

@@ -1,11 +1,11 @@
-//! Issues tokens.
+//! Creates API tokens.
 
 use std::collections::BTreeMap;
 
 use diesel::prelude::*;
 use serde_json::Value;
 
-use super::{Holder, PREFIX, Scope, Token, TokenDetails, bindings};
+use super::{TokenOwner, PREFIX, Scope, Token, TokenDetails, bindings};
 use crate::db::schema::{memberships, organizations, tokens};
 use crate::domain::audit::Action;
 use crate::domain::call::Tx;
@@ -20,11 +20,11 @@ const MAX_BINDINGS: usize = 100;
 pub struct NewToken {
     pub name: String,
     pub scope: String,
-    /// `None` reaches all of the user's organizations.
+    /// `None` gives access to all of the user's organizations.
     pub bindings: Option<Vec<NewBinding>>,
-    /// By default, only an unbound token that can write may.
+    /// Defaults to true only for unrestricted tokens with write access.
     pub can_create_organizations: Option<bool>,
-    /// Without one, the token lasts as long as the token that makes it.
+    /// Defaults to the expiration of the token used to create this token, if any.
     pub expires_at: Option<String>,
 }
 
@@ -36,27 +36,27 @@ pub struct NewBinding {
 /// Returns the token and its secret, which is never shown again.
 pub fn create(
     call: &mut Call,
-    holder: Holder,
+    owner: TokenOwner,
     new: Submitted<NewToken>,
 ) -> Result<(TokenDetails, String)> {
     call.write(|tx| {
-        let user = holder.find(tx)?;
+        let user = owner.find(tx)?;
         let new = new?;
         let name = field("name", parse::name(&new.name))?;
-        let scope = scope(&user, &new)?;
-        let expires_at = expiry(tx, &new)?;
-        let confined_to = tx.actor.confined_to();
-        let reach = (new.bindings.as_deref().map(|asked| reach(tx, &user, asked)).transpose()?)
+        let scope = parse_scope(&user, &new)?;
+        let expires_at = resolve_expiry(tx, &new)?;
+        let confined_to = tx.actor.sso_organization_id();
+        let roles = (new.bindings.as_deref().map(|requested| resolve_bindings(tx, &user, requested)).transpose()?)
             .or_else(|| confined_to.map(|organization| [(organization, Role::Owner)].into()));
         let can_create =
-            new.can_create_organizations.unwrap_or(scope > Scope::Read && reach.is_none());
+            new.can_create_organizations.unwrap_or(scope > Scope::Read && roles.is_none());
         if can_create {
-            tx.actor.require_unbound()?;
+            tx.actor.require_unrestricted()?;
         }
         if can_create && scope == Scope::Read {
             return Err(Error::invalid(
                 "can_create_organizations",
-                "A read token can't create anything.",
+                "A read-only token can't create organizations.",
             ));
         }
 
@@ -70,7 +70,7 @@ pub fn create(
                 tokens::secret_hash.eq(secrets::hash(&secret)),
                 tokens::secret_ending.eq(&secret[secret.len() - 4..]),
                 tokens::scope.eq(scope),
-                tokens::bound.eq(reach.is_some()),
+                tokens::bound.eq(roles.is_some()),
                 tokens::can_create_organizations.eq(can_create),
                 tokens::expires_at.eq(expires_at),
                 tokens::confined_to.eq(confined_to),
@@ -81,73 +81,73 @@ pub fn create(
             .filter(tokens::uuid.eq(&uuid))
             .select(Token::as_select())
             .first(tx.conn)?;
-        for (organization, role) in reach.unwrap_or_default() {
+        for (organization, role) in roles.unwrap_or_default() {
             bindings::insert(tx.conn, &token, organization, role)?;
         }
         let details = bindings::details(tx.conn, token)?;
-        let event = holder.event(Action::TokenCreated, &details.token);
-        tx.record(event.changing(&Value::Null, &details.audited(&user)))?;
+        let event = owner.event(Action::TokenCreated, &details.token);
+        tx.record(event.with_changes(&Value::Null, &details.audited(&user)))?;
         Ok((details, secret))
     })
 }
 
-fn scope(user: &User, new: &NewToken) -> Result<Scope> {
+fn parse_scope(user: &User, new: &NewToken) -> Result<Scope> {
     match field("scope", Scope::parse(&new.scope))? {
         Scope::Admin if !user.admin => {
-            Err(Error::invalid("scope", "Only instance administrators can hold an admin token."))
+            Err(Error::invalid("scope", "Only instance administrators can have an admin token."))
         }
         Scope::Admin if new.bindings.is_some() => {
-            Err(Error::invalid("bindings", "An admin token can't be bound."))
+            Err(Error::invalid("bindings", "An admin token can't be restricted to selected organizations."))
         }
         scope => Ok(scope),
     }
 }
 
-fn expiry(tx: &Tx, new: &NewToken) -> Result<Option<Timestamp>> {
-    let asked =
+fn resolve_expiry(tx: &Tx, new: &NewToken) -> Result<Option<Timestamp>> {
+    let requested =
         field("expires_at", new.expires_at.as_deref().map(Timestamp::parse_future).transpose())?;
-    let latest = tx.actor.token().and_then(|maker| maker.expires_at);
-    let expires_at = asked.or(latest);
+    let latest = tx.actor.token().and_then(|parent| parent.expires_at);
+    let expires_at = requested.or(latest);
     if outlasts(expires_at, latest) {
-        return Err(Error::invalid("expires_at", "A token can't outlast the token that makes it."));
+        return Err(Error::invalid("expires_at", "A token can't expire later than the token used to create it."));
     }
     Ok(expires_at)
 }
 
-fn reach(tx: &mut Tx, user: &User, asked: &[NewBinding]) -> Result<BTreeMap<i64, Role>> {
-    // An empty list must never come to mean "everything".
-    if !(1..=MAX_BINDINGS).contains(&asked.len()) {
-        return Err(Error::invalid("bindings", format!("Name 1 to {MAX_BINDINGS} organizations.")));
+fn resolve_bindings(tx: &mut Tx, user: &User, requested: &[NewBinding]) -> Result<BTreeMap<i64, Role>> {
+    // Reject an empty list, so that it can never be mistaken for "all organizations".
+    if !(1..=MAX_BINDINGS).contains(&requested.len()) {
+        return Err(Error::invalid("bindings", format!("Select 1 to {MAX_BINDINGS} organizations.")));
     }
-    let mut reach = BTreeMap::new();
-    for (index, binding) in asked.iter().enumerate() {
+    let mut roles = BTreeMap::new();
+    for (index, binding) in requested.iter().enumerate() {
         let id_field = format!("bindings[{index}].organization_id");
         let uuid = field(&id_field, PublicId::parse(&binding.organization_id))?;
         let role = field(&format!("bindings[{index}].role"), Role::parse_built_in(&binding.role))?;
         let organization = (memberships::table.inner_join(organizations::table))
-            .filter(memberships::user_id.eq(user.id).and(members::is_live()))
+            .filter(memberships::user_id.eq(user.id).and(members::is_unexpired()))
             .filter(organizations::uuid.eq(uuid))
             .select(organizations::id)
             .first(tx.conn)
             .optional()?
-            .filter(|found| tx.actor.confined_to().is_none_or(|only| only == *found))
+            .filter(|id| tx.actor.sso_organization_id().is_none_or(|allowed| allowed == *id))
             .ok_or_else(|| {
                 Error::invalid(&id_field, "The user is not a member of this organization.")
             })?;
-        if reach.insert(organization, role).is_some() {
-            return Err(Error::invalid(id_field, "This organization is named twice."));
+        if roles.insert(organization, role).is_some() {
+            return Err(Error::invalid(id_field, "This organization is listed more than once."));
         }
     }
-    // In the order of their keys, so that two of these can't wait for each other.
-    for organization in reach.keys() {
+    // Lock in ID order to avoid deadlocks.
+    for organization in roles.keys() {
         tx.conn.lock_organization(*organization)?;
     }
-    let remaining = organizations::table.filter(organizations::id.eq_any(reach.keys()));
-    if remaining.count().get_result::<i64>(tx.conn)? < reach.len() as i64 {
+    let remaining = organizations::table.filter(organizations::id.eq_any(roles.keys()));
+    if remaining.count().get_result::<i64>(tx.conn)? < roles.len() as i64 {
         return Err(Error::invalid(
             "bindings",
             "One of these organizations has just been deleted.",
         ));
     }
-    Ok(reach)
+    Ok(roles)
 }

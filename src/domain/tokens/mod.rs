@@ -13,19 +13,19 @@ use super::paging::{Listing, Sort, SortKey, load_page};
 use super::users::{self, User};
 use super::values::keyword::keyword_enum;
 use super::values::{PublicId, Timestamp};
-use super::{Call, Error, ListRequest, Page, Result, Thing, secrets};
+use super::{Call, Error, ListRequest, Page, Result, Entity, secrets};
 use crate::db::schema::{self, tokens};
-use crate::db::{Conn, MultiBackend, directly};
+use crate::db::{Conn, MultiBackend, with_backend};
 
 pub use bindings::Binding;
-pub(super) use bindings::{bind_to_created, ceilings, manages_an_organization};
+pub(super) use bindings::{bind_to_created, role_limits, manages_an_organization};
 pub use create::{NewBinding, NewToken, create};
 
 /// Lets people and secret scanners recognize a token.
 pub const PREFIX: &str = "odk_";
 
 keyword_enum! {
-    /// Each scope holds all that the ones before it hold.
+    /// Each scope implies the scopes listed before it.
     Scope {
         Read = "read",
         Write = "write",
@@ -43,7 +43,8 @@ pub struct Token {
     /// The secret's last four characters, to tell tokens apart.
     pub secret_ending: String,
     pub scope: Scope,
-    /// Whether it reaches only the organizations of its bindings, even once none is left.
+    /// Whether the token is restricted to the organizations in its bindings. It stays restricted
+    /// even when no bindings remain.
     pub bound: bool,
     pub can_create_organizations: bool,
     pub expires_at: Option<Timestamp>,
@@ -57,12 +58,12 @@ pub struct TokenDetails {
     pub bindings: Vec<Binding>,
 }
 
-/// Whose tokens an operation is about.
+/// The user whose tokens an operation applies to.
 #[derive(Clone, Copy)]
-pub enum Holder<'a> {
+pub enum TokenOwner<'a> {
     /// The signed-in caller.
     Caller,
-    /// The user with this id, for an instance administrator.
+    /// The user with this ID. Requires an instance administrator.
     User(&'a str),
 }
 
@@ -83,7 +84,7 @@ impl Token {
 }
 
 impl TokenDetails {
-    /// The fields that events report.
+    /// The fields recorded in audit events.
     fn audited(&self, user: &User) -> Value {
         let Self { token, bindings } = self;
         let bindings: Vec<Value> = (bindings.iter())
@@ -99,7 +100,7 @@ impl TokenDetails {
     }
 }
 
-impl Holder<'_> {
+impl TokenOwner<'_> {
     fn find(self, tx: &mut Tx) -> Result<User> {
         match self {
             Self::Caller => Ok(tx.actor.require_any_session()?.0.clone()),
@@ -115,11 +116,11 @@ impl Holder<'_> {
     }
 }
 
-pub fn list(call: &mut Call, holder: Holder, request: &ListRequest) -> Result<Page<TokenDetails>> {
+pub fn list(call: &mut Call, owner: TokenOwner, request: &ListRequest) -> Result<Page<TokenDetails>> {
     call.read(|tx| {
-        let user = holder.find(tx)?;
+        let user = owner.find(tx)?;
         let paging = LISTING.paging(request)?;
-        let query = seen_by(tx.actor, &user).select(Token::as_select());
+        let query = visible_tokens(tx.actor, &user).select(Token::as_select());
         let page = load_page!(tx.conn, paging, query)?;
         let mut bindings = bindings::of_tokens(tx.conn, &page.items)?;
         Ok(page.map(|token| TokenDetails {
@@ -129,72 +130,72 @@ pub fn list(call: &mut Call, holder: Holder, request: &ListRequest) -> Result<Pa
     })
 }
 
-pub fn get(call: &mut Call, holder: Holder, id: &str) -> Result<TokenDetails> {
+pub fn get(call: &mut Call, owner: TokenOwner, id: &str) -> Result<TokenDetails> {
     call.read(|tx| {
-        let user = holder.find(tx)?;
+        let user = owner.find(tx)?;
         find(tx, &user, id)
     })
 }
 
-pub fn revoke(call: &mut Call, holder: Holder, id: &str) -> Result<Token> {
-    let admit = |tx: &mut Tx| holder.find(tx);
-    // Alone, so that no write that the token began can commit after this answer.
-    call.write_alone_if(admit, |tx, user| {
+pub fn revoke(call: &mut Call, owner: TokenOwner, id: &str) -> Result<Token> {
+    let authorize = |tx: &mut Tx| owner.find(tx);
+    // Exclusive, so that no write started with the token can commit after this call returns.
+    call.write_exclusive_if(authorize, |tx, user| {
         let details = find(tx, &user, id)?;
         diesel::delete(tokens::table.find(details.token.id)).execute(tx.conn)?;
-        let event = holder.event(Action::TokenRevoked, &details.token);
-        tx.record(event.changing(&details.audited(&user), &Value::Null))?;
+        let event = owner.event(Action::TokenRevoked, &details.token);
+        tx.record(event.with_changes(&details.audited(&user), &Value::Null))?;
         Ok(details.token)
     })
 }
 
-/// The transaction must run alone.
+/// Requires an exclusive transaction.
 pub(super) fn revoke_all(tx: &mut Tx, user: &User) -> Result<()> {
-    revoke_each(tx, user, held_by(user))
+    revoke_each(tx, user, owned_by(user))
 }
 
-/// Revokes those that were made in a session from the organization's provider.
-pub(super) fn revoke_confined(tx: &mut Tx, user: &User, organization: i64) -> Result<()> {
-    revoke_each(tx, user, held_by(user).filter(tokens::confined_to.eq(organization)))
+/// Revokes the user's tokens that were created in the organization's SSO sessions.
+pub(super) fn revoke_sso_tokens(tx: &mut Tx, user: &User, organization: i64) -> Result<()> {
+    revoke_each(tx, user, owned_by(user).filter(tokens::confined_to.eq(organization)))
 }
 
-type Tokens = tokens::BoxedQuery<'static, MultiBackend>;
+type TokenQuery = tokens::BoxedQuery<'static, MultiBackend>;
 
-fn revoke_each(tx: &mut Tx, user: &User, chosen: Tokens) -> Result<()> {
-    for token in chosen.select(Token::as_select()).load(tx.conn)? {
+fn revoke_each(tx: &mut Tx, user: &User, query: TokenQuery) -> Result<()> {
+    for token in query.select(Token::as_select()).load(tx.conn)? {
         let details = bindings::details(tx.conn, token)?;
         let event = Event::new(Action::TokenRevoked, details.token.target())
-            .changing(&details.audited(user), &Value::Null);
+            .with_changes(&details.audited(user), &Value::Null);
         tx.record(event.by_administrator(tx.actor.is_administrator()))?;
         diesel::delete(tokens::table.find(details.token.id)).execute(tx.conn)?;
     }
     Ok(())
 }
 
-fn held_by(user: &User) -> Tokens {
+fn owned_by(user: &User) -> TokenQuery {
     tokens::table.filter(tokens::user_id.eq(user.id)).into_boxed()
 }
 
-/// A session from an organization's provider knows only of the tokens that its like have made.
-fn seen_by(actor: &Actor, user: &User) -> Tokens {
-    match actor.confined_to() {
-        Some(organization) => held_by(user).filter(tokens::confined_to.eq(organization)),
-        None => held_by(user),
+/// An SSO session restricted to one organization sees only tokens with the same restriction.
+fn visible_tokens(actor: &Actor, user: &User) -> TokenQuery {
+    match actor.sso_organization_id() {
+        Some(organization) => owned_by(user).filter(tokens::confined_to.eq(organization)),
+        None => owned_by(user),
     }
 }
 
 fn find(tx: &mut Tx, user: &User, id: &str) -> Result<TokenDetails> {
-    const NOT_FOUND: Error = Error::NotFound(Thing::Token);
+    const NOT_FOUND: Error = Error::NotFound(Entity::Token);
     let id = PublicId::parse(id).map_err(|_| NOT_FOUND)?;
-    let named = seen_by(tx.actor, user).filter(tokens::uuid.eq(id));
-    let token = named.select(Token::as_select()).first(tx.conn).optional()?.ok_or(NOT_FOUND)?;
+    let query = visible_tokens(tx.actor, user).filter(tokens::uuid.eq(id));
+    let token = query.select(Token::as_select()).first(tx.conn).optional()?.ok_or(NOT_FOUND)?;
     bindings::details(tx.conn, token)
 }
 
 pub(super) fn authenticate(conn: &mut Conn, secret: &str) -> QueryResult<Option<Actor>> {
-    let known = (tokens::table.inner_join(schema::users::table))
+    let query = (tokens::table.inner_join(schema::users::table))
         .filter(tokens::secret_hash.eq(secrets::hash(secret)));
-    let found: Option<(User, Token)> = directly!(conn, |conn| known
+    let found: Option<(User, Token)> = with_backend!(conn, |conn| query
         .select((User::as_select(), Token::as_select()))
         .get_result(conn))
     .optional()?;
@@ -202,7 +203,7 @@ pub(super) fn authenticate(conn: &mut Conn, secret: &str) -> QueryResult<Option<
     Ok(live.map(|(user, token)| Actor::Token(user, token)))
 }
 
-pub(super) fn note_use(conn: &mut Conn, token: &Token) -> Result<()> {
+pub(super) fn record_use(conn: &mut Conn, token: &Token) -> Result<()> {
     diesel::update(tokens::table.find(token.id))
         .set(tokens::last_used_at.eq(Timestamp::now()))
         .execute(conn)?;

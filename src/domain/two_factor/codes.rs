@@ -1,4 +1,4 @@
-//! Checks codes. Each works once, and guesses are limited.
+//! Verifies two-factor codes. Each code works once, and TOTP attempts are rate limited.
 
 use std::time::Duration;
 
@@ -17,58 +17,58 @@ use crate::domain::users::User;
 use crate::domain::values::Timestamp;
 use crate::domain::{Call, Error, Result, Rules};
 
-const RECOVERY_CODES: usize = 10;
-/// Five bits each, so 140 in all: too many to guess, or to find from a hash.
-const RECOVERY_LENGTH: usize = 28;
+const RECOVERY_CODE_COUNT: usize = 10;
+/// Five bits per character, 140 in total: too many to guess or to recover from a hash.
+const RECOVERY_CODE_LENGTH: usize = 28;
 const ALPHABET: &[u8; 32] = b"0123456789abcdefghjkmnpqrstvwxyz";
 
-/// Uses up a code, if the user has a second factor.
-pub(in crate::domain) fn confirm(call: &mut Call, user: &User, code: &str) -> Result<()> {
+/// Verifies and consumes a code. Does nothing if the user hasn't enabled two-factor authentication.
+pub(in crate::domain) fn verify_code(call: &mut Call, user: &User, code: &str) -> Result<()> {
     if !user.two_factor {
         return Ok(());
     }
-    let code = plain(code);
-    // A wrong guess has to commit, or it wouldn't count.
-    let is_right = call.write(|tx| match code.len() {
-        RECOVERY_LENGTH => use_recovery_code(tx, user, &code),
-        _ => use_timed_code(tx, user, &code),
+    let code = normalize(code);
+    // The transaction must commit even for a wrong code, so that the attempt is counted.
+    let is_valid = call.write(|tx| match code.len() {
+        RECOVERY_CODE_LENGTH => use_recovery_code(tx, user, &code),
+        _ => use_totp_code(tx, user, &code),
     })?;
-    if !is_right {
-        call.log_wrong("code", &user.uuid);
-        return Err(wrong());
+    if !is_valid {
+        call.log_failed_attempt("code", &user.uuid);
+        return Err(invalid_code());
     }
     Ok(())
 }
 
-pub fn wrong() -> Error {
-    Error::invalid("code", "This code is wrong, or has been used. Enter the next one.")
+pub fn invalid_code() -> Error {
+    Error::invalid("code", "This code is incorrect or has already been used. Enter a new code.")
 }
 
-fn use_timed_code(tx: &mut Tx, user: &User, code: &str) -> Result<bool> {
-    let counters = [(10, Duration::from_secs(15 * 60)), (30, DAY)].map(|(allowed, window)| {
-        Counter { name: format!("{allowed} codes of {}", user.uuid), allowed, window }
+fn use_totp_code(tx: &mut Tx, user: &User, code: &str) -> Result<bool> {
+    let counters = [(10, Duration::from_secs(15 * 60)), (30, DAY)].map(|(limit, window)| {
+        Counter { name: format!("{limit} codes of {}", user.uuid), limit, window }
     });
     for counter in &counters {
-        counter.spend(tx, "Too many wrong codes. A recovery code still works.")?;
+        counter.consume(tx, "Too many incorrect codes. You can still use a recovery code.")?;
     }
-    let own = second_factors::table.find(user.id);
-    let sealed: Option<Vec<u8>> =
-        own.select(second_factors::sealed_secret).first(tx.conn).optional()?;
-    let Some(sealed) = sealed else { return Ok(false) };
-    let secret = tx.installation.keys.open(&context(user), &sealed).ok_or_else(|| {
-        Error::internal(anyhow!("a second factor was encrypted with another secret key"))
+    let factor = second_factors::table.find(user.id);
+    let encrypted: Option<Vec<u8>> =
+        factor.select(second_factors::sealed_secret).first(tx.conn).optional()?;
+    let Some(encrypted) = encrypted else { return Ok(false) };
+    let secret = tx.installation.keys.open(&encryption_context(user), &encrypted).ok_or_else(|| {
+        Error::internal(anyhow!("a two-factor secret was encrypted with a different secret key"))
     })?;
-    let Some(step) = step_of(&tx.installation.rules, user, &secret, code)? else {
+    let Some(step) = matching_time_step(&tx.installation.rules, user, &secret, code)? else {
         return Ok(false);
     };
-    let unused = own.filter(second_factors::last_step.lt(step));
+    let unused = factor.filter(second_factors::last_step.lt(step));
     if diesel::update(unused).set(second_factors::last_step.eq(step)).execute(tx.conn)? == 0 {
         return Ok(false);
     }
     counters.iter().try_for_each(|counter| counter.refund(tx)).map(|()| true)
 }
 
-/// Not limited, so that whoever has the password can't lock its owner out by guessing.
+/// Not rate limited, so that an attacker who knows the password can't lock the user out.
 fn use_recovery_code(tx: &mut Tx, user: &User, code: &str) -> Result<bool> {
     if diesel::delete(recovery_codes::table.find((user.id, hash(code)))).execute(tx.conn)? == 0 {
         return Ok(false);
@@ -79,26 +79,26 @@ fn use_recovery_code(tx: &mut Tx, user: &User, code: &str) -> Result<bool> {
 pub fn replace_recovery_codes(conn: &mut Conn, user: &User) -> Result<Vec<String>> {
     diesel::delete(recovery_codes::table.filter(recovery_codes::user_id.eq(user.id)))
         .execute(conn)?;
-    let make = |_| {
-        let letters = random_bytes::<RECOVERY_LENGTH>()?
+    let generate = |_| {
+        let characters = random_bytes::<RECOVERY_CODE_LENGTH>()?
             .map(|byte| char::from(ALPHABET[usize::from(byte % 32)]));
-        let code = letters.chunks(7).map(String::from_iter).collect::<Vec<_>>().join("-");
+        let code = characters.chunks(7).map(String::from_iter).collect::<Vec<_>>().join("-");
         let row =
-            (recovery_codes::user_id.eq(user.id), recovery_codes::code_hash.eq(hash(plain(&code))));
+            (recovery_codes::user_id.eq(user.id), recovery_codes::code_hash.eq(hash(normalize(&code))));
         diesel::insert_into(recovery_codes::table).values(row).execute(conn)?;
         Ok(code)
     };
-    (0..RECOVERY_CODES).map(make).collect()
+    (0..RECOVERY_CODE_COUNT).map(generate).collect()
 }
 
-/// The 30 seconds that the code is for, if those are the present ones or next to them.
-pub fn step_of(rules: &Rules, user: &User, secret: &[u8], code: &str) -> Result<Option<i64>> {
+/// Returns the code's 30-second time step, if that is the current step or an adjacent one.
+pub fn matching_time_step(rules: &Rules, user: &User, secret: &[u8], code: &str) -> Result<Option<i64>> {
     let now = Timestamp::now().utc().unix_timestamp().unsigned_abs();
-    Ok(authenticator(rules, user, secret)?.check(&plain(code), now).map(u64::cast_signed))
+    Ok(totp(rules, user, secret)?.check(&normalize(code), now).map(u64::cast_signed))
 }
 
-pub fn authenticator(rules: &Rules, user: &User, secret: &[u8]) -> Result<Totp> {
-    // A colon would end the issuer, so an IPv6 address can't be one.
+pub fn totp(rules: &Rules, user: &User, secret: &[u8]) -> Result<Totp> {
+    // The issuer can't contain a colon, which rules out IPv6 addresses.
     let host = Url::parse(&rules.public_url).ok().and_then(|url| url.domain().map(String::from));
     (Builder::new().with_secret(secret).with_account_name(user.email.as_str()))
         .with_issuer(Some(host.unwrap_or_else(|| "orgdesk".into())))
@@ -106,11 +106,11 @@ pub fn authenticator(rules: &Rules, user: &User, secret: &[u8]) -> Result<Totp> 
         .map_err(Error::internal)
 }
 
-pub fn context(user: &User) -> String {
+pub fn encryption_context(user: &User) -> String {
     format!("second factor of {}", user.uuid)
 }
 
-/// Without the spaces and hyphens that make it easier to read.
-fn plain(code: &str) -> String {
+/// Lowercases a code and strips separators such as spaces and hyphens.
+fn normalize(code: &str) -> String {
     code.to_ascii_lowercase().chars().filter(char::is_ascii_alphanumeric).collect()
 }

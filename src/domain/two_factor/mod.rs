@@ -1,4 +1,4 @@
-//! The second factor: codes from an authenticator app (RFC 6238), and recovery codes.
+//! Two-factor authentication: authenticator app codes (TOTP, RFC 6238) and recovery codes.
 
 mod codes;
 
@@ -6,69 +6,71 @@ use diesel::prelude::*;
 
 use super::audit::{Action, Event};
 use super::call::Tx;
-use super::mail::Letter;
+use super::mail::Email;
 use super::secrets::random_bytes;
 use super::sessions::{self, SignedIn};
-use super::users::{self, Proof, User};
+use super::users::{self, Reauthentication, User};
 use super::{Call, Conflict, Error, Result};
 use crate::db::schema::{recovery_codes, second_factors, users as accounts};
 
-pub(super) use codes::confirm;
+pub(super) use codes::verify_code;
 
-/// A secret to put in an authenticator. Nothing is stored until a code shows that it got there.
-pub struct Offer {
-    /// For typing.
+/// A TOTP secret to add to an authenticator app. Nothing is stored until the user enters a valid
+/// code.
+pub struct Enrollment {
+    /// The setup key, for manual entry.
     pub key: String,
-    /// For a QR code.
+    /// The URL to show as a QR code.
     pub url: String,
-    /// For [`enrol`].
-    pub sealed: String,
+    /// The value to pass to [`enroll`].
+    pub encrypted_secret: String,
 }
 
-/// The caller, also while the installation's requirement holds them back.
-pub fn holder(call: &mut Call) -> Result<User> {
-    call.read(|tx| Ok(tx.actor.even_unenrolled().require_any_session()?.0.clone()))
+/// Returns the signed-in user, even if blocked by the instance's two-factor requirement.
+pub fn current_user(call: &mut Call) -> Result<User> {
+    call.read(|tx| Ok(tx.actor.ignoring_two_factor_setup().require_any_session()?.0.clone()))
 }
 
-/// A new offer, or an `earlier` one again.
-pub fn offer(call: &mut Call, earlier: Option<&str>) -> Result<Offer> {
+/// Generates a TOTP secret, or reuses the encrypted secret from a `previous` attempt.
+pub fn begin_enrollment(call: &mut Call, previous: Option<&str>) -> Result<Enrollment> {
     call.read(|tx| {
-        let (user, context) = unenrolled(tx)?;
+        let (user, context) = require_not_enrolled(tx)?;
         let keys = &tx.installation.keys;
-        let secret = match earlier.and_then(|sealed| keys.open_text(&context, sealed)) {
+        let secret = match previous.and_then(|encrypted_secret| keys.open_text(&context, encrypted_secret)) {
             Some(secret) => secret,
             None => random_bytes::<20>()?.into(),
         };
-        let authenticator = codes::authenticator(&tx.installation.rules, &user, &secret)?;
-        Ok(Offer {
-            key: authenticator.secret().to_base32(),
-            url: authenticator.to_url().map_err(Error::internal)?,
-            sealed: keys.seal_text(&context, &secret)?,
+        let totp = codes::totp(&tx.installation.rules, &user, &secret)?;
+        Ok(Enrollment {
+            key: totp.secret().to_base32(),
+            url: totp.to_url().map_err(Error::internal)?,
+            encrypted_secret: keys.seal_text(&context, &secret)?,
         })
     })
 }
 
-/// Returns the recovery codes. Every session from before ends, since none has shown this factor.
-pub fn enrol(call: &mut Call, sealed: &str, proof: &Proof) -> Result<(Vec<String>, SignedIn)> {
-    call.read(|tx| unenrolled(tx))?;
-    users::confirm_as_able(call, proof)?;
-    call.write_alone(|tx| {
-        let (mut user, context) = unenrolled(tx)?;
-        let (actor, keys) = (tx.actor.even_unenrolled(), &tx.installation.keys);
+/// Enables two-factor authentication and returns the recovery codes. Existing sessions are revoked,
+/// since they didn't pass the two-factor check.
+pub fn enroll(call: &mut Call, encrypted_secret: &str, reauth: &Reauthentication) -> Result<(Vec<String>, SignedIn)> {
+    call.read(|tx| require_not_enrolled(tx))?;
+    users::reauthenticate_for_two_factor(call, reauth)?;
+    call.write_exclusive(|tx| {
+        let (mut user, context) = require_not_enrolled(tx)?;
+        let (actor, keys) = (tx.actor.ignoring_two_factor_setup(), &tx.installation.keys);
         let secret = keys
-            .open_text(&context, sealed)
-            .ok_or_else(|| Error::invalid("code", "Scan this new QR code, and enter its code."))?;
-        let step = codes::step_of(&tx.installation.rules, &user, &secret, &proof.code)?
-            .ok_or_else(codes::wrong)?;
+            .open_text(&context, encrypted_secret)
+            .ok_or_else(|| Error::invalid("code", "Scan this new QR code and enter the code from your authenticator app."))?;
+        let step = codes::matching_time_step(&tx.installation.rules, &user, &secret, &reauth.code)?
+            .ok_or_else(codes::invalid_code)?;
         diesel::insert_into(second_factors::table)
             .values((
                 second_factors::user_id.eq(user.id),
-                second_factors::sealed_secret.eq(keys.seal(&codes::context(&user), &secret)?),
+                second_factors::sealed_secret.eq(keys.seal(&codes::encryption_context(&user), &secret)?),
                 second_factors::last_step.eq(step),
             ))
             .execute(tx.conn)?;
         let tx = &mut tx.acting_as(actor);
-        switch(tx, &mut user, true)?;
+        set_enabled(tx, &mut user, true)?;
         let recovery = codes::replace_recovery_codes(tx.conn, &user)?;
         sessions::end_all(tx.conn, user.id)?;
         Ok((
@@ -88,79 +90,80 @@ pub fn recovery_codes_left(call: &mut Call) -> Result<i64> {
     })
 }
 
-/// The earlier ones stop working.
-pub fn renew_recovery_codes(call: &mut Call, proof: &Proof) -> Result<Vec<String>> {
-    call.read(|tx| enrolled(tx))?;
-    users::confirm_as_able(call, proof)?;
-    call.write_alone(|tx| {
-        let user = enrolled(tx)?;
+/// Generates new recovery codes and invalidates the old ones.
+pub fn regenerate_recovery_codes(call: &mut Call, reauth: &Reauthentication) -> Result<Vec<String>> {
+    call.read(|tx| require_enrolled(tx))?;
+    users::reauthenticate_for_two_factor(call, reauth)?;
+    call.write_exclusive(|tx| {
+        let user = require_enrolled(tx)?;
         tx.record(Event::new(Action::RecoveryCodesRenewed, user.target()))?;
         codes::replace_recovery_codes(tx.conn, &user)
     })
 }
 
-pub fn turn_off(call: &mut Call, proof: &Proof) -> Result<()> {
-    call.read(|tx| enrolled(tx))?;
-    users::confirm_as_able(call, proof)?;
-    call.write_alone(|tx| {
-        let mut user = enrolled(tx)?;
-        forget(tx, &mut user)
+pub fn disable(call: &mut Call, reauth: &Reauthentication) -> Result<()> {
+    call.read(|tx| require_enrolled(tx))?;
+    users::reauthenticate_for_two_factor(call, reauth)?;
+    call.write_exclusive(|tx| {
+        let mut user = require_enrolled(tx)?;
+        remove(tx, &mut user)
     })
 }
 
-/// For someone who has lost both their authenticator and their recovery codes. Their sessions end.
+/// Disables two-factor authentication for a user who has lost both their authenticator and their
+/// recovery codes, and revokes their sessions.
 pub fn reset(call: &mut Call, id: &str) -> Result<User> {
-    let admit = |tx: &mut Tx| tx.actor.require_administrator();
-    call.write_alone_if(admit, |tx, ()| {
+    let authorize = |tx: &mut Tx| tx.actor.require_administrator();
+    call.write_exclusive_if(authorize, |tx, ()| {
         let mut user = users::find_by_id(tx.conn, id)?;
-        if tx.actor.user().is_some_and(|own| own.id == user.id) {
+        if tx.actor.user().is_some_and(|caller| caller.id == user.id) {
             return Err(Error::Forbidden(
-                "Turn your own second factor off in your account, with a code.",
+                "To disable your own two-factor authentication, go to your account settings and enter a code.",
             ));
         }
         if user.two_factor {
             sessions::end_all(tx.conn, user.id)?;
         }
-        forget(tx, &mut user).map(|()| user)
+        remove(tx, &mut user).map(|()| user)
     })
 }
 
-/// The transaction must run alone.
-pub(super) fn forget(tx: &mut Tx, user: &mut User) -> Result<()> {
+/// Requires an exclusive transaction.
+pub(super) fn remove(tx: &mut Tx, user: &mut User) -> Result<()> {
     if !user.two_factor {
         return Ok(());
     }
     diesel::delete(second_factors::table.find(user.id)).execute(tx.conn)?;
     diesel::delete(recovery_codes::table.filter(recovery_codes::user_id.eq(user.id)))
         .execute(tx.conn)?;
-    switch(tx, user, false)
+    set_enabled(tx, user, false)
 }
 
-fn switch(tx: &mut Tx, user: &mut User, on: bool) -> Result<()> {
-    user.two_factor = on;
+fn set_enabled(tx: &mut Tx, user: &mut User, enabled: bool) -> Result<()> {
+    user.two_factor = enabled;
     diesel::update(accounts::table.find(user.id))
-        .set(accounts::two_factor.eq(on))
+        .set(accounts::two_factor.eq(enabled))
         .execute(tx.conn)?;
     if user.verified {
-        tx.mail(&user.email, &Letter::TwoFactorChanged { on })?;
+        tx.queue_email(&user.email, &Email::TwoFactorChanged { on: enabled })?;
     }
-    let action = if on { Action::TwoFactorEnabled } else { Action::TwoFactorDisabled };
-    let is_own = tx.actor.user().is_some_and(|own| own.id == user.id);
+    let action = if enabled { Action::TwoFactorEnabled } else { Action::TwoFactorDisabled };
+    let is_self = tx.actor.user().is_some_and(|caller| caller.id == user.id);
     tx.record(
-        Event::new(action, user.target()).by_administrator(!is_own && tx.actor.is_administrator()),
+        Event::new(action, user.target()).by_administrator(!is_self && tx.actor.is_administrator()),
     )
 }
 
-/// Also gives what an offer is sealed to: this session, so that it serves no other.
-fn unenrolled(tx: &Tx) -> Result<(User, String)> {
-    let (user, session) = tx.actor.even_unenrolled().require_session()?;
+/// Also returns the encryption context for the pending secret, which ties it to this session.
+fn require_not_enrolled(tx: &Tx) -> Result<(User, String)> {
+    let (user, session) = tx.actor.ignoring_two_factor_setup().require_session()?;
     if user.two_factor {
         return Err(Conflict::AlreadyEnrolled.into());
     }
     Ok((user.clone(), format!("offer to {}", session.uuid)))
 }
 
-fn enrolled(tx: &Tx) -> Result<User> {
+fn require_enrolled(tx: &Tx) -> Result<User> {
     let (user, _) = tx.actor.require_session()?;
     if user.two_factor { Ok(user.clone()) } else { Err(Conflict::NotEnrolled.into()) }
 }

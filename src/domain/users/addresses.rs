@@ -1,90 +1,93 @@
-//! What people do by proving an address: reset a password, sign up, verify or change the address.
+//! Flows based on emailed links: password reset, sign-up, email verification and email change.
 //!
-//! Each request gets the same answer whether or not the address has an account. Only the mail differs.
+//! The response is the same whether or not an account uses the email address. Only the email that
+//! is sent differs.
 
 use std::time::Duration;
 
 use super::create::{Draft, Registration, register};
-use super::proof::{Proof, confirm};
+use super::proof::{Reauthentication, reauthenticate};
 use super::update::{UserChanges, apply};
-use super::{Account, User, find};
+use super::{UserRef, User, find};
 use crate::domain::call::Tx;
 use crate::domain::counters::Counter;
 use crate::domain::links::{self, Purpose};
-use crate::domain::mail::Letter;
+use crate::domain::mail::Email;
 use crate::domain::sessions::{self, SignedIn};
 use crate::domain::values::{field, parse};
-use crate::domain::{Call, Error, Result, Thing, domains};
+use crate::domain::{Call, Error, Result, Entity, domains};
 
 const HOUR: Duration = Duration::from_secs(60 * 60);
 
 pub fn request_password_reset(call: &mut Call, email: &str) -> Result<()> {
-    call.write(|tx| match look_up(tx, email)? {
+    call.write(|tx| match rate_limit_and_find_user(tx, email)? {
         (email, Some(user)) if !user.disabled => {
             let url = links::create(tx, Purpose::SetPassword, Some(user.id), None, HOUR)?.url;
-            tx.mail(&email, &Letter::PasswordReset { url })
+            tx.queue_email(&email, &Email::PasswordReset { url })
         }
         _ => Ok(()),
     })
 }
 
-/// The account is made only once the mailed link is used.
+/// Emails a sign-up link. The account is created only when the link is used.
 pub fn request_sign_up(call: &mut Call, email: &str) -> Result<()> {
     call.write(|tx| {
         require_open_sign_up(tx)?;
-        let (email, holder) = look_up(tx, email)?;
-        let letter = match holder {
-            Some(_) => already_registered(tx),
-            None => Letter::SignUp {
+        let (email, existing) = rate_limit_and_find_user(tx, email)?;
+        let message = match existing {
+            Some(_) => already_registered_email(tx),
+            None => Email::SignUp {
                 url: links::create(tx, Purpose::SignUp, None, Some(&email), 24 * HOUR)?.url,
             },
         };
-        tx.mail(&email, &letter)
+        tx.queue_email(&email, &message)
     })
 }
 
-/// The address that a sign-up link is for.
-pub fn sign_up_address(call: &mut Call, secret: &str) -> Result<String> {
-    call.read(|tx| signing_up(tx, secret))
+/// Returns the email address that a sign-up link was sent to.
+pub fn sign_up_email(call: &mut Call, secret: &str) -> Result<String> {
+    call.read(|tx| validate_sign_up_link(tx, secret))
 }
 
 pub fn complete_sign_up(call: &mut Call, secret: &str, new: Registration) -> Result<SignedIn> {
-    let email = sign_up_address(call, secret)?;
-    let draft = Draft::of_registration(call, email, &new)?;
+    let email = sign_up_email(call, secret)?;
+    let draft = Draft::from_registration(call, email, &new)?;
     call.write(|tx| {
-        signing_up(tx, secret)?;
+        validate_sign_up_link(tx, secret)?;
         links::delete(tx.conn, secret)?;
         let (actor, signed_in) = register(tx, draft, &new)?;
-        domains::welcome(&mut tx.acting_as(&actor)).map(|()| signed_in)
+        domains::auto_join(&mut tx.acting_as(&actor)).map(|()| signed_in)
     })
 }
 
-/// Mails a link to the caller's own address, which isn't verified yet.
+/// Sends a verification link to the caller's unverified email address.
 pub fn request_verification(call: &mut Call) -> Result<()> {
     call.write(|tx| {
         let (user, _) = tx.actor.require_session()?;
-        ask_to_confirm(tx, user, &user.email)
+        send_confirmation(tx, user, &user.email)
     })
 }
 
-/// Nothing changes until the link that goes to the new address is used.
-pub fn request_address_change(call: &mut Call, email: &str, proof: &Proof) -> Result<()> {
-    confirm(call, proof)?;
+/// Sends a confirmation link to the new email address. Nothing changes until the link is used.
+pub fn request_email_change(call: &mut Call, email: &str, reauth: &Reauthentication) -> Result<()> {
+    reauthenticate(call, reauth)?;
     call.write(|tx| {
         let (user, _) = tx.actor.require_session()?;
-        ask_to_confirm(tx, user, email)
+        send_confirmation(tx, user, email)
     })
 }
 
-/// The address that a link would give the caller's account. Only that account can use it: else
-/// whoever had made an account in another's name would be verified by the other's click.
-pub fn address_to_confirm(call: &mut Call, secret: &str) -> Result<String> {
-    call.read(|tx| confirming(tx, secret))
+/// Returns the email address that a confirmation link would set on the caller's account.
+///
+/// Only the account that requested the link can use it. Otherwise an attacker could register a
+/// victim's email address and have it verified when the victim clicks the link.
+pub fn email_to_confirm(call: &mut Call, secret: &str) -> Result<String> {
+    call.read(|tx| validate_confirmation_link(tx, secret))
 }
 
-pub fn confirm_address(call: &mut Call, secret: &str) -> Result<User> {
-    let admit = |tx: &mut Tx| confirming(tx, secret);
-    call.write_alone_if(admit, |tx, email| {
+pub fn confirm_email(call: &mut Call, secret: &str) -> Result<User> {
+    let authorize = |tx: &mut Tx| validate_confirmation_link(tx, secret);
+    call.write_exclusive_if(authorize, |tx, email| {
         let (before, _) = tx.actor.require_session()?;
         links::delete(tx.conn, secret)?;
         let after = apply(
@@ -93,25 +96,25 @@ pub fn confirm_address(call: &mut Call, secret: &str) -> Result<User> {
             &UserChanges { email: Some(email), verified: true, ..Default::default() },
         )?;
         if before.verified && before.email != after.email {
-            tx.mail(&before.email, &Letter::AddressChanged { new: after.email.clone() })?;
+            tx.queue_email(&before.email, &Email::AddressChanged { new: after.email.clone() })?;
         }
         Ok(after)
     })
 }
 
-/// Marks an address as proven.
-pub(in crate::domain) fn verify(tx: &mut Tx, user: &User) -> Result<User> {
+/// Marks the user's email address as verified.
+pub(in crate::domain) fn mark_verified(tx: &mut Tx, user: &User) -> Result<User> {
     apply(tx, user, &UserChanges { verified: true, ..UserChanges::default() })
 }
 
-fn ask_to_confirm(tx: &mut Tx, user: &User, email: &str) -> Result<()> {
-    let (email, holder) = look_up(tx, email)?;
-    let letter = match holder {
-        Some(holder) if holder.id != user.id => already_registered(tx),
-        _ => Letter::ConfirmAddress {
+fn send_confirmation(tx: &mut Tx, user: &User, email: &str) -> Result<()> {
+    let (email, existing) = rate_limit_and_find_user(tx, email)?;
+    let message = match existing {
+        Some(existing) if existing.id != user.id => already_registered_email(tx),
+        _ => Email::ConfirmAddress {
             url: links::create(
                 tx,
-                Purpose::ConfirmAddress,
+                Purpose::ConfirmEmail,
                 Some(user.id),
                 Some(&email),
                 24 * HOUR,
@@ -119,46 +122,47 @@ fn ask_to_confirm(tx: &mut Tx, user: &User, email: &str) -> Result<()> {
             .url,
         },
     };
-    tx.mail(&email, &letter)
+    tx.queue_email(&email, &message)
 }
 
-fn confirming(tx: &mut Tx, secret: &str) -> Result<String> {
+fn validate_confirmation_link(tx: &mut Tx, secret: &str) -> Result<String> {
     let (user, _) = tx.actor.require_session()?;
-    let link = links::find(tx.conn, Purpose::ConfirmAddress, secret)?;
+    let link = links::find(tx.conn, Purpose::ConfirmEmail, secret)?;
     if link.user_id != Some(user.id) {
         return Err(Error::Forbidden(
-            "This link is for another account. Sign in to that one first.",
+            "This link is for a different account. Sign in to that account first.",
         ));
     }
-    link.email.ok_or(Error::NotFound(Thing::Link))
+    link.email.ok_or(Error::NotFound(Entity::Link))
 }
 
-fn signing_up(tx: &mut Tx, secret: &str) -> Result<String> {
+fn validate_sign_up_link(tx: &mut Tx, secret: &str) -> Result<String> {
     require_open_sign_up(tx)?;
-    links::find(tx.conn, Purpose::SignUp, secret)?.email.ok_or(Error::NotFound(Thing::Link))
+    links::find(tx.conn, Purpose::SignUp, secret)?.email.ok_or(Error::NotFound(Entity::Link))
 }
 
 fn require_open_sign_up(tx: &Tx) -> Result<()> {
-    if tx.installation.rules.open_sign_up { Ok(()) } else { Err(Error::NotFound(Thing::Page)) }
+    if tx.installation.rules.open_sign_up { Ok(()) } else { Err(Error::NotFound(Entity::Page)) }
 }
 
-fn already_registered(tx: &Tx) -> Letter {
-    Letter::AlreadyRegistered {
+fn already_registered_email(tx: &Tx) -> Email {
+    Email::AlreadyRegistered {
         url: format!("{}/forgot-password", tx.installation.rules.public_url),
     }
 }
 
-/// Counts a request for mail, so that nobody can flood a mailbox or use the server to send in bulk.
-fn look_up(tx: &mut Tx, email: &str) -> Result<(String, Option<User>)> {
+/// Rate limits the request, to prevent mailbox flooding and bulk sending. Returns the normalized
+/// email address and its user, if any.
+fn rate_limit_and_find_user(tx: &mut Tx, email: &str) -> Result<(String, Option<User>)> {
     let email = field("email", parse::email(email))?;
     tx.require_mail()?;
-    let network = sessions::network(tx.origin.address);
-    for (name, allowed) in
+    let network = sessions::network(tx.origin.ip_address);
+    for (name, limit) in
         [(format!("mail asked from {network}"), 30), (format!("mail asked for {email}"), 5)]
     {
-        Counter { name, allowed, window: HOUR }
-            .spend(tx, "Too many messages have been asked for.")?;
+        Counter { name, limit, window: HOUR }
+            .consume(tx, "Too many emails have been requested.")?;
     }
-    let user = find(tx.conn, &Account::Email(email.clone()))?;
+    let user = find(tx.conn, &UserRef::Email(email.clone()))?;
     Ok((email, user))
 }

@@ -1,4 +1,4 @@
-//! Creates accounts. One that an instance administrator makes is verified: they vouch for it.
+//! Creates users. Users created by an instance administrator are marked as verified.
 
 use diesel::prelude::*;
 use serde_json::Value;
@@ -11,15 +11,15 @@ use crate::domain::actor::Actor;
 use crate::domain::audit::{Action, Event};
 use crate::domain::call::Tx;
 use crate::domain::sessions::{self, SignedIn};
-use crate::domain::values::{Problems, parse};
+use crate::domain::values::{FieldErrors, parse};
 use crate::domain::{Call, Conflict, Installation, Result, Submitted};
 
 #[derive(Default)]
 pub struct NewUser {
     pub email: String,
-    /// By default, the address up to its `@`.
+    /// Defaults to the part of the email address before the `@`.
     pub name: Option<String>,
-    /// By default, derived from the address.
+    /// Derived from the email address by default.
     pub username: Option<String>,
     pub password: Option<String>,
     pub admin: bool,
@@ -31,7 +31,8 @@ pub fn create(call: &mut Call, new: Submitted<NewUser>) -> Result<User> {
     create_from(call, draft)
 }
 
-/// The slow half of [`create`], for a caller that runs the other half inside a transaction.
+/// The slow part of [`create`] (validation and password hashing), for callers that run
+/// [`create_from`] inside a transaction.
 pub fn draft(call: &mut Call, new: Submitted<NewUser>) -> Submitted<Draft> {
     super::require_administrator(call)?;
     Draft::parse(&call.installation, new?)
@@ -44,29 +45,30 @@ pub fn create_from(call: &mut Call, draft: Submitted<Draft>) -> Result<User> {
     })
 }
 
-/// The account that someone makes for themselves, through a link.
+/// The details a user submits when creating an account through a link.
 pub struct Registration {
     pub name: String,
     pub password: String,
     pub user_agent: Option<String>,
 }
 
-/// Stores the account, and signs its maker in.
+/// Saves the new user and signs them in.
 pub(in crate::domain) fn register(
     tx: &mut Tx,
     draft: Draft,
     new: &Registration,
 ) -> Result<(Actor, SignedIn)> {
-    // They may be signed in as someone else, who isn't the one acting here.
+    // The browser may be signed in as another user, who must not be recorded as the actor.
     let user = draft.insert(&mut tx.acting_as(&Actor::Anonymous))?;
     sessions::start(tx, user, new.user_agent.as_deref())
 }
 
-/// A valid account with its password hashed, which is too slow to do under a lock.
+/// A validated, unsaved user. The password is already hashed, since hashing is too slow to do under
+/// a lock.
 pub struct Draft(User);
 
 impl Draft {
-    pub(in crate::domain) fn of_registration(
+    pub(in crate::domain) fn from_registration(
         call: &Call,
         email: String,
         new: &Registration,
@@ -75,25 +77,25 @@ impl Draft {
         Self::parse(&call.installation, NewUser { email, name, password, ..NewUser::default() })
     }
 
-    /// For an address that a provider or a directory vouches for. A name that won't do is passed over.
-    pub(in crate::domain) fn vouched_for(tx: &Tx, email: &str, name: Option<&str>) -> Result<Self> {
+    /// Drafts a user whose email address comes from SSO or SCIM. An invalid name is ignored.
+    pub(in crate::domain) fn from_identity_provider(tx: &Tx, email: &str, name: Option<&str>) -> Result<Self> {
         let name = name.and_then(|name| parse::name(name).ok());
         Self::parse(tx.installation, NewUser { email: email.into(), name, ..NewUser::default() })
     }
 
-    pub(in crate::domain) fn verified_if(self, verified: bool) -> Self {
+    pub(in crate::domain) fn with_verified(self, verified: bool) -> Self {
         Self(User { verified, ..self.0 })
     }
 
     pub fn parse(installation: &Installation, new: NewUser) -> Result<Self> {
-        let mut problems = Problems::default();
-        let email = problems.check("email", parse::email(&new.email)).unwrap_or_default();
-        let name = problems.check("name", parse::optional(new.name.as_deref(), parse::name));
+        let mut errors = FieldErrors::default();
+        let email = errors.check("email", parse::email(&new.email)).unwrap_or_default();
+        let name = errors.check("name", parse::optional(new.name.as_deref(), parse::name));
         let username =
-            problems.check("username", parse::optional(new.username.as_deref(), parse::username));
+            errors.check("username", parse::optional(new.username.as_deref(), parse::username));
         let hash = new.password.map(|password| hash_password(installation, &password, &email));
-        let password_hash = hash.transpose()?.and_then(|hash| problems.check("password", hash));
-        problems.finish()?;
+        let password_hash = hash.transpose()?.and_then(|hash| errors.check("password", hash));
+        errors.finish()?;
 
         let name = name.flatten().unwrap_or_else(|| local_part(&email).into());
         let user = User::new(email, username.flatten().unwrap_or_default(), name);
@@ -116,7 +118,7 @@ impl Draft {
     }
 }
 
-/// Writes accounts whose addresses and usernames are free, and fills in their keys.
+/// Inserts users and fills in their IDs. Their email addresses and usernames must be available.
 pub(in crate::domain) fn insert_all(tx: &mut Tx, new: &mut [User]) -> Result<()> {
     let rows: Vec<Row> = new.iter().map(User::row).collect();
     crate::db::insert_all!(tx.conn, users::table, rows)?;
@@ -135,7 +137,7 @@ pub(in crate::domain) fn insert_all(tx: &mut Tx, new: &mut [User]) -> Result<()>
     tx.record_all(new.iter().map(|user| {
         let event =
             Event::new(Action::UserCreated, user.target()).by_administrator(as_administrator);
-        event.changing(&Value::Null, &user.audited())
+        event.with_changes(&Value::Null, &user.audited())
     }))
 }
 

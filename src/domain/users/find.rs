@@ -1,4 +1,4 @@
-//! Reads accounts.
+//! User lookup, listing and search.
 
 use std::fmt;
 
@@ -11,9 +11,9 @@ use crate::domain::paging::{Listing, Sort, SortKey, load_page};
 use crate::domain::tokens::Scope;
 use crate::domain::values::keyword::keyword_enum;
 use crate::domain::values::{PublicId, field, parse, search};
-use crate::domain::{Call, Error, ListRequest, Page, Result, Thing};
+use crate::domain::{Call, Error, ListRequest, Page, Result, Entity};
 
-const NOT_FOUND: Error = Error::NotFound(Thing::User);
+const NOT_FOUND: Error = Error::NotFound(Entity::User);
 
 static LISTING: Listing<User> = Listing {
     sorts: &[
@@ -37,13 +37,13 @@ keyword_enum! {
     }
 }
 
-/// A valid way to name an account.
-pub enum Account {
+/// A validated reference to a user.
+pub enum UserRef {
     Email(String),
     Id(PublicId),
 }
 
-impl fmt::Display for Account {
+impl fmt::Display for UserRef {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Email(email) => email.fmt(f),
@@ -56,12 +56,13 @@ pub fn current(call: &mut Call) -> Result<User> {
     call.read(|tx| tx.actor.require_user(Scope::Read).cloned())
 }
 
-/// Refuses as any operation that needs `scope` would, ahead of a front end's own refusals.
+/// Checks the caller's scope, so that an interface can return this error before its own errors.
 pub fn require_scope(call: &mut Call, scope: Scope) -> Result<()> {
     call.read(|tx| tx.actor.require(scope))
 }
 
-/// Refuses as the operations for instance administrators do, ahead of a form or a repeat.
+/// Checks that the caller is an instance administrator, before showing a form or replaying an
+/// idempotent request.
 pub fn require_administrator(call: &mut Call) -> Result<()> {
     call.read(|tx| tx.actor.require_administrator())
 }
@@ -76,11 +77,11 @@ pub fn get(call: &mut Call, id: &str) -> Result<User> {
 pub fn get_by_email(call: &mut Call, email: &str) -> Result<User> {
     call.read(|tx| {
         tx.actor.require_administrator()?;
-        find(tx.conn, &Account::Email(field("email", parse::email(email))?))?.ok_or(NOT_FOUND)
+        find(tx.conn, &UserRef::Email(field("email", parse::email(email))?))?.ok_or(NOT_FOUND)
     })
 }
 
-/// Every account, or those with a `status`, or the one with an `email`.
+/// Lists users, optionally filtered by `status` or `email`.
 pub fn list(
     call: &mut Call,
     request: &ListRequest,
@@ -100,46 +101,47 @@ pub fn list(
         if let Some(email) = field("email", email.map(parse::email).transpose())? {
             query = query.filter(users::email.eq(email));
         }
-        let rows = highest_key(tx.conn)?;
-        if let Some(keys) = few_matching(tx.conn, request.q.as_deref().unwrap_or_default(), rows)? {
-            query = query.filter(users::id.eq_any(keys));
+        let rows = max_id(tx.conn)?;
+        if let Some(ids) = search_candidates(tx.conn, request.q.as_deref().unwrap_or_default(), rows)? {
+            query = query.filter(users::id.eq_any(ids));
         }
         Ok(load_page!(tx.conn, paging, query, users::search_text)?)
     })
 }
 
-/// For a search through about `rows` users: the keys of all who may match, if those are few enough
-/// that looking each up is quicker than reading the list in order.
-pub(in crate::domain) fn few_matching(
+/// Returns the IDs of all users who may match a search over about `rows` users. Returns `None` if
+/// an ordered scan would be as fast as looking up each candidate.
+pub(in crate::domain) fn search_candidates(
     conn: &mut Conn,
     query: &str,
     rows: i64,
 ) -> QueryResult<Option<Vec<i64>>> {
-    /// Reading so few takes no longer than asking.
-    const SMALL: i64 = 300;
-    if rows <= SMALL || query.is_empty() {
+    /// Scanning this many rows takes no longer than querying for candidates.
+    const SMALL_TABLE_ROWS: i64 = 300;
+    if rows <= SMALL_TABLE_ROWS || query.is_empty() {
         return Ok(None);
     }
-    // With m matches, a page in order reads 50 × rows / m, each for less than a look-up costs.
-    let most = (10 * rows).isqrt().clamp(1000, 10_000);
-    conn.users_who_may_match(&search::words(query), &search::like_patterns(query), most)
+    // With m matches, an ordered scan reads 50 × rows / m rows per page, and scanning a row is
+    // cheaper than looking one up.
+    let max_candidates = (10 * rows).isqrt().clamp(1000, 10_000);
+    conn.user_search_candidates(&search::words(query), &search::like_patterns(query), max_candidates)
 }
 
-/// How many there have ever been.
-pub(in crate::domain) fn highest_key(conn: &mut Conn) -> QueryResult<i64> {
+/// The highest user ID, which estimates how many users have ever been created.
+pub(in crate::domain) fn max_id(conn: &mut Conn) -> QueryResult<i64> {
     Ok(users::table.select(diesel::dsl::max(users::id)).first::<Option<i64>>(conn)?.unwrap_or(0))
 }
 
-pub(in crate::domain) fn find(conn: &mut Conn, account: &Account) -> QueryResult<Option<User>> {
-    let all = users::table.select(User::as_select());
-    match account {
-        Account::Email(email) => all.filter(users::email.eq(email)).first(conn),
-        Account::Id(id) => all.filter(users::uuid.eq(id)).first(conn),
+pub(in crate::domain) fn find(conn: &mut Conn, user_ref: &UserRef) -> QueryResult<Option<User>> {
+    let query = users::table.select(User::as_select());
+    match user_ref {
+        UserRef::Email(email) => query.filter(users::email.eq(email)).first(conn),
+        UserRef::Id(id) => query.filter(users::uuid.eq(id)).first(conn),
     }
     .optional()
 }
 
-pub(in crate::domain) fn with_addresses(
+pub(in crate::domain) fn find_by_emails(
     conn: &mut Conn,
     emails: &[String],
 ) -> QueryResult<Vec<User>> {
@@ -147,27 +149,27 @@ pub(in crate::domain) fn with_addresses(
 }
 
 pub(in crate::domain) fn find_by_id(conn: &mut Conn, id: &str) -> Result<User> {
-    find(conn, &Account::Id(PublicId::parse(id).map_err(|_| NOT_FOUND)?))?.ok_or(NOT_FOUND)
+    find(conn, &UserRef::Id(PublicId::parse(id).map_err(|_| NOT_FOUND)?))?.ok_or(NOT_FOUND)
 }
 
 pub(in crate::domain) fn has_administrator(conn: &mut Conn) -> QueryResult<bool> {
-    Ok(active_administrators(conn)? > 0)
+    Ok(count_active_administrators(conn)? > 0)
 }
 
-pub(super) fn active_administrators(conn: &mut Conn) -> QueryResult<i64> {
+pub(super) fn count_active_administrators(conn: &mut Conn) -> QueryResult<i64> {
     users::table
         .filter(users::admin.eq(true).and(users::disabled.eq(false)))
         .count()
         .get_result(conn)
 }
 
-/// Whether an address is free. If so, it stays free until the transaction ends.
+/// Returns whether an email address is available, and reserves it until the transaction ends.
 pub(super) fn claim_email(conn: &mut Conn, email: &str) -> QueryResult<bool> {
     conn.lock_name(&format!("email {email}"))?;
     Ok(users::table.filter(users::email.eq(email)).count().get_result::<i64>(conn)? == 0)
 }
 
-/// As [`claim_email`], for a username.
+/// Like [`claim_email`], for a username.
 pub(super) fn claim_username(conn: &mut Conn, username: &str) -> QueryResult<bool> {
     conn.lock_name(&format!("username {username}"))?;
     Ok(users::table.filter(users::username.eq(username)).count().get_result::<i64>(conn)? == 0)

@@ -1,16 +1,16 @@
-//! The end of someone's access: offboarding, and deleting an account. Each runs alone.
+//! Offboarding and account deletion. Both run in an exclusive transaction.
 
 use diesel::prelude::*;
 use serde_json::Value;
 
-use super::find::active_administrators;
-use super::proof::{Proof, confirm};
+use super::find::count_active_administrators;
+use super::proof::{Reauthentication, reauthenticate};
 use super::update::{UserChanges, apply};
 use super::{User, find_by_id};
 use crate::db::schema::users;
 use crate::domain::audit::{Action, Event};
 use crate::domain::call::Tx;
-use crate::domain::members::Newcomer;
+use crate::domain::members::UserRef;
 use crate::domain::organizations::Organization;
 use crate::domain::values::PublicId;
 use crate::domain::{
@@ -18,7 +18,7 @@ use crate::domain::{
     sessions, sso, tokens,
 };
 
-/// Why an account can't go yet.
+/// The reasons an account can't be deleted yet.
 pub struct DeletionBlockers {
     pub last_administrator: bool,
     pub only_owner_of: Vec<Organization>,
@@ -30,17 +30,17 @@ pub struct Offboarding {
     pub disable: bool,
 }
 
-/// Who takes over an organization whose only owner is going.
+/// The new owner of an organization whose only owner is being offboarded.
 pub struct Successor {
     pub organization_id: String,
-    pub account: Newcomer,
+    pub account: UserRef,
 }
 
-/// For an instance administrator, or the user themselves.
+/// The caller must be an instance administrator or the user in question.
 pub fn deletion_blockers(call: &mut Call, user: &User) -> Result<DeletionBlockers> {
     call.read(|tx| {
-        tx.actor.require_unbound()?;
-        if tx.actor.user().is_none_or(|own| own.id != user.id) {
+        tx.actor.require_unrestricted()?;
+        if tx.actor.user().is_none_or(|caller| caller.id != user.id) {
             tx.actor.require_administrator()?;
         }
         Ok(DeletionBlockers {
@@ -52,70 +52,70 @@ pub fn deletion_blockers(call: &mut Call, user: &User) -> Result<DeletionBlocker
 
 /// Deletes an account with its memberships, sessions and tokens.
 pub fn delete(call: &mut Call, id: &str) -> Result<User> {
-    let admit = |tx: &mut Tx| tx.actor.require_administrator();
-    call.write_alone_if(admit, |tx, ()| {
+    let authorize = |tx: &mut Tx| tx.actor.require_administrator();
+    call.write_exclusive_if(authorize, |tx, ()| {
         let user = find_by_id(tx.conn, id)?;
-        erase(tx, user)
+        delete_user(tx, user)
     })
 }
 
-pub fn delete_own(call: &mut Call, proof: &Proof) -> Result<User> {
-    confirm(call, proof)?;
-    call.write_alone(|tx| erase(tx, tx.actor.require_session()?.0.clone()))
+pub fn delete_own(call: &mut Call, reauth: &Reauthentication) -> Result<User> {
+    reauthenticate(call, reauth)?;
+    call.write_exclusive(|tx| delete_user(tx, tx.actor.require_session()?.0.clone()))
 }
 
-/// Takes a user out of every organization, and ends their sessions, tokens, links and invitations.
-/// Returns the user, and how many organizations they left.
+/// Removes a user from every organization and revokes their sessions, tokens, links and
+/// invitations. Returns the user and the number of organizations they were removed from.
 pub fn offboard(call: &mut Call, id: &str, plan: Submitted<Offboarding>) -> Result<(User, usize)> {
-    let admit = |tx: &mut Tx| tx.actor.require_administrator();
-    call.write_alone_if(admit, |tx, ()| {
+    let authorize = |tx: &mut Tx| tx.actor.require_administrator();
+    call.write_exclusive_if(authorize, |tx, ()| {
         let user = find_by_id(tx.conn, id)?;
         let Offboarding { successors, disable } = plan?;
         for organization in members::solely_owned_by(tx, &user)? {
-            let is_for_it = |one: &Successor| {
-                PublicId::parse(&one.organization_id).as_ref() == Ok(&organization.uuid)
+            let matches_organization = |successor: &Successor| {
+                PublicId::parse(&successor.organization_id).as_ref() == Ok(&organization.uuid)
             };
-            if let Some(index) = successors.iter().position(is_for_it) {
+            if let Some(index) = successors.iter().position(matches_organization) {
                 let field = format!("successors[{index}].user_id");
-                members::hand_over(tx, &organization, &user, &successors[index].account, &field)?;
+                members::transfer_to_successor(tx, &organization, &user, &successors[index].account, &field)?;
             }
         }
-        let left = leave_all(tx, &user)?;
+        let removed_count = remove_from_all_organizations(tx, &user)?;
         sessions::end_all(tx.conn, user.id)?;
         tokens::revoke_all(tx, &user)?;
-        links::delete_of_user(tx.conn, user.id)?;
-        invitations::delete_to(tx.conn, &user.email)?;
-        join_requests::delete_of(tx.conn, &user, None)?;
+        links::delete_for_user(tx.conn, user.id)?;
+        invitations::delete_all_for_email(tx.conn, &user.email)?;
+        join_requests::delete_for_user(tx.conn, &user, None)?;
         sso::unlink(tx.conn, &user)?;
         tx.record(Event::new(Action::UserOffboarded, user.target()).by_administrator(true))?;
         let disabled = disable.then_some(true);
-        Ok((apply(tx, &user, &UserChanges { disabled, ..UserChanges::default() })?, left))
+        Ok((apply(tx, &user, &UserChanges { disabled, ..UserChanges::default() })?, removed_count))
     })
 }
 
-fn erase(tx: &mut Tx, user: User) -> Result<User> {
-    keep_an_administrator(tx, &user)?;
-    leave_all(tx, &user)?;
-    provisioning::tokens::stop_unbacked(tx, &User { disabled: true, ..user.clone() })?;
+fn delete_user(tx: &mut Tx, user: User) -> Result<User> {
+    ensure_not_last_administrator(tx, &user)?;
+    remove_from_all_organizations(tx, &user)?;
+    provisioning::tokens::stop_unauthorized(tx, &User { disabled: true, ..user.clone() })?;
     diesel::delete(users::table.find(user.id)).execute(tx.conn)?;
     let event =
-        Event::new(Action::UserDeleted, user.target()).changing(&user.audited(), &Value::Null);
+        Event::new(Action::UserDeleted, user.target()).with_changes(&user.audited(), &Value::Null);
     tx.record(event.by_administrator(tx.actor.is_administrator()))?;
     Ok(user)
 }
 
-fn leave_all(tx: &mut Tx, user: &User) -> Result<usize> {
-    let orphans = members::solely_owned_by(tx, user)?;
-    if !orphans.is_empty() {
-        let named = orphans.into_iter().take(20).map(|orphan| orphan.name);
-        return Err(Conflict::OnlyOwnerOf(named.collect()).into());
+fn remove_from_all_organizations(tx: &mut Tx, user: &User) -> Result<usize> {
+    let solely_owned = members::solely_owned_by(tx, user)?;
+    if !solely_owned.is_empty() {
+        let names = solely_owned.into_iter().take(20).map(|organization| organization.name);
+        return Err(Conflict::OnlyOwnerOf(names.collect()).into());
     }
-    invitations::expire_from(tx.conn, &user.uuid)?;
-    members::remove_everywhere(tx, user)
+    invitations::expire_sent_by(tx.conn, &user.uuid)?;
+    members::remove_from_all_organizations(tx, user)
 }
 
-pub(super) fn keep_an_administrator(tx: &mut Tx, leaving: &User) -> Result<()> {
-    if is_last_administrator(tx, leaving)? {
+pub(super) fn ensure_not_last_administrator(tx: &mut Tx, user: &User) -> Result<()> {
+    if is_last_administrator(tx, user)? {
         Err(Conflict::LastAdministrator.into())
     } else {
         Ok(())
@@ -123,5 +123,5 @@ pub(super) fn keep_an_administrator(tx: &mut Tx, leaving: &User) -> Result<()> {
 }
 
 fn is_last_administrator(tx: &mut Tx, user: &User) -> Result<bool> {
-    Ok(user.admin && !user.disabled && active_administrators(tx.conn)? == 1)
+    Ok(user.admin && !user.disabled && count_active_administrators(tx.conn)? == 1)
 }

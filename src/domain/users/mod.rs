@@ -1,4 +1,4 @@
-//! Accounts: creating, finding, changing and deleting them, and their passwords.
+//! User accounts: creation, lookup, updates, deletion and passwords.
 
 mod addresses;
 mod create;
@@ -17,24 +17,24 @@ use super::values::search::{search_text, sort_key};
 use super::values::{PublicId, Timestamp};
 use crate::db::schema::users;
 
-pub(super) use addresses::verify;
+pub(super) use addresses::mark_verified;
 pub use addresses::{
-    address_to_confirm, complete_sign_up, confirm_address, request_address_change,
-    request_password_reset, request_sign_up, request_verification, sign_up_address,
+    email_to_confirm, complete_sign_up, confirm_email, request_email_change,
+    request_password_reset, request_sign_up, request_verification, sign_up_email,
 };
 pub use create::{Draft, NewUser, Registration, create, create_from, draft};
 pub(super) use create::{insert_all, register};
-pub use find::{Account, current, get, get_by_email, list, require_administrator, require_scope};
+pub use find::{UserRef, current, get, get_by_email, list, require_administrator, require_scope};
 pub(super) use find::{
-    few_matching, find, find_by_id, has_administrator, highest_key, with_addresses,
+    search_candidates, find, find_by_id, has_administrator, max_id, find_by_emails,
 };
 pub(super) use hashing::verify_password;
 pub use leaving::{
     DeletionBlockers, Offboarding, Successor, delete, delete_own, deletion_blockers, offboard,
 };
 pub use passwords::{change_password, create_password_link, password_link_user, set_password};
-pub use proof::Proof;
-pub(super) use proof::confirm_as_able;
+pub use proof::Reauthentication;
+pub(super) use proof::reauthenticate_for_two_factor;
 pub use update::{UserChanges, update, update_profile};
 
 #[derive(Clone, Queryable, Selectable)]
@@ -49,7 +49,7 @@ pub struct User {
     pub(super) password_hash: Option<String>,
     pub verified: bool,
     pub disabled: bool,
-    /// An instance administrator.
+    /// Whether the user is an instance administrator.
     pub admin: bool,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
@@ -58,7 +58,7 @@ pub struct User {
 }
 
 impl User {
-    /// A verified account that isn't stored yet.
+    /// Builds a verified user that isn't saved yet.
     pub(super) fn new(email: String, username: String, name: String) -> Self {
         let now = Timestamp::now();
         Self {
@@ -84,10 +84,10 @@ impl User {
     }
 
     pub fn domain(&self) -> &str {
-        super::domains::of_address(&self.email)
+        super::domains::of_email(&self.email)
     }
 
-    /// Only someone who has a proven address, and can sign in, joins an organization.
+    /// Only verified, enabled users can be added to an organization.
     pub(super) fn can_be_added(&self) -> bool {
         self.verified && !self.disabled
     }
@@ -96,7 +96,7 @@ impl User {
         Target { kind: "user", id: self.uuid.clone(), label: self.email.clone() }
     }
 
-    /// The fields that events report.
+    /// The fields recorded in audit events.
     fn audited(&self) -> Value {
         json!({
             "email": self.email,

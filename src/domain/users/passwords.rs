@@ -1,9 +1,9 @@
-//! Sets and changes passwords. Every change ends the account's sessions and links.
+//! Sets and changes passwords. Every change revokes the user's sessions and one-time links.
 
 use diesel::prelude::*;
 
 use super::hashing::hash_password;
-use super::proof::{Proof, confirm};
+use super::proof::{Reauthentication, reauthenticate};
 use super::{User, find_by_id};
 use crate::db::schema::users;
 use crate::domain::actor::Actor;
@@ -14,14 +14,14 @@ use crate::domain::sessions::{self, SignedIn};
 use crate::domain::values::{Timestamp, field};
 use crate::domain::{Call, Error, Result, tokens, two_factor};
 
-/// Changes the caller's own password, and signs them in afresh.
-pub fn change_password(call: &mut Call, proof: &Proof, new: &str) -> Result<SignedIn> {
+/// Changes the caller's password and starts a new session.
+pub fn change_password(call: &mut Call, reauth: &Reauthentication, new_password: &str) -> Result<SignedIn> {
     let email = call.read(|tx| Ok(tx.actor.require_session()?.0.email.clone()))?;
-    // First, so that a weak password doesn't use up a code.
-    let hash = field("password", hash_password(&call.installation, new, &email)?)?;
-    confirm(call, proof)?;
-    call.write_alone(|tx| {
-        // Had the password changed meanwhile, this session would have ended.
+    // Validate the new password first, so that a weak password doesn't consume a two-factor code.
+    let hash = field("password", hash_password(&call.installation, new_password, &email)?)?;
+    reauthenticate(call, reauth)?;
+    call.write_exclusive(|tx| {
+        // A concurrent password change would have revoked this session.
         let (user, session) = tx.actor.require_session()?;
         let mut user = user.clone();
         replace(tx, &mut user, Some(hash))?;
@@ -29,7 +29,7 @@ pub fn change_password(call: &mut Call, proof: &Proof, new: &str) -> Result<Sign
     })
 }
 
-/// A link with which its holder chooses the account's password. It replaces any earlier one.
+/// Creates a link for setting the user's password, replacing any earlier link.
 pub fn create_password_link(call: &mut Call, id: &str) -> Result<Link> {
     call.write(|tx| {
         tx.actor.require_administrator()?;
@@ -38,17 +38,17 @@ pub fn create_password_link(call: &mut Call, id: &str) -> Result<Link> {
             return Err(Error::invalid("disabled", "Enable the account first."));
         }
         tx.conn.lock_name(&format!("links of {}", user.uuid))?;
-        links::delete_of_user(tx.conn, user.id)?;
+        links::delete_for_user(tx.conn, user.id)?;
         tx.record(Event::new(Action::PasswordLinkCreated, user.target()).by_administrator(true))?;
-        links::create(tx, Purpose::SetPassword, Some(user.id), None, links::DAYS_TO_PASS_ON)
+        links::create(tx, Purpose::SetPassword, Some(user.id), None, links::SHARED_LINK_LIFETIME)
     })
 }
 
 pub fn password_link_user(call: &mut Call, secret: &str) -> Result<User> {
-    call.read(|tx| links::user_of(tx.conn, Purpose::SetPassword, secret))
+    call.read(|tx| links::find_user(tx.conn, Purpose::SetPassword, secret))
 }
 
-/// Uses up a link, which proves the address, and signs its holder in.
+/// Consumes a password link, marks the email address as verified and signs the user in.
 pub fn set_password(
     call: &mut Call,
     secret: &str,
@@ -57,18 +57,18 @@ pub fn set_password(
 ) -> Result<SignedIn> {
     let user = password_link_user(call, secret)?;
     let hash = field("password", hash_password(&call.installation, password, &user.email)?)?;
-    call.write_alone(|tx| {
-        let mut user = links::user_of(tx.conn, Purpose::SetPassword, secret)?;
-        // The holder may be signed in as someone else, who isn't the one acting here.
-        let holder = &mut tx.acting_as(&Actor::Anonymous);
+    call.write_exclusive(|tx| {
+        let mut user = links::find_user(tx.conn, Purpose::SetPassword, secret)?;
+        // The browser may be signed in as another user, who must not be recorded as the actor.
+        let anonymous_tx = &mut tx.acting_as(&Actor::Anonymous);
         if !user.verified {
-            // Someone else may have made this account, in the name of the address's owner.
-            tokens::revoke_all(holder, &user)?;
-            two_factor::forget(holder, &mut user)?;
-            user = super::verify(holder, &user)?;
+            // The account may have been created by someone who doesn't own the email address.
+            tokens::revoke_all(anonymous_tx, &user)?;
+            two_factor::remove(anonymous_tx, &mut user)?;
+            user = super::mark_verified(anonymous_tx, &user)?;
         }
-        replace(holder, &mut user, Some(hash))?;
-        sessions::enter(tx, user, user_agent, None)
+        replace(anonymous_tx, &mut user, Some(hash))?;
+        sessions::complete_first_factor(tx, user, user_agent, None)
     })
 }
 
@@ -76,7 +76,7 @@ pub(super) fn replace(tx: &mut Tx, user: &mut User, hash: Option<String>) -> Res
     (user.password_hash, user.updated_at) = (hash, Timestamp::now());
     diesel::update(users::table.find(user.id)).set(user.row()).execute(tx.conn)?;
     sessions::end_all(tx.conn, user.id)?;
-    links::delete_of_user(tx.conn, user.id)?;
+    links::delete_for_user(tx.conn, user.id)?;
     let event = Event::new(Action::PasswordChanged, user.target());
     tx.record(event.by_administrator(tx.actor.is_administrator()))
 }

@@ -1,4 +1,4 @@
-//! Before credentials change, the caller shows again that they are who their session says.
+//! Re-authentication: users confirm their identity before changing their credentials.
 
 use std::time::Duration;
 
@@ -8,49 +8,50 @@ use crate::domain::counters::Counter;
 use crate::domain::values::Timestamp;
 use crate::domain::{Call, Error, Result, two_factor};
 
-/// For how long signing in stands in for a password that an account doesn't have.
-const FRESH: Duration = Duration::from_secs(10 * 60);
+/// How long a recent sign-in counts as re-authentication for an account without a password.
+const RECENT_SIGN_IN_WINDOW: Duration = Duration::from_secs(10 * 60);
 
-pub struct Proof {
+pub struct Reauthentication {
     pub password: String,
-    /// From the authenticator, or a recovery code. Ignored without a second factor.
+    /// An authenticator code or a recovery code. Ignored if two-factor authentication is disabled.
     pub code: String,
 }
 
-pub(super) fn confirm(call: &mut Call, proof: &Proof) -> Result<User> {
+pub(super) fn reauthenticate(call: &mut Call, reauth: &Reauthentication) -> Result<User> {
     call.read(|tx| tx.actor.require_session().map(drop))?;
-    let user = confirm_password(call, &proof.password)?;
-    two_factor::confirm(call, &user, &proof.code).map(|()| user)
+    let user = check_current_password(call, &reauth.password)?;
+    two_factor::verify_code(call, &user, &reauth.code).map(|()| user)
 }
 
-/// For managing the second factor, which an account with no password has to be able to do too.
-pub(in crate::domain) fn confirm_as_able(call: &mut Call, proof: &Proof) -> Result<User> {
-    let (user, since) = call.read(|tx| {
-        let (user, session) = tx.actor.even_unenrolled().require_session()?;
+/// Re-authenticates for two-factor settings, which accounts without a password must also be able to
+/// manage.
+pub(in crate::domain) fn reauthenticate_for_two_factor(call: &mut Call, reauth: &Reauthentication) -> Result<User> {
+    let (user, signed_in_at) = call.read(|tx| {
+        let (user, session) = tx.actor.ignoring_two_factor_setup().require_session()?;
         Ok((user.clone(), session.created_at))
     })?;
     if user.has_password() {
-        confirm_password(call, &proof.password)?;
-    } else if !user.two_factor && Timestamp::now().since(since) > FRESH {
-        return Err(Error::Forbidden("Sign in again, then do this within 10 minutes."));
+        check_current_password(call, &reauth.password)?;
+    } else if !user.two_factor && Timestamp::now().since(signed_in_at) > RECENT_SIGN_IN_WINDOW {
+        return Err(Error::Forbidden("Sign in again, then retry within 10 minutes."));
     }
-    two_factor::confirm(call, &user, &proof.code).map(|()| user)
+    two_factor::verify_code(call, &user, &reauth.code).map(|()| user)
 }
 
-fn confirm_password(call: &mut Call, password: &str) -> Result<User> {
+fn check_current_password(call: &mut Call, password: &str) -> Result<User> {
     let attempts = |user: &User| Counter {
         name: format!("password checks {}", user.uuid),
-        allowed: 10,
+        limit: 10,
         window: Duration::from_secs(15 * 60),
     };
     let user = call.write(|tx| {
-        let (user, _) = tx.actor.even_unenrolled().require_session()?;
-        attempts(user).spend(tx, "Too many wrong passwords.")?;
+        let (user, _) = tx.actor.ignoring_two_factor_setup().require_session()?;
+        attempts(user).consume(tx, "Too many incorrect password attempts.")?;
         Ok(user.clone())
     })?;
     if !verify_password(&call.installation, password, user.password_hash.as_deref())? {
-        call.log_wrong("password", &user.uuid);
-        return Err(Error::invalid("current_password", "This is not your current password."));
+        call.log_failed_attempt("password", &user.uuid);
+        return Err(Error::invalid("current_password", "Your current password is incorrect."));
     }
     call.write(|tx| attempts(&user).refund(tx))?;
     Ok(user)
