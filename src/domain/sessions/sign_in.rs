@@ -21,7 +21,7 @@ pub fn sign_in(call: &mut Call, attempt: &SignInAttempt) -> Result<SignedIn> {
     // Count the attempt before checking it, so that concurrent guesses can't exceed the limit.
     let (throttle, user) = call.write(|tx| {
         let user = find(tx.conn, &user_ref)?;
-        Ok((Throttle::spend(tx, &email, user.as_ref(), attempt.device.as_deref())?, user))
+        Ok((Throttle::consume(tx, &email, user.as_ref(), attempt.device.as_deref())?, user))
     })?;
 
     let hash = user.and_then(|user| user.password_hash);
