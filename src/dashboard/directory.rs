@@ -1,16 +1,16 @@
-//! The directory and its profile pages, which are open to people outside an organization.
+//! The organization directory and profile pages, which non-members can view.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use askama::Template;
 
-use super::answer::{Answer, redirect, show, show_form};
+use super::answer::{PageResponse, redirect, show, show_form};
 use super::cookies::Notice;
 use super::display;
 use super::form::Form;
 use super::table::Table;
-use super::visit::{Screen, Visit};
-use crate::domain::join_requests::{self, Standing};
+use super::visit::{Page, PageRequest};
+use crate::domain::join_requests::{self, JoinStatus};
 use crate::domain::organizations::{self, OrganizationRef, OrganizationRef::Slug, Profile};
 use crate::domain::{Error, Result, domains};
 use crate::web::Fields;
@@ -29,65 +29,65 @@ struct ProfilePage<'a> {
     signed_in: bool,
     notice: Option<Notice>,
     profile: Profile,
-    standing: Standing,
+    join_status: JoinStatus,
     form: &'a Form,
 }
 
-pub async fn list(visit: Visit) -> HttpResponse {
-    let list = |screen: &mut Screen| {
-        let page = organizations::directory(screen.call, &screen.query.list_request())?;
-        show(&ListPage { signed_in: screen.user()?.is_some(), table: Table::new(screen, page) })
+pub async fn list(request: PageRequest) -> HttpResponse {
+    let list = |page: &mut Page| {
+        let results = organizations::directory(page.call, &page.query.list_request())?;
+        show(&ListPage { signed_in: page.user()?.is_some(), table: Table::new(page, results) })
     };
-    visit.answer(list).await
+    request.respond(list).await
 }
 
-pub async fn profile(visit: Visit, slug: Path<String>) -> HttpResponse {
-    visit.answer(|screen| profile_page(screen, &Slug(slug.into_inner()), &Form::default())).await
+pub async fn profile(request: PageRequest, slug: Path<String>) -> HttpResponse {
+    request.respond(|page| profile_page(page, &Slug(slug.into_inner()), &Form::default())).await
 }
 
-pub async fn ask(visit: Visit, slug: Path<String>, body: Body) -> HttpResponse {
+pub async fn request_to_join(request: PageRequest, slug: Path<String>, body: Body) -> HttpResponse {
     let organization = Slug(slug.into_inner());
-    let ask = move |screen: &mut Screen, fields: Fields| match join_requests::ask(
-        screen.call,
+    let handler = move |page: &mut Page, fields: Fields| match join_requests::create(
+        page.call,
         &organization,
-        Ok(fields.owned("message")),
+        Ok(fields.get_owned("message")),
     ) {
-        Ok(_) => redirect(&screen.path).saying("You have asked to join."),
-        Err(error) => profile_page(screen, &organization, &Form::refused(fields, error)?),
+        Ok(_) => redirect(&page.path).with_notice("Your request to join was sent."),
+        Err(error) => profile_page(page, &organization, &Form::rejected(fields, error)?),
     };
-    visit.submit(body, ask).await
+    request.submit(body, handler).await
 }
 
-pub async fn join(visit: Visit, slug: Path<String>) -> HttpResponse {
-    let join = |screen: &mut Screen| {
-        let (organization, _) = domains::join(screen.call, &Slug(slug.into_inner()))?;
+pub async fn join(request: PageRequest, slug: Path<String>) -> HttpResponse {
+    let join = |page: &mut Page| {
+        let (organization, _) = domains::join(page.call, &Slug(slug.into_inner()))?;
         redirect(display::path_of(&organization))
-            .saying(format!("You have joined {}.", display::shortened(&organization.name)))
+            .with_notice(format!("You have joined {}.", display::shortened(&organization.name)))
     };
-    visit.answer(join).await
+    request.respond(join).await
 }
 
-pub async fn take_back(visit: Visit, slug: Path<String>) -> HttpResponse {
-    let take_back = |screen: &mut Screen| {
-        join_requests::take_back(screen.call, &Slug(slug.into_inner()))?;
-        redirect(screen.path.trim_end_matches("/withdraw")).saying("Your request is withdrawn.")
+pub async fn withdraw_request(request: PageRequest, slug: Path<String>) -> HttpResponse {
+    let handler = |page: &mut Page| {
+        join_requests::withdraw(page.call, &Slug(slug.into_inner()))?;
+        redirect(page.path.trim_end_matches("/withdraw")).with_notice("Your request was withdrawn.")
     };
-    visit.answer(take_back).await
+    request.respond(handler).await
 }
 
 fn profile_page(
-    screen: &mut Screen,
+    page: &mut Page,
     organization: &OrganizationRef,
     form: &Form,
-) -> Result<Answer> {
-    let (profile, standing) = match join_requests::profile(screen.call, organization) {
-        // It may be a restricted one, and whether it is mustn't show.
-        Err(Error::NotFound(_)) if screen.user()?.is_none() => return Err(Error::NotSignedIn),
-        found => found?,
+) -> Result<PageResponse> {
+    let (profile, join_status) = match join_requests::profile(page.call, organization) {
+        // Signed-out users must not be able to tell a restricted organization from a missing one.
+        Err(Error::NotFound(_)) if page.user()?.is_none() => return Err(Error::NotSignedIn),
+        result => result?,
     };
-    let signed_in = standing != Standing::SignedOut;
+    let signed_in = join_status != JoinStatus::SignedOut;
     show_form(
-        &ProfilePage { signed_in, notice: screen.notice.take(), profile, standing, form },
+        &ProfilePage { signed_in, notice: page.notice.take(), profile, join_status, form },
         form,
     )
 }

@@ -1,4 +1,4 @@
-//! The audit log: an organization's, and the installation's.
+//! The audit log pages for an organization and for the instance.
 
 use actix_web::HttpResponse;
 use askama::Template;
@@ -8,9 +8,9 @@ use super::answer::show_form;
 use super::form::{self, Form};
 use super::shell::Shell;
 use super::table::{Table, with_query};
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use super::{display, events};
-use crate::domain::audit::{self, Action, Recorded};
+use crate::domain::audit::{self, Action, AuditEvent};
 use crate::domain::{Error, Result, organizations};
 use crate::web::Fields;
 
@@ -18,109 +18,110 @@ use crate::web::Fields;
 #[template(path = "history/events.html")]
 struct LogPage<'a> {
     shell: Shell,
-    table: Table<Recorded>,
+    table: Table<AuditEvent>,
     form: &'a Form,
     export_url: String,
 }
 
-/// A field that an event changed, in words.
-pub struct Difference {
+/// A field that an event changed, with its values formatted for display.
+pub struct FieldChange {
     pub field: String,
     pub old: Option<String>,
     pub new: Option<String>,
 }
 
-pub async fn list(visit: Visit) -> HttpResponse {
-    let organization = visit.organization();
-    let list = move |screen: &mut Screen| {
+pub async fn list(request: PageRequest) -> HttpResponse {
+    let organization = request.organization();
+    let list = move |page: &mut Page| {
         let access = organization
             .as_ref()
-            .map(|named| organizations::get(screen.call, named))
+            .map(|reference| organizations::get(page.call, reference))
             .transpose()?;
-        let (request, asked) =
-            (screen.query.list_request().newest_first(), as_the_api_asks(&screen.query));
-        let export_query = asked.as_ref().cloned().unwrap_or_default();
-        let found = asked.and_then(|asked| {
-            audit::list(screen.call, organization.as_ref(), &request, &asked.event_filter())
+        let (list_request, api_query) =
+            (page.query.list_request().newest_first(), to_api_query(&page.query));
+        let export_query = api_query.as_ref().cloned().unwrap_or_default();
+        let result = api_query.and_then(|api_query| {
+            audit::list(page.call, organization.as_ref(), &list_request, &api_query.event_filter())
         });
-        let (table, form) = match found {
-            Ok(feed) => (Table::new(screen, feed.page), Form::filled(screen.query.clone())),
+        let (table, form) = match result {
+            Ok(feed) => (Table::new(page, feed.page), Form::filled(page.query.clone())),
             Err(error @ Error::Invalid(_)) => {
-                (Table::empty(screen), Form::refused(screen.query.clone(), error)?)
+                (Table::empty(page), Form::rejected(page.query.clone(), error)?)
             }
-            Err(refusal) => return Err(refusal),
+            Err(error) => return Err(error),
         };
-        let shell = screen.shell()?.within_any(access);
-        let export_url = with_query(&format!("{}/events.csv", shell.api_home()), &export_query);
+        let shell = page.shell()?.with_optional_organization(access);
+        let export_url =
+            with_query(&format!("{}/events.csv", shell.api_base_path()), &export_query);
         show_form(&LogPage { shell, table, form: &form, export_url }, &form)
     };
-    visit.answer(list).await
+    request.respond(list).await
 }
 
-/// The page has days where the API has times.
-fn as_the_api_asks(query: &Fields) -> Result<Fields> {
-    let mut asked = query.clone();
-    asked.set("since", form::day_at(query, "from", "00:00:00")?.unwrap_or_default());
-    asked.set("until", form::day_at(query, "to", "23:59:59.999999")?.unwrap_or_default());
-    ["from", "to", "cursor"].into_iter().for_each(|name| asked.remove(name));
-    Ok(asked)
+/// Converts the form's `from` and `to` dates to the API's `since` and `until` timestamps.
+fn to_api_query(query: &Fields) -> Result<Fields> {
+    let mut api_query = query.clone();
+    api_query.set("since", form::day_at(query, "from", "00:00:00")?.unwrap_or_default());
+    api_query.set("until", form::day_at(query, "to", "23:59:59.999999")?.unwrap_or_default());
+    ["from", "to", "cursor"].into_iter().for_each(|name| api_query.remove(name));
+    Ok(api_query)
 }
 
-/// The actions that a log can hold, by their nouns.
-pub fn actions(shell: &Shell) -> Vec<(&'static str, Vec<&'static str>)> {
+/// The actions that can appear in this audit log, grouped by noun (the part before the dot).
+pub fn actions_by_noun(shell: &Shell) -> Vec<(&'static str, Vec<&'static str>)> {
     let all: Vec<_> = Action::in_log(shell.current.is_none()).collect();
-    let of_a_kind = all.chunk_by(|one, next| one.noun() == next.noun());
-    of_a_kind
-        .map(|kind| (kind[0].noun(), kind.iter().map(|action| action.as_str()).collect()))
+    let groups = all.chunk_by(|action, next| action.noun() == next.noun());
+    groups
+        .map(|group| (group[0].noun(), group.iter().map(|action| action.as_str()).collect()))
         .collect()
 }
 
-pub fn actor(event: &Recorded) -> &str {
+pub fn actor_label(event: &AuditEvent) -> &str {
     match (&event.actor, event.door.as_str()) {
         (Some(actor), _) => actor.email.as_deref().unwrap_or(actor.id.as_str()),
-        (None, "cli") => "The command line",
+        (None, "cli") => "Command line",
         (None, "worker") => "orgdesk",
         (None, "scim") => "Directory sync",
-        (None, _) if event.action == Action::DomainLost.as_str() => "A DNS record",
+        (None, _) if event.action == Action::DomainLost.as_str() => "DNS verification",
         (None, _)
             if event.action == Action::MemberAdded.as_str()
                 || event.action == Action::IdentityLinked.as_str() =>
         {
             "Single sign-on"
         }
-        (None, _) => "Someone not signed in",
+        (None, _) => "Anonymous user",
     }
 }
 
-pub fn deed(event: &Recorded) -> &str {
-    Action::named(&event.action).map_or(&event.action, |action| action.deed())
+pub fn action_phrase(event: &AuditEvent) -> &str {
+    Action::from_name(&event.action).map_or(&event.action, |action| action.verb_phrase())
 }
 
-pub fn differences(event: &Recorded) -> Vec<Difference> {
-    let words = |value: &Value| match value {
+pub fn field_changes(event: &AuditEvent) -> Vec<FieldChange> {
+    let to_text = |value: &Value| match value {
         Value::Null => None,
         Value::String(text) => Some(text.clone()),
         other => Some(other.to_string()),
     };
-    let difference = |(field, change): (String, Value)| Difference {
+    let field_change = |(field, change): (String, Value)| FieldChange {
         field,
-        old: words(&change["old"]),
-        new: words(&change["new"]),
+        old: to_text(&change["old"]),
+        new: to_text(&change["new"]),
     };
-    event.changes.to_map().into_iter().map(difference).collect()
+    event.changes.to_map().into_iter().map(field_change).collect()
 }
 
-/// The little that a line has room for: the team, and the role.
-pub fn gist(event: &Recorded) -> String {
-    let changes = differences(event);
+/// A one-line summary: the team, the role, or the names of the updated fields.
+pub fn change_summary(event: &AuditEvent) -> String {
+    let changes = field_changes(event);
     let values = |field| {
         let change = changes.iter().find(|change| change.field == field)?;
-        let sides: Vec<_> = [&change.old, &change.new]
+        let old_and_new: Vec<_> = [&change.old, &change.new]
             .into_iter()
             .flatten()
-            .map(|side| display::shortened(side))
+            .map(|value| display::shortened(value))
             .collect();
-        Some(sides.join(" → "))
+        Some(old_and_new.join(" → "))
     };
     let fields = || {
         changes.iter().map(|change| change.field.replace('_', " ")).collect::<Vec<_>>().join(", ")

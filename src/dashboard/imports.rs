@@ -1,24 +1,24 @@
-//! Importing a spreadsheet: the upload, its progress, the preview, and applying it.
+//! Member import pages: upload a spreadsheet, preview the changes and apply them.
 
 use actix_web::HttpResponse;
 use actix_web::web::{Path, Payload};
 use askama::Template;
 
-use super::answer::{Answer, redirect, show, show_form};
+use super::answer::{PageResponse, redirect, show, show_form};
 use super::display::{self, number, path_of};
 use super::form::Form;
-use super::members::parts;
+use super::members::organization_and_id;
 use super::shell::Shell;
 use super::table::Table;
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use crate::domain::imports::{self, Action, Import, StagedRow, State, Tally};
 use crate::domain::organizations::{self, OrganizationRef, OrganizationRef::Slug};
 use crate::domain::{Access, Error, LineError, Permission, Result};
 use crate::web::uploads::{self, Upload};
 use crate::web::{Fields, edge};
 
-/// Up to this many rows, the preview is there at once.
-const STAGED_IN_THE_REQUEST: i64 = 2000;
+/// Files with more rows than this are staged in the background instead of during the request.
+const MAX_ROWS_STAGED_INLINE: i64 = 2000;
 
 #[derive(Template)]
 #[template(path = "imports/new.html")]
@@ -38,97 +38,107 @@ struct PreviewPage {
     table: Table<StagedRow>,
 }
 
-pub async fn new(visit: Visit, slug: Path<String>) -> HttpResponse {
-    visit.answer(|screen| upload_page(screen, &Slug(slug.into_inner()), None)).await
+pub async fn new(request: PageRequest, slug: Path<String>) -> HttpResponse {
+    request.respond(|page| upload_page(page, &Slug(slug.into_inner()), None)).await
 }
 
-pub async fn upload(visit: Visit, slug: Path<String>, payload: Payload) -> HttpResponse {
+pub async fn upload(request: PageRequest, slug: Path<String>, payload: Payload) -> HttpResponse {
     let organization = Slug(slug.into_inner());
-    let upload =
-        Upload::receive_for(&visit.http, payload, &visit.caller, &organization, &uploads::IMPORT)
-            .await;
-    let caller = visit.caller.clone();
-    let begin = move |screen: &mut Screen| {
+    let upload = Upload::receive_for(
+        &request.http,
+        payload,
+        &request.caller,
+        &organization,
+        &uploads::IMPORT,
+    )
+    .await;
+    let caller = request.caller.clone();
+    let handler = move |page: &mut Page| {
         let planned = upload.and_then(|mut upload| {
-            Ok((imports::plan(screen.call, &organization, upload.take_file())?, upload))
+            Ok((imports::plan(page.call, &organization, upload.take_file())?, upload))
         });
         let (plan, upload) = match planned {
             Ok(planned) => planned,
-            Err(error) => return upload_page(screen, &organization, Some(error)),
+            Err(error) => return upload_page(page, &organization, Some(error)),
         };
-        let import = imports::begin(screen.call, &plan)?;
+        let import = imports::begin(page.call, &plan)?;
         let preview =
             redirect(format!("{}/import/{}", path_of(&plan.access.organization), import.uuid));
-        if import.total <= STAGED_IN_THE_REQUEST {
-            imports::stage(screen.call, &import, &plan)?;
+        if import.total <= MAX_ROWS_STAGED_INLINE {
+            imports::stage(page.call, &import, &plan)?;
         } else {
-            // The upload's slot stands for the plan's memory, so it goes along.
+            // The upload slot limits the memory used by plans, so hold it until staging ends.
             caller.run_in_background(move |call| {
                 imports::stage(call, &import, &plan)
                     .unwrap_or_else(|error| edge::log_failure(&error));
                 drop(upload);
             })?;
         }
-        preview.quietly()
+        preview.finish()
     };
-    visit.answer(begin).await
+    request.respond(handler).await
 }
 
 fn upload_page(
-    screen: &mut Screen,
+    page: &mut Page,
     organization: &OrganizationRef,
-    refusal: Option<Error>,
-) -> Result<Answer> {
-    let access = organizations::authorize(screen.call, organization, Permission::ImportMembers)?;
+    error: Option<Error>,
+) -> Result<PageResponse> {
+    let access = organizations::authorize(page.call, organization, Permission::ImportMembers)?;
     let errors =
-        if let Some(Error::BadFile(errors)) = &refusal { errors.clone() } else { Vec::new() };
-    let form = &refusal
-        .map(|error| Form::refused(Fields::default(), error))
+        if let Some(Error::InvalidFile(errors)) = &error { errors.clone() } else { Vec::new() };
+    let form = &error
+        .map(|error| Form::rejected(Fields::default(), error))
         .transpose()?
         .unwrap_or_default();
-    show_form(&UploadPage { shell: screen.shell()?.within(&access), access, errors, form }, form)
+    show_form(
+        &UploadPage { shell: page.shell()?.with_organization(&access), access, errors, form },
+        form,
+    )
 }
 
-pub async fn preview(visit: Visit, path: Path<(String, String)>) -> HttpResponse {
-    let (organization, id) = parts(path);
-    let preview = move |screen: &mut Screen| {
-        let (access, import) = imports::get(screen.call, &organization, &id)?;
+pub async fn preview(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
+    let (organization, id) = organization_and_id(path);
+    let preview = move |page: &mut Page| {
+        let (access, import) = imports::get(page.call, &organization, &id)?;
         if import.state == State::Applied {
-            return applied(&access, import.tally());
+            return redirect_with_summary(&access, import.tally());
         }
-        let page = imports::rows(
-            screen.call,
+        let results = imports::rows(
+            page.call,
             &import,
-            &screen.query.list_request(),
-            screen.query.get("action"),
+            &page.query.list_request(),
+            page.query.get("action"),
         )?;
         show(&PreviewPage {
-            shell: screen.shell()?.within(&access),
+            shell: page.shell()?.with_organization(&access),
             access,
             import,
-            table: Table::new(screen, page),
+            table: Table::new(page, results),
         })
     };
-    visit.answer(preview).await
+    request.respond(preview).await
 }
 
-pub async fn apply(visit: Visit, path: Path<(String, String)>) -> HttpResponse {
-    let (organization, id) = parts(path);
-    let apply = move |screen: &mut Screen| match imports::apply(screen.call, &organization, &id) {
-        Ok((access, tally)) => applied(&access, tally),
-        Err(error) => upload_page(screen, &organization, Some(error)),
+pub async fn apply(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
+    let (organization, id) = organization_and_id(path);
+    let apply = move |page: &mut Page| match imports::apply(page.call, &organization, &id) {
+        Ok((access, tally)) => redirect_with_summary(&access, tally),
+        Err(error) => upload_page(page, &organization, Some(error)),
     };
-    visit.answer(apply).await
+    request.respond(apply).await
 }
 
-fn applied(access: &Access, Tally { added, invited, updated, .. }: Tally) -> Result<Answer> {
-    let changed =
-        if invited > 0 && added + updated == 0 && access.can(Permission::ManageInvitations) {
-            "invitations"
-        } else {
-            "members"
-        };
+fn redirect_with_summary(
+    access: &Access,
+    Tally { added, invited, updated, .. }: Tally,
+) -> Result<PageResponse> {
+    let tab = if invited > 0 && added + updated == 0 && access.can(Permission::ManageInvitations) {
+        "invitations"
+    } else {
+        "members"
+    };
     let (added, invited, updated) = (number(&added), number(&invited), number(&updated));
-    redirect(format!("{}/{changed}", path_of(&access.organization)))
-        .saying(format!("Imported: {added} added, {invited} invited, {updated} updated."))
+    redirect(format!("{}/{tab}", path_of(&access.organization)))
+        .with_notice(format!("Imported: {added} added, {invited} invited, {updated} updated."))
 }

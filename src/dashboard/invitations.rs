@@ -4,14 +4,14 @@ use actix_web::HttpResponse;
 use actix_web::web::Path;
 use askama::Template;
 
-use super::answer::{Answer, redirect, show, show_form};
+use super::answer::{PageResponse, redirect, show, show_form};
 use super::display::{self, count, path_of};
 use super::form::{self, Form};
-use super::members::{LAST_DAY, parts};
+use super::members::{EXPIRES_ON, organization_and_id};
 use super::shell::Shell;
 use super::table::{Table, with_query};
-use super::visit::{Screen, Visit};
-use crate::domain::invitations::{self, Batch, Invitation, NewInvitation, Sent};
+use super::visit::{Page, PageRequest};
+use crate::domain::invitations::{self, Batch, Invitation, NewInvitation, SentInvitation};
 use crate::domain::members::{self, Seats};
 use crate::domain::organizations::{self, OrganizationRef, OrganizationRef::Slug};
 use crate::domain::{Access, Permission, Result, Role};
@@ -43,98 +43,106 @@ struct SentPage {
     next_url: String,
 }
 
-pub async fn list(visit: Visit, slug: Path<String>) -> HttpResponse {
-    let list = |screen: &mut Screen| {
-        let latest_first = screen.query.list_request().sorted("expires_at", true);
-        let (access, page) = invitations::list(
-            screen.call,
+pub async fn list(request: PageRequest, slug: Path<String>) -> HttpResponse {
+    let list = |page: &mut Page| {
+        let newest_first = page.query.list_request().sorted("expires_at", true);
+        let (access, results) = invitations::list(
+            page.call,
             &Slug(slug.into_inner()),
-            &latest_first,
-            screen.query.get("status"),
+            &newest_first,
+            page.query.get("status"),
         )?;
         show(&ListPage {
-            shell: screen.shell()?.within(&access),
+            shell: page.shell()?.with_organization(&access),
             access,
-            table: Table::new(screen, page),
+            table: Table::new(page, results),
         })
     };
-    visit.answer(list).await
+    request.respond(list).await
 }
 
-pub async fn new(visit: Visit, slug: Path<String>) -> HttpResponse {
-    visit.answer(|screen| new_page(screen, &Slug(slug.into_inner()), Form::default())).await
+pub async fn new(request: PageRequest, slug: Path<String>) -> HttpResponse {
+    request.respond(|page| new_page(page, &Slug(slug.into_inner()), Form::default())).await
 }
 
-pub async fn send(visit: Visit, slug: Path<String>, body: Body) -> HttpResponse {
+pub async fn send(request: PageRequest, slug: Path<String>, body: Body) -> HttpResponse {
     let organization = Slug(slug.into_inner());
-    let send = move |screen: &mut Screen, fields: Fields| {
-        let new = form::end_of_day(&fields, LAST_DAY).map(|access_expires_at| NewInvitation {
+    let send = move |page: &mut Page, fields: Fields| {
+        let new = form::end_of_day(&fields, EXPIRES_ON).map(|access_expires_at| NewInvitation {
             to: fields.text("email"),
-            role: fields.owned("role"),
+            role: fields.get_owned("role"),
             access_expires_at,
         });
-        match invitations::invite_many(screen.call, &organization, new) {
-            Ok((access, batch)) => report(screen, &access, batch),
-            Err(error) => new_page(screen, &organization, Form::refused(fields, error)?),
+        match invitations::invite_many(page.call, &organization, new) {
+            Ok((access, batch)) => show_batch_result(page, &access, batch),
+            Err(error) => new_page(page, &organization, Form::rejected(fields, error)?),
         }
     };
-    visit.submit(body, send).await
+    request.submit(body, send).await
 }
 
-/// Links are shown once, and more than one don't fit in the cookie that follows a redirect.
-fn report(screen: &mut Screen, access: &Access, batch: Batch) -> Result<Answer> {
-    let page = if access.can(Permission::ManageInvitations) { "invitations" } else { "members" };
-    let next_url = format!("{}/{page}", path_of(&access.organization));
-    let none_passed_over = batch.already_members.is_empty() && batch.already_invited.is_empty();
+/// Links are shown only once. The notice cookie fits a single link, so several need their own page.
+fn show_batch_result(page: &mut Page, access: &Access, batch: Batch) -> Result<PageResponse> {
+    let tab = if access.can(Permission::ManageInvitations) { "invitations" } else { "members" };
+    let next_url = format!("{}/{tab}", path_of(&access.organization));
+    let none_skipped = batch.already_members.is_empty() && batch.already_invited.is_empty();
     match &batch.sent[..] {
-        [only] if none_passed_over => announce(screen, next_url, only),
-        all if none_passed_over && screen.call.rules().sends_mail => {
-            redirect(next_url).saying(format!("Sent {}.", count(&(all.len() as i64), "invitation")))
-        }
-        _ => show(&SentPage { shell: screen.shell()?.within(access), batch, next_url }),
+        [only] if none_skipped => redirect_with_link(page, next_url, only),
+        all if none_skipped && page.call.rules().sends_mail => redirect(next_url)
+            .with_notice(format!("Sent {}.", count(&(all.len() as i64), "invitation"))),
+        _ => show(&SentPage { shell: page.shell()?.with_organization(access), batch, next_url }),
     }
 }
 
-fn announce(screen: &Screen, next_url: String, Sent { invitation, url }: &Sent) -> Result<Answer> {
-    let message = match screen.call.rules().sends_mail {
-        true => format!("Invited {} by mail. You can also pass on this link.", invitation.email),
+fn redirect_with_link(
+    page: &Page,
+    next_url: String,
+    SentInvitation { invitation, url }: &SentInvitation,
+) -> Result<PageResponse> {
+    let message = match page.call.rules().sends_mail {
+        true => {
+            format!("Invitation emailed to {}. You can also share this link.", invitation.email)
+        }
         false => format!(
-            "No mail is set up, so send {} this link yourself. It is shown only now.",
+            "Email isn't configured, so send this link to {} yourself. It won't be shown again.",
             invitation.email
         ),
     };
-    redirect(next_url).revealing(message, url.clone())
+    redirect(next_url).with_secret(message, url.clone())
 }
 
-fn new_page(screen: &mut Screen, organization: &OrganizationRef, form: Form) -> Result<Answer> {
-    let access = organizations::authorize(screen.call, organization, Permission::AddMembers)?;
+fn new_page(page: &mut Page, organization: &OrganizationRef, form: Form) -> Result<PageResponse> {
+    let access = organizations::authorize(page.call, organization, Permission::AddMembers)?;
     let form = &form
-        .blaming(LAST_DAY, "access_expires_at")
-        .blaming(LAST_DAY, "expires_at")
-        .over([("role", Role::Member.as_str())]);
-    let seats = members::seats(screen.call, &access)?;
-    show_form(&NewPage { shell: screen.shell()?.within(&access), access, seats, form }, form)
+        .with_errors_on(EXPIRES_ON, "access_expires_at")
+        .with_errors_on(EXPIRES_ON, "expires_at")
+        .with_defaults([("role", Role::Member.as_str())]);
+    let seats = members::seats(page.call, &access)?;
+    show_form(
+        &NewPage { shell: page.shell()?.with_organization(&access), access, seats, form },
+        form,
+    )
 }
 
-pub async fn resend(visit: Visit, path: Path<(String, String)>) -> HttpResponse {
-    let (organization, id) = parts(path);
-    let resend = move |screen: &mut Screen| {
-        let (access, sent) = invitations::resend(screen.call, &organization, &id)?;
-        announce(screen, list_url(screen, &access), &sent)
+pub async fn resend(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
+    let (organization, id) = organization_and_id(path);
+    let resend = move |page: &mut Page| {
+        let (access, sent) = invitations::resend(page.call, &organization, &id)?;
+        redirect_with_link(page, list_url(page, &access), &sent)
     };
-    visit.answer(resend).await
+    request.respond(resend).await
 }
 
-pub async fn revoke(visit: Visit, path: Path<(String, String)>) -> HttpResponse {
-    let (organization, id) = parts(path);
-    let revoke = move |screen: &mut Screen| {
-        let (access, invitation) = invitations::revoke(screen.call, &organization, &id)?;
-        redirect(list_url(screen, &access))
-            .saying(format!("Revoked the invitation to {}.", invitation.email))
+pub async fn revoke(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
+    let (organization, id) = organization_and_id(path);
+    let revoke = move |page: &mut Page| {
+        let (access, invitation) = invitations::revoke(page.call, &organization, &id)?;
+        redirect(list_url(page, &access))
+            .with_notice(format!("Revoked the invitation to {}.", invitation.email))
     };
-    visit.answer(revoke).await
+    request.respond(revoke).await
 }
 
-fn list_url(screen: &Screen, access: &Access) -> String {
-    with_query(&format!("{}/invitations", path_of(&access.organization)), &screen.query)
+fn list_url(page: &Page, access: &Access) -> String {
+    with_query(&format!("{}/invitations", path_of(&access.organization)), &page.query)
 }

@@ -1,15 +1,15 @@
-//! Answering an invitation: behind its link, or from the list of one's organizations.
+//! Accepting or declining an invitation, from its link or from the user's organization list.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use askama::Template;
 
-use super::answer::{Answer, Redirect, redirect, show_form};
+use super::answer::{PageResponse, Redirect, redirect, show_form};
 use super::display::{self, path_of, shortened};
 use super::form::Form;
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use super::{organizations, sign_in};
-use crate::domain::invitations::{self, Key, Received};
+use crate::domain::invitations::{self, InvitationRef, ReceivedInvitation};
 use crate::domain::sessions::SignedIn;
 use crate::domain::users::User;
 use crate::domain::{Access, Result};
@@ -18,66 +18,75 @@ use crate::web::body::Body;
 
 #[derive(Template)]
 #[template(path = "invitations/answer.html")]
-struct AnswerPage<'a> {
-    received: Received,
+struct InvitationPage<'a> {
+    received: ReceivedInvitation,
     user: Option<User>,
     path: String,
     form: &'a Form,
 }
 
-pub async fn open(visit: Visit, secret: Path<String>) -> HttpResponse {
-    visit.answer(move |screen| answer_page(screen, &secret, Form::default())).await
+pub async fn view(request: PageRequest, secret: Path<String>) -> HttpResponse {
+    request.respond(move |page| invitation_page(page, &secret, Form::default())).await
 }
 
-/// Someone who is signed in accepts; anyone else makes an account as they do.
-pub async fn accept(visit: Visit, secret: Path<String>, body: Body) -> HttpResponse {
-    let accept = move |screen: &mut Screen, fields: Fields| {
-        let new = screen.registration(&fields);
-        let joined = match screen.user()? {
-            Some(_) => invitations::accept(screen.call, Ok(Key::Secret(secret.clone())))
-                .map(|access| welcome(&access, None)),
-            None => invitations::register(screen.call, &secret, new)
-                .map(|(access, signed_in)| welcome(&access, Some(signed_in))),
+/// Accepts the invitation. For a signed-out visitor, also creates the account.
+pub async fn accept(request: PageRequest, secret: Path<String>, body: Body) -> HttpResponse {
+    let accept = move |page: &mut Page, fields: Fields| {
+        let registration = page.registration(&fields);
+        let joined = match page.user()? {
+            Some(_) => invitations::accept(page.call, Ok(InvitationRef::Secret(secret.clone())))
+                .map(|access| redirect_after_joining(&access, None)),
+            None => invitations::register(page.call, &secret, registration)
+                .map(|(access, signed_in)| redirect_after_joining(&access, Some(signed_in))),
         };
-        joined
-            .or_else(|error| answer_page(screen, &secret, Form::refused(fields, error)?).map(Ok))?
+        joined.or_else(|error| {
+            invitation_page(page, &secret, Form::rejected(fields, error)?).map(Ok)
+        })?
     };
-    visit.submit(body, accept).await
+    request.submit(body, accept).await
 }
 
-pub async fn decline(visit: Visit, secret: Path<String>) -> HttpResponse {
-    visit.answer(|screen| turn_down(screen, &Key::Secret(secret.into_inner()))).await
+pub async fn decline(request: PageRequest, secret: Path<String>) -> HttpResponse {
+    request
+        .respond(|page| decline_invitation(page, &InvitationRef::Secret(secret.into_inner())))
+        .await
 }
 
-pub async fn accept_own(visit: Visit, id: Path<String>) -> HttpResponse {
-    visit
-        .answer(|screen| {
-            welcome(&invitations::accept(screen.call, Ok(Key::Id(id.into_inner())))?, None)
+pub async fn accept_by_id(request: PageRequest, id: Path<String>) -> HttpResponse {
+    request
+        .respond(|page| {
+            redirect_after_joining(
+                &invitations::accept(page.call, Ok(InvitationRef::Id(id.into_inner())))?,
+                None,
+            )
         })
         .await
 }
 
-pub async fn decline_own(visit: Visit, id: Path<String>) -> HttpResponse {
-    visit.answer(|screen| turn_down(screen, &Key::Id(id.into_inner()))).await
+pub async fn decline_by_id(request: PageRequest, id: Path<String>) -> HttpResponse {
+    request.respond(|page| decline_invitation(page, &InvitationRef::Id(id.into_inner()))).await
 }
 
-fn turn_down(screen: &mut Screen, key: &Key) -> Result<Answer> {
-    let organization = invitations::decline(screen.call, key)?;
-    let next = if screen.user()?.is_some() { organizations::LIST } else { sign_in::PATH };
-    redirect(next)
-        .saying(format!("You have declined the invitation to {}.", shortened(&organization.name)))
+fn decline_invitation(page: &mut Page, invitation: &InvitationRef) -> Result<PageResponse> {
+    let organization = invitations::decline(page.call, invitation)?;
+    let next = if page.user()?.is_some() { organizations::LIST_PATH } else { sign_in::PATH };
+    redirect(next).with_notice(format!(
+        "You have declined the invitation to {}.",
+        shortened(&organization.name)
+    ))
 }
 
-fn welcome(access: &Access, signed_in: Option<SignedIn>) -> Result<Answer> {
-    let onward = redirect(path_of(&access.organization));
+fn redirect_after_joining(access: &Access, signed_in: Option<SignedIn>) -> Result<PageResponse> {
+    let to_organization = redirect(path_of(&access.organization));
     signed_in
         .into_iter()
-        .fold(onward, Redirect::signing_in)
-        .saying(format!("You have joined {}.", shortened(&access.organization.name)))
+        .fold(to_organization, Redirect::with_sign_in)
+        .with_notice(format!("You have joined {}.", shortened(&access.organization.name)))
 }
 
-fn answer_page(screen: &mut Screen, secret: &str, form: Form) -> Result<Answer> {
-    let received = invitations::open(screen.call, &Key::Secret(secret.into()))?;
-    let form = &form.over([("name", received.invitation.name.as_deref().unwrap_or_default())]);
-    show_form(&AnswerPage { received, user: screen.user()?, path: screen.path.clone(), form }, form)
+fn invitation_page(page: &mut Page, secret: &str, form: Form) -> Result<PageResponse> {
+    let received = invitations::preview(page.call, &InvitationRef::Secret(secret.into()))?;
+    let form =
+        &form.with_defaults([("name", received.invitation.name.as_deref().unwrap_or_default())]);
+    show_form(&InvitationPage { received, user: page.user()?, path: page.path.clone(), form }, form)
 }

@@ -1,15 +1,15 @@
-//! The requests to join an organization, for its admins.
+//! Lists, approves and declines requests to join an organization.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use askama::Template;
 
 use super::answer::{Redirect, redirect, show};
-use super::display::{self, a_role, path_of, shortened};
-use super::members::parts;
+use super::display::{self, path_of, role_with_article, shortened};
+use super::members::organization_and_id;
 use super::shell::Shell;
 use super::table::Table;
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use crate::domain::join_requests::{self, JoinRequest};
 use crate::domain::organizations::{OrganizationRef::Slug, Privacy};
 use crate::domain::{Access, Permission};
@@ -22,43 +22,42 @@ struct ListPage {
     table: Table<JoinRequest>,
 }
 
-pub async fn list(visit: Visit, slug: Path<String>) -> HttpResponse {
-    let list = |screen: &mut Screen| {
-        let (access, page) = join_requests::list(
-            screen.call,
-            &Slug(slug.into_inner()),
-            &screen.query.list_request(),
-        )?;
+pub async fn list(request: PageRequest, slug: Path<String>) -> HttpResponse {
+    let list = |page: &mut Page| {
+        let (access, results) =
+            join_requests::list(page.call, &Slug(slug.into_inner()), &page.query.list_request())?;
         show(&ListPage {
-            shell: screen.shell()?.within(&access),
+            shell: page.shell()?.with_organization(&access),
             access,
-            table: Table::new(screen, page),
+            table: Table::new(page, results),
         })
     };
-    visit.answer(list).await
+    request.respond(list).await
 }
 
-pub async fn approve(visit: Visit, path: Path<(String, String)>) -> HttpResponse {
-    let (organization, id) = parts(path);
-    let approve = move |screen: &mut Screen| {
-        let (access, member) = join_requests::approve(screen.call, &organization, &id, Ok(None))?;
-        back_to_list(&access).saying(format!(
+pub async fn approve(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
+    let (organization, id) = organization_and_id(path);
+    let approve = move |page: &mut Page| {
+        let (access, member) = join_requests::approve(page.call, &organization, &id, Ok(None))?;
+        back_to_list(&access).with_notice(format!(
             "{} is now {}.",
             shortened(&member.name),
-            a_role(&member.role, access.roles.name(&member.role))
+            role_with_article(&member.role, access.roles.name(&member.role))
         ))
     };
-    visit.answer(approve).await
+    request.respond(approve).await
 }
 
-pub async fn decline(visit: Visit, path: Path<(String, String)>) -> HttpResponse {
-    let (organization, id) = parts(path);
-    let decline = move |screen: &mut Screen| {
-        let (access, request) = join_requests::decline(screen.call, &organization, &id)?;
-        back_to_list(&access)
-            .saying(format!("Declined the request from {}.", shortened(&request.user.name)))
+pub async fn decline(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
+    let (organization, id) = organization_and_id(path);
+    let decline = move |page: &mut Page| {
+        let (access, join_request) = join_requests::decline(page.call, &organization, &id)?;
+        back_to_list(&access).with_notice(format!(
+            "Declined the request from {}.",
+            shortened(&join_request.user.name)
+        ))
     };
-    visit.answer(decline).await
+    request.respond(decline).await
 }
 
 fn back_to_list(access: &Access) -> Redirect {

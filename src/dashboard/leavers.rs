@@ -1,24 +1,24 @@
-//! Many members at once, and one person out of everything.
+//! Bulk member changes, and offboarding a user from every organization.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use askama::Template;
 
-use super::answer::{Answer, redirect, show_form};
+use super::answer::{PageResponse, redirect, show_form};
 use super::display::{self, count, shortened};
 use super::form::{self, Form};
 use super::members::list_url;
 use super::shell::Shell;
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use super::{organizations, sign_in};
-use crate::domain::members::{self, Bulk, BulkAction, Member, Newcomer};
+use crate::domain::members::{self, BulkAction, BulkRequest, Member, UserRef};
 use crate::domain::organizations::{OrganizationRef, OrganizationRef::Slug};
 use crate::domain::users::{self, DeletionBlockers, Offboarding, Successor, User};
 use crate::domain::{Access, Error, Result};
 use crate::web::Fields;
 use crate::web::body::Body;
 
-/// Followed by an organization's id, it names the field that holds its successor's address.
+/// The form field `successor-<organization ID>` contains the new owner's email address.
 const SUCCESSOR: &str = "successor-";
 
 #[derive(Template)]
@@ -40,55 +40,61 @@ struct OffboardPage<'a> {
     form: &'a Form,
 }
 
-/// Shows who is chosen, and acts once that is `confirmed`.
-pub async fn change_many(visit: Visit, slug: Path<String>, body: Body) -> HttpResponse {
+/// Shows the selected members for confirmation, and applies the change once `confirmed` is set.
+pub async fn bulk_update(request: PageRequest, slug: Path<String>, body: Body) -> HttpResponse {
     let organization = Slug(slug.into_inner());
-    let change = move |screen: &mut Screen, fields: Fields| {
-        let users = fields.all("user");
+    let change = move |page: &mut Page, fields: Fields| {
+        let users = fields.get_all("user");
         if fields.get("confirmed").is_none() {
-            return bulk_page(screen, &organization, &users, &Form::filled(fields));
+            return bulk_page(page, &organization, &users, &Form::filled(fields));
         }
-        let removes = fields.get("action") == Some("remove");
-        let action =
-            if removes { BulkAction::Remove } else { BulkAction::ChangeRole(fields.text("role")) };
-        match members::apply_to_many(
-            screen.call,
+        let is_removal = fields.get("action") == Some("remove");
+        let action = if is_removal {
+            BulkAction::Remove
+        } else {
+            BulkAction::ChangeRole(fields.text("role"))
+        };
+        match members::apply_bulk(
+            page.call,
             &organization,
-            Ok(Bulk { users: users.clone(), action }),
+            Ok(BulkRequest { users: users.clone(), action }),
         ) {
             Ok((access, members)) => {
-                let has_left = removes && members.iter().any(|member| access.is(member));
-                let next =
-                    if has_left { organizations::LIST.into() } else { list_url(screen, &access) };
-                let verb = if removes { "Removed" } else { "Changed the role of" };
+                let removed_self = is_removal && members.iter().any(|member| access.is(member));
+                let next = if removed_self {
+                    organizations::LIST_PATH.into()
+                } else {
+                    list_url(page, &access)
+                };
+                let verb = if is_removal { "Removed" } else { "Changed the role of" };
                 redirect(next)
-                    .saying(format!("{verb} {}.", count(&(members.len() as i64), "member")))
+                    .with_notice(format!("{verb} {}.", count(&(members.len() as i64), "member")))
             }
-            Err(error) => bulk_page(screen, &organization, &users, &Form::refused(fields, error)?),
+            Err(error) => bulk_page(page, &organization, &users, &Form::rejected(fields, error)?),
         }
     };
-    visit.submit(body, change).await
+    request.submit(body, change).await
 }
 
 fn bulk_page(
-    screen: &mut Screen,
+    page: &mut Page,
     organization: &OrganizationRef,
     users: &[String],
     form: &Form,
-) -> Result<Answer> {
+) -> Result<PageResponse> {
     let (access, members) =
-        members::choose(screen.call, organization, users).map_err(|error| match error {
+        members::get_selected(page.call, organization, users).map_err(|error| match error {
             Error::Invalid(_) if users.is_empty() => {
-                Error::Unreadable("Tick the members first.".into())
+                Error::Malformed("Select at least one member.".into())
             }
             Error::Invalid(_) => Error::Stale,
             other => other,
         })?;
     show_form(
         &BulkPage {
-            shell: screen.shell()?.within(&access),
+            shell: page.shell()?.with_organization(&access),
             members,
-            list_url: list_url(screen, &access),
+            list_url: list_url(page, &access),
             access,
             form,
         },
@@ -96,54 +102,57 @@ fn bulk_page(
     )
 }
 
-pub async fn confirm_offboarding(visit: Visit, id: Path<String>) -> HttpResponse {
-    visit.answer(move |screen| offboard_page(screen, &id, Form::default())).await
+pub async fn confirm_offboarding(request: PageRequest, id: Path<String>) -> HttpResponse {
+    request.respond(move |page| offboard_page(page, &id, Form::default())).await
 }
 
-pub async fn offboard(visit: Visit, id: Path<String>, body: Body) -> HttpResponse {
-    let offboard = move |screen: &mut Screen, fields: Fields| {
-        let me = users::current(screen.call)?;
-        let named = || fields.iter().filter(|(name, _)| name.starts_with(SUCCESSOR));
+pub async fn offboard(request: PageRequest, id: Path<String>, body: Body) -> HttpResponse {
+    let offboard = move |page: &mut Page, fields: Fields| {
+        let current_user = users::current(page.call)?;
+        let successor_fields = || fields.iter().filter(|(name, _)| name.starts_with(SUCCESSOR));
         let successor = |(name, email): (&str, &str)| Successor {
             organization_id: name[SUCCESSOR.len()..].into(),
-            account: Newcomer::Email(email.into()),
+            account: UserRef::Email(email.into()),
         };
-        let disable = form::switch(&fields, "disable").unwrap_or(false);
+        let disable = form::checkbox(&fields, "disable").unwrap_or(false);
         match users::offboard(
-            screen.call,
+            page.call,
             &id,
-            Ok(Offboarding { successors: named().map(successor).collect(), disable }),
+            Ok(Offboarding { successors: successor_fields().map(successor).collect(), disable }),
         ) {
-            Ok((user, left)) => {
-                let left = count(&(left as i64), "organization");
-                let next = if user.id == me.id {
-                    redirect(sign_in::PATH).signing_out()
+            Ok((user, removed_from)) => {
+                let removed_from = count(&(removed_from as i64), "organization");
+                let next = if user.id == current_user.id {
+                    redirect(sign_in::PATH).with_sign_out()
                 } else {
                     redirect(format!("/admin/users/{}", user.uuid))
                 };
-                next.saying(format!(
-                    "{} has left {left}, and their sessions and tokens have ended.",
+                next.with_notice(format!(
+                    "Removed {} from {removed_from} and revoked their sessions and tokens.",
                     shortened(&user.name)
                 ))
             }
             Err(error) => {
-                let blame = |form: Form, (index, (name, _))| {
-                    form.blaming(name, &format!("successors[{index}]"))
+                let map_error = |form: Form, (index, (name, _))| {
+                    form.with_errors_on(name, &format!("successors[{index}]"))
                 };
                 offboard_page(
-                    screen,
+                    page,
                     &id,
-                    named().enumerate().fold(Form::refused(fields.clone(), error)?, blame),
+                    successor_fields()
+                        .enumerate()
+                        .fold(Form::rejected(fields.clone(), error)?, map_error),
                 )
             }
         }
     };
-    visit.submit(body, offboard).await
+    request.submit(body, offboard).await
 }
 
-fn offboard_page(screen: &mut Screen, id: &str, form: Form) -> Result<Answer> {
-    let user = users::get(screen.call, id)?;
-    let blockers = users::deletion_blockers(screen.call, &user)?;
-    let form = &form.over([("disable", form::switch_value(!blockers.last_administrator))]);
-    show_form(&OffboardPage { shell: screen.shell()?, user, blockers, form }, form)
+fn offboard_page(page: &mut Page, id: &str, form: Form) -> Result<PageResponse> {
+    let user = users::get(page.call, id)?;
+    let blockers = users::deletion_blockers(page.call, &user)?;
+    let form =
+        &form.with_defaults([("disable", form::checkbox_value(!blockers.last_administrator))]);
+    show_form(&OffboardPage { shell: page.shell()?, user, blockers, form }, form)
 }

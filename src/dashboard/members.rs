@@ -1,26 +1,28 @@
-//! An organization's members. The list's query string travels along, so that each action returns to it.
+//! An organization's member pages.
+//!
+//! Links keep the list's query string, so that each action returns to the same filtered list.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use askama::Template;
 
-use super::answer::{Answer, redirect, show, show_form};
-use super::display::{self, a_role, shortened};
+use super::answer::{PageResponse, redirect, show, show_form};
+use super::display::{self, role_with_article, shortened};
 use super::form::{self, Form, VERSION};
-use super::organizations::LIST;
+use super::organizations::LIST_PATH;
 use super::shell::Shell;
 use super::table::{Table, with_query};
-use super::visit::{Screen, Visit};
-use crate::domain::members::{self, Filter, Member, MemberChanges, NewMember, Newcomer, Seats};
+use super::visit::{Page, PageRequest};
+use crate::domain::members::{self, Filter, Member, MemberChanges, NewMember, Seats, UserRef};
 use crate::domain::organizations::{self, OrganizationRef};
-use crate::domain::teams::{self, Counted};
+use crate::domain::teams::{self, TeamWithCount};
 use crate::domain::{
     Access, Error, ListRequest, Permission, Result, Role, RoleRequest, Submitted, checks,
 };
 use crate::web::Fields;
 use crate::web::body::Body;
 
-pub const LAST_DAY: &str = "expires_on";
+pub const EXPIRES_ON: &str = "expires_on";
 
 #[derive(Template)]
 #[template(path = "members/list.html")]
@@ -44,10 +46,10 @@ struct NewPage<'a> {
 #[derive(Template)]
 #[template(path = "members/show.html")]
 struct MemberPage<'a> {
-    subject: Subject,
-    teams: Vec<Counted>,
-    /// Empty for a caller who may not ask.
-    permissions: Vec<checks::Answer>,
+    context: MemberContext,
+    teams: Vec<TeamWithCount>,
+    /// Empty if the caller isn't allowed to check this member's permissions.
+    permissions: Vec<checks::CheckResult>,
     shell: Shell,
     form: &'a Form,
 }
@@ -55,107 +57,113 @@ struct MemberPage<'a> {
 #[derive(Template)]
 #[template(path = "members/remove.html")]
 struct RemovePage<'a> {
-    subject: Subject,
+    context: MemberContext,
     shell: Shell,
     form: &'a Form,
 }
 
-/// The member that a page is about.
-struct Subject {
+/// The data shared by the pages about a single member.
+struct MemberContext {
     access: Access,
     member: Member,
     is_only_owner: bool,
     list_url: String,
 }
 
-impl Subject {
-    fn load(screen: &mut Screen, organization: &OrganizationRef, user: &str) -> Result<Self> {
-        let (access, member) = members::get(screen.call, organization, user)?;
-        let is_only_owner = members::is_only_owner(screen.call, &access, &member)?;
-        Ok(Self { list_url: list_url(screen, &access), access, member, is_only_owner })
+impl MemberContext {
+    fn load(page: &mut Page, organization: &OrganizationRef, user: &str) -> Result<Self> {
+        let (access, member) = members::get(page.call, organization, user)?;
+        let is_only_owner = members::is_only_owner(page.call, &access, &member)?;
+        Ok(Self { list_url: list_url(page, &access), access, member, is_only_owner })
     }
 }
 
-pub fn list_url(screen: &Screen, access: &Access) -> String {
-    with_query(&format!("{}/members", display::path_of(&access.organization)), &screen.query)
+pub fn list_url(page: &Page, access: &Access) -> String {
+    with_query(&format!("{}/members", display::path_of(&access.organization)), &page.query)
 }
 
-pub fn parts(path: Path<(String, String)>) -> (OrganizationRef, String) {
-    let (slug, user) = path.into_inner();
-    (OrganizationRef::Slug(slug), user)
+pub fn organization_and_id(path: Path<(String, String)>) -> (OrganizationRef, String) {
+    let (slug, id) = path.into_inner();
+    (OrganizationRef::Slug(slug), id)
 }
 
-pub async fn list(visit: Visit, slug: Path<String>) -> HttpResponse {
+pub async fn list(request: PageRequest, slug: Path<String>) -> HttpResponse {
     let organization = OrganizationRef::Slug(slug.into_inner());
-    let list = move |screen: &mut Screen| {
-        let (access, page) = members::list(
-            screen.call,
+    let list = move |page: &mut Page| {
+        let (access, results) = members::list(
+            page.call,
             &organization,
-            &screen.query.list_request(),
+            &page.query.list_request(),
             &Filter {
-                role: screen.query.get("role"),
-                two_factor: screen.query.get("two_factor"),
+                role: page.query.get("role"),
+                two_factor: page.query.get("two_factor"),
                 ..Filter::default()
             },
         )?;
-        let can_add = members::may_add(screen.call.rules(), &access).is_ok();
+        let can_add = members::may_add(page.call.rules(), &access).is_ok();
         show(&ListPage {
-            shell: screen.shell()?.within(&access),
+            shell: page.shell()?.with_organization(&access),
             access,
-            table: Table::new(screen, page),
+            table: Table::new(page, results),
             can_add,
         })
     };
-    visit.answer(list).await
+    request.respond(list).await
 }
 
-pub async fn new(visit: Visit, slug: Path<String>) -> HttpResponse {
+pub async fn new(request: PageRequest, slug: Path<String>) -> HttpResponse {
     let organization = OrganizationRef::Slug(slug.into_inner());
-    visit.answer(move |screen| new_page(screen, &organization, Form::default())).await
+    request.respond(move |page| new_page(page, &organization, Form::default())).await
 }
 
-pub async fn add(visit: Visit, slug: Path<String>, body: Body) -> HttpResponse {
+pub async fn add(request: PageRequest, slug: Path<String>, body: Body) -> HttpResponse {
     let organization = OrganizationRef::Slug(slug.into_inner());
-    let add = move |screen: &mut Screen, fields: Fields| {
-        let access = organizations::get(screen.call, &organization)?;
-        let new = form::end_of_day(&fields, LAST_DAY).map(|expires_at| NewMember {
-            account: Newcomer::Email(fields.text("email")),
-            role: fields.owned("role").map(RoleRequest::Named),
+    let add = move |page: &mut Page, fields: Fields| {
+        let access = organizations::get(page.call, &organization)?;
+        let new = form::end_of_day(&fields, EXPIRES_ON).map(|expires_at| NewMember {
+            account: UserRef::Email(fields.text("email")),
+            role: fields.get_owned("role").map(RoleRequest::Named),
             expires_at,
         });
-        match members::add(screen.call, &organization, new) {
-            Ok(member) => (redirect(list_url(screen, &access))).saying(format!(
+        match members::add(page.call, &organization, new) {
+            Ok(member) => (redirect(list_url(page, &access))).with_notice(format!(
                 "Added {} as {}.",
                 shortened(&member.name),
-                a_role(&member.role, access.roles.name(&member.role))
+                role_with_article(&member.role, access.roles.name(&member.role))
             )),
-            Err(error) => new_page(screen, &organization, Form::refused(fields, error)?),
+            Err(error) => new_page(page, &organization, Form::rejected(fields, error)?),
         }
     };
-    visit.submit(body, add).await
+    request.submit(body, add).await
 }
 
-fn new_page(screen: &mut Screen, organization: &OrganizationRef, form: Form) -> Result<Answer> {
-    let access = organizations::get(screen.call, organization)?;
-    members::may_add(screen.call.rules(), &access)?;
-    let form = &form.blaming(LAST_DAY, "expires_at").over([("role", Role::Member.as_str())]);
-    let (shell, list_url) = (screen.shell()?.within(&access), list_url(screen, &access));
+fn new_page(page: &mut Page, organization: &OrganizationRef, form: Form) -> Result<PageResponse> {
+    let access = organizations::get(page.call, organization)?;
+    members::may_add(page.call.rules(), &access)?;
+    let form = &form
+        .with_errors_on(EXPIRES_ON, "expires_at")
+        .with_defaults([("role", Role::Member.as_str())]);
+    let (shell, list_url) = (page.shell()?.with_organization(&access), list_url(page, &access));
     show_form(
-        &NewPage { shell, seats: members::seats(screen.call, &access)?, access, form, list_url },
+        &NewPage { shell, seats: members::seats(page.call, &access)?, access, form, list_url },
         form,
     )
 }
 
-pub async fn open(visit: Visit, path: Path<(String, String)>) -> HttpResponse {
-    let (organization, user) = parts(path);
-    visit.answer(move |screen| member_page(screen, &organization, &user, Form::default())).await
+pub async fn view(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
+    let (organization, user) = organization_and_id(path);
+    request.respond(move |page| member_page(page, &organization, &user, Form::default())).await
 }
 
-pub async fn update(visit: Visit, path: Path<(String, String)>, body: Body) -> HttpResponse {
-    let (organization, user) = parts(path);
-    let update = move |screen: &mut Screen, fields: Fields| {
-        let (access, before) = members::get(screen.call, &organization, &user)?;
-        match members::update(screen.call, &organization, &user, changes(&fields, &before)) {
+pub async fn update(
+    request: PageRequest,
+    path: Path<(String, String)>,
+    body: Body,
+) -> HttpResponse {
+    let (organization, user) = organization_and_id(path);
+    let update = move |page: &mut Page, fields: Fields| {
+        let (access, before) = members::get(page.call, &organization, &user)?;
+        match members::update(page.call, &organization, &user, changes(&fields, &before)) {
             Ok(member) => {
                 let until = member
                     .expires_at
@@ -164,90 +172,98 @@ pub async fn update(visit: Visit, path: Path<(String, String)>, body: Body) -> H
                 let message = format!(
                     "{} is now {}{until}.{}",
                     shortened(&member.name),
-                    a_role(&member.role, access.roles.name(&member.role)),
-                    kept_through_teams(&access, &member)
+                    role_with_article(&member.role, access.roles.name(&member.role)),
+                    team_roles_note(&access, &member)
                 );
-                redirect(list_url(screen, &access)).saying(message)
+                redirect(list_url(page, &access)).with_notice(message)
             }
-            Err(error) => member_page(screen, &organization, &user, Form::refused(fields, error)?),
+            Err(error) => member_page(page, &organization, &user, Form::rejected(fields, error)?),
         }
     };
-    visit.submit(body, update).await
+    request.submit(body, update).await
 }
 
-/// Or a demotion would seem to have taken what a team still gives.
-fn kept_through_teams(access: &Access, member: &Member) -> String {
+/// Lists the roles that teams still grant, so that a demotion doesn't appear to have removed them.
+fn team_roles_note(access: &Access, member: &Member) -> String {
     let roles = member.roles_through_teams();
     let others = roles.iter().filter(|role| **role != member.role && member.role != Role::Owner);
     match others.map(|role| shortened(access.roles.name(role))).collect::<Vec<_>>().join(", ") {
-        none if none.is_empty() => none,
-        names => format!(" Through their teams they still have: {}.", shortened(&names)),
+        names if names.is_empty() => names,
+        names => format!(" They still have these roles through teams: {}.", shortened(&names)),
     }
 }
 
 fn changes(fields: &Fields, before: &Member) -> Submitted<MemberChanges> {
-    // An untouched date keeps its time of day, which a script may have set.
-    let moved = fields.get(LAST_DAY).is_some_and(|day| day != form::date_value(before.expires_at));
-    let expires_at = moved.then(|| form::end_of_day(fields, LAST_DAY)).transpose()?;
+    // If the date is unchanged, keep the stored time of day, which an API client may have set.
+    let date_changed =
+        fields.get(EXPIRES_ON).is_some_and(|day| day != form::date_value(before.expires_at));
+    let expires_at = date_changed.then(|| form::end_of_day(fields, EXPIRES_ON)).transpose()?;
     Ok(MemberChanges {
-        role: fields.owned("role").map(RoleRequest::Named),
+        role: fields.get_owned("role").map(RoleRequest::Named),
         expires_at,
-        if_unchanged: fields.owned(VERSION),
+        if_unchanged: fields.get_owned(VERSION),
     })
 }
 
 fn member_page(
-    screen: &mut Screen,
+    page: &mut Page,
     organization: &OrganizationRef,
     user: &str,
     form: Form,
-) -> Result<Answer> {
-    let subject = Subject::load(screen, organization, user)?;
-    let Subject { access, member, .. } = &subject;
-    let teams =
-        teams::list(screen.call, organization, &ListRequest::first(100), Some(user))?.1.items;
-    let permissions = match checks::all(screen.call, organization, user) {
+) -> Result<PageResponse> {
+    let context = MemberContext::load(page, organization, user)?;
+    let MemberContext { access, member, .. } = &context;
+    let teams = teams::list(page.call, organization, &ListRequest::first(100), Some(user))?.1.items;
+    let permissions = match checks::check_all(page.call, organization, user) {
         Err(Error::Forbidden(_)) => Vec::new(),
-        answers => answers?,
+        result => result?,
     };
-    let form = &form.blaming(LAST_DAY, "expires_at").over([
+    let form = &form.with_errors_on(EXPIRES_ON, "expires_at").with_defaults([
         ("role", member.role.as_str()),
-        (LAST_DAY, &form::date_value(member.expires_at)),
+        (EXPIRES_ON, &form::date_value(member.expires_at)),
         (VERSION, &member.fingerprint()),
     ]);
     show_form(
-        &MemberPage { shell: screen.shell()?.within(access), subject, teams, permissions, form },
+        &MemberPage {
+            shell: page.shell()?.with_organization(access),
+            context,
+            teams,
+            permissions,
+            form,
+        },
         form,
     )
 }
 
-pub async fn confirm_removal(visit: Visit, path: Path<(String, String)>) -> HttpResponse {
-    let (organization, user) = parts(path);
-    visit.answer(move |screen| remove_page(screen, &organization, &user, &Form::default())).await
+pub async fn confirm_removal(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
+    let (organization, user) = organization_and_id(path);
+    request.respond(move |page| remove_page(page, &organization, &user, &Form::default())).await
 }
 
-pub async fn remove(visit: Visit, path: Path<(String, String)>) -> HttpResponse {
-    let (organization, user) = parts(path);
-    let remove = move |screen: &mut Screen| match members::remove(screen.call, &organization, &user)
-    {
-        Ok((access, member)) if access.is(&member) => redirect(LIST)
-            .saying(format!("You have left {}.", shortened(&access.organization.name))),
-        Ok((access, member)) => redirect(list_url(screen, &access))
-            .saying(format!("Removed {}.", shortened(&member.name))),
+pub async fn remove(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
+    let (organization, user) = organization_and_id(path);
+    let remove = move |page: &mut Page| match members::remove(page.call, &organization, &user) {
+        Ok((access, member)) if access.is(&member) => redirect(LIST_PATH)
+            .with_notice(format!("You have left {}.", shortened(&access.organization.name))),
+        Ok((access, member)) => redirect(list_url(page, &access))
+            .with_notice(format!("Removed {}.", shortened(&member.name))),
         Err(error) => {
-            remove_page(screen, &organization, &user, &Form::refused(Fields::default(), error)?)
+            remove_page(page, &organization, &user, &Form::rejected(Fields::default(), error)?)
         }
     };
-    visit.answer(remove).await
+    request.respond(remove).await
 }
 
 fn remove_page(
-    screen: &mut Screen,
+    page: &mut Page,
     organization: &OrganizationRef,
     user: &str,
     form: &Form,
-) -> Result<Answer> {
-    let subject = Subject::load(screen, organization, user)?;
-    subject.access.may_remove(&subject.member)?;
-    show_form(&RemovePage { shell: screen.shell()?.within(&subject.access), subject, form }, form)
+) -> Result<PageResponse> {
+    let context = MemberContext::load(page, organization, user)?;
+    context.access.may_remove(&context.member)?;
+    show_form(
+        &RemovePage { shell: page.shell()?.with_organization(&context.access), context, form },
+        form,
+    )
 }

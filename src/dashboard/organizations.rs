@@ -1,34 +1,35 @@
-//! The lists of organizations, and creating one.
+//! Listing, creating and leaving organizations.
 
 use actix_web::HttpResponse;
 use askama::Template;
 
-use super::answer::{Answer, redirect, show, show_form};
+use super::answer::{PageResponse, redirect, show, show_form};
 use super::display::{self, path_of, shortened};
 use super::form::Form;
 use super::shell::Shell;
 use super::table::Table;
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use super::{errors, settings};
-use crate::domain::invitations::{self, Received};
-use crate::domain::join_requests::{self, Standing};
+use crate::domain::invitations::{self, ReceivedInvitation};
+use crate::domain::join_requests::{self, JoinStatus};
 use crate::domain::organizations::{self, Organization, OrganizationRef::Slug, Profile};
-use crate::domain::{Access, Result, Unmet, members, requirements, users};
+use crate::domain::{Access, Result, UnmetRequirement, members, requirements, users};
 use crate::web::Fields;
 use crate::web::body::Body;
 
-pub const LIST: &str = "/orgs";
+pub const LIST_PATH: &str = "/orgs";
 
 #[derive(Template)]
 #[template(path = "organizations/list.html")]
 struct ListPage {
     shell: Shell,
     table: Table<Access>,
-    /// The whole installation's, and not only the user's own.
+    /// Whether the list covers every organization on the instance instead of only the user's.
     all: bool,
-    invitations: Vec<Received>,
-    barred: Vec<(Organization, Unmet)>,
-    suggestion: Option<(Profile, Standing)>,
+    invitations: Vec<ReceivedInvitation>,
+    /// The user's organizations whose sign-in requirements this session doesn't meet.
+    blocked: Vec<(Organization, UnmetRequirement)>,
+    suggestion: Option<(Profile, JoinStatus)>,
 }
 
 #[derive(Template)]
@@ -38,68 +39,69 @@ struct NewPage<'a> {
     form: &'a Form,
 }
 
-pub async fn list(visit: Visit) -> HttpResponse {
-    let list = |screen: &mut Screen| {
-        let page = organizations::list(screen.call, &screen.query.list_request(), None)?;
+pub async fn list(request: PageRequest) -> HttpResponse {
+    let list = |page: &mut Page| {
+        let results = organizations::list(page.call, &page.query.list_request(), None)?;
         show(&ListPage {
-            shell: screen.shell()?,
-            table: Table::new(screen, page),
+            shell: page.shell()?,
+            table: Table::new(page, results),
             all: false,
-            invitations: if screen.call.is_confined() {
+            invitations: if page.call.is_sso_restricted() {
                 Vec::new()
             } else {
-                invitations::received(screen.call)?
+                invitations::list_received(page.call)?
             },
-            barred: requirements::barred(screen.call)?,
-            suggestion: join_requests::suggestion(screen.call)?,
+            blocked: requirements::blocked_organizations(page.call)?,
+            suggestion: join_requests::suggestion(page.call)?,
         })
     };
-    visit.answer(list).await
+    request.respond(list).await
 }
 
-pub async fn list_all(visit: Visit) -> HttpResponse {
-    let list = |screen: &mut Screen| {
-        let page = organizations::list_all(screen.call, &screen.query.list_request(), None)?;
+pub async fn list_all(request: PageRequest) -> HttpResponse {
+    let list = |page: &mut Page| {
+        let results = organizations::list_all(page.call, &page.query.list_request(), None)?;
         show(&ListPage {
-            shell: screen.shell()?,
-            table: Table::new(screen, page),
+            shell: page.shell()?,
+            table: Table::new(page, results),
             all: true,
-            barred: Vec::new(),
+            blocked: Vec::new(),
             suggestion: None,
             invitations: Vec::new(),
         })
     };
-    visit.answer(list).await
+    request.respond(list).await
 }
 
-/// For someone whom the organization's requirements keep from its own pages.
-pub async fn leave(visit: Visit) -> HttpResponse {
-    let organization = Slug(visit.part("slug"));
-    let leave = move |screen: &mut Screen| {
-        let user = users::current(screen.call)?;
-        let (access, _) = members::remove(screen.call, &organization, user.uuid.as_str())?;
-        redirect(LIST).saying(format!("You have left {}.", shortened(&access.organization.name)))
+/// Lets a member leave when unmet sign-in requirements block the organization's other pages.
+pub async fn leave(request: PageRequest) -> HttpResponse {
+    let organization = Slug(request.path_param("slug"));
+    let leave = move |page: &mut Page| {
+        let user = users::current(page.call)?;
+        let (access, _) = members::remove(page.call, &organization, user.uuid.as_str())?;
+        redirect(LIST_PATH)
+            .with_notice(format!("You have left {}.", shortened(&access.organization.name)))
     };
-    visit.answer(leave).await
+    request.respond(leave).await
 }
 
-pub async fn new(visit: Visit) -> HttpResponse {
-    visit.answer(|screen| new_page(screen, &Form::default())).await
+pub async fn new(request: PageRequest) -> HttpResponse {
+    request.respond(|page| new_page(page, &Form::default())).await
 }
 
-pub async fn create(visit: Visit, body: Body) -> HttpResponse {
-    let create = |screen: &mut Screen, fields: Fields| match organizations::create(
-        screen.call,
+pub async fn create(request: PageRequest, body: Body) -> HttpResponse {
+    let create = |page: &mut Page, fields: Fields| match organizations::create_for_caller(
+        page.call,
         settings::changes(&fields),
     ) {
         Ok(Access { organization, .. }) => redirect(path_of(&organization))
-            .saying(format!("Created {}.", shortened(&organization.name))),
-        Err(error) => new_page(screen, &Form::refused(fields, error)?),
+            .with_notice(format!("Created {}.", shortened(&organization.name))),
+        Err(error) => new_page(page, &Form::rejected(fields, error)?),
     };
-    visit.submit(body, create).await
+    request.submit(body, create).await
 }
 
-fn new_page(screen: &mut Screen, form: &Form) -> Result<Answer> {
-    organizations::may_create(screen.call)?;
-    show_form(&NewPage { shell: screen.shell()?, form }, form)
+fn new_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
+    organizations::may_create(page.call)?;
+    show_form(&NewPage { shell: page.shell()?, form }, form)
 }

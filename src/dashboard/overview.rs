@@ -1,4 +1,4 @@
-//! An organization's first page.
+//! An organization's overview page.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
@@ -7,55 +7,56 @@ use askama::Template;
 use super::answer::show;
 use super::chart::Chart;
 use super::shell::Shell;
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use super::{display, events};
-use crate::domain::audit::{self, Recorded};
+use crate::domain::audit::{self, AuditEvent};
 use crate::domain::members::{self, Filter, Member, Seats};
 use crate::domain::organizations::{OrganizationRef::Slug, Privacy};
 use crate::domain::overview::{self, Overview, Warning};
 use crate::domain::{Access, ListRequest, Permission, Role};
 
-const ROWS_IN_A_CARD: u16 = 5;
+const ROWS_PER_CARD: u16 = 5;
 
 #[derive(Template)]
 #[template(path = "organizations/overview.html")]
-struct Page {
+struct OverviewPage {
     shell: Shell,
     access: Access,
     warnings: Vec<Warning>,
     seats: Seats,
     chart: Chart,
-    /// Empty for a caller who may not read the log.
-    activity: Vec<Recorded>,
+    /// Empty if the caller isn't allowed to read the audit log.
+    activity: Vec<AuditEvent>,
     newest: Vec<Member>,
     primary_owner: Option<Member>,
     owners: Vec<Member>,
 }
 
-pub async fn page(visit: Visit, slug: Path<String>) -> HttpResponse {
-    let page = move |screen: &mut Screen| {
-        let (organization, few) = (Slug(slug.into_inner()), ListRequest::first(ROWS_IN_A_CARD));
+pub async fn view(request: PageRequest, slug: Path<String>) -> HttpResponse {
+    let handler = move |page: &mut Page| {
+        let (organization, first_rows) =
+            (Slug(slug.into_inner()), ListRequest::first(ROWS_PER_CARD));
         let Overview { access, seats, members_by_day, warnings } =
-            overview::get(screen.call, &organization)?;
+            overview::get(page.call, &organization)?;
         let only_owners = Filter { role: Some(Role::Owner.as_str()), ..Filter::default() };
-        let owners = members::list(screen.call, &organization, &few, &only_owners)?.1.items;
-        let latest = few.newest_first();
+        let owners = members::list(page.call, &organization, &first_rows, &only_owners)?.1.items;
+        let newest_rows = first_rows.newest_first();
         let newest =
-            members::list(screen.call, &organization, &latest, &Filter::default())?.1.items;
+            members::list(page.call, &organization, &newest_rows, &Filter::default())?.1.items;
         let activity = match access.can(Permission::ReadAudit) {
             true => {
-                audit::list(screen.call, Some(&organization), &latest, &Default::default())?
+                audit::list(page.call, Some(&organization), &newest_rows, &Default::default())?
                     .page
                     .items
             }
             false => Vec::new(),
         };
         let primary_owner =
-            members::get(screen.call, &organization, access.organization.primary_owner.as_str());
-        show(&Page {
-            shell: screen.shell()?.within(&access),
+            members::get(page.call, &organization, access.organization.primary_owner.as_str());
+        show(&OverviewPage {
+            shell: page.shell()?.with_organization(&access),
             chart: Chart::new(members_by_day),
-            // They may have left since the line above.
+            // The primary owner may have left since the organization was loaded.
             primary_owner: primary_owner.ok().map(|(_, owner)| owner),
             access,
             warnings,
@@ -65,5 +66,5 @@ pub async fn page(visit: Visit, slug: Path<String>) -> HttpResponse {
             owners,
         })
     };
-    visit.answer(page).await
+    request.respond(handler).await
 }

@@ -1,23 +1,23 @@
-//! What only owners do to an organization: transfer it and delete it.
+//! Transferring and deleting an organization.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use askama::Template;
 
-use super::answer::{Answer, redirect, show_form};
+use super::answer::{PageResponse, redirect, show_form};
 use super::display::{self, shortened};
 use super::form::Form;
-use super::organizations::LIST;
+use super::organizations::LIST_PATH;
 use super::settings::back_to_settings;
 use super::shell::Shell;
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use crate::domain::members::{self, Filter, Member};
 use crate::domain::organizations::{self, Blockers, Organization, OrganizationRef, Precondition};
 use crate::domain::{Access, Call, ListRequest, Permission, Result, resources};
 use crate::web::Fields;
 use crate::web::body::Body;
 
-const SUGGESTIONS: u16 = 200;
+const MAX_SUGGESTIONS: u16 = 200;
 
 #[derive(Template)]
 #[template(path = "settings/transfer.html")]
@@ -34,32 +34,32 @@ struct DeletePage<'a> {
     shell: Shell,
     organization: Organization,
     blockers: Option<Blockers>,
-    /// The resources that would go with it, by kind.
+    /// The number of resources of each kind that would be deleted with the organization.
     kinds: Vec<(String, i64)>,
     form: &'a Form,
 }
 
-pub async fn choose_owner(visit: Visit, slug: Path<String>) -> HttpResponse {
+pub async fn transfer_form(request: PageRequest, slug: Path<String>) -> HttpResponse {
     let organization = OrganizationRef::Slug(slug.into_inner());
-    visit.answer(move |screen| transfer_page(screen, &organization, &Form::default())).await
+    request.respond(move |page| transfer_page(page, &organization, &Form::default())).await
 }
 
-pub async fn transfer(visit: Visit, slug: Path<String>, body: Body) -> HttpResponse {
+pub async fn transfer(request: PageRequest, slug: Path<String>, body: Body) -> HttpResponse {
     let organization = OrganizationRef::Slug(slug.into_inner());
-    let transfer = move |screen: &mut Screen, fields: Fields| match transfer_by_email(
-        screen.call,
+    let transfer = move |page: &mut Page, fields: Fields| match transfer_by_email(
+        page.call,
         &organization,
         &fields.text("email"),
     ) {
         Ok((access, owner)) => back_to_settings(&access)
-            .saying(format!("{} is now the primary owner.", shortened(&owner.name))),
+            .with_notice(format!("{} is now the primary owner.", shortened(&owner.name))),
         Err(error) => transfer_page(
-            screen,
+            page,
             &organization,
-            &Form::refused(fields, error)?.blaming("email", "user_id"),
+            &Form::rejected(fields, error)?.with_errors_on("email", "user_id"),
         ),
     };
-    visit.submit(body, transfer).await
+    request.submit(body, transfer).await
 }
 
 fn transfer_by_email(
@@ -78,50 +78,55 @@ fn transfer_by_email(
 }
 
 fn transfer_page(
-    screen: &mut Screen,
+    page: &mut Page,
     organization: &OrganizationRef,
     form: &Form,
-) -> Result<Answer> {
+) -> Result<PageResponse> {
     let access =
-        organizations::authorize(screen.call, organization, Permission::TransferOrganization)?;
+        organizations::authorize(page.call, organization, Permission::TransferOrganization)?;
     let mut suggestions = members::list(
-        screen.call,
+        page.call,
         organization,
-        &ListRequest::first(SUGGESTIONS),
+        &ListRequest::first(MAX_SUGGESTIONS),
         &Filter::default(),
     )?
     .1
     .items;
     suggestions
         .retain(|member| !member.disabled && member.user_uuid != access.organization.primary_owner);
-    let shell = screen.shell()?.within(&access);
+    let shell = page.shell()?.with_organization(&access);
     show_form(&TransferPage { shell, organization: access.organization, suggestions, form }, form)
 }
 
-pub async fn confirm_deletion(visit: Visit, slug: Path<String>) -> HttpResponse {
+pub async fn confirm_deletion(request: PageRequest, slug: Path<String>) -> HttpResponse {
     let organization = OrganizationRef::Slug(slug.into_inner());
-    visit.answer(move |screen| delete_page(screen, &organization, &Form::default())).await
+    request.respond(move |page| delete_page(page, &organization, &Form::default())).await
 }
 
-pub async fn delete(visit: Visit, slug: Path<String>, body: Body) -> HttpResponse {
+pub async fn delete(request: PageRequest, slug: Path<String>, body: Body) -> HttpResponse {
     let organization = OrganizationRef::Slug(slug.into_inner());
-    let delete = move |screen: &mut Screen, fields: Fields| match organizations::delete(
-        screen.call,
+    let delete = move |page: &mut Page, fields: Fields| match organizations::delete(
+        page.call,
         &organization,
         &Precondition::None,
         Some(&fields.text("name")),
     ) {
-        Ok(deleted) => redirect(LIST).saying(format!("Deleted {}.", shortened(&deleted.name))),
-        Err(error) => delete_page(screen, &organization, &Form::refused(fields, error)?),
+        Ok(deleted) => {
+            redirect(LIST_PATH).with_notice(format!("Deleted {}.", shortened(&deleted.name)))
+        }
+        Err(error) => delete_page(page, &organization, &Form::rejected(fields, error)?),
     };
-    visit.submit(body, delete).await
+    request.submit(body, delete).await
 }
 
-fn delete_page(screen: &mut Screen, organization: &OrganizationRef, form: &Form) -> Result<Answer> {
-    let access =
-        organizations::authorize(screen.call, organization, Permission::DeleteOrganization)?;
+fn delete_page(
+    page: &mut Page,
+    organization: &OrganizationRef,
+    form: &Form,
+) -> Result<PageResponse> {
+    let access = organizations::authorize(page.call, organization, Permission::DeleteOrganization)?;
     let (blockers, kinds) =
-        (organizations::blockers(screen.call, &access)?, resources::kinds(screen.call, &access)?);
-    let shell = screen.shell()?.within(&access);
+        (organizations::blockers(page.call, &access)?, resources::kinds(page.call, &access)?);
+    let shell = page.shell()?.with_organization(&access);
     show_form(&DeletePage { shell, organization: access.organization, blockers, kinds, form }, form)
 }

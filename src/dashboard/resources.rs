@@ -1,15 +1,15 @@
-//! What the host product keeps for an organization.
+//! Lists, registers and removes an organization's resources, such as the host product's projects.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use askama::Template;
 
-use super::answer::{Answer, Redirect, redirect, show, show_form};
+use super::answer::{PageResponse, Redirect, redirect, show, show_form};
 use super::display::{self, path_of, shortened};
 use super::form::Form;
 use super::shell::Shell;
 use super::table::Table;
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use crate::domain::organizations::{self, Organization, OrganizationRef, OrganizationRef::Slug};
 use crate::domain::resources::{self, NewResource, OnDelete, Resource};
 use crate::domain::{Access, Permission, Result};
@@ -41,50 +41,49 @@ struct RemovePage {
     resource: Resource,
 }
 
-pub async fn list(visit: Visit, slug: Path<String>) -> HttpResponse {
-    let list = |screen: &mut Screen| {
-        let (request, kind) = (screen.query.list_request(), screen.query.get("kind"));
-        let (access, page) =
-            resources::list(screen.call, &Slug(slug.into_inner()), &request, kind, None)?;
-        let kinds = resources::kinds(screen.call, &access)?;
+pub async fn list(request: PageRequest, slug: Path<String>) -> HttpResponse {
+    let list = |page: &mut Page| {
+        let (list_request, kind) = (page.query.list_request(), page.query.get("kind"));
+        let (access, results) =
+            resources::list(page.call, &Slug(slug.into_inner()), &list_request, kind, None)?;
+        let kinds = resources::kinds(page.call, &access)?;
         show(&ListPage {
-            shell: screen.shell()?.within(&access),
+            shell: page.shell()?.with_organization(&access),
             access,
-            table: Table::new(screen, page),
+            table: Table::new(page, results),
             kinds,
         })
     };
-    visit.answer(list).await
+    request.respond(list).await
 }
 
-pub async fn new(visit: Visit, slug: Path<String>) -> HttpResponse {
-    visit.answer(|screen| new_page(screen, &Slug(slug.into_inner()), &Form::default())).await
+pub async fn new(request: PageRequest, slug: Path<String>) -> HttpResponse {
+    request.respond(|page| new_page(page, &Slug(slug.into_inner()), &Form::default())).await
 }
 
-pub async fn register(visit: Visit, slug: Path<String>, body: Body) -> HttpResponse {
+pub async fn register(request: PageRequest, slug: Path<String>, body: Body) -> HttpResponse {
     let organization = Slug(slug.into_inner());
-    let register = move |screen: &mut Screen, fields: Fields| {
+    let register = move |page: &mut Page, fields: Fields| {
         let new = NewResource {
             kind: fields.text("kind"),
-            external_id: fields.owned("external_id"),
-            name: fields.owned("name"),
-            on_delete: fields.owned("on_delete"),
+            external_id: fields.get_owned("external_id"),
+            name: fields.get_owned("name"),
+            on_delete: fields.get_owned("on_delete"),
         };
-        match resources::register(screen.call, &organization, Ok(new)) {
-            Ok((access, resource)) => {
-                back_to_list(&access).saying(format!("Registered {}.", shortened(&resource.name)))
-            }
-            Err(error) => new_page(screen, &organization, &Form::refused(fields, error)?),
+        match resources::register(page.call, &organization, Ok(new)) {
+            Ok((access, resource)) => back_to_list(&access)
+                .with_notice(format!("Registered {}.", shortened(&resource.name))),
+            Err(error) => new_page(page, &organization, &Form::rejected(fields, error)?),
         }
     };
-    visit.submit(body, register).await
+    request.submit(body, register).await
 }
 
-fn new_page(screen: &mut Screen, organization: &OrganizationRef, form: &Form) -> Result<Answer> {
-    let access = organizations::get(screen.call, organization)?;
+fn new_page(page: &mut Page, organization: &OrganizationRef, form: &Form) -> Result<PageResponse> {
+    let access = organizations::get(page.call, organization)?;
     show_form(
         &NewPage {
-            shell: screen.shell()?.within(&access),
+            shell: page.shell()?.with_organization(&access),
             organization: access.organization,
             form,
         },
@@ -92,27 +91,27 @@ fn new_page(screen: &mut Screen, organization: &OrganizationRef, form: &Form) ->
     )
 }
 
-pub async fn confirm_removal(visit: Visit, path: Path<(String, String)>) -> HttpResponse {
+pub async fn confirm_removal(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
     let (slug, id) = path.into_inner();
-    let confirm = move |screen: &mut Screen| {
-        let (access, resource) = resources::get(screen.call, &Slug(slug), &id)?;
+    let confirm = move |page: &mut Page| {
+        let (access, resource) = resources::get(page.call, &Slug(slug), &id)?;
         access.require(Permission::RemoveResources)?;
         show(&RemovePage {
-            shell: screen.shell()?.within(&access),
+            shell: page.shell()?.with_organization(&access),
             organization: access.organization,
             resource,
         })
     };
-    visit.answer(confirm).await
+    request.respond(confirm).await
 }
 
-pub async fn remove(visit: Visit, path: Path<(String, String)>) -> HttpResponse {
+pub async fn remove(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
     let (slug, id) = path.into_inner();
-    let remove = move |screen: &mut Screen| {
-        let (access, resource) = resources::remove(screen.call, &Slug(slug), &id)?;
-        back_to_list(&access).saying(format!("Removed {}.", shortened(&resource.name)))
+    let remove = move |page: &mut Page| {
+        let (access, resource) = resources::remove(page.call, &Slug(slug), &id)?;
+        back_to_list(&access).with_notice(format!("Removed {}.", shortened(&resource.name)))
     };
-    visit.answer(remove).await
+    request.respond(remove).await
 }
 
 fn back_to_list(access: &Access) -> Redirect {

@@ -1,4 +1,4 @@
-//! Access review: who had access at a past moment, and what has changed since.
+//! Access review: who had access at a given time, and what has changed since.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
@@ -9,56 +9,56 @@ use super::display;
 use super::form::Form;
 use super::shell::Shell;
 use super::table::{Table, with_query};
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use crate::domain::Error;
 use crate::domain::organizations::{self, OrganizationRef::Slug};
-use crate::domain::review::{self, Change, Reviewed};
+use crate::domain::review::{self, Change, ReviewEntry};
 use crate::domain::values::Timestamp;
 
 #[derive(Template)]
 #[template(path = "history/review.html")]
 struct ReviewPage<'a> {
     shell: Shell,
-    table: Table<Reviewed>,
+    table: Table<ReviewEntry>,
     form: &'a Form,
-    /// `None` if the one that was asked for is refused.
+    /// The time under review, or `None` if the query is invalid.
     at: Option<Timestamp>,
     export_url: String,
 }
 
-pub async fn page(visit: Visit, slug: Path<String>) -> HttpResponse {
+pub async fn view(request: PageRequest, slug: Path<String>) -> HttpResponse {
     let organization = Slug(slug.into_inner());
-    let page = move |screen: &mut Screen| {
-        let access = organizations::get(screen.call, &organization)?;
-        let mut query = screen.query.clone();
-        let asked = query.get("at").map(in_utc);
-        let found = review::list(
-            screen.call,
+    let handler = move |page: &mut Page| {
+        let access = organizations::get(page.call, &organization)?;
+        let mut query = page.query.clone();
+        let requested_at = query.get("at").map(to_utc_timestamp);
+        let result = review::list(
+            page.call,
             &organization,
             &query.list_request(),
-            asked.as_deref(),
+            requested_at.as_deref(),
             query.get("show"),
         );
-        let (table, at, form) = match found {
+        let (table, at, form) = match result {
             Ok(review) => {
-                (Table::new(screen, review.page), Some(review.at), Form::filled(query.clone()))
+                (Table::new(page, review.page), Some(review.at), Form::filled(query.clone()))
             }
             Err(error @ Error::Invalid(_)) => {
-                (Table::empty(screen), None, Form::refused(query.clone(), error)?)
+                (Table::empty(page), None, Form::rejected(query.clone(), error)?)
             }
-            Err(refusal) => return Err(refusal),
+            Err(error) => return Err(error),
         };
-        let shell = screen.shell()?.within(&access);
+        let shell = page.shell()?.with_organization(&access);
         query.remove("cursor");
         query.set("at", at.map(|at| at.to_string()).unwrap_or_default());
-        let export_url = with_query(&format!("{}/access.csv", shell.api_home()), &query);
+        let export_url = with_query(&format!("{}/access.csv", shell.api_base_path()), &query);
         show_form(&ReviewPage { shell, table, form: &form, at, export_url }, &form)
     };
-    visit.answer(page).await
+    request.respond(handler).await
 }
 
-/// A browser's field for a date and a time sends no zone, and no seconds that are zero.
-fn in_utc(typed: &str) -> String {
-    let completed = ["Z", ":00Z"].map(|ending| format!("{typed}{ending}"));
-    completed.into_iter().find(|time| Timestamp::parse(time).is_ok()).unwrap_or(typed.into())
+/// Completes a `datetime-local` value, which has no time zone and omits zero seconds.
+fn to_utc_timestamp(input: &str) -> String {
+    let candidates = ["Z", ":00Z"].map(|suffix| format!("{input}{suffix}"));
+    candidates.into_iter().find(|time| Timestamp::parse(time).is_ok()).unwrap_or(input.into())
 }

@@ -1,24 +1,25 @@
-//! An organization's roles.
+//! Listing, creating, editing and deleting an organization's roles.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use askama::Template;
 
-use super::answer::{Answer, Redirect, redirect, show, show_form};
+use super::answer::{PageResponse, Redirect, redirect, show, show_form};
 use super::display::{self, path_of, shortened};
 use super::form::{Form, VERSION};
-use super::members::parts;
+use super::members::organization_and_id;
 use super::shell::Shell;
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use crate::domain::organizations::{self, OrganizationRef, OrganizationRef::Slug};
 use crate::domain::roles::{self, NewRole, RoleChanges, Uses};
-use crate::domain::{Access, Definition, Permission, Result, Right, Role, Tier};
+use crate::domain::{Access, AnyPermission, Permission, Result, Role, RoleDefinition, Tier};
 use crate::web::Fields;
 use crate::web::body::Body;
 
-/// The checkboxes of the built-in permissions, and the text field of the host product's.
-const BUILT_IN: &str = "permission";
-const OWN: &str = "own_permissions";
+/// The checkboxes for built-in permissions.
+const BUILT_IN_PERMISSIONS_FIELD: &str = "permission";
+/// The text area for custom permissions, which the host product defines.
+const CUSTOM_PERMISSIONS_FIELD: &str = "own_permissions";
 
 #[derive(Template)]
 #[template(path = "roles/list.html")]
@@ -32,8 +33,8 @@ struct ListPage {
 struct EditPage<'a> {
     shell: Shell,
     access: Access,
-    /// `None` for a new one.
-    role: Option<Definition>,
+    /// `None` when creating a role.
+    role: Option<RoleDefinition>,
     form: &'a Form,
 }
 
@@ -42,7 +43,7 @@ struct EditPage<'a> {
 struct ShowPage {
     shell: Shell,
     access: Access,
-    role: Definition,
+    role: RoleDefinition,
 }
 
 #[derive(Template)]
@@ -50,144 +51,169 @@ struct ShowPage {
 struct DeletePage<'a> {
     shell: Shell,
     access: Access,
-    role: Definition,
+    role: RoleDefinition,
     uses: Uses,
     form: &'a Form,
 }
 
-pub async fn list(visit: Visit, slug: Path<String>) -> HttpResponse {
-    let list = |screen: &mut Screen| {
-        let access = organizations::get(screen.call, &Slug(slug.into_inner()))?;
-        show(&ListPage { shell: screen.shell()?.within(&access), access })
+pub async fn list(request: PageRequest, slug: Path<String>) -> HttpResponse {
+    let list = |page: &mut Page| {
+        let access = organizations::get(page.call, &Slug(slug.into_inner()))?;
+        show(&ListPage { shell: page.shell()?.with_organization(&access), access })
     };
-    visit.answer(list).await
+    request.respond(list).await
 }
 
-pub async fn new(visit: Visit, slug: Path<String>) -> HttpResponse {
-    visit.answer(|screen| new_page(screen, &Slug(slug.into_inner()), Form::default())).await
+pub async fn new(request: PageRequest, slug: Path<String>) -> HttpResponse {
+    request.respond(|page| new_page(page, &Slug(slug.into_inner()), Form::default())).await
 }
 
-pub async fn create(visit: Visit, slug: Path<String>, body: Body) -> HttpResponse {
+pub async fn create(request: PageRequest, slug: Path<String>, body: Body) -> HttpResponse {
     let organization = Slug(slug.into_inner());
-    let create = move |screen: &mut Screen, fields: Fields| {
+    let create = move |page: &mut Page, fields: Fields| {
         let new = NewRole {
-            key: fields.owned("key"),
+            key: fields.get_owned("key"),
             name: fields.text("name"),
             permissions: permissions(&fields),
         };
-        match roles::create(screen.call, &organization, Ok(new)) {
+        match roles::create(page.call, &organization, Ok(new)) {
             Ok((access, role)) => {
-                back_to_list(&access).saying(format!("Created {}.", shortened(&role.name)))
+                back_to_list(&access).with_notice(format!("Created {}.", shortened(&role.name)))
             }
-            Err(error) => new_page(screen, &organization, Form::refused(fields, error)?),
+            Err(error) => new_page(page, &organization, Form::rejected(fields, error)?),
         }
     };
-    visit.submit(body, create).await
+    request.submit(body, create).await
 }
 
-fn new_page(screen: &mut Screen, organization: &OrganizationRef, form: Form) -> Result<Answer> {
-    let access = organizations::authorize(screen.call, organization, Permission::ManageRoles)?;
-    let form = &form.blaming(OWN, "permissions");
-    show_form(&EditPage { shell: screen.shell()?.within(&access), access, role: None, form }, form)
+fn new_page(page: &mut Page, organization: &OrganizationRef, form: Form) -> Result<PageResponse> {
+    let access = organizations::authorize(page.call, organization, Permission::ManageRoles)?;
+    let form = &form.with_errors_on(CUSTOM_PERMISSIONS_FIELD, "permissions");
+    show_form(
+        &EditPage { shell: page.shell()?.with_organization(&access), access, role: None, form },
+        form,
+    )
 }
 
-pub async fn open(visit: Visit, path: Path<(String, String)>) -> HttpResponse {
-    let (organization, key) = parts(path);
-    visit.answer(move |screen| role_page(screen, &organization, &key, Form::default())).await
+pub async fn view(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
+    let (organization, key) = organization_and_id(path);
+    request.respond(move |page| role_page(page, &organization, &key, Form::default())).await
 }
 
-pub async fn update(visit: Visit, path: Path<(String, String)>, body: Body) -> HttpResponse {
-    let (organization, key) = parts(path);
-    let update = move |screen: &mut Screen, fields: Fields| {
+pub async fn update(
+    request: PageRequest,
+    path: Path<(String, String)>,
+    body: Body,
+) -> HttpResponse {
+    let (organization, key) = organization_and_id(path);
+    let update = move |page: &mut Page, fields: Fields| {
         let changes = RoleChanges {
-            name: fields.owned("name"),
+            name: fields.get_owned("name"),
             permissions: Some(permissions(&fields)),
-            if_unchanged: fields.owned(VERSION),
+            if_unchanged: fields.get_owned(VERSION),
         };
-        match roles::update(screen.call, &organization, &key, Ok(changes)) {
+        match roles::update(page.call, &organization, &key, Ok(changes)) {
             Ok((access, role)) => {
-                back_to_list(&access).saying(format!("Saved {}.", shortened(&role.name)))
+                back_to_list(&access).with_notice(format!("Saved {}.", shortened(&role.name)))
             }
             Err(error) => {
-                let (access, role) = roles::get(screen.call, &organization, &key)?;
+                let (access, role) = roles::get(page.call, &organization, &key)?;
                 roles::may_change(&access, &role)?;
-                role_page(screen, &organization, &key, Form::refused(fields, error)?)
+                role_page(page, &organization, &key, Form::rejected(fields, error)?)
             }
         }
     };
-    visit.submit(body, update).await
+    request.submit(body, update).await
 }
 
-/// A form for those who may change the role, and a description for the others.
+/// Shows the edit form if the caller can change the role, and a read-only page otherwise.
 fn role_page(
-    screen: &mut Screen,
+    page: &mut Page,
     organization: &OrganizationRef,
     key: &str,
     form: Form,
-) -> Result<Answer> {
-    let (access, role) = roles::get(screen.call, organization, key)?;
-    let shell = screen.shell()?.within(&access);
+) -> Result<PageResponse> {
+    let (access, role) = roles::get(page.call, organization, key)?;
+    let shell = page.shell()?.with_organization(&access);
     if roles::may_change(&access, &role).is_err() {
         return show(&ShowPage { shell, access, role });
     }
-    let own: Vec<_> = role
+    let custom: Vec<_> = role
         .permissions
         .iter()
-        .filter(|right| right.built_in().is_none())
-        .map(Right::as_str)
+        .filter(|permission| permission.built_in().is_none())
+        .map(AnyPermission::as_str)
         .collect();
-    let form = &(form
-        .blaming(OWN, "permissions")
-        .ticking(BUILT_IN, role.permissions.iter().map(Right::as_str)))
-    .over([("name", &role.name), (OWN, &own.join("\n")), (VERSION, &role.fingerprint())]);
+    let form = &(form.with_errors_on(CUSTOM_PERMISSIONS_FIELD, "permissions").with_checked(
+        BUILT_IN_PERMISSIONS_FIELD,
+        role.permissions.iter().map(AnyPermission::as_str),
+    ))
+    .with_defaults([
+        ("name", &role.name),
+        (CUSTOM_PERMISSIONS_FIELD, &custom.join("\n")),
+        (VERSION, &role.fingerprint()),
+    ]);
     show_form(&EditPage { shell, access, role: Some(role), form }, form)
 }
 
-pub async fn confirm_deletion(visit: Visit, path: Path<(String, String)>) -> HttpResponse {
-    let (organization, key) = parts(path);
-    visit.answer(move |screen| delete_page(screen, &organization, &key, Form::default())).await
+pub async fn confirm_deletion(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
+    let (organization, key) = organization_and_id(path);
+    request.respond(move |page| delete_page(page, &organization, &key, Form::default())).await
 }
 
-pub async fn delete(visit: Visit, path: Path<(String, String)>, body: Body) -> HttpResponse {
-    let (organization, key) = parts(path);
-    let delete = move |screen: &mut Screen, fields: Fields| match roles::delete(
-        screen.call,
+pub async fn delete(
+    request: PageRequest,
+    path: Path<(String, String)>,
+    body: Body,
+) -> HttpResponse {
+    let (organization, key) = organization_and_id(path);
+    let delete = move |page: &mut Page, fields: Fields| match roles::delete(
+        page.call,
         &organization,
         &key,
         fields.get("replacement"),
     ) {
         Ok((access, role)) => {
-            back_to_list(&access).saying(format!("Deleted {}.", shortened(&role.name)))
+            back_to_list(&access).with_notice(format!("Deleted {}.", shortened(&role.name)))
         }
-        Err(error) => delete_page(screen, &organization, &key, Form::refused(fields, error)?),
+        Err(error) => delete_page(page, &organization, &key, Form::rejected(fields, error)?),
     };
-    visit.submit(body, delete).await
+    request.submit(body, delete).await
 }
 
 fn delete_page(
-    screen: &mut Screen,
+    page: &mut Page,
     organization: &OrganizationRef,
     key: &str,
     form: Form,
-) -> Result<Answer> {
-    let (access, role) = roles::get(screen.call, organization, key)?;
+) -> Result<PageResponse> {
+    let (access, role) = roles::get(page.call, organization, key)?;
     roles::may_change(&access, &role)?;
-    let (uses, form) =
-        (roles::uses(screen.call, &access, role.key)?, &form.over([("replacement", "member")]));
+    let (uses, form) = (
+        roles::uses(page.call, &access, role.key)?,
+        &form.with_defaults([("replacement", "member")]),
+    );
     show_form(
-        &DeletePage { shell: screen.shell()?.within(&access), access, role, uses, form },
+        &DeletePage { shell: page.shell()?.with_organization(&access), access, role, uses, form },
         form,
     )
 }
 
 fn permissions(fields: &Fields) -> Vec<String> {
-    let own = fields.text(OWN).replace(',', " ");
-    fields.all(BUILT_IN).into_iter().chain(own.split_whitespace().map(Into::into)).collect()
+    let custom = fields.text(CUSTOM_PERMISSIONS_FIELD).replace(',', " ");
+    fields
+        .get_all(BUILT_IN_PERMISSIONS_FIELD)
+        .into_iter()
+        .chain(custom.split_whitespace().map(Into::into))
+        .collect()
 }
 
-/// The built-in permissions that a custom role may or may not hold.
-fn choices() -> impl Iterator<Item = Permission> {
-    Permission::ALL.iter().copied().filter(|one| matches!(one.tier(), Tier::Admins | Tier::Owners))
+/// The built-in permissions that can be added to a custom role.
+fn selectable_permissions() -> impl Iterator<Item = Permission> {
+    Permission::ALL
+        .iter()
+        .copied()
+        .filter(|permission| matches!(permission.tier(), Tier::Admins | Tier::Owners))
 }
 
 fn back_to_list(access: &Access) -> Redirect {

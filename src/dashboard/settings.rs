@@ -5,11 +5,11 @@ use actix_web::web::{Path, Payload};
 use askama::Template;
 use serde_json::Value;
 
-use super::answer::{Answer, Redirect, redirect, show, show_form};
+use super::answer::{PageResponse, Redirect, redirect, show, show_form};
 use super::display::{self, path_of};
-use super::form::{self, Form, VERSION, switch_value};
+use super::form::{self, Form, VERSION, checkbox_value};
 use super::shell::Shell;
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use crate::domain::organizations::{
     self, Changes, LogoChange, Organization, OrganizationRef, Precondition,
 };
@@ -29,91 +29,96 @@ struct SettingsPage<'a> {
 
 #[derive(Template)]
 #[template(path = "settings/purge_logo.html")]
-struct PurgePage {
+struct RemoveLogoPage {
     shell: Shell,
     organization: Organization,
 }
 
-pub async fn edit(visit: Visit, slug: Path<String>) -> HttpResponse {
+pub async fn edit(request: PageRequest, slug: Path<String>) -> HttpResponse {
     let organization = OrganizationRef::Slug(slug.into_inner());
-    visit.answer(move |screen| settings_page(screen, &organization, Form::default())).await
+    request.respond(move |page| settings_page(page, &organization, Form::default())).await
 }
 
-pub async fn update(visit: Visit, slug: Path<String>, body: Body) -> HttpResponse {
+pub async fn update(request: PageRequest, slug: Path<String>, body: Body) -> HttpResponse {
     let organization = OrganizationRef::Slug(slug.into_inner());
-    let update = move |screen: &mut Screen, fields: Fields| {
+    let update = move |page: &mut Page, fields: Fields| {
         let precondition = form::version(&fields).map_or(Precondition::None, Precondition::Version);
-        match organizations::update(screen.call, &organization, changes(&fields), &precondition) {
-            Ok(access) => back_to_settings(&access).saying("Settings saved."),
-            Err(error) => settings_page(screen, &organization, Form::refused(fields, error)?),
+        match organizations::update(page.call, &organization, changes(&fields), &precondition) {
+            Ok(access) => back_to_settings(&access).with_notice("Settings saved."),
+            Err(error) => settings_page(page, &organization, Form::rejected(fields, error)?),
         }
     };
-    visit.submit(body, update).await
+    request.submit(body, update).await
 }
 
-pub async fn upload_logo(visit: Visit, slug: Path<String>, payload: Payload) -> HttpResponse {
+pub async fn upload_logo(
+    request: PageRequest,
+    slug: Path<String>,
+    payload: Payload,
+) -> HttpResponse {
     let organization = OrganizationRef::Slug(slug.into_inner());
     let upload =
-        Upload::receive_for(&visit.http, payload, &visit.caller, &organization, &uploads::LOGO)
+        Upload::receive_for(&request.http, payload, &request.caller, &organization, &uploads::LOGO)
             .await;
-    let store = move |screen: &mut Screen| match upload
-        .and_then(|upload| upload.store_as_logo(screen.call, &organization, &Precondition::None))
+    let store = move |page: &mut Page| match upload
+        .and_then(|upload| upload.store_as_logo(page.call, &organization, &Precondition::None))
     {
-        Ok(access) => back_to_settings(&access).saying("Logo saved."),
-        Err(error) => {
-            settings_page(screen, &organization, Form::refused(Fields::default(), error)?)
-        }
+        Ok(access) => back_to_settings(&access).with_notice("Logo saved."),
+        Err(error) => settings_page(page, &organization, Form::rejected(Fields::default(), error)?),
     };
-    visit.answer(store).await
+    request.respond(store).await
 }
 
-pub async fn confirm_purge(visit: Visit, slug: Path<String>) -> HttpResponse {
+pub async fn confirm_purge(request: PageRequest, slug: Path<String>) -> HttpResponse {
     let organization = OrganizationRef::Slug(slug.into_inner());
-    let confirm = move |screen: &mut Screen| {
+    let confirm = move |page: &mut Page| {
         let access =
-            organizations::authorize(screen.call, &organization, Permission::UpdateOrganization)?;
-        show(&PurgePage {
-            shell: screen.shell()?.within(&access),
+            organizations::authorize(page.call, &organization, Permission::UpdateOrganization)?;
+        show(&RemoveLogoPage {
+            shell: page.shell()?.with_organization(&access),
             organization: access.organization,
         })
     };
-    visit.answer(confirm).await
+    request.respond(confirm).await
 }
 
-pub async fn purge_logo(visit: Visit, slug: Path<String>) -> HttpResponse {
+pub async fn purge_logo(request: PageRequest, slug: Path<String>) -> HttpResponse {
     let organization = OrganizationRef::Slug(slug.into_inner());
-    let purge = move |screen: &mut Screen| {
-        back_to_settings(&logos::purge(screen.call, &organization, &Precondition::None)?)
-            .saying("Logo purged.")
+    let purge = move |page: &mut Page| {
+        back_to_settings(&logos::purge(page.call, &organization, &Precondition::None)?)
+            .with_notice("Logo removed.")
     };
-    visit.answer(purge).await
+    request.respond(purge).await
 }
 
 pub fn back_to_settings(access: &Access) -> Redirect {
     redirect(format!("{}/settings", path_of(&access.organization)))
 }
 
-/// The page has several forms, and each changes only the fields that it holds.
+/// The settings page has several forms, and each changes only the fields that it submits.
 pub fn changes(fields: &Fields) -> Submitted<Changes> {
-    let clearable = |name| fields.owned(name).map(Some);
+    let clearable = |name| fields.get_owned(name).map(Some);
     Ok(Changes {
-        name: fields.owned("name"),
-        slug: fields.owned("slug"),
+        name: fields.get_owned("name"),
+        slug: fields.get_owned("slug"),
         description: clearable("description"),
-        privacy: fields.owned("privacy"),
+        privacy: fields.get_owned("privacy"),
         website: clearable("website"),
         domain: clearable("domain"),
         management_email: clearable("management_email"),
-        // Left blank beside an upload, the field must not purge it.
-        logo: fields.owned("logo_url").filter(|url| !url.trim().is_empty()).map(LogoChange::Link),
-        metadata: json(fields, "metadata")?,
-        settings: json(fields, "settings")?,
-        members_can_invite: form::switch(fields, "members_can_invite"),
-        members_can_remove_members: form::switch(fields, "members_can_remove_members"),
+        // A blank URL must not remove an uploaded logo.
+        logo: fields
+            .get_owned("logo_url")
+            .filter(|url| !url.trim().is_empty())
+            .map(LogoChange::Link),
+        metadata: parse_json_field(fields, "metadata")?,
+        settings: parse_json_field(fields, "settings")?,
+        members_can_invite: form::checkbox(fields, "members_can_invite"),
+        members_can_remove_members: form::checkbox(fields, "members_can_remove_members"),
     })
 }
 
-fn json(fields: &Fields, name: &str) -> Submitted<Option<Value>> {
+fn parse_json_field(fields: &Fields, name: &str) -> Submitted<Option<Value>> {
     let parse = |text: &str| {
         if text.trim().is_empty() { Ok(Value::Null) } else { serde_json::from_str(text) }
     };
@@ -122,15 +127,14 @@ fn json(fields: &Fields, name: &str) -> Submitted<Option<Value>> {
 }
 
 fn settings_page(
-    screen: &mut Screen,
+    page: &mut Page,
     organization: &OrganizationRef,
     form: Form,
-) -> Result<Answer> {
-    let access =
-        organizations::authorize(screen.call, organization, Permission::UpdateOrganization)?;
+) -> Result<PageResponse> {
+    let access = organizations::authorize(page.call, organization, Permission::UpdateOrganization)?;
     let stored = &access.organization;
-    let indented = |object: &JsonObject| format!("{:#}", Value::Object(object.to_map()));
-    let form = &form.over([
+    let pretty_json = |object: &JsonObject| format!("{:#}", Value::Object(object.to_map()));
+    let form = &form.with_defaults([
         ("name", &stored.name),
         ("slug", &stored.slug),
         ("description", stored.description.as_deref().unwrap_or_default()),
@@ -139,11 +143,11 @@ fn settings_page(
         ("domain", stored.domain.as_deref().unwrap_or_default()),
         ("management_email", stored.management_email.as_deref().unwrap_or_default()),
         ("logo_url", stored.logo_link.as_deref().unwrap_or_default()),
-        ("metadata", &indented(&stored.metadata)),
-        ("settings", &indented(&stored.settings)),
-        ("members_can_invite", switch_value(stored.members_can_invite)),
-        ("members_can_remove_members", switch_value(stored.members_can_remove_members)),
+        ("metadata", &pretty_json(&stored.metadata)),
+        ("settings", &pretty_json(&stored.settings)),
+        ("members_can_invite", checkbox_value(stored.members_can_invite)),
+        ("members_can_remove_members", checkbox_value(stored.members_can_remove_members)),
         (VERSION, &stored.version.to_string()),
     ]);
-    show_form(&SettingsPage { shell: screen.shell()?.within(&access), access, form }, form)
+    show_form(&SettingsPage { shell: page.shell()?.with_organization(&access), access, form }, form)
 }

@@ -1,32 +1,32 @@
-//! An organization's teams, and who is in each.
+//! An organization's teams and their members.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use askama::Template;
 
-use super::answer::{Answer, Redirect, redirect, show, show_form};
+use super::answer::{PageResponse, Redirect, redirect, show, show_form};
 use super::display::{self, path_of, shortened};
 use super::form::{Form, VERSION};
-use super::members::parts;
+use super::members::organization_and_id;
 use super::shell::Shell;
 use super::table::Table;
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use crate::domain::members::{self, Filter, Member};
 use crate::domain::organizations::{self, OrganizationRef, OrganizationRef::Slug};
-use crate::domain::teams::{self, Counted, Team, TeamChanges};
+use crate::domain::teams::{self, Team, TeamChanges, TeamWithCount};
 use crate::domain::{Access, ListRequest, Permission, Result, Role};
 use crate::web::Fields;
 use crate::web::body::Body;
 
-/// How many members the field for adding one suggests. In a larger organization, none.
-const SUGGESTED: u16 = 500;
+/// The "add member" field offers suggestions only in organizations with at most this many members.
+const MAX_SUGGESTIONS: u16 = 500;
 
 #[derive(Template)]
 #[template(path = "teams/list.html")]
 struct ListPage {
     shell: Shell,
     access: Access,
-    table: Table<Counted>,
+    table: Table<TeamWithCount>,
 }
 
 #[derive(Template)]
@@ -34,7 +34,7 @@ struct ListPage {
 struct EditPage<'a> {
     shell: Shell,
     access: Access,
-    /// `None` for a new one.
+    /// `None` when creating a team.
     team: Option<Team>,
     form: &'a Form,
 }
@@ -61,96 +61,99 @@ struct DeletePage {
     size: i64,
 }
 
-pub async fn list(visit: Visit, slug: Path<String>) -> HttpResponse {
-    let list = |screen: &mut Screen| {
-        let (access, page) =
-            teams::list(screen.call, &Slug(slug.into_inner()), &screen.query.list_request(), None)?;
+pub async fn list(request: PageRequest, slug: Path<String>) -> HttpResponse {
+    let list = |page: &mut Page| {
+        let (access, results) =
+            teams::list(page.call, &Slug(slug.into_inner()), &page.query.list_request(), None)?;
         show(&ListPage {
-            shell: screen.shell()?.within(&access),
+            shell: page.shell()?.with_organization(&access),
             access,
-            table: Table::new(screen, page),
+            table: Table::new(page, results),
         })
     };
-    visit.answer(list).await
+    request.respond(list).await
 }
 
-pub async fn new(visit: Visit, slug: Path<String>) -> HttpResponse {
-    visit.answer(|screen| new_page(screen, &Slug(slug.into_inner()), &Form::default())).await
+pub async fn new(request: PageRequest, slug: Path<String>) -> HttpResponse {
+    request.respond(|page| new_page(page, &Slug(slug.into_inner()), &Form::default())).await
 }
 
-pub async fn create(visit: Visit, slug: Path<String>, body: Body) -> HttpResponse {
+pub async fn create(request: PageRequest, slug: Path<String>, body: Body) -> HttpResponse {
     let organization = Slug(slug.into_inner());
-    let create = move |screen: &mut Screen, fields: Fields| match teams::create(
-        screen.call,
+    let create = move |page: &mut Page, fields: Fields| match teams::create(
+        page.call,
         &organization,
         Ok(changes(&fields)),
     ) {
         Ok((access, (team, _))) => {
-            to_team(&access, &team).saying(format!("Created {}.", shortened(&team.name)))
+            back_to_team(&access, &team).with_notice(format!("Created {}.", shortened(&team.name)))
         }
-        Err(error) => new_page(screen, &organization, &Form::refused(fields, error)?),
+        Err(error) => new_page(page, &organization, &Form::rejected(fields, error)?),
     };
-    visit.submit(body, create).await
+    request.submit(body, create).await
 }
 
-fn new_page(screen: &mut Screen, organization: &OrganizationRef, form: &Form) -> Result<Answer> {
-    let access = organizations::authorize(screen.call, organization, Permission::ManageTeams)?;
-    show_form(&EditPage { shell: screen.shell()?.within(&access), access, team: None, form }, form)
+fn new_page(page: &mut Page, organization: &OrganizationRef, form: &Form) -> Result<PageResponse> {
+    let access = organizations::authorize(page.call, organization, Permission::ManageTeams)?;
+    show_form(
+        &EditPage { shell: page.shell()?.with_organization(&access), access, team: None, form },
+        form,
+    )
 }
 
-pub async fn open(visit: Visit, path: Path<(String, String)>) -> HttpResponse {
-    let (organization, id) = parts(path);
-    visit.answer(move |screen| team_page(screen, &organization, &id, &Form::default())).await
+pub async fn view(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
+    let (organization, id) = organization_and_id(path);
+    request.respond(move |page| team_page(page, &organization, &id, &Form::default())).await
 }
 
-/// Adds the member whose address is `email`, or takes out the one whose id is `remove`.
+/// Removes the member whose user ID is in the `remove` field, or else adds a member by `email`.
 pub async fn change_members(
-    visit: Visit,
+    request: PageRequest,
     path: Path<(String, String)>,
     body: Body,
 ) -> HttpResponse {
-    let (organization, id) = parts(path);
-    let change = move |screen: &mut Screen, fields: Fields| {
-        let (access, call) = (organizations::get(screen.call, &organization)?, &mut *screen.call);
-        let (done, changed) = match fields.get("remove") {
+    let (organization, id) = organization_and_id(path);
+    let change = move |page: &mut Page, fields: Fields| {
+        let (access, call) = (organizations::get(page.call, &organization)?, &mut *page.call);
+        let (verb, result) = match fields.get("remove") {
             Some(user) => ("Removed", teams::remove_member(call, &organization, &id, user)),
             None => {
                 let member = members::get_by_email(call, &organization, &fields.text("email"));
                 (
                     "Added",
-                    member.and_then(|one| {
-                        teams::add_member(call, &organization, &id, one.user_uuid.as_str())
+                    member.and_then(|member| {
+                        teams::add_member(call, &organization, &id, member.user_uuid.as_str())
                     }),
                 )
             }
         };
-        match changed {
-            Ok((team, member)) => {
-                to_team(&access, &team).saying(format!("{done} {}.", shortened(&member.name)))
-            }
-            Err(error) => team_page(screen, &organization, &id, &Form::refused(fields, error)?),
+        match result {
+            Ok((team, member)) => back_to_team(&access, &team)
+                .with_notice(format!("{verb} {}.", shortened(&member.name))),
+            Err(error) => team_page(page, &organization, &id, &Form::rejected(fields, error)?),
         }
     };
-    visit.submit(body, change).await
+    request.submit(body, change).await
 }
 
 fn team_page(
-    screen: &mut Screen,
+    page: &mut Page,
     organization: &OrganizationRef,
     id: &str,
     form: &Form,
-) -> Result<Answer> {
-    let (access, (team, size)) = teams::get(screen.call, organization, id)?;
+) -> Result<PageResponse> {
+    let (access, (team, size)) = teams::get(page.call, organization, id)?;
     let in_team = Filter { team: Some(id), ..Filter::default() };
-    let (_, page) =
-        members::list(screen.call, organization, &screen.query.list_request(), &in_team)?;
+    let (_, results) =
+        members::list(page.call, organization, &page.query.list_request(), &in_team)?;
     let can_change = teams::may_change(&access, &team).is_ok();
-    let suggestions = match can_change && access.organization.member_count <= SUGGESTED.into() {
+    let suggestions = match can_change && access.organization.member_count <= MAX_SUGGESTIONS.into()
+    {
         true => {
             members::list(
-                screen.call,
+                page.call,
                 organization,
-                &ListRequest::first(SUGGESTED),
+                &ListRequest::first(MAX_SUGGESTIONS),
                 &Filter::default(),
             )?
             .1
@@ -158,76 +161,86 @@ fn team_page(
         }
         false => Vec::new(),
     };
-    let (shell, table) = (screen.shell()?.within(&access), Table::new(screen, page));
+    let (shell, table) = (page.shell()?.with_organization(&access), Table::new(page, results));
     show_form(&TeamPage { shell, access, team, size, table, can_change, suggestions, form }, form)
 }
 
-pub async fn edit(visit: Visit, path: Path<(String, String)>) -> HttpResponse {
-    let (organization, id) = parts(path);
-    visit.answer(move |screen| edit_page(screen, &organization, &id, Form::default())).await
+pub async fn edit(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
+    let (organization, id) = organization_and_id(path);
+    request.respond(move |page| edit_page(page, &organization, &id, Form::default())).await
 }
 
-pub async fn update(visit: Visit, path: Path<(String, String)>, body: Body) -> HttpResponse {
-    let (organization, id) = parts(path);
-    let update = move |screen: &mut Screen, fields: Fields| match teams::update(
-        screen.call,
+pub async fn update(
+    request: PageRequest,
+    path: Path<(String, String)>,
+    body: Body,
+) -> HttpResponse {
+    let (organization, id) = organization_and_id(path);
+    let update = move |page: &mut Page, fields: Fields| match teams::update(
+        page.call,
         &organization,
         &id,
         Ok(changes(&fields)),
     ) {
         Ok((access, (team, _))) => {
-            to_team(&access, &team).saying(format!("Saved {}.", shortened(&team.name)))
+            back_to_team(&access, &team).with_notice(format!("Saved {}.", shortened(&team.name)))
         }
-        Err(error) => edit_page(screen, &organization, &id, Form::refused(fields, error)?),
+        Err(error) => edit_page(page, &organization, &id, Form::rejected(fields, error)?),
     };
-    visit.submit(body, update).await
+    request.submit(body, update).await
 }
 
 fn edit_page(
-    screen: &mut Screen,
+    page: &mut Page,
     organization: &OrganizationRef,
     id: &str,
     form: Form,
-) -> Result<Answer> {
-    let (access, (team, _)) = teams::get(screen.call, organization, id)?;
+) -> Result<PageResponse> {
+    let (access, (team, _)) = teams::get(page.call, organization, id)?;
     teams::may_change(&access, &team)?;
     let role = team.role.as_ref().map_or("", Role::as_str);
-    let form = &form.over([("name", &team.name), ("role", role), (VERSION, &team.fingerprint())]);
+    let form =
+        &form.with_defaults([("name", &team.name), ("role", role), (VERSION, &team.fingerprint())]);
     show_form(
-        &EditPage { shell: screen.shell()?.within(&access), access, team: Some(team), form },
+        &EditPage {
+            shell: page.shell()?.with_organization(&access),
+            access,
+            team: Some(team),
+            form,
+        },
         form,
     )
 }
 
-pub async fn confirm_deletion(visit: Visit, path: Path<(String, String)>) -> HttpResponse {
-    let (organization, id) = parts(path);
-    let confirm = move |screen: &mut Screen| {
-        let (access, (team, size)) = teams::get(screen.call, &organization, &id)?;
+pub async fn confirm_deletion(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
+    let (organization, id) = organization_and_id(path);
+    let confirm = move |page: &mut Page| {
+        let (access, (team, size)) = teams::get(page.call, &organization, &id)?;
         teams::may_change(&access, &team)?;
-        show(&DeletePage { shell: screen.shell()?.within(&access), access, team, size })
+        show(&DeletePage { shell: page.shell()?.with_organization(&access), access, team, size })
     };
-    visit.answer(confirm).await
+    request.respond(confirm).await
 }
 
-pub async fn delete(visit: Visit, path: Path<(String, String)>) -> HttpResponse {
-    let (organization, id) = parts(path);
-    let delete = move |screen: &mut Screen| {
-        let (access, team) = teams::delete(screen.call, &organization, &id)?;
+pub async fn delete(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
+    let (organization, id) = organization_and_id(path);
+    let delete = move |page: &mut Page| {
+        let (access, team) = teams::delete(page.call, &organization, &id)?;
         redirect(format!("{}/teams", path_of(&access.organization)))
-            .saying(format!("Deleted {}.", shortened(&team.name)))
+            .with_notice(format!("Deleted {}.", shortened(&team.name)))
     };
-    visit.answer(delete).await
+    request.respond(delete).await
 }
 
 fn changes(fields: &Fields) -> TeamChanges {
     TeamChanges {
-        name: fields.owned("name"),
-        role: fields.owned("role").map(Some),
+        name: fields.get_owned("name"),
+        role: fields.get_owned("role").map(Some),
         external_id: None,
-        if_unchanged: fields.owned(VERSION),
+        if_unchanged: fields.get_owned(VERSION),
     }
 }
 
-fn to_team(access: &Access, team: &Team) -> Redirect {
+fn back_to_team(access: &Access, team: &Team) -> Redirect {
     redirect(format!("{}/teams/{}", path_of(&access.organization), team.uuid))
 }

@@ -1,21 +1,21 @@
-//! Webhooks and their deliveries: an organization's, and the installation's.
+//! Webhook endpoints and their deliveries, for an organization or for the instance.
 
 use actix_web::HttpResponse;
 use askama::Template;
 
-use super::answer::{Answer, Redirect, redirect, show, show_form};
+use super::answer::{PageResponse, Redirect, redirect, show, show_form};
 use super::form::{self, Form, VERSION};
 use super::shell::Shell;
 use super::table::Table;
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use super::{display, events};
 use crate::domain::organizations::OrganizationRef;
-use crate::domain::webhooks::{self, Delivery, Disabled, Status, Webhook, WebhookChanges};
+use crate::domain::webhooks::{self, Delivery, DisabledReason, Status, Webhook, WebhookChanges};
 use crate::domain::{Error, ListRequest, Result};
 use crate::web::Fields;
 use crate::web::body::Body;
 
-const KEEP_THE_SECRET: &str = "Give this secret to its receiver now: it isn't shown again.";
+const COPY_SECRET_NOTICE: &str = "Copy this signing secret now. It won't be shown again.";
 
 #[derive(Template)]
 #[template(path = "webhooks/list.html")]
@@ -28,7 +28,7 @@ struct ListPage {
 #[template(path = "webhooks/edit.html")]
 struct EditPage<'a> {
     shell: Shell,
-    /// `None` for a new one.
+    /// `None` when creating a webhook.
     webhook: Option<Webhook>,
     form: &'a Form,
 }
@@ -57,186 +57,199 @@ struct DeletePage {
     webhook: Webhook,
 }
 
-/// The webhook in a page's address.
-struct Named {
+/// Identifies the webhook in the request's URL. `owner` is `None` for a global webhook.
+struct WebhookRef {
     owner: Option<OrganizationRef>,
     id: String,
 }
 
-impl Named {
-    fn of(visit: &Visit) -> Self {
-        Self { owner: visit.organization(), id: visit.part("id") }
+impl WebhookRef {
+    fn from_path(request: &PageRequest) -> Self {
+        Self { owner: request.organization(), id: request.path_param("id") }
     }
 
-    fn load(&self, screen: &mut Screen) -> Result<(Shell, Webhook)> {
-        let (access, webhook) = webhooks::get(screen.call, self.owner.as_ref(), &self.id)?;
-        Ok((screen.shell()?.within_any(access), webhook))
+    fn load(&self, page: &mut Page) -> Result<(Shell, Webhook)> {
+        let (access, webhook) = webhooks::get(page.call, self.owner.as_ref(), &self.id)?;
+        Ok((page.shell()?.with_optional_organization(access), webhook))
     }
 
-    fn back(&self, screen: &mut Screen) -> Result<Redirect> {
-        let (shell, webhook) = self.load(screen)?;
-        Ok(redirect(format!("{}/webhooks/{}", shell.home(), webhook.uuid)))
+    fn back_to_webhook(&self, page: &mut Page) -> Result<Redirect> {
+        let (shell, webhook) = self.load(page)?;
+        Ok(redirect(format!("{}/webhooks/{}", shell.base_path(), webhook.uuid)))
     }
 }
 
-fn load_all(screen: &mut Screen, owner: Option<&OrganizationRef>) -> Result<ListPage> {
-    let (access, page) = webhooks::list(screen.call, owner, &ListRequest::default())?;
-    Ok(ListPage { shell: screen.shell()?.within_any(access), webhooks: page.items })
+fn load_list_page(page: &mut Page, owner: Option<&OrganizationRef>) -> Result<ListPage> {
+    let (access, results) = webhooks::list(page.call, owner, &ListRequest::default())?;
+    Ok(ListPage {
+        shell: page.shell()?.with_optional_organization(access),
+        webhooks: results.items,
+    })
 }
 
-pub async fn list(visit: Visit) -> HttpResponse {
-    let owner = visit.organization();
-    visit.answer(move |screen| show(&load_all(screen, owner.as_ref())?)).await
+pub async fn list(request: PageRequest) -> HttpResponse {
+    let owner = request.organization();
+    request.respond(move |page| show(&load_list_page(page, owner.as_ref())?)).await
 }
 
-pub async fn new(visit: Visit) -> HttpResponse {
-    let owner = visit.organization();
-    visit.answer(move |screen| new_page(screen, owner.as_ref(), Form::default())).await
+pub async fn new(request: PageRequest) -> HttpResponse {
+    let owner = request.organization();
+    request.respond(move |page| new_page(page, owner.as_ref(), Form::default())).await
 }
 
-pub async fn create(visit: Visit, body: Body) -> HttpResponse {
-    let owner = visit.organization();
-    let create = move |screen: &mut Screen, fields: Fields| match webhooks::create(
-        screen.call,
+pub async fn create(request: PageRequest, body: Body) -> HttpResponse {
+    let owner = request.organization();
+    let create = move |page: &mut Page, fields: Fields| match webhooks::create(
+        page.call,
         owner.as_ref(),
         changes(&fields),
     ) {
-        Ok((webhook, secret)) => (Named { owner, id: webhook.uuid.to_string() }.back(screen)?)
-            .revealing(format!("Webhook added. {KEEP_THE_SECRET}"), secret),
-        Err(error) => new_page(screen, owner.as_ref(), Form::refused(fields, error)?),
+        Ok((webhook, secret)) => (WebhookRef { owner, id: webhook.uuid.to_string() }
+            .back_to_webhook(page)?)
+        .with_secret(format!("Webhook added. {COPY_SECRET_NOTICE}"), secret),
+        Err(error) => new_page(page, owner.as_ref(), Form::rejected(fields, error)?),
     };
-    visit.submit(body, create).await
+    request.submit(body, create).await
 }
 
-fn new_page(screen: &mut Screen, owner: Option<&OrganizationRef>, form: Form) -> Result<Answer> {
-    let form = &form.over([("which", "all")]);
-    show_form(&EditPage { shell: load_all(screen, owner)?.shell, webhook: None, form }, form)
+fn new_page(page: &mut Page, owner: Option<&OrganizationRef>, form: Form) -> Result<PageResponse> {
+    let form = &form.with_defaults([("which", "all")]);
+    show_form(&EditPage { shell: load_list_page(page, owner)?.shell, webhook: None, form }, form)
 }
 
-pub async fn open(visit: Visit) -> HttpResponse {
-    let named = Named::of(&visit);
-    let open = move |screen: &mut Screen| {
-        let (shell, webhook) = named.load(screen)?;
-        let (request, status) = (screen.query.list_request(), screen.query.get("status"));
-        let page =
-            webhooks::deliveries(screen.call, named.owner.as_ref(), &named.id, &request, status)?;
-        show(&WebhookPage { shell, webhook, table: Table::new(screen, page) })
+pub async fn view(request: PageRequest) -> HttpResponse {
+    let webhook_ref = WebhookRef::from_path(&request);
+    let handler = move |page: &mut Page| {
+        let (shell, webhook) = webhook_ref.load(page)?;
+        let (list_request, status) = (page.query.list_request(), page.query.get("status"));
+        let results = webhooks::deliveries(
+            page.call,
+            webhook_ref.owner.as_ref(),
+            &webhook_ref.id,
+            &list_request,
+            status,
+        )?;
+        show(&WebhookPage { shell, webhook, table: Table::new(page, results) })
     };
-    visit.answer(open).await
+    request.respond(handler).await
 }
 
-pub async fn edit(visit: Visit) -> HttpResponse {
-    let named = Named::of(&visit);
-    visit.answer(move |screen| edit_page(screen, &named, Form::default())).await
+pub async fn edit(request: PageRequest) -> HttpResponse {
+    let webhook_ref = WebhookRef::from_path(&request);
+    request.respond(move |page| edit_page(page, &webhook_ref, Form::default())).await
 }
 
-pub async fn update(visit: Visit, body: Body) -> HttpResponse {
-    let named = Named::of(&visit);
-    let update = move |screen: &mut Screen, fields: Fields| match webhooks::update(
-        screen.call,
-        named.owner.as_ref(),
-        &named.id,
+pub async fn update(request: PageRequest, body: Body) -> HttpResponse {
+    let webhook_ref = WebhookRef::from_path(&request);
+    let update = move |page: &mut Page, fields: Fields| match webhooks::update(
+        page.call,
+        webhook_ref.owner.as_ref(),
+        &webhook_ref.id,
         changes(&fields),
     ) {
-        Ok(_) => named.back(screen)?.saying("Webhook saved."),
-        Err(error) => edit_page(screen, &named, Form::refused(fields, error)?),
+        Ok(_) => webhook_ref.back_to_webhook(page)?.with_notice("Webhook saved."),
+        Err(error) => edit_page(page, &webhook_ref, Form::rejected(fields, error)?),
     };
-    visit.submit(body, update).await
+    request.submit(body, update).await
 }
 
-fn edit_page(screen: &mut Screen, named: &Named, form: Form) -> Result<Answer> {
-    let (shell, webhook) = named.load(screen)?;
+fn edit_page(page: &mut Page, webhook_ref: &WebhookRef, form: Form) -> Result<PageResponse> {
+    let (shell, webhook) = webhook_ref.load(page)?;
     let events = webhook.events();
-    let form = &form.ticking("events", events.iter().copied()).over([
+    let form = &form.with_checked("events", events.iter().copied()).with_defaults([
         ("url", &webhook.url),
         ("which", if events.is_empty() || events.contains(&"*") { "all" } else { "chosen" }),
-        ("enabled", form::switch_value(webhook.disabled_because.is_none())),
+        ("enabled", form::checkbox_value(webhook.disabled_because.is_none())),
         (VERSION, &webhook.fingerprint()),
     ]);
     show_form(&EditPage { shell, webhook: Some(webhook), form }, form)
 }
 
 fn changes(fields: &Fields) -> Result<WebhookChanges> {
-    let events = match (fields.get("which"), fields.all("events")) {
+    let events = match (fields.get("which"), fields.get_all("events")) {
         (Some("all"), _) => Some(Vec::new()),
-        (Some(_), none) if none.is_empty() => {
-            return Err(Error::invalid("events", "Choose at least one event."));
+        (Some(_), selected) if selected.is_empty() => {
+            return Err(Error::invalid("events", "Select at least one event."));
         }
-        (which, chosen) => which.map(|_| chosen),
+        (which, selected) => which.map(|_| selected),
     };
     Ok(WebhookChanges {
-        url: fields.owned("url"),
+        url: fields.get_owned("url"),
         events,
-        enabled: form::switch(fields, "enabled"),
-        if_unchanged: fields.owned(VERSION),
+        enabled: form::checkbox(fields, "enabled"),
+        if_unchanged: fields.get_owned(VERSION),
     })
 }
 
-pub async fn rotate_secret(visit: Visit) -> HttpResponse {
-    let named = Named::of(&visit);
-    let rotate = move |screen: &mut Screen| {
-        let (_, secret) = webhooks::rotate_secret(screen.call, named.owner.as_ref(), &named.id)?;
-        named
-            .back(screen)?
-            .revealing(format!("The old secret works for one more day. {KEEP_THE_SECRET}"), secret)
+pub async fn rotate_secret(request: PageRequest) -> HttpResponse {
+    let webhook_ref = WebhookRef::from_path(&request);
+    let rotate = move |page: &mut Page| {
+        let (_, secret) =
+            webhooks::rotate_secret(page.call, webhook_ref.owner.as_ref(), &webhook_ref.id)?;
+        webhook_ref.back_to_webhook(page)?.with_secret(
+            format!("The previous secret expires in 24 hours. {COPY_SECRET_NOTICE}"),
+            secret,
+        )
     };
-    visit.answer(rotate).await
+    request.respond(rotate).await
 }
 
-pub async fn test(visit: Visit) -> HttpResponse {
-    let named = Named::of(&visit);
-    let test = move |screen: &mut Screen| {
-        webhooks::send_test(screen.call, named.owner.as_ref(), &named.id)?;
-        named.back(screen)?.saying("A test event is on its way.")
+pub async fn test(request: PageRequest) -> HttpResponse {
+    let webhook_ref = WebhookRef::from_path(&request);
+    let test = move |page: &mut Page| {
+        webhooks::send_test(page.call, webhook_ref.owner.as_ref(), &webhook_ref.id)?;
+        webhook_ref.back_to_webhook(page)?.with_notice("Test event queued for delivery.")
     };
-    visit.answer(test).await
+    request.respond(test).await
 }
 
-pub async fn replay_failed(visit: Visit) -> HttpResponse {
-    let named = Named::of(&visit);
-    let replay = move |screen: &mut Screen| {
+pub async fn replay_failed(request: PageRequest) -> HttpResponse {
+    let webhook_ref = WebhookRef::from_path(&request);
+    let replay = move |page: &mut Page| {
         let replayed =
-            webhooks::replay_failed(screen.call, named.owner.as_ref(), &named.id)? as i64;
-        named.back(screen)?.saying(format!("Sending {} again.", display::count(&replayed, "event")))
+            webhooks::replay_failed(page.call, webhook_ref.owner.as_ref(), &webhook_ref.id)? as i64;
+        webhook_ref
+            .back_to_webhook(page)?
+            .with_notice(format!("Queued {} for redelivery.", display::count(&replayed, "event")))
     };
-    visit.answer(replay).await
+    request.respond(replay).await
 }
 
-pub async fn delivery(visit: Visit) -> HttpResponse {
-    let (named, id) = (Named::of(&visit), visit.part("delivery"));
-    let open = move |screen: &mut Screen| {
-        let (shell, webhook) = named.load(screen)?;
+pub async fn delivery(request: PageRequest) -> HttpResponse {
+    let (webhook_ref, id) = (WebhookRef::from_path(&request), request.path_param("delivery"));
+    let handler = move |page: &mut Page| {
+        let (shell, webhook) = webhook_ref.load(page)?;
         let (delivery, payload) =
-            webhooks::delivery(screen.call, named.owner.as_ref(), &named.id, &id)?;
+            webhooks::delivery(page.call, webhook_ref.owner.as_ref(), &webhook_ref.id, &id)?;
         show(&DeliveryPage { shell, webhook, delivery, payload: format!("{payload:#}") })
     };
-    visit.answer(open).await
+    request.respond(handler).await
 }
 
-pub async fn replay(visit: Visit) -> HttpResponse {
-    let (named, id) = (Named::of(&visit), visit.part("delivery"));
-    let replay = move |screen: &mut Screen| {
-        webhooks::replay(screen.call, named.owner.as_ref(), &named.id, &id)?;
-        named.back(screen)?.saying("Sending the event again.")
+pub async fn replay(request: PageRequest) -> HttpResponse {
+    let (webhook_ref, id) = (WebhookRef::from_path(&request), request.path_param("delivery"));
+    let replay = move |page: &mut Page| {
+        webhooks::replay(page.call, webhook_ref.owner.as_ref(), &webhook_ref.id, &id)?;
+        webhook_ref.back_to_webhook(page)?.with_notice("Event queued for redelivery.")
     };
-    visit.answer(replay).await
+    request.respond(replay).await
 }
 
-pub async fn confirm_deletion(visit: Visit) -> HttpResponse {
-    let named = Named::of(&visit);
-    visit
-        .answer(move |screen| {
-            named.load(screen).and_then(|(shell, webhook)| show(&DeletePage { shell, webhook }))
+pub async fn confirm_deletion(request: PageRequest) -> HttpResponse {
+    let webhook_ref = WebhookRef::from_path(&request);
+    request
+        .respond(move |page| {
+            webhook_ref.load(page).and_then(|(shell, webhook)| show(&DeletePage { shell, webhook }))
         })
         .await
 }
 
-pub async fn delete(visit: Visit) -> HttpResponse {
-    let named = Named::of(&visit);
-    let delete = move |screen: &mut Screen| {
-        let (shell, _) = named.load(screen)?;
-        webhooks::delete(screen.call, named.owner.as_ref(), &named.id)?;
-        redirect(format!("{}/webhooks", shell.home())).saying("Webhook deleted.")
+pub async fn delete(request: PageRequest) -> HttpResponse {
+    let webhook_ref = WebhookRef::from_path(&request);
+    let delete = move |page: &mut Page| {
+        let (shell, _) = webhook_ref.load(page)?;
+        webhooks::delete(page.call, webhook_ref.owner.as_ref(), &webhook_ref.id)?;
+        redirect(format!("{}/webhooks", shell.base_path())).with_notice("Webhook deleted.")
     };
-    visit.answer(delete).await
+    request.respond(delete).await
 }
