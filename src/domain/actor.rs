@@ -1,39 +1,38 @@
-//! Who makes a call, with which credential, and through which door.
+//! The caller's identity, credentials and interface.
 
 use std::net::IpAddr;
 
-use super::provisioning::Syncer;
+use super::provisioning::ScimClient;
 use super::sessions::Session;
 use super::tokens::{Scope, Token};
 use super::users::User;
 use super::values::PublicId;
-use super::{Error, Result, Unmet};
+use super::{Error, Result, UnmetRequirement};
 
-/// What a caller presents. Whether it is any good is decided inside each operation.
+/// Unverified credentials from the caller. Each operation authenticates them.
 #[derive(Clone)]
 pub enum Credentials {
     None,
     Session(PublicId),
     Token(String),
-    /// A SCIM token.
-    Directory(String),
-    /// The command line and the worker, which hold the database itself.
+    ScimToken(String),
+    /// The command line and the worker, which have direct database access.
     Operator,
 }
 
-/// The front end that a call came through.
+/// The interface that a call came through.
 #[derive(Clone, Copy)]
-pub enum Door {
+pub enum Interface {
     Dashboard,
     Api,
-    /// One of the compatible APIs, by its name.
+    /// A compatible API, identified by name.
     Compatible(&'static str),
     Scim,
     CommandLine,
     Worker,
 }
 
-impl Door {
+impl Interface {
     pub fn as_str(self) -> &'static str {
         match self {
             Self::Dashboard => "dashboard",
@@ -46,11 +45,11 @@ impl Door {
     }
 }
 
-/// Where a call came from, for events and rate limits.
+/// Where a call came from. Used for audit events and rate limits.
 #[derive(Clone)]
 pub struct Origin {
-    pub door: Door,
-    pub address: Option<IpAddr>,
+    pub interface: Interface,
+    pub ip_address: Option<IpAddr>,
     pub request_id: Option<String>,
 }
 
@@ -60,12 +59,12 @@ pub enum Actor {
     Operator,
     Session(User, Session),
     Token(User, Token),
-    /// Has passed the first step of signing in, and can only give their second factor.
-    AwaitingCode(User, Session),
-    /// Lacks the second factor that the installation requires, and can only set one up.
-    Unenrolled(Box<Actor>),
-    /// An organization's own directory, through SCIM.
-    Directory(Box<Syncer>),
+    /// Passed the first sign-in step and can only submit a two-factor code.
+    AwaitingTwoFactor(User, Session),
+    /// The instance requires two-factor authentication, and the user must set it up first.
+    TwoFactorSetupRequired(Box<Actor>),
+    /// An organization's identity provider, calling the SCIM API.
+    Scim(Box<ScimClient>),
 }
 
 impl Actor {
@@ -76,27 +75,27 @@ impl Actor {
         }
     }
 
-    /// In whose name invitations go out, and against whose limits they count.
-    pub fn sender(&self) -> Option<&User> {
+    /// The user that invitations are sent from and whose rate limits they count against.
+    pub fn inviter(&self) -> Option<&User> {
         match self {
-            Self::Directory(syncer) => Some(&syncer.maker),
+            Self::Scim(client) => Some(&client.creator),
             other => other.user(),
         }
     }
 
-    /// The one organization that the credential reaches, because its provider stands behind it.
-    pub fn confined_to(&self) -> Option<i64> {
+    /// The organization that an SSO session, or a token created in one, is restricted to.
+    pub fn sso_organization_id(&self) -> Option<i64> {
         match self {
-            Self::Session(_, session) | Self::AwaitingCode(_, session) => session.confined_to,
+            Self::Session(_, session) | Self::AwaitingTwoFactor(_, session) => session.confined_to,
             Self::Token(_, token) => token.confined_to,
             _ => None,
         }
     }
 
-    /// For the few operations that are open before a required second factor is set up.
-    pub fn even_unenrolled(&self) -> &Self {
+    /// For the few operations that are allowed before required two-factor setup is complete.
+    pub fn ignoring_two_factor_setup(&self) -> &Self {
         match self {
-            Self::Unenrolled(actor) => actor,
+            Self::TwoFactorSetupRequired(actor) => actor,
             other => other,
         }
     }
@@ -112,12 +111,12 @@ impl Actor {
         }
     }
 
-    /// The token, if it reaches only the organizations that it is bound to.
-    pub fn bound_token(&self) -> Option<&Token> {
+    /// The token, if it is restricted to selected organizations.
+    pub fn restricted_token(&self) -> Option<&Token> {
         self.token().filter(|token| token.bound)
     }
 
-    /// Whether this call carries an instance administrator's powers.
+    /// Whether this call has instance administrator privileges.
     pub fn is_administrator(&self) -> bool {
         match self {
             Self::Operator => true,
@@ -127,13 +126,13 @@ impl Actor {
         }
     }
 
-    /// The first two refusals of every operation: not signed in, and the token's scope.
+    /// The first two checks of every operation: authentication and token scope.
     pub fn require(&self, scope: Scope) -> Result<()> {
         match self {
-            Self::Anonymous | Self::AwaitingCode(..) | Self::Directory(_) => {
+            Self::Anonymous | Self::AwaitingTwoFactor(..) | Self::Scim(_) => {
                 Err(Error::NotSignedIn)
             }
-            Self::Unenrolled(_) => Err(Unmet::TwoFactorEverywhere.into()),
+            Self::TwoFactorSetupRequired(_) => Err(UnmetRequirement::InstanceTwoFactor.into()),
             Self::Token(_, token) if token.scope < scope => Err(Error::InsufficientScope(scope)),
             _ => Ok(()),
         }
@@ -144,28 +143,29 @@ impl Actor {
         self.user().ok_or(Error::NotSignedIn)
     }
 
-    /// An account's own credentials are managed in person, never with a token, and never on an
-    /// organization's word.
+    /// Managing an account's credentials requires an unrestricted session. Tokens and SSO sessions
+    /// restricted to one organization are rejected.
     pub fn require_session(&self) -> Result<(&User, &Session)> {
-        let found = self.require_any_session()?;
-        self.require_unbound().map(|()| found)
+        let signed_in = self.require_any_session()?;
+        self.require_unrestricted().map(|()| signed_in)
     }
 
     pub fn require_any_session(&self) -> Result<(&User, &Session)> {
         match self {
             Self::Session(user, session) => Ok((user, session)),
             Self::Token(..) => Err(Error::Forbidden("Sign in to the dashboard to do this.")),
-            Self::Unenrolled(_) => Err(Unmet::TwoFactorEverywhere.into()),
+            Self::TwoFactorSetupRequired(_) => Err(UnmetRequirement::InstanceTwoFactor.into()),
             _ => Err(Error::NotSignedIn),
         }
     }
 
-    /// Joining another organization is beyond a credential that is bound to some.
-    pub fn require_unbound(&self) -> Result<()> {
-        match self.bound_token() {
-            Some(_) => Err(Error::Forbidden("A bound token reaches only its own organizations.")),
-            None if self.confined_to().is_some() => Err(Error::Forbidden(
-                "Single sign-on opened one organization only. For this, sign in with your password.",
+    /// Rejects credentials that are restricted to certain organizations, for operations such as
+    /// joining another organization.
+    pub fn require_unrestricted(&self) -> Result<()> {
+        match self.restricted_token() {
+            Some(_) => Err(Error::Forbidden("This token can only access its selected organizations.")),
+            None if self.sso_organization_id().is_some() => Err(Error::Forbidden(
+                "Your single sign-on session is restricted to one organization. Sign in with your password to do this.",
             )),
             None => Ok(()),
         }

@@ -1,4 +1,4 @@
-//! One caller's use of the domain, and the transactions in which operations run.
+//! The per-request entry point to the domain, and the transactions that operations run in.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,11 +8,11 @@ use diesel::Connection;
 use super::actor::Actor;
 use super::values::{PublicId, Timestamp};
 use super::{
-    Credentials, Door, Error, Installation, Origin, Result, Rules, provisioning, sessions, tokens,
+    Credentials, Interface, Error, Installation, Origin, Result, Rules, provisioning, sessions, tokens,
 };
-use crate::db::{Conn, Db, Sharing};
+use crate::db::{Conn, Db, LockMode};
 
-/// How stale a credential's last use may be, so that most reads write nothing.
+/// A credential's last-used time is updated at most this often, so most reads don't write.
 const LAST_USE_PRECISION: Duration = Duration::from_secs(60);
 
 pub struct Call {
@@ -23,7 +23,7 @@ pub struct Call {
     db: Db,
 }
 
-/// What an operation works with while it holds a connection.
+/// The context of an operation while it holds a database connection.
 pub(super) struct Tx<'a> {
     pub conn: &'a mut Conn,
     pub actor: &'a Actor,
@@ -37,11 +37,11 @@ impl Call {
         Self { installation, credentials, origin, actor: None, db }
     }
 
-    pub fn by_operator(installation: Arc<Installation>, door: Door) -> Self {
+    pub fn as_operator(installation: Arc<Installation>, interface: Interface) -> Self {
         Self::new(
             installation,
             Credentials::Operator,
-            Origin { door, address: None, request_id: None },
+            Origin { interface, ip_address: None, request_id: None },
         )
     }
 
@@ -49,36 +49,38 @@ impl Call {
         &self.installation.rules
     }
 
-    /// Whether an organization's provider signed the caller in. Known once an operation has run.
-    pub fn is_confined(&self) -> bool {
-        self.actor.as_ref().is_some_and(|actor| actor.even_unenrolled().confined_to().is_some())
+    /// Whether the caller is restricted to one organization by single sign-on. Only valid after an
+    /// operation has run.
+    pub fn is_sso_restricted(&self) -> bool {
+        self.actor.as_ref().is_some_and(|actor| actor.ignoring_two_factor_setup().sso_organization_id().is_some())
     }
 
-    /// Who called, if an operation has found that out.
-    pub fn into_user(self) -> Option<PublicId> {
-        self.actor?.even_unenrolled().user_uuid()
+    /// The calling user's ID, if an operation has authenticated the caller.
+    pub fn into_user_id(self) -> Option<PublicId> {
+        self.actor?.ignoring_two_factor_setup().user_uuid()
     }
 
-    /// Notes that the credential was used. Never worth a wait or a failed request.
-    pub fn note_use(&mut self) {
+    /// Updates the credential's last-used time. Best effort: skipped when no writer is idle, and
+    /// errors are only logged.
+    pub fn record_last_use(&mut self) {
         let last_use = match &self.actor {
             Some(Actor::Session(_, session)) => Some(session.last_seen_at),
             Some(Actor::Token(_, token)) => token.last_used_at,
-            Some(Actor::Directory(syncer)) => syncer.token.last_used_at,
+            Some(Actor::Scim(client)) => client.token.last_used_at,
             _ => return,
         };
         let is_recent = last_use.is_some_and(|at| Timestamp::now().since(at) < LAST_USE_PRECISION);
         if is_recent || !self.installation.database.has_idle_writer() {
             return;
         }
-        let noted = self.write(|tx| match tx.actor {
-            Actor::Session(_, session) => sessions::note_use(tx.conn, session),
-            Actor::Token(_, token) => tokens::note_use(tx.conn, token),
-            Actor::Directory(syncer) => provisioning::tokens::note_use(tx.conn, &syncer.token),
+        let recorded = self.write(|tx| match tx.actor {
+            Actor::Session(_, session) => sessions::record_use(tx.conn, session),
+            Actor::Token(_, token) => tokens::record_use(tx.conn, token),
+            Actor::Scim(client) => provisioning::tokens::record_use(tx.conn, &client.token),
             _ => Ok(()),
         });
-        if let Err(error) = noted {
-            tracing::warn!("couldn't note a credential's use: {}", error.for_operator());
+        if let Err(error) = recorded {
+            tracing::warn!("failed to record the credential's last use: {}", error.log_message());
         }
     }
 
@@ -94,69 +96,71 @@ impl Call {
     }
 
     pub(super) fn write<T>(&mut self, operation: impl FnOnce(&mut Tx) -> Result<T>) -> Result<T> {
-        self.transaction(Sharing::Shared, |call| call.read(operation))
+        self.transaction(LockMode::Shared, |call| call.read(operation))
     }
 
-    /// A write with no other beside it, for changes to a user that reach across organizations.
-    /// Its caller has already refused strangers; else see [`Self::write_alone_if`].
-    pub(super) fn write_alone<T>(
+    /// Runs a write under the exclusive lock, for changes to a user that span organizations.
+    /// Unauthorized callers must already have been rejected; otherwise use
+    /// [`Self::write_exclusive_if`].
+    pub(super) fn write_exclusive<T>(
         &mut self,
         operation: impl FnOnce(&mut Tx) -> Result<T>,
     ) -> Result<T> {
-        self.transaction(Sharing::Alone, |call| call.read(operation))
+        self.transaction(LockMode::Exclusive, |call| call.read(operation))
     }
 
-    /// Even waiting to write alone holds up every later write, so `admit` is asked before the wait
-    /// as well as under the lock.
-    pub(super) fn write_alone_if<A, T>(
+    /// Waiting for the exclusive lock blocks all later writes, so `authorize` runs before the wait
+    /// and again under the lock.
+    pub(super) fn write_exclusive_if<A, T>(
         &mut self,
-        admit: impl Fn(&mut Tx) -> Result<A>,
+        authorize: impl Fn(&mut Tx) -> Result<A>,
         operation: impl FnOnce(&mut Tx, A) -> Result<T>,
     ) -> Result<T> {
-        self.read(&admit)?;
-        self.write_alone(|tx| admit(tx).and_then(|admitted| operation(tx, admitted)))
+        self.read(&authorize)?;
+        self.write_exclusive(|tx| authorize(tx).and_then(|authorized| operation(tx, authorized)))
     }
 
-    /// Runs whole operations inside one transaction.
+    /// Runs multiple operations in one transaction.
     pub(super) fn transaction<T>(
         &mut self,
-        sharing: Sharing,
+        lock_mode: LockMode,
         operations: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
-        self.db.begin(sharing)?;
-        // The credential is checked again under the lock: it may have been revoked just now.
+        self.db.begin(lock_mode)?;
+        // Authenticate again under the lock, in case the credential was just revoked.
         self.actor = None;
         let result = operations(self);
         let ended = self.db.end(result.is_ok());
         match result {
-            // The first failure says more.
-            Err(failure @ (Error::Unavailable(_) | Error::Internal(_) | Error::Full(_))) => {
+            // The operation's error is more informative than a rollback error.
+            Err(failure @ (Error::Unavailable(_) | Error::Internal(_) | Error::StorageFull(_))) => {
                 Err(failure)
             }
-            answer => ended.map_err(Error::from).and(answer),
+            result => ended.map_err(Error::from).and(result),
         }
     }
 
-    /// For a wrong guess that is answered as a mistake in a form, and so wouldn't show as a refusal.
-    pub(super) fn log_wrong(&self, what: &str, user: &PublicId) {
-        let address = self.origin.address.map(tracing::field::display);
+    /// Logs a wrong password or code. These are returned as form validation errors, so the request
+    /// log wouldn't show them as denied.
+    pub(super) fn log_failed_attempt(&self, credential_kind: &str, user: &PublicId) {
+        let address = self.origin.ip_address.map(tracing::field::display);
         tracing::info!(
             request_id = self.origin.request_id,
             user = user.as_str(),
             address,
-            "wrong {what}"
+            "wrong {credential_kind}"
         );
     }
 }
 
 impl Tx<'_> {
-    /// Runs steps whose refusal undoes only them.
+    /// Runs `steps` in a savepoint, so an error rolls back only those steps.
     pub fn savepoint<T>(&mut self, steps: impl FnOnce(&mut Tx) -> Result<T>) -> Result<T> {
         let Self { actor, origin, installation, .. } = *self;
         self.conn.transaction(|conn| steps(&mut Tx { conn, actor, origin, installation }))
     }
 
-    /// The same transaction, on behalf of someone who has just proved who they are.
+    /// The same transaction, acting as a user who has just authenticated.
     pub fn acting_as<'b>(&'b mut self, actor: &'b Actor) -> Tx<'b> {
         Tx { conn: self.conn, actor, origin: self.origin, installation: self.installation }
     }
@@ -168,17 +172,17 @@ fn authenticate(conn: &mut Conn, rules: &Rules, credentials: &Credentials) -> Re
         Credentials::Operator => Some(Actor::Operator),
         Credentials::Session(id) => sessions::authenticate(conn, rules, id)?,
         Credentials::Token(secret) => tokens::authenticate(conn, secret)?,
-        Credentials::Directory(secret) => provisioning::tokens::authenticate(conn, secret)?,
+        Credentials::ScimToken(secret) => provisioning::tokens::authenticate(conn, secret)?,
     };
     let Some(actor) = actor else { return Ok(Actor::Anonymous) };
-    let (Actor::Session(user, _) | Actor::Token(user, _) | Actor::AwaitingCode(user, _)) = &actor
+    let (Actor::Session(user, _) | Actor::Token(user, _) | Actor::AwaitingTwoFactor(user, _)) = &actor
     else {
         return Ok(actor);
     };
-    // No organization's provider speaks for someone who has since become an administrator.
-    if user.disabled || user.admin && actor.confined_to().is_some() {
+    // An organization's SSO credentials stop working once the user is an instance administrator.
+    if user.disabled || user.admin && actor.sso_organization_id().is_some() {
         return Ok(Actor::Anonymous);
     }
-    let is_unenrolled = rules.requires_two_factor && !user.two_factor;
-    Ok(if is_unenrolled { Actor::Unenrolled(actor.into()) } else { actor })
+    let needs_two_factor_setup = rules.requires_two_factor && !user.two_factor;
+    Ok(if needs_two_factor_setup { Actor::TwoFactorSetupRequired(actor.into()) } else { actor })
 }

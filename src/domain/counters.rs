@@ -1,4 +1,4 @@
-//! Rate limits, counted in the database so that they hold across servers and restarts.
+//! Rate limits, stored in the database so that they apply across servers and restarts.
 
 use std::collections::HashSet;
 use std::time::Duration;
@@ -13,37 +13,37 @@ use crate::db::{Conn, insert_all};
 
 pub const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 
-/// Allows `allowed` uses in a window that opens with the first.
+/// Allows `limit` uses in a fixed window that starts at the first use.
 pub struct Counter {
     pub name: String,
-    pub allowed: u32,
+    pub limit: u32,
     pub window: Duration,
 }
 
 impl Counter {
-    /// Counts one use, or refuses with `limit`, the sentence that names what ran out.
-    pub fn spend(&self, tx: &mut Tx, limit: &str) -> Result<()> {
-        self.spend_many(tx, 1, limit)
+    /// Counts one use. Over the limit, returns a rate limit error with `message`.
+    pub fn consume(&self, tx: &mut Tx, message: &str) -> Result<()> {
+        self.consume_many(tx, 1, message)
     }
 
-    /// Counts each of `things` that this counter hasn't counted within its window.
-    pub fn spend_once_each(&self, tx: &mut Tx, things: &[&str], limit: &str) -> Result<()> {
+    /// Counts one use for each of `items` that hasn't already been counted within the window.
+    pub fn consume_distinct(&self, tx: &mut Tx, items: &[&str], message: &str) -> Result<()> {
         tx.conn.lock_name(&self.hash(tx))?;
-        for chunk in things.chunks(500) {
-            let hash = |thing| {
+        for chunk in items.chunks(500) {
+            let hash = |item| {
                 tx.installation
                     .keys
-                    .keyed_hash("counted", format!("{} {thing}", self.name).as_bytes())
+                    .keyed_hash("counted", format!("{} {item}", self.name).as_bytes())
             };
             let mut new: HashSet<String> = chunk.iter().map(hash).collect();
-            let (now, known) =
+            let (now, existing) =
                 (Timestamp::now(), counters::table.filter(counters::name_hash.eq_any(new.clone())));
-            diesel::delete(known.clone().filter(counters::expires_at.le(now))).execute(tx.conn)?;
-            for hash in known.select(counters::name_hash).load::<String>(tx.conn)? {
+            diesel::delete(existing.clone().filter(counters::expires_at.le(now))).execute(tx.conn)?;
+            for hash in existing.select(counters::name_hash).load::<String>(tx.conn)? {
                 new.remove(&hash);
             }
             if !new.is_empty() {
-                self.spend_many(tx, new.len() as i64, limit)?;
+                self.consume_many(tx, new.len() as i64, message)?;
             }
             let row = |hash| {
                 (
@@ -58,15 +58,15 @@ impl Counter {
         Ok(())
     }
 
-    fn spend_many(&self, tx: &mut Tx, uses: i64, limit: &str) -> Result<()> {
+    fn consume_many(&self, tx: &mut Tx, uses: i64, message: &str) -> Result<()> {
         let hash = self.hash(tx);
         tx.conn.lock_name(&hash)?;
         let now = Timestamp::now();
-        let (used, expires_at) = live(tx.conn, &hash)?.unwrap_or((0, now + self.window));
-        if used + uses > i64::from(self.allowed) {
+        let (used, expires_at) = find_unexpired(tx.conn, &hash)?.unwrap_or((0, now + self.window));
+        if used + uses > i64::from(self.limit) {
             let retry_after = Duration::from_secs(expires_at.since(now).as_secs() + 1);
             return Err(Error::RateLimited {
-                limit: limit.into(),
+                message: message.into(),
                 retry_after: retry_after.min(self.window),
             });
         }
@@ -78,7 +78,7 @@ impl Counter {
         Ok(())
     }
 
-    /// Takes back one use.
+    /// Subtracts one use.
     pub fn refund(&self, tx: &mut Tx) -> Result<()> {
         let hash = self.hash(tx);
         tx.conn.lock_name(&hash)?;
@@ -95,32 +95,33 @@ impl Counter {
         Ok(())
     }
 
-    /// Names hold addresses, and now and then a password typed into the wrong field.
+    /// Names are hashed because they contain email and IP addresses, and sometimes a password typed
+    /// into the wrong field.
     fn hash(&self, tx: &Tx) -> String {
         tx.installation.keys.keyed_hash("counter", self.name.as_bytes())
     }
 }
 
-/// A fact that is remembered for a while.
-pub struct Mark(Counter);
+/// A flag that stays set for a fixed time.
+pub struct ExpiringFlag(Counter);
 
-impl Mark {
-    pub fn new(name: String, lasts: Duration) -> Self {
-        Self(Counter { name, allowed: 1, window: lasts })
+impl ExpiringFlag {
+    pub fn new(name: String, lifetime: Duration) -> Self {
+        Self(Counter { name, limit: 1, window: lifetime })
     }
 
     pub fn is_set(&self, tx: &mut Tx) -> Result<bool> {
         let hash = self.0.hash(tx);
-        Ok(live(tx.conn, &hash)?.is_some())
+        Ok(find_unexpired(tx.conn, &hash)?.is_some())
     }
 
     pub fn set(&self, tx: &mut Tx) -> Result<()> {
         self.0.reset(tx)?;
-        self.0.spend(tx, "")
+        self.0.consume(tx, "")
     }
 }
 
-fn live(conn: &mut Conn, hash: &str) -> QueryResult<Option<(i64, Timestamp)>> {
+fn find_unexpired(conn: &mut Conn, hash: &str) -> QueryResult<Option<(i64, Timestamp)>> {
     (counters::table.find(hash).filter(counters::expires_at.gt(Timestamp::now())))
         .select((counters::used, counters::expires_at))
         .first(conn)

@@ -11,28 +11,29 @@ use hickory_resolver::proto::rr::RData;
 
 use super::{Error, Result};
 
-const TIME_FOR_A_TRY: Duration = Duration::from_secs(4);
+const LOOKUP_TIMEOUT: Duration = Duration::from_secs(4);
 
-/// None is no failure. Each call asks afresh, since its caller is waiting for a change.
-pub fn text_records(server: Option<SocketAddr>, name: &str) -> Result<Vec<String>> {
+/// Returns an empty list when there are no records. Nothing is cached, because the caller is
+/// waiting for a DNS change.
+pub fn txt_records(server: Option<SocketAddr>, name: &str) -> Result<Vec<String>> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()
         .map_err(Error::internal)?;
-    match runtime.block_on(look_up(server, name)) {
+    match runtime.block_on(lookup_txt(server, name)) {
         Err(error) if error.is_no_records_found() => Ok(Vec::new()),
-        found => found.map_err(|error| {
-            Error::Upstream(format!("The DNS look-up of {name} failed: {error}."))
+        result => result.map_err(|error| {
+            Error::Upstream(format!("The DNS lookup for {name} failed: {error}."))
         }),
     }
 }
 
-async fn look_up(server: Option<SocketAddr>, name: &str) -> Result<Vec<String>, NetError> {
+async fn lookup_txt(server: Option<SocketAddr>, name: &str) -> Result<Vec<String>, NetError> {
     let mut builder = match server {
         None => Resolver::builder_tokio()?,
         Some(address) => {
             let mut server = NameServerConfig::udp_and_tcp(address.ip());
-            server.connections.iter_mut().for_each(|way| way.port = address.port());
+            server.connections.iter_mut().for_each(|connection| connection.port = address.port());
             Resolver::builder_with_config(
                 ResolverConfig::from_name_servers(vec![server]),
                 TokioRuntimeProvider::default(),
@@ -40,10 +41,10 @@ async fn look_up(server: Option<SocketAddr>, name: &str) -> Result<Vec<String>, 
         }
     };
     let options = builder.options_mut();
-    (options.timeout, options.attempts) = (TIME_FOR_A_TRY, 1);
-    // The final dot keeps the system's search domains out of it.
-    let found = builder.build()?.txt_lookup(format!("{name}.")).await?;
-    let texts = found.answers().iter().filter_map(|record| match &record.data {
+    (options.timeout, options.attempts) = (LOOKUP_TIMEOUT, 1);
+    // The trailing dot stops the resolver from appending the system's search domains.
+    let result = builder.build()?.txt_lookup(format!("{name}.")).await?;
+    let texts = result.answers().iter().filter_map(|record| match &record.data {
         RData::TXT(text) => Some(String::from_utf8_lossy(&text.txt_data.concat()).trim().into()),
         _ => None,
     });

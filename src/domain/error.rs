@@ -1,4 +1,4 @@
-//! Every way in which an operation can be refused or fail. Each message is fit to show.
+//! The errors that operations return. Every message is safe to show to the caller.
 
 use std::fmt;
 use std::time::Duration;
@@ -10,55 +10,55 @@ use crate::db;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Input, or the reason that a front end couldn't read it. An operation opens it only after
-/// authorizing, so that refusals come in the same order whatever was sent.
+/// Request input, or the error from parsing it. Operations unwrap this only after authorizing, so
+/// errors come in the same order regardless of the input.
 pub type Submitted<T> = Result<T>;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error("Sign in, or send a valid token.")]
     NotSignedIn,
-    #[error("The e-mail address or the password is wrong.")]
+    #[error("Incorrect email address or password.")]
     WrongCredentials,
     #[error("This needs a token with the {0} scope.")]
     InsufficientScope(Scope),
     #[error("{0} not found.")]
-    NotFound(Thing),
+    NotFound(Entity),
     #[error("{0}")]
     Forbidden(&'static str),
     #[error(transparent)]
-    Unmet(#[from] Unmet),
+    UnmetRequirement(#[from] UnmetRequirement),
     #[error("{0}")]
-    Unreadable(String),
+    Malformed(String),
     #[error("{0}")]
     TooLarge(String),
     #[error("{}", .0.iter().map(ToString::to_string).collect::<Vec<_>>().join(" "))]
     Invalid(Vec<FieldError>),
     #[error("Nothing was imported. {}", .0.first().map(ToString::to_string).unwrap_or_default())]
-    BadFile(Vec<LineError>),
+    InvalidFile(Vec<LineError>),
     #[error("No active, verified account matches.")]
     UnknownAccount { field: &'static str },
-    #[error("Someone else changed this in the meantime.")]
+    #[error("Someone else changed this since you loaded it.")]
     Stale,
     #[error(transparent)]
     Conflict(#[from] Conflict),
-    #[error("{limit} Try again in {}.", in_words(*.retry_after))]
-    RateLimited { limit: String, retry_after: Duration },
+    #[error("{message} Try again in {}.", format_wait(*.retry_after))]
+    RateLimited { message: String, retry_after: Duration },
     /// A DNS server or an identity provider failed.
     #[error("{0}")]
     Upstream(String),
-    #[error("The service is busy or its database is away. Try again in a moment.")]
+    #[error("The service is busy or the database is unavailable. Try again shortly.")]
     Unavailable(anyhow::Error),
     #[error(
-        "Nothing was saved: the database has no room left, or its disk is failing. Tell the operator."
+        "Nothing was saved because the database is out of space or its disk is failing. Contact the server's operator."
     )]
-    Full(anyhow::Error),
+    StorageFull(anyhow::Error),
     #[error("Something went wrong on our side.")]
     Internal(anyhow::Error),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Thing {
+pub enum Entity {
     Organization,
     Member,
     User,
@@ -80,16 +80,16 @@ pub enum Thing {
     Route,
 }
 
-/// A requirement on signing in that the caller doesn't meet.
+/// A sign-in requirement that the caller doesn't meet.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub enum Unmet {
-    #[error("This installation requires two-factor sign-in. Set it up in the dashboard first.")]
-    TwoFactorEverywhere,
-    #[error("This organization requires two-factor sign-in. Set it up in the dashboard first.")]
+pub enum UnmetRequirement {
+    #[error("This instance requires two-factor authentication. Set it up in the dashboard first.")]
+    InstanceTwoFactor,
+    #[error("This organization requires two-factor authentication. Set it up in the dashboard first.")]
     TwoFactor,
-    /// With the organization's id.
+    /// Contains the organization's ID.
     #[error(
-        "This organization requires single sign-on. Sign in that way, and make its tokens from there."
+        "This organization requires single sign-on. Sign in with SSO, and create tokens for the organization from that session."
     )]
     Sso(PublicId),
 }
@@ -98,9 +98,9 @@ pub enum Unmet {
 pub enum Conflict {
     #[error("An organization needs an owner. Make someone else an owner first.")]
     LastOwner,
-    #[error("This user is the only owner of {}. Give each another owner, or delete it, first.", .0.join(", "))]
+    #[error("This user is the only owner of {}. Add another owner to each organization, or delete the organization, first.", .0.join(", "))]
     OnlyOwnerOf(Vec<String>),
-    #[error("The installation needs an active administrator. Promote someone else first.")]
+    #[error("The instance needs an active administrator. Promote another user first.")]
     LastAdministrator,
     #[error("This person is already a member.")]
     AlreadyMember,
@@ -111,22 +111,22 @@ pub enum Conflict {
     )]
     SeatLimit { limit: i64, missing: i64 },
     #[error(
-        "There is no room for a project: the plan's limit is {0}. Remove one, or change the plan."
+        "The plan's project limit of {0} has been reached. Remove a project or change the plan."
     )]
     ProjectLimit(i64),
-    #[error("This address already has a pending invitation. Resend or revoke that one.")]
+    #[error("This email address already has a pending invitation. Resend or revoke that invitation.")]
     AlreadyInvited,
-    #[error("You have already asked to join.")]
+    #[error("You have already requested to join.")]
     AlreadyRequested,
-    #[error("Its sender can no longer give what this invitation offers. Ask for a new one.")]
+    #[error("The sender can no longer grant the access in this invitation. Ask for a new invitation.")]
     InvitationOutdated,
-    #[error("This installation sends no mail. Ask an instance administrator.")]
-    NoMail,
+    #[error("Email is not configured on this instance. Contact an instance administrator.")]
+    MailDisabled,
     #[error(
-        "The members or your own access changed after this preview, so nothing was applied. Send the file again."
+        "The members or your own access changed after this preview, so nothing was applied. Upload the file again."
     )]
     ImportOutdated,
-    #[error("A resource of this kind already has this external id.")]
+    #[error("A resource of this kind already has this external ID.")]
     ResourceExists,
     #[error("Deleting the organization is blocked by {0}.")]
     DeleteBlocked(Blockers),
@@ -134,39 +134,39 @@ pub enum Conflict {
     RoleKeyTaken,
     #[error("Another role has this name.")]
     RoleNameTaken,
-    #[error("This role is in use. Name the role that replaces it.")]
+    #[error("This role is in use. Select a replacement role.")]
     RoleInUse,
     #[error("Another team has this name.")]
     TeamNameTaken,
     #[error("This webhook is disabled. Enable it first.")]
     WebhookDisabled,
-    #[error("This domain is already listed.")]
-    DomainListed,
+    #[error("This domain has already been added.")]
+    DomainAlreadyAdded,
     #[error(
-        "Another organization has verified this domain. Remove its TXT record, then verify again."
+        "Another organization has verified this domain. Remove that organization's TXT record, then verify again."
     )]
     DomainTaken,
     #[error(
-        "The TXT record wasn't found. A new one can take an hour to be seen, so try again later."
+        "The TXT record wasn't found. DNS changes can take an hour to propagate, so try again later."
     )]
-    DomainUnproven,
-    #[error("Verify a domain first: single sign-on serves only the addresses in one.")]
+    TxtRecordNotFound,
+    #[error("Verify a domain first. Single sign-on only works for email addresses in a verified domain.")]
     NoVerifiedDomain,
-    #[error("Switch single sign-on on first.")]
-    SsoOff,
-    #[error("Two-factor sign-in is already on.")]
+    #[error("Enable single sign-on first.")]
+    SsoDisabled,
+    #[error("Two-factor authentication is already enabled.")]
     AlreadyEnrolled,
-    #[error("Two-factor sign-in is off.")]
+    #[error("Two-factor authentication is not enabled.")]
     NotEnrolled,
-    #[error("That would lock you out. Set up two-factor sign-in for your own account first.")]
+    #[error("This change would lock you out. Set up two-factor authentication for your own account first.")]
     WouldLockOut,
-    #[error("Another user in the directory has this userName.")]
-    RecordExists,
+    #[error("Another SCIM user has this userName.")]
+    ScimUserExists,
     #[error("There can be at most {0} {1}. Delete one first.")]
     TooMany(usize, &'static str),
     #[error("Another organization has this slug.")]
     SlugTaken,
-    #[error("Another account has this e-mail address.")]
+    #[error("Another account has this email address.")]
     EmailTaken,
     #[error("Another account has this username.")]
     UsernameTaken,
@@ -180,14 +180,14 @@ pub struct FieldError {
 
 #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct LineError {
-    /// As a spreadsheet or an editor counts them. The file as a whole is blamed on line 1.
+    /// Numbered from 1, as in a spreadsheet or editor. Errors about the whole file use line 1.
     pub line: u32,
     pub message: String,
 }
 
 impl Error {
-    pub fn bad_file(line: u32, message: impl Into<String>) -> Self {
-        Self::BadFile(vec![LineError { line, message: message.into() }])
+    pub fn invalid_file(line: u32, message: impl Into<String>) -> Self {
+        Self::InvalidFile(vec![LineError { line, message: message.into() }])
     }
 
     pub fn invalid(field: impl Into<String>, message: impl Into<String>) -> Self {
@@ -198,7 +198,7 @@ impl Error {
         Self::Internal(cause.into())
     }
 
-    /// The fields to blame, where the error is about particular ones.
+    /// The field-level errors, if the error is about specific fields.
     pub fn fields(&self) -> Vec<FieldError> {
         let field = match self {
             Self::Invalid(fields) => return fields.clone(),
@@ -207,7 +207,7 @@ impl Error {
             Self::Conflict(Conflict::ResourceExists) => "external_id",
             Self::Conflict(Conflict::RoleKeyTaken) => "key",
             Self::Conflict(
-                Conflict::RoleNameTaken | Conflict::TeamNameTaken | Conflict::DomainListed,
+                Conflict::RoleNameTaken | Conflict::TeamNameTaken | Conflict::DomainAlreadyAdded,
             ) => "name",
             Self::Conflict(Conflict::RoleInUse) => "replacement",
             Self::Conflict(Conflict::EmailTaken) => "email",
@@ -217,17 +217,17 @@ impl Error {
         vec![FieldError { field: field.into(), message: self.to_string() }]
     }
 
-    pub fn lacks_a_name(&self) -> bool {
-        self.fields().iter().any(|error| error.message == super::values::parse::NO_NAME)
+    pub fn is_missing_name(&self) -> bool {
+        self.fields().iter().any(|error| error.message == super::values::parse::NAME_REQUIRED)
     }
 
-    /// The message with what went wrong underneath, which a caller must never see.
-    pub fn for_operator(&self) -> String {
+    /// The message for logs. Includes the underlying cause, so it must never be sent to a caller.
+    pub fn log_message(&self) -> String {
         match self {
-            Self::Unavailable(cause) | Self::Internal(cause) | Self::Full(cause) => {
+            Self::Unavailable(cause) | Self::Internal(cause) | Self::StorageFull(cause) => {
                 format!("{cause:#}")
             }
-            refusal => refusal.to_string(),
+            other => other.to_string(),
         }
     }
 }
@@ -235,7 +235,7 @@ impl Error {
 impl From<diesel::result::Error> for Error {
     fn from(error: diesel::result::Error) -> Self {
         if db::is_full(&error) {
-            Self::Full(error.into())
+            Self::StorageFull(error.into())
         } else if db::is_transient(&error) {
             Self::Unavailable(error.into())
         } else {
@@ -250,12 +250,12 @@ impl From<r2d2::Error> for Error {
     }
 }
 
-impl fmt::Display for Thing {
+impl fmt::Display for Entity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::JoinRequest => f.write_str("Join request"),
             Self::Provider => f.write_str("Identity provider"),
-            one_word => fmt::Debug::fmt(one_word, f),
+            other => fmt::Debug::fmt(other, f),
         }
     }
 }
@@ -272,7 +272,7 @@ impl fmt::Display for FieldError {
     }
 }
 
-fn in_words(wait: Duration) -> String {
+fn format_wait(wait: Duration) -> String {
     match wait.as_secs() {
         0..=1 => "a second".into(),
         seconds @ 2..=90 => format!("{seconds} seconds"),

@@ -1,30 +1,30 @@
-//! CSV that a spreadsheet opens safely. That of the members can be imported again.
+//! CSV exports, escaped against formula injection. The member export can be imported again.
 
 use std::borrow::Cow;
 
-use super::audit::Recorded;
+use super::audit::AuditEvent;
 use super::members::Member;
-use super::review::{Held, Reviewed};
+use super::review::{AccessSnapshot, ReviewEntry};
 use super::{Error, Result};
 
-const FORMULA_STARTS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
+const FORMULA_PREFIXES: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
 
-/// A kind of thing that is exported, one to a row.
-pub trait Tabular {
+/// A type that is exported as one CSV row.
+pub trait CsvRow {
     const COLUMNS: &str;
 
     fn cells(&self) -> Vec<String>;
 }
 
-/// The first batch starts with a byte-order mark, without which Excel reads UTF-8 as something else.
-pub fn csv<T: Tabular>(rows: &[T], is_first: bool) -> Result<Vec<u8>> {
+/// The first batch starts with a byte order mark, which Excel needs to detect UTF-8.
+pub fn csv<T: CsvRow>(rows: &[T], is_first: bool) -> Result<Vec<u8>> {
     let header = if is_first { format!("\u{FEFF}{}\r\n", T::COLUMNS) } else { String::new() };
     let mut writer = csv::WriterBuilder::new()
         .terminator(csv::Terminator::CRLF)
         .from_writer(header.into_bytes());
     for row in rows {
         writer
-            .write_record(row.cells().iter().map(|cell| guarded(cell)))
+            .write_record(row.cells().iter().map(|cell| escape_formula(cell)))
             .map_err(Error::internal)?;
     }
     writer.into_inner().map_err(Error::internal)
@@ -34,7 +34,7 @@ fn or_blank(value: Option<impl ToString>) -> String {
     value.map(|value| value.to_string()).unwrap_or_default()
 }
 
-impl Tabular for Member {
+impl CsvRow for Member {
     const COLUMNS: &str = "email,name,username,role,joined,expires_at";
 
     fn cells(&self) -> Vec<String> {
@@ -50,7 +50,7 @@ impl Tabular for Member {
     }
 }
 
-impl Tabular for Recorded {
+impl CsvRow for AuditEvent {
     const COLUMNS: &str = "created_at,action,actor,actor_id,as_administrator,door,address,\
         target_kind,target,target_id,changes,organization_id,id,hash";
 
@@ -75,52 +75,52 @@ impl Tabular for Recorded {
     }
 }
 
-impl Tabular for Reviewed {
+impl CsvRow for ReviewEntry {
     const COLUMNS: &str = "email,name,user_id,change,role,teams,custom_permissions,disabled,joined,expires_at,\
         role_now,teams_now,custom_permissions_now,disabled_now,joined_now,expires_at_now";
 
     fn cells(&self) -> Vec<String> {
-        let access = |held: &Held| {
-            let teams = held.teams.iter().map(|team| match team.role {
+        let access_cells = |snapshot: &AccessSnapshot| {
+            let teams = snapshot.teams.iter().map(|team| match team.role {
                 Some(role) => format!("{} ({role})", team.name),
                 None => team.name.clone(),
             });
             [
-                held.role.to_string(),
+                snapshot.role.to_string(),
                 teams.collect::<Vec<_>>().join(", "),
-                held.custom_permissions.iter().cloned().collect::<Vec<_>>().join(" "),
-                held.disabled.to_string(),
-                held.joined_at.whole_seconds().to_string(),
-                or_blank(held.expires_at),
+                snapshot.custom_permissions.iter().cloned().collect::<Vec<_>>().join(" "),
+                snapshot.disabled.to_string(),
+                snapshot.joined_at.whole_seconds().to_string(),
+                or_blank(snapshot.expires_at),
             ]
         };
-        let who = [
+        let user_cells = [
             self.email.clone(),
             self.name.clone(),
             self.user_id.to_string(),
             self.change().to_string(),
         ];
         let [then, now] =
-            [&self.then, &self.now].map(|held| held.as_ref().map(access).unwrap_or_default());
-        [&who[..], &then, &now].concat()
+            [&self.then, &self.now].map(|snapshot| snapshot.as_ref().map(access_cells).unwrap_or_default());
+        [&user_cells[..], &then, &now].concat()
     }
 }
 
-/// An apostrophe keeps a cell from running as a formula. Where Excel expects semicolons, a cell
-/// also starts after each one.
-fn guarded(text: &str) -> String {
-    let guard =
-        |part| if could_run(part) { Cow::from(format!("'{part}")) } else { Cow::from(part) };
-    text.split(';').map(guard).collect::<Vec<_>>().join(";")
+/// Prefixes an apostrophe so that a spreadsheet doesn't evaluate the cell as a formula. In some
+/// locales Excel splits cells at semicolons, so the text after each semicolon is escaped too.
+fn escape_formula(text: &str) -> String {
+    let escape =
+        |part| if looks_like_formula(part) { Cow::from(format!("'{part}")) } else { Cow::from(part) };
+    text.split(';').map(escape).collect::<Vec<_>>().join(";")
 }
 
-/// Takes off the apostrophe that an export put before a cell.
-pub(super) fn unguarded(text: &str) -> &str {
-    text.strip_prefix('\'').filter(|rest| could_run(rest)).unwrap_or(text)
+/// Removes the apostrophe that [`escape_formula`] adds.
+pub(super) fn unescape_formula(text: &str) -> &str {
+    text.strip_prefix('\'').filter(|rest| looks_like_formula(rest)).unwrap_or(text)
 }
 
-fn could_run(text: &str) -> bool {
-    text.trim_start_matches(['\'', '"', ' ']).starts_with(FORMULA_STARTS)
+fn looks_like_formula(text: &str) -> bool {
+    text.trim_start_matches(['\'', '"', ' ']).starts_with(FORMULA_PREFIXES)
 }
 
 #[cfg(test)]
@@ -128,11 +128,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_guard_comes_off_again_exactly() {
+    fn formula_escaping_round_trips() {
         for text in ["=1+1", "+tag@example.com", "'-x@example.com", "'t Hart", "plain"] {
-            assert!(!guarded(text).starts_with(FORMULA_STARTS));
-            assert_eq!(unguarded(&guarded(text)), text);
+            assert!(!escape_formula(text).starts_with(FORMULA_PREFIXES));
+            assert_eq!(unescape_formula(&escape_formula(text)), text);
         }
-        assert_eq!(guarded("a;=1+1"), "a;'=1+1");
+        assert_eq!(escape_formula("a;=1+1"), "a;'=1+1");
     }
 }

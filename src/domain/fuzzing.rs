@@ -1,20 +1,22 @@
-//! What must hold of the import reader and of cursors for any bytes at all. The tests here try
-//! seeded changes to good input, and the targets in `fuzz` try whatever libFuzzer comes up with.
+//! Properties that the import parser and pagination cursors must satisfy for any input.
+//!
+//! The tests here check seeded mutations of valid input. The targets in `fuzz` check input from
+//! libFuzzer. Each property returns whether the input was accepted.
 
 use super::paging::{Listing, Sort, SortKey};
 use super::values::parse;
 use super::{Error, ListRequest, Roles, imports};
 
-/// A file is refused with a line to blame, or gives addresses that are valid.
+/// A file either yields valid email addresses or is rejected with a line number or as too large.
 pub fn import(file: &[u8]) -> bool {
-    match imports::addresses_in(file, &Roles::default()) {
-        Ok(addresses) => {
-            addresses.iter().for_each(|email| assert_eq!(parse::email(email).as_ref(), Ok(email)))
+    match imports::emails_in(file, &Roles::default()) {
+        Ok(emails) => {
+            emails.iter().for_each(|email| assert_eq!(parse::email(email).as_ref(), Ok(email)))
         }
-        Err(Error::BadFile(lines)) => {
+        Err(Error::InvalidFile(lines)) => {
             assert!(
                 !lines.is_empty()
-                    && lines.iter().all(|one| one.line > 0 && !one.message.is_empty())
+                    && lines.iter().all(|error| error.line > 0 && !error.message.is_empty())
             );
             return false;
         }
@@ -29,7 +31,7 @@ static LISTING: Listing<String> = Listing {
     id: |row| row.len() as i64,
 };
 
-/// A cursor that we made reads back to its row. Any other is refused, or holds no NUL.
+/// A generated cursor decodes to its row. Any other cursor is rejected or contains no NUL.
 pub fn cursor(bytes: &[u8]) -> bool {
     use crate::db::{Position, SortValue};
     use base64::Engine;
@@ -39,54 +41,55 @@ pub fn cursor(bytes: &[u8]) -> bool {
             .map(|paging| paging.keyset.after)
     };
     let row = String::from_utf8_lossy(bytes).replace('\0', "");
-    let own =
+    let generated =
         LISTING.paging(&ListRequest::default()).ok().and_then(|paging| paging.cursor(&row, false));
     assert_eq!(
-        after(own).ok().flatten(),
+        after(generated).ok().flatten(),
         Some(Position(SortValue::Text(row.clone()), row.len() as i64))
     );
-    let is_read = |text| match after(Some(text)) {
+    let is_accepted = |text| match after(Some(text)) {
         Ok(Some(Position(value, _))) => {
             assert!(matches!(value, SortValue::Text(text) if !text.contains('\0')));
             true
         }
-        refused => {
-            assert!(matches!(refused, Ok(None) | Err(Error::Invalid(_))));
+        rejected => {
+            assert!(matches!(rejected, Ok(None) | Err(Error::Invalid(_))));
             false
         }
     };
-    is_read(row) | is_read(base64::engine::general_purpose::URL_SAFE_NO_PAD.encode(bytes))
+    is_accepted(row) | is_accepted(base64::engine::general_purpose::URL_SAFE_NO_PAD.encode(bytes))
 }
 
-/// Runs `property` on seeded changes to each sample, and fails unless it both took and refused some.
+/// Runs `property` on seeded mutations of the samples. Fails unless some are accepted and some are
+/// rejected.
 #[cfg(test)]
-pub fn try_changes_to(samples: &[&[u8]], rounds: usize, property: fn(&[u8]) -> bool) {
+pub fn check_mutations(samples: &[&[u8]], rounds: usize, property: fn(&[u8]) -> bool) {
     let mut state = std::env::var("ORGDESK_TEST_SEED").map_or(1_u64, |seed| seed.parse().unwrap());
-    let mut below = |limit: usize| {
+    let mut random_below = |limit: usize| {
         state =
             state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
         (state >> 33) as usize % limit.max(1)
     };
-    assert!(samples.iter().all(|sample| property(sample)), "a sample is refused as it is");
-    let mut taken = 0;
+    assert!(samples.iter().all(|sample| property(sample)), "an unmodified sample was rejected");
+    let mut accepted = 0;
     for _ in 0..rounds {
-        let mut input = samples[below(samples.len())].to_vec();
-        for _ in 0..=below(3) {
-            let (at, other) = (below(input.len()), samples[below(samples.len())]);
-            let replaced = at..input.len().min(at + below(4));
-            let piece: Vec<u8> = match below(3) {
-                0 => other.iter().skip(below(other.len())).take(below(24)).copied().collect(),
-                1 => vec![below(256) as u8],
+        let mut input = samples[random_below(samples.len())].to_vec();
+        for _ in 0..=random_below(3) {
+            let (at, other) = (random_below(input.len()), samples[random_below(samples.len())]);
+            let replaced = at..input.len().min(at + random_below(4));
+            let piece: Vec<u8> = match random_below(3) {
+                0 => other.iter().skip(random_below(other.len())).take(random_below(24)).copied().collect(),
+                1 => vec![random_below(256) as u8],
                 _ => Vec::new(),
             };
             input.splice(replaced, piece);
         }
         let outcome = std::panic::catch_unwind(|| property(&input));
-        taken += usize::from(
+        accepted += usize::from(
             outcome.unwrap_or_else(|_| panic!("the input was b\"{}\"", input.escape_ascii())),
         );
     }
-    assert!(0 < taken && taken < rounds, "{taken} of {rounds} were taken");
+    assert!(0 < accepted && accepted < rounds, "{accepted} of {rounds} were accepted");
 }
 
 #[cfg(test)]
@@ -94,20 +97,20 @@ mod tests {
     use super::*;
 
     #[test]
-    fn changed_files_are_read_or_refused() {
+    fn mutated_files_are_parsed_or_rejected() {
         let text = "Name;E-mail;Role;Expiry\r\n\"Kim; \"\"K\"\"\";kim@bücher.example;Admin;2099-01-31\r\nPat;Pat <pat@example.com>;;\r\n";
-        let wide: Vec<u8> = "\u{FEFF}email\trole\npat@example.com\towner\n"
+        let utf16: Vec<u8> = "\u{FEFF}email\trole\npat@example.com\towner\n"
             .encode_utf16()
             .flat_map(u16::to_le_bytes)
             .collect();
-        let mut book = rust_xlsxwriter::Workbook::new();
-        book.add_worksheet().write_column(0, 0, ["email", "pat@example.com"]).unwrap();
-        try_changes_to(
+        let mut workbook = rust_xlsxwriter::Workbook::new();
+        workbook.add_worksheet().write_column(0, 0, ["email", "pat@example.com"]).unwrap();
+        check_mutations(
             &[
                 text.as_bytes(),
-                &wide,
+                &utf16,
                 b"a@example.com\nb@example.com",
-                &book.save_to_buffer().unwrap(),
+                &workbook.save_to_buffer().unwrap(),
             ],
             4000,
             import,
@@ -115,8 +118,8 @@ mod tests {
     }
 
     #[test]
-    fn changed_cursors_are_read_or_refused() {
-        try_changes_to(
+    fn mutated_cursors_are_parsed_or_rejected() {
+        check_mutations(
             &[
                 br#"{"s":"name","p":["k\u0001m",7],"b":true}"#,
                 br#"{"s":"name","p":["",-1],"b":false}"#,

@@ -1,4 +1,4 @@
-//! Clears away what has expired. No rule depends on it: expired things are dead before it runs.
+//! Deletes expired records. Correctness doesn't depend on this: they are invalid once they expire.
 
 use super::{
     Call, Result, counters, idempotency, imports, invitations, links, mail, members, sessions,
@@ -6,10 +6,10 @@ use super::{
 };
 
 pub fn run(call: &mut Call) -> Result<()> {
-    members::end_expired(call)?;
+    members::delete_expired(call)?;
     call.write(|tx| Ok(sessions::delete_expired(tx.conn, &tx.installation.rules)?))?;
-    imports::clear_finished(call)?;
-    // A transaction each, so that no rows stay locked while others are waited for.
+    imports::delete_finished(call)?;
+    // Use separate transactions, so that no row stays locked while waiting for another lock.
     for delete in [
         links::delete_expired,
         counters::delete_expired,

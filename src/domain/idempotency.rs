@@ -1,4 +1,4 @@
-//! Makes an operation safe to repeat: its result is kept, encrypted, in its own transaction.
+//! Idempotency keys. An operation's result is stored, encrypted, in the operation's transaction.
 
 use std::time::Duration;
 
@@ -12,57 +12,57 @@ use super::tokens::Scope;
 use super::values::Timestamp;
 use super::{Call, Error, Result};
 use crate::db::schema::idempotent_results as results;
-use crate::db::{Conn, Sharing};
+use crate::db::{Conn, LockMode};
 
-const KEPT_FOR: Duration = Duration::from_secs(24 * 60 * 60);
+const RETENTION: Duration = Duration::from_secs(24 * 60 * 60);
 const FIELD: &str = "Idempotency-Key";
 
-/// A request that its sender may repeat.
-pub struct Repeatable {
+/// A request with an idempotency key, which the client may retry.
+pub struct IdempotentRequest {
     pub key: Vec<u8>,
     pub route: String,
     pub body: Vec<u8>,
-    /// Whether its operation must have no other write beside it.
-    pub runs_alone: bool,
+    /// Whether the operation needs the exclusive write lock.
+    pub exclusive: bool,
 }
 
-/// Runs `operation`, or gives its first result again if `still_allowed` agrees.
-/// A refusal isn't kept, so a repeat of one runs anew.
-pub fn once<T: Serialize + DeserializeOwned>(
+/// Runs `operation`, or returns its stored result if `still_allowed` succeeds. Errors aren't
+/// stored, so retrying a failed request runs the operation again.
+pub fn run_once<T: Serialize + DeserializeOwned>(
     call: &mut Call,
-    request: &Repeatable,
+    request: &IdempotentRequest,
     still_allowed: impl FnOnce(&mut Call, &T) -> Result<()>,
     operation: impl FnOnce(&mut Call) -> Result<T>,
 ) -> Result<T> {
-    if request.runs_alone {
+    if request.exclusive {
         call.read(|tx| tx.actor.require(Scope::Write))?;
     }
-    call.transaction(if request.runs_alone { Sharing::Alone } else { Sharing::Shared }, |call| {
-        let slot = call.read(|tx| Slot::claim(tx, request))?;
-        if let Some((body_hash, result)) = call.read(|tx| slot.load(tx))? {
+    call.transaction(if request.exclusive { LockMode::Exclusive } else { LockMode::Shared }, |call| {
+        let entry = call.read(|tx| Entry::lock(tx, request))?;
+        if let Some((body_hash, result)) = call.read(|tx| entry.load(tx))? {
             still_allowed(call, &result)?;
-            if body_hash != slot.body_hash {
-                return Err(Error::invalid(FIELD, "This key was already used with another body."));
+            if body_hash != entry.body_hash {
+                return Err(Error::invalid(FIELD, "This key was already used with a different request body."));
             }
             return Ok(Ok(result));
         }
-        // A refusal commits too: it has undone all but its rate-limit counters.
+        // Commit on an error too: the operation rolled back all but its rate limit counters.
         let result = operation(call);
         if let Ok(result) = &result {
-            call.read(|tx| slot.store(tx, result))?;
+            call.read(|tx| entry.store(tx, result))?;
         }
         Ok(result)
     })?
 }
 
-struct Slot {
+struct Entry {
     key_hash: String,
     body_hash: String,
 }
 
-impl Slot {
-    /// Waits for any repeat that is still running.
-    fn claim(tx: &mut Tx, request: &Repeatable) -> Result<Self> {
+impl Entry {
+    /// Locks the key, waiting for any running request that has the same key.
+    fn lock(tx: &mut Tx, request: &IdempotentRequest) -> Result<Self> {
         tx.actor.require(Scope::Write)?;
         if !(1..=255).contains(&request.key.len()) {
             return Err(Error::invalid(FIELD, "Use 1 to 255 characters."));
@@ -98,7 +98,7 @@ impl Slot {
                 results::key_hash.eq(&self.key_hash),
                 results::body_hash.eq(&self.body_hash),
                 results::sealed.eq(tx.installation.keys.seal(&self.key_hash, &json)?),
-                results::expires_at.eq(Timestamp::now() + KEPT_FOR),
+                results::expires_at.eq(Timestamp::now() + RETENTION),
             ))
             .execute(tx.conn)?;
         Ok(())

@@ -1,4 +1,4 @@
-//! What all calls share: the database, the operator's rules, the key and the worker threads.
+//! State shared by all calls: the database, settings, secret key and worker threads.
 
 use std::net::SocketAddr;
 use std::thread::available_parallelism;
@@ -7,25 +7,25 @@ use std::time::Duration;
 use diesel::connection::SimpleConnection;
 
 use super::secrets::Keyring;
-use super::sso::OperatorsProvider;
+use super::sso::InstanceProvider;
 use super::work_queue::WorkQueue;
 use super::{Outbound, Result};
 use crate::db::{Database, Db};
 
-/// The operator's settings that operations obey.
+/// The operator's settings that affect operations.
 pub struct Rules {
-    /// Where people reach the server, with no trailing slash. Every link starts with it.
+    /// The server's public base URL, without a trailing slash. Used to build every link.
     pub public_url: String,
     pub sends_mail: bool,
     pub open_sign_up: bool,
     pub direct_add: bool,
     pub allow_private_targets: bool,
     pub requires_two_factor: bool,
-    pub provider: Option<OperatorsProvider>,
-    /// Without one, the system's.
+    pub provider: Option<InstanceProvider>,
+    /// Defaults to the system resolver.
     pub dns_server: Option<SocketAddr>,
     pub daily_add_limit: u32,
-    /// The limits that a new organization starts with.
+    /// The default limits for a new organization.
     pub default_seats: Option<i64>,
     pub default_projects: Option<i64>,
     pub session_idle: Duration,
@@ -50,7 +50,7 @@ impl Installation {
             database,
             keys: Keyring::new(secret_key)?,
             hashing: WorkQueue::start("password hashing", half_the_cores.min(8), 64)?,
-            // One at a time: the largest logo takes 256 MB to decode.
+            // Use one thread, because the largest allowed logo takes 256 MB to decode.
             imaging: WorkQueue::start("logo decoding", 1, 8)?,
         })
     }

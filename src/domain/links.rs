@@ -1,4 +1,4 @@
-//! One-time links, stored as hashes. Looking at one uses up nothing.
+//! One-time links, stored as hashes. Viewing a link doesn't consume it.
 
 use std::time::Duration;
 
@@ -9,20 +9,20 @@ use super::secrets::{hash, random_secret};
 use super::users::User;
 use super::values::Timestamp;
 use super::values::keyword::keyword_enum;
-use super::{Error, Result, Thing};
+use super::{Error, Result, Entity};
 use crate::db::Conn;
 use crate::db::schema::{links, users};
 
-/// For a link that someone passes on by hand.
-pub const DAYS_TO_PASS_ON: Duration = Duration::from_secs(3 * 24 * 60 * 60);
+/// The lifetime of a link that is shared manually instead of emailed.
+pub const SHARED_LINK_LIFETIME: Duration = Duration::from_secs(3 * 24 * 60 * 60);
 
 keyword_enum! {
-    /// Also the first part of the link's path.
+    /// The keyword is also the first segment of the link's path.
     Purpose {
-        SetUp = "setup",
+        Setup = "setup",
         SetPassword = "set-password",
         SignUp = "signup",
-        ConfirmAddress = "confirm-address",
+        ConfirmEmail = "confirm-address",
         SignIn = "sign-in",
     }
 }
@@ -53,7 +53,7 @@ pub fn create(
     Ok(Link { url: format!("{}/{purpose}/{secret}", tx.installation.rules.public_url), expires_at })
 }
 
-/// Whom a live link is for.
+/// The user or email address that an unexpired link was created for.
 #[derive(Queryable)]
 pub struct Subject {
     pub user_id: Option<i64>,
@@ -66,32 +66,32 @@ pub fn find(conn: &mut Conn, purpose: Purpose, secret: &str) -> Result<Subject> 
         .select((links::user_id, links::email))
         .first(conn)
         .optional()?
-        .ok_or(Error::NotFound(Thing::Link))
+        .ok_or(Error::NotFound(Entity::Link))
 }
 
-pub fn user_of(conn: &mut Conn, purpose: Purpose, secret: &str) -> Result<User> {
+pub fn find_user(conn: &mut Conn, purpose: Purpose, secret: &str) -> Result<User> {
     let id = find(conn, purpose, secret)?.user_id.unwrap_or_default();
     users::table
         .find(id)
         .select(User::as_select())
         .first(conn)
         .optional()?
-        .ok_or(Error::NotFound(Thing::Link))
+        .ok_or(Error::NotFound(Entity::Link))
 }
 
-/// Uses a link up. Of two who try at once, the second is refused.
+/// Consumes a link. If two requests race, the second gets a not-found error.
 pub fn delete(conn: &mut Conn, secret: &str) -> Result<()> {
     match diesel::delete(links::table.find(hash(secret))).execute(conn)? {
-        0 => Err(Error::NotFound(Thing::Link)),
+        0 => Err(Error::NotFound(Entity::Link)),
         _ => Ok(()),
     }
 }
 
-pub fn delete_of_user(conn: &mut Conn, user_id: i64) -> QueryResult<usize> {
+pub fn delete_for_user(conn: &mut Conn, user_id: i64) -> QueryResult<usize> {
     diesel::delete(links::table.filter(links::user_id.eq(user_id))).execute(conn)
 }
 
-pub fn delete_for(conn: &mut Conn, purpose: Purpose) -> QueryResult<usize> {
+pub fn delete_by_purpose(conn: &mut Conn, purpose: Purpose) -> QueryResult<usize> {
     diesel::delete(links::table.filter(links::purpose.eq(purpose))).execute(conn)
 }
 

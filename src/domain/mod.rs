@@ -1,7 +1,8 @@
-//! The model and its rules. Every front end calls these operations, and nothing else writes.
+//! The domain model and business rules. Every interface calls these operations; nothing else writes
+//! to the database.
 //!
-//! An operation takes a [`Call`] and, in one transaction, finds, authorizes, validates, writes and
-//! records an event.
+//! An operation takes a [`Call`]. In one transaction it loads, authorizes, validates, writes, and
+//! records an audit event.
 
 mod actor;
 pub mod audit;
@@ -50,12 +51,12 @@ pub mod webhooks;
 mod work_queue;
 
 pub use crate::db::statements_run;
-pub use actor::{Credentials, Door, Origin};
+pub use actor::{Credentials, Interface, Origin};
 pub use call::Call;
-pub use error::{Conflict, Error, FieldError, LineError, Result, Submitted, Thing, Unmet};
+pub use error::{Conflict, Error, FieldError, LineError, Result, Submitted, Entity, UnmetRequirement};
 pub use installation::{Installation, Rules};
 pub use links::Link;
 pub use outbound::Outbound;
 pub use paging::{BY_KEY, ListRequest, Page};
-pub use policy::{Access, Definition, Permission, Right, Role, RoleRequest, Roles, Tier};
-pub use secrets::{hexadecimal, key_check, random_secret};
+pub use policy::{Access, RoleDefinition, Permission, AnyPermission, Role, RoleRequest, Roles, Tier};
+pub use secrets::{to_hex, key_check, random_secret};

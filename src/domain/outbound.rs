@@ -1,4 +1,4 @@
-//! HTTP requests to addresses that users choose, which must never reach the operator's own network.
+//! The HTTP client for user-supplied URLs, with protection against server-side request forgery.
 
 use std::net::{IpAddr, Ipv4Addr};
 use std::sync::LazyLock;
@@ -15,13 +15,13 @@ use url::{Host, Url};
 
 use super::values::{Parsed, parse};
 
-/// For a whole exchange, from looking up the name to the last byte.
-pub const TIME_FOR_A_REQUEST: Duration = Duration::from_secs(15);
+/// Covers the whole request, from the DNS lookup to the last byte of the response.
+pub const REQUEST_TIMEOUT: Duration = Duration::from_secs(15);
 
-const NOT_PUBLIC: &str = "This address is not a public one. An operator can allow those with ORGDESK_ALLOW_PRIVATE_TARGETS.";
+const NOT_PUBLIC: &str = "This URL doesn't point to a public IP address. An operator can allow private addresses with ORGDESK_ALLOW_PRIVATE_TARGETS.";
 
-/// From IANA's registries of special-purpose addresses. Of IPv6, only 2000::/3 is public at all.
-static SPECIAL: LazyLock<Vec<IpNet>> = LazyLock::new(|| {
+/// From the IANA special-purpose address registries. In IPv6, only 2000::/3 can be public.
+static RESERVED_NETWORKS: LazyLock<Vec<IpNet>> = LazyLock::new(|| {
     "0.0.0.0/8 10.0.0.0/8 100.64.0.0/10 127.0.0.0/8 169.254.0.0/16 172.16.0.0/12 192.0.0.0/24
      192.0.2.0/24 192.88.99.0/24 192.168.0.0/16 198.18.0.0/15 198.51.100.0/24 203.0.113.0/24
      224.0.0.0/3 ::/3 4000::/2 8000::/1 2001::/23 2001:db8::/32 2002::/16 3fff::/20"
@@ -33,20 +33,20 @@ static SPECIAL: LazyLock<Vec<IpNet>> = LazyLock::new(|| {
 fn is_public(address: IpAddr) -> bool {
     let address = match address.to_canonical() {
         // NAT64 carries an IPv4 address in the last 32 bits.
-        IpAddr::V6(six) if six.segments()[..6] == [0x64, 0xff9b, 0, 0, 0, 0] => {
-            Ipv4Addr::from_bits(six.to_bits() as u32).into()
+        IpAddr::V6(ipv6) if ipv6.segments()[..6] == [0x64, 0xff9b, 0, 0, 0, 0] => {
+            Ipv4Addr::from_bits(ipv6.to_bits() as u32).into()
         }
         other => other,
     };
-    !SPECIAL.iter().any(|network| network.contains(&address))
+    !RESERVED_NETWORKS.iter().any(|network| network.contains(&address))
 }
 
-/// Hands on only the public addresses of a name. The connection is made to one of those very
-/// addresses, so a name can't pass the check with one and then answer with another.
+/// A resolver that returns only public IP addresses. The connection uses the addresses that were
+/// checked, which prevents DNS rebinding.
 #[derive(Debug)]
-struct PublicOnly;
+struct PublicIpResolver;
 
-impl Resolver for PublicOnly {
+impl Resolver for PublicIpResolver {
     fn resolve(
         &self,
         uri: &Uri,
@@ -63,15 +63,16 @@ impl Resolver for PublicOnly {
     }
 }
 
-/// A client that follows no redirect, and uses no proxy, which would hide the address from it.
+/// An HTTP client that doesn't follow redirects or use a proxy. A proxy would bypass the IP address
+/// check.
 #[derive(Clone)]
 pub struct Outbound {
     agent: Agent,
-    reaches_private: bool,
+    allow_private: bool,
 }
 
 impl Outbound {
-    pub(super) fn new(reaches_private: bool) -> Self {
+    pub(super) fn new(allow_private: bool) -> Self {
         let tls = TlsConfig::builder()
             .provider(TlsProvider::NativeTls)
             .root_certs(RootCerts::PlatformVerifier);
@@ -80,26 +81,26 @@ impl Outbound {
             .proxy(None)
             .max_redirects(0)
             .http_status_as_error(false)
-            .timeout_global(Some(TIME_FOR_A_REQUEST))
+            .timeout_global(Some(REQUEST_TIMEOUT))
             .user_agent(concat!("orgdesk/", env!("CARGO_PKG_VERSION")))
             .build();
-        let agent = match reaches_private {
+        let agent = match allow_private {
             true => Agent::new_with_config(config),
-            false => Agent::with_parts(config, DefaultConnector::new(), PublicOnly),
+            false => Agent::with_parts(config, DefaultConnector::new(), PublicIpResolver),
         };
-        Self { agent, reaches_private }
+        Self { agent, allow_private }
     }
 
-    /// Whether a secret may go there. Plain http serves only where the operator's own network does.
-    pub(super) fn may_confide_in(&self, url: &str) -> bool {
-        url.starts_with("https://") || self.reaches_private && url.starts_with("http://")
+    /// Whether secrets may be sent to `url`. Plain HTTP requires private targets to be allowed.
+    pub(super) fn allows_secrets_to(&self, url: &str) -> bool {
+        url.starts_with("https://") || self.allow_private && url.starts_with("http://")
     }
 
-    /// Refuses at once what can never be reached. A name is judged each time that it is used.
-    pub(super) fn target(&self, text: &str) -> Parsed<String> {
+    /// Rejects URLs that can never be used. Hostnames are resolved and checked on each request.
+    pub(super) fn validate_url(&self, text: &str) -> Parsed<String> {
         let mut url = Url::parse(&parse::url(text)?).map_err(|error| error.to_string())?;
         if !url.username().is_empty() || url.password().is_some() {
-            return Err("Leave the user name and the password out of the address.".into());
+            return Err("Remove the username and password from the URL.".into());
         }
         let may_be_public = match url.host() {
             Some(Host::Ipv4(address)) => is_public(address.into()),
@@ -109,26 +110,26 @@ impl Outbound {
             }
             None => false,
         };
-        if !may_be_public && !self.reaches_private {
+        if !may_be_public && !self.allow_private {
             return Err(NOT_PUBLIC.into());
         }
         url.set_fragment(None);
         Uri::try_from(url.as_str())
-            .map_err(|_| "This address has characters that can't be sent.")?;
+            .map_err(|_| "This URL contains invalid characters.")?;
         Ok(url.into())
     }
 
-    /// A failure is a sentence for whoever chose the address.
+    /// On failure, returns a message for the user who configured the URL.
     pub fn send(&self, request: Request<Vec<u8>>) -> Parsed<Response<Body>> {
         let (head, body) = request.into_parts();
-        let sent = match body.is_empty() {
+        let result = match body.is_empty() {
             true => self.agent.run(Request::from_parts(head, ())),
             false => self.agent.run(Request::from_parts(head, body)),
         };
-        sent.map_err(|error| match error {
-            ureq::Error::Other(refusal) => refusal.to_string(),
+        result.map_err(|error| match error {
+            ureq::Error::Other(reason) => reason.to_string(),
             ureq::Error::Timeout(_) => {
-                format!("No answer came within {} seconds.", TIME_FOR_A_REQUEST.as_secs())
+                format!("The request timed out after {} seconds.", REQUEST_TIMEOUT.as_secs())
             }
             ureq::Error::Io(cause) => format!("The connection failed: {cause}."),
             other => format!("The request failed: {other}."),
@@ -141,7 +142,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_public_addresses_pass() {
+    fn only_public_ip_addresses_are_allowed() {
         let private = "0.0.0.0 10.1.2.3 100.64.0.1 127.0.0.1 127.255.255.254 169.254.1.1 172.16.0.1
             172.31.255.255 192.0.0.8 192.168.1.1 198.19.0.1 224.0.0.1 240.0.0.1 255.255.255.255 :: ::1
             ::10.0.0.1 ::ffff:127.0.0.1 ::ffff:10.0.0.1 64:ff9b::10.0.0.1 64:ff9b:1::1 2001::1
@@ -157,14 +158,14 @@ mod tests {
     }
 
     #[test]
-    fn other_spellings_of_a_private_address_are_refused_unsent() {
-        let (guarded, open) = (Outbound::new(false), Outbound::new(true));
+    fn alternate_forms_of_private_addresses_are_rejected() {
+        let (strict, permissive) = (Outbound::new(false), Outbound::new(true));
         for host in
             ["localhost", "a.LOCALHOST.", "127.1", "2130706433", "0x7f.1", "[::ffff:7f00:1]"]
         {
             let url = format!("http://{host}/hook");
-            assert_eq!(guarded.target(&url), Err(NOT_PUBLIC.into()), "{host}");
-            assert!(open.target(&url).is_ok(), "{host}");
+            assert_eq!(strict.validate_url(&url), Err(NOT_PUBLIC.into()), "{host}");
+            assert!(permissive.validate_url(&url).is_ok(), "{host}");
         }
     }
 }

@@ -1,4 +1,4 @@
-//! How an organization is doing: its size over time, its seats, and what needs attention.
+//! The organization overview: member count over time, seat usage and warnings.
 
 use std::time::Duration;
 
@@ -15,21 +15,21 @@ use crate::db::Conn;
 use crate::db::schema::member_counts as counts;
 
 const DAYS_SHOWN: u32 = 90;
-const SOON: Duration = Duration::from_secs(14 * 24 * 60 * 60);
+const EXPIRY_WARNING_PERIOD: Duration = Duration::from_secs(14 * 24 * 60 * 60);
 
 pub struct Overview {
     pub access: Access,
     pub seats: Seats,
-    /// For each of the last 90 days, today too: its start in UTC, and the count at its end.
+    /// For each of the last 90 days, including today: midnight UTC and the end-of-day count.
     pub members_by_day: Vec<(Timestamp, i64)>,
-    /// Only those that the caller can act on.
+    /// Only the warnings that the caller can act on.
     pub warnings: Vec<Warning>,
 }
 
 pub enum Warning {
     SingleOwner,
-    /// Within 14 days: the first few, and how many in all.
-    AccessEnding(Vec<Member>, i64),
+    /// Memberships that expire within 14 days: the first few, and the total count.
+    AccessExpiring(Vec<Member>, i64),
     SeatsFull,
     JoinRequests(i64),
     WebhooksDisabled(i64),
@@ -50,22 +50,22 @@ fn warnings(conn: &mut Conn, access: &Access, seats: &Seats) -> QueryResult<Vec<
     let mut warnings = Vec::new();
     if access.can(Permission::UpdateMembers) {
         let active = members::owners(conn, access)?.iter().filter(|owner| !owner.disabled).count();
-        // Alone in it, an owner has nobody to promote.
+        // Don't warn an owner who is the only member, since there is no one to promote.
         let is_single = active <= 1 && access.organization.member_count > 1;
         warnings.extend(is_single.then_some(Warning::SingleOwner));
-        let (first, all) = members::ending_before(conn, access, Timestamp::now() + SOON)?;
-        warnings.extend((all > 0).then_some(Warning::AccessEnding(first, all)));
+        let (first, total) = members::expiring_before(conn, access, Timestamp::now() + EXPIRY_WARNING_PERIOD)?;
+        warnings.extend((total > 0).then_some(Warning::AccessExpiring(first, total)));
     }
     warnings.extend(
         (access.can(Permission::AddMembers) && seats.are_full()).then_some(Warning::SeatsFull),
     );
-    if access.can(Permission::AnswerJoinRequests) {
-        let waiting = join_requests::count(conn, access)?;
-        warnings.extend((waiting > 0).then_some(Warning::JoinRequests(waiting)));
+    if access.can(Permission::ReviewJoinRequests) {
+        let pending = join_requests::count(conn, access)?;
+        warnings.extend((pending > 0).then_some(Warning::JoinRequests(pending)));
     }
     if access.can(Permission::ManageWebhooks) {
-        let broken = webhooks::count_broken(conn, &access.organization)?;
-        warnings.extend((broken > 0).then_some(Warning::WebhooksDisabled(broken)));
+        let disabled = webhooks::count_auto_disabled(conn, &access.organization)?;
+        warnings.extend((disabled > 0).then_some(Warning::WebhooksDisabled(disabled)));
     }
     if access.can(Permission::ManageSecurity) {
         let stopped = provisioning::tokens::count_stopped(conn, &access.organization)?;
@@ -78,7 +78,7 @@ fn members_by_day(
     conn: &mut Conn,
     organization: &Organization,
 ) -> QueryResult<Vec<(Timestamp, i64)>> {
-    // One more than the days shown: the count that the first of them starts from.
+    // Load one extra row, which gives the starting count for the first day.
     let latest: Vec<(i64, i64)> = (counts::table
         .filter(counts::organization_id.eq(organization.id)))
     .select((counts::day, counts::members))
@@ -86,17 +86,17 @@ fn members_by_day(
     .limit(i64::from(DAYS_SHOWN) + 1)
     .load(conn)?;
     let today = Timestamp::now().start_of_day();
-    let on = |ago| {
-        let start = today - DAY * ago;
+    let count_for_day = |days_ago| {
+        let start = today - DAY * days_ago;
         (
             start,
             latest.iter().find(|(day, _)| *day <= start.day()).map_or(0, |(_, members)| *members),
         )
     };
-    Ok((0..DAYS_SHOWN).rev().map(on).collect())
+    Ok((0..DAYS_SHOWN).rev().map(count_for_day).collect())
 }
 
-pub(super) fn note_member_count(conn: &mut Conn, organization: &Organization) -> QueryResult<()> {
+pub(super) fn record_member_count(conn: &mut Conn, organization: &Organization) -> QueryResult<()> {
     diesel::sql_query(
         "INSERT INTO member_counts (organization_id, day, members) VALUES ($1, $2, $3)
          ON CONFLICT (organization_id, day) DO UPDATE SET members = excluded.members",

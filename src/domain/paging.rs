@@ -1,4 +1,4 @@
-//! Searching, sorting and paging lists by key, so that a page costs the same anywhere in a list.
+//! Search, sorting and keyset pagination. A page costs the same anywhere in a list.
 
 use std::cmp::Ordering;
 
@@ -13,21 +13,21 @@ use crate::db::{Keyset, Position, SortValue};
 const DEFAULT_LIMIT: u16 = 50;
 const MAX_LIMIT: u16 = 1000;
 
-/// The sort by integer key, for the one API that shows those. No message offers it.
+/// Sorts by integer key, for the Redbooth API, which exposes those keys. Not listed in errors.
 pub const BY_KEY: &str = "key";
 
-/// Which page of a list to give. Blank text counts as absent.
+/// Parameters for one page of a list. Blank values are treated as absent.
 #[derive(Clone, Default)]
 pub struct ListRequest {
     pub q: Option<String>,
-    /// A sort's name; with a leading `-`, descending.
+    /// A sort name. A leading `-` means descending.
     pub sort: Option<String>,
     pub cursor: Option<String>,
     pub limit: Option<String>,
-    /// Rows to skip, for the APIs that page by number. It costs as much as reading them.
+    /// Rows to skip, for APIs that use page numbers. Skipping costs as much as reading the rows.
     pub offset: u32,
-    /// Whether to count the whole list too, where the list can.
-    pub counted: bool,
+    /// Whether to also return the total count, if the list supports it.
+    pub include_total: bool,
 }
 
 impl ListRequest {
@@ -35,7 +35,7 @@ impl ListRequest {
         Self { limit: Some(limit.to_string()), ..Self::default() }
     }
 
-    /// As many of `rows` as one page can hold.
+    /// Requests `rows` rows, capped at the maximum page size.
     pub fn up_to(rows: usize) -> Self {
         Self::first(rows.try_into().unwrap_or(MAX_LIMIT).min(MAX_LIMIT))
     }
@@ -57,7 +57,7 @@ pub struct Page<T> {
     pub items: Vec<T>,
     pub next: Option<String>,
     pub previous: Option<String>,
-    /// See [`ListRequest::counted`].
+    /// See [`ListRequest::include_total`].
     pub total: Option<i64>,
 }
 
@@ -73,14 +73,14 @@ pub(super) enum SortKey<T> {
     Text(fn(&T) -> &str),
 }
 
-/// How one kind of row is listed. The first sort is the default.
+/// The sort options for one row type. The first sort is the default.
 pub(super) struct Listing<T: 'static> {
     pub sorts: &'static [Sort<T>],
     pub id_column: &'static str,
     pub id: fn(&T) -> i64,
 }
 
-/// A valid request for a page.
+/// A validated [`ListRequest`].
 pub(super) struct Paging<T: 'static> {
     pub keyset: Keyset,
     /// `LIKE` patterns that a row's search text must all match.
@@ -104,13 +104,13 @@ struct Cursor {
 
 impl<T> Listing<T> {
     pub fn paging(&'static self, request: &ListRequest) -> Result<Paging<T>> {
-        let given = |text: &Option<String>| text.clone().filter(|text| !text.is_empty());
-        let query = field("q", parse::at_most(255, request.q.as_deref().unwrap_or_default()))?;
+        let non_empty = |text: &Option<String>| text.clone().filter(|text| !text.is_empty());
+        let query = field("q", parse::max_length(255, request.q.as_deref().unwrap_or_default()))?;
         let limit = field("limit", parse::optional(request.limit.as_deref(), limit))?
             .unwrap_or(DEFAULT_LIMIT);
-        let sort_name = given(&request.sort).unwrap_or_else(|| self.sorts[0].name.into());
+        let sort_name = non_empty(&request.sort).unwrap_or_else(|| self.sorts[0].name.into());
         let (sort, descending) = field("sort", self.sort(&sort_name))?;
-        let cursor = given(&request.cursor).map(|text| Cursor::parse(&text, &sort_name, &sort.key));
+        let cursor = non_empty(&request.cursor).map(|text| Cursor::parse(&text, &sort_name, &sort.key));
         let cursor = field("cursor", cursor.transpose())?;
         let backward = cursor.as_ref().is_some_and(|cursor| cursor.backward);
         Ok(Paging {
@@ -119,10 +119,10 @@ impl<T> Listing<T> {
                 id_column: self.id_column,
                 descending: descending != backward,
                 after: cursor.map(|cursor| cursor.position),
-                // One more than the page, to learn whether another follows.
-                rows: i64::from(limit) + 1,
-                skipped: request.offset.into(),
-                is_planned_once: false,
+                // Fetch one extra row to detect whether there is another page.
+                limit: i64::from(limit) + 1,
+                offset: request.offset.into(),
+                use_generic_plan: false,
             },
             patterns: search::like_patterns(query),
             listing: self,
@@ -134,18 +134,18 @@ impl<T> Listing<T> {
     }
 
     fn sort(&self, name: &str) -> Parsed<(&'static Sort<T>, bool)> {
-        let bare = name.strip_prefix('-').unwrap_or(name);
-        let sort = self.sorts.iter().find(|sort| sort.name == bare).ok_or_else(|| {
+        let unprefixed = name.strip_prefix('-').unwrap_or(name);
+        let sort = self.sorts.iter().find(|sort| sort.name == unprefixed).ok_or_else(|| {
             let names: Vec<_> =
                 self.sorts.iter().map(|sort| sort.name).filter(|name| *name != BY_KEY).collect();
             format!("Use one of: {}. A leading - reverses it.", names.join(", "))
         })?;
-        Ok((sort, bare != name))
+        Ok((sort, unprefixed != name))
     }
 }
 
 impl<T> Paging<T> {
-    /// The page of a short list that is already loaded, in the order of its ids.
+    /// Paginates a short, already loaded list that is ordered by ID.
     pub fn page_of(&self, mut all: Vec<T>) -> Page<T> {
         if self.keyset.descending {
             all.reverse();
@@ -188,21 +188,21 @@ impl<T> Paging<T> {
 
 impl Cursor {
     fn parse<T>(text: &str, sort: &str, key: &SortKey<T>) -> Parsed<Self> {
-        let fits = |cursor: &Self| match (&cursor.position.0, key) {
+        let matches_key = |cursor: &Self| match (&cursor.position.0, key) {
             (SortValue::Number(_), SortKey::Number(_)) => true,
             (SortValue::Text(text), SortKey::Text(_)) => !text.contains('\0'),
             _ => false,
         };
         (URL_SAFE_NO_PAD.decode(text).ok())
             .and_then(|json| serde_json::from_slice::<Self>(&json).ok())
-            .filter(|cursor| cursor.sort == sort && fits(cursor))
-            .ok_or_else(|| "Give a cursor from this list, with the same sort.".into())
+            .filter(|cursor| cursor.sort == sort && matches_key(cursor))
+            .ok_or_else(|| "Use a cursor from this list with the same sort order.".into())
     }
 }
 
 fn limit(text: &str) -> Parsed<u16> {
     (text.parse().ok().filter(|limit| (1..=MAX_LIMIT).contains(limit)))
-        .ok_or_else(|| format!("Give a whole number from 1 to {MAX_LIMIT}."))
+        .ok_or_else(|| format!("Enter a whole number from 1 to {MAX_LIMIT}."))
 }
 
 impl<T> Page<T> {
@@ -212,8 +212,8 @@ impl<T> Page<T> {
     }
 }
 
-/// A [`Listing`] with one order: that of its integer key, and so of age.
-macro_rules! by_age {
+/// A [`Listing`] whose only sort is by integer key, which matches creation order.
+macro_rules! by_creation_order {
     ($column:literal, $key:ident) => {
         $crate::domain::paging::Listing {
             sorts: &[$crate::domain::paging::Sort {
@@ -226,9 +226,9 @@ macro_rules! by_age {
         }
     };
 }
-pub(super) use by_age;
+pub(super) use by_creation_order;
 
-/// Loads the page that a [`Paging`] asks for from a boxed query, searching `$search_text`.
+/// Loads the requested page from a boxed query, matching search terms against `$search_text`.
 macro_rules! load_page {
     ($conn:expr, $paging:expr, $query:expr $(, $search_text:expr)?) => {{
         let query = $query;

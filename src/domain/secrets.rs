@@ -1,4 +1,4 @@
-//! Random secrets, their hashes, and what is signed or encrypted with the secret key.
+//! Random secrets, hashing, and signing and encryption with the secret key.
 
 use anyhow::anyhow;
 use base64::Engine;
@@ -12,17 +12,17 @@ use super::{Error, Result};
 
 const NONCE_BYTES: usize = 24;
 
-/// 192 random bits in hexadecimal, which a double click selects whole.
+/// 192 random bits in hexadecimal, so that a double click selects the whole secret.
 pub fn random_secret() -> Result<String> {
-    Ok(hexadecimal(&random_bytes::<24>()?))
+    Ok(to_hex(&random_bytes::<24>()?))
 }
 
-pub fn hexadecimal(bytes: &[u8]) -> String {
+pub fn to_hex(bytes: &[u8]) -> String {
     let digits = bytes.iter().flat_map(|byte| [byte >> 4, byte & 15]);
     digits.filter_map(|digit| char::from_digit(digit.into(), 16)).collect()
 }
 
-/// How a random secret is stored. It has too much entropy to need a slow hash.
+/// Hashes a random secret for storage. High-entropy secrets don't need a slow hash.
 pub fn hash(secret: impl AsRef<[u8]>) -> String {
     URL_SAFE_NO_PAD.encode(Sha256::digest(secret))
 }
@@ -30,16 +30,16 @@ pub fn hash(secret: impl AsRef<[u8]>) -> String {
 pub fn random_bytes<const N: usize>() -> Result<[u8; N]> {
     let mut bytes = [0; N];
     getrandom::fill(&mut bytes)
-        .map_err(|error| Error::internal(anyhow!("no randomness: {error}")))?;
+        .map_err(|error| Error::internal(anyhow!("failed to generate random bytes: {error}")))?;
     Ok(bytes)
 }
 
-/// The same for the same secret key.
+/// A fingerprint of the secret key, used to detect that the key has changed.
 pub fn key_check(secret_key: &str) -> anyhow::Result<String> {
     Ok(Keyring::new(secret_key)?.check())
 }
 
-/// The secret key. Each purpose gets a key of its own, derived from it.
+/// Derives a separate key for each purpose from the secret key.
 pub struct Keyring(Hmac<Sha512>);
 
 impl Keyring {
@@ -55,20 +55,20 @@ impl Keyring {
         self.mac(purpose, b"")
     }
 
-    /// A hash that only the holder of the key can compute or test guesses against.
+    /// An HMAC, which can't be computed or brute-forced without the key.
     pub fn keyed_hash(&self, purpose: &str, message: &[u8]) -> String {
         URL_SAFE_NO_PAD.encode(&self.mac(purpose, message)[..24])
     }
 
-    /// For a hash that is exported: in Base64 it could start with `-`, as a formula does.
+    /// For hashes that appear in exports. Base64 could start with `-` and look like a formula.
     pub fn keyed_hex_hash(&self, purpose: &str, message: &[u8]) -> String {
-        hexadecimal(&self.mac(purpose, message)[..24])
+        to_hex(&self.mac(purpose, message)[..24])
     }
 
-    /// Encrypts, so that it opens only with the same `context`.
-    pub fn seal(&self, context: &str, plain: &[u8]) -> Result<Vec<u8>> {
+    /// Encrypts `plaintext`. Decrypting requires the same `context`.
+    pub fn seal(&self, context: &str, plaintext: &[u8]) -> Result<Vec<u8>> {
         let nonce = random_bytes::<NONCE_BYTES>()?;
-        let payload = Payload { msg: plain, aad: context.as_bytes() };
+        let payload = Payload { msg: plaintext, aad: context.as_bytes() };
         let sealed = self.cipher().and_then(|cipher| cipher.encrypt(&nonce.into(), payload).ok());
         let sealed = sealed.ok_or_else(|| Error::internal(anyhow!("encryption failed")))?;
         Ok([&nonce[..], &sealed].concat())
@@ -79,9 +79,9 @@ impl Keyring {
         self.cipher()?.decrypt(nonce.into(), Payload { msg, aad: context.as_bytes() }).ok()
     }
 
-    /// As [`Self::seal`], for something that a browser carries for us.
-    pub fn seal_text(&self, context: &str, plain: &[u8]) -> Result<String> {
-        Ok(URL_SAFE_NO_PAD.encode(self.seal(context, plain)?))
+    /// Like [`Self::seal`], but Base64-encoded, for values that are sent to the browser.
+    pub fn seal_text(&self, context: &str, plaintext: &[u8]) -> Result<String> {
+        Ok(URL_SAFE_NO_PAD.encode(self.seal(context, plaintext)?))
     }
 
     pub fn open_text(&self, context: &str, sealed: &str) -> Option<Vec<u8>> {
@@ -103,7 +103,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_sealed_value_opens_only_with_its_key_and_context() {
+    fn decryption_requires_the_same_key_and_context() {
         let keys = Keyring::new("one").unwrap();
         let sealed = keys.seal("here", b"plain").unwrap();
         assert_eq!(keys.open("here", &sealed).unwrap(), b"plain");

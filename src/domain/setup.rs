@@ -1,10 +1,10 @@
-//! The first run: a one-time link makes the first instance administrator.
+//! First-run setup: a one-time link creates the first instance administrator.
 
 use super::call::Tx;
 use super::links::{self, Purpose};
 use super::sessions::{self, SignedIn};
 use super::users::{self, NewUser};
-use super::{Call, Error, Result, Thing, seed};
+use super::{Call, Error, Result, Entity, seed};
 
 pub struct FirstAdministrator {
     pub name: String,
@@ -14,24 +14,25 @@ pub struct FirstAdministrator {
     pub user_agent: Option<String>,
 }
 
-/// Set-up is open until there is an administrator, and the last one can never go.
+/// Setup is open until an administrator exists. It can't reopen, because the last administrator
+/// can't be removed.
 pub fn is_open(call: &mut Call) -> Result<bool> {
     call.read(|tx| Ok(!users::has_administrator(tx.conn)?))
 }
 
-/// A new set-up link, unless set-up is closed.
+/// Creates a setup link. Returns `None` if setup is closed.
 pub fn create_link(call: &mut Call) -> Result<Option<String>> {
     call.write(|tx| {
         tx.actor.require_administrator()?;
         if users::has_administrator(tx.conn)? {
             return Ok(None);
         }
-        Ok(Some(links::create(tx, Purpose::SetUp, None, None, links::DAYS_TO_PASS_ON)?.url))
+        Ok(Some(links::create(tx, Purpose::Setup, None, None, links::SHARED_LINK_LIFETIME)?.url))
     })
 }
 
 pub fn check_link(call: &mut Call, secret: &str) -> Result<()> {
-    call.read(|tx| check(tx, secret))
+    call.read(|tx| validate_link(tx, secret))
 }
 
 pub fn complete(call: &mut Call, secret: &str, first: FirstAdministrator) -> Result<SignedIn> {
@@ -44,9 +45,9 @@ pub fn complete(call: &mut Call, secret: &str, first: FirstAdministrator) -> Res
         ..NewUser::default()
     };
     let draft = users::Draft::parse(&call.installation, new_user)?;
-    call.write_alone(|tx| {
-        check(tx, secret)?;
-        links::delete_for(tx.conn, Purpose::SetUp)?;
+    call.write_exclusive(|tx| {
+        validate_link(tx, secret)?;
+        links::delete_by_purpose(tx.conn, Purpose::Setup)?;
         let user = draft.insert(tx)?;
         let (actor, signed_in) = sessions::start(tx, user.clone(), first.user_agent.as_deref())?;
         if first.sample_data {
@@ -56,9 +57,9 @@ pub fn complete(call: &mut Call, secret: &str, first: FirstAdministrator) -> Res
     })
 }
 
-fn check(tx: &mut Tx, secret: &str) -> Result<()> {
+fn validate_link(tx: &mut Tx, secret: &str) -> Result<()> {
     if users::has_administrator(tx.conn)? {
-        return Err(Error::NotFound(Thing::Link));
+        return Err(Error::NotFound(Entity::Link));
     }
-    links::find(tx.conn, Purpose::SetUp, secret).map(drop)
+    links::find(tx.conn, Purpose::Setup, secret).map(drop)
 }

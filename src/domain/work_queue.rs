@@ -1,4 +1,4 @@
-//! A few threads for costly work, so that a flood of it takes bounded memory and processor time.
+//! A bounded thread pool that limits the memory and CPU used by expensive work.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
@@ -17,14 +17,14 @@ pub struct WorkQueue {
 }
 
 impl WorkQueue {
-    pub fn start(name: &'static str, threads: usize, waiting: usize) -> io::Result<Self> {
-        let (jobs, queue) = sync_channel::<Job>(waiting);
+    pub fn start(name: &'static str, threads: usize, capacity: usize) -> io::Result<Self> {
+        let (jobs, queue) = sync_channel::<Job>(capacity);
         let queue = Arc::new(Mutex::new(queue));
         for _ in 0..threads {
             let queue = Arc::clone(&queue);
             thread::Builder::new().name(name.into()).spawn(move || {
-                while let Some(job) = next(&queue) {
-                    // The caller learns of a panic from the answer that never comes.
+                while let Some(job) = next_job(&queue) {
+                    // On a panic the result channel closes, which the caller reports as an error.
                     let _ = catch_unwind(AssertUnwindSafe(job));
                 }
             })?;
@@ -32,16 +32,16 @@ impl WorkQueue {
         Ok(Self { name, jobs })
     }
 
-    /// Waits for the result, or is turned away at once if the queue is full.
+    /// Runs `work` and waits for the result. Fails immediately if the queue is full.
     pub fn run<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
-        let (answer, result) = sync_channel(1);
-        (self.jobs.try_send(Box::new(move || drop(answer.send(work())))))
+        let (sender, receiver) = sync_channel(1);
+        (self.jobs.try_send(Box::new(move || drop(sender.send(work())))))
             .map_err(|_| Error::Unavailable(anyhow!("the {} queue is full", self.name)))?;
-        result.recv().map_err(|_| Error::internal(anyhow!("{} panicked", self.name)))
+        receiver.recv().map_err(|_| Error::internal(anyhow!("{} panicked", self.name)))
     }
 }
 
-fn next(queue: &Mutex<Receiver<Job>>) -> Option<Job> {
+fn next_job(queue: &Mutex<Receiver<Job>>) -> Option<Job> {
     queue.lock().ok()?.recv().ok()
 }
 
@@ -50,7 +50,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn work_beyond_the_queue_is_turned_away() {
+    fn a_full_queue_rejects_work() {
         let queue = WorkQueue::start("test", 1, 1).unwrap();
         let (started, has_started) = sync_channel(0);
         let (release, released) = sync_channel::<()>(0);

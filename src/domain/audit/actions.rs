@@ -1,17 +1,17 @@
-//! Everything that an event can report.
+//! The actions that audit events can record.
 
 use crate::domain::values::Parsed;
 use crate::domain::values::parse::excerpt;
 
-/// Whose log an action can appear in. The installation's holds the organizations' too.
+/// Which audit log an action belongs to. The instance log also includes organization events.
 #[derive(PartialEq)]
 enum Log {
     Organization,
-    Installation,
+    Instance,
 }
 
 macro_rules! actions {
-    ($($variant:ident = $word:literal, $log:ident, $deed:literal;)+) => {
+    ($($variant:ident = $name:literal, $log:ident, $verb_phrase:literal;)+) => {
         #[derive(Clone, Copy, PartialEq, Eq)]
         pub enum Action {
             $($variant),+
@@ -21,12 +21,12 @@ macro_rules! actions {
             const ALL: &[(Self, Log)] = &[$((Self::$variant, Log::$log)),+];
 
             pub fn as_str(self) -> &'static str {
-                match self { $(Self::$variant => $word),+ }
+                match self { $(Self::$variant => $name),+ }
             }
 
-            /// What stands between the actor and the target in a sentence.
-            pub fn deed(self) -> &'static str {
-                match self { $(Self::$variant => $deed),+ }
+            /// The words between the actor and the target in a sentence that describes the event.
+            pub fn verb_phrase(self) -> &'static str {
+                match self { $(Self::$variant => $verb_phrase),+ }
             }
         }
     };
@@ -39,19 +39,19 @@ actions! {
     OrganizationDeleted = "organization.deleted", Organization, "deleted the organization";
     SubscriptionUpdated = "subscription.updated", Organization, "changed the plan of";
     MemberAdded = "member.added", Organization, "added";
-    MemberUpdated = "member.updated", Organization, "changed the access of";
+    MemberUpdated = "member.updated", Organization, "changed access for";
     MemberRemoved = "member.removed", Organization, "removed";
-    MemberExpired = "member.expired", Organization, "ended the expired access of";
+    MemberExpired = "member.expired", Organization, "removed the expired membership of";
     InvitationSent = "invitation.sent", Organization, "invited";
     InvitationResent = "invitation.resent", Organization, "resent the invitation to";
     InvitationUpdated = "invitation.updated", Organization, "changed the invitation to";
     InvitationRevoked = "invitation.revoked", Organization, "revoked the invitation to";
     InvitationAccepted = "invitation.accepted", Organization, "accepted the invitation to";
     InvitationDeclined = "invitation.declined", Organization, "declined the invitation to";
-    JoinRequestMade = "join_request.made", Organization, "asked to join as";
-    JoinRequestWithdrawn = "join_request.withdrawn", Organization, "withdrew the request of";
-    JoinRequestApproved = "join_request.approved", Organization, "approved the request of";
-    JoinRequestDeclined = "join_request.declined", Organization, "declined the request of";
+    JoinRequestMade = "join_request.made", Organization, "requested to join as";
+    JoinRequestWithdrawn = "join_request.withdrawn", Organization, "withdrew the join request from";
+    JoinRequestApproved = "join_request.approved", Organization, "approved the join request from";
+    JoinRequestDeclined = "join_request.declined", Organization, "declined the join request from";
     RoleCreated = "role.created", Organization, "created the role";
     RoleUpdated = "role.updated", Organization, "changed the role";
     RoleDeleted = "role.deleted", Organization, "deleted the role";
@@ -69,73 +69,73 @@ actions! {
     WebhookReplayed = "webhook.replayed", Organization, "replayed deliveries to";
     WebhookDisabled = "webhook.disabled", Organization, "disabled the webhook for";
     WebhookDeleted = "webhook.deleted", Organization, "deleted the webhook for";
-    SecurityUpdated = "security.updated", Organization, "changed what it takes to sign in to";
+    SecurityUpdated = "security.updated", Organization, "changed the sign-in requirements of";
     DomainAdded = "domain.added", Organization, "added the domain";
     DomainVerified = "domain.verified", Organization, "verified the domain";
-    DomainUpdated = "domain.updated", Organization, "changed who may join from";
-    DomainLost = "domain.lost", Organization, "gave another organization the domain";
+    DomainUpdated = "domain.updated", Organization, "changed the join settings for the domain";
+    DomainLost = "domain.lost", Organization, "moved verification to another organization for";
     DomainRemoved = "domain.removed", Organization, "removed the domain";
-    SsoUpdated = "sso.updated", Organization, "changed the single sign-on of";
-    SsoTested = "sso.tested", Organization, "tested the single sign-on of";
-    SsoRemoved = "sso.removed", Organization, "removed the single sign-on of";
+    SsoUpdated = "sso.updated", Organization, "changed single sign-on settings for";
+    SsoTested = "sso.tested", Organization, "tested single sign-on for";
+    SsoRemoved = "sso.removed", Organization, "removed single sign-on from";
     ScimTokenCreated = "scim_token.created", Organization, "created the SCIM token";
-    ScimTokenStopped = "scim_token.stopped", Organization, "stopped the SCIM token";
+    ScimTokenStopped = "scim_token.stopped", Organization, "deactivated the SCIM token";
     ScimTokenRevoked = "scim_token.revoked", Organization, "revoked the SCIM token";
-    ScimUserCreated = "scim_user.created", Organization, "created the directory record";
-    ScimUserUpdated = "scim_user.updated", Organization, "changed the directory record";
-    ScimUserDeleted = "scim_user.deleted", Organization, "deleted the directory record";
-    TokenBound = "token.bound", Organization, "bound the token";
-    UserCreated = "user.created", Installation, "created the account";
-    UserUpdated = "user.updated", Installation, "changed the account";
-    UserOffboarded = "user.offboarded", Installation, "offboarded";
-    UserDeleted = "user.deleted", Installation, "deleted the account";
-    PasswordChanged = "password.changed", Installation, "changed the password of";
-    PasswordLinkCreated = "password_link.created", Installation, "made a password link for";
-    SignInLinkCreated = "sign_in_link.created", Installation, "made a sign-in link for";
-    TwoFactorEnabled = "two_factor.enabled", Installation, "turned on two-factor sign-in for";
-    TwoFactorDisabled = "two_factor.disabled", Installation, "turned off two-factor sign-in for";
-    RecoveryCodesRenewed = "recovery_code.renewed", Installation, "renewed the recovery codes of";
-    RecoveryCodeUsed = "recovery_code.used", Installation, "used a recovery code of";
-    IdentityLinked = "identity.linked", Installation, "linked a provider's identity to";
-    SessionStarted = "session.started", Installation, "signed in as";
-    SessionEnded = "session.ended", Installation, "ended a session of";
-    TokenCreated = "token.created", Installation, "created the token";
-    TokenRevoked = "token.revoked", Installation, "revoked the token";
-    MailTested = "mail.tested", Installation, "sent a test message as";
+    ScimUserCreated = "scim_user.created", Organization, "created the SCIM user";
+    ScimUserUpdated = "scim_user.updated", Organization, "changed the SCIM user";
+    ScimUserDeleted = "scim_user.deleted", Organization, "deleted the SCIM user";
+    TokenBound = "token.bound", Organization, "granted organization access to the token";
+    UserCreated = "user.created", Instance, "created the account";
+    UserUpdated = "user.updated", Instance, "changed the account";
+    UserOffboarded = "user.offboarded", Instance, "offboarded";
+    UserDeleted = "user.deleted", Instance, "deleted the account";
+    PasswordChanged = "password.changed", Instance, "changed the password of";
+    PasswordLinkCreated = "password_link.created", Instance, "created a password link for";
+    SignInLinkCreated = "sign_in_link.created", Instance, "created a sign-in link for";
+    TwoFactorEnabled = "two_factor.enabled", Instance, "enabled two-factor authentication for";
+    TwoFactorDisabled = "two_factor.disabled", Instance, "disabled two-factor authentication for";
+    RecoveryCodesRenewed = "recovery_code.renewed", Instance, "regenerated recovery codes for";
+    RecoveryCodeUsed = "recovery_code.used", Instance, "used a recovery code for";
+    IdentityLinked = "identity.linked", Instance, "linked an SSO identity to";
+    SessionStarted = "session.started", Instance, "signed in as";
+    SessionEnded = "session.ended", Instance, "ended a session for";
+    TokenCreated = "token.created", Instance, "created the token";
+    TokenRevoked = "token.revoked", Instance, "revoked the token";
+    MailTested = "mail.tested", Instance, "sent a test email as";
 }
 
 impl Action {
-    pub fn named(word: &str) -> Option<Self> {
-        Self::in_log(true).find(|action| action.as_str() == word)
+    pub fn from_name(name: &str) -> Option<Self> {
+        Self::in_log(true).find(|action| action.as_str() == name)
     }
 
-    /// Those of the installation's log, or of an organization's.
-    pub fn in_log(of_installation: bool) -> impl Iterator<Item = Self> {
-        let found =
-            Self::ALL.iter().filter(move |(_, log)| of_installation || *log == Log::Organization);
-        found.map(|(action, _)| *action)
+    /// The actions that can appear in the instance log, or in an organization's log.
+    pub fn in_log(instance_wide: bool) -> impl Iterator<Item = Self> {
+        let actions =
+            Self::ALL.iter().filter(move |(_, log)| instance_wide || *log == Log::Organization);
+        actions.map(|(action, _)| *action)
     }
 
     pub fn noun(self) -> &'static str {
         self.as_str().split('.').next().unwrap_or_default()
     }
 
-    /// A pattern is an action, `noun.*` or `*`.
+    /// `pattern` is an action name, `noun.*` or `*`.
     pub fn matches(self, pattern: &str) -> bool {
         pattern == self.as_str()
             || pattern == "*"
             || pattern.strip_suffix(".*") == Some(self.noun())
     }
 
-    pub fn matching(pattern: &str, of_installation: bool) -> Parsed<Vec<Self>> {
-        let found: Vec<_> =
-            Self::in_log(of_installation).filter(|one| one.matches(pattern)).collect();
-        if found.is_empty() {
+    pub fn matching(pattern: &str, instance_wide: bool) -> Parsed<Vec<Self>> {
+        let actions: Vec<_> =
+            Self::in_log(instance_wide).filter(|action| action.matches(pattern)).collect();
+        if actions.is_empty() {
             return Err(format!(
-                "No event here is called “{}”. Give an action such as member.added, or member.* for all of a kind.",
+                "Unknown event “{}”. Use an action such as member.added, or a wildcard such as member.*.",
                 excerpt(pattern)
             ));
         }
-        Ok(found)
+        Ok(actions)
     }
 }

@@ -1,4 +1,4 @@
-//! The keyed hash chain: one for each organization, and one for the events outside any.
+//! The audit log's HMAC chains: one per organization, and one for instance-level events.
 
 use std::collections::{HashMap, VecDeque};
 
@@ -12,41 +12,41 @@ use crate::domain::secrets::Keyring;
 use crate::domain::values::{PublicId, Timestamp};
 use crate::domain::{Call, Result};
 
-/// Starts the hash of an event that is older than its chain. It is part of what is hashed.
-const ADOPTED: &str = "~";
+/// Prefixes the hash of an event that predates chaining. The prefix is part of the hashed content.
+const BACKFILL_PREFIX: &str = "~";
 const UPGRADE_STEP: &str = "chain events";
-const BATCH: i64 = 2000;
-/// Events outside any organization take no lock, so on PostgreSQL several can follow the same one.
-/// A predecessor is therefore sought among this many.
-const REMEMBERED: usize = 10_000;
+const BATCH_SIZE: i64 = 2000;
+/// How many recent events to search for a predecessor. Instance-level events take no lock, so on
+/// PostgreSQL several of them can have the same predecessor.
+const PREDECESSOR_WINDOW: usize = 10_000;
 
-/// An event's id and hash.
+/// An event's ID and hash.
 pub(super) type Link = Option<(PublicId, String)>;
 
 #[derive(Default)]
-pub struct Verdict {
+pub struct ChainReport {
     pub chains: i64,
     pub events: i64,
-    /// How many were written before there were chains, and are vouched for only since the upgrade.
-    pub adopted: i64,
-    /// The first of each chain that has one.
-    pub faults: Vec<Fault>,
+    /// Events that predate chaining. Only tampering since the upgrade can be detected for these.
+    pub backfilled: i64,
+    /// The first break in each broken chain.
+    pub breaks: Vec<ChainBreak>,
 }
 
-pub struct Fault {
+pub struct ChainBreak {
     pub organization: Option<PublicId>,
     /// The event at which the chain breaks.
     pub event: PublicId,
     pub action: String,
     pub created_at: Timestamp,
-    /// The one before it, if that is gone. Otherwise `event` itself was altered.
+    /// The preceding event, if it was deleted. `None` means that `event` itself was altered.
     pub removed: Option<PublicId>,
 }
 
-/// Hashes must stay as they are for good: any change here fails every stored event.
-fn hash(keys: &Keyring, mark: &str, previous_hash: Option<&str>, row: &Row) -> String {
+/// Never change this function: any change makes every stored event fail verification.
+fn hash(keys: &Keyring, prefix: &str, previous_hash: Option<&str>, row: &Row) -> String {
     let content = json!([
-        mark,
+        prefix,
         previous_hash,
         row.previous,
         row.uuid,
@@ -65,13 +65,13 @@ fn hash(keys: &Keyring, mark: &str, previous_hash: Option<&str>, row: &Row) -> S
         row.request_id,
         row.created_at.micros(),
     ]);
-    format!("{mark}{}", keys.keyed_hex_hash("audit chain", content.to_string().as_bytes()))
+    format!("{prefix}{}", keys.keyed_hex_hash("audit chain", content.to_string().as_bytes()))
 }
 
-fn link(keys: &Keyring, mark: &str, last: &mut Link, mut row: Row) -> Row {
+fn link(keys: &Keyring, prefix: &str, last: &mut Link, mut row: Row) -> Row {
     let (previous, previous_hash) = last.take().unzip();
     row.previous = previous;
-    let hash = hash(keys, mark, previous_hash.as_deref(), &row);
+    let hash = hash(keys, prefix, previous_hash.as_deref(), &row);
     *last = Some((row.uuid.clone(), hash.clone()));
     Row { hash: Some(hash), ..row }
 }
@@ -89,12 +89,12 @@ pub(in crate::domain) fn chain_of(
     }
 }
 
-/// Also gives that event's key, or 0.
+/// Returns the key and link of the chain's last event. The key is 0 if the chain is empty.
 pub(super) fn last_link(
     conn: &mut Conn,
     organization: Option<&PublicId>,
 ) -> QueryResult<(i64, Link)> {
-    // Ordered by both columns, or PostgreSQL wouldn't walk the index for a null.
+    // Order by both columns, or PostgreSQL won't use the index when the organization is null.
     let last: Option<(i64, PublicId, Option<String>)> = chain_of(organization)
         .order((events::organization.desc(), events::id.desc()))
         .select((events::id, events::uuid, events::hash))
@@ -110,27 +110,27 @@ fn batch_after(
 ) -> QueryResult<Vec<(i64, Row)>> {
     (chain_of(organization).filter(events::id.gt(key)).order((events::organization, events::id)))
         .select((events::id, Row::as_select()))
-        .limit(BATCH)
+        .limit(BATCH_SIZE)
         .load(conn)
 }
 
-/// The organization that comes after `last` among those with events, deleted ones too.
+/// The next organization after `last` that has events, including deleted organizations.
 fn next_organization(conn: &mut Conn, last: Option<&PublicId>) -> QueryResult<Option<PublicId>> {
     let later = events::table.filter(events::organization.gt(last.map_or("", PublicId::as_str)));
     later.select(diesel::dsl::min(events::organization)).first(conn)
 }
 
-/// Chains the events of a database from before there were chains, once, as its migration asks.
-pub fn adopt_earlier_events(call: &mut Call) -> Result<()> {
+/// Adds hashes to events that predate chaining. Runs once, when a migration has requested it.
+pub fn backfill_hashes(call: &mut Call) -> Result<()> {
     let step = upgrade_steps::table.find(UPGRADE_STEP);
     if call.read(|tx| Ok(step.count().get_result::<i64>(tx.conn)?))? == 0 {
         return Ok(());
     }
-    call.write_alone(|tx| {
+    call.write_exclusive(|tx| {
         if diesel::delete(step).execute(tx.conn)? == 0 {
             return Ok(());
         }
-        tracing::info!("chaining the audit events of the earlier version");
+        tracing::info!("adding hashes to audit events from an earlier version");
         let (mut organization, mut after, mut last) = (None, 0, None);
         loop {
             let batch = batch_after(tx.conn, organization.as_ref(), after)?;
@@ -142,7 +142,7 @@ pub fn adopt_earlier_events(call: &mut Call) -> Result<()> {
             }
             for (key, row) in batch {
                 let Row { previous, hash, .. } =
-                    link(&tx.installation.keys, ADOPTED, &mut last, row);
+                    link(&tx.installation.keys, BACKFILL_PREFIX, &mut last, row);
                 let chained = (events::previous.eq(previous), events::hash.eq(hash));
                 diesel::update(events::table.find(key)).set(chained).execute(tx.conn)?;
                 after = key;
@@ -151,54 +151,54 @@ pub fn adopt_earlier_events(call: &mut Call) -> Result<()> {
     })
 }
 
-/// Checks every chain, or that of one organization.
-pub fn verify(call: &mut Call, only: Option<PublicId>) -> Result<Verdict> {
-    let settled = call.read(|tx| {
+/// Verifies every chain, or only the given organization's.
+pub fn verify(call: &mut Call, only: Option<PublicId>) -> Result<ChainReport> {
+    let watermark = call.read(|tx| {
         tx.actor.require_administrator()?;
-        Ok(tx.conn.settled_events()?)
+        Ok(tx.conn.event_watermark()?)
     })?;
-    let (mut verdict, mut organization) = (Verdict::default(), only.clone());
+    let (mut report, mut organization) = (ChainReport::default(), only.clone());
     loop {
-        verify_one(call, organization.as_ref(), settled, &mut verdict)?;
+        verify_chain(call, organization.as_ref(), watermark, &mut report)?;
         organization = call.read(|tx| Ok(next_organization(tx.conn, organization.as_ref())?))?;
         if organization.is_none() || only.is_some() {
-            return Ok(verdict);
+            return Ok(report);
         }
     }
 }
 
-fn verify_one(
+fn verify_chain(
     call: &mut Call,
     organization: Option<&PublicId>,
-    settled: i64,
-    verdict: &mut Verdict,
+    watermark: i64,
+    report: &mut ChainReport,
 ) -> Result<()> {
     let (mut hashes, mut order) = (HashMap::<PublicId, String>::new(), VecDeque::new());
     let mut after = 0;
     loop {
         let mut batch = call.read(|tx| Ok(batch_after(tx.conn, organization, after)?))?;
-        batch.retain(|(key, _)| *key <= settled);
+        batch.retain(|(key, _)| *key <= watermark);
         if batch.is_empty() {
             return Ok(());
         }
-        verdict.chains += i64::from(after == 0);
+        report.chains += i64::from(after == 0);
         for (key, row) in batch {
             let stored = row.hash.clone().unwrap_or_default();
-            let mark = if stored.starts_with(ADOPTED) { ADOPTED } else { "" };
+            let prefix = if stored.starts_with(BACKFILL_PREFIX) { BACKFILL_PREFIX } else { "" };
             let previous_hash =
                 row.previous.as_ref().and_then(|id| hashes.get(id)).map(String::as_str);
-            let is_copy = hashes.contains_key(&row.uuid);
-            if is_copy || hash(&call.installation.keys, mark, previous_hash, &row) != stored {
+            let is_duplicate = hashes.contains_key(&row.uuid);
+            if is_duplicate || hash(&call.installation.keys, prefix, previous_hash, &row) != stored {
                 let removed = row.previous.filter(|_| previous_hash.is_none());
                 let Row { organization, uuid: event, action, created_at, .. } = row;
-                verdict.faults.push(Fault { organization, event, action, created_at, removed });
+                report.breaks.push(ChainBreak { organization, event, action, created_at, removed });
                 return Ok(());
             }
-            verdict.events += 1;
-            verdict.adopted += i64::from(mark == ADOPTED);
+            report.events += 1;
+            report.backfilled += i64::from(prefix == BACKFILL_PREFIX);
             hashes.insert(row.uuid.clone(), stored);
             order.push_back(row.uuid);
-            if order.len() > REMEMBERED
+            if order.len() > PREDECESSOR_WINDOW
                 && let Some(oldest) = order.pop_front()
             {
                 hashes.remove(&oldest);

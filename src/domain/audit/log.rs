@@ -1,4 +1,4 @@
-//! Reads events back: an organization's log, or the installation's.
+//! Lists and filters an organization's audit log or the instance audit log.
 
 use diesel::prelude::*;
 use serde::Serialize;
@@ -8,44 +8,44 @@ use super::{Action, Row};
 use crate::db::schema::events;
 use crate::db::{MultiBackend, lower};
 use crate::domain::organizations::{self, OrganizationRef};
-use crate::domain::paging::{Listing, by_age, load_page};
+use crate::domain::paging::{Listing, by_creation_order, load_page};
 use crate::domain::tokens::Scope;
 use crate::domain::values::{JsonObject, PublicId, Timestamp, field, parse, search};
 use crate::domain::{Call, ListRequest, Page, Permission, Result};
 
-// Its shape is here, and not in a front end, because the API and webhooks both send it.
-/// One change, as the audit log and webhooks report it.
+// Defined in the domain because both the API and webhooks serialize it.
+/// An audit event, as returned by the audit log and sent to webhooks.
 #[derive(Serialize, ToSchema)]
 #[schema(as = Event)]
-pub struct Recorded {
+pub struct AuditEvent {
     #[serde(skip)]
     pub(in crate::domain) key: i64,
     pub id: PublicId,
-    /// `noun.verbed`, such as `member.added`. Later versions add more.
+    /// The event type, such as `member.added`. Future versions may add more.
     pub action: String,
-    /// Null for the command line, for orgdesk itself, and for someone who holds only a link.
+    /// Null for the command line, for orgdesk itself, and for a signed-out user following a link.
     pub actor: Option<EventActor>,
-    /// `dashboard`, `api`, `cli`, `worker`, or the name of another API.
+    /// The source of the event: `dashboard`, `api`, `cli`, `worker`, or the name of another API.
     pub door: String,
     pub target: EventTarget,
-    /// For each field that changed, its `old` and its `new` value.
+    /// The `old` and `new` value of each field that changed.
     pub changes: JsonObject,
     pub created_at: Timestamp,
-    /// Null for an event of the installation, such as a sign-in.
+    /// Null for an instance-level event, such as a sign-in.
     pub organization_id: Option<PublicId>,
     /// The IP address that the request came from.
     pub address: Option<String>,
     pub request_id: Option<String>,
-    /// Covers this event and, through the one before, all earlier ones of its organization.
+    /// A hash of this event, chained to all earlier events in the same organization.
     pub hash: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct EventActor {
     pub id: PublicId,
-    /// As it was then.
+    /// The actor's email address at the time of the event.
     pub email: Option<String>,
-    /// Whether they used an instance administrator's powers.
+    /// Whether the actor used instance administrator privileges.
     pub as_administrator: bool,
     pub token_id: Option<PublicId>,
 }
@@ -54,20 +54,20 @@ pub struct EventActor {
 pub struct EventTarget {
     pub kind: String,
     pub id: PublicId,
-    /// Its name or address, as it was then.
+    /// The target's name or email address at the time of the event.
     pub label: String,
 }
 
 #[derive(Queryable, Selectable)]
 #[diesel(table_name = events)]
-pub(in crate::domain) struct Stored {
+pub(in crate::domain) struct StoredEvent {
     id: i64,
     #[diesel(embed)]
     row: Row,
 }
 
-impl From<Stored> for Recorded {
-    fn from(Stored { id: key, row }: Stored) -> Self {
+impl From<StoredEvent> for AuditEvent {
+    fn from(StoredEvent { id: key, row }: StoredEvent) -> Self {
         let (email, as_administrator, token_id) =
             (row.actor_email, row.as_administrator, row.token);
         Self {
@@ -87,30 +87,30 @@ impl From<Stored> for Recorded {
     }
 }
 
-/// Blank text counts as absent.
+/// Blank values are treated as absent.
 #[derive(Clone, Default)]
 pub struct Filter {
-    /// An id, or part of an address.
+    /// A user ID, or part of an email address.
     pub actor: Option<String>,
-    /// Actions and `noun.*`, separated by commas.
+    /// Comma-separated action names and `noun.*` patterns.
     pub action: Option<String>,
-    /// An id, or part of a label.
+    /// An ID, or part of a label.
     pub target: Option<String>,
     pub organization_id: Option<String>,
-    /// Both ends count.
+    /// `since` and `until` are both inclusive.
     pub since: Option<String>,
     pub until: Option<String>,
 }
 
 pub struct Feed {
-    pub page: Page<Recorded>,
-    /// Continues after this page, also where nothing follows yet.
+    pub page: Page<AuditEvent>,
+    /// A cursor for polling after this page. Set even when there are no later events yet.
     pub resume: Option<String>,
 }
 
-static LISTING: Listing<Stored> = by_age!("events.id", id);
+static LISTING: Listing<StoredEvent> = by_creation_order!("events.id", id);
 
-/// The events of one organization, or for an instance administrator all of them.
+/// Lists an organization's events, or all events for an instance administrator.
 pub fn list(
     call: &mut Call,
     organization: Option<&OrganizationRef>,
@@ -118,34 +118,34 @@ pub fn list(
     filter: &Filter,
 ) -> Result<Feed> {
     call.read(|tx| {
-        let own = organizations::find_or_installation(
+        let access = organizations::find_or_instance(
             tx,
             organization,
             Scope::Read,
             Permission::ReadAudit,
         )?;
         let paging = LISTING.paging(request)?;
-        let mut query = filter.query(own.is_none())?;
-        match own {
-            // Written under the organization's lock, so they commit in order.
+        let mut query = filter.query(access.is_none())?;
+        match access {
+            // These events are written under the organization's lock, so they commit in order.
             Some(access) => query = query.filter(events::organization.eq(access.organization.uuid)),
             None if paging.keyset.descending => {}
-            None => query = query.filter(events::id.le(tx.conn.settled_events()?)),
+            None => query = query.filter(events::id.le(tx.conn.event_watermark()?)),
         }
-        let page = load_page!(tx.conn, paging, query.select(Stored::as_select()))?;
+        let page = load_page!(tx.conn, paging, query.select(StoredEvent::as_select()))?;
         let after_page = page.items.last().and_then(|last| paging.cursor(last, false));
-        let resume = after_page.or(request.cursor.clone().filter(|given| !given.is_empty()));
-        Ok(Feed { page: page.map(Recorded::from), resume })
+        let resume = after_page.or(request.cursor.clone().filter(|value| !value.is_empty()));
+        Ok(Feed { page: page.map(AuditEvent::from), resume })
     })
 }
 
 impl Filter {
-    fn query(&self, of_installation: bool) -> Result<events::BoxedQuery<'static, MultiBackend>> {
-        let text = |name, given: &Option<String>| {
-            field(name, parse::optional(given.as_deref(), parse::identifier))
+    fn query(&self, instance_wide: bool) -> Result<events::BoxedQuery<'static, MultiBackend>> {
+        let text = |name, value: &Option<String>| {
+            field(name, parse::optional(value.as_deref(), parse::identifier))
         };
-        let time = |name, given: &Option<String>| {
-            field(name, parse::optional(given.as_deref(), Timestamp::parse_leniently))
+        let time = |name, value: &Option<String>| {
+            field(name, parse::optional(value.as_deref(), Timestamp::parse_leniently))
         };
         let containing = |part: &str| search::containing(&part.to_ascii_lowercase());
         let mut query = events::table.into_boxed();
@@ -168,7 +168,7 @@ impl Filter {
         if let Some(patterns) = text("action", &self.action)? {
             let mut actions = Vec::new();
             for pattern in patterns.split(',') {
-                actions.extend(field("action", Action::matching(pattern.trim(), of_installation))?);
+                actions.extend(field("action", Action::matching(pattern.trim(), instance_wide))?);
             }
             query = query.filter(events::action.eq_any(actions.into_iter().map(Action::as_str)));
         }

@@ -1,4 +1,4 @@
-//! The event that each change writes, in the change's own transaction.
+//! The audit log. Every change records an event in the same transaction.
 
 mod actions;
 mod chain;
@@ -13,19 +13,19 @@ use super::organizations::Organization;
 use super::values::{JsonObject, PublicId, Timestamp};
 use super::{Access, Result, webhooks};
 use crate::db::schema::events;
-use crate::db::{directly, insert_all};
+use crate::db::{with_backend, insert_all};
 
 pub use actions::Action;
 pub(super) use chain::chain_of;
-pub use chain::{Fault, Verdict, adopt_earlier_events, verify};
-pub(super) use log::Stored;
-pub use log::{Feed, Filter, Recorded, list};
+pub use chain::{ChainBreak, ChainReport, backfill_hashes, verify};
+pub(super) use log::StoredEvent;
+pub use log::{Feed, Filter, AuditEvent, list};
 
-/// What an event is about.
+/// The entity that an event is about.
 pub(super) struct Target {
     pub kind: &'static str,
     pub id: PublicId,
-    /// How people knew it at the time, since it may be renamed or gone later.
+    /// The display name at the time of the event. The target may be renamed or deleted later.
     pub label: String,
 }
 
@@ -44,16 +44,16 @@ impl Event {
         Self { uuid, action, target, organization: None, as_administrator: false, changes }
     }
 
-    pub fn within(self, access: &Access) -> Self {
-        self.concerning(&access.organization).by_administrator(access.as_administrator())
+    pub fn with_access(self, access: &Access) -> Self {
+        self.for_organization(&access.organization).by_administrator(access.as_administrator())
     }
 
-    /// For what someone outside the organization does to it.
-    pub fn concerning(self, organization: &Organization) -> Self {
-        self.in_log_of(Some(organization.uuid.clone()))
+    /// For actions that a non-member takes on the organization.
+    pub fn for_organization(self, organization: &Organization) -> Self {
+        self.with_organization_id(Some(organization.uuid.clone()))
     }
 
-    pub fn in_log_of(self, organization: Option<PublicId>) -> Self {
+    pub fn with_organization_id(self, organization: Option<PublicId>) -> Self {
         Self { organization, ..self }
     }
 
@@ -61,18 +61,18 @@ impl Event {
         Self { as_administrator, ..self }
     }
 
-    pub fn changing(self, before: &Value, after: &Value) -> Self {
-        Self { changes: differences(before, after).into(), ..self }
+    pub fn with_changes(self, before: &Value, after: &Value) -> Self {
+        Self { changes: diff_fields(before, after).into(), ..self }
     }
 
-    /// With an id and [`differences`] that were worked out ahead of the transaction.
-    pub fn prepared(self, uuid: PublicId, changes: JsonObject) -> Self {
+    /// Sets an ID and changes (see [`diff_fields`]) that were computed before the transaction.
+    pub fn with_precomputed(self, uuid: PublicId, changes: JsonObject) -> Self {
         Self { uuid, changes, ..self }
     }
 }
 
-/// The fields that differ between two JSON objects. `Null` stands for no thing at all.
-pub(super) fn differences(before: &Value, after: &Value) -> Map<String, Value> {
+/// The fields that differ between two JSON objects. `Null` means that the entity doesn't exist.
+pub(super) fn diff_fields(before: &Value, after: &Value) -> Map<String, Value> {
     let fields = [before, after].into_iter().filter_map(Value::as_object).flat_map(Map::keys);
     (fields.filter(|field| before[field] != after[field]))
         .map(|field| (field.clone(), json!({ "old": before[field], "new": after[field] })))
@@ -102,14 +102,14 @@ pub(super) struct Row {
 }
 
 impl Tx<'_> {
-    /// For an organization's event, the transaction must hold that organization's lock.
+    /// To record an organization's event, the transaction must hold that organization's lock.
     pub(super) fn record(&mut self, event: Event) -> Result<()> {
         self.record_all(std::iter::once(event))
     }
 
     pub(super) fn record_all(&mut self, events: impl Iterator<Item = Event>) -> Result<()> {
         let events: Vec<Event> = events.collect();
-        for batch in events.chunk_by(|one, next| one.organization == next.organization) {
+        for batch in events.chunk_by(|event, next| event.organization == next.organization) {
             let organization = batch[0].organization.as_ref();
             let (last_key, mut link) = chain::last_link(self.conn, organization)?;
             let mut chained =
@@ -117,7 +117,7 @@ impl Tx<'_> {
             let rows: Vec<Row> = batch.iter().map(&mut chained).collect();
 
             match &rows[..] {
-                [row] => directly!(self.conn, |conn| diesel::insert_into(events::table)
+                [row] => with_backend!(self.conn, |conn| diesel::insert_into(events::table)
                     .values(row)
                     .execute(conn))
                 .map(drop),
@@ -136,16 +136,16 @@ impl Tx<'_> {
             actor: self.actor.user_uuid(),
             actor_email: self.actor.user().map(|user| user.email.clone()),
             token: match self.actor {
-                Actor::Directory(syncer) => Some(syncer.token.uuid.clone()),
+                Actor::Scim(client) => Some(client.token.uuid.clone()),
                 other => other.token().map(|token| token.uuid.clone()),
             },
             as_administrator: event.as_administrator,
-            door: self.origin.door.as_str().into(),
+            door: self.origin.interface.as_str().into(),
             target_kind: event.target.kind.into(),
             target: event.target.id.clone(),
             target_label: event.target.label.clone(),
             changes: event.changes.clone(),
-            address: self.origin.address.map(|address| address.to_string()),
+            address: self.origin.ip_address.map(|address| address.to_string()),
             request_id: self.origin.request_id.clone(),
             created_at: Timestamp::now(),
             previous: None,

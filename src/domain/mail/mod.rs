@@ -1,4 +1,4 @@
-//! Mail. An operation queues a letter in its own transaction, and the worker sends it.
+//! Outgoing email. An operation queues an email in its transaction, and the worker sends it.
 
 mod outbox;
 
@@ -14,15 +14,16 @@ use crate::db::schema;
 
 pub(super) use outbox::delete_old;
 pub use outbox::{
-    Failure, Outcome, Outgoing, Trouble, claim, discard_failed, retry_now, settle, trouble,
+    Failure, Outcome, Outgoing, QueueStatus, claim, discard_failed, retry_now, record_outcomes, queue_status,
 };
 
-const SEALED_AS: &str = "mail";
+const ENCRYPTION_CONTEXT: &str = "mail";
 
-/// What a message says. Queued ones outlive an upgrade, so a variant's fields stay readable.
+/// The content of an email. Queued emails survive upgrades, so variants and their fields must stay
+/// backward compatible.
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
-pub enum Letter {
+pub enum Email {
     Invitation {
         organization: String,
         sender: String,
@@ -35,14 +36,14 @@ pub enum Letter {
     SignUp {
         url: String,
     },
-    /// To someone who asked for an address that already has an account.
+    /// Sent when someone tries to use an email address that already has an account.
     AlreadyRegistered {
         url: String,
     },
     ConfirmAddress {
         url: String,
     },
-    /// To the old address.
+    /// Sent to the previous email address.
     AddressChanged {
         new: String,
     },
@@ -74,7 +75,7 @@ pub enum Letter {
     Test,
 }
 
-impl Letter {
+impl Email {
     pub(super) const INVITATION: &str = "invitation";
 
     fn kind(&self) -> Result<String> {
@@ -82,27 +83,28 @@ impl Letter {
         Ok(tagged["kind"].as_str().unwrap_or_default().into())
     }
 
-    /// Encrypted, since it holds a link that the database otherwise knows only by its hash.
+    /// Encrypts the email, because it can contain a link that is otherwise stored only as a hash.
     pub(super) fn seal(&self, installation: &Installation) -> Result<Vec<u8>> {
-        installation.keys.seal(SEALED_AS, &serde_json::to_vec(self).map_err(Error::internal)?)
+        installation.keys.seal(ENCRYPTION_CONTEXT, &serde_json::to_vec(self).map_err(Error::internal)?)
     }
 
     fn open(installation: &Installation, sealed: &[u8]) -> Option<Self> {
-        serde_json::from_slice(&installation.keys.open(SEALED_AS, sealed)?).ok()
+        serde_json::from_slice(&installation.keys.open(ENCRYPTION_CONTEXT, sealed)?).ok()
     }
 }
 
 impl Tx<'_> {
-    /// Does nothing on an installation that sends no mail.
-    pub fn mail(&mut self, recipient: &str, letter: &Letter) -> Result<()> {
-        self.mail_about(recipient, letter, None)
+    /// Does nothing if email isn't configured.
+    pub fn queue_email(&mut self, recipient: &str, email: &Email) -> Result<()> {
+        self.queue_email_for_invitation(recipient, email, None)
     }
 
-    /// The message is dropped unsent if the invitation with this mailed hash goes first.
-    pub fn mail_about(
+    /// `invitation` is an invitation's `mailed_hash`. The email is discarded if that invitation no
+    /// longer exists or has expired by the time it would be sent.
+    pub fn queue_email_for_invitation(
         &mut self,
         recipient: &str,
-        letter: &Letter,
+        email: &Email,
         invitation: Option<&str>,
     ) -> Result<()> {
         use schema::outbox;
@@ -113,8 +115,8 @@ impl Tx<'_> {
         diesel::insert_into(outbox::table)
             .values((
                 outbox::recipient.eq(recipient),
-                outbox::kind.eq(letter.kind()?),
-                outbox::sealed.eq(letter.seal(self.installation)?),
+                outbox::kind.eq(email.kind()?),
+                outbox::sealed.eq(email.seal(self.installation)?),
                 outbox::invitation.eq(invitation),
                 outbox::bulk.eq(invitation.is_some()),
                 outbox::attempts.eq(0),
@@ -125,21 +127,21 @@ impl Tx<'_> {
         Ok(())
     }
 
-    /// For an operation that is of no use without its message.
+    /// Fails if email isn't configured. For operations that are useless without their email.
     pub fn require_mail(&self) -> Result<()> {
-        if self.installation.rules.sends_mail { Ok(()) } else { Err(Conflict::NoMail.into()) }
+        if self.installation.rules.sends_mail { Ok(()) } else { Err(Conflict::MailDisabled.into()) }
     }
 }
 
-/// Queues a test message, by default to the caller. Returns the address.
+/// Queues a test email, to the caller by default. Returns the recipient's email address.
 pub fn send_test(call: &mut Call, recipient: Submitted<Option<String>>) -> Result<String> {
     call.write(|tx| {
         tx.actor.require_administrator()?;
-        let own = tx.actor.require_user(Scope::Admin)?;
-        let recipient = field("email", parse::email(recipient?.as_deref().unwrap_or(&own.email)))?;
+        let user = tx.actor.require_user(Scope::Admin)?;
+        let recipient = field("email", parse::email(recipient?.as_deref().unwrap_or(&user.email)))?;
         tx.require_mail()?;
-        tx.mail(&recipient, &Letter::Test)?;
-        tx.record(Event::new(Action::MailTested, own.target()).by_administrator(true))?;
+        tx.queue_email(&recipient, &Email::Test)?;
+        tx.record(Event::new(Action::MailTested, user.target()).by_administrator(true))?;
         Ok(recipient)
     })
 }

@@ -1,12 +1,12 @@
-//! Access review: who had which access at a past moment, worked out from the audit events alone.
+//! Access review: reconstructs who had what access at a past time, using only audit events.
 
 mod replay;
 
 use diesel::prelude::*;
 
-use super::audit::{Action, Recorded, Stored};
+use super::audit::{Action, AuditEvent, StoredEvent};
 use super::organizations::{self, OrganizationRef};
-use super::paging::{Listing, by_age};
+use super::paging::{Listing, by_creation_order};
 use super::tokens::Scope;
 use super::values::keyword::keyword_enum;
 use super::values::{PublicId, Timestamp, field, parse, search};
@@ -14,13 +14,13 @@ use super::{Call, Error, ListRequest, Page, Permission, Result};
 use crate::db::schema::events;
 use crate::db::{Conn, Position, SortValue, coalesce};
 
-pub use replay::{Held, HeldTeam};
-use replay::{Person, Setting};
+pub use replay::{AccessSnapshot, TeamSnapshot};
+use replay::{UserState, OrganizationState};
 
-const PEOPLE_AT_ONCE: i64 = 500;
+const BATCH_SIZE: i64 = 500;
 
 keyword_enum! {
-    /// What has become of someone's access since the moment.
+    /// How a user's access has changed since the review time.
     Change {
         Unchanged = "unchanged",
         Changed = "changed",
@@ -31,33 +31,33 @@ keyword_enum! {
 
 keyword_enum! {
     Show {
-        /// The members of that moment.
+        /// All members at the review time.
         Members = "members",
-        /// Everyone whose access differs now, newcomers too.
+        /// Users whose access has changed since the review time, including new members.
         Changes = "changes",
     }
 }
 
-pub struct Reviewed {
-    /// The key of the event with which they first joined.
+pub struct ReviewEntry {
+    /// The key of the event that first added the user to the organization.
     key: i64,
     pub user_id: PublicId,
-    /// As at the moment; for a newcomer, as now.
+    /// The email address at the review time, or the current one for a member who joined later.
     pub email: String,
     pub name: String,
-    pub then: Option<Held>,
-    pub now: Option<Held>,
+    pub then: Option<AccessSnapshot>,
+    pub now: Option<AccessSnapshot>,
 }
 
 pub struct Review {
     pub at: Timestamp,
-    pub page: Page<Reviewed>,
+    pub page: Page<ReviewEntry>,
 }
 
-impl Reviewed {
+impl ReviewEntry {
     pub fn change(&self) -> Change {
         match (&self.then, &self.now) {
-            (Some(then), Some(now)) if then.gives_the_same_as(now) => Change::Unchanged,
+            (Some(then), Some(now)) if then.grants_same_access(now) => Change::Unchanged,
             (Some(_), Some(_)) => Change::Changed,
             (Some(_), None) => Change::Removed,
             (None, _) => Change::Added,
@@ -65,19 +65,19 @@ impl Reviewed {
     }
 
     fn is_shown(&self, show: Show, query: &str) -> bool {
-        let is_of_kind = match show {
+        let matches_filter = match show {
             Show::Members => self.then.is_some(),
             Show::Changes => {
                 (self.then.is_some() || self.now.is_some()) && self.change() != Change::Unchanged
             }
         };
-        is_of_kind && search::finds(query, &[&self.name, &self.email])
+        matches_filter && search::matches_query(query, &[&self.name, &self.email])
     }
 }
 
-static LISTING: Listing<Reviewed> = by_age!("events.id", key);
+static LISTING: Listing<ReviewEntry> = by_creation_order!("events.id", key);
 
-/// In the order in which people first joined. Without `at`, the moment is now.
+/// Lists users in the order they first joined. `at` defaults to now.
 pub fn list(
     call: &mut Call,
     organization: &OrganizationRef,
@@ -86,22 +86,22 @@ pub fn list(
     show: Option<&str>,
 ) -> Result<Review> {
     call.read(|tx| {
-        let access = organizations::find_for(tx, organization, Scope::Read, Permission::ReadAudit)?;
+        let access = organizations::find_with_permission(tx, organization, Scope::Read, Permission::ReadAudit)?;
         let (id, now) = (&access.organization.uuid, Timestamp::now());
         let at = field("at", parse::optional(at, Timestamp::parse_leniently))?.unwrap_or(now);
-        // A caller's clock may run a little ahead.
+        // Allow for clock skew.
         if at.since(now).as_secs() > 60 {
-            return Err(Error::invalid("at", "Give a moment in the past."));
+            return Err(Error::invalid("at", "Enter a time in the past."));
         }
         let at = at.min(now);
         let show = field("show", parse::optional(show, Show::parse))?.unwrap_or(Show::Members);
         let paging = LISTING.paging(request)?;
-        let history = setting_events(tx.conn, id)?;
-        let settings = [at, now].map(|moment| Setting::at(moment, &history));
+        let history = role_and_team_events(tx.conn, id)?;
+        let states = [at, now].map(|time| OrganizationState::at(time, &history));
 
         let (mut keyset, mut found) = (paging.keyset.clone(), Vec::new());
-        (keyset.rows, keyset.skipped) = (PEOPLE_AT_ONCE, 0);
-        while (found.len() as i64) < paging.keyset.rows {
+        (keyset.limit, keyset.offset) = (BATCH_SIZE, 0);
+        while (found.len() as i64) < paging.keyset.limit {
             let joins: Vec<(i64, PublicId)> = (events::table.filter(events::organization.eq(id)))
                 .filter(events::action.eq(Action::MemberAdded.as_str()))
                 .filter(events::created_at.le(if show == Show::Members { at } else { now }))
@@ -111,69 +111,69 @@ pub fn list(
                 .load(tx.conn)?;
             let Some((last, _)) = joins.last() else { break };
             keyset.after = Some(Position(SortValue::Number(*last), *last));
-            let people = review(tx.conn, id, &joins, &settings)?.into_iter();
+            let entries = build_entries(tx.conn, id, &joins, &states)?.into_iter();
             found.extend(
-                people.filter(|one| one.is_shown(show, request.q.as_deref().unwrap_or_default())),
+                entries.filter(|entry| entry.is_shown(show, request.q.as_deref().unwrap_or_default())),
             );
         }
         Ok(Review { at, page: paging.page(found) })
     })
 }
 
-fn load(
+fn load_events(
     conn: &mut Conn,
     query: events::BoxedQuery<'_, crate::db::MultiBackend>,
     nouns: &[&str],
-) -> QueryResult<Vec<Recorded>> {
+) -> QueryResult<Vec<AuditEvent>> {
     let actions = Action::in_log(true).filter(|action| nouns.contains(&action.noun()));
     let stored = query
         .filter(events::action.eq_any(actions.map(Action::as_str)))
-        .select(Stored::as_select());
-    // Sorted here: asked to, a planner may walk the whole log.
-    let mut events: Vec<Recorded> = stored.load(conn)?.into_iter().map(Recorded::from).collect();
+        .select(StoredEvent::as_select());
+    // Sort in memory: with `ORDER BY`, the query planner may scan the whole log.
+    let mut events: Vec<AuditEvent> = stored.load(conn)?.into_iter().map(AuditEvent::from).collect();
     events.sort_by_key(|event| event.key);
     Ok(events)
 }
 
-fn setting_events(conn: &mut Conn, organization: &PublicId) -> QueryResult<Vec<Recorded>> {
-    load(
+fn role_and_team_events(conn: &mut Conn, organization: &PublicId) -> QueryResult<Vec<AuditEvent>> {
+    load_events(
         conn,
         events::table.filter(events::organization.eq(organization)).into_boxed(),
         &["role", "team"],
     )
 }
 
-/// Someone who joined several times is reviewed at the first.
-fn review(
+/// A user who joined more than once is listed only for the first join.
+fn build_entries(
     conn: &mut Conn,
     organization: &PublicId,
     joins: &[(i64, PublicId)],
-    [then, now]: &[Setting; 2],
-) -> QueryResult<Vec<Reviewed>> {
-    let about_them = (events::table
+    [then, now]: &[OrganizationState; 2],
+) -> QueryResult<Vec<ReviewEntry>> {
+    let user_events = (events::table
         .filter(events::target.eq_any(joins.iter().map(|(_, user)| user))))
     .filter(coalesce(events::organization, organization).eq(organization));
-    let mut stories = std::collections::HashMap::<PublicId, Vec<Recorded>>::new();
-    for event in load(conn, about_them.into_boxed(), &["user", "member", "team_member"])? {
-        stories.entry(event.target.id.clone()).or_default().push(event);
+    let mut histories = std::collections::HashMap::<PublicId, Vec<AuditEvent>>::new();
+    for event in load_events(conn, user_events.into_boxed(), &["user", "member", "team_member"])? {
+        histories.entry(event.target.id.clone()).or_default().push(event);
     }
-    let reviewed = |(key, user_id): &(i64, PublicId)| {
-        let story = stories.get(user_id)?;
-        story
+    let to_entry = |(key, user_id): &(i64, PublicId)| {
+        let history = histories.get(user_id)?;
+        history
             .iter()
             .find(|event| event.organization_id.is_some())
             .filter(|first| first.key == *key)?;
-        let (earlier, later) = (Person::in_setting(then, story), Person::in_setting(now, story));
-        let known = if earlier.held.is_some() { &earlier } else { &later };
-        let (email, name) = (known.email.clone(), known.name.clone());
-        Some(Reviewed {
+        let (earlier, later) = (UserState::replay(then, history), UserState::replay(now, history));
+        let profile = if earlier.access.is_some() { &earlier } else { &later };
+        let (email, name) = (profile.email.clone(), profile.name.clone());
+        Some(ReviewEntry {
             key: *key,
             user_id: user_id.clone(),
             email,
             name,
-            then: earlier.held,
-            now: later.held,
+            then: earlier.access,
+            now: later.access,
         })
     };
-    Ok(joins.iter().filter_map(reviewed).collect())
+    Ok(joins.iter().filter_map(to_entry).collect())
 }

@@ -1,21 +1,21 @@
-//! Replays events up to a moment.
+//! Replays audit events to reconstruct state at a point in time.
 
 use std::collections::{BTreeSet, HashMap};
 
 use serde_json::{Map, Value};
 
-use crate::domain::audit::{Action, Recorded};
+use crate::domain::audit::{Action, AuditEvent};
 use crate::domain::values::{PublicId, Timestamp};
 use crate::domain::{Role, Roles};
 
-/// What a member held.
+/// A member's access at a point in time.
 #[derive(Clone)]
-pub struct Held {
+pub struct AccessSnapshot {
     pub role: Role,
     pub role_name: String,
-    /// By name.
-    pub teams: Vec<HeldTeam>,
-    /// Those that custom roles gave them, their own and their teams'.
+    /// Sorted by name.
+    pub teams: Vec<TeamSnapshot>,
+    /// Permissions granted by custom roles, whether assigned directly or through a team.
     pub custom_permissions: BTreeSet<String>,
     pub disabled: bool,
     pub joined_at: Timestamp,
@@ -23,18 +23,18 @@ pub struct Held {
 }
 
 #[derive(Clone)]
-pub struct HeldTeam {
+pub struct TeamSnapshot {
     pub id: PublicId,
     pub name: String,
     pub role: Option<Role>,
     pub role_name: Option<String>,
 }
 
-impl Held {
-    /// Names don't count.
-    pub(super) fn gives_the_same_as(&self, other: &Self) -> bool {
-        let teams = |held: &Self| -> HashMap<_, _> {
-            held.teams.iter().map(|team| (team.id.clone(), team.role)).collect()
+impl AccessSnapshot {
+    /// Compares access, ignoring role and team names.
+    pub(super) fn grants_same_access(&self, other: &Self) -> bool {
+        let teams = |access: &Self| -> HashMap<_, _> {
+            access.teams.iter().map(|team| (team.id.clone(), team.role)).collect()
         };
         (self.role, self.expires_at, self.disabled)
             == (other.role, other.expires_at, other.disabled)
@@ -43,12 +43,12 @@ impl Held {
     }
 }
 
-/// The fields of one thing, as its events have left them.
+/// An entity's field values after applying its events.
 #[derive(Default)]
 struct Fields(Map<String, Value>);
 
 impl Fields {
-    fn apply(&mut self, event: &Recorded) {
+    fn apply(&mut self, event: &AuditEvent) {
         let changes = event.changes.to_map().into_iter();
         self.0.extend(changes.map(|(field, mut change)| {
             (field, change.get_mut("new").map(Value::take).unwrap_or_default())
@@ -64,64 +64,65 @@ impl Fields {
     }
 }
 
-/// The organization's custom roles and teams at one moment.
-pub(super) struct Setting {
-    moment: Timestamp,
-    things: HashMap<PublicId, Fields>,
-    /// Which of them each key names.
+/// The organization's custom roles and teams at a point in time.
+pub(super) struct OrganizationState {
+    time: Timestamp,
+    entities: HashMap<PublicId, Fields>,
+    /// Maps each custom role's key to its ID.
     roles: HashMap<String, PublicId>,
 }
 
-impl Setting {
-    pub fn at(moment: Timestamp, events: &[Recorded]) -> Self {
-        let mut things = HashMap::<PublicId, Fields>::new();
-        for event in events.iter().filter(|event| event.created_at <= moment) {
-            things.entry(event.target.id.clone()).or_default().apply(event);
+impl OrganizationState {
+    pub fn at(time: Timestamp, events: &[AuditEvent]) -> Self {
+        let mut entities = HashMap::<PublicId, Fields>::new();
+        for event in events.iter().filter(|event| event.created_at <= time) {
+            entities.entry(event.target.id.clone()).or_default().apply(event);
         }
-        // Deleting one leaves all its fields null.
-        things.retain(|_, thing| thing.text("name").is_some());
+        // A delete event sets all of the entity's fields to null.
+        entities.retain(|_, entity| entity.text("name").is_some());
         let keyed =
-            things.iter().filter_map(|(id, thing)| Some((thing.text("key")?.into(), id.clone())));
-        Self { moment, roles: keyed.collect(), things }
+            entities.iter().filter_map(|(id, entity)| Some((entity.text("key")?.into(), id.clone())));
+        Self { time, roles: keyed.collect(), entities }
     }
 
-    fn custom(&self, role: Role) -> Option<&Fields> {
-        self.things.get(self.roles.get(role.as_str())?)
+    fn custom_role(&self, role: Role) -> Option<&Fields> {
+        self.entities.get(self.roles.get(role.as_str())?)
     }
 
-    fn name_of(&self, role: Role) -> String {
-        let custom = self.custom(role).and_then(|fields| fields.text("name"));
+    fn role_name(&self, role: Role) -> String {
+        let custom = self.custom_role(role).and_then(|fields| fields.text("name"));
         custom.map_or_else(|| Roles::default().name(&role).into(), Into::into)
     }
 
-    fn team(&self, id: &PublicId) -> Option<HeldTeam> {
-        let fields = self.things.get(id)?;
+    fn team(&self, id: &PublicId) -> Option<TeamSnapshot> {
+        let fields = self.entities.get(id)?;
         let (name, role) = (fields.text("name")?.into(), fields.role("role"));
-        Some(HeldTeam {
+        Some(TeamSnapshot {
             id: id.clone(),
             name,
             role,
-            role_name: role.map(|role| self.name_of(role)),
+            role_name: role.map(|role| self.role_name(role)),
         })
     }
 }
 
-pub(super) struct Person {
+pub(super) struct UserState {
     pub email: String,
     pub name: String,
-    pub held: Option<Held>,
+    pub access: Option<AccessSnapshot>,
 }
 
-impl Person {
-    /// `story` is the events of one account, and of its membership and teams in one organization.
-    pub fn in_setting(setting: &Setting, story: &[Recorded]) -> Self {
+impl UserState {
+    /// `history` contains the events for one user's account, and for that user's membership and
+    /// teams in one organization.
+    pub fn replay(state: &OrganizationState, history: &[AuditEvent]) -> Self {
         let (mut account, mut membership) = (Fields::default(), Fields::default());
         let (mut teams, mut joined_at, mut label) = (Vec::new(), None, "");
-        for event in story.iter().filter(|event| event.created_at <= setting.moment) {
+        for event in history.iter().filter(|event| event.created_at <= state.time) {
             let team =
                 |side| PublicId::parse(event.changes.to_map().get("team_id")?[side].as_str()?).ok();
             label = &event.target.label;
-            match Action::named(&event.action) {
+            match Action::from_name(&event.action) {
                 Some(Action::UserCreated | Action::UserUpdated) => account.apply(event),
                 Some(Action::MemberAdded) => {
                     (membership, teams, joined_at) =
@@ -138,17 +139,17 @@ impl Person {
             }
         }
         let expires_at = membership.text("expires_at").and_then(|end| Timestamp::parse(end).ok());
-        let joined_at = joined_at.filter(|_| expires_at.is_none_or(|end| end > setting.moment));
-        let held = joined_at.zip(membership.role("role")).map(|(joined_at, role)| {
-            let mut teams: Vec<_> = teams.iter().filter_map(|id| setting.team(id)).collect();
+        let joined_at = joined_at.filter(|_| expires_at.is_none_or(|end| end > state.time));
+        let access = joined_at.zip(membership.role("role")).map(|(joined_at, role)| {
+            let mut teams: Vec<_> = teams.iter().filter_map(|id| state.team(id)).collect();
             teams.sort_by(|a, b| a.name.cmp(&b.name));
             let roles = teams.iter().filter_map(|team| team.role).chain([role]);
-            let lists =
-                roles.filter_map(|role| setting.custom(role)?.0.get("permissions")?.as_array());
-            Held {
+            let permission_lists =
+                roles.filter_map(|role| state.custom_role(role)?.0.get("permissions")?.as_array());
+            AccessSnapshot {
                 role,
-                role_name: setting.name_of(role),
-                custom_permissions: lists
+                role_name: state.role_name(role),
+                custom_permissions: permission_lists
                     .flatten()
                     .filter_map(Value::as_str)
                     .map(Into::into)
@@ -159,7 +160,7 @@ impl Person {
                 expires_at,
             }
         });
-        let known = |field| account.text(field).unwrap_or(label).to_owned();
-        Self { email: known("email"), name: known("name"), held }
+        let account_field = |field| account.text(field).unwrap_or(label).to_owned();
+        Self { email: account_field("email"), name: account_field("name"), access }
     }
 }

@@ -1,6 +1,6 @@
-//! Makes up organizations and people, to try orgdesk out and to test it at size.
+//! Generates sample organizations and users, for demos and load testing.
 //!
-//! The people have `.example` addresses and no passwords, so nobody can sign in as them.
+//! The users have `.example` email addresses and no passwords, so no one can sign in as them.
 
 mod names;
 
@@ -10,13 +10,13 @@ use super::subscriptions::Subscription;
 use super::users::{self, User};
 use super::{Access, Call, Result, Role, members};
 
-/// Rows in one transaction: few enough that a running server's writes barely wait.
-const BATCH: u32 = 2000;
+/// Rows per transaction. Small enough not to noticeably block a running server's writes.
+const BATCH_SIZE: u32 = 2000;
 const SMALL_SIZES: [u32; 5] = [5, 3, 8, 2, 4];
 
 pub struct Plan {
     pub organizations: u32,
-    /// The size of the first organization, its owner included. The others are small.
+    /// The member count of the first organization, including its owner. The others are small.
     pub members: u32,
     pub owner: User,
 }
@@ -31,26 +31,27 @@ impl Plan {
     }
 }
 
-/// Returns the first organization. `progress` hears of each batch of memberships once it is saved.
+/// Returns the first organization. Calls `progress` with the number of memberships in each saved
+/// batch.
 pub fn run(call: &mut Call, plan: &Plan, mut progress: impl FnMut(u32)) -> Result<Access> {
-    let mut first = call.write_alone(|tx| {
+    let mut first = call.write_exclusive(|tx| {
         tx.actor.require_administrator()?;
         add_organization(tx, &plan.owner, 0, 1)
     })?;
     progress(1);
-    for done in (1..plan.members).step_by(BATCH as usize) {
-        let count = BATCH.min(plan.members - done);
-        first = call.write_alone(|tx| {
+    for done in (1..plan.members).step_by(BATCH_SIZE as usize) {
+        let count = BATCH_SIZE.min(plan.members - done);
+        first = call.write_exclusive(|tx| {
             let mut access = organizations::lock_as_administrator(tx, first.organization.id)?;
-            add_people(tx, &mut access, count)?;
+            add_members(tx, &mut access, count)?;
             Ok(access)
         })?;
         progress(count);
     }
-    let per_batch = BATCH / 20;
+    let per_batch = BATCH_SIZE / 20;
     for start in (1..plan.organizations).step_by(per_batch as usize) {
         let batch = start..plan.organizations.min(start + per_batch);
-        call.write_alone(|tx| {
+        call.write_exclusive(|tx| {
             (batch.clone()).try_for_each(|index| {
                 add_organization(tx, &plan.owner, index, plan.size_of(index)).map(drop)
             })
@@ -61,7 +62,7 @@ pub fn run(call: &mut Call, plan: &Plan, mut progress: impl FnMut(u32)) -> Resul
     Ok(first)
 }
 
-/// What set-up offers a newcomer.
+/// Adds the sample data offered during setup.
 pub(super) fn add_samples(tx: &mut Tx, owner: &User) -> Result<()> {
     for (index, size) in (0..).zip([64, 12, 7, 23, 3]) {
         add_organization(tx, owner, index, size)?;
@@ -77,22 +78,21 @@ fn add_organization(tx: &mut Tx, owner: &User, index: u32, size: u32) -> Result<
         ..Changes::default()
     };
     let mut access = organizations::insert(tx, owner, fields, Subscription::unlimited())?;
-    add_people(tx, &mut access, size - 1)?;
+    add_members(tx, &mut access, size - 1)?;
     Ok(access)
 }
 
-fn add_people(tx: &mut Tx, access: &mut Access, count: u32) -> Result<()> {
-    // Numbered from past the highest key, so that no run repeats an earlier one's addresses.
-
-    let mut people: Vec<User> = (users::highest_key(tx.conn)? + 1..)
+fn add_members(tx: &mut Tx, access: &mut Access, count: u32) -> Result<()> {
+    // Start numbering after the highest user key, so that email addresses are unique across runs.
+    let mut new_users: Vec<User> = (users::max_id(tx.conn)? + 1..)
         .take(count as usize)
         .map(|number| {
             let (name, username) = names::person(number.unsigned_abs());
             User::new(format!("{username}@{}.example", access.organization.slug), username, name)
         })
         .collect();
-    users::insert_all(tx, &mut people)?;
+    users::insert_all(tx, &mut new_users)?;
     let role = |user: &User| if user.id % 11 == 2 { Role::Admin } else { Role::Member };
-    let grants: Vec<_> = people.iter().map(|user| (user, role(user).into())).collect();
+    let grants: Vec<_> = new_users.iter().map(|user| (user, role(user).into())).collect();
     members::insert_all(tx, access, &grants)
 }

@@ -1,15 +1,15 @@
-//! The made-up names, with accents enough to try search on.
+//! Fictional names, including accented ones for testing search.
 
 use crate::domain::values::parse::derive_handle;
 
-// The lengths share no factor, so every pair comes up before any repeats.
-const GIVEN: [&str; 37] = [
+// The lengths are coprime, so every combination appears before any repeats.
+const GIVEN_NAMES: [&str; 37] = [
     "Amara", "Björn", "Chloé", "Dmitri", "Elif", "Farah", "Gustavo", "Hana", "Imani", "José",
     "Kenji", "Leila", "Mateo", "Noor", "Oskar", "Priya", "Quentin", "Rosa", "Søren", "Thandi",
     "Uma", "Viktor", "Wei", "Ximena", "Yusuf", "Zoë", "Aiden", "Bea", "Caleb", "Dalia", "Émile",
     "Freya", "Gita", "Hugo", "Inês", "Jonas", "Kofi",
 ];
-const FAMILY: [&str; 31] = [
+const FAMILY_NAMES: [&str; 31] = [
     "Okafor",
     "Lindqvist",
     "Moreau",
@@ -55,7 +55,7 @@ const PLACES: [&str; 11] = [
     "Summit",
     "Willow",
 ];
-const TRADES: [(&str, &str); 7] = [
+const INDUSTRIES: [(&str, &str); 7] = [
     ("Robotics", "Builds and services warehouse robots."),
     ("Design Studio", "Brand and product design for small teams."),
     ("Analytics", "Forecasts and dashboards for retailers."),
@@ -65,20 +65,20 @@ const TRADES: [(&str, &str); 7] = [
     ("Foods", "Wholesale supplier to restaurants and cafés."),
 ];
 
-/// A name, and a username that no other `number` gives.
+/// Returns a name and a username. The username is unique for each `number`.
 pub fn person(number: u64) -> (String, String) {
-    let given = GIVEN[(number % GIVEN.len() as u64) as usize];
-    let family = FAMILY[(number % FAMILY.len() as u64) as usize];
+    let given = GIVEN_NAMES[(number % GIVEN_NAMES.len() as u64) as usize];
+    let family = FAMILY_NAMES[(number % FAMILY_NAMES.len() as u64) as usize];
     (format!("{given} {family}"), derive_handle(&format!("{given}.{family}.{number}"), ".", "user"))
 }
 
-/// A name and a description.
+/// Returns a name and a description.
 pub fn organization(index: u32) -> (String, &'static str) {
     let index = index as usize;
-    let (place, (trade, description)) =
-        (PLACES[index % PLACES.len()], TRADES[index % TRADES.len()]);
-    match index / (PLACES.len() * TRADES.len()) {
-        0 => (format!("{place} {trade}"), description),
-        round => (format!("{place} {trade} {}", round + 1), description),
+    let (place, (industry, description)) =
+        (PLACES[index % PLACES.len()], INDUSTRIES[index % INDUSTRIES.len()]);
+    match index / (PLACES.len() * INDUSTRIES.len()) {
+        0 => (format!("{place} {industry}"), description),
+        round => (format!("{place} {industry} {}", round + 1), description),
     }
 }

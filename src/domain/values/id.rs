@@ -1,4 +1,4 @@
-//! The UUIDs that name things outside the database.
+//! The UUIDs that identify entities outside the database.
 
 use std::fmt;
 

@@ -1,4 +1,4 @@
-//! The free JSON objects that a host product keeps on an organization.
+//! Arbitrary JSON objects, such as the metadata that a host product stores on an organization.
 
 use diesel::deserialize::FromSqlRow;
 use diesel::expression::AsExpression;
@@ -12,7 +12,7 @@ use super::{Parsed, column};
 pub const MAX_JSON_DEPTH: usize = 32;
 const MAX_BYTES: usize = 64 * 1024;
 
-/// A JSON object as compact text, so that a read passes it on without building it.
+/// A JSON object stored as compact text, so that reads can return it without building a tree.
 #[derive(Clone, Debug, PartialEq, AsExpression, FromSqlRow)]
 #[diesel(sql_type = Text)]
 pub struct JsonObject(String);
@@ -29,9 +29,9 @@ impl JsonObject {
         if text.len() > MAX_BYTES {
             return Err("Use at most 64 KiB.".into());
         }
-        // One level less, so that a request body can carry whatever is stored.
+        // Allow one level less, so that any stored object still fits inside a request body.
         if nests_deeper_than(text.as_bytes(), MAX_JSON_DEPTH - 1) {
-            return Err(format!("Nest at most {} deep.", MAX_JSON_DEPTH - 1));
+            return Err(format!("Use at most {} levels of nesting.", MAX_JSON_DEPTH - 1));
         }
         Ok(Self(text))
     }
@@ -64,7 +64,7 @@ impl Serialize for JsonObject {
     }
 }
 
-/// Measures JSON text without parsing it.
+/// Checks the nesting depth of JSON text without parsing it.
 pub fn nests_deeper_than(json: &[u8], limit: usize) -> bool {
     let (mut depth, mut in_string, mut escaped) = (0_usize, false, false);
     json.iter().any(|byte| {

@@ -1,6 +1,6 @@
-//! Enums that are stored, sent and typed as one lowercase word.
+//! Enums that are stored, serialized and parsed as lowercase keywords.
 
-/// Defines such an enum, ordered as its variants are listed.
+/// Defines a keyword enum. Variants are ordered as they are listed.
 macro_rules! keyword_enum {
     ($(#[$meta:meta])* $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $word:literal),+ $(,)? }) => {
         $(#[$meta])*

@@ -1,4 +1,4 @@
-//! The values that the model is made of, each with its one parser.
+//! Value types and their parsers.
 
 mod id;
 mod json_object;
@@ -14,24 +14,24 @@ pub use timestamp::Timestamp;
 
 use super::{Error, FieldError, Result};
 
-/// A value, or a sentence that says what is wrong with it.
+/// A parsed value, or a validation message.
 pub type Parsed<T> = std::result::Result<T, String>;
 
-/// Parses one field on its own.
+/// Converts a validation message into an error for the named field.
 pub(super) fn field<T>(name: &str, parsed: Parsed<T>) -> Result<T> {
     parsed.map_err(|message| Error::invalid(name, message))
 }
 
-/// Collects the problems of several fields, so that one answer names them all.
+/// Collects errors from several fields, so that one response reports them all.
 #[derive(Default)]
-pub(super) struct Problems(Vec<FieldError>);
+pub(super) struct FieldErrors(Vec<FieldError>);
 
-impl Problems {
+impl FieldErrors {
     pub fn check<T>(&mut self, field: &str, parsed: Parsed<T>) -> Option<T> {
         parsed.map_err(|message| self.0.push(FieldError { field: field.into(), message })).ok()
     }
 
-    /// Sets `target`, if a value was given and is valid.
+    /// Sets `target` if a value was provided and is valid.
     pub fn set<T>(&mut self, field: &str, target: &mut T, given: Option<Parsed<T>>) {
         if let Some(value) = given.and_then(|parsed| self.check(field, parsed)) {
             *target = value;
@@ -43,7 +43,7 @@ impl Problems {
     }
 }
 
-/// Lets Diesel read a type from a column of a plainer one, and write it if there is a `write`.
+/// Implements Diesel's `FromSql` for a type stored as a primitive, and `ToSql` if `write` is given.
 macro_rules! column {
     ($type:ty as $sql:ident($owned:ty), read: $read:expr) => {
         impl<B: diesel::backend::Backend> diesel::deserialize::FromSql<diesel::sql_types::$sql, B>

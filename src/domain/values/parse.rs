@@ -1,4 +1,4 @@
-//! Parsers for what people type. Lengths count characters.
+//! Parsers for user input. Lengths are measured in characters.
 
 use email_address::{EmailAddress, Options};
 use unicode_normalization::UnicodeNormalization;
@@ -6,40 +6,40 @@ use url::Url;
 
 use super::Parsed;
 
-pub const NO_NAME: &str = "Enter a name.";
-const MAX_HANDLE: usize = 64;
+pub const NAME_REQUIRED: &str = "Enter a name.";
+const MAX_HANDLE_LENGTH: usize = 64;
 
 pub fn name(text: &str) -> Parsed<String> {
-    let name = at_most(255, text.trim())?;
+    let name = max_length(255, text.trim())?;
     if name.chars().any(is_forbidden) {
-        return Err("Leave out control and direction-override characters.".into());
+        return Err("Remove control characters and text direction overrides.".into());
     }
     if name.chars().all(is_invisible) {
-        return Err(NO_NAME.into());
+        return Err(NAME_REQUIRED.into());
     }
     Ok(name.into())
 }
 
-/// Another system's id for something.
+/// An ID from an external system.
 pub fn identifier(text: &str) -> Parsed<String> {
-    let id = at_most(255, text.trim())?;
+    let id = max_length(255, text.trim())?;
     if id.is_empty() || id.chars().any(is_forbidden) {
-        return Err("Give 1 to 255 characters, and no control characters.".into());
+        return Err("Use 1 to 255 characters, with no control characters.".into());
     }
     Ok(id.into())
 }
 
 pub fn description(text: &str) -> Parsed<String> {
     let description = text.trim().replace("\r\n", "\n");
-    at_most(2000, &description)?;
+    max_length(2000, &description)?;
     if description.chars().any(|c| c.is_control() && !matches!(c, '\n' | '\t')) {
-        return Err("Leave out control characters.".into());
+        return Err("Remove control characters.".into());
     }
     Ok(description)
 }
 
 pub fn url(text: &str) -> Parsed<String> {
-    let text = at_most(2000, text.trim())?;
+    let text = max_length(2000, text.trim())?;
     let valid = Url::parse(text).is_ok_and(|url| {
         matches!(url.scheme(), "http" | "https") && text[url.scheme().len()..].starts_with("://")
     });
@@ -49,37 +49,37 @@ pub fn url(text: &str) -> Parsed<String> {
     Ok(text.into())
 }
 
-/// Every spelling of one address gives the same text.
+/// Parses and normalizes an email address, so that equivalent forms compare equal.
 pub fn email(text: &str) -> Parsed<String> {
-    let text = at_most(254, text.trim())?;
+    let text = max_length(254, text.trim())?;
     let normalized = text.rsplit_once('@').and_then(|(local, host)| {
         let local = lowercase(local);
         let ascii_host = ascii_host(host)?;
         let options = Options::default().without_display_text().without_domain_literal();
-        // The crate knows no underscores or international names in a host; ours is checked above.
+        // The crate rejects underscores and internationalized hosts, so the host is checked above.
         EmailAddress::parse_with_options(&format!("{local}@example.com"), options).ok()?;
         let plain = !local.chars().any(|c| c == '"' || is_forbidden(c) || is_invisible(c));
         plain.then(|| format!("{local}@{}", idna::domain_to_unicode(&ascii_host).0))
     });
     let email = normalized.ok_or("Enter an e-mail address, such as pat@example.com.")?;
-    at_most(254, &email).map(Into::into)
+    max_length(254, &email).map(Into::into)
 }
 
-/// As addresses are stored. Greek has two small sigmas, of which only one is kept.
+/// Lowercases text the way email addresses are stored. Greek final sigma becomes regular sigma.
 pub fn lowercase(text: &str) -> String {
     text.to_lowercase().replace('ς', "σ").nfc().collect()
 }
 
 pub fn domain(text: &str) -> Parsed<String> {
-    let text = at_most(253, text.trim())?;
+    let text = max_length(253, text.trim())?;
     ascii_host(text.strip_suffix('.').unwrap_or(text))
         .filter(|host| host.contains('.'))
         .map(|host| idna::domain_to_unicode(&host).0)
-        .ok_or_else(|| "Enter a domain name alone, such as example.com.".into())
+        .ok_or_else(|| "Enter only a domain name, such as example.com.".into())
 }
 
 pub fn boolean(text: &str) -> Parsed<bool> {
-    text.parse().map_err(|_| "Give true or false.".into())
+    text.parse().map_err(|_| "Use true or false.".into())
 }
 
 pub fn slug(text: &str) -> Parsed<String> {
@@ -90,17 +90,17 @@ pub fn username(text: &str) -> Parsed<String> {
     handle(text, "-_.", "dots, hyphens and underscores")
 }
 
-/// Makes a slug or a username from text in any script, leaving room for a suffix.
+/// Derives a slug or username from text in any script, leaving room for a suffix.
 pub fn derive_handle(text: &str, keep: &str, fallback: &str) -> String {
     let ascii = deunicode::deunicode_with_tofu(text, " ").to_lowercase().replace('\'', "");
     let words = ascii.split(|c: char| !c.is_ascii_alphanumeric() && !keep.contains(c));
     let mut handle = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("-");
-    handle.truncate(MAX_HANDLE - 16);
+    handle.truncate(MAX_HANDLE_LENGTH - 16);
     let handle = handle.trim_matches(|c: char| !c.is_ascii_alphanumeric());
     if handle.is_empty() { fallback } else { handle }.into()
 }
 
-/// Tries `base`, `base-2` to `base-9`, then random suffixes: a common base costs few look-ups.
+/// Tries `base`, `base-2` to `base-9`, then random suffixes, so a common base needs few lookups.
 pub fn first_free_handle<E>(
     base: &str,
     mut is_free: impl FnMut(&str) -> Result<bool, E>,
@@ -116,19 +116,19 @@ pub fn first_free_handle<E>(
     Ok(handle)
 }
 
-/// Parses a value that may be cleared, by nothing or by blank text.
+/// Parses an optional value. Missing or blank text yields `None`.
 pub fn optional<T>(text: Option<&str>, parser: fn(&str) -> Parsed<T>) -> Parsed<Option<T>> {
     text.filter(|text| !text.trim().is_empty()).map(parser).transpose()
 }
 
-pub fn at_most(limit: usize, text: &str) -> Parsed<&str> {
+pub fn max_length(limit: usize, text: &str) -> Parsed<&str> {
     if text.chars().nth(limit).is_some() {
         return Err(format!("Use at most {limit} characters."));
     }
     Ok(text)
 }
 
-/// Enough of someone's text to recognize it in a message.
+/// Shortens user input for quoting in an error message.
 pub fn excerpt(text: &str) -> String {
     let mut shown: String = text.trim().chars().filter(|c| !is_forbidden(*c)).take(61).collect();
     if shown.chars().count() > 60 {
@@ -138,12 +138,12 @@ pub fn excerpt(text: &str) -> String {
     shown
 }
 
-fn handle(text: &str, punctuation: &str, in_words: &str) -> Parsed<String> {
-    let handle = at_most(MAX_HANDLE, text.trim())?.to_ascii_lowercase();
+fn handle(text: &str, punctuation: &str, punctuation_names: &str) -> Parsed<String> {
+    let handle = max_length(MAX_HANDLE_LENGTH, text.trim())?.to_ascii_lowercase();
     let valid = handle.starts_with(|c: char| c.is_ascii_alphanumeric())
         && handle.chars().all(|c| c.is_ascii_alphanumeric() || punctuation.contains(c));
     if !valid {
-        return Err(format!("Use a to z, digits, {in_words}, starting with a letter or digit."));
+        return Err(format!("Use a to z, digits, {punctuation_names}, starting with a letter or digit."));
     }
     Ok(handle)
 }
@@ -176,7 +176,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn spellings_of_one_address_agree() {
+    fn equivalent_email_addresses_normalize_to_the_same_text() {
         for spelling in
             [" Pat@Bücher.Example ", "PAT@xn--bcher-kva.example", "pat@bu\u{308}cher.example"]
         {
@@ -185,18 +185,18 @@ mod tests {
     }
 
     #[test]
-    fn things_that_are_not_addresses_are_refused() {
-        let wrong =
+    fn invalid_email_addresses_are_rejected() {
+        let malformed =
             ["", "pat", "pat@", "@a.example", "a b@a.example", "a@b@a.example", "a@a..example"];
-        let unsafe_ones =
+        let dangerous =
             ["a\r\n@a.example", "Pat <a@a.example>", "a\u{200B}@a.example", "a@a.example,b"];
-        for text in wrong.into_iter().chain(unsafe_ones) {
+        for text in malformed.into_iter().chain(dangerous) {
             assert!(email(text).is_err(), "{text:?}");
         }
     }
 
     #[test]
-    fn only_whole_web_addresses_are_urls() {
+    fn only_absolute_http_urls_are_accepted() {
         assert!(url("HTTPS://example.com/a?b=ü").is_ok());
         for text in [
             "javascript:alert(1)",

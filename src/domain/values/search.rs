@@ -1,4 +1,4 @@
-//! Folds text for search and sorting. The two databases fold differently, so neither is asked to.
+//! Case and accent folding for search and sorting. Done here because SQLite and PostgreSQL differ.
 
 use caseless::Caseless;
 use unicode_normalization::UnicodeNormalization;
@@ -6,11 +6,12 @@ use unicode_normalization::char::canonical_combining_class;
 
 use super::parse::is_invisible;
 
-/// Keeps an index entry within PostgreSQL's limit. Longer names that agree this far sort by age.
+/// Keeps index entries within PostgreSQL's size limit. Names that share a prefix of this length
+/// sort in creation order.
 const SORT_KEY_CHARACTERS: usize = 128;
 const MAX_WORDS: usize = 12;
 
-/// What a row is found by.
+/// Builds the text that searches match a row against.
 pub fn search_text(parts: &[&str]) -> String {
     fold(&parts.join(" "))
 }
@@ -28,12 +29,12 @@ pub fn words(query: &str) -> Vec<String> {
     fold(query).split_whitespace().take(MAX_WORDS).map(Into::into).collect()
 }
 
-/// What [`like_patterns`] would decide, for a row that the database doesn't hold.
-pub fn finds(query: &str, parts: &[&str]) -> bool {
+/// The in-memory equivalent of [`like_patterns`], for rows that aren't in the database.
+pub fn matches_query(query: &str, parts: &[&str]) -> bool {
     words(query).iter().all(|word| search_text(parts).contains(word))
 }
 
-/// The `LIKE` pattern for any text that holds `part`.
+/// The `LIKE` pattern that matches any text containing `part`.
 pub fn containing(part: &str) -> String {
     format!("%{}%", part.replace('\\', "\\\\").replace('%', "\\%").replace('_', "\\_"))
 }
@@ -43,14 +44,14 @@ fn fold(text: &str) -> String {
         return text.to_ascii_lowercase();
     }
     let mut folded = String::with_capacity(text.len());
-    // Accents have a combining class; the vowel signs of Indic scripts, which are letters, don't.
+    // Accents have a combining class and are dropped. Indic vowel signs have none and are kept.
     let letters = text.nfkd().default_case_fold().nfkd();
     for c in letters.filter(|c| canonical_combining_class(*c) == 0).nfc() {
         match c {
             _ if c.is_control() || c.is_whitespace() => folded.push(' '),
             _ if is_invisible(c) => {}
             '’' => folded.push('\''),
-            // Latin letters such as ø, ł and ı, whose marks Unicode doesn't take apart.
+            // Latin letters such as ø, ł and ı, which have no Unicode decomposition.
             '\u{C0}'..='\u{24F}' if c.is_alphabetic() => match deunicode::deunicode_char(c) {
                 Some(plain) => folded.push_str(&plain.to_ascii_lowercase()),
                 None => folded.push(c),
@@ -66,7 +67,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn case_and_accents_vanish_in_every_script() {
+    fn case_and_accents_are_folded_in_every_script() {
         let same = [
             ("ÉLODIE", "elodie"),
             ("Straße", "STRASSE"),
@@ -79,8 +80,8 @@ mod tests {
             ("Nguyễn", "nguyen"),
             ("ＡＣＭＥ", "acme"),
         ];
-        for (one, other) in same {
-            assert_eq!(fold(one), fold(other));
+        for (left, right) in same {
+            assert_eq!(fold(left), fold(right));
         }
     }
 

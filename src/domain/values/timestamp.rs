@@ -1,4 +1,4 @@
-//! Moments in time, kept as microseconds since the Unix epoch.
+//! Timestamps, stored as microseconds since the Unix epoch.
 
 use std::fmt;
 use std::ops::{Add, Sub};
@@ -19,8 +19,8 @@ pub struct Timestamp(i64);
 
 column!(Timestamp as BigInt(i64, i64), read: |micros| Ok(Self(micros)), write: |time| &time.0);
 
-const MICROS_IN_A_DAY: i64 = 24 * 60 * 60 * 1_000_000;
-/// The end of the year 9999, past which RFC 3339 has no spelling.
+const MICROS_PER_DAY: i64 = 24 * 60 * 60 * 1_000_000;
+/// The end of the year 9999, the latest time that RFC 3339 can represent.
 const LATEST: Timestamp = Timestamp(253_402_300_799_999_999);
 
 impl Timestamp {
@@ -31,10 +31,11 @@ impl Timestamp {
     pub fn parse(text: &str) -> Parsed<Self> {
         (OffsetDateTime::parse(text.trim(), &Rfc3339).ok().map(Self::from))
             .filter(|time| *time <= LATEST)
-            .ok_or_else(|| "Give an RFC 3339 time, such as 2030-01-31T17:00:00Z.".into())
+            .ok_or_else(|| "Enter an RFC 3339 timestamp, such as 2030-01-31T17:00:00Z.".into())
     }
 
-    /// For a query string, where an unescaped `+` arrives as a space. A date means its start, in UTC.
+    /// For query strings, where an unescaped `+` arrives as a space. A bare date means midnight
+    /// UTC.
     pub fn parse_leniently(text: &str) -> Parsed<Self> {
         (Self::parse(text).or_else(|_| Self::parse(&text.trim().replace(' ', "+"))))
             .or_else(|_| Self::parse(&format!("{}T00:00:00Z", text.trim())))
@@ -42,7 +43,7 @@ impl Timestamp {
 
     pub fn parse_future(text: &str) -> Parsed<Self> {
         let time = Self::parse(text)?;
-        if time.has_passed() { Err("Give a time in the future.".into()) } else { Ok(time) }
+        if time.has_passed() { Err("Enter a time in the future.".into()) } else { Ok(time) }
     }
 
     pub fn has_passed(self) -> bool {
@@ -57,13 +58,13 @@ impl Timestamp {
         Self(self.0 - self.0.rem_euclid(1_000_000))
     }
 
-    /// Counted from the Unix epoch, in UTC.
+    /// Days since the Unix epoch, in UTC.
     pub fn day(self) -> i64 {
-        self.0.div_euclid(MICROS_IN_A_DAY)
+        self.0.div_euclid(MICROS_PER_DAY)
     }
 
     pub fn start_of_day(self) -> Self {
-        Self(self.day() * MICROS_IN_A_DAY)
+        Self(self.day() * MICROS_PER_DAY)
     }
 
     pub fn utc(self) -> OffsetDateTime {
@@ -71,7 +72,7 @@ impl Timestamp {
             .unwrap_or(OffsetDateTime::UNIX_EPOCH)
     }
 
-    /// How long after `earlier` this is, or zero.
+    /// The time elapsed since `earlier`, or zero if `earlier` is later.
     pub fn since(self, earlier: Self) -> Duration {
         Duration::from_micros(self.0.saturating_sub(earlier.0).try_into().unwrap_or(0))
     }
@@ -103,11 +104,11 @@ impl Sub<Duration> for Timestamp {
     }
 }
 
-/// RFC 3339, in UTC. A fraction has all six digits, which is all that some parsers take.
+/// RFC 3339 in UTC. Fractional seconds always have six digits, which some parsers require.
 impl fmt::Display for Timestamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let time = self.utc();
-        // By hand, since a page of members has fifty of these and the general ways are slow.
+        // Formatted manually for speed: a page of members contains fifty timestamps.
         let mut text = *b"0000-00-00T00:00:00.000000Z";
         let (year, month, day) = time.to_calendar_date();
         let parts = [
@@ -141,7 +142,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_time_is_written_as_it_was_read() {
+    fn timestamps_round_trip() {
         for text in
             ["0001-01-01T00:00:00Z", "2030-01-31T17:05:09.000120Z", "9999-12-31T23:59:59.999999Z"]
         {

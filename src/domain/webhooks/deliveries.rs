@@ -1,21 +1,21 @@
-//! A webhook's log of deliveries, replaying them, and the test event.
+//! Webhook delivery history, replays and test events.
 
 use diesel::prelude::*;
 use serde_json::{Value, json};
 
 use super::{Webhook, find};
 use crate::db::schema::{deliveries, events};
-use crate::domain::audit::{Action, Recorded, Stored};
+use crate::domain::audit::{Action, AuditEvent, StoredEvent};
 use crate::domain::call::Tx;
 use crate::domain::counters::Counter;
 use crate::domain::organizations::OrganizationRef;
-use crate::domain::paging::{Listing, by_age, load_page};
+use crate::domain::paging::{Listing, by_creation_order, load_page};
 use crate::domain::tokens::Scope;
 use crate::domain::values::keyword::keyword_enum;
 use crate::domain::values::{PublicId, Timestamp, field, parse};
-use crate::domain::{Access, Call, Conflict, Error, ListRequest, Page, Result, Thing};
+use crate::domain::{Access, Call, Conflict, Error, ListRequest, Page, Result, Entity};
 
-const NOT_FOUND: Error = Error::NotFound(Thing::Delivery);
+const NOT_FOUND: Error = Error::NotFound(Entity::Delivery);
 
 keyword_enum! {
     Status {
@@ -29,7 +29,7 @@ keyword_enum! {
 #[diesel(table_name = deliveries)]
 pub struct Delivery {
     pub(super) id: i64,
-    /// Its event's id, and so its `webhook-id`.
+    /// The event's ID, which is also sent as the `webhook-id` header.
     pub uuid: PublicId,
     #[diesel(select_expression = events::action)]
     pub action: String,
@@ -42,7 +42,7 @@ pub struct Delivery {
     pub created_at: Timestamp,
 }
 
-static LISTING: Listing<Delivery> = by_age!("deliveries.id", id);
+static LISTING: Listing<Delivery> = by_creation_order!("deliveries.id", id);
 
 macro_rules! deliveries_to {
     ($webhook:expr) => {
@@ -50,13 +50,13 @@ macro_rules! deliveries_to {
     };
 }
 
-/// The body that is sent for an event.
-pub(super) fn payload(event: Stored) -> Value {
-    let event = Recorded::from(event);
+/// The request body for an event.
+pub(super) fn payload(event: StoredEvent) -> Value {
+    let event = AuditEvent::from(event);
     json!({ "type": event.action, "timestamp": event.created_at, "data": event })
 }
 
-/// The newest first, unless the request says otherwise.
+/// Lists deliveries, newest first by default.
 pub fn deliveries(
     call: &mut Call,
     organization: Option<&OrganizationRef>,
@@ -75,7 +75,7 @@ pub fn deliveries(
     })
 }
 
-/// One delivery, with its body.
+/// Returns a delivery and its request body.
 pub fn delivery(
     call: &mut Call,
     organization: Option<&OrganizationRef>,
@@ -88,7 +88,7 @@ pub fn delivery(
     })
 }
 
-/// Queues an event for this webhook alone.
+/// Queues a test event for this webhook only.
 pub fn send_test(
     call: &mut Call,
     organization: Option<&OrganizationRef>,
@@ -96,7 +96,7 @@ pub fn send_test(
 ) -> Result<Delivery> {
     call.write(|tx| {
         let (access, webhook) = find(tx, organization, Scope::Write, id)?;
-        may_send(tx, &webhook)?;
+        check_manual_send(tx, &webhook)?;
         let event = webhook.event(Action::WebhookTested, access.as_ref());
         let id = event.uuid.clone();
         tx.record(event)?;
@@ -104,7 +104,7 @@ pub fn send_test(
     })
 }
 
-/// Makes a delivery due now, whatever became of it.
+/// Schedules a delivery to be sent now, regardless of its status.
 pub fn replay(
     call: &mut Call,
     organization: Option<&OrganizationRef>,
@@ -114,14 +114,14 @@ pub fn replay(
     call.write(|tx| {
         let (access, webhook) = find(tx, organization, Scope::Write, id)?;
         let key = find_delivery(tx, &webhook, delivery)?.0.id;
-        may_send(tx, &webhook)?;
+        check_manual_send(tx, &webhook)?;
         diesel::update(deliveries::table.find(key)).set(due_now()).execute(tx.conn)?;
         record_replay(tx, access.as_ref(), &webhook, 1)?;
         Ok(find_delivery(tx, &webhook, delivery)?.0)
     })
 }
 
-/// Makes every delivery due now that has failed or waits for another try. Returns how many.
+/// Schedules every failed or retrying delivery to be sent now. Returns the number of deliveries.
 pub fn replay_failed(
     call: &mut Call,
     organization: Option<&OrganizationRef>,
@@ -129,10 +129,10 @@ pub fn replay_failed(
 ) -> Result<usize> {
     call.write(|tx| {
         let (access, webhook) = find(tx, organization, Scope::Write, id)?;
-        may_send(tx, &webhook)?;
-        let waits = deliveries::status.eq(Status::Pending).and(deliveries::error.is_not_null());
-        let own = deliveries::table.filter(deliveries::webhook_id.eq(webhook.id));
-        let failed = own.filter(deliveries::status.eq(Status::Failed).or(waits));
+        check_manual_send(tx, &webhook)?;
+        let retrying = deliveries::status.eq(Status::Pending).and(deliveries::error.is_not_null());
+        let for_webhook = deliveries::table.filter(deliveries::webhook_id.eq(webhook.id));
+        let failed = for_webhook.filter(deliveries::status.eq(Status::Failed).or(retrying));
         let replayed = diesel::update(failed).set(due_now()).execute(tx.conn)?;
         if replayed > 0 {
             record_replay(tx, access.as_ref(), &webhook, replayed)?;
@@ -146,33 +146,33 @@ fn due_now()
     (deliveries::status.eq(Status::Pending), deliveries::due_at.eq(Timestamp::now()))
 }
 
-/// Limited, so that nobody uses the server to flood another.
-fn may_send(tx: &mut Tx, webhook: &Webhook) -> Result<()> {
+/// Rate limited, so that the server can't be used to flood an endpoint.
+fn check_manual_send(tx: &mut Tx, webhook: &Webhook) -> Result<()> {
     if webhook.disabled_because.is_some() {
         return Err(Conflict::WebhookDisabled.into());
     }
     Counter {
         name: format!("sent by hand to {}", webhook.uuid),
-        allowed: 60,
+        limit: 60,
         window: std::time::Duration::from_secs(60),
     }
-    .spend(tx, "A webhook takes 60 tests and replays a minute.")
+    .consume(tx, "Each webhook is limited to 60 tests and replays per minute.")
 }
 
 fn record_replay(
     tx: &mut Tx,
     access: Option<&Access>,
     webhook: &Webhook,
-    how_many: usize,
+    count: usize,
 ) -> Result<()> {
     let event = webhook.event(Action::WebhookReplayed, access);
-    tx.record(event.changing(&Value::Null, &json!({ "deliveries": how_many })))
+    tx.record(event.with_changes(&Value::Null, &json!({ "deliveries": count })))
 }
 
 fn find_delivery(tx: &mut Tx, webhook: &Webhook, id: &str) -> Result<(Delivery, Value)> {
-    let named = deliveries_to!(webhook)
+    let query = deliveries_to!(webhook)
         .filter(deliveries::uuid.eq(PublicId::parse(id).map_err(|_| NOT_FOUND)?));
     let found =
-        named.select((Delivery::as_select(), Stored::as_select())).first(tx.conn).optional()?;
+        query.select((Delivery::as_select(), StoredEvent::as_select())).first(tx.conn).optional()?;
     found.map(|(delivery, event)| (delivery, payload(event))).ok_or(NOT_FOUND)
 }

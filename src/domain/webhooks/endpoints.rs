@@ -1,11 +1,11 @@
-//! Adds, changes and deletes webhooks, and makes their secrets.
+//! Creates, updates and deletes webhook endpoints, and generates their secrets.
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use diesel::prelude::*;
 use serde_json::{Value, json};
 
-use super::{Disabled, Status, Webhook, authorize, find, owned_by};
+use super::{DisabledReason, Status, Webhook, authorize, find, owned_by};
 use crate::db::schema::{deliveries, webhooks};
 use crate::domain::audit::{Action, Event};
 use crate::domain::call::Tx;
@@ -13,18 +13,18 @@ use crate::domain::counters::DAY;
 use crate::domain::organizations::OrganizationRef;
 use crate::domain::secrets::random_bytes;
 use crate::domain::tokens::Scope;
-use crate::domain::values::{Parsed, Problems, PublicId, Timestamp};
+use crate::domain::values::{Parsed, FieldErrors, PublicId, Timestamp};
 use crate::domain::{Call, Conflict, Error, Result, Submitted};
 
-const MOST: usize = 20;
-const MOST_PATTERNS: usize = 200;
+const MAX_WEBHOOKS: usize = 20;
+const MAX_PATTERNS: usize = 200;
 
 #[derive(Default)]
 pub struct WebhookChanges {
     pub url: Option<String>,
     pub events: Option<Vec<String>>,
     pub enabled: Option<bool>,
-    /// Refuses the change unless the webhook still has this [`Webhook::fingerprint`].
+    /// Rejects the change unless the webhook still has this [`Webhook::fingerprint`].
     pub if_unchanged: Option<String>,
 }
 
@@ -52,12 +52,13 @@ pub fn create(
             created_at: Timestamp::now(),
         };
         let webhook = fields.applied_to(tx, &blank)?;
-        if owned_by(access.as_ref()).count().get_result::<i64>(tx.conn)? >= MOST as i64 {
-            return Err(Conflict::TooMany(MOST, "webhooks").into());
+        if owned_by(access.as_ref()).count().get_result::<i64>(tx.conn)? >= MAX_WEBHOOKS as i64 {
+            return Err(Conflict::TooMany(MAX_WEBHOOKS, "webhooks").into());
         }
-        // First, since its receiver can't have the secret yet.
+        // Record the event before inserting the webhook, so that it isn't delivered to a receiver
+        // that doesn't have the secret yet.
         let event = webhook.event(Action::WebhookCreated, access.as_ref());
-        tx.record(event.changing(&Value::Null, &webhook.audited()))?;
+        tx.record(event.with_changes(&Value::Null, &webhook.audited()))?;
         diesel::insert_into(webhooks::table)
             .values((
                 webhooks::uuid.eq(&webhook.uuid),
@@ -83,7 +84,7 @@ pub fn update(
         let (access, before) = find(tx, organization, Scope::Write, id)?;
         let changes = changes?;
         let after = changes.applied_to(tx, &before)?;
-        if changes.if_unchanged.is_some_and(|seen| seen != before.fingerprint()) {
+        if changes.if_unchanged.is_some_and(|expected| expected != before.fingerprint()) {
             return Err(Error::Stale);
         }
         if after.fingerprint() != before.fingerprint() {
@@ -93,7 +94,7 @@ pub fn update(
     })
 }
 
-/// A disabled webhook has nothing pending: what was fails, and can be replayed.
+/// Disabling a webhook marks its pending deliveries as failed. They can be replayed later.
 pub(super) fn save(tx: &mut Tx, event: Event, before: &Webhook, after: &Webhook) -> Result<()> {
     diesel::update(webhooks::table.find(after.id))
         .set((
@@ -103,8 +104,8 @@ pub(super) fn save(tx: &mut Tx, event: Event, before: &Webhook, after: &Webhook)
         ))
         .execute(tx.conn)?;
     if after.disabled_because.is_some() {
-        let own = deliveries::table.filter(deliveries::webhook_id.eq(after.id));
-        diesel::update(own.filter(deliveries::due_at.is_not_null()))
+        let for_webhook = deliveries::table.filter(deliveries::webhook_id.eq(after.id));
+        diesel::update(for_webhook.filter(deliveries::due_at.is_not_null()))
             .set((deliveries::status.eq(Status::Failed), deliveries::due_at.eq(None::<Timestamp>)))
             .execute(tx.conn)?;
     }
@@ -112,10 +113,10 @@ pub(super) fn save(tx: &mut Tx, event: Event, before: &Webhook, after: &Webhook)
     if after.url != before.url {
         new["url_changed"] = json!(true);
     }
-    tx.record(event.changing(&before.audited(), &new))
+    tx.record(event.with_changes(&before.audited(), &new))
 }
 
-/// For a day, deliveries carry a signature of the old secret too.
+/// For the next 24 hours, deliveries are also signed with the old secret.
 pub fn rotate_secret(
     call: &mut Call,
     organization: Option<&OrganizationRef>,
@@ -146,17 +147,17 @@ pub fn delete(
         let (access, webhook) = find(tx, organization, Scope::Write, id)?;
         diesel::delete(webhooks::table.find(webhook.id)).execute(tx.conn)?;
         let event = webhook.event(Action::WebhookDeleted, access.as_ref());
-        tx.record(event.changing(&webhook.audited(), &Value::Null))?;
+        tx.record(event.with_changes(&webhook.audited(), &Value::Null))?;
         Ok(webhook)
     };
     if organization.is_some() {
         return call.write(delete);
     }
-    // Any other write may be queueing a delivery for one of the installation's.
-    call.write_alone_if(|tx| tx.actor.require_administrator(), |tx, ()| delete(tx))
+    // Needs the exclusive lock, because any write may be queuing a delivery to an instance webhook.
+    call.write_exclusive_if(|tx| tx.actor.require_administrator(), |tx, ()| delete(tx))
 }
 
-/// As it is shown, and as it is stored.
+/// Returns the secret in its display form and in its encrypted form for storage.
 fn new_secret(tx: &Tx, webhook: &PublicId) -> Result<(String, Vec<u8>)> {
     let key = random_bytes::<32>()?;
     Ok((
@@ -167,31 +168,31 @@ fn new_secret(tx: &Tx, webhook: &PublicId) -> Result<(String, Vec<u8>)> {
 
 impl WebhookChanges {
     fn applied_to(&self, tx: &Tx, before: &Webhook) -> Result<Webhook> {
-        let (mut after, mut problems) = (before.clone(), Problems::default());
-        problems.set(
+        let (mut after, mut errors) = (before.clone(), FieldErrors::default());
+        errors.set(
             "url",
             &mut after.url,
-            self.url.as_deref().map(|url| tx.installation.outbound.target(url)),
+            self.url.as_deref().map(|url| tx.installation.outbound.validate_url(url)),
         );
         let events =
-            self.events.as_deref().map(|asked| patterns(asked, before.organization.is_none()));
-        problems.set("events", &mut after.events, events);
+            self.events.as_deref().map(|requested| parse_patterns(requested, before.organization.is_none()));
+        errors.set("events", &mut after.events, events);
         after.disabled_because = match self.enabled {
             Some(true) => None,
-            Some(false) => before.disabled_because.or(Some(Disabled::ByHand)),
+            Some(false) => before.disabled_because.or(Some(DisabledReason::Manual)),
             None => before.disabled_because,
         };
-        problems.finish().map(|()| after)
+        errors.finish().map(|()| after)
     }
 }
 
-fn patterns(asked: &[String], of_installation: bool) -> Parsed<String> {
-    if asked.len() > MOST_PATTERNS {
-        return Err(format!("Give at most {MOST_PATTERNS}."));
+fn parse_patterns(requested: &[String], instance_wide: bool) -> Parsed<String> {
+    if requested.len() > MAX_PATTERNS {
+        return Err(format!("Select at most {MAX_PATTERNS} events."));
     }
     let mut patterns = Vec::new();
-    for pattern in asked.iter().map(|pattern| pattern.trim()) {
-        Action::matching(pattern, of_installation)?;
+    for pattern in requested.iter().map(|pattern| pattern.trim()) {
+        Action::matching(pattern, instance_wide)?;
         if !patterns.contains(&pattern) {
             patterns.push(pattern);
         }

@@ -1,6 +1,6 @@
-//! Webhooks, as the Standard Webhooks specification has them: an organization's, and the installation's.
+//! Organization and instance webhooks, following the Standard Webhooks specification.
 //!
-//! Every operation takes `Some(organization)`, or `None` for the installation.
+//! Every operation takes `Some(organization)`, or `None` for instance webhooks.
 
 mod deliveries;
 mod endpoints;
@@ -13,27 +13,27 @@ use url::{Position, Url};
 use super::audit::{Action, Event, Target};
 use super::call::Tx;
 use super::organizations::{self, Organization, OrganizationRef};
-use super::paging::{Listing, by_age, load_page};
+use super::paging::{Listing, by_creation_order, load_page};
 use super::tokens::Scope;
 use super::values::keyword::keyword_enum;
 use super::values::{PublicId, Timestamp};
-use super::{Access, Call, Error, ListRequest, Page, Permission, Result, Thing};
+use super::{Access, Call, Error, ListRequest, Page, Permission, Result, Entity};
 use crate::db::schema::webhooks;
 use crate::db::{Conn, MultiBackend};
 
 pub use deliveries::{Delivery, Status, deliveries, delivery, replay, replay_failed, send_test};
 pub use endpoints::{WebhookChanges, create, delete, rotate_secret, update};
-pub use outbox::{Attempt, Outcome, claim, due_endpoints, settle};
+pub use outbox::{Attempt, Outcome, claim, due_endpoints, record_outcome};
 pub(super) use outbox::{delete_old, queue};
 
-const NOT_FOUND: Error = Error::NotFound(Thing::Webhook);
+const NOT_FOUND: Error = Error::NotFound(Entity::Webhook);
 
 keyword_enum! {
-    Disabled {
-        ByHand = "manual",
-        /// It answered 410.
+    DisabledReason {
+        Manual = "manual",
+        /// The endpoint responded with 410 Gone.
         Gone = "gone",
-        /// Nothing reached it for as long as one delivery is tried.
+        /// No delivery succeeded during one delivery's entire retry period.
         Failing = "failing",
     }
 }
@@ -49,19 +49,19 @@ pub struct Webhook {
     sealed_secret: Vec<u8>,
     sealed_old_secret: Option<Vec<u8>>,
     old_secret_until: Option<Timestamp>,
-    pub disabled_because: Option<Disabled>,
+    pub disabled_because: Option<DisabledReason>,
     pub created_at: Timestamp,
 }
 
-static LISTING: Listing<Webhook> = by_age!("webhooks.id", id);
+static LISTING: Listing<Webhook> = by_creation_order!("webhooks.id", id);
 
 impl Webhook {
-    /// Actions and `noun.*`. None means all.
+    /// Action names and `noun.*` patterns. An empty list means all events.
     pub fn events(&self) -> Vec<&str> {
         self.events.split_whitespace().collect()
     }
 
-    /// Until when deliveries are signed with the secret before this one too.
+    /// When deliveries stop being signed with the previous secret as well.
     pub fn old_secret_until(&self) -> Option<Timestamp> {
         self.old_secret_until.filter(|end| !end.has_passed())
     }
@@ -76,14 +76,15 @@ impl Webhook {
         super::secrets::hash(format!("{} {}", self.url, self.audited()))
     }
 
-    /// The fields that events report. The rest of the URL is often a secret.
+    /// The fields recorded in audit events. Only the host is included, because the rest of the URL
+    /// often contains a secret.
     fn audited(&self) -> Value {
         json!({ "host": self.host(), "events": self.events(), "disabled": self.disabled_because })
     }
 
     fn event(&self, action: Action, access: Option<&Access>) -> Event {
         Event::new(action, Target { kind: "webhook", id: self.uuid.clone(), label: self.host() })
-            .in_log_of(self.organization.clone())
+            .with_organization_id(self.organization.clone())
             .by_administrator(access.is_none_or(Access::as_administrator))
     }
 }
@@ -102,15 +103,15 @@ fn authorize(
     scope: Scope,
 ) -> Result<Option<Access>> {
     let access =
-        organizations::find_or_installation(tx, organization, scope, Permission::ManageWebhooks)?;
+        organizations::find_or_instance(tx, organization, scope, Permission::ManageWebhooks)?;
     if access.is_none() && scope == Scope::Write {
-        lock_installations(tx.conn)?;
+        lock_instance_webhooks(tx.conn)?;
     }
     Ok(access)
 }
 
-/// Does for the installation's webhooks what an organization's lock does for its own.
-fn lock_installations(conn: &mut Conn) -> QueryResult<()> {
+/// Serializes changes to instance webhooks, as the organization lock does for an organization's.
+fn lock_instance_webhooks(conn: &mut Conn) -> QueryResult<()> {
     conn.lock_name("the installation's webhooks")
 }
 
@@ -122,9 +123,9 @@ fn find(
 ) -> Result<(Option<Access>, Webhook)> {
     let access = authorize(tx, organization, scope)?;
     let id = PublicId::parse(id).map_err(|_| NOT_FOUND)?;
-    let named =
+    let query =
         owned_by(access.as_ref()).filter(webhooks::uuid.eq(id)).select(Webhook::as_select());
-    let webhook = named.first(tx.conn).optional()?.ok_or(NOT_FOUND)?;
+    let webhook = query.first(tx.conn).optional()?.ok_or(NOT_FOUND)?;
     Ok((access, webhook))
 }
 
@@ -150,8 +151,8 @@ pub fn get(
     call.read(|tx| find(tx, organization, Scope::Read, id))
 }
 
-/// How many orgdesk has disabled by itself.
-pub(super) fn count_broken(conn: &mut Conn, organization: &Organization) -> QueryResult<i64> {
-    let own = webhooks::table.filter(webhooks::organization.eq(&organization.uuid));
-    own.filter(webhooks::disabled_because.ne(Disabled::ByHand)).count().get_result(conn)
+/// Counts the webhooks that were disabled automatically.
+pub(super) fn count_auto_disabled(conn: &mut Conn, organization: &Organization) -> QueryResult<i64> {
+    let query = webhooks::table.filter(webhooks::organization.eq(&organization.uuid));
+    query.filter(webhooks::disabled_because.ne(DisabledReason::Manual)).count().get_result(conn)
 }

@@ -1,4 +1,4 @@
-//! The queue of deliveries: filling it with each event, taking from it, signing and retrying.
+//! The webhook delivery queue: enqueuing events, claiming, signing and retrying.
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -12,31 +12,31 @@ use sha2::Sha256;
 
 use super::deliveries::payload;
 use super::endpoints::save;
-use super::{Delivery, Disabled, Status, Webhook, lock_installations};
-use crate::db::schema::{deliveries, events, organizations as stored, webhooks};
+use super::{Delivery, DisabledReason, Status, Webhook, lock_instance_webhooks};
+use crate::db::schema::{deliveries, events, organizations as organization_rows, webhooks};
 use crate::db::{Conn, insert_all};
-use crate::domain::audit::{Action, Event, Stored};
+use crate::domain::audit::{Action, Event, StoredEvent};
 use crate::domain::call::Tx;
 use crate::domain::counters::DAY;
-use crate::domain::mail::Letter;
-use crate::domain::outbound::TIME_FOR_A_REQUEST;
+use crate::domain::mail::Email;
+use crate::domain::outbound::REQUEST_TIMEOUT;
 use crate::domain::secrets::random_bytes;
-use crate::domain::users::{self, Account};
+use crate::domain::users::{self, UserRef};
 use crate::domain::values::{PublicId, Timestamp};
 use crate::domain::{Call, Error, Result, organizations};
 
 const HOUR: u64 = 60 * 60;
-/// Seconds from each failure to the next try, as the specification has them.
-const WAITS: [u64; 9] =
+/// Seconds to wait after each failed attempt, as recommended by the specification.
+const RETRY_DELAYS: [u64; 9] =
     [5, 5 * 60, 30 * 60, 2 * HOUR, 5 * HOUR, 10 * HOUR, 14 * HOUR, 20 * HOUR, 24 * HOUR];
-/// How long a claimed delivery is left to its worker before another takes it.
-const LEASE: Duration = Duration::from_secs(TIME_FOR_A_REQUEST.as_secs() + 5);
-const KEPT_FOR: Duration = Duration::from_secs(30 * 24 * HOUR);
+/// How long a worker has to send a claimed delivery before another worker can claim it.
+const LEASE: Duration = Duration::from_secs(REQUEST_TIMEOUT.as_secs() + 5);
+const RETENTION: Duration = Duration::from_secs(30 * 24 * HOUR);
 
 /// A request that is ready to send.
 pub struct Attempt {
     pub url: String,
-    /// `None` if the secret key has changed since the webhook's secret was made.
+    /// `None` if the secret key has changed since the webhook's secret was created.
     pub headers: Option<[(&'static str, String); 3]>,
     pub body: String,
     webhook: i64,
@@ -47,33 +47,35 @@ pub struct Attempt {
 #[derive(Default)]
 pub struct Outcome {
     pub status: Option<u16>,
-    /// `None` is success.
+    /// `None` on success.
     pub error: Option<String>,
     pub retry_after: Duration,
 }
 
-/// Queues `batch` for the webhooks that want it. Its events were just inserted, after `last_key`.
+/// Queues deliveries of `batch` to the subscribed webhooks. The events in `batch` must have just
+/// been inserted, with keys greater than `last_key`.
 pub(in crate::domain) fn queue(
     conn: &mut Conn,
     organization: Option<&PublicId>,
     last_key: i64,
     batch: &[Event],
 ) -> QueryResult<()> {
-    let listening: Vec<(i64, PublicId, String)> = (webhooks::table)
+    let enabled: Vec<(i64, PublicId, String)> = (webhooks::table)
         .filter(webhooks::organization.is_null().or(webhooks::organization.eq(organization)))
         .filter(webhooks::disabled_because.is_null())
         .select((webhooks::id, webhooks::uuid, webhooks::events))
         .load(conn)?;
-    let wants = |(_, uuid, patterns): &&(i64, PublicId, String), event: &Event| match event.action {
+    let is_subscribed = |(_, uuid, patterns): &&(i64, PublicId, String), event: &Event| match event.action {
         Action::WebhookTested => *uuid == event.target.id,
         action => patterns.is_empty() || patterns.split(' ').any(|pattern| action.matches(pattern)),
     };
-    let wanted: Vec<(i64, &PublicId)> = (batch.iter())
+    let to_deliver: Vec<(i64, &PublicId)> = (batch.iter())
         .flat_map(|event| {
-            listening.iter().filter(|one| wants(one, event)).map(|one| (one.0, &event.uuid))
+            let subscribers = enabled.iter().filter(|webhook| is_subscribed(webhook, event));
+            subscribers.map(|webhook| (webhook.0, &event.uuid))
         })
         .collect();
-    if wanted.is_empty() {
+    if to_deliver.is_empty() {
         return Ok(());
     }
     let written = crate::domain::audit::chain_of(organization).filter(events::id.gt(last_key));
@@ -91,11 +93,11 @@ pub(in crate::domain) fn queue(
             deliveries::created_at.eq(now),
         ))
     };
-    let rows = wanted.into_iter().map(row).collect::<QueryResult<Vec<_>>>()?;
+    let rows = to_deliver.into_iter().map(row).collect::<QueryResult<Vec<_>>>()?;
     insert_all!(conn, deliveries::table, rows)
 }
 
-/// The keys of the webhooks that have something due, the longest-waiting first.
+/// The keys of the webhooks that have a delivery due, oldest first.
 pub fn due_endpoints(call: &mut Call) -> Result<Vec<i64>> {
     call.read(|tx| {
         tx.actor.require_administrator()?;
@@ -108,23 +110,23 @@ pub fn due_endpoints(call: &mut Call) -> Result<Vec<i64>> {
     })
 }
 
-/// Takes a webhook's next delivery, so that no other server sends it.
+/// Claims a webhook's next delivery, so that no other server sends it.
 pub fn claim(call: &mut Call, webhook: i64) -> Result<Option<Attempt>> {
     call.write(|tx| {
         tx.actor.require_administrator()?;
         tx.conn.lock_name(&format!("deliveries to {webhook}"))?;
         let now = Timestamp::now();
-        let next: Option<(Delivery, Stored, Webhook)> = (deliveries::table)
+        let next: Option<(Delivery, StoredEvent, Webhook)> = (deliveries::table)
             .inner_join(events::table)
             .inner_join(webhooks::table)
             .filter(deliveries::webhook_id.eq(webhook).and(deliveries::due_at.le(now)))
             .order((deliveries::due_at, deliveries::id))
-            .select((Delivery::as_select(), Stored::as_select(), Webhook::as_select()))
+            .select((Delivery::as_select(), StoredEvent::as_select(), Webhook::as_select()))
             .first(tx.conn)
             .optional()?;
         let Some((delivery, event, endpoint)) = next else { return Ok(None) };
         let leased_until = now + LEASE;
-        // It is no longer due if its webhook has just been disabled.
+        // The delivery is no longer due if the webhook was just disabled.
         let still_due =
             deliveries::table.find(delivery.id).filter(deliveries::due_at.is_not_null());
         if diesel::update(still_due).set(deliveries::due_at.eq(leased_until)).execute(tx.conn)? == 0
@@ -160,13 +162,13 @@ fn headers(
     ])
 }
 
-/// Records what became of an attempt.
-pub fn settle(call: &mut Call, attempt: &Attempt, outcome: &Outcome) -> Result<()> {
+/// Records the outcome of an attempt.
+pub fn record_outcome(call: &mut Call, attempt: &Attempt, outcome: &Outcome) -> Result<()> {
     let (delivery, now) = (&attempt.delivery, Timestamp::now());
     let is_gone = outcome.status == Some(410);
-    let wait =
-        WAITS.get(delivery.attempts as usize).filter(|_| outcome.error.is_some() && !is_gone);
-    let due_at = wait.map(|wait| now + with_jitter(*wait).max(outcome.retry_after.min(DAY)));
+    let delay =
+        RETRY_DELAYS.get(delivery.attempts as usize).filter(|_| outcome.error.is_some() && !is_gone);
+    let due_at = delay.map(|delay| now + with_jitter(*delay).max(outcome.retry_after.min(DAY)));
     let status = match (&outcome.error, due_at) {
         (None, _) => Status::Succeeded,
         (Some(_), Some(_)) => Status::Pending,
@@ -183,78 +185,78 @@ pub fn settle(call: &mut Call, attempt: &Attempt, outcome: &Outcome) -> Result<(
                 deliveries::error.eq(&outcome.error),
             ))
             .execute(tx.conn)?;
-        // A failure doesn't undo a replay, or the disabling of the webhook, that came meanwhile.
-        let untouched = deliveries::due_at.eq(attempt.leased_until);
+        // A failure must not overwrite a replay, or a disable, that happened during the attempt.
+        let still_leased = deliveries::due_at.eq(attempt.leased_until);
         let next = (deliveries::status.eq(status), deliveries::due_at.eq(due_at));
         match status {
             Status::Succeeded => diesel::update(row).set(next).execute(tx.conn),
-            _ => diesel::update(row.filter(untouched)).set(next).execute(tx.conn),
+            _ => diesel::update(row.filter(still_leased)).set(next).execute(tx.conn),
         }?;
         Ok(())
     })?;
-    // Apart, since it takes the organization's lock, which comes before any row's.
+    // Use a separate transaction: the organization lock must be taken before any row lock.
     match status {
-        Status::Failed if is_gone => call.write(|tx| disable(tx, attempt, Disabled::Gone)),
-        Status::Failed if delivery.attempts == WAITS.len() as i64 => {
-            call.write(|tx| disable(tx, attempt, Disabled::Failing))
+        Status::Failed if is_gone => call.write(|tx| disable(tx, attempt, DisabledReason::Gone)),
+        Status::Failed if delivery.attempts == RETRY_DELAYS.len() as i64 => {
+            call.write(|tx| disable(tx, attempt, DisabledReason::Failing))
         }
         _ => Ok(()),
     }
 }
 
-/// Up to a tenth more, so that what failed together doesn't come back together.
+/// Adds up to 10% jitter, so that deliveries that failed together don't retry together.
 fn with_jitter(seconds: u64) -> Duration {
-    let [share] = random_bytes().unwrap_or_default();
-    Duration::from_secs(seconds).mul_f64(1.0 + f64::from(share) / 2550.0)
+    let [random] = random_bytes().unwrap_or_default();
+    Duration::from_secs(seconds).mul_f64(1.0 + f64::from(random) / 2550.0)
 }
 
-fn disable(tx: &mut Tx, attempt: &Attempt, because: Disabled) -> Result<()> {
+fn disable(tx: &mut Tx, attempt: &Attempt, reason: DisabledReason) -> Result<()> {
     let load = |conn: &mut Conn| {
         webhooks::table.find(attempt.webhook).select(Webhook::as_select()).first(conn).optional()
     };
-    let Some(seen) = load(tx.conn)? else { return Ok(()) };
-    let access = match &seen.organization {
+    let Some(webhook) = load(tx.conn)? else { return Ok(()) };
+    let access = match &webhook.organization {
         Some(id) => {
             match organizations::lock(tx, &organizations::OrganizationRef::Id(id.to_string())) {
                 Err(Error::NotFound(_)) => None,
                 access => Some(access?),
             }
         }
-        None => lock_installations(tx.conn).map(|()| None)?,
+        None => lock_instance_webhooks(tx.conn).map(|()| None)?,
     };
-    let is_as_tried = |now: &Webhook| now.disabled_because.is_none() && now.url == attempt.url;
-    let Some(before) = load(tx.conn)?.filter(is_as_tried) else { return Ok(()) };
+    let is_unchanged = |current: &Webhook| current.disabled_because.is_none() && current.url == attempt.url;
+    let Some(before) = load(tx.conn)?.filter(is_unchanged) else { return Ok(()) };
     let successes = (deliveries::table.filter(deliveries::webhook_id.eq(before.id)))
         .filter(deliveries::status.eq(Status::Succeeded))
         .filter(deliveries::last_attempt_at.gt(attempt.delivery.created_at));
-    if because == Disabled::Failing && diesel::select(exists(successes)).get_result(tx.conn)? {
+    if reason == DisabledReason::Failing && diesel::select(exists(successes)).get_result(tx.conn)? {
         return Ok(());
     }
-    let after = Webhook { disabled_because: Some(because), ..before.clone() };
+    let after = Webhook { disabled_because: Some(reason), ..before.clone() };
     save(tx, before.event(Action::WebhookDisabled, None).by_administrator(false), &before, &after)?;
     let Some(organization) = access.map(|access| access.organization) else {
-        tracing::warn!("the webhook for {} is disabled: {because}", before.host());
+        tracing::warn!("disabled the webhook for {}: {reason}", before.host());
         return Ok(());
     };
-    let Some(owner) = users::find(tx.conn, &Account::Id(organization.primary_owner))? else {
+    let Some(owner) = users::find(tx.conn, &UserRef::Id(organization.primary_owner))? else {
         return Ok(());
     };
     let url = format!(
         "{}/orgs/{}/webhooks/{}",
         tx.installation.rules.public_url, organization.slug, before.uuid
     );
-    tx.mail(
+    tx.queue_email(
         &owner.email,
-        &Letter::WebhookDisabled { organization: organization.name, host: before.host(), url },
+        &Email::WebhookDisabled { organization: organization.name, host: before.host(), url },
     )
 }
 
-/// Clears old deliveries, and the webhooks of deleted organizations once they have nothing pending.
+/// Deletes old deliveries, and deleted organizations' webhooks that have no pending deliveries.
 pub(in crate::domain) fn delete_old(conn: &mut Conn) -> QueryResult<usize> {
     let old =
-        deliveries::created_at.lt(Timestamp::now() - KEPT_FOR).and(deliveries::due_at.is_null());
+        deliveries::created_at.lt(Timestamp::now() - RETENTION).and(deliveries::due_at.is_null());
     diesel::delete(deliveries::table.filter(old)).execute(conn)?;
-    let owner = stored::table.filter(stored::uuid.nullable().eq(webhooks::organization));
+    let owner = organization_rows::table.filter(organization_rows::uuid.nullable().eq(webhooks::organization));
     let pending = deliveries::table
         .filter(deliveries::webhook_id.eq(webhooks::id).and(deliveries::due_at.is_not_null()));
     let orphans =
