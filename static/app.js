@@ -1,20 +1,20 @@
 // @ts-check
-// Conveniences only: every page works without this file.
+// Progressive enhancement: every page works without this file.
 
-const TYPING_PAUSE_MS = 150;
+const DEBOUNCE_MS = 150;
 
 /**
- * The `#results` of another page, if it has any.
+ * Fetches a page and returns its `#results` element, if any.
  * @param {URL | string} url
  * @param {AbortSignal} signal
  */
-async function resultsAt(url, signal) {
+async function fetchResults(url, signal) {
   const response = await fetch(url, { signal });
   return new DOMParser().parseFromString(await response.text(), "text/html").getElementById("results");
 }
 
 /**
- * Replaces the results as the search changes, and keeps the URL in step.
+ * Replaces the results as the search changes, and keeps the URL in sync.
  * @param {HTMLFormElement} form
  */
 function searchAsYouType(form) {
@@ -26,8 +26,8 @@ function searchAsYouType(form) {
     const url = new URL(form.getAttribute("action") ?? "", location.href);
     new FormData(form).forEach((value, name) => value && url.searchParams.set(name, String(value)));
     try {
-      const results = await resultsAt(url, request.signal);
-      // Signed out or refused: the whole page says why.
+      const results = await fetchResults(url, request.signal);
+      // Signed out or rejected: load the full page, which shows the error.
       if (!results) return location.assign(url);
       document.getElementById("results")?.replaceWith(results);
       history.replaceState(null, "", url);
@@ -40,31 +40,31 @@ function searchAsYouType(form) {
   form.addEventListener("input", () => {
     request.abort();
     clearTimeout(timer);
-    timer = setTimeout(search, TYPING_PAUSE_MS);
+    timer = setTimeout(search, DEBOUNCE_MS);
   });
 }
 
 /**
- * Opens the search over the page, with its link or Ctrl+K. Enter goes to the first result, and the
- * arrow keys to the others.
+ * Opens the search dialog from the sidebar link or Ctrl+K. Enter opens the first result, and the
+ * arrow keys move between results.
  * @param {HTMLDialogElement} dialog
  */
-function searchFromAnywhere(dialog) {
+function setUpSearchDialog(dialog) {
   const [input, hits] = [dialog.querySelector("input"), dialog.querySelector(".hits")];
   const link = document.querySelector("[data-jump]");
   if (!input || !hits || !link) return;
   let request = new AbortController();
-  let shown = Promise.resolve();
+  let pendingSearch = Promise.resolve();
 
   const search = () => {
     request.abort();
     request = new AbortController();
-    shown = resultsAt(`/search?${new URLSearchParams({ q: input.value })}`, request.signal).then(
+    pendingSearch = fetchResults(`/search?${new URLSearchParams({ q: input.value })}`, request.signal).then(
       (results) => {
         hits.replaceChildren(...(results?.children ?? []));
         dialog.querySelector("[role=status]")?.replaceChildren(`${hits.querySelectorAll("a").length} found`);
       },
-      // Enter then opens the search page, which says what is wrong.
+      // With no results, Enter opens the search page, which shows the error.
       (error) => void (error.name === "AbortError" || hits.replaceChildren()),
     );
   };
@@ -84,7 +84,7 @@ function searchFromAnywhere(dialog) {
   input.addEventListener("input", search);
   input.form?.addEventListener("submit", async (event) => {
     event.preventDefault();
-    await shown;
+    await pendingSearch;
     const first = hits.querySelector("a");
     if (first) first.click();
     else input.form?.submit();
@@ -93,14 +93,14 @@ function searchFromAnywhere(dialog) {
     const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
     if (!step) return;
     event.preventDefault();
-    const stops = [input, ...hits.querySelectorAll("a")];
-    const at = stops.findIndex((stop) => stop === document.activeElement);
-    stops.at((at + step) % stops.length)?.focus();
+    const focusable = [input, ...hits.querySelectorAll("a")];
+    const index = focusable.findIndex((element) => element === document.activeElement);
+    focusable.at((index + step) % focusable.length)?.focus();
   });
 }
 
 /**
- * Shows a chosen image before it is uploaded.
+ * Previews the selected image before upload.
  * @param {HTMLFormElement} form
  */
 function previewLogo(form) {
@@ -124,7 +124,7 @@ function previewLogo(form) {
 }
 
 /**
- * Lets a file be dropped around its input.
+ * Turns the area around a file input into a drop zone.
  * @param {Element} zone
  */
 function acceptDrops(zone) {
@@ -145,7 +145,7 @@ function acceptDrops(zone) {
 }
 
 /**
- * Says that a form which takes a while is under way.
+ * Shows a busy state on the button while a slow form is submitting.
  * @param {HTMLFormElement} form
  */
 function showBusy(form) {
@@ -163,7 +163,7 @@ function showBusy(form) {
 }
 
 /** @param {Event} event */
-function chooseAll({ target }) {
+function toggleAllCheckboxes({ target }) {
   if (!(target instanceof HTMLInputElement && "chooseAll" in target.dataset)) return;
   for (const box of target.closest("table")?.querySelectorAll("input") ?? []) {
     if (box.type === "checkbox") box.checked = target.checked;
@@ -171,7 +171,7 @@ function chooseAll({ target }) {
 }
 
 /**
- * Copies the text before the button.
+ * Copies the text of the element before the button.
  * @param {HTMLButtonElement} button
  */
 function copyOnClick(button) {
@@ -183,7 +183,7 @@ function copyOnClick(button) {
       await navigator.clipboard.writeText(source.textContent ?? "");
       button.textContent = "Copied";
     } catch {
-      // Over plain http there is no clipboard API.
+      // The Clipboard API isn't available over plain HTTP.
       getSelection()?.selectAllChildren(source);
       button.textContent = document.execCommand("copy") ? "Copied" : "Selected";
     }
@@ -207,9 +207,9 @@ for (const form of document.forms) {
   if ("logoUpload" in form.dataset) previewLogo(form);
   if ("slow" in form.dataset) showBusy(form);
 }
-document.querySelectorAll("dialog").forEach(searchFromAnywhere);
+document.querySelectorAll("dialog").forEach(setUpSearchDialog);
 document.querySelectorAll("[data-drop]").forEach(acceptDrops);
-document.addEventListener("change", chooseAll);
+document.addEventListener("change", toggleAllCheckboxes);
 for (const button of document.querySelectorAll("button")) {
   if ("copy" in button.dataset) copyOnClick(button);
 }

@@ -1,22 +1,22 @@
-//! One's own account: profile, address, password, sessions, and deleting it.
+//! The signed-in user's account: profile, email address, password, sessions and deletion.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use askama::Template;
 
-use super::answer::{Answer, redirect, show, show_form};
+use super::answer::{PageResponse, redirect, show, show_form};
 use super::display;
 use super::form::Form;
 use super::shell::Shell;
 use super::sign_in;
-use super::visit::{Screen, Visit, proof};
+use super::visit::{Page, PageRequest, reauthentication};
 use crate::domain::Result;
-use crate::domain::sessions::{self, Ending, Session};
+use crate::domain::sessions::{self, SessionSelector, Session};
 use crate::domain::users::{self, DeletionBlockers};
 use crate::web::Fields;
 use crate::web::body::Body;
 
-const SESSIONS: &str = "/account/sessions";
+const SESSIONS_PATH: &str = "/account/sessions";
 
 #[derive(Template)]
 #[template(path = "account/profile.html")]
@@ -42,7 +42,7 @@ struct SessionsPage {
 
 #[derive(Template)]
 #[template(path = "account/address.html")]
-struct AddressPage<'a> {
+struct EmailPage<'a> {
     shell: Shell,
     form: &'a Form,
 }
@@ -55,115 +55,115 @@ struct DeletePage<'a> {
     form: &'a Form,
 }
 
-pub async fn profile(visit: Visit) -> HttpResponse {
-    visit.answer(|screen| profile_page(screen, Form::default())).await
+pub async fn profile(request: PageRequest) -> HttpResponse {
+    request.respond(|page| profile_page(page, Form::default())).await
 }
 
-pub async fn update_profile(visit: Visit, body: Body) -> HttpResponse {
-    let update = |screen: &mut Screen, fields: Fields| match users::update_profile(
-        screen.call,
-        fields.owned("name"),
-        fields.owned("username"),
+pub async fn update_profile(request: PageRequest, body: Body) -> HttpResponse {
+    let update = |page: &mut Page, fields: Fields| match users::update_profile(
+        page.call,
+        fields.get_owned("name"),
+        fields.get_owned("username"),
     ) {
-        Ok(_) => redirect("/account").saying("Profile saved."),
-        Err(error) => profile_page(screen, Form::refused(fields, error)?),
+        Ok(_) => redirect("/account").with_notice("Profile saved."),
+        Err(error) => profile_page(page, Form::rejected(fields, error)?),
     };
-    visit.submit(body, update).await
+    request.submit(body, update).await
 }
 
-fn profile_page(screen: &mut Screen, form: Form) -> Result<Answer> {
-    let shell = screen.shell()?;
-    let form = &form.over([("name", &shell.user.name), ("username", &shell.user.username)]);
+fn profile_page(page: &mut Page, form: Form) -> Result<PageResponse> {
+    let shell = page.shell()?;
+    let form = &form.with_defaults([("name", &shell.user.name), ("username", &shell.user.username)]);
     show_form(&ProfilePage { shell, form }, form)
 }
 
-pub async fn password(visit: Visit) -> HttpResponse {
-    visit.answer(|screen| password_page(screen, &Form::default())).await
+pub async fn password(request: PageRequest) -> HttpResponse {
+    request.respond(|page| password_page(page, &Form::default())).await
 }
 
-pub async fn change_password(visit: Visit, body: Body) -> HttpResponse {
-    let change = |screen: &mut Screen, fields: Fields| match users::change_password(
-        screen.call,
-        &proof(&fields),
+pub async fn change_password(request: PageRequest, body: Body) -> HttpResponse {
+    let change = |page: &mut Page, fields: Fields| match users::change_password(
+        page.call,
+        &reauthentication(&fields),
         &fields.text("password"),
     ) {
-        Ok(signed_in) => (redirect("/account/password").signing_in(signed_in))
-            .saying("Password changed. Your other sessions have ended."),
-        Err(error) => password_page(screen, &Form::refused(fields, error)?),
+        Ok(signed_in) => (redirect("/account/password").with_sign_in(signed_in))
+            .with_notice("Password changed. Your other sessions were revoked."),
+        Err(error) => password_page(page, &Form::rejected(fields, error)?),
     };
-    visit.submit(body, change).await
+    request.submit(body, change).await
 }
 
-fn password_page(screen: &mut Screen, form: &Form) -> Result<Answer> {
-    show_form(&PasswordPage { shell: screen.shell()?, form }, form)
+fn password_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
+    show_form(&PasswordPage { shell: page.shell()?, form }, form)
 }
 
-pub async fn sessions(visit: Visit) -> HttpResponse {
-    let list = |screen: &mut Screen| {
-        let (current, others) = sessions::list(screen.call)?;
-        show(&SessionsPage { shell: screen.shell()?, current, others })
+pub async fn sessions(request: PageRequest) -> HttpResponse {
+    let list = |page: &mut Page| {
+        let (current, others) = sessions::list(page.call)?;
+        show(&SessionsPage { shell: page.shell()?, current, others })
     };
-    visit.answer(list).await
+    request.respond(list).await
 }
 
-pub async fn end_session(visit: Visit, id: Path<String>) -> HttpResponse {
-    let end = move |screen: &mut Screen| {
-        sessions::end(screen.call, Ending::One(&id))?;
-        redirect(SESSIONS).saying("The session has ended.")
+pub async fn revoke_session(request: PageRequest, id: Path<String>) -> HttpResponse {
+    let revoke = move |page: &mut Page| {
+        sessions::end(page.call, SessionSelector::One(&id))?;
+        redirect(SESSIONS_PATH).with_notice("Session revoked.")
     };
-    visit.answer(end).await
+    request.respond(revoke).await
 }
 
-pub async fn end_other_sessions(visit: Visit) -> HttpResponse {
-    let end = |screen: &mut Screen| {
-        sessions::end(screen.call, Ending::Others)?;
-        redirect(SESSIONS).saying("Your other sessions have ended.")
+pub async fn revoke_other_sessions(request: PageRequest) -> HttpResponse {
+    let revoke = |page: &mut Page| {
+        sessions::end(page.call, SessionSelector::Others)?;
+        redirect(SESSIONS_PATH).with_notice("Your other sessions were revoked.")
     };
-    visit.answer(end).await
+    request.respond(revoke).await
 }
 
-pub async fn address(visit: Visit) -> HttpResponse {
-    visit.answer(|screen| address_page(screen, &Form::default())).await
+pub async fn email(request: PageRequest) -> HttpResponse {
+    request.respond(|page| email_page(page, &Form::default())).await
 }
 
-pub async fn change_address(visit: Visit, body: Body) -> HttpResponse {
-    let change = |screen: &mut Screen, fields: Fields| {
-        match users::request_address_change(screen.call, &fields.text("email"), &proof(&fields)) {
-            Ok(()) => redirect("/account").saying("A message is on its way to the new address. Nothing changes until you follow its link."),
-            Err(error) => address_page(screen, &Form::refused(fields, error)?),
+pub async fn change_email(request: PageRequest, body: Body) -> HttpResponse {
+    let change = |page: &mut Page, fields: Fields| {
+        match users::request_email_change(page.call, &fields.text("email"), &reauthentication(&fields)) {
+            Ok(()) => redirect("/account").with_notice("Check your new email address for a confirmation link."),
+            Err(error) => email_page(page, &Form::rejected(fields, error)?),
         }
     };
-    visit.submit(body, change).await
+    request.submit(body, change).await
 }
 
-fn address_page(screen: &mut Screen, form: &Form) -> Result<Answer> {
-    show_form(&AddressPage { shell: screen.shell()?, form }, form)
+fn email_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
+    show_form(&EmailPage { shell: page.shell()?, form }, form)
 }
 
-pub async fn request_verification(visit: Visit) -> HttpResponse {
-    let request = |screen: &mut Screen| {
-        users::request_verification(screen.call)?;
-        redirect("/account").saying("A link is on its way to your address.")
+pub async fn request_verification(request: PageRequest) -> HttpResponse {
+    let handler = |page: &mut Page| {
+        users::request_verification(page.call)?;
+        redirect("/account").with_notice("Check your email for a verification link.")
     };
-    visit.answer(request).await
+    request.respond(handler).await
 }
 
-pub async fn confirm_deletion(visit: Visit) -> HttpResponse {
-    visit.answer(|screen| delete_page(screen, &Form::default())).await
+pub async fn confirm_deletion(request: PageRequest) -> HttpResponse {
+    request.respond(|page| delete_page(page, &Form::default())).await
 }
 
-pub async fn delete(visit: Visit, body: Body) -> HttpResponse {
+pub async fn delete(request: PageRequest, body: Body) -> HttpResponse {
     let delete =
-        |screen: &mut Screen, fields: Fields| match users::delete_own(screen.call, &proof(&fields))
+        |page: &mut Page, fields: Fields| match users::delete_own(page.call, &reauthentication(&fields))
         {
-            Ok(_) => redirect(sign_in::PATH).signing_out().saying("Your account is deleted."),
-            Err(error) => delete_page(screen, &Form::refused(fields, error)?),
+            Ok(_) => redirect(sign_in::PATH).with_sign_out().with_notice("Your account was deleted."),
+            Err(error) => delete_page(page, &Form::rejected(fields, error)?),
         };
-    visit.submit(body, delete).await
+    request.submit(body, delete).await
 }
 
-fn delete_page(screen: &mut Screen, form: &Form) -> Result<Answer> {
-    let shell = screen.shell()?;
-    let blockers = users::deletion_blockers(screen.call, &shell.user)?;
+fn delete_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
+    let shell = page.shell()?;
+    let blockers = users::deletion_blockers(page.call, &shell.user)?;
     show_form(&DeletePage { shell, blockers, form }, form)
 }

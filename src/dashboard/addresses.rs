@@ -1,31 +1,30 @@
-//! The pages that ask for a mailed link, and those behind one: password reset, sign-up, and
-//! confirming an address.
+//! Flows that use an emailed link: password reset, sign-up and email confirmation.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use askama::Template;
 
-use super::answer::{Answer, redirect, show, show_form};
+use super::answer::{PageResponse, redirect, show, show_form};
 use super::cookies::Notice;
 use super::display;
 use super::form::Form;
 use super::organizations;
 use super::shell::Shell;
-use super::visit::{Screen, Visit};
-use crate::domain::{Error, Result, Thing, users};
+use super::visit::{Page, PageRequest};
+use crate::domain::{Error, Result, Entity, users};
 use crate::web::Fields;
 use crate::web::body::Body;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Errand {
-    Reset,
+enum Purpose {
+    PasswordReset,
     SignUp,
 }
 
 #[derive(Template)]
 #[template(path = "entrance/ask_for_link.html")]
-struct AskPage<'a> {
-    errand: Errand,
+struct RequestLinkPage<'a> {
+    purpose: Purpose,
     sends_mail: bool,
     notice: Option<Notice>,
     form: &'a Form,
@@ -45,86 +44,86 @@ struct ConfirmPage {
     email: String,
 }
 
-pub async fn forgot_password(visit: Visit) -> HttpResponse {
-    visit.answer(|screen| ask_page(screen, Errand::Reset, &Form::default())).await
+pub async fn forgot_password(request: PageRequest) -> HttpResponse {
+    request.respond(|page| request_link_page(page, Purpose::PasswordReset, &Form::default())).await
 }
 
-pub async fn request_reset(visit: Visit, body: Body) -> HttpResponse {
-    visit.submit(body, |screen, fields| ask(screen, Errand::Reset, fields)).await
+pub async fn request_reset(request: PageRequest, body: Body) -> HttpResponse {
+    request.submit(body, |page, fields| request_link(page, Purpose::PasswordReset, fields)).await
 }
 
-pub async fn sign_up(visit: Visit) -> HttpResponse {
-    visit.answer(|screen| ask_page(screen, Errand::SignUp, &Form::default())).await
+pub async fn sign_up(request: PageRequest) -> HttpResponse {
+    request.respond(|page| request_link_page(page, Purpose::SignUp, &Form::default())).await
 }
 
-pub async fn request_sign_up(visit: Visit, body: Body) -> HttpResponse {
-    visit.submit(body, |screen, fields| ask(screen, Errand::SignUp, fields)).await
+pub async fn request_sign_up(request: PageRequest, body: Body) -> HttpResponse {
+    request.submit(body, |page, fields| request_link(page, Purpose::SignUp, fields)).await
 }
 
-fn ask(screen: &mut Screen, errand: Errand, fields: Fields) -> Result<Answer> {
+fn request_link(page: &mut Page, purpose: Purpose, fields: Fields) -> Result<PageResponse> {
     let email = fields.text("email");
-    let (asked, news) = match errand {
-        Errand::Reset => (
-            users::request_password_reset(screen.call, &email),
-            "If that address has an account, a link is on its way.",
+    let (result, notice) = match purpose {
+        Purpose::PasswordReset => (
+            users::request_password_reset(page.call, &email),
+            "If an account uses that email address, you will receive a password reset link.",
         ),
-        Errand::SignUp => (
-            users::request_sign_up(screen.call, &email),
-            "A message is on its way to that address. Follow its link.",
+        Purpose::SignUp => (
+            users::request_sign_up(page.call, &email),
+            "Check your email for a link to continue.",
         ),
     };
-    match asked {
-        Ok(()) => redirect(&screen.path).saying(news),
-        Err(error) => ask_page(screen, errand, &Form::refused(fields, error)?),
+    match result {
+        Ok(()) => redirect(&page.path).with_notice(notice),
+        Err(error) => request_link_page(page, purpose, &Form::rejected(fields, error)?),
     }
 }
 
-fn ask_page(screen: &mut Screen, errand: Errand, form: &Form) -> Result<Answer> {
-    let rules = screen.call.rules();
-    if errand == Errand::SignUp && !rules.open_sign_up {
-        return Err(Error::NotFound(Thing::Page));
+fn request_link_page(page: &mut Page, purpose: Purpose, form: &Form) -> Result<PageResponse> {
+    let rules = page.call.rules();
+    if purpose == Purpose::SignUp && !rules.open_sign_up {
+        return Err(Error::NotFound(Entity::Page));
     }
     show_form(
-        &AskPage { errand, sends_mail: rules.sends_mail, notice: screen.notice.take(), form },
+        &RequestLinkPage { purpose, sends_mail: rules.sends_mail, notice: page.notice.take(), form },
         form,
     )
 }
 
-pub async fn choose_account(visit: Visit, secret: Path<String>) -> HttpResponse {
-    visit.answer(move |screen| sign_up_page(screen, &secret, &Form::default())).await
+pub async fn registration_form(request: PageRequest, secret: Path<String>) -> HttpResponse {
+    request.respond(move |page| sign_up_page(page, &secret, &Form::default())).await
 }
 
-pub async fn complete_sign_up(visit: Visit, secret: Path<String>, body: Body) -> HttpResponse {
-    let complete = move |screen: &mut Screen, fields: Fields| {
-        let new = screen.registration(&fields);
-        match users::complete_sign_up(screen.call, &secret, new) {
+pub async fn complete_sign_up(request: PageRequest, secret: Path<String>, body: Body) -> HttpResponse {
+    let complete = move |page: &mut Page, fields: Fields| {
+        let new = page.registration(&fields);
+        match users::complete_sign_up(page.call, &secret, new) {
             Ok(signed_in) => {
-                redirect(organizations::LIST).signing_in(signed_in).saying("Your account is ready.")
+                redirect(organizations::LIST_PATH).with_sign_in(signed_in).with_notice("Your account was created.")
             }
-            Err(error) => sign_up_page(screen, &secret, &Form::refused(fields, error)?),
+            Err(error) => sign_up_page(page, &secret, &Form::rejected(fields, error)?),
         }
     };
-    visit.submit(body, complete).await
+    request.submit(body, complete).await
 }
 
-fn sign_up_page(screen: &mut Screen, secret: &str, form: &Form) -> Result<Answer> {
-    show_form(&SignUpPage { email: users::sign_up_address(screen.call, secret)?, form }, form)
+fn sign_up_page(page: &mut Page, secret: &str, form: &Form) -> Result<PageResponse> {
+    show_form(&SignUpPage { email: users::sign_up_email(page.call, secret)?, form }, form)
 }
 
-pub async fn offer_confirmation(visit: Visit, secret: Path<String>) -> HttpResponse {
-    let offer = move |screen: &mut Screen| {
+pub async fn confirmation_form(request: PageRequest, secret: Path<String>) -> HttpResponse {
+    let handler = move |page: &mut Page| {
         show(&ConfirmPage {
-            email: users::address_to_confirm(screen.call, &secret)?,
-            shell: screen.shell()?,
+            email: users::email_to_confirm(page.call, &secret)?,
+            shell: page.shell()?,
         })
     };
-    visit.answer(offer).await
+    request.respond(handler).await
 }
 
-pub async fn confirm(visit: Visit, secret: Path<String>) -> HttpResponse {
-    let confirm = move |screen: &mut Screen| {
-        let user = users::confirm_address(screen.call, &secret)?;
-        redirect("/account").saying(format!("{} is your verified address.", user.email))
+pub async fn confirm(request: PageRequest, secret: Path<String>) -> HttpResponse {
+    let confirm = move |page: &mut Page| {
+        let user = users::confirm_email(page.call, &secret)?;
+        redirect("/account").with_notice(format!("Your email address {} is verified.", user.email))
     };
-    visit.answer(confirm).await
+    request.respond(confirm).await
 }

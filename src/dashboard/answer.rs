@@ -1,4 +1,4 @@
-//! What a handler ends with: a page to show, or the next one to go to.
+//! A dashboard handler's response: a rendered page or a redirect.
 
 use actix_web::http::StatusCode;
 use actix_web::http::header::{ContentType, LOCATION, RETRY_AFTER};
@@ -7,13 +7,13 @@ use askama::Template;
 
 use super::cookies::{self, Notice};
 use super::form::Form;
-use super::sign_in::{self, returning_to};
+use super::sign_in::{self, with_next};
 use crate::domain::sessions::SignedIn;
 use crate::domain::{Error, Result};
 use crate::web::session;
 
-pub enum Answer {
-    Page { html: String, status: StatusCode, retry_after: Option<u64> },
+pub enum PageResponse {
+    Html { html: String, status: StatusCode, retry_after: Option<u64> },
     Redirect(Redirect),
 }
 
@@ -21,29 +21,29 @@ pub struct Redirect {
     location: String,
     notice: Option<Notice>,
     session: SessionChange,
-    ticket: Option<String>,
+    sso_state: Option<String>,
 }
 
 enum SessionChange {
     None,
-    Begin(SignedIn),
+    Start(SignedIn),
     End,
 }
 
-pub fn show(page: &impl Template) -> Result<Answer> {
-    show_form(page, &Form::default())
+pub fn show(template: &impl Template) -> Result<PageResponse> {
+    show_form(template, &Form::default())
 }
 
-/// A page that holds `form`, with the status of the form's refusal if it was refused.
-pub fn show_form(page: &impl Template, form: &Form) -> Result<Answer> {
-    // Room for a page with a table, so that it isn't copied as it grows.
+/// Renders a page that contains `form`. A rejected form sets the response's status.
+pub fn show_form(template: &impl Template, form: &Form) -> Result<PageResponse> {
+    // Large enough for a page with a table, to avoid reallocating while rendering.
     let mut html = String::with_capacity(96 * 1024);
-    page.render_into(&mut html).map_err(Error::internal)?;
-    Ok(Answer::Page { html, status: form.status, retry_after: form.retry_after })
+    template.render_into(&mut html).map_err(Error::internal)?;
+    Ok(PageResponse::Html { html, status: form.status, retry_after: form.retry_after })
 }
 
 pub fn redirect(location: impl Into<String>) -> Redirect {
-    Redirect { location: location.into(), notice: None, session: SessionChange::None, ticket: None }
+    Redirect { location: location.into(), notice: None, session: SessionChange::None, sso_state: None }
 }
 
 pub fn see_other(location: &str) -> HttpResponse {
@@ -51,65 +51,65 @@ pub fn see_other(location: &str) -> HttpResponse {
 }
 
 impl Redirect {
-    pub fn signing_in(self, signed_in: SignedIn) -> Self {
+    pub fn with_sign_in(self, signed_in: SignedIn) -> Self {
         let location = if signed_in.awaits_code {
-            returning_to(sign_in::CODE, Some(self.location))
+            with_next(sign_in::CODE_PATH, Some(self.location))
         } else {
             self.location
         };
-        Self { location, session: SessionChange::Begin(signed_in), ..self }
+        Self { location, session: SessionChange::Start(signed_in), ..self }
     }
 
-    /// Has the browser keep a ticket for its return from an identity provider.
-    pub fn carrying(self, ticket: String) -> Self {
-        Self { ticket: Some(ticket), ..self }
+    /// Stores the SSO state in a cookie until the browser returns from the identity provider.
+    pub fn with_sso_state(self, sso_state: String) -> Self {
+        Self { sso_state: Some(sso_state), ..self }
     }
 
-    pub fn signing_out(self) -> Self {
+    pub fn with_sign_out(self) -> Self {
         Self { session: SessionChange::End, ..self }
     }
 
-    pub fn quietly(self) -> Result<Answer> {
-        Ok(Answer::Redirect(self))
+    pub fn finish(self) -> Result<PageResponse> {
+        Ok(PageResponse::Redirect(self))
     }
 
-    pub fn saying(self, message: impl Into<String>) -> Result<Answer> {
-        Self { notice: Some(Notice { message: message.into(), secret: None }), ..self }.quietly()
+    pub fn with_notice(self, message: impl Into<String>) -> Result<PageResponse> {
+        Self { notice: Some(Notice { message: message.into(), secret: None }), ..self }.finish()
     }
 
-    /// Also shows a token or a link, once.
-    pub fn revealing(self, message: impl Into<String>, secret: String) -> Result<Answer> {
+    /// Like `with_notice`, and also displays a token or link once.
+    pub fn with_secret(self, message: impl Into<String>, secret: String) -> Result<PageResponse> {
         Self { notice: Some(Notice { message: message.into(), secret: Some(secret) }), ..self }
-            .quietly()
+            .finish()
     }
 
     fn respond(self, request: &HttpRequest) -> Result<HttpResponse> {
         let mut response = see_other(&self.location);
         match self.session {
             SessionChange::None => {}
-            SessionChange::Begin(signed_in) => {
-                session::begin(request, &signed_in.session)?;
+            SessionChange::Start(signed_in) => {
+                session::start(request, &signed_in.session)?;
                 if let Some(device) = signed_in.device {
                     cookies::remember_device(request, &mut response, device)?;
                 }
             }
-            SessionChange::End => session::forget(request),
+            SessionChange::End => session::clear(request),
         }
-        if let Some(ticket) = self.ticket {
-            cookies::keep_ticket(request, &mut response, ticket)?;
+        if let Some(sso_state) = self.sso_state {
+            cookies::set_sso_state(request, &mut response, sso_state)?;
         }
         if let Some(notice) = self.notice {
-            cookies::leave_notice(request, &mut response, &notice)?;
+            cookies::set_notice(request, &mut response, &notice)?;
         }
         Ok(response)
     }
 }
 
-impl Answer {
+impl PageResponse {
     pub fn respond(self, request: &HttpRequest) -> Result<HttpResponse> {
         match self {
             Self::Redirect(redirect) => redirect.respond(request),
-            Self::Page { html, status, retry_after } => {
+            Self::Html { html, status, retry_after } => {
                 let mut response = page_response(html, status, retry_after);
                 cookies::clear_notice(request, &mut response)?;
                 Ok(response)

@@ -1,5 +1,4 @@
-//! The dashboard's encrypted cookies beside the session: a notice for the next page, the device, and
-//! the ticket of a single sign-on.
+//! Encrypted cookies other than the session: flash notice, trusted device and SSO state.
 
 use actix_web::cookie::time::Duration;
 use actix_web::cookie::{Cookie, CookieJar, SameSite};
@@ -11,9 +10,10 @@ use crate::web::Site;
 
 const NOTICE: &str = "flash";
 const DEVICE: &str = "device";
-const TICKET: &str = "ticket";
+const SSO_STATE: &str = "ticket";
 
-/// What happened, for the page that a redirect leads to. A cookie, so that showing it writes nothing.
+/// A flash message for the page after a redirect. Stored in a cookie, so that displaying the
+/// message needs no database write.
 #[derive(Serialize, Deserialize)]
 pub struct Notice {
     pub message: String,
@@ -24,7 +24,7 @@ pub fn notice(request: &HttpRequest) -> Option<Notice> {
     serde_json::from_str(&read(request, NOTICE)?).ok()
 }
 
-pub fn leave_notice(
+pub fn set_notice(
     request: &HttpRequest,
     response: &mut HttpResponse,
     notice: &Notice,
@@ -52,22 +52,22 @@ pub fn remember_device(
     write(request, response, DEVICE, device, Duration::days(365))
 }
 
-pub fn ticket(request: &HttpRequest) -> Option<String> {
-    read(request, TICKET)
+pub fn sso_state(request: &HttpRequest) -> Option<String> {
+    read(request, SSO_STATE)
 }
 
-pub fn keep_ticket(
+pub fn set_sso_state(
     request: &HttpRequest,
     response: &mut HttpResponse,
-    ticket: String,
+    state: String,
 ) -> Result<()> {
-    write(request, response, TICKET, ticket, Duration::minutes(15))
+    write(request, response, SSO_STATE, state, Duration::minutes(15))
 }
 
 fn read(request: &HttpRequest, name: &str) -> Option<String> {
     let site = Site::of(request).ok()?;
-    let sealed = request.cookie(&site.cookie_name(name))?;
-    Some(CookieJar::new().private(site.cookie_key()).decrypt(sealed)?.value().into())
+    let encrypted = request.cookie(&site.cookie_name(name))?;
+    Some(CookieJar::new().private(site.cookie_key()).decrypt(encrypted)?.value().into())
 }
 
 fn write(
@@ -75,7 +75,7 @@ fn write(
     response: &mut HttpResponse,
     name: &str,
     value: String,
-    age: Duration,
+    max_age: Duration,
 ) -> Result<()> {
     let site = Site::of(request)?;
     let cookie = Cookie::build(site.cookie_name(name), value)
@@ -83,8 +83,8 @@ fn write(
         .http_only(true)
         .secure(site.is_https())
         .same_site(SameSite::Lax)
-        .max_age(age);
+        .max_age(max_age);
     let mut jar = CookieJar::new();
     jar.private_mut(site.cookie_key()).add(cookie.finish());
-    jar.delta().try_for_each(|sealed| response.add_cookie(sealed).map_err(Error::internal))
+    jar.delta().try_for_each(|encrypted| response.add_cookie(encrypted).map_err(Error::internal))
 }

@@ -1,4 +1,4 @@
-//! How templates put values into words.
+//! Formatting helpers for templates.
 
 use time::macros::format_description;
 use unicode_segmentation::UnicodeSegmentation;
@@ -6,9 +6,9 @@ use unicode_segmentation::UnicodeSegmentation;
 use crate::domain::organizations::Organization;
 use crate::domain::subscriptions::Status;
 use crate::domain::values::{PublicId, Timestamp};
-use crate::domain::{Definition, Right, Role};
+use crate::domain::{RoleDefinition, AnyPermission, Role};
 
-/// As many as `components.css` defines.
+/// The number of `hue-N` classes in `components.css`.
 const HUES: u32 = 8;
 const SHORT_LENGTH: usize = 80;
 
@@ -19,17 +19,17 @@ pub fn path_of(organization: &Organization) -> String {
 pub fn initials(name: &str) -> String {
     let mut letters = name.unicode_words().filter_map(|word| word.graphemes(true).next());
     let first = letters.next().or_else(|| name.graphemes(true).next()).unwrap_or_default();
-    // In scripts without capitals, two letters side by side would read as a word.
+    // Use one initial in scripts without letter case, where two would read as a word.
     let second = letters.next().filter(|_| first.to_uppercase() != first.to_lowercase());
     [first, second.unwrap_or_default()].concat().to_uppercase()
 }
 
-/// The same colour for the same thing, whatever it is renamed to.
+/// The avatar color. Derived from the ID, so that renaming doesn't change the color.
 pub fn hue(id: &PublicId) -> u32 {
     id.as_str().bytes().map(u32::from).sum::<u32>() % HUES
 }
 
-/// For a name inside a sentence.
+/// Truncates a name for use inside a sentence.
 pub fn shortened(text: &str) -> String {
     match text.char_indices().nth(SHORT_LENGTH) {
         Some((end, _)) => format!("{}…", &text[..end]),
@@ -46,12 +46,12 @@ pub fn number(number: &i64) -> String {
     groups.join(",")
 }
 
-pub fn count(how_many: &i64, noun: &str) -> String {
-    format!("{} {noun}{}", number(how_many), if *how_many == 1 { "" } else { "s" })
+pub fn count(quantity: &i64, noun: &str) -> String {
+    format!("{} {noun}{}", number(quantity), if *quantity == 1 { "" } else { "s" })
 }
 
-/// Completes "as …". `name` is the role's.
-pub fn a_role(role: &Role, name: &str) -> String {
+/// The role as it reads after "as", such as "an admin". `name` is used for custom roles.
+pub fn role_with_article(role: &Role, name: &str) -> String {
     match role {
         Role::Member => "a member".into(),
         Role::Admin => "an admin".into(),
@@ -60,24 +60,24 @@ pub fn a_role(role: &Role, name: &str) -> String {
     }
 }
 
-/// What a role is for, in a line.
-pub fn purpose(role: &Definition) -> String {
+/// A one-line description of the role.
+pub fn role_summary(role: &RoleDefinition) -> String {
     match role.key {
-        Role::Member => "Sees the organization and its members.".into(),
-        Role::Admin => "Also manages members, teams, roles and the settings.".into(),
+        Role::Member => "Can view the organization and its members.".into(),
+        Role::Admin => "Can manage members, teams, roles and settings.".into(),
         Role::Owner => {
-            "Holds every permission, and can transfer or delete the organization.".into()
+            "Has all permissions, including transferring and deleting the organization.".into()
         }
-        Role::Custom(_) if role.permissions.is_empty() => "Holds what a member does.".into(),
+        Role::Custom(_) if role.permissions.is_empty() => "Has the same permissions as a member.".into(),
         Role::Custom(_) => {
-            let names: Vec<_> = role.permissions.iter().map(Right::as_str).collect();
-            format!("A member, with {}", shortened(&names.join(", ")))
+            let names: Vec<_> = role.permissions.iter().map(AnyPermission::as_str).collect();
+            format!("Member permissions, plus {}", shortened(&names.join(", ")))
         }
     }
 }
 
-/// With a capital, which Askama's filter would give by lowering the rest.
-pub fn sentence(text: &str) -> String {
+/// Unlike Askama's `capitalize` filter, doesn't lowercase the rest of the text.
+pub fn capitalize_first(text: &str) -> String {
     let mut letters = text.chars();
     letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }
@@ -96,8 +96,8 @@ pub fn status(status: &Status) -> &'static str {
     }
 }
 
-/// The role that a member's menu offers in one click.
-pub fn other_role(role: &Role) -> Role {
+/// The role offered by the one-click role change in a member's action menu.
+pub fn toggled_role(role: &Role) -> Role {
     if *role == Role::Member { Role::Admin } else { Role::Member }
 }
 
@@ -105,12 +105,12 @@ pub fn relative(time: &Timestamp) -> String {
     const DAY: i64 = 24 * 60 * 60;
     const UNITS: [(i64, &str); 5] =
         [(365 * DAY, "year"), (30 * DAY, "month"), (DAY, "day"), (3600, "hour"), (60, "minute")];
-    let ahead = (time.micros() - Timestamp::now().micros()) / 1_000_000;
-    // Rounded, so that a token made for 30 days doesn't say 29 at once.
+    let seconds = (time.micros() - Timestamp::now().micros()) / 1_000_000;
+    // Round, so that a new 30-day token doesn't immediately show "in 29 days".
     let in_unit = |&(unit, name): &(i64, &str)| {
-        (ahead.abs() >= unit).then(|| count(&((ahead.abs() + unit / 2) / unit), name))
+        (seconds.abs() >= unit).then(|| count(&((seconds.abs() + unit / 2) / unit), name))
     };
-    match (UNITS.iter().find_map(in_unit), ahead > 0) {
+    match (UNITS.iter().find_map(in_unit), seconds > 0) {
         (Some(span), true) => format!("in {span}"),
         (Some(span), false) => format!("{span} ago"),
         (None, true) => "in a moment".into(),
@@ -130,9 +130,9 @@ pub fn day(time: &Timestamp) -> String {
         .unwrap_or_default()
 }
 
-/// Enough of a `User-Agent` for someone to recognize their own browser.
+/// Summarizes a `User-Agent` header, such as "Firefox on Linux".
 pub fn browser(user_agent: &str) -> String {
-    // In order: each browser also names the ones after it.
+    // Order matters: a browser's user agent can also contain markers from later in this list.
     const BROWSERS: [(&str, &str); 7] = [
         ("Edg", "Edge"),
         ("OPR/", "Opera"),
@@ -152,7 +152,7 @@ pub fn browser(user_agent: &str) -> String {
         ("Linux", "Linux"),
     ];
     let find = |known: &[(&str, &'static str)]| {
-        known.iter().find(|(mark, _)| user_agent.contains(mark)).map(|known| known.1)
+        known.iter().find(|(marker, _)| user_agent.contains(marker)).map(|known| known.1)
     };
     match (find(&BROWSERS), find(&SYSTEMS)) {
         (Some(browser), Some(system)) => format!("{browser} on {system}"),
@@ -184,7 +184,7 @@ mod tests {
     }
 
     #[test]
-    fn times_read_as_people_say_them() {
+    fn formats_relative_times() {
         let (now, day) = (Timestamp::now(), Duration::from_secs(24 * 60 * 60));
         assert_eq!(relative(&now), "just now");
         assert_eq!(relative(&(now - day)), "1 day ago");

@@ -1,14 +1,14 @@
-//! An organization's domains.
+//! Pages for adding, verifying and removing an organization's email domains.
 
 use actix_web::HttpResponse;
 use askama::Template;
 
-use super::answer::{Answer, redirect, show, show_form};
+use super::answer::{PageResponse, redirect, show, show_form};
 use super::display;
 use super::form::Form;
 use super::shell::Shell;
-use super::visit::{Screen, Visit};
-use crate::domain::domains::{self, Domain, Joining, NewDomain};
+use super::visit::{Page, PageRequest};
+use crate::domain::domains::{self, Domain, JoinPolicy, NewDomain};
 use crate::domain::organizations::{OrganizationRef, OrganizationRef::Slug};
 use crate::domain::{ListRequest, Result};
 use crate::web::Fields;
@@ -37,81 +37,81 @@ struct RemovePage {
     domain: Domain,
 }
 
-pub async fn list(visit: Visit) -> HttpResponse {
-    let organization = Slug(visit.part("slug"));
-    visit.answer(move |screen| list_page(screen, &organization, &Form::default())).await
+pub async fn list(request: PageRequest) -> HttpResponse {
+    let organization = Slug(request.path_param("slug"));
+    request.respond(move |page| list_page(page, &organization, &Form::default())).await
 }
 
-pub async fn add(visit: Visit, body: Body) -> HttpResponse {
-    let organization = Slug(visit.part("slug"));
-    let add = move |screen: &mut Screen, fields: Fields| match domains::add(
-        screen.call,
+pub async fn add(request: PageRequest, body: Body) -> HttpResponse {
+    let organization = Slug(request.path_param("slug"));
+    let add = move |page: &mut Page, fields: Fields| match domains::add(
+        page.call,
         &organization,
         Ok(NewDomain { name: fields.text("name"), joining: None }),
     ) {
-        Ok(domain) => redirect(format!("{}/{}", screen.path, domain.uuid)).quietly(),
-        Err(error) => list_page(screen, &organization, &Form::refused(fields, error)?),
+        Ok(domain) => redirect(format!("{}/{}", page.path, domain.uuid)).finish(),
+        Err(error) => list_page(page, &organization, &Form::rejected(fields, error)?),
     };
-    visit.submit(body, add).await
+    request.submit(body, add).await
 }
 
-fn list_page(screen: &mut Screen, organization: &OrganizationRef, form: &Form) -> Result<Answer> {
-    let (access, page) = domains::list(screen.call, organization, &ListRequest::default())?;
-    show_form(&ListPage { shell: screen.shell()?.within(&access), domains: page.items, form }, form)
+fn list_page(page: &mut Page, organization: &OrganizationRef, form: &Form) -> Result<PageResponse> {
+    let (access, list) = domains::list(page.call, organization, &ListRequest::default())?;
+    show_form(&ListPage { shell: page.shell()?.with_organization(&access), domains: list.items, form }, form)
 }
 
-pub async fn open(visit: Visit) -> HttpResponse {
-    let (organization, id) = (Slug(visit.part("slug")), visit.part("id"));
-    visit.answer(move |screen| domain_page(screen, &organization, &id, Form::default())).await
+pub async fn view(request: PageRequest) -> HttpResponse {
+    let (organization, id) = (Slug(request.path_param("slug")), request.path_param("id"));
+    request.respond(move |page| domain_page(page, &organization, &id, Form::default())).await
 }
 
-/// The page's one form verifies the domain, and after that says who may join.
-pub async fn update(visit: Visit, body: Body) -> HttpResponse {
-    let (organization, id) = (Slug(visit.part("slug")), visit.part("id"));
-    let update = move |screen: &mut Screen, fields: Fields| {
-        let done = match fields.owned("joining") {
+/// Sets the join policy if the form has a `joining` field. Otherwise verifies the domain.
+pub async fn update(request: PageRequest, body: Body) -> HttpResponse {
+    let (organization, id) = (Slug(request.path_param("slug")), request.path_param("id"));
+    let update = move |page: &mut Page, fields: Fields| {
+        let result = match fields.get_owned("joining") {
             None => {
-                domains::verify(screen.call, &organization, &id).map(|_| "The domain is verified.")
+                domains::verify(page.call, &organization, &id).map(|_| "Domain verified.")
             }
-            joining => domains::set_joining(screen.call, &organization, &id, Ok(joining))
+            joining => domains::set_join_policy(page.call, &organization, &id, Ok(joining))
                 .map(|_| "Domain saved."),
         };
-        match done {
-            Ok(news) => redirect(&screen.path).saying(news),
-            Err(error) => domain_page(screen, &organization, &id, Form::refused(fields, error)?),
+        match result {
+            Ok(notice) => redirect(&page.path).with_notice(notice),
+            Err(error) => domain_page(page, &organization, &id, Form::rejected(fields, error)?),
         }
     };
-    visit.submit(body, update).await
+    request.submit(body, update).await
 }
 
 fn domain_page(
-    screen: &mut Screen,
+    page: &mut Page,
     organization: &OrganizationRef,
     id: &str,
     form: Form,
-) -> Result<Answer> {
-    let (access, domain) = domains::get(screen.call, organization, id)?;
-    let form = &form.over([("joining", domain.joining.as_str())]);
-    show_form(&DomainPage { shell: screen.shell()?.within(&access), domain, form }, form)
+) -> Result<PageResponse> {
+    let (access, domain) = domains::get(page.call, organization, id)?;
+    let form = &form.with_defaults([("joining", domain.joining.as_str())]);
+    show_form(&DomainPage { shell: page.shell()?.with_organization(&access), domain, form }, form)
 }
 
-pub async fn confirm_removal(visit: Visit) -> HttpResponse {
-    let (organization, id) = (Slug(visit.part("slug")), visit.part("id"));
-    visit
-        .answer(move |screen| {
-            let (access, domain) = domains::get(screen.call, &organization, &id)?;
-            show(&RemovePage { shell: screen.shell()?.within(&access), domain })
+pub async fn confirm_removal(request: PageRequest) -> HttpResponse {
+    let (organization, id) = (Slug(request.path_param("slug")), request.path_param("id"));
+    request
+        .respond(move |page| {
+            let (access, domain) = domains::get(page.call, &organization, &id)?;
+            show(&RemovePage { shell: page.shell()?.with_organization(&access), domain })
         })
         .await
 }
 
-pub async fn remove(visit: Visit) -> HttpResponse {
-    let (organization, id) = (Slug(visit.part("slug")), visit.part("id"));
-    visit
-        .answer(move |screen| {
-            let (access, domain) = domains::remove(screen.call, &organization, &id)?;
+pub async fn remove(request: PageRequest) -> HttpResponse {
+    let (organization, id) = (Slug(request.path_param("slug")), request.path_param("id"));
+    request
+        .respond(move |page| {
+            let (access, domain) = domains::remove(page.call, &organization, &id)?;
             redirect(format!("{}/security/domains", display::path_of(&access.organization)))
-                .saying(format!("Removed {}.", domain.name))
+                .with_notice(format!("Removed {}.", domain.name))
         })
         .await
 }

@@ -1,4 +1,4 @@
-//! The page for a request that was refused or failed.
+//! Error pages.
 
 use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
@@ -6,77 +6,77 @@ use askama::Template;
 
 use super::answer::page_response;
 use super::shell::Shell;
-use super::sign_in::returning_to;
+use super::sign_in::with_next;
 use super::{display, single_sign_on, two_factor};
-use crate::domain::{Error, Thing, Unmet};
+use crate::domain::{Error, Entity, UnmetRequirement};
 use crate::web::{edge, status};
 
-struct Failure {
+struct ErrorDetails {
     status: StatusCode,
     title: &'static str,
     message: String,
-    /// Given when the fault is ours, so that an operator can find it in the log.
+    /// Set for server errors, so that an operator can find the request in the log.
     request_id: Option<String>,
-    /// The label and the address of a button that leads out of it.
-    remedy: Option<(&'static str, String)>,
+    /// The label and URL of a button that helps the user resolve the error.
+    next_step: Option<(&'static str, String)>,
 }
 
 #[derive(Template)]
 #[template(path = "errors/signed_in.html")]
-struct InShell<'a> {
+struct SignedInPage<'a> {
     shell: Shell,
-    failure: &'a Failure,
+    failure: &'a ErrorDetails,
 }
 
 #[derive(Template)]
 #[template(path = "errors/signed_out.html")]
-struct Alone<'a> {
-    failure: &'a Failure,
+struct SignedOutPage<'a> {
+    failure: &'a ErrorDetails,
 }
 
 pub fn respond(error: &Error, shell: Option<Shell>) -> HttpResponse {
-    respond_at(None, error, shell)
+    respond_with_next(None, error, shell)
 }
 
-/// A remedy leads back to `page`.
-pub fn respond_at(page: Option<String>, error: &Error, shell: Option<Shell>) -> HttpResponse {
-    let remedy = if let Error::Unmet(unmet) = error { Some(remedy(unmet, page)) } else { None };
+/// `next` is the URL to return to after the user resolves the error.
+pub fn respond_with_next(next: Option<String>, error: &Error, shell: Option<Shell>) -> HttpResponse {
+    let next_step = if let Error::UnmetRequirement(requirement) = error { Some(next_step(requirement, next)) } else { None };
     edge::log_failure(error);
     let status = status::of(error);
     let request_id = status.is_server_error().then(edge::request_id);
-    Failure { status, title: title(error), message: message(error), request_id, remedy }
+    ErrorDetails { status, title: title(error), message: message(error), request_id, next_step }
         .respond(shell, status::retry_after(error))
 }
 
-pub fn remedy(unmet: &Unmet, then: Option<String>) -> (&'static str, String) {
-    match unmet {
-        Unmet::Sso(realm) => {
-            ("Use single sign-on", returning_to(&single_sign_on::path(realm.as_str()), then))
+pub fn next_step(requirement: &UnmetRequirement, next: Option<String>) -> (&'static str, String) {
+    match requirement {
+        UnmetRequirement::Sso(realm) => {
+            ("Use single sign-on", with_next(&single_sign_on::path(realm.as_str()), next))
         }
-        Unmet::TwoFactor | Unmet::TwoFactorEverywhere => {
-            ("Set up two-factor", returning_to(two_factor::SET_UP, then))
+        UnmetRequirement::TwoFactor | UnmetRequirement::InstanceTwoFactor => {
+            ("Set up 2FA", with_next(two_factor::SETUP_PATH, next))
         }
     }
 }
 
 pub fn method_not_allowed() -> HttpResponse {
     let message =
-        "This address can't be opened this way. Go back, and use the page's own buttons.".into();
-    Failure {
+        "This URL can't be opened directly. Go back and use the buttons on the page.".into();
+    ErrorDetails {
         status: StatusCode::METHOD_NOT_ALLOWED,
-        title: "That didn't work",
+        title: "Method not allowed",
         message,
         request_id: None,
-        remedy: None,
+        next_step: None,
     }
     .respond(None, None)
 }
 
-impl Failure {
+impl ErrorDetails {
     fn respond(&self, shell: Option<Shell>, retry_after: Option<u64>) -> HttpResponse {
         let html = match shell {
-            Some(shell) => InShell { shell, failure: self }.render(),
-            None => Alone { failure: self }.render(),
+            Some(shell) => SignedInPage { shell, failure: self }.render(),
+            None => SignedOutPage { failure: self }.render(),
         };
         page_response(html.unwrap_or_else(|_| self.title.into()), self.status, retry_after)
     }
@@ -84,52 +84,53 @@ impl Failure {
 
 fn title(error: &Error) -> &'static str {
     match error {
-        Error::NotSignedIn | Error::WrongCredentials => "Sign in first",
-        Error::InsufficientScope(_) | Error::Forbidden(_) => "Not allowed",
-        Error::NotFound(Thing::Link | Thing::Invitation) => "This link doesn't work",
+        Error::NotSignedIn | Error::WrongCredentials => "Sign-in required",
+        Error::InsufficientScope(_) | Error::Forbidden(_) => "Access denied",
+        Error::NotFound(Entity::Link | Entity::Invitation) => "Invalid or expired link",
         Error::NotFound(_) => "Not found",
-        Error::Unreadable(_)
+        Error::Malformed(_)
         | Error::Invalid(_)
-        | Error::BadFile(_)
-        | Error::UnknownAccount { .. } => "That didn't work",
-        Error::TooLarge(_) => "Too large",
-        Error::Unmet(Unmet::Sso(_)) => "Single sign-on is required",
-        Error::Unmet(_) => "Two-factor sign-in is required",
-        Error::Upstream(_) => "Another service failed",
+        | Error::InvalidFile(_)
+        | Error::UnknownAccount { .. } => "Invalid request",
+        Error::TooLarge(_) => "Request too large",
+        Error::UnmetRequirement(UnmetRequirement::Sso(_)) => "Single sign-on is required",
+        Error::UnmetRequirement(_) => "Two-factor authentication is required",
+        Error::Upstream(_) => "External service error",
         Error::Stale | Error::Conflict(_) => "Nothing was changed",
         Error::RateLimited { .. } => "Too many requests",
-        Error::Unavailable(_) => "Back in a moment",
-        Error::Full(_) => "No room to save",
+        Error::Unavailable(_) => "Temporarily unavailable",
+        Error::StorageFull(_) => "Insufficient storage",
         Error::Internal(_) => "Something went wrong",
     }
 }
 
 fn message(error: &Error) -> String {
     match error {
-        Error::NotFound(Thing::Link) => {
-            "It has been used, replaced or has expired. Ask for a new one.".into()
+        Error::NotFound(Entity::Link) => {
+            "This link was already used, was replaced, or has expired. Request a new link.".into()
         }
-        Error::NotFound(Thing::Organization) => {
-            "No organization has this address, or you aren't a member of it.".into()
+        Error::NotFound(Entity::Organization) => {
+            "This organization doesn't exist, or you aren't a member.".into()
         }
-        Error::NotFound(Thing::Member) => "This person isn't a member of the organization.".into(),
-        Error::NotFound(Thing::Invitation) => {
-            "The invitation has been answered, replaced or revoked, or it has expired.".into()
+        Error::NotFound(Entity::Member) => "This user isn't a member of the organization.".into(),
+        Error::NotFound(Entity::Invitation) => {
+            "This invitation was accepted, declined, replaced or revoked, or has expired.".into()
         }
-        Error::NotFound(Thing::Import) => {
-            "A preview is kept for two hours, for the person who made it. Send the file again."
+        Error::NotFound(Entity::Import) => {
+            "Import previews are visible only to the uploader and expire after two hours. \
+             Upload the file again."
                 .into()
         }
-        Error::NotFound(Thing::Provider) => {
-            "Single sign-on is not switched on at this address.".into()
+        Error::NotFound(Entity::Provider) => {
+            "Single sign-on isn't enabled for this URL.".into()
         }
-        Error::Unmet(Unmet::Sso(_)) => {
-            "This organization lets you in through its own identity provider only.".into()
+        Error::UnmetRequirement(UnmetRequirement::Sso(_)) => {
+            "To access this organization, sign in through its identity provider.".into()
         }
-        Error::Unmet(_) => {
-            "This organization lets you in once your account has a second factor.".into()
+        Error::UnmetRequirement(_) => {
+            "To access this organization, enable two-factor authentication.".into()
         }
-        Error::NotFound(Thing::Page) => "There is no page at this address.".into(),
+        Error::NotFound(Entity::Page) => "This page doesn't exist.".into(),
         other => other.to_string(),
     }
 }

@@ -1,4 +1,4 @@
-//! A form on a page: what its fields hold, and why it was refused if it was.
+//! Form state for rendering: field values and validation errors.
 
 use actix_web::http::StatusCode;
 use time::Date;
@@ -10,18 +10,18 @@ use crate::domain::values::Timestamp;
 use crate::domain::{Error, FieldError, Result};
 use crate::web::{Fields, edge, status};
 
-/// The hidden field that says which state of a thing the form was filled from.
+/// The hidden field with the version of the record being edited, for optimistic locking.
 pub const VERSION: &str = "version";
 
 const DATE: &[BorrowedFormatItem] = format_description!("[year]-[month]-[day]");
-const STALE: &str = "Someone else saved changes while you were editing, so yours weren't saved. \
-    Check the marked fields; saving again replaces their values with yours.";
+const STALE: &str = "Your changes weren't saved because another user saved changes first. \
+    Review the highlighted fields, then save again to overwrite those changes.";
 
 #[derive(Default)]
 pub struct Form {
     values: Fields,
     errors: Vec<FieldError>,
-    /// What is wrong with the form as a whole.
+    /// The form-level error message.
     pub message: Option<String>,
     pub status: StatusCode,
     pub retry_after: Option<u64>,
@@ -32,47 +32,49 @@ impl Form {
         Self { values, ..Self::default() }
     }
 
-    /// Keeps what was typed, unless there is no longer a form to go back to.
-    pub fn refused(values: Fields, error: Error) -> Result<Self> {
+    /// A form with the submitted values and the error. Returns the error itself if the form
+    /// can't be redisplayed.
+    pub fn rejected(values: Fields, error: Error) -> Result<Self> {
         let errors = error.fields();
         let message = match error {
             Error::NotSignedIn | Error::NotFound(_) | Error::Internal(_) => return Err(error),
             Error::Stale => STALE.into(),
             _ if errors.is_empty() => error.to_string(),
-            _ => "Nothing was saved. Check the marked fields.".into(),
+            _ => "Nothing was saved. Fix the highlighted fields.".into(),
         };
         edge::log_failure(&error);
         let (status, retry_after) = (status::of(&error), status::retry_after(&error));
         Ok(Self { values, errors, message: Some(message), status, retry_after })
     }
 
-    /// Fills the fields that weren't sent. After a clash, says what the other editor saved.
-    pub fn over<const N: usize>(mut self, stored: [(&str, &str); N]) -> Self {
-        let clashed = self.status == status::of(&Error::Stale);
+    /// Fills fields that weren't submitted with their stored values. After an edit conflict, also
+    /// shows the stored value next to each field that differs, and updates the version.
+    pub fn with_defaults<const N: usize>(mut self, stored: [(&str, &str); N]) -> Self {
+        let is_conflict = self.status == status::of(&Error::Stale);
         for (name, stored) in stored {
             match self.values.get(name) {
-                Some(typed)
-                    if clashed && name != VERSION && typed.replace("\r\n", "\n") != stored =>
+                Some(submitted)
+                    if is_conflict && name != VERSION && submitted.replace("\r\n", "\n") != stored =>
                 {
                     let saved = if stored.is_empty() {
-                        "nothing".into()
+                        "empty".into()
                     } else {
                         format!("“{}”", display::shortened(stored))
                     };
                     self.errors.push(FieldError {
                         field: name.into(),
-                        message: format!("Now saved as {saved}."),
+                        message: format!("The current value is {saved}."),
                     });
                 }
-                Some(_) if !clashed || name != VERSION => {}
+                Some(_) if !is_conflict || name != VERSION => {}
                 _ => self.values.set(name, stored),
             }
         }
         self
     }
 
-    /// Shows the errors of the operation's fields that start with `prefix` beside the page's `field`.
-    pub fn blaming(mut self, field: &str, prefix: &str) -> Self {
+    /// Moves errors for domain fields that start with `prefix` to the form's `field`.
+    pub fn with_errors_on(mut self, field: &str, prefix: &str) -> Self {
         for error in self.errors.iter_mut().filter(|error| error.field.starts_with(prefix)) {
             error.field = field.into();
         }
@@ -87,13 +89,14 @@ impl Form {
         self.value(name) == value
     }
 
-    /// Whether one of a group of checkboxes is ticked.
+    /// Whether the checkbox with `value` is checked in the group `name`.
     pub fn has(&self, name: &str, value: &str) -> bool {
-        self.values.iter().any(|sent| sent == (name, value))
+        self.values.iter().any(|field| field == (name, value))
     }
 
-    /// Ticks a group of checkboxes, unless the form was sent: then none ticked is what was meant.
-    pub fn ticking<'a>(mut self, name: &str, stored: impl Iterator<Item = &'a str>) -> Self {
+    /// Checks the stored values in a checkbox group. Skipped for a rejected form, where an empty
+    /// group means that the user cleared every checkbox.
+    pub fn with_checked<'a>(mut self, name: &str, stored: impl Iterator<Item = &'a str>) -> Self {
         if self.message.is_none() {
             stored.for_each(|value| self.values.add(name, value));
         }
@@ -108,31 +111,31 @@ impl Form {
         !self.errors.is_empty()
     }
 
-    pub fn is_first_at_fault(&self, name: &str) -> bool {
+    pub fn is_first_invalid(&self, name: &str) -> bool {
         self.errors.first().is_some_and(|error| error.field == name)
     }
 }
 
-/// A checkbox, which follows a hidden `false` of the same name.
-pub fn switch(fields: &Fields, name: &str) -> Option<bool> {
+/// Reads a checkbox. The template sends a hidden `false` with the same name before the checkbox.
+pub fn checkbox(fields: &Fields, name: &str) -> Option<bool> {
     fields.get(name).map(|value| matches!(value, "true" | "on"))
 }
 
-pub fn switch_value(on: bool) -> &'static str {
-    if on { "true" } else { "false" }
+pub fn checkbox_value(checked: bool) -> &'static str {
+    if checked { "true" } else { "false" }
 }
 
-/// A version that can't be read matches none.
+/// An unparsable version becomes -1, which never matches a stored version.
 pub fn version(fields: &Fields) -> Option<i64> {
     fields.get(VERSION).map(|text| text.parse().unwrap_or(-1))
 }
 
-/// The last second, in UTC, of the day in a date field. Blank stays blank.
+/// The last second, in UTC, of the day in a date field. `None` if the field is blank.
 pub fn end_of_day(fields: &Fields, name: &str) -> Result<Option<String>> {
     day_at(fields, name, "23:59:59")
 }
 
-/// A time of day, in UTC, on the day in a date field. Blank stays blank.
+/// Combines a date field with a UTC `time` into a timestamp. `None` if the field is blank.
 pub fn day_at(fields: &Fields, name: &str, time: &str) -> Result<Option<String>> {
     let Some(text) = fields.get(name).map(str::trim).filter(|text| !text.is_empty()) else {
         return Ok(None);
@@ -150,9 +153,9 @@ pub fn date_value(time: Option<Timestamp>) -> String {
 mod tests {
     use super::*;
 
-    fn refused(error: Error) -> Form {
-        let typed = Fields::parse(b"name=Mine&slug=same&version=1");
-        Form::refused(typed, error).unwrap().over([
+    fn rejected(error: Error) -> Form {
+        let submitted = Fields::parse(b"name=Mine&slug=same&version=1");
+        Form::rejected(submitted, error).unwrap().with_defaults([
             ("name", "Theirs"),
             ("slug", "same"),
             ("domain", "a.example"),
@@ -161,11 +164,11 @@ mod tests {
     }
 
     #[test]
-    fn a_clash_shows_what_was_saved_and_lets_the_next_save_through() {
-        let form = refused(Error::Stale);
+    fn edit_conflict_shows_stored_values_and_updates_the_version() {
+        let form = rejected(Error::Stale);
         assert_eq!(
             (form.value("name"), form.error("name")),
-            ("Mine", Some("Now saved as “Theirs”."))
+            ("Mine", Some("The current value is “Theirs”."))
         );
         assert_eq!(
             (form.error("slug"), form.value("domain"), form.value(VERSION)),
@@ -174,7 +177,7 @@ mod tests {
     }
 
     #[test]
-    fn mending_a_mistake_does_not_skip_the_warning() {
-        assert_eq!(refused(Error::invalid("name", "Wrong.")).value(VERSION), "1");
+    fn validation_error_keeps_the_submitted_version() {
+        assert_eq!(rejected(Error::invalid("name", "Wrong.")).value(VERSION), "1");
     }
 }

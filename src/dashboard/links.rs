@@ -1,12 +1,12 @@
-//! The pages behind one-time links. Opening one uses up nothing; its button does.
+//! Pages for one-time links. A link is consumed by submitting its form, not by opening the page.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use askama::Template;
 
-use super::answer::{Answer, redirect, show, show_form};
+use super::answer::{PageResponse, redirect, show, show_form};
 use super::form::{self, Form};
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use super::{organizations, sign_in};
 use crate::domain::setup::{self, FirstAdministrator};
 use crate::domain::users::{self, User};
@@ -33,69 +33,69 @@ struct SignInPage {
     user: User,
 }
 
-pub async fn setup(visit: Visit, secret: Path<String>) -> HttpResponse {
-    visit.answer(move |screen| setup_page(screen, &secret, &Form::default())).await
+pub async fn setup(request: PageRequest, secret: Path<String>) -> HttpResponse {
+    request.respond(move |page| setup_page(page, &secret, &Form::default())).await
 }
 
-pub async fn complete_setup(visit: Visit, secret: Path<String>, body: Body) -> HttpResponse {
-    let complete = move |screen: &mut Screen, fields: Fields| {
-        let first = FirstAdministrator {
+pub async fn complete_setup(request: PageRequest, secret: Path<String>, body: Body) -> HttpResponse {
+    let complete = move |page: &mut Page, fields: Fields| {
+        let administrator = FirstAdministrator {
             name: fields.text("name"),
             email: fields.text("email"),
             password: fields.text("password"),
-            sample_data: form::switch(&fields, "sample_data").unwrap_or(false),
-            user_agent: screen.user_agent.clone(),
+            sample_data: form::checkbox(&fields, "sample_data").unwrap_or(false),
+            user_agent: page.user_agent.clone(),
         };
-        match setup::complete(screen.call, &secret, first) {
-            Ok(signed_in) => (redirect(organizations::LIST).signing_in(signed_in))
-                .saying("orgdesk is ready, and you are its administrator."),
-            Err(error) => setup_page(screen, &secret, &Form::refused(fields, error)?),
+        match setup::complete(page.call, &secret, administrator) {
+            Ok(signed_in) => (redirect(organizations::LIST_PATH).with_sign_in(signed_in))
+                .with_notice("Setup is complete. You are the instance administrator."),
+            Err(error) => setup_page(page, &secret, &Form::rejected(fields, error)?),
         }
     };
-    visit.submit(body, complete).await
+    request.submit(body, complete).await
 }
 
-fn setup_page(screen: &mut Screen, secret: &str, form: &Form) -> Result<Answer> {
-    setup::check_link(screen.call, secret)?;
+fn setup_page(page: &mut Page, secret: &str, form: &Form) -> Result<PageResponse> {
+    setup::check_link(page.call, secret)?;
     show_form(&SetupPage { form }, form)
 }
 
-pub async fn choose_password(visit: Visit, secret: Path<String>) -> HttpResponse {
-    visit.answer(move |screen| password_page(screen, &secret, &Form::default())).await
+pub async fn password_form(request: PageRequest, secret: Path<String>) -> HttpResponse {
+    request.respond(move |page| password_page(page, &secret, &Form::default())).await
 }
 
-pub async fn set_password(visit: Visit, secret: Path<String>, body: Body) -> HttpResponse {
-    let set = move |screen: &mut Screen, fields: Fields| match users::set_password(
-        screen.call,
+pub async fn set_password(request: PageRequest, secret: Path<String>, body: Body) -> HttpResponse {
+    let set = move |page: &mut Page, fields: Fields| match users::set_password(
+        page.call,
         &secret,
         &fields.text("password"),
-        screen.user_agent.as_deref(),
+        page.user_agent.as_deref(),
     ) {
         Ok(signed_in) => {
-            redirect(organizations::LIST).signing_in(signed_in).saying("Your password is set.")
+            redirect(organizations::LIST_PATH).with_sign_in(signed_in).with_notice("Password saved.")
         }
-        Err(error) => password_page(screen, &secret, &Form::refused(fields, error)?),
+        Err(error) => password_page(page, &secret, &Form::rejected(fields, error)?),
     };
-    visit.submit(body, set).await
+    request.submit(body, set).await
 }
 
-fn password_page(screen: &mut Screen, secret: &str, form: &Form) -> Result<Answer> {
-    show_form(&PasswordPage { form, user: users::password_link_user(screen.call, secret)? }, form)
+fn password_page(page: &mut Page, secret: &str, form: &Form) -> Result<PageResponse> {
+    show_form(&PasswordPage { form, user: users::password_link_user(page.call, secret)? }, form)
 }
 
-pub async fn offer_sign_in(visit: Visit, secret: Path<String>) -> HttpResponse {
-    visit
-        .answer(move |screen| {
-            show(&SignInPage { user: sessions::link_user(screen.call, &secret)? })
+pub async fn sign_in_form(request: PageRequest, secret: Path<String>) -> HttpResponse {
+    request
+        .respond(move |page| {
+            show(&SignInPage { user: sessions::link_user(page.call, &secret)? })
         })
         .await
 }
 
-pub async fn sign_in(visit: Visit, secret: Path<String>) -> HttpResponse {
-    let sign_in = move |screen: &mut Screen| {
+pub async fn sign_in(request: PageRequest, secret: Path<String>) -> HttpResponse {
+    let sign_in = move |page: &mut Page| {
         let signed_in =
-            sessions::sign_in_by_link(screen.call, &secret, screen.user_agent.as_deref())?;
-        redirect(sign_in::destination(screen.query.get("next"))).signing_in(signed_in).quietly()
+            sessions::sign_in_by_link(page.call, &secret, page.user_agent.as_deref())?;
+        redirect(sign_in::safe_next(page.query.get("next"))).with_sign_in(signed_in).finish()
     };
-    visit.answer(sign_in).await
+    request.respond(sign_in).await
 }

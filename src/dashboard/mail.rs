@@ -1,15 +1,15 @@
-//! The installation's mail, for its administrators.
+//! The email delivery status page for instance administrators.
 
 use actix_web::HttpResponse;
 use askama::Template;
 
-use super::answer::{Answer, redirect, show_form};
+use super::answer::{PageResponse, redirect, show_form};
 use super::display::{self, count};
 use super::form::Form;
 use super::shell::Shell;
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use crate::domain::Result;
-use crate::domain::mail::{self, Trouble};
+use crate::domain::mail::{self, QueueStatus};
 use crate::web::Fields;
 use crate::web::body::Body;
 
@@ -19,41 +19,41 @@ const PATH: &str = "/admin/mail";
 #[template(path = "mail/status.html")]
 struct StatusPage<'a> {
     shell: Shell,
-    trouble: Trouble,
+    outbox: QueueStatus,
     form: &'a Form,
 }
 
-pub async fn status(visit: Visit) -> HttpResponse {
-    visit.answer(|screen| status_page(screen, Form::default())).await
+pub async fn status(request: PageRequest) -> HttpResponse {
+    request.respond(|page| status_page(page, Form::default())).await
 }
 
-pub async fn test(visit: Visit, body: Body) -> HttpResponse {
-    let test = |screen: &mut Screen, fields: Fields| match mail::send_test(
-        screen.call,
-        Ok(fields.owned("email")),
+pub async fn test(request: PageRequest, body: Body) -> HttpResponse {
+    let test = |page: &mut Page, fields: Fields| match mail::send_test(
+        page.call,
+        Ok(fields.get_owned("email")),
     ) {
-        Ok(address) => redirect(PATH).saying(format!(
-            "A test message to {address} is on its way. If it fails, it shows here."
+        Ok(recipient) => redirect(PATH).with_notice(format!(
+            "Test email to {recipient} queued. Delivery failures appear on this page."
         )),
-        Err(error) => status_page(screen, Form::refused(fields, error)?),
+        Err(error) => status_page(page, Form::rejected(fields, error)?),
     };
-    visit.submit(body, test).await
+    request.submit(body, test).await
 }
 
-pub async fn retry(visit: Visit) -> HttpResponse {
-    visit.answer(|screen| report("Trying again", mail::retry_now(screen.call)?)).await
+pub async fn retry(request: PageRequest) -> HttpResponse {
+    request.respond(|page| report("Retrying", mail::retry_now(page.call)?)).await
 }
 
-pub async fn discard(visit: Visit) -> HttpResponse {
-    visit.answer(|screen| report("Discarded", mail::discard_failed(screen.call)?)).await
+pub async fn discard(request: PageRequest) -> HttpResponse {
+    request.respond(|page| report("Discarded", mail::discard_failed(page.call)?)).await
 }
 
-fn report(verb: &str, messages: usize) -> Result<Answer> {
-    redirect(PATH).saying(format!("{verb}: {}.", count(&(messages as i64), "message")))
+fn report(verb: &str, emails: usize) -> Result<PageResponse> {
+    redirect(PATH).with_notice(format!("{verb} {}.", count(&(emails as i64), "email")))
 }
 
-fn status_page(screen: &mut Screen, form: Form) -> Result<Answer> {
-    let (trouble, shell) = (mail::trouble(screen.call)?, screen.shell()?);
-    let form = &form.over([("email", &shell.user.email)]);
-    show_form(&StatusPage { shell, trouble, form }, form)
+fn status_page(page: &mut Page, form: Form) -> Result<PageResponse> {
+    let (outbox, shell) = (mail::queue_status(page.call)?, page.shell()?);
+    let form = &form.with_defaults([("email", &shell.user.email)]);
+    show_form(&StatusPage { shell, outbox, form }, form)
 }

@@ -1,4 +1,4 @@
-//! The pages. Each handler calls an operation, then shows a template or redirects.
+//! The web dashboard. Each handler calls a domain operation, then renders a template or redirects.
 
 mod account;
 mod addresses;
@@ -46,40 +46,40 @@ use actix_web::HttpResponse;
 use actix_web::middleware::from_fn;
 use actix_web::web::{ServiceConfig, resource, scope, to};
 
-use crate::domain::{Error, Thing};
+use crate::domain::{Error, Entity};
 use crate::web::gate::{self, FrontEnd};
 use crate::web::{self, Site};
-use visit::Visit;
+use visit::PageRequest;
 
-/// Configured last, since it takes every address that is left.
+/// Must be configured last, because the dashboard's scope matches every remaining URL.
 pub fn routes(routes: &mut ServiceConfig, site: &Site) {
     let dashboard = scope("")
-        .configure(entrance)
-        .configure(outsiders)
-        .configure(joiners)
+        .configure(authentication)
+        .configure(non_members)
+        .configure(onboarding)
         .configure(organization)
-        .configure(access)
-        .configure(history)
+        .configure(access_control)
+        .configure(audit_and_webhooks)
         .configure(security)
         .configure(account)
         .configure(administration)
-        .default_service(to(|visit: Visit| visit.answer(|_| Err(Error::NotFound(Thing::Page)))))
+        .default_service(to(|request: PageRequest| request.respond(|_| Err(Error::NotFound(Entity::Page)))))
         .wrap(web::session::middleware(site))
         .wrap(from_fn(gate::guard::<Dashboard>));
     routes.service(dashboard);
 }
 
-fn entrance(routes: &mut ServiceConfig) {
+fn authentication(routes: &mut ServiceConfig) {
     routes
-        .service(resource("/").get(|| async { answer::see_other(organizations::LIST) }))
-        .service(resource("/login").get(sign_in::page).post(sign_in::sign_in))
-        .service(resource("/login/code").get(sign_in::ask_for_code).post(sign_in::give_code))
+        .service(resource("/").get(|| async { answer::see_other(organizations::LIST_PATH) }))
+        .service(resource("/login").get(sign_in::view).post(sign_in::sign_in))
+        .service(resource("/login/code").get(sign_in::code_form).post(sign_in::submit_code))
         .service(
-            resource("/login/sso").get(single_sign_on::ask).post(single_sign_on::find_provider),
+            resource("/login/sso").get(single_sign_on::email_form).post(single_sign_on::find_provider),
         )
-        .service(resource("/sso/{realm}").get(single_sign_on::depart))
+        .service(resource("/sso/{realm}").get(single_sign_on::start))
         .service(resource("/sso/{realm}/test").get(single_sign_on::test))
-        .service(resource("/sso/{realm}/callback").get(single_sign_on::arrive))
+        .service(resource("/sso/{realm}/callback").get(single_sign_on::callback))
         .service(resource("/logout").post(sign_in::sign_out))
         .service(
             resource("/forgot-password")
@@ -89,36 +89,36 @@ fn entrance(routes: &mut ServiceConfig) {
         .service(resource("/signup").get(addresses::sign_up).post(addresses::request_sign_up))
         .service(
             resource("/signup/{secret}")
-                .get(addresses::choose_account)
+                .get(addresses::registration_form)
                 .post(addresses::complete_sign_up),
         )
         .service(
             resource("/confirm-address/{secret}")
-                .get(addresses::offer_confirmation)
+                .get(addresses::confirmation_form)
                 .post(addresses::confirm),
         )
-        .service(resource("/sign-in/{secret}").get(links::offer_sign_in).post(links::sign_in))
+        .service(resource("/sign-in/{secret}").get(links::sign_in_form).post(links::sign_in))
         .service(resource("/setup/{secret}").get(links::setup).post(links::complete_setup))
         .service(
             resource("/set-password/{secret}")
-                .get(links::choose_password)
+                .get(links::password_form)
                 .post(links::set_password),
         );
 }
 
-fn outsiders(routes: &mut ServiceConfig) {
+fn non_members(routes: &mut ServiceConfig) {
     routes
-        .service(resource("/invitations/{secret}").get(invitee::open).post(invitee::accept))
+        .service(resource("/invitations/{secret}").get(invitee::view).post(invitee::accept))
         .service(resource("/invitations/{secret}/decline").post(invitee::decline))
-        .service(resource("/account/invitations/{id}/accept").post(invitee::accept_own))
-        .service(resource("/account/invitations/{id}/decline").post(invitee::decline_own))
+        .service(resource("/account/invitations/{id}/accept").post(invitee::accept_by_id))
+        .service(resource("/account/invitations/{id}/decline").post(invitee::decline_by_id))
         .service(resource("/directory").get(directory::list))
-        .service(resource("/directory/{slug}").get(directory::profile).post(directory::ask))
+        .service(resource("/directory/{slug}").get(directory::profile).post(directory::request_to_join))
         .service(resource("/directory/{slug}/join").post(directory::join))
-        .service(resource("/directory/{slug}/withdraw").post(directory::take_back));
+        .service(resource("/directory/{slug}/withdraw").post(directory::withdraw_request));
 }
 
-fn joiners(routes: &mut ServiceConfig) {
+fn onboarding(routes: &mut ServiceConfig) {
     routes
         .service(resource("/orgs/{slug}/invitations").get(invitations::list))
         .service(
@@ -136,20 +136,20 @@ fn joiners(routes: &mut ServiceConfig) {
 fn organization(routes: &mut ServiceConfig) {
     routes
         .service(resource("/orgs").get(organizations::list))
-        .service(resource("/search").get(search::page))
+        .service(resource("/search").get(search::view))
         .service(resource("/orgs/new").get(organizations::new).post(organizations::create))
-        .service(resource("/orgs/{slug}").get(overview::page))
+        .service(resource("/orgs/{slug}").get(overview::view))
         .service(resource("/orgs/{slug}/members").get(members::list))
-        .service(resource("/orgs/{slug}/members/bulk").post(leavers::change_many))
+        .service(resource("/orgs/{slug}/members/bulk").post(leavers::bulk_update))
         .service(resource("/orgs/{slug}/members/new").get(members::new).post(members::add))
-        .service(resource("/orgs/{slug}/members/{user}").get(members::open).post(members::update))
+        .service(resource("/orgs/{slug}/members/{user}").get(members::view).post(members::update))
         .service(
             resource("/orgs/{slug}/members/{user}/remove")
                 .get(members::confirm_removal)
                 .post(members::remove),
         )
         .service(resource("/orgs/{slug}/leave").post(organizations::leave))
-        .service(resource("/orgs/{slug}/plan").get(plan::show).post(plan::set))
+        .service(resource("/orgs/{slug}/plan").get(plan::view).post(plan::update))
         .service(resource("/orgs/{slug}/resources").get(resources::list))
         .service(
             resource("/orgs/{slug}/resources/new").get(resources::new).post(resources::register),
@@ -170,7 +170,7 @@ fn organization(routes: &mut ServiceConfig) {
         )
         .service(
             resource("/orgs/{slug}/settings/transfer")
-                .get(ownership::choose_owner)
+                .get(ownership::transfer_form)
                 .post(ownership::transfer),
         )
         .service(
@@ -180,12 +180,12 @@ fn organization(routes: &mut ServiceConfig) {
         );
 }
 
-fn access(routes: &mut ServiceConfig) {
+fn access_control(routes: &mut ServiceConfig) {
     routes
         .service(resource("/orgs/{slug}/roles").get(roles::list))
         // Not under `/roles`, where `new` could be a role's key.
         .service(resource("/orgs/{slug}/new-role").get(roles::new).post(roles::create))
-        .service(resource("/orgs/{slug}/roles/{key}").get(roles::open).post(roles::update))
+        .service(resource("/orgs/{slug}/roles/{key}").get(roles::view).post(roles::update))
         .service(
             resource("/orgs/{slug}/roles/{key}/delete")
                 .get(roles::confirm_deletion)
@@ -193,25 +193,25 @@ fn access(routes: &mut ServiceConfig) {
         )
         .service(resource("/orgs/{slug}/teams").get(teams::list))
         .service(resource("/orgs/{slug}/teams/new").get(teams::new).post(teams::create))
-        .service(resource("/orgs/{slug}/teams/{id}").get(teams::open).post(teams::change_members))
+        .service(resource("/orgs/{slug}/teams/{id}").get(teams::view).post(teams::change_members))
         .service(resource("/orgs/{slug}/teams/{id}/edit").get(teams::edit).post(teams::update))
         .service(
             resource("/orgs/{slug}/teams/{id}/delete")
                 .get(teams::confirm_deletion)
                 .post(teams::delete),
         )
-        .service(resource("/orgs/{slug}/access").get(review::page));
+        .service(resource("/orgs/{slug}/access").get(review::view));
 }
 
-/// What an organization has, and the installation too.
-fn history(routes: &mut ServiceConfig) {
-    for home in ["/orgs/{slug}", "/admin"] {
-        let at = |path: &str| resource(format!("{home}{path}"));
+/// Audit log and webhook routes, which exist both for each organization and for the instance.
+fn audit_and_webhooks(routes: &mut ServiceConfig) {
+    for base_path in ["/orgs/{slug}", "/admin"] {
+        let at = |path: &str| resource(format!("{base_path}{path}"));
         routes
             .service(at("/audit").get(events::list))
             .service(at("/webhooks").get(webhooks::list))
             .service(at("/webhooks/new").get(webhooks::new).post(webhooks::create))
-            .service(at("/webhooks/{id}").get(webhooks::open))
+            .service(at("/webhooks/{id}").get(webhooks::view))
             .service(at("/webhooks/{id}/edit").get(webhooks::edit).post(webhooks::update))
             .service(at("/webhooks/{id}/rotate-secret").post(webhooks::rotate_secret))
             .service(at("/webhooks/{id}/test").post(webhooks::test))
@@ -230,11 +230,11 @@ fn history(routes: &mut ServiceConfig) {
 fn security(routes: &mut ServiceConfig) {
     let at = |path: &str| resource(format!("/orgs/{{slug}}/security{path}"));
     routes
-        .service(at("").get(security::page).post(security::update))
+        .service(at("").get(security::view).post(security::update))
         .service(at("/domains").get(domains::list).post(domains::add))
-        .service(at("/domains/{id}").get(domains::open).post(domains::update))
+        .service(at("/domains/{id}").get(domains::view).post(domains::update))
         .service(at("/domains/{id}/remove").get(domains::confirm_removal).post(domains::remove))
-        .service(at("/sso").get(sso_settings::page).post(sso_settings::save))
+        .service(at("/sso").get(sso_settings::view).post(sso_settings::save))
         .service(at("/sso/remove").get(sso_settings::confirm_removal).post(sso_settings::remove))
         .service(at("/scim").get(scim_tokens::list).post(scim_tokens::create))
         .service(
@@ -248,14 +248,14 @@ fn account(routes: &mut ServiceConfig) {
         .service(
             resource("/account/password").get(account::password).post(account::change_password),
         )
-        .service(resource("/account/two-factor").get(two_factor::page).post(two_factor::change))
-        .service(resource(two_factor::SET_UP).get(two_factor::offer).post(two_factor::enrol))
-        .service(resource("/account/address").get(account::address).post(account::change_address))
+        .service(resource("/account/two-factor").get(two_factor::view).post(two_factor::change))
+        .service(resource(two_factor::SETUP_PATH).get(two_factor::setup_form).post(two_factor::enroll))
+        .service(resource("/account/address").get(account::email).post(account::change_email))
         .service(resource("/account/address/verify").post(account::request_verification))
         .service(resource("/account/delete").get(account::confirm_deletion).post(account::delete))
         .service(resource("/account/sessions").get(account::sessions))
-        .service(resource("/account/sessions/others/end").post(account::end_other_sessions))
-        .service(resource("/account/sessions/{id}/end").post(account::end_session))
+        .service(resource("/account/sessions/others/end").post(account::revoke_other_sessions))
+        .service(resource("/account/sessions/{id}/end").post(account::revoke_session))
         .service(resource("/account/tokens").get(tokens::list))
         .service(resource("/account/tokens/new").get(tokens::new).post(tokens::create))
         .service(
@@ -289,7 +289,7 @@ fn administration(routes: &mut ServiceConfig) {
 struct Dashboard;
 
 impl FrontEnd for Dashboard {
-    fn refusal(error: Error) -> HttpResponse {
+    fn error_response(error: Error) -> HttpResponse {
         errors::respond(&error, None)
     }
 

@@ -1,13 +1,13 @@
-//! Directory sync: an organization's SCIM address and tokens.
+//! Directory sync settings: an organization's SCIM base URL and tokens.
 
 use actix_web::HttpResponse;
 use askama::Template;
 
-use super::answer::{Answer, redirect, show, show_form};
+use super::answer::{PageResponse, redirect, show, show_form};
 use super::display;
 use super::form::Form;
 use super::shell::Shell;
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use crate::domain::organizations::{OrganizationRef, OrganizationRef::Slug};
 use crate::domain::provisioning::tokens::{self, ScimToken};
 use crate::domain::{ListRequest, Result};
@@ -30,53 +30,53 @@ struct RevokePage {
     token: ScimToken,
 }
 
-pub async fn list(visit: Visit) -> HttpResponse {
-    let organization = Slug(visit.part("slug"));
-    visit.answer(move |screen| list_page(screen, &organization, &Form::default())).await
+pub async fn list(request: PageRequest) -> HttpResponse {
+    let organization = Slug(request.path_param("slug"));
+    request.respond(move |page| list_page(page, &organization, &Form::default())).await
 }
 
-pub async fn create(visit: Visit, body: Body) -> HttpResponse {
-    let organization = Slug(visit.part("slug"));
-    let create = move |screen: &mut Screen, fields: Fields| match tokens::create(
-        screen.call,
+pub async fn create(request: PageRequest, body: Body) -> HttpResponse {
+    let organization = Slug(request.path_param("slug"));
+    let create = move |page: &mut Page, fields: Fields| match tokens::create(
+        page.call,
         &organization,
-        Ok(fields.owned("name")),
+        Ok(fields.get_owned("name")),
     ) {
-        Ok((_, _, secret)) => redirect(&screen.path).revealing(
-            "Give this token to your identity provider now: it isn't shown again.",
+        Ok((_, _, secret)) => redirect(&page.path).with_secret(
+            "Copy this token to your identity provider now. It won't be shown again.",
             secret,
         ),
-        Err(error) => list_page(screen, &organization, &Form::refused(fields, error)?),
+        Err(error) => list_page(page, &organization, &Form::rejected(fields, error)?),
     };
-    visit.submit(body, create).await
+    request.submit(body, create).await
 }
 
-fn list_page(screen: &mut Screen, organization: &OrganizationRef, form: &Form) -> Result<Answer> {
-    let (access, page) = tokens::list(screen.call, organization, &ListRequest::default())?;
-    let base_url = tokens::base_url(screen.call.rules(), &access.organization);
+fn list_page(page: &mut Page, organization: &OrganizationRef, form: &Form) -> Result<PageResponse> {
+    let (access, list) = tokens::list(page.call, organization, &ListRequest::default())?;
+    let base_url = tokens::base_url(page.call.rules(), &access.organization);
     show_form(
-        &ListPage { shell: screen.shell()?.within(&access), base_url, tokens: page.items, form },
+        &ListPage { shell: page.shell()?.with_organization(&access), base_url, tokens: list.items, form },
         form,
     )
 }
 
-pub async fn confirm_revocation(visit: Visit) -> HttpResponse {
-    let (organization, id) = (Slug(visit.part("slug")), visit.part("id"));
-    visit
-        .answer(move |screen| {
-            let (access, token) = tokens::get(screen.call, &organization, &id)?;
-            show(&RevokePage { shell: screen.shell()?.within(&access), token })
+pub async fn confirm_revocation(request: PageRequest) -> HttpResponse {
+    let (organization, id) = (Slug(request.path_param("slug")), request.path_param("id"));
+    request
+        .respond(move |page| {
+            let (access, token) = tokens::get(page.call, &organization, &id)?;
+            show(&RevokePage { shell: page.shell()?.with_organization(&access), token })
         })
         .await
 }
 
-pub async fn revoke(visit: Visit) -> HttpResponse {
-    let (organization, id) = (Slug(visit.part("slug")), visit.part("id"));
-    visit
-        .answer(move |screen| {
-            let (access, token) = tokens::revoke(screen.call, &organization, &id)?;
+pub async fn revoke(request: PageRequest) -> HttpResponse {
+    let (organization, id) = (Slug(request.path_param("slug")), request.path_param("id"));
+    request
+        .respond(move |page| {
+            let (access, token) = tokens::revoke(page.call, &organization, &id)?;
             redirect(format!("{}/security/scim", display::path_of(&access.organization)))
-                .saying(format!("Revoked {}.", display::shortened(&token.name)))
+                .with_notice(format!("Revoked {}.", display::shortened(&token.name)))
         })
         .await
 }

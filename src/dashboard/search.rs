@@ -1,4 +1,4 @@
-//! The one search that leads to any organization or person.
+//! Global search across organizations, members and users.
 
 use actix_web::HttpResponse;
 use askama::Template;
@@ -6,13 +6,13 @@ use askama::Template;
 use super::answer::show;
 use super::display;
 use super::shell::Shell;
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use crate::domain::members::{self, Member};
 use crate::domain::organizations::{self, Organization};
 use crate::domain::users::{self, User};
 use crate::domain::{Access, ListRequest};
 
-const OF_EACH_KIND: u16 = 8;
+const MAX_RESULTS_PER_SECTION: u16 = 8;
 
 #[derive(Template)]
 #[template(path = "search.html")]
@@ -21,28 +21,28 @@ struct SearchPage {
     text: String,
     organizations: Vec<Access>,
     members: Vec<(Member, Organization)>,
-    /// For an instance administrator.
+    /// Empty unless the user is an instance administrator.
     accounts: Vec<User>,
 }
 
-pub async fn page(visit: Visit) -> HttpResponse {
-    let search = |screen: &mut Screen| {
-        let (shell, text) = (screen.shell()?, screen.query.text("q").trim().to_owned());
-        let request = ListRequest { q: Some(text.clone()), ..ListRequest::first(OF_EACH_KIND) };
+pub async fn view(request: PageRequest) -> HttpResponse {
+    let search = |page: &mut Page| {
+        let (shell, text) = (page.shell()?, page.query.text("q").trim().to_owned());
+        let list_request = ListRequest { q: Some(text.clone()), ..ListRequest::first(MAX_RESULTS_PER_SECTION) };
         let list = if shell.user.admin && !text.is_empty() {
             organizations::list_all
         } else {
             organizations::list
         };
-        let organizations = list(screen.call, &request, None)?.items;
+        let organizations = list(page.call, &list_request, None)?.items;
         let (mut members, mut accounts) = (Vec::new(), Vec::new());
         if !text.is_empty() {
-            members = members::search_across(screen.call, &text, OF_EACH_KIND.into())?;
+            members = members::search_across_organizations(page.call, &text, MAX_RESULTS_PER_SECTION.into())?;
             if shell.user.admin {
-                accounts = users::list(screen.call, &request, None, None)?.items;
+                accounts = users::list(page.call, &list_request, None, None)?.items;
             }
         }
         show(&SearchPage { shell, text, organizations, members, accounts })
     };
-    visit.answer(search).await
+    request.respond(search).await
 }

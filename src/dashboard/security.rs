@@ -1,15 +1,15 @@
-//! What an organization requires of those who sign in to it.
+//! An organization's authentication requirements: two-factor authentication and SSO.
 
 use actix_web::HttpResponse;
 use askama::Template;
 
-use super::answer::{Answer, redirect, show_form};
+use super::answer::{PageResponse, redirect, show_form};
 use super::display;
 use super::form::{self, Form};
 use super::shell::Shell;
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use crate::domain::organizations::{OrganizationRef, OrganizationRef::Slug};
-use crate::domain::requirements::{self, RequirementChanges, Security};
+use crate::domain::requirements::{self, RequirementChanges, SecuritySettings};
 use crate::domain::{Result, sso};
 use crate::web::Fields;
 use crate::web::body::Body;
@@ -23,42 +23,42 @@ struct RequirementsPage<'a> {
     form: &'a Form,
 }
 
-pub async fn page(visit: Visit) -> HttpResponse {
-    let organization = Slug(visit.part("slug"));
-    visit.answer(move |screen| requirements_page(screen, &organization, Form::default())).await
+pub async fn view(request: PageRequest) -> HttpResponse {
+    let organization = Slug(request.path_param("slug"));
+    request.respond(move |page| requirements_page(page, &organization, Form::default())).await
 }
 
-pub async fn update(visit: Visit, body: Body) -> HttpResponse {
-    let organization = Slug(visit.part("slug"));
-    let update = move |screen: &mut Screen, fields: Fields| {
+pub async fn update(request: PageRequest, body: Body) -> HttpResponse {
+    let organization = Slug(request.path_param("slug"));
+    let update = move |page: &mut Page, fields: Fields| {
         let changes = RequirementChanges {
-            two_factor: form::switch(&fields, "require_two_factor"),
-            sso: form::switch(&fields, "require_sso"),
+            two_factor: form::checkbox(&fields, "require_two_factor"),
+            sso: form::checkbox(&fields, "require_sso"),
         };
-        match requirements::update(screen.call, &organization, Ok(changes)) {
-            Ok(_) => redirect(&screen.path).saying("Requirements saved."),
-            Err(error) => requirements_page(screen, &organization, Form::refused(fields, error)?),
+        match requirements::update(page.call, &organization, Ok(changes)) {
+            Ok(_) => redirect(&page.path).with_notice("Requirements saved."),
+            Err(error) => requirements_page(page, &organization, Form::rejected(fields, error)?),
         }
     };
-    visit.submit(body, update).await
+    request.submit(body, update).await
 }
 
 fn requirements_page(
-    screen: &mut Screen,
+    page: &mut Page,
     organization: &OrganizationRef,
     form: Form,
-) -> Result<Answer> {
-    let Security { access, members_without_two_factor } =
-        requirements::get(screen.call, organization)?;
-    let has_sso = sso::get(screen.call, organization)?.1.is_some_and(|provider| provider.enabled);
+) -> Result<PageResponse> {
+    let SecuritySettings { access, members_without_two_factor } =
+        requirements::get(page.call, organization)?;
+    let has_sso = sso::get(page.call, organization)?.1.is_some_and(|provider| provider.enabled);
     let required = access.organization.requirements;
-    let form = &form.over([
-        ("require_two_factor", form::switch_value(required.two_factor())),
-        ("require_sso", form::switch_value(required.sso())),
+    let form = &form.with_defaults([
+        ("require_two_factor", form::checkbox_value(required.two_factor())),
+        ("require_sso", form::checkbox_value(required.sso())),
     ]);
     show_form(
         &RequirementsPage {
-            shell: screen.shell()?.within(&access),
+            shell: page.shell()?.with_organization(&access),
             members_without_two_factor,
             has_sso,
             form,

@@ -3,31 +3,31 @@
 use actix_web::HttpResponse;
 use askama::Template;
 
-use super::answer::{Answer, redirect, see_other, show_form};
+use super::answer::{PageResponse, redirect, see_other, show_form};
 use super::cookies::{self, Notice};
 use super::form::Form;
 use super::organizations;
 use super::table::with_query;
-use super::visit::{Screen, Visit};
-use crate::domain::sessions::{self, Attempt, Ending};
+use super::visit::{Page, PageRequest};
+use crate::domain::sessions::{self, SignInAttempt, SessionSelector};
 use crate::domain::users::User;
 use crate::domain::{Error, Result, setup, sso};
 use crate::web::Fields;
 use crate::web::body::Body;
 
 pub const PATH: &str = "/login";
-pub const CODE: &str = "/login/code";
+pub const CODE_PATH: &str = "/login/code";
 
 #[derive(Template)]
 #[template(path = "entrance/sign_in.html")]
 struct SignInPage<'a> {
     form: &'a Form,
     notice: Option<Notice>,
-    awaits_setup: bool,
-    offers_sign_up: bool,
-    /// The name of the installation's provider.
+    needs_setup: bool,
+    sign_up_enabled: bool,
+    /// The name of the instance-wide identity provider, if one is configured.
     provider: Option<String>,
-    offers_sso: bool,
+    sso_available: bool,
 }
 
 #[derive(Template)]
@@ -38,103 +38,104 @@ struct CodePage<'a> {
     user: User,
 }
 
-pub async fn page(visit: Visit) -> HttpResponse {
-    let page = |screen: &mut Screen| match screen.user()? {
-        Some(_) if !screen.call.is_confined() => {
-            redirect(destination(screen.query.get("next"))).quietly()
+pub async fn view(request: PageRequest) -> HttpResponse {
+    let handler = |page: &mut Page| match page.user()? {
+        Some(_) if !page.call.is_sso_restricted() => {
+            redirect(safe_next(page.query.get("next"))).finish()
         }
-        _ => sign_in_page(screen, Form::default()),
+        _ => sign_in_page(page, Form::default()),
     };
-    visit.answer(page).await
+    request.respond(handler).await
 }
 
-pub async fn sign_in(visit: Visit, body: Body) -> HttpResponse {
-    let device = cookies::device(&visit.http);
-    let sign_in = |screen: &mut Screen, fields: Fields| {
+pub async fn sign_in(request: PageRequest, body: Body) -> HttpResponse {
+    let device = cookies::device(&request.http);
+    let sign_in = |page: &mut Page, fields: Fields| {
         let (email, password) = (fields.text("email"), fields.text("password"));
-        let attempt = Attempt { email, password, device, user_agent: screen.user_agent.clone() };
-        match sessions::sign_in(screen.call, &attempt) {
+        let attempt = SignInAttempt { email, password, device, user_agent: page.user_agent.clone() };
+        match sessions::sign_in(page.call, &attempt) {
             Ok(signed_in) => {
-                let next = fields.get("next").or(screen.query.get("next"));
-                redirect(destination(next)).signing_in(signed_in).quietly()
+                let next = fields.get("next").or(page.query.get("next"));
+                redirect(safe_next(next)).with_sign_in(signed_in).finish()
             }
-            Err(error) => sign_in_page(screen, Form::refused(fields, error)?),
+            Err(error) => sign_in_page(page, Form::rejected(fields, error)?),
         }
     };
-    visit.submit(body, sign_in).await
+    request.submit(body, sign_in).await
 }
 
-pub async fn ask_for_code(visit: Visit) -> HttpResponse {
-    visit.answer(|screen| code_page(screen, &Form::default())).await
+pub async fn code_form(request: PageRequest) -> HttpResponse {
+    request.respond(|page| code_page(page, &Form::default())).await
 }
 
-pub async fn give_code(visit: Visit, body: Body) -> HttpResponse {
-    let give = |screen: &mut Screen, fields: Fields| match sessions::give_code(
-        screen.call,
+pub async fn submit_code(request: PageRequest, body: Body) -> HttpResponse {
+    let handler = |page: &mut Page, fields: Fields| match sessions::submit_two_factor_code(
+        page.call,
         &fields.text("code"),
     ) {
         Ok(signed_in) => {
-            redirect(destination(screen.query.get("next"))).signing_in(signed_in).quietly()
+            redirect(safe_next(page.query.get("next"))).with_sign_in(signed_in).finish()
         }
-        Err(Error::NotSignedIn) => code_page(screen, &Form::default()),
-        Err(error) => code_page(screen, &Form::refused(Fields::default(), error)?),
+        Err(Error::NotSignedIn) => code_page(page, &Form::default()),
+        Err(error) => code_page(page, &Form::rejected(Fields::default(), error)?),
     };
-    visit.submit(body, give).await
+    request.submit(body, handler).await
 }
 
-fn code_page(screen: &mut Screen, form: &Form) -> Result<Answer> {
-    match sessions::awaited_user(screen.call) {
+fn code_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
+    match sessions::pending_two_factor_user(page.call) {
         Err(Error::NotSignedIn) => {
-            redirect(returning_to(PATH, screen.query.owned("next"))).quietly()
+            redirect(with_next(PATH, page.query.get_owned("next"))).finish()
         }
-        user => show_form(&CodePage { form, notice: screen.notice.take(), user: user? }, form),
+        user => show_form(&CodePage { form, notice: page.notice.take(), user: user? }, form),
     }
 }
 
-pub async fn sign_out(visit: Visit) -> HttpResponse {
-    let sign_out = |screen: &mut Screen| match sessions::end(screen.call, Ending::Current) {
+pub async fn sign_out(request: PageRequest) -> HttpResponse {
+    let sign_out = |page: &mut Page| match sessions::end(page.call, SessionSelector::Current) {
         Ok(()) | Err(Error::NotSignedIn) => {
-            redirect(returning_to(PATH, screen.query.owned("next")))
-                .signing_out()
-                .saying("You have signed out.")
+            redirect(with_next(PATH, page.query.get_owned("next")))
+                .with_sign_out()
+                .with_notice("You have signed out.")
         }
-        Err(failure) => Err(failure),
+        Err(error) => Err(error),
     };
-    visit.answer(sign_out).await
+    request.respond(sign_out).await
 }
 
-/// Sends a browser to sign in.
-pub fn then_return_to(page: Option<String>) -> HttpResponse {
-    see_other(&returning_to(PATH, page))
+/// Redirects to the sign-in page, which returns to `next` afterward.
+pub fn redirect_to_sign_in(next: Option<String>) -> HttpResponse {
+    see_other(&with_next(PATH, next))
 }
 
-pub fn returning_to(path: &str, page: Option<String>) -> String {
+pub fn with_next(path: &str, next: Option<String>) -> String {
     let mut query = Fields::default();
-    query.set("next", page.unwrap_or_default());
+    query.set("next", next.unwrap_or_default());
     with_query(path, &query)
 }
 
-fn sign_in_page(screen: &mut Screen, form: Form) -> Result<Answer> {
-    let form = &form.over([("next", screen.query.get("next").unwrap_or_default())]);
+fn sign_in_page(page: &mut Page, form: Form) -> Result<PageResponse> {
+    let form = &form.with_defaults([("next", page.query.get("next").unwrap_or_default())]);
     show_form(
         &SignInPage {
             form,
-            notice: screen.notice.take(),
-            awaits_setup: setup::is_open(screen.call)?,
-            offers_sign_up: screen.call.rules().open_sign_up,
-            provider: screen.call.rules().provider.as_ref().map(|provider| provider.name.clone()),
-            offers_sso: sso::is_offered(screen.call)?,
+            notice: page.notice.take(),
+            needs_setup: setup::is_open(page.call)?,
+            sign_up_enabled: page.call.rules().open_sign_up,
+            provider: page.call.rules().provider.as_ref().map(|provider| provider.name.clone()),
+            sso_available: sso::is_enabled_anywhere(page.call)?,
         },
         form,
     )
 }
 
-/// Only a path on this site. Browsers read `//` and `/\` as the start of a host, and skip tabs.
-pub fn destination(next: Option<&str>) -> &str {
+/// Returns `next` if it is a local path, and the organization list otherwise, to prevent open
+/// redirects. Browsers treat `//` and `/\` as the start of a host, and ignore tabs.
+pub fn safe_next(next: Option<&str>) -> &str {
     let is_local = |path: &&str| {
         path.starts_with('/')
             && !path.starts_with("//")
             && path.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\')
     };
-    next.filter(is_local).unwrap_or(organizations::LIST)
+    next.filter(is_local).unwrap_or(organizations::LIST_PATH)
 }

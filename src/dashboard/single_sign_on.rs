@@ -3,32 +3,33 @@
 use actix_web::HttpResponse;
 use askama::Template;
 
-use super::answer::{Answer, redirect, show, show_form};
+use super::answer::{PageResponse, redirect, show, show_form};
 use super::form::Form;
-use super::sign_in::{destination, returning_to};
-use super::visit::{Screen, Visit};
+use super::sign_in::{safe_next, with_next};
+use super::visit::{Page, PageRequest};
 use super::{cookies, display, sso_settings};
 use crate::domain::Result;
 use crate::domain::organizations::OrganizationRef::Id;
-use crate::domain::sso::{self, Arrival, Errand, Outcome};
+use crate::domain::sso::{self, Callback, Purpose, Outcome};
 use crate::web::body::Body;
 use crate::web::{self, Fields};
 
-/// So that the ticket fits in a cookie.
-const LONGEST_NEXT: usize = 1000;
+/// Limited so that the SSO state fits in a cookie.
+const MAX_NEXT_LENGTH: usize = 1000;
 
 #[derive(Template)]
 #[template(path = "entrance/sso.html")]
-struct AskPage<'a> {
+struct EmailPage<'a> {
     form: &'a Form,
 }
 
-/// A form may not lead to another site, even by a redirect, so a page goes in between.
+/// Shown before going to the identity provider, because the Content-Security-Policy doesn't let a
+/// form submission redirect to another site.
 #[derive(Template)]
 #[template(path = "entrance/onward.html")]
-struct OnwardPage {
+struct InterstitialPage {
     url: String,
-    /// With one, the page names it and waits for a click.
+    /// If set, the page shows the provider's host and waits for a click instead of redirecting.
     host: Option<String>,
 }
 
@@ -36,81 +37,81 @@ pub fn path(realm: &str) -> String {
     format!("/sso/{realm}")
 }
 
-pub async fn ask(visit: Visit) -> HttpResponse {
-    visit.answer(|_| show(&AskPage { form: &Form::default() })).await
+pub async fn email_form(request: PageRequest) -> HttpResponse {
+    request.respond(|_| show(&EmailPage { form: &Form::default() })).await
 }
 
-pub async fn find_provider(visit: Visit, body: Body) -> HttpResponse {
-    let find = |screen: &mut Screen, fields: Fields| match sso::realm_of_address(
-        screen.call,
+pub async fn find_provider(request: PageRequest, body: Body) -> HttpResponse {
+    let find = |page: &mut Page, fields: Fields| match sso::realm_for_email(
+        page.call,
         &fields.text("email"),
     ) {
-        Ok(realm) => show(&OnwardPage {
+        Ok(realm) => show(&InterstitialPage {
             host: None,
-            url: returning_to(&path(realm.as_str()), screen.query.owned("next")),
+            url: with_next(&path(realm.as_str()), page.query.get_owned("next")),
         }),
         Err(error) => {
-            let form = &Form::refused(fields, error)?;
-            show_form(&AskPage { form }, form)
+            let form = &Form::rejected(fields, error)?;
+            show_form(&EmailPage { form }, form)
         }
     };
-    visit.submit(body, find).await
+    request.submit(body, find).await
 }
 
-pub async fn depart(visit: Visit) -> HttpResponse {
-    let realm = visit.part("realm");
-    // Any owner can name a provider, so a link from elsewhere doesn't lead there unseen.
-    let is_from_elsewhere =
-        web::header(&visit.http, "sec-fetch-site").is_some_and(|site| site != "same-origin");
-    visit
-        .answer(move |screen| {
-            if is_from_elsewhere {
-                let host = Some(sso::host_of(screen.call, &realm)?);
-                return show(&OnwardPage {
-                    url: returning_to(&screen.path, screen.query.owned("next")),
+pub async fn start(request: PageRequest) -> HttpResponse {
+    let realm = request.path_param("realm");
+    // Any owner can configure any provider URL, so external links get a confirmation page.
+    let is_external =
+        web::header(&request.http, "sec-fetch-site").is_some_and(|site| site != "same-origin");
+    request
+        .respond(move |page| {
+            if is_external {
+                let host = Some(sso::provider_host(page.call, &realm)?);
+                return show(&InterstitialPage {
+                    url: with_next(&page.path, page.query.get_owned("next")),
                     host,
                 });
             }
-            let next = screen.query.owned("next").filter(|next| next.len() <= LONGEST_NEXT);
-            leave(screen, &realm, Errand::SignIn { next })
+            let next = page.query.get_owned("next").filter(|next| next.len() <= MAX_NEXT_LENGTH);
+            redirect_to_provider(page, &realm, Purpose::SignIn { next })
         })
         .await
 }
 
-pub async fn test(visit: Visit) -> HttpResponse {
-    let realm = visit.part("realm");
-    visit
-        .answer(move |screen| {
-            leave(screen, &realm, Errand::Test)
-                .or_else(|error| sso_settings::failed(screen, &Id(realm), error))
+pub async fn test(request: PageRequest) -> HttpResponse {
+    let realm = request.path_param("realm");
+    request
+        .respond(move |page| {
+            redirect_to_provider(page, &realm, Purpose::Test)
+                .or_else(|error| sso_settings::show_test_failure(page, &Id(realm), error))
         })
         .await
 }
 
-fn leave(screen: &mut Screen, realm: &str, errand: Errand) -> Result<Answer> {
-    let departure = sso::depart(screen.call, realm, errand)?;
-    redirect(departure.url).carrying(departure.ticket).quietly()
+fn redirect_to_provider(page: &mut Page, realm: &str, purpose: Purpose) -> Result<PageResponse> {
+    let authorization = sso::start_authorization(page.call, realm, purpose)?;
+    redirect(authorization.url).with_sso_state(authorization.flow_state).finish()
 }
 
-pub async fn arrive(visit: Visit) -> HttpResponse {
-    let (realm, ticket) = (visit.part("realm"), cookies::ticket(&visit.http).unwrap_or_default());
-    let arrive = move |screen: &mut Screen| {
-        let code = screen.query.owned("code").ok_or_else(|| screen.query.text("error"));
-        let arrival = Arrival {
-            ticket,
-            state: screen.query.text("state"),
+pub async fn callback(request: PageRequest) -> HttpResponse {
+    let (realm, flow_state) = (request.path_param("realm"), cookies::sso_state(&request.http).unwrap_or_default());
+    let handler = move |page: &mut Page| {
+        let code = page.query.get_owned("code").ok_or_else(|| page.query.text("error"));
+        let callback = Callback {
+            flow_state,
+            state: page.query.text("state"),
             code,
-            user_agent: screen.user_agent.clone(),
+            user_agent: page.user_agent.clone(),
         };
-        match sso::arrive(screen.call, &realm, arrival)? {
+        match sso::handle_callback(page.call, &realm, callback)? {
             Outcome::SignedIn { signed_in, organization, next } => {
                 let next = next.or(organization.as_ref().map(display::path_of));
-                redirect(destination(next.as_deref())).signing_in(signed_in).quietly()
+                redirect(safe_next(next.as_deref())).with_sign_in(signed_in).finish()
             }
             Outcome::Tested(organization, Ok(email)) => redirect(sso_settings::path(&organization))
-                .saying(format!("The test passed: the provider vouched for {email}.")),
-            Outcome::Tested(_, Err(error)) => sso_settings::failed(screen, &Id(realm), error),
+                .with_notice(format!("Test passed. The provider authenticated {email}.")),
+            Outcome::Tested(_, Err(error)) => sso_settings::show_test_failure(page, &Id(realm), error),
         }
     };
-    visit.answer(arrive).await
+    request.respond(handler).await
 }

@@ -1,13 +1,13 @@
-//! An organization's identity provider.
+//! Pages for configuring an organization's identity provider.
 
 use actix_web::HttpResponse;
 use askama::Template;
 
-use super::answer::{Answer, redirect, show, show_form};
+use super::answer::{PageResponse, redirect, show, show_form};
 use super::display;
 use super::form::{self, Form};
 use super::shell::Shell;
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use crate::domain::organizations::{Organization, OrganizationRef, OrganizationRef::Slug};
 use crate::domain::sso::{self, Provider, ProviderChanges};
 use crate::domain::{Error, ListRequest, Result, domains};
@@ -19,7 +19,7 @@ use crate::web::body::Body;
 struct SettingsPage<'a> {
     shell: Shell,
     provider: Option<Provider>,
-    /// The verified ones.
+    /// Verified domains only.
     domains: Vec<String>,
     redirect_uri: String,
     sign_in_url: String,
@@ -37,86 +37,86 @@ pub fn path(organization: &Organization) -> String {
     format!("{}/security/sso", display::path_of(organization))
 }
 
-pub async fn page(visit: Visit) -> HttpResponse {
-    let organization = Slug(visit.part("slug"));
-    visit.answer(move |screen| settings_page(screen, &organization, Form::default())).await
+pub async fn view(request: PageRequest) -> HttpResponse {
+    let organization = Slug(request.path_param("slug"));
+    request.respond(move |page| settings_page(page, &organization, Form::default())).await
 }
 
-pub async fn save(visit: Visit, body: Body) -> HttpResponse {
-    let organization = Slug(visit.part("slug"));
-    let save = move |screen: &mut Screen, fields: Fields| {
-        let client_secret = fields.owned("client_secret").filter(|secret| !secret.is_empty());
-        let enabled = form::switch(&fields, "enabled");
+pub async fn save(request: PageRequest, body: Body) -> HttpResponse {
+    let organization = Slug(request.path_param("slug"));
+    let save = move |page: &mut Page, fields: Fields| {
+        let client_secret = fields.get_owned("client_secret").filter(|secret| !secret.is_empty());
+        let enabled = form::checkbox(&fields, "enabled");
         let changes = ProviderChanges {
-            issuer: fields.owned("issuer"),
-            client_id: fields.owned("client_id"),
+            issuer: fields.get_owned("issuer"),
+            client_id: fields.get_owned("client_id"),
             client_secret,
             enabled,
         };
-        match sso::set(screen.call, &organization, Ok(changes)) {
-            Ok(_) => redirect(&screen.path).saying(match enabled {
-                Some(true) => "Single sign-on is on.",
-                Some(false) => "Single sign-on is off, and its sessions have ended.",
+        match sso::set(page.call, &organization, Ok(changes)) {
+            Ok(_) => redirect(&page.path).with_notice(match enabled {
+                Some(true) => "Single sign-on enabled.",
+                Some(false) => "Single sign-on disabled. All SSO sessions were revoked.",
                 None => "Provider saved.",
             }),
-            Err(error) => settings_page(screen, &organization, Form::refused(fields, error)?),
+            Err(error) => settings_page(page, &organization, Form::rejected(fields, error)?),
         }
     };
-    visit.submit(body, save).await
+    request.submit(body, save).await
 }
 
-/// The settings, under the reason that a test failed.
-pub fn failed(screen: &mut Screen, organization: &OrganizationRef, error: Error) -> Result<Answer> {
-    let mut form = Form::refused(Fields::default(), error)?;
-    form.message = form.message.map(|why| format!("The test failed. {why}"));
-    screen.path = path(&sso::get(screen.call, organization)?.0.organization);
-    settings_page(screen, organization, form)
+/// Renders the settings page with the error from a failed test sign-in.
+pub fn show_test_failure(page: &mut Page, organization: &OrganizationRef, error: Error) -> Result<PageResponse> {
+    let mut form = Form::rejected(Fields::default(), error)?;
+    form.message = form.message.map(|reason| format!("The test failed. {reason}"));
+    page.path = path(&sso::get(page.call, organization)?.0.organization);
+    settings_page(page, organization, form)
 }
 
 fn settings_page(
-    screen: &mut Screen,
+    page: &mut Page,
     organization: &OrganizationRef,
     form: Form,
-) -> Result<Answer> {
-    let (access, provider) = sso::get(screen.call, organization)?;
-    let listed = domains::list(screen.call, organization, &ListRequest::default())?.1.items;
+) -> Result<PageResponse> {
+    let (access, provider) = sso::get(page.call, organization)?;
+    let all_domains = domains::list(page.call, organization, &ListRequest::default())?.1.items;
     let saved = provider.clone().unwrap_or_default();
     let (form, realm) = (
-        &form.over([("issuer", &saved.issuer), ("client_id", &saved.client_id)]),
+        &form.with_defaults([("issuer", &saved.issuer), ("client_id", &saved.client_id)]),
         access.organization.uuid.as_str(),
     );
-    let page = SettingsPage {
-        shell: screen.shell()?.within(&access),
+    let template = SettingsPage {
+        shell: page.shell()?.with_organization(&access),
         provider,
-        domains: listed
+        domains: all_domains
             .into_iter()
             .filter(|domain| domain.verified_at.is_some())
             .map(|domain| domain.name)
             .collect(),
-        redirect_uri: sso::redirect_uri(screen.call.rules(), realm),
-        sign_in_url: sso::sign_in_url(screen.call.rules(), realm),
+        redirect_uri: sso::redirect_uri(page.call.rules(), realm),
+        sign_in_url: sso::sign_in_url(page.call.rules(), realm),
         test_path: format!("{}/test", super::single_sign_on::path(realm)),
         form,
     };
-    show_form(&page, form)
+    show_form(&template, form)
 }
 
-pub async fn confirm_removal(visit: Visit) -> HttpResponse {
-    let organization = Slug(visit.part("slug"));
-    visit
-        .answer(move |screen| {
-            let (access, _) = sso::get(screen.call, &organization)?;
-            show(&RemovePage { shell: screen.shell()?.within(&access) })
+pub async fn confirm_removal(request: PageRequest) -> HttpResponse {
+    let organization = Slug(request.path_param("slug"));
+    request
+        .respond(move |page| {
+            let (access, _) = sso::get(page.call, &organization)?;
+            show(&RemovePage { shell: page.shell()?.with_organization(&access) })
         })
         .await
 }
 
-pub async fn remove(visit: Visit) -> HttpResponse {
-    let organization = Slug(visit.part("slug"));
-    visit
-        .answer(move |screen| {
-            redirect(path(&sso::remove(screen.call, &organization)?.organization))
-                .saying("Provider removed.")
+pub async fn remove(request: PageRequest) -> HttpResponse {
+    let organization = Slug(request.path_param("slug"));
+    request
+        .respond(move |page| {
+            redirect(path(&sso::remove(page.call, &organization)?.organization))
+                .with_notice("Provider removed.")
         })
         .await
 }

@@ -1,7 +1,7 @@
 //! One page of a list, with its search, filters, sort and position kept in the URL.
 
-use super::visit::Screen;
-use crate::domain::Page;
+use super::visit::Page;
+use crate::domain::Page as ListPage;
 use crate::web::Fields;
 
 const DEFAULT_SORT: &str = "name";
@@ -15,31 +15,31 @@ pub struct Table<T> {
 }
 
 impl<T> Table<T> {
-    pub fn new(screen: &Screen, page: Page<T>) -> Self {
-        let Page { items, next, previous, .. } = page;
-        Self { rows: items, path: screen.path.clone(), query: screen.query.clone(), next, previous }
+    pub fn new(page: &Page, list: ListPage<T>) -> Self {
+        let ListPage { items, next, previous, .. } = list;
+        Self { rows: items, path: page.path.clone(), query: page.query.clone(), next, previous }
     }
 
-    /// For a list that was refused, so that its filters can be mended.
-    pub fn empty(screen: &Screen) -> Self {
-        Self::new(screen, Page { items: Vec::new(), next: None, previous: None, total: None })
+    /// For a rejected list request, so that the page can still show the filters to correct.
+    pub fn empty(page: &Page) -> Self {
+        Self::new(page, ListPage { items: Vec::new(), next: None, previous: None, total: None })
     }
 
     pub fn value(&self, name: &str) -> &str {
         self.query.get(name).unwrap_or_default()
     }
 
-    /// Whether an empty table may only mean that nothing matches.
-    pub fn is_narrowed(&self) -> bool {
+    /// Whether a search, filter or cursor is applied, so that the full list may have other rows.
+    pub fn is_filtered(&self) -> bool {
         self.query.iter().any(|(name, value)| name != "sort" && !value.is_empty())
     }
 
-    /// The query string, for links that come back to this very page.
-    pub fn state(&self) -> String {
+    /// For links that return to the same filters, sort order and position.
+    pub fn query_string(&self) -> String {
         with_query("", &self.query)
     }
 
-    /// As `aria-sort` spells it.
+    /// The column's `aria-sort` value, if the table is sorted by the column.
     pub fn direction(&self, column: &str) -> Option<&'static str> {
         match self.query.get("sort").filter(|sort| !sort.is_empty()).unwrap_or(DEFAULT_SORT) {
             sort if sort == column => Some("ascending"),
@@ -48,10 +48,11 @@ impl<T> Table<T> {
         }
     }
 
-    /// Names start at A, and times and numbers at the largest. A second click reverses that.
-    pub fn sorted_by(&self, column: &str) -> String {
+    /// The link for a column header. Names sort ascending first, and times and numbers descending
+    /// first. A second click reverses the order.
+    pub fn sort_url(&self, column: &str) -> String {
         let descending =
-            self.direction(column).map_or(column != DEFAULT_SORT, |now| now == "ascending");
+            self.direction(column).map_or(column != DEFAULT_SORT, |current| current == "ascending");
         let mut query = self.query.clone();
         query.remove("cursor");
         query.set("sort", format!("{}{column}", if descending { "-" } else { "" }));
@@ -59,14 +60,14 @@ impl<T> Table<T> {
     }
 
     pub fn next_url(&self) -> Option<String> {
-        self.next.as_deref().map(|cursor| self.at(cursor))
+        self.next.as_deref().map(|cursor| self.cursor_url(cursor))
     }
 
     pub fn previous_url(&self) -> Option<String> {
-        self.previous.as_deref().map(|cursor| self.at(cursor))
+        self.previous.as_deref().map(|cursor| self.cursor_url(cursor))
     }
 
-    fn at(&self, cursor: &str) -> String {
+    fn cursor_url(&self, cursor: &str) -> String {
         let mut query = self.query.clone();
         query.set("cursor", cursor);
         with_query(&self.path, &query)

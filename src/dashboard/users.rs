@@ -1,22 +1,22 @@
-//! Every account of the installation, for its administrators.
+//! User management pages for instance administrators.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use askama::Template;
 
-use super::answer::{Answer, Redirect, redirect, show, show_form};
+use super::answer::{PageResponse, Redirect, redirect, show, show_form};
 use super::display::{self, shortened};
 use super::form::{self, Form, VERSION};
 use super::shell::Shell;
 use super::table::Table;
-use super::visit::{Screen, Visit};
+use super::visit::{Page, PageRequest};
 use super::{organizations, sign_in};
 use crate::domain::users::{self, DeletionBlockers, NewUser, User, UserChanges};
 use crate::domain::{Call, Result, two_factor};
 use crate::web::Fields;
 use crate::web::body::Body;
 
-const LIST: &str = "/admin/users";
+const LIST_PATH: &str = "/admin/users";
 
 #[derive(Template)]
 #[template(path = "users/list.html")]
@@ -50,145 +50,145 @@ struct DeletePage<'a> {
     form: &'a Form,
 }
 
-pub async fn list(visit: Visit) -> HttpResponse {
-    let list = |screen: &mut Screen| {
-        let page = users::list(
-            screen.call,
-            &screen.query.list_request(),
-            screen.query.get("status"),
+pub async fn list(request: PageRequest) -> HttpResponse {
+    let list = |page: &mut Page| {
+        let rows = users::list(
+            page.call,
+            &page.query.list_request(),
+            page.query.get("status"),
             None,
         )?;
-        show(&ListPage { shell: screen.shell()?, table: Table::new(screen, page) })
+        show(&ListPage { shell: page.shell()?, table: Table::new(page, rows) })
     };
-    visit.answer(list).await
+    request.respond(list).await
 }
 
-pub async fn new(visit: Visit) -> HttpResponse {
-    visit.answer(|screen| new_page(screen, &Form::default())).await
+pub async fn new(request: PageRequest) -> HttpResponse {
+    request.respond(|page| new_page(page, &Form::default())).await
 }
 
-pub async fn create(visit: Visit, body: Body) -> HttpResponse {
-    let create = |screen: &mut Screen, fields: Fields| {
+pub async fn create(request: PageRequest, body: Body) -> HttpResponse {
+    let create = |page: &mut Page, fields: Fields| {
         let new = NewUser {
             email: fields.text("email"),
-            name: fields.owned("name"),
-            username: fields.owned("username"),
-            admin: form::switch(&fields, "admin").unwrap_or(false),
+            name: fields.get_owned("name"),
+            username: fields.get_owned("username"),
+            admin: form::checkbox(&fields, "admin").unwrap_or(false),
             ..NewUser::default()
         };
-        match users::create(screen.call, Ok(new)) {
-            Ok(user) => reveal_password_link(screen.call, &user, "Account created."),
-            Err(error) => new_page(screen, &Form::refused(fields, error)?),
+        match users::create(page.call, Ok(new)) {
+            Ok(user) => show_new_password_link(page.call, &user, "User created."),
+            Err(error) => new_page(page, &Form::rejected(fields, error)?),
         }
     };
-    visit.submit(body, create).await
+    request.submit(body, create).await
 }
 
-fn new_page(screen: &mut Screen, form: &Form) -> Result<Answer> {
-    users::require_administrator(screen.call)?;
-    show_form(&NewPage { shell: screen.shell()?, form }, form)
+fn new_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
+    users::require_administrator(page.call)?;
+    show_form(&NewPage { shell: page.shell()?, form }, form)
 }
 
-pub async fn edit(visit: Visit, id: Path<String>) -> HttpResponse {
-    visit.answer(move |screen| edit_page(screen, &id, Form::default())).await
+pub async fn edit(request: PageRequest, id: Path<String>) -> HttpResponse {
+    request.respond(move |page| edit_page(page, &id, Form::default())).await
 }
 
-pub async fn update(visit: Visit, id: Path<String>, body: Body) -> HttpResponse {
-    let update = move |screen: &mut Screen, fields: Fields| {
-        let me = users::current(screen.call)?;
+pub async fn update(request: PageRequest, id: Path<String>, body: Body) -> HttpResponse {
+    let update = move |page: &mut Page, fields: Fields| {
+        let current_user = users::current(page.call)?;
         let changes = UserChanges {
-            email: fields.owned("email"),
-            name: fields.owned("name"),
-            username: fields.owned("username"),
+            email: fields.get_owned("email"),
+            name: fields.get_owned("name"),
+            username: fields.get_owned("username"),
             password: None,
-            admin: form::switch(&fields, "admin"),
-            disabled: form::switch(&fields, "disabled"),
-            verified: form::switch(&fields, "verified").unwrap_or(false),
+            admin: form::checkbox(&fields, "admin"),
+            disabled: form::checkbox(&fields, "disabled"),
+            verified: form::checkbox(&fields, "verified").unwrap_or(false),
             if_updated_at: form::version(&fields),
         };
-        let outcome = outcome(&changes);
-        match users::update(screen.call, &id, Ok(changes)) {
-            Ok(user) if user.uuid == me.uuid && user.disabled => {
-                redirect(sign_in::PATH).signing_out().saying(outcome)
+        let notice = update_notice(&changes);
+        match users::update(page.call, &id, Ok(changes)) {
+            Ok(user) if user.uuid == current_user.uuid && user.disabled => {
+                redirect(sign_in::PATH).with_sign_out().with_notice(notice)
             }
-            Ok(user) if user.uuid == me.uuid && !user.admin => {
-                redirect(organizations::LIST).saying(outcome)
+            Ok(user) if user.uuid == current_user.uuid && !user.admin => {
+                redirect(organizations::LIST_PATH).with_notice(notice)
             }
-            Ok(user) => back_to(&user).saying(outcome),
-            Err(error) => edit_page(screen, &id, Form::refused(fields, error)?),
+            Ok(user) => redirect_to_user(&user).with_notice(notice),
+            Err(error) => edit_page(page, &id, Form::rejected(fields, error)?),
         }
     };
-    visit.submit(body, update).await
+    request.submit(body, update).await
 }
 
-fn outcome(changes: &UserChanges) -> &'static str {
+fn update_notice(changes: &UserChanges) -> &'static str {
     match (changes.disabled, changes.admin) {
-        (Some(true), _) => "The account is disabled, and its sessions have ended.",
-        (Some(false), _) => "The account is enabled.",
-        (None, Some(true)) => "The account is now an instance administrator.",
-        (None, Some(false)) => "The account is no longer an instance administrator.",
-        (None, None) if changes.verified => "The address counts as verified.",
+        (Some(true), _) => "Account disabled. The user's sessions were revoked.",
+        (Some(false), _) => "Account enabled.",
+        (None, Some(true)) => "The user is now an instance administrator.",
+        (None, Some(false)) => "The user is no longer an instance administrator.",
+        (None, None) if changes.verified => "Email address marked as verified.",
         (None, None) => "Profile saved.",
     }
 }
 
-fn edit_page(screen: &mut Screen, id: &str, form: Form) -> Result<Answer> {
-    let user = users::get(screen.call, id)?;
+fn edit_page(page: &mut Page, id: &str, form: Form) -> Result<PageResponse> {
+    let user = users::get(page.call, id)?;
     let version = user.updated_at.micros().to_string();
-    let form = &form.over([
+    let form = &form.with_defaults([
         ("email", &user.email),
         ("name", &user.name),
         ("username", &user.username),
         (VERSION, &version),
     ]);
-    let blockers = users::deletion_blockers(screen.call, &user)?;
-    show_form(&EditPage { shell: screen.shell()?, user, blockers, form }, form)
+    let blockers = users::deletion_blockers(page.call, &user)?;
+    show_form(&EditPage { shell: page.shell()?, user, blockers, form }, form)
 }
 
-pub async fn create_password_link(visit: Visit, id: Path<String>) -> HttpResponse {
-    let create = move |screen: &mut Screen| {
-        let user = users::get(screen.call, &id)?;
-        reveal_password_link(screen.call, &user, "Any earlier link has stopped working.")
+pub async fn create_password_link(request: PageRequest, id: Path<String>) -> HttpResponse {
+    let create = move |page: &mut Page| {
+        let user = users::get(page.call, &id)?;
+        show_new_password_link(page.call, &user, "Previous password links no longer work.")
     };
-    visit.answer(create).await
+    request.respond(create).await
 }
 
-pub async fn reset_two_factor(visit: Visit, id: Path<String>) -> HttpResponse {
-    visit
-        .answer(move |screen| {
-            back_to(&two_factor::reset(screen.call, &id)?)
-                .saying("Two-factor sign-in is off, and the account's sessions have ended.")
+pub async fn reset_two_factor(request: PageRequest, id: Path<String>) -> HttpResponse {
+    request
+        .respond(move |page| {
+            redirect_to_user(&two_factor::reset(page.call, &id)?)
+                .with_notice("Two-factor authentication disabled. The user's sessions were revoked.")
         })
         .await
 }
 
-fn reveal_password_link(call: &mut Call, user: &User, news: &str) -> Result<Answer> {
+fn show_new_password_link(call: &mut Call, user: &User, prefix: &str) -> Result<PageResponse> {
     let link = users::create_password_link(call, user.uuid.as_str())?;
     let (name, expiry) = (shortened(&user.name), display::relative(&link.expires_at));
     let message = format!(
-        "{news} Send {name} this link to choose a password. It works once, and expires {expiry}."
+        "{prefix} Send {name} this link to set a password. The link works once and expires {expiry}."
     );
-    back_to(user).revealing(message, link.url)
+    redirect_to_user(user).with_secret(message, link.url)
 }
 
-fn back_to(user: &User) -> Redirect {
-    redirect(format!("{LIST}/{}", user.uuid))
+fn redirect_to_user(user: &User) -> Redirect {
+    redirect(format!("{LIST_PATH}/{}", user.uuid))
 }
 
-pub async fn confirm_deletion(visit: Visit, id: Path<String>) -> HttpResponse {
-    visit.answer(move |screen| delete_page(screen, &id, &Form::default())).await
+pub async fn confirm_deletion(request: PageRequest, id: Path<String>) -> HttpResponse {
+    request.respond(move |page| delete_page(page, &id, &Form::default())).await
 }
 
-pub async fn delete(visit: Visit, id: Path<String>) -> HttpResponse {
-    let delete = move |screen: &mut Screen| match users::delete(screen.call, &id) {
-        Ok(user) => redirect(LIST).saying(format!("Deleted {}.", shortened(&user.name))),
-        Err(error) => delete_page(screen, &id, &Form::refused(Fields::default(), error)?),
+pub async fn delete(request: PageRequest, id: Path<String>) -> HttpResponse {
+    let delete = move |page: &mut Page| match users::delete(page.call, &id) {
+        Ok(user) => redirect(LIST_PATH).with_notice(format!("Deleted {}.", shortened(&user.name))),
+        Err(error) => delete_page(page, &id, &Form::rejected(Fields::default(), error)?),
     };
-    visit.answer(delete).await
+    request.respond(delete).await
 }
 
-fn delete_page(screen: &mut Screen, id: &str, form: &Form) -> Result<Answer> {
-    let user = users::get(screen.call, id)?;
-    let blockers = users::deletion_blockers(screen.call, &user)?;
-    show_form(&DeletePage { shell: screen.shell()?, user, blockers, form }, form)
+fn delete_page(page: &mut Page, id: &str, form: &Form) -> Result<PageResponse> {
+    let user = users::get(page.call, id)?;
+    let blockers = users::deletion_blockers(page.call, &user)?;
+    show_form(&DeletePage { shell: page.shell()?, user, blockers, form }, form)
 }

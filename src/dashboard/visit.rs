@@ -1,4 +1,4 @@
-//! What every page does with its request: run operations off the async threads, then show or redirect.
+//! Dashboard request handling: runs a handler on a blocking thread and builds the HTTP response.
 
 use std::future::{Ready, ready};
 
@@ -7,37 +7,37 @@ use actix_web::http::header::{REFERER, USER_AGENT};
 use actix_web::{FromRequest, HttpRequest, HttpResponse, dev};
 use url::{Position, Url};
 
-use super::answer::{Answer, see_other};
+use super::answer::{PageResponse, see_other};
 use super::cookies::{self, Notice};
 use super::shell::Shell;
 use super::{errors, sign_in, two_factor};
 use crate::domain::organizations::{self, OrganizationRef};
-use crate::domain::users::{self, Proof, Registration, User};
-use crate::domain::{Call, Door, Error, Result, Unmet};
+use crate::domain::users::{self, Reauthentication, Registration, User};
+use crate::domain::{Call, Interface, Error, Result, UnmetRequirement};
 use crate::web::body::Body;
 use crate::web::{self, Caller, Fields};
 
-pub struct Visit {
+pub struct PageRequest {
     pub http: HttpRequest,
     pub caller: Caller,
 }
 
-/// The part of a visit that goes to the blocking thread.
-pub struct Screen<'a> {
+/// The request context that a handler receives on the blocking thread.
+pub struct Page<'a> {
     pub call: &'a mut Call,
     pub path: String,
     pub query: Fields,
     pub user_agent: Option<String>,
-    /// What the page before this one had to say.
+    /// The flash message set by the previous request.
     pub notice: Option<Notice>,
 }
 
-impl FromRequest for Visit {
+impl FromRequest for PageRequest {
     type Error = actix_web::Error;
     type Future = Ready<actix_web::Result<Self>>;
 
     fn from_request(http: &HttpRequest, _: &mut dev::Payload) -> Self::Future {
-        ready(match Caller::new(http, Door::Dashboard, web::session::credentials(http)) {
+        ready(match Caller::new(http, Interface::Dashboard, web::session::credentials(http)) {
             Ok(caller) => Ok(Self { http: http.clone(), caller }),
             Err(error) => {
                 Err(InternalError::from_response("", errors::respond(&error, None)).into())
@@ -46,68 +46,68 @@ impl FromRequest for Visit {
     }
 }
 
-impl Visit {
-    /// What stands for `{name}` in the route.
-    pub fn part(&self, name: &str) -> String {
+impl PageRequest {
+    /// The value of `{name}` in the route pattern.
+    pub fn path_param(&self, name: &str) -> String {
         self.http.match_info().query(name).into()
     }
 
-    /// `None` where the same handler serves the installation, under `/admin`.
+    /// The organization in the URL. `None` when the handler serves an instance page under `/admin`.
     pub fn organization(&self) -> Option<OrganizationRef> {
         self.http.match_info().get("slug").map(|slug| OrganizationRef::Slug(slug.into()))
     }
 
-    pub async fn answer(
+    pub async fn respond(
         self,
-        page: impl FnOnce(&mut Screen) -> Result<Answer> + Send + 'static,
+        handler: impl FnOnce(&mut Page) -> Result<PageResponse> + Send + 'static,
     ) -> HttpResponse {
-        let (path, query) = (self.http.path().to_owned(), Fields::of_query(&self.http));
+        let (path, query) = (self.http.path().to_owned(), Fields::from_query(&self.http));
         let user_agent = web::header(&self.http, USER_AGENT).map(Into::into);
         let notice = cookies::notice(&self.http);
-        let answer = self
+        let result = self
             .caller
-            .run(move |call| page(&mut Screen { call, path, query, user_agent, notice }))
+            .run(move |call| handler(&mut Page { call, path, query, user_agent, notice }))
             .await;
-        match answer.and_then(|answer| answer.respond(&self.http)) {
+        match result.and_then(|response| response.respond(&self.http)) {
             Ok(response) => response,
-            Err(error) => self.refuse(error).await,
+            Err(error) => self.respond_with_error(error).await,
         }
     }
 
-    /// Answers a form.
+    /// Like `respond`, and also passes the submitted form fields to the handler.
     pub async fn submit(
         self,
         body: Body,
-        action: impl FnOnce(&mut Screen, Fields) -> Result<Answer> + Send + 'static,
+        handler: impl FnOnce(&mut Page, Fields) -> Result<PageResponse> + Send + 'static,
     ) -> HttpResponse {
-        self.answer(move |screen| action(screen, body.form()?)).await
+        self.respond(move |page| handler(page, body.form()?)).await
     }
 
-    async fn refuse(self, error: Error) -> HttpResponse {
+    async fn respond_with_error(self, error: Error) -> HttpResponse {
         let shell = match error {
-            Error::NotSignedIn => return sign_in::then_return_to(self.page_to_return_to()),
-            Error::Unmet(Unmet::TwoFactorEverywhere) => {
-                return see_other(&sign_in::returning_to(
-                    two_factor::SET_UP,
-                    self.page_to_return_to(),
+            Error::NotSignedIn => return sign_in::redirect_to_sign_in(self.return_url()),
+            Error::UnmetRequirement(UnmetRequirement::InstanceTwoFactor) => {
+                return see_other(&sign_in::with_next(
+                    two_factor::SETUP_PATH,
+                    self.return_url(),
                 ));
             }
-            // Asking the database again would only double the wait.
+            // Loading the shell would wait for the unavailable database a second time.
             Error::Unavailable(_) => None,
             _ => {
-                let within = self.organization();
+                let organization = self.organization();
                 let load = move |call: &mut Call| {
-                    let access = within.and_then(|named| organizations::get(call, &named).ok());
-                    Ok(Shell::load(call, String::new(), None)?.within_any(access))
+                    let access = organization.and_then(|slug| organizations::get(call, &slug).ok());
+                    Ok(Shell::load(call, String::new(), None)?.with_optional_organization(access))
                 };
                 self.caller.run(load).await.ok()
             }
         };
-        errors::respond_at(self.page_to_return_to(), &error, shell)
+        errors::respond_with_next(self.return_url(), &error, shell)
     }
 
-    /// This page; or, for a form, the page that it was on.
-    fn page_to_return_to(&self) -> Option<String> {
+    /// The current URL or, for a form submission, the URL of the page with the form.
+    fn return_url(&self) -> Option<String> {
         if self.http.method().is_safe() {
             return self.http.uri().path_and_query().map(ToString::to_string);
         }
@@ -116,8 +116,8 @@ impl Visit {
     }
 }
 
-impl Screen<'_> {
-    /// For a page that is open to everyone.
+impl Page<'_> {
+    /// The signed-in user, if any. For pages that don't require signing in.
     pub fn user(&mut self) -> Result<Option<User>> {
         match users::current(self.call) {
             Err(Error::NotSignedIn) => Ok(None),
@@ -130,13 +130,13 @@ impl Screen<'_> {
         Registration { name, password, user_agent: self.user_agent.clone() }
     }
 
-    /// The frame around a page for someone who is signed in.
+    /// Loads the layout data for a signed-in page.
     pub fn shell(&mut self) -> Result<Shell> {
         Shell::load(self.call, self.path.clone(), self.notice.take())
     }
 }
 
-/// From the fields of `account/proof.html`.
-pub fn proof(fields: &Fields) -> Proof {
-    Proof { password: fields.text("current_password"), code: fields.text("code") }
+/// Reads the re-authentication fields of `account/proof.html`.
+pub fn reauthentication(fields: &Fields) -> Reauthentication {
+    Reauthentication { password: fields.text("current_password"), code: fields.text("code") }
 }
