@@ -1,4 +1,4 @@
-//! The one start-up path: open the installation, then serve every front end from it.
+//! Startup: opens the instance and runs the HTTP server.
 
 use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
 use std::sync::Arc;
@@ -10,30 +10,31 @@ use anyhow::Context;
 
 use crate::config::{Config, LogFormat};
 use crate::db::{self, Database, Location};
-use crate::domain::{Call, Door, Installation, audit, health, setup};
+use crate::domain::{Call, Interface, Installation, audit, health, setup};
 use crate::web::{self, Site};
 use crate::{api, dashboard, scim, storage, worker};
 
-/// For each worker. More than can be waiting to write or to hash, so that some are left for reads.
-const BLOCKING_THREADS: usize = 2 * db::MOST_WAITING;
+/// Per HTTP worker. Exceeds the number of threads that can be queued for a write or a password
+/// hash, so that some threads are always free for reads.
+const BLOCKING_THREADS: usize = 2 * db::MAX_WAITING_WRITERS;
 
-/// Opens the installation for a subcommand, which a server may be using too.
+/// Opens the instance for a subcommand. A server may be using the same database.
 pub fn open(config: &Config) -> anyhow::Result<Arc<Installation>> {
-    open_at(config, planned_address(config)?)
+    open_at(config, bind_address(config)?)
 }
 
-/// The installation's settings, over a copy of its data.
-pub fn open_elsewhere(
+/// Opens the database at `location`, such as a copy, with this instance's settings.
+pub fn open_with_location(
     config: &Config,
     location: Location,
     secret_key: &str,
 ) -> anyhow::Result<Arc<Installation>> {
-    open_database(config, planned_address(config)?, location, secret_key)
+    open_database(config, bind_address(config)?, location, secret_key)
 }
 
-pub fn planned_address(config: &Config) -> anyhow::Result<SocketAddr> {
+pub fn bind_address(config: &Config) -> anyhow::Result<SocketAddr> {
     (config.bind.to_socket_addrs().ok().and_then(|mut addresses| addresses.next()))
-        .with_context(|| format!("ORGDESK_BIND is an address and a port, not {}", config.bind))
+        .with_context(|| format!("ORGDESK_BIND must be HOST:PORT, not {}", config.bind))
 }
 
 fn open_at(config: &Config, address: SocketAddr) -> anyhow::Result<Arc<Installation>> {
@@ -41,9 +42,9 @@ fn open_at(config: &Config, address: SocketAddr) -> anyhow::Result<Arc<Installat
     let secret_key = storage::secret_key(config, &location)?;
     let installation = open_database(config, address, location, &secret_key)
         .context("check ORGDESK_DATABASE_URL and ORGDESK_DATA_DIR")?;
-    if !health::has_own_key(&mut Call::by_operator(installation.clone(), Door::CommandLine))? {
+    if !health::secret_key_matches(&mut Call::as_operator(installation.clone(), Interface::CommandLine))? {
         tracing::error!(
-            "This secret key isn't the one that the data was written with, so what that encrypted can't be read. Unless that is meant, stop now and put the earlier key back."
+            "The secret key doesn't match the database, so existing encrypted data can't be read. If you didn't mean to change the key, stop now and restore the previous key."
         );
     }
     Ok(installation)
@@ -57,20 +58,20 @@ fn open_database(
 ) -> anyhow::Result<Arc<Installation>> {
     let database = Database::open(location, config.database_connections)?;
     let installation = Arc::new(Installation::new(database, secret_key, config.rules(address))?);
-    audit::adopt_earlier_events(&mut Call::by_operator(installation.clone(), Door::CommandLine))?;
+    audit::backfill_hashes(&mut Call::as_operator(installation.clone(), Interface::CommandLine))?;
     Ok(installation)
 }
 
-/// Serves until a signal asks it to stop, then finishes the requests in flight.
+/// Runs the server until it receives a stop signal, then finishes the requests in flight.
 pub fn serve(config: &Config) -> anyhow::Result<()> {
-    let post = config
+    let mail_sender = config
         .smtp_url()
-        .map(|url| worker::Post::new(url, config.mail_from.as_deref()))
+        .map(|url| worker::MailSender::new(url, config.mail_from.as_deref()))
         .transpose()?;
     let listener = TcpListener::bind(&config.bind)
         .with_context(|| format!("can't listen on {}; set --bind or ORGDESK_BIND", config.bind))?;
     let address = listener.local_addr()?;
-    let watching = config
+    let metrics_listener = config
         .metrics_bind
         .as_ref()
         .map(|bind| {
@@ -80,23 +81,23 @@ pub fn serve(config: &Config) -> anyhow::Result<()> {
         .transpose()?;
     let installation = open_at(config, address)?;
     let setup_link =
-        setup::create_link(&mut Call::by_operator(installation.clone(), Door::CommandLine))?;
-    worker::start(installation.clone(), post)?;
+        setup::create_link(&mut Call::as_operator(installation.clone(), Interface::CommandLine))?;
+    worker::start(installation.clone(), mail_sender)?;
 
     let site =
-        Data::new(Site::new(installation, config.trusted_proxies.0.clone(), watching.is_some()));
-    let watched = site.clone();
-    let compatible = config.compat.clone();
+        Data::new(Site::new(installation, config.trusted_proxies.0.clone(), metrics_listener.is_some()));
+    let metrics_site = site.clone();
+    let compat_apis = config.compat.clone();
     let server = HttpServer::new(move || {
         App::new()
             .app_data(site.clone())
             .wrap(Compress::default())
             .wrap(NormalizePath::trim())
-            .wrap(from_fn(web::edge::around_every_request))
+            .wrap(from_fn(web::edge::middleware))
             .configure(web::routes)
             .configure(|routes| api::routes(routes, &site))
             .configure(scim::routes)
-            .configure(|routes| compatible.routes(routes))
+            .configure(|routes| compat_apis.routes(routes))
             .configure(|routes| dashboard::routes(routes, &site))
     });
     actix_web::rt::System::new().block_on(async {
@@ -105,15 +106,15 @@ pub fn serve(config: &Config) -> anyhow::Result<()> {
             .tcp_nodelay(true)
             .listen(listener)?
             .run();
-        let announce = |news: &str| match config.log_format {
-            LogFormat::Text => eprintln!("{news}"),
-            LogFormat::Json => tracing::info!("{news}"),
+        let announce = |message: &str| match config.log_format {
+            LogFormat::Text => eprintln!("{message}"),
+            LogFormat::Json => tracing::info!("{message}"),
         };
-        if let Some(listener) = watching {
+        if let Some(listener) = metrics_listener {
             announce(&format!("Metrics are at http://{}/metrics", listener.local_addr()?));
             let metrics = HttpServer::new(move || {
                 App::new()
-                    .app_data(watched.clone())
+                    .app_data(metrics_site.clone())
                     .route("/metrics", get().to(web::metrics::serve))
             });
             actix_web::rt::spawn(metrics.workers(1).disable_signals().listen(listener)?.run());
@@ -123,7 +124,7 @@ pub fn serve(config: &Config) -> anyhow::Result<()> {
             env!("CARGO_PKG_VERSION")
         ));
         if let Some(link) = setup_link {
-            announce("Open this link to create the first administrator. It works once:");
+            announce("Open this one-time link to create the first administrator:");
             println!("{link}");
         }
         Ok(running.await?)

@@ -1,4 +1,4 @@
-//! The operator's settings. Each is a flag and an `ORGDESK_*` variable.
+//! Server settings. Each setting is both a flag and an `ORGDESK_*` environment variable.
 
 use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
@@ -12,12 +12,12 @@ use url::Url;
 
 use crate::compat::Selection;
 use crate::domain::Rules;
-use crate::domain::sso::{self, Client, OperatorsProvider};
+use crate::domain::sso::{self, Client, InstanceProvider};
 
 #[derive(Args)]
 #[command(next_help_heading = "Settings")]
 pub struct Config {
-    /// The address and port to listen on
+    /// The IP address and port to listen on
     #[arg(
         long,
         global = true,
@@ -27,21 +27,21 @@ pub struct Config {
     )]
     pub bind: String,
 
-    /// Where people reach the server; links start with it [default: derived from --bind]
-    #[arg(long, global = true, env = "ORGDESK_PUBLIC_URL", value_name = "URL", value_parser = origin)]
+    /// The server's public URL, used to build links [default: derived from --bind]
+    #[arg(long, global = true, env = "ORGDESK_PUBLIC_URL", value_name = "URL", value_parser = parse_origin)]
     pub public_url: Option<String>,
 
-    /// The folder for the SQLite file and the generated secret key
+    /// The directory for the SQLite database and the generated secret key
     #[arg(
         long,
         global = true,
         env = "ORGDESK_DATA_DIR",
         default_value = "orgdesk-data",
-        value_name = "FOLDER"
+        value_name = "DIR"
     )]
     pub data_dir: PathBuf,
 
-    /// postgres://… or sqlite://PATH [default: SQLite in the data folder]
+    /// The database URL: postgres://… or sqlite://PATH [default: SQLite in the data directory]
     #[arg(
         long,
         global = true,
@@ -51,11 +51,12 @@ pub struct Config {
     )]
     database_url: Option<String>,
 
-    /// How many connections to the database to keep at most
+    /// The maximum number of database connections
     #[arg(long, global = true, env = "ORGDESK_DATABASE_CONNECTIONS", default_value_t = 8, value_name = "N", value_parser = value_parser!(u32).range(1..=1000))]
     pub database_connections: u32,
 
-    /// 32 or more characters; required with PostgreSQL [default: generated in the data folder]
+    /// The secret key, at least 32 characters; required with PostgreSQL [default: generated in the
+    /// data directory]
     #[arg(
         long,
         global = true,
@@ -65,11 +66,12 @@ pub struct Config {
     )]
     secret_key: Option<String>,
 
-    /// Addresses or networks, comma-separated, whose X-Forwarded-For is believed
-    #[arg(long, global = true, env = "ORGDESK_TRUSTED_PROXIES", value_name = "LIST", value_parser = networks, default_value = "", hide_default_value = true)]
+    /// Comma-separated IP addresses or networks of proxies whose X-Forwarded-For header is trusted
+    #[arg(long, global = true, env = "ORGDESK_TRUSTED_PROXIES", value_name = "LIST", value_parser = parse_networks, default_value = "", hide_default_value = true)]
     pub trusted_proxies: Networks,
 
-    /// The mail server: smtps://USER:PASSWORD@HOST, or smtp://HOST:PORT?tls=required [default: no mail]
+    /// The SMTP server: smtps://USER:PASSWORD@HOST or smtp://HOST:PORT?tls=required [default: email
+    /// is disabled]
     #[arg(
         long,
         global = true,
@@ -79,53 +81,55 @@ pub struct Config {
     )]
     smtp_url: Option<String>,
 
-    /// The sender of all mail, such as "Acme <accounts@example.com>"
+    /// The From address for all email, such as "Acme <accounts@example.com>"
     #[arg(long, global = true, env = "ORGDESK_MAIL_FROM", value_name = "ADDRESS")]
     pub mail_from: Option<String>,
 
-    /// Who can make an account: only those invited, or anyone who proves an address
+    /// Who can create an account: invited users only, or anyone who verifies an email address
     #[arg(long, global = true, env = "ORGDESK_SIGNUP", default_value = "invite", value_parser = ["invite", "open"])]
     signup: String,
 
-    /// Whether an organization's members, and not only instance administrators, can add an existing account
+    /// Allow organization members, not only instance administrators, to add existing users directly
     #[arg(long, global = true, env = "ORGDESK_DIRECT_ADD", default_value_t = true, action = ArgAction::Set, value_name = "BOOL", value_parser = BoolishValueParser::new())]
     pub direct_add: bool,
 
-    /// How many addresses an admin or owner can add in a day
+    /// The maximum number of email addresses an admin or owner can add per day
     #[arg(long, global = true, env = "ORGDESK_DAILY_ADD_LIMIT", default_value_t = 5000, value_name = "N", value_parser = value_parser!(u32).range(1..))]
     pub daily_add_limit: u32,
 
-    /// The seat limit of a new organization [default: none]
+    /// The seat limit for new organizations [default: none]
     #[arg(long, global = true, env = "ORGDESK_DEFAULT_SEATS", value_name = "N", value_parser = value_parser!(i64).range(1..=1_000_000_000))]
     pub default_seats: Option<i64>,
 
-    /// The project limit of a new organization [default: none]
+    /// The project limit for new organizations [default: none]
     #[arg(long, global = true, env = "ORGDESK_DEFAULT_PROJECTS", value_name = "N", value_parser = value_parser!(i64).range(0..=1_000_000_000))]
     pub default_projects: Option<i64>,
 
-    /// The compatible APIs to serve: all, none, or some of hypemarket,redbooth,capgo,makerkit,hyperclast
+    /// The compatible APIs to enable: all, none, or any of
+    /// hypemarket,redbooth,capgo,makerkit,hyperclast
     #[arg(long, global = true, env = "ORGDESK_COMPAT", default_value = "all", value_name = "LIST", value_parser = Selection::parse)]
     pub compat: Selection,
 
-    /// Whether webhooks and organizations' identity providers may be at addresses that aren't public
+    /// Allow webhook endpoints and organizations' identity providers on non-public IP addresses
     #[arg(long, global = true, env = "ORGDESK_ALLOW_PRIVATE_TARGETS", default_value_t = false, action = ArgAction::Set, value_name = "BOOL", value_parser = BoolishValueParser::new())]
     allow_private_targets: bool,
 
-    /// Whether every account needs a second factor before it, or a token of its, can do anything
+    /// Require two-factor authentication before any user can use their account or their tokens
     #[arg(long, global = true, env = "ORGDESK_REQUIRE_TWO_FACTOR", default_value_t = false, action = ArgAction::Set,
         value_name = "BOOL", value_parser = BoolishValueParser::new())]
     require_two_factor: bool,
 
-    /// The DNS server that domains are verified with, such as 10.0.0.2 or 10.0.0.2:53 [default: the system's]
-    #[arg(long, global = true, env = "ORGDESK_DNS_SERVER", value_name = "ADDRESS", value_parser = dns_server)]
+    /// The DNS server for domain verification, such as 10.0.0.2 or 10.0.0.2:53 [default: the system
+    /// resolver]
+    #[arg(long, global = true, env = "ORGDESK_DNS_SERVER", value_name = "ADDRESS", value_parser = parse_dns_server)]
     dns_server: Option<SocketAddr>,
 
-    /// The issuer of an OpenID Connect provider for the whole installation [default: none]
-    #[arg(long, global = true, env = "ORGDESK_OIDC_ISSUER", value_name = "URL", value_parser = issuer,
+    /// The issuer URL of an instance-wide OpenID Connect provider [default: none]
+    #[arg(long, global = true, env = "ORGDESK_OIDC_ISSUER", value_name = "URL", value_parser = parse_issuer,
         requires_all = ["oidc_client_id", "oidc_client_secret"])]
     oidc_issuer: Option<String>,
 
-    /// orgdesk's client id at that provider
+    /// The OpenID Connect client ID
     #[arg(
         long,
         global = true,
@@ -135,7 +139,7 @@ pub struct Config {
     )]
     oidc_client_id: Option<String>,
 
-    /// orgdesk's client secret at that provider
+    /// The OpenID Connect client secret
     #[arg(
         long,
         global = true,
@@ -145,7 +149,7 @@ pub struct Config {
     )]
     oidc_client_secret: Option<String>,
 
-    /// What the sign-in page calls that provider
+    /// The OpenID Connect provider's name on the sign-in page
     #[arg(
         long,
         global = true,
@@ -155,23 +159,24 @@ pub struct Config {
     )]
     oidc_name: String,
 
-    /// The only e-mail domains that it signs in, comma-separated; their people get accounts [default: any]
+    /// Comma-separated email domains allowed to sign in with OpenID Connect; accounts are created
+    /// automatically for users in these domains [default: any]
     #[arg(long, global = true, env = "ORGDESK_OIDC_DOMAINS", value_name = "LIST", value_delimiter = ',', value_parser = sso::parse_domain)]
     oidc_domains: Vec<String>,
 
-    /// A session ends after this many minutes without use
+    /// Expire a session after this many minutes of inactivity
     #[arg(long, global = true, env = "ORGDESK_SESSION_IDLE_MINUTES", default_value_t = 480, value_name = "N", value_parser = value_parser!(u32).range(5..))]
     pub session_idle_minutes: u32,
 
-    /// A session ends this many hours after sign-in, however much it is used
+    /// Expire a session this many hours after sign-in, regardless of activity
     #[arg(long, global = true, env = "ORGDESK_SESSION_MAX_HOURS", default_value_t = 168, value_name = "N", value_parser = value_parser!(u32).range(1..))]
     pub session_max_hours: u32,
 
-    /// off, error, warn, info, or debug, which logs every request
+    /// The log level: off, error, warn, info, or debug (logs every request)
     #[arg(long, global = true, env = "ORGDESK_LOG", default_value = "info", value_name = "LEVEL")]
     pub log: LevelFilter,
 
-    /// How the log is written
+    /// The log format
     #[arg(
         long,
         global = true,
@@ -181,7 +186,7 @@ pub struct Config {
     )]
     pub log_format: LogFormat,
 
-    /// Another address and port, which serves Prometheus metrics to whoever reaches it [default: none]
+    /// A separate IP address and port for unauthenticated Prometheus metrics [default: none]
     #[arg(long, global = true, env = "ORGDESK_METRICS_BIND", value_name = "ADDRESS")]
     pub metrics_bind: Option<String>,
 }
@@ -208,24 +213,24 @@ impl Config {
         self.smtp_url.as_deref().filter(|url| !url.is_empty())
     }
 
-    fn provider(&self) -> Option<OperatorsProvider> {
+    fn provider(&self) -> Option<InstanceProvider> {
         let client = Client {
             issuer: self.oidc_issuer.clone()?,
             id: self.oidc_client_id.clone()?,
             secret: self.oidc_client_secret.clone()?,
         };
-        Some(OperatorsProvider {
+        Some(InstanceProvider {
             client,
             name: self.oidc_name.clone(),
             domains: self.oidc_domains.clone(),
         })
     }
 
-    /// `listening` is the address that `bind` stands for.
-    pub fn rules(&self, listening: SocketAddr) -> Rules {
-        let derived = || match listening.ip().is_unspecified() {
-            true => format!("http://localhost:{}", listening.port()),
-            false => format!("http://{listening}"),
+    /// `listen_address` is the socket address that `bind` resolves to.
+    pub fn rules(&self, listen_address: SocketAddr) -> Rules {
+        let derived = || match listen_address.ip().is_unspecified() {
+            true => format!("http://localhost:{}", listen_address.port()),
+            false => format!("http://{listen_address}"),
         };
         Rules {
             public_url: self.public_url.clone().unwrap_or_else(derived),
@@ -245,30 +250,30 @@ impl Config {
     }
 }
 
-fn origin(text: &str) -> Result<String, &'static str> {
+fn parse_origin(text: &str) -> Result<String, &'static str> {
     (Url::parse(text).ok())
         .filter(|url| matches!(url.scheme(), "http" | "https") && url.path() == "/" && url.query().is_none())
         .map(|url| url.origin().ascii_serialization())
-        .ok_or("ORGDESK_PUBLIC_URL is a scheme and a host with no path, such as https://orgs.example.com")
+        .ok_or("ORGDESK_PUBLIC_URL must be a scheme and a host with no path, such as https://orgs.example.com")
 }
 
-fn issuer(text: &str) -> Result<String, &'static str> {
-    let is_web_address = Url::parse(text).is_ok_and(|url| matches!(url.scheme(), "http" | "https"));
-    is_web_address
+fn parse_issuer(text: &str) -> Result<String, &'static str> {
+    let is_http_url = Url::parse(text).is_ok_and(|url| matches!(url.scheme(), "http" | "https"));
+    is_http_url
         .then(|| text.into())
-        .ok_or("ORGDESK_OIDC_ISSUER is an address such as https://login.example.com")
+        .ok_or("ORGDESK_OIDC_ISSUER must be a URL such as https://login.example.com")
 }
 
-fn dns_server(text: &str) -> Result<SocketAddr, &'static str> {
+fn parse_dns_server(text: &str) -> Result<SocketAddr, &'static str> {
     (text.parse().or_else(|_| text.parse().map(|address| SocketAddr::new(address, 53))))
-        .map_err(|_| "ORGDESK_DNS_SERVER is an IP address, with a port unless that is 53")
+        .map_err(|_| "ORGDESK_DNS_SERVER must be an IP address with an optional port (default 53)")
 }
 
-fn networks(list: &str) -> Result<Networks, String> {
+fn parse_networks(list: &str) -> Result<Networks, String> {
     let network = |text: &str| {
         (text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from))).map_err(|_| {
             format!(
-                "ORGDESK_TRUSTED_PROXIES takes addresses or networks such as 10.0.0.0/8, not {text}"
+                "ORGDESK_TRUSTED_PROXIES must list IP addresses or networks such as 10.0.0.0/8, not {text}"
             )
         })
     };

@@ -1,173 +1,173 @@
-//! Examines an installation without changing it, and says what to do about each finding.
+//! Read-only health checks for an instance, with a suggested fix for each problem.
 
 use std::fmt;
 
 use crate::config::Config;
-use crate::db::Checkup;
+use crate::db::Diagnostics;
 use crate::domain::health::{self, INVARIANTS};
-use crate::domain::{Call, Door, audit, key_check, setup};
-use crate::worker::Post;
+use crate::domain::{Call, Interface, audit, key_check, setup};
+use crate::worker::MailSender;
 use crate::{app, storage};
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Verdict {
-    Fine,
+pub enum Severity {
+    Ok,
     Warning,
-    Fault,
+    Error,
 }
 
 pub struct Finding {
-    pub verdict: Verdict,
+    pub severity: Severity,
     text: String,
 }
 
-type Report<'a> = &'a mut dyn FnMut(Verdict, String);
+type Report<'a> = &'a mut dyn FnMut(Severity, String);
 
-/// `hear` is told of each finding as it is made, since some take a while.
-pub fn examine(config: &Config, mut hear: impl FnMut(Finding)) {
-    let report: Report = &mut |verdict, text| hear(Finding { verdict, text });
-    for (part, check) in [
-        ("The settings", settings as fn(&Config, Report) -> _),
-        ("The database", database),
-        ("The mail server", mail),
+/// Calls `on_finding` as soon as each finding is ready, because some checks are slow.
+pub fn run_checks(config: &Config, mut on_finding: impl FnMut(Finding)) {
+    let report: Report = &mut |severity, text| on_finding(Finding { severity, text });
+    for (component, check) in [
+        ("Settings", check_settings as fn(&Config, Report) -> _),
+        ("Database", check_database),
+        ("SMTP server", check_mail),
     ] {
         if let Err(error) = check(config, report) {
-            let why = error
+            let reason = error
                 .downcast_ref()
-                .map_or_else(|| format!("{error:#}"), crate::domain::Error::for_operator);
-            report(Verdict::Fault, format!("{part}: {}", why.trim_end()));
+                .map_or_else(|| format!("{error:#}"), crate::domain::Error::log_message);
+            report(Severity::Error, format!("{component}: {}", reason.trim_end()));
         }
     }
 }
 
-fn settings(config: &Config, report: Report) -> anyhow::Result<()> {
-    let address = app::planned_address(config)?;
+fn check_settings(config: &Config, report: Report) -> anyhow::Result<()> {
+    let address = app::bind_address(config)?;
     let rules = config.rules(address);
     let is_secure = rules.public_url.starts_with("https:");
     let warnings = [
         (
             !is_secure && (config.public_url.is_some() || !address.ip().is_loopback()),
-            "Passwords cross the network in the clear. Put a TLS proxy in front, and set ORGDESK_PUBLIC_URL to its https address.",
+            "Passwords are sent unencrypted. Run orgdesk behind a TLS proxy and set ORGDESK_PUBLIC_URL to the proxy's https URL.",
         ),
         (
             is_secure && config.trusted_proxies.0.is_empty(),
-            "Everyone shares the proxy's allowance of wrong passwords. Set ORGDESK_TRUSTED_PROXIES to its address.",
+            "All users share one rate limit for failed sign-ins. Set ORGDESK_TRUSTED_PROXIES to the proxy's IP address.",
         ),
         (
             rules.open_sign_up && !rules.sends_mail,
-            "Sign-up is open, but needs mail. Set ORGDESK_SMTP_URL.",
+            "Open sign-up requires email. Set ORGDESK_SMTP_URL.",
         ),
         (
             rules.allow_private_targets,
-            "Any owner can send requests into your network. Unset ORGDESK_ALLOW_PRIVATE_TARGETS unless you trust them all.",
+            "Any organization owner can send requests to your private network. Unset ORGDESK_ALLOW_PRIVATE_TARGETS unless you trust every owner.",
         ),
     ];
     report(
-        Verdict::Fine,
-        format!("The settings can be read. Links start with {}", rules.public_url),
+        Severity::Ok,
+        format!("The settings are valid. The public URL is {}", rules.public_url),
     );
     warnings
         .iter()
         .filter(|(applies, _)| *applies)
-        .for_each(|(_, text)| report(Verdict::Warning, (*text).into()));
+        .for_each(|(_, text)| report(Severity::Warning, (*text).into()));
     Ok(())
 }
 
-fn database(config: &Config, report: Report) -> anyhow::Result<()> {
+fn check_database(config: &Config, report: Report) -> anyhow::Result<()> {
     let location = storage::locate_existing_database(config)?;
-    let Checkup { outdated, key_check: needed, damage, is_durable, has_search_index } =
-        Checkup::of(&location)?;
-    anyhow::ensure!(damage.is_empty(), "it is damaged ({}). Restore a backup.", damage.join("; "));
-    report(Verdict::Fine, "The database answers.".into());
+    let Diagnostics { outdated_format, key_check: stored_check, integrity_errors, is_durable, has_search_index } =
+        Diagnostics::of(&location)?;
+    anyhow::ensure!(integrity_errors.is_empty(), "corruption detected ({}). Restore from a backup.", integrity_errors.join("; "));
+    report(Severity::Ok, "The database is reachable.".into());
     if !is_durable {
-        report(Verdict::Warning, "A crash can lose acknowledged writes. Turn on PostgreSQL's fsync and synchronous_commit.".into());
+        report(Severity::Warning, "A crash can lose acknowledged writes. Enable fsync and synchronous_commit in PostgreSQL.".into());
     }
-    if let Some(format) = outdated {
+    if let Some(format) = outdated_format {
         report(
-            Verdict::Warning,
+            Severity::Warning,
             format!(
-                "Its format is {format}, so its data wasn't checked. Take a backup; the next start upgrades it."
+                "The database uses an older format ({format}), so the data wasn't checked. Take a backup; the database is upgraded the next time the server starts."
             ),
         );
         return Ok(());
     }
     if !has_search_index {
-        report(Verdict::Warning, "Search reads every row. As a superuser, run: CREATE EXTENSION pg_trgm; \
+        report(Severity::Warning, "The search index is missing, so searches scan every row. As a superuser, run: CREATE EXTENSION pg_trgm; \
             CREATE INDEX users_trigrams ON users USING gin (search_text gin_trgm_ops) WITH (fastupdate = off)".into());
     }
-    let key = storage::existing_secret_key(config, &location).ok_or_else(|| anyhow::anyhow!("there is no usable secret key. Set ORGDESK_SECRET_KEY, or with SQLite put secret.key back."))?;
+    let key = storage::existing_secret_key(config, &location).ok_or_else(|| anyhow::anyhow!("no valid secret key was found. Set ORGDESK_SECRET_KEY, or with SQLite restore secret.key."))?;
     anyhow::ensure!(
-        needed.is_none() || needed == Some(key_check(&key)?),
-        "it was written with another secret key. Put that key back."
+        stored_check.is_none() || stored_check == Some(key_check(&key)?),
+        "the data was written with a different secret key. Restore the original key."
     );
-    data(
-        &mut Call::by_operator(app::open_elsewhere(config, location, &key)?, Door::CommandLine),
+    check_data(
+        &mut Call::as_operator(app::open_with_location(config, location, &key)?, Interface::CommandLine),
         report,
     )
 }
 
-fn data(call: &mut Call, report: Report) -> anyhow::Result<()> {
+fn check_data(call: &mut Call, report: Report) -> anyhow::Result<()> {
     if setup::is_open(call)? {
-        report(Verdict::Warning, "There is no instance administrator. Open the set-up link, or run `orgdesk user create --admin`.".into());
+        report(Severity::Warning, "There is no instance administrator. Open the setup link, or run `orgdesk user create --admin`.".into());
     }
-    let mut all_hold = true;
+    let mut is_consistent = true;
     for invariant in &INVARIANTS {
-        let offenders = invariant.offenders(call)?;
-        if !offenders.is_empty() {
-            all_hold = false;
+        let violations = invariant.violations(call)?;
+        if !violations.is_empty() {
+            is_consistent = false;
             report(
-                Verdict::Fault,
-                format!("{} {}. {}", invariant.fault, offenders.join(", "), invariant.remedy),
+                Severity::Error,
+                format!("{} {}. {}", invariant.problem, violations.join(", "), invariant.remedy),
             );
         }
     }
-    if all_hold {
-        report(Verdict::Fine, "Owners, counts, roles and teams are consistent.".into());
+    if is_consistent {
+        report(Severity::Ok, "Owners, counts, roles and teams are consistent.".into());
     }
     match audit::verify(call, None)? {
-        audit::Verdict { events, faults, .. } if faults.is_empty() => {
-            report(Verdict::Fine, format!("The {events} audit events are intact."))
+        audit::ChainReport { events, breaks, .. } if breaks.is_empty() => {
+            report(Severity::Ok, format!("The {events} audit events are intact."))
         }
         _ => report(
-            Verdict::Fault,
-            "An audit chain is broken. `orgdesk audit verify` names the event.".into(),
+            Severity::Error,
+            "An audit log hash chain is broken. Run `orgdesk audit verify` to find the event.".into(),
         ),
     }
     let failed = health::backlog(call)?.mail_failed;
     if failed > 0 {
         report(
-            Verdict::Warning,
+            Severity::Warning,
             format!(
-                "{failed} messages were given up on. See why at /admin/mail, and retry them there."
+                "{failed} emails failed to send. View the errors and retry at /admin/mail."
             ),
         );
     }
     Ok(())
 }
 
-fn mail(config: &Config, report: Report) -> anyhow::Result<()> {
+fn check_mail(config: &Config, report: Report) -> anyhow::Result<()> {
     let Some(url) = config.smtp_url() else {
         report(
-            Verdict::Warning,
-            "No mail is sent, so people can't reset their own passwords. Set ORGDESK_SMTP_URL."
+            Severity::Warning,
+            "Email is not configured, so users can't reset their own passwords. Set ORGDESK_SMTP_URL."
                 .into(),
         );
         return Ok(());
     };
-    Post::new(url, config.mail_from.as_deref())?
+    MailSender::new(url, config.mail_from.as_deref())?
         .check()
         .map_err(|error| anyhow::anyhow!("{error}. Check ORGDESK_SMTP_URL."))?;
-    report(Verdict::Fine, "The mail server takes our connection.".into());
+    report(Severity::Ok, "The SMTP server accepts connections.".into());
     Ok(())
 }
 
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let word = match self.verdict {
-            Verdict::Fine => "ok",
-            Verdict::Warning => "warning",
-            Verdict::Fault => "FAULT",
+        let label = match self.severity {
+            Severity::Ok => "ok",
+            Severity::Warning => "warning",
+            Severity::Error => "FAULT",
         };
-        write!(f, "{word:7}  {}", self.text)
+        write!(f, "{label:7}  {}", self.text)
     }
 }

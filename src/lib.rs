@@ -1,6 +1,7 @@
 //! Organizations, members and roles, with a dashboard and a JSON API.
 //!
-//! orgdesk is a program: its interfaces are HTTP and the command line. See `docs/architecture.md`.
+//! orgdesk is an application, not a library: its public interfaces are HTTP and the command line.
+//! See `docs/architecture.md`.
 
 #![cfg_attr(not(test), deny(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
 
@@ -22,7 +23,7 @@ mod worker;
 
 pub use cli::run;
 
-/// For the targets in `fuzz`. No ordinary build has it.
+/// Entry points for the fuzz targets in `fuzz/`. Compiled only in fuzzing builds.
 #[cfg(fuzzing)]
 pub mod fuzzing {
     pub use crate::domain::fuzzing::{cursor, import};

@@ -12,13 +12,13 @@ use crate::domain::random_secret;
 
 const MIN_KEY_LENGTH: usize = 32;
 
-/// For work that must not start a new installation by mistake.
+/// For commands that must not create a new database by accident.
 pub fn locate_existing_database(config: &Config) -> anyhow::Result<Location> {
-    let location = named_location(config)?;
+    let location = configured_location(config)?;
     if let Location::Sqlite(path) = &location {
         ensure!(
             path.exists(),
-            "there is no database at {}; set ORGDESK_DATA_DIR or ORGDESK_DATABASE_URL as for the server",
+            "there is no database at {}; set ORGDESK_DATA_DIR or ORGDESK_DATABASE_URL to the value the server uses",
             std::path::absolute(path)?.display()
         );
     }
@@ -29,11 +29,11 @@ pub fn locate_database(config: &Config) -> anyhow::Result<Location> {
     if config.database_url().is_none() {
         data_dir(config)?;
     }
-    let location = named_location(config)?;
+    let location = configured_location(config)?;
     prepare(&location).map(|()| location)
 }
 
-pub fn named_location(config: &Config) -> anyhow::Result<Location> {
+pub fn configured_location(config: &Config) -> anyhow::Result<Location> {
     match config.database_url() {
         Some(url) => parse_location(url)
             .context("ORGDESK_DATABASE_URL must be postgres://… or sqlite://PATH"),
@@ -55,7 +55,7 @@ pub fn prepare(location: &Location) -> anyhow::Result<()> {
     if !path.exists() {
         tracing::info!("Creating a new database at {}", std::path::absolute(path)?.display());
     }
-    // SQLite gives its journal files the permissions of this one.
+    // SQLite's journal files inherit this file's permissions.
     private_file()
         .create(true)
         .open(path)
@@ -63,14 +63,14 @@ pub fn prepare(location: &Location) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// As [`secret_key`], but it makes none.
+/// Like [`secret_key`], but never generates a key.
 pub fn existing_secret_key(config: &Config, location: &Location) -> Option<String> {
-    let is_there = config.secret_key().is_some() || key_file(config).exists();
-    is_there.then(|| secret_key(config, location).ok()).flatten()
+    let exists = config.secret_key().is_some() || key_file(config).exists();
+    exists.then(|| secret_key(config, location).ok()).flatten()
 }
 
-/// Where the key is kept, for a sentence.
-pub fn key_place(config: &Config) -> String {
+/// Describes where the secret key is stored, for use in messages.
+pub fn describe_key_source(config: &Config) -> String {
     config.secret_key().map_or_else(
         || key_file(config).display().to_string(),
         |_| "the value of ORGDESK_SECRET_KEY".into(),
@@ -86,31 +86,31 @@ pub fn secret_key(config: &Config, location: &Location) -> anyhow::Result<String
         (Some(key), _) => key.into(),
         (None, Location::Sqlite(_)) => {
             let path = data_dir(config).map(|_| key_file(config))?;
-            stored_key(&path).with_context(|| format!("can't read or create {}", path.display()))?
+            read_or_create_key(&path).with_context(|| format!("can't read or create {}", path.display()))?
         }
         (None, Location::Postgres(_)) => bail!(
             "ORGDESK_SECRET_KEY is required with PostgreSQL, and must be the same on every server; \
-             for a new installation, `openssl rand -hex 32` makes one"
+             for a new instance, generate a key with `openssl rand -hex 32`"
         ),
     };
     ensure!(
         key.chars().count() >= MIN_KEY_LENGTH,
-        "ORGDESK_SECRET_KEY, or secret.key in the data folder, needs {MIN_KEY_LENGTH} or more characters"
+        "ORGDESK_SECRET_KEY, or secret.key in the data directory, must be at least {MIN_KEY_LENGTH} characters"
     );
     Ok(key)
 }
 
-fn stored_key(path: &Path) -> anyhow::Result<String> {
+fn read_or_create_key(path: &Path) -> anyhow::Result<String> {
     if !path.exists() {
-        // Linked into place whole, so that two processes starting at once agree on one key.
-        let draft = path.with_extension(format!("{}.tmp", std::process::id()));
-        let mut file = private_file().create(true).truncate(true).open(&draft)?;
+        // Hard-linking the finished file is atomic, so concurrent processes get the same key.
+        let temp_path = path.with_extension(format!("{}.tmp", std::process::id()));
+        let mut file = private_file().create(true).truncate(true).open(&temp_path)?;
         writeln!(file, "{}", random_secret()?)?;
         file.sync_all()?;
-        match fs::hard_link(&draft, path) {
+        match fs::hard_link(&temp_path, path) {
             // Some file systems have no hard links.
-            Err(error) if error.kind() != io::ErrorKind::AlreadyExists => fs::rename(&draft, path)?,
-            _ => fs::remove_file(&draft)?,
+            Err(error) if error.kind() != io::ErrorKind::AlreadyExists => fs::rename(&temp_path, path)?,
+            _ => fs::remove_file(&temp_path)?,
         }
     }
     Ok(fs::read_to_string(path)?.trim().into())

@@ -4,14 +4,14 @@ use anyhow::{bail, ensure};
 use clap::Subcommand;
 
 use crate::domain::Call;
-use crate::domain::audit::{self, Fault, Verdict};
+use crate::domain::audit::{self, ChainBreak, ChainReport};
 use crate::domain::values::PublicId;
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Check the hash chains, and name the first event of each that was altered or removed
+    /// Verify the hash chains and report the first altered or removed event in each chain
     Verify {
-        /// The id of the one organization to check, which may be a deleted one [default: all]
+        /// Verify only the organization with this ID, even if it has been deleted [default: all]
         #[arg(long, value_name = "ID", value_parser = PublicId::parse)]
         organization: Option<PublicId>,
     },
@@ -20,31 +20,31 @@ pub enum Command {
 impl Command {
     pub fn run(self, call: &mut Call) -> anyhow::Result<String> {
         let Self::Verify { organization } = self;
-        let Verdict { chains, events, adopted, faults } =
+        let ChainReport { chains, events, backfilled, breaks } =
             audit::verify(call, organization.clone())?;
-        if !faults.is_empty() {
-            faults.iter().for_each(|fault| println!("{}", describe(fault)));
+        if !breaks.is_empty() {
+            breaks.iter().for_each(|chain_break| println!("{}", describe(chain_break)));
             let hint =
                 if events == 0 { "; no event is intact, so check the secret key" } else { "" };
-            bail!("{} of {chains} chains are broken{hint}", faults.len());
+            bail!("{} of {chains} chains are broken{hint}", breaks.len());
         }
-        ensure!(organization.is_none() || events > 0, "no event has this organization's id");
-        let older = match adopted {
+        ensure!(organization.is_none() || events > 0, "no events were found for this organization ID");
+        let legacy_note = match backfilled {
             0 => String::new(),
             _ => format!(
-                " {adopted} were written by a version without chains, and are covered since the upgrade."
+                " {backfilled} were written before hash chains were introduced and are protected only from the upgrade onward."
             ),
         };
-        Ok(format!("{events} events in {chains} chains are intact.{older}"))
+        Ok(format!("{events} events in {chains} chains are intact.{legacy_note}"))
     }
 }
 
-fn describe(Fault { organization, event, action, created_at, removed }: &Fault) -> String {
+fn describe(ChainBreak { organization, event, action, created_at, removed }: &ChainBreak) -> String {
     let chain =
-        organization.as_ref().map_or("installation".into(), |id| format!("organization {id}"));
+        organization.as_ref().map_or("instance".into(), |id| format!("organization {id}"));
     match removed {
-        Some(gone) => format!(
-            "{chain}: event {gone} was removed from before {event} ({action}, {created_at})"
+        Some(removed) => format!(
+            "{chain}: event {removed} was removed before event {event} ({action}, {created_at})"
         ),
         None => format!("{chain}: event {event} ({action}, {created_at}) was altered"),
     }

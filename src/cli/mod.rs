@@ -1,4 +1,4 @@
-//! The command line. A result goes to standard output, and all else to standard error.
+//! The command-line interface. Results go to standard output, everything else to standard error.
 
 mod audit;
 mod operating;
@@ -21,7 +21,7 @@ use tracing_subscriber::prelude::*;
 use crate::app;
 use crate::config::{Config, LogFormat};
 use crate::domain::users::{self, User};
-use crate::domain::{Call, Door, Error, Thing, logos};
+use crate::domain::{Call, Interface, Error, Entity, logos};
 
 /// Organizations, members and roles, with a dashboard and a JSON API
 #[derive(Parser)]
@@ -37,7 +37,7 @@ struct Arguments {
 enum Command {
     /// Run the server (the default)
     Serve,
-    /// Create an account, or reset its password or its second factor
+    /// Create a user, or reset a user's password or two-factor authentication
     #[command(subcommand)]
     User(user::Command),
     /// Create an API token
@@ -46,47 +46,47 @@ enum Command {
     /// Verify the audit log
     #[command(subcommand)]
     Audit(audit::Command),
-    /// Write a consistent copy of all the data to a new file, also while the server runs
+    /// Write a consistent backup of all data to a new file; safe while the server is running
     Backup {
-        /// Such as orgdesk-2030-01-31.gz
+        /// The file to create, such as orgdesk-2030-01-31.gz
         file: PathBuf,
     },
-    /// Fill an empty database from a backup, all or nothing
+    /// Restore a backup into an empty database, in a single transaction
     Restore {
-        /// A file from `orgdesk backup`, of this version or an earlier one, from either database
+        /// A SQLite or PostgreSQL backup created by `orgdesk backup` in this or an earlier version
         file: PathBuf,
-        /// Go on without the secret key that the backup was taken with, and lose what that encrypts
+        /// Restore without the original secret key; data encrypted with that key is lost
         #[arg(long)]
         without_key: bool,
     },
-    /// Copy all the data to another, empty database, and verify it there; stop the server first
+    /// Copy all data to an empty database and verify the copy; stop the server first
     CopyTo {
-        /// postgres://… or sqlite://PATH
+        /// The target database URL: postgres://… or sqlite://PATH
         url: String,
     },
-    /// Check the settings, the database, the data and the mail server, and say what to do
+    /// Check the settings, database, data and SMTP server, and suggest fixes
     Doctor,
-    /// Print completions for a shell
+    /// Print a shell completion script
     Completions {
-        /// The shell that will load them
+        /// The shell to generate completions for
         shell: clap_complete::Shell,
     },
-    /// Make up organizations and members, to try orgdesk at size
+    /// Generate sample organizations and members to test orgdesk at scale
     Seed(seed::Command),
     #[command(name = logos::DECODER_COMMAND, hide = true)]
     DecodeLogo,
 }
 
-/// Runs orgdesk with the arguments and the environment of the process.
+/// Runs orgdesk with the process's arguments and environment.
 pub fn run() -> ExitCode {
     let Arguments { command, config } =
-        Arguments::try_parse().unwrap_or_else(|error| naming_the_variable(error).exit());
+        Arguments::try_parse().unwrap_or_else(|error| add_env_var_name(error).exit());
     start_logging(&config);
     match execute(command.unwrap_or(Command::Serve), &config) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             let message =
-                error.downcast_ref().map_or_else(|| format!("{error:#}"), Error::for_operator);
+                error.downcast_ref().map_or_else(|| format!("{error:#}"), Error::log_message);
             eprintln!("error: {}", message.trim_end());
             ExitCode::FAILURE
         }
@@ -94,7 +94,7 @@ pub fn run() -> ExitCode {
 }
 
 fn execute(command: Command, config: &Config) -> anyhow::Result<()> {
-    let operator = || anyhow::Ok(Call::by_operator(app::open(config)?, Door::CommandLine));
+    let operator = || anyhow::Ok(Call::as_operator(app::open(config)?, Interface::CommandLine));
     let result = match command {
         Command::Serve => return app::serve(config),
         Command::DecodeLogo => return Ok(logos::decode_standard_input()?),
@@ -115,11 +115,11 @@ fn execute(command: Command, config: &Config) -> anyhow::Result<()> {
     Ok(writeln!(io::stdout(), "{result}")?)
 }
 
-/// clap blames a flag for a wrong value, also one that came from the flag's variable.
-fn naming_the_variable(mut error: clap::Error) -> clap::Error {
-    if let Some(ContextValue::String(blamed)) = error.get(ContextKind::InvalidArg).cloned() {
-        let (command, flag) = (Arguments::command(), blamed.split(' ').next().unwrap_or_default());
-        let setting = command.get_arguments().find(|one| one.get_long() == flag.strip_prefix("--"));
+/// clap's error names only the flag, even if the invalid value came from the environment variable.
+fn add_env_var_name(mut error: clap::Error) -> clap::Error {
+    if let Some(ContextValue::String(invalid_arg)) = error.get(ContextKind::InvalidArg).cloned() {
+        let (command, flag) = (Arguments::command(), invalid_arg.split(' ').next().unwrap_or_default());
+        let setting = command.get_arguments().find(|arg| arg.get_long() == flag.strip_prefix("--"));
         if let Some(variable) = setting.and_then(clap::Arg::get_env) {
             error.insert(
                 ContextKind::InvalidArg,
@@ -134,23 +134,23 @@ fn start_logging(config: &Config) {
     let level = config.log;
     let targets = Targets::new()
         .with_default(level.min(LevelFilter::WARN))
-        // It warns of every stale cookie, which anyone can send.
+        // actix-session logs a warning for every stale cookie, and anyone can send those.
         .with_target("actix_session", LevelFilter::OFF)
         .with_target("orgdesk", level);
-    let lines = tracing_subscriber::fmt::layer().with_writer(io::stderr).with_target(false);
-    let lines = match config.log_format {
-        LogFormat::Text => lines.boxed(),
+    let layer = tracing_subscriber::fmt::layer().with_writer(io::stderr).with_target(false);
+    let layer = match config.log_format {
+        LogFormat::Text => layer.boxed(),
         LogFormat::Json => {
-            lines.json().flatten_event(true).with_current_span(false).with_span_list(false).boxed()
+            layer.json().flatten_event(true).with_current_span(false).with_span_list(false).boxed()
         }
     };
-    tracing_subscriber::registry().with(lines).with(targets).init();
+    tracing_subscriber::registry().with(layer).with(targets).init();
 }
 
 fn find_user(call: &mut Call, email: &str) -> anyhow::Result<User> {
     users::get_by_email(call, email).map_err(|error| match error {
-        Error::NotFound(Thing::User) => {
-            anyhow!("no account has the address {email}; `orgdesk user create` makes one")
+        Error::NotFound(Entity::User) => {
+            anyhow!("no user has the email address {email}; create the user with `orgdesk user create`")
         }
         other => other.into(),
     })

@@ -6,14 +6,14 @@ use anyhow::ensure;
 
 use super::progress;
 use crate::config::Config;
-use crate::doctor::{self, Verdict};
+use crate::doctor::{self, Severity};
 use crate::{backup, storage};
 
 pub fn back_up(config: &Config, file: &Path) -> anyhow::Result<String> {
     let rows = backup::back_up(config, file, &mut progress::bar("rows")?)?;
     eprintln!(
-        "The secret key isn't in the backup, and a restore needs it. Keep {} safe, apart from the backup.",
-        storage::key_place(config)
+        "The backup doesn't include the secret key, which is required to restore it. Store {} securely, separate from the backup.",
+        storage::describe_key_source(config)
     );
     Ok(format!("Backed up {rows} rows to {}.", file.display()))
 }
@@ -23,36 +23,36 @@ pub fn restore(config: &Config, file: &Path, without_key: bool) -> anyhow::Resul
         backup::restore(config, file, !without_key, &mut progress::bar("rows")?)?;
     match without_key {
         true => eprintln!(
-            "With another secret key, everyone signs in again, authenticators, webhook secrets and client secrets have to be set anew, and earlier audit events can't be verified."
+            "With a different secret key, all users must sign in again; authenticator apps, webhook secrets and client secrets must be set up again; and earlier audit events can't be verified."
         ),
         false => {
-            eprintln!("Start the server with the same secret key: {}.", storage::key_place(config))
+            eprintln!("Start the server with the same secret key: {}.", storage::describe_key_source(config))
         }
     }
     Ok(format!("Restored {rows} rows, as of {taken_at}."))
 }
 
 pub fn copy(config: &Config, url: &str) -> anyhow::Result<String> {
-    let (rows, chains) = backup::copy(config, url, &mut progress::bar("rows")?)?;
-    if !chains.faults.is_empty() {
+    let (rows, verification) = backup::copy(config, url, &mut progress::bar("rows")?)?;
+    if !verification.breaks.is_empty() {
         eprintln!(
-            "The copy is exact, but {} audit chains were already broken; `orgdesk audit verify` names the events.",
-            chains.faults.len()
+            "The copy is exact, but {} audit chains were already broken; run `orgdesk audit verify` to find the events.",
+            verification.breaks.len()
         );
     }
     eprintln!(
-        "Start the server with ORGDESK_DATABASE_URL set to the new database, and ORGDESK_SECRET_KEY to the same key: {}. Writes since the copy began aren't in it.",
-        storage::key_place(config)
+        "Start the server with ORGDESK_DATABASE_URL set to the new database, and ORGDESK_SECRET_KEY to the same key: {}. Changes made after the copy started aren't included.",
+        storage::describe_key_source(config)
     );
-    Ok(format!("Copied and verified {rows} rows, with {} audit events intact.", chains.events))
+    Ok(format!("Copied and verified {rows} rows, with {} audit events intact.", verification.events))
 }
 
 pub fn doctor(config: &Config) -> anyhow::Result<String> {
-    let mut faults = 0;
-    doctor::examine(config, |finding| {
-        faults += u32::from(finding.verdict == Verdict::Fault);
+    let mut failures = 0;
+    doctor::run_checks(config, |finding| {
+        failures += u32::from(finding.severity == Severity::Error);
         println!("{finding}");
     });
-    ensure!(faults == 0, "{faults} of the checks failed");
-    Ok("Nothing is broken.".into())
+    ensure!(failures == 0, "{failures} of the checks failed");
+    Ok("No errors found.".into())
 }

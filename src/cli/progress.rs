@@ -1,11 +1,11 @@
-//! Shows how far a long command has got.
+//! Progress reporting for long-running commands.
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-/// A function to call with how many `things` are done, and of how many.
-pub fn bar(things: &'static str) -> anyhow::Result<impl FnMut(u64, u64)> {
+/// Returns a callback that takes the number done and the total. `unit` labels the numbers.
+pub fn bar(unit: &'static str) -> anyhow::Result<impl FnMut(u64, u64)> {
     let style = ProgressStyle::with_template(&format!(
-        "{{wide_bar}} {{human_pos}}/{{human_len}} {things}, {{eta}} left"
+        "{{wide_bar}} {{human_pos}}/{{human_len}} {unit}, {{eta}} left"
     ))?;
     let (bar, mut tenths_shown) = (ProgressBar::no_length().with_style(style), 0);
     let is_hidden = bar.is_hidden();
@@ -19,9 +19,9 @@ pub fn bar(things: &'static str) -> anyhow::Result<impl FnMut(u64, u64)> {
             if done == total {
                 bar.finish_and_clear();
             }
-        // A log file gets lines, since it can't redraw a bar.
+        // Without a terminal the bar can't be redrawn, so print a line every 10%.
         } else if tenths > std::mem::replace(&mut tenths_shown, tenths) {
-            eprintln!("{done}/{total} {things}");
+            eprintln!("{done}/{total} {unit}");
         }
     })
 }

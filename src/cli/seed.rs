@@ -8,30 +8,30 @@ use crate::domain::seed::{self, Plan};
 
 #[derive(Args)]
 pub struct Command {
-    /// How many organizations to make
+    /// The number of organizations to create
     #[arg(long, default_value_t = 10, value_name = "N", value_parser = value_parser!(u32).range(1..=10_000_000))]
     organizations: u32,
-    /// How many members the first one has, its owner included; the others are small
+    /// The number of members in the first organization, including the owner; the others are small
     #[arg(long, default_value_t = 100, value_name = "M", value_parser = value_parser!(u32).range(1..=100_000_000))]
     members: u32,
-    /// The address of the existing account that owns them all
+    /// The email address of an existing user who will own all the organizations
     #[arg(long, value_name = "EMAIL")]
     owner: String,
 }
 
 impl Command {
-    /// The result is the id of the large organization.
+    /// Returns the ID of the largest organization.
     pub fn run(self, call: &mut Call) -> anyhow::Result<String> {
         let Self { organizations, members, owner } = self;
         let plan = Plan { organizations, members, owner: find_user(call, &owner)? };
         let total = plan.memberships();
-        let (mut show, mut done) = (progress::bar("members")?, 0);
-        let large = seed::run(call, &plan, |saved| {
+        let (mut report_progress, mut done) = (progress::bar("members")?, 0);
+        let largest = seed::run(call, &plan, |saved| {
             done += u64::from(saved);
-            show(done, total);
+            report_progress(done, total);
         })?;
-        let large = large.organization;
-        eprintln!("The largest is at {}/orgs/{}", call.rules().public_url, large.slug);
-        Ok(large.uuid.to_string())
+        let largest = largest.organization;
+        eprintln!("The largest organization is at {}/orgs/{}", call.rules().public_url, largest.slug);
+        Ok(largest.uuid.to_string())
     }
 }

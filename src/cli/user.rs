@@ -11,33 +11,33 @@ use crate::domain::{Call, two_factor};
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Create an account, and print its id
+    /// Create a user and print the user's ID
     Create {
-        /// The address to sign in with; it counts as verified
+        /// The email address to sign in with; it is marked as verified
         #[arg(long)]
         email: String,
-        /// The name that others see [default: the address up to its @]
+        /// The display name [default: the part of the email address before the @]
         #[arg(long)]
         name: Option<String>,
-        /// A unique handle [default: derived from the address]
+        /// A unique username [default: derived from the email address]
         #[arg(long)]
         username: Option<String>,
-        /// Make it an instance administrator
+        /// Make the user an instance administrator
         #[arg(long)]
         admin: bool,
         /// Read the password from the first line of standard input
         #[arg(long)]
         password_stdin: bool,
     },
-    /// Turn off an account's two-factor sign-in and end its sessions, and print its id
+    /// Disable a user's two-factor authentication, revoke their sessions and print their ID
     ResetTwoFactor {
-        /// The account's address
+        /// The user's email address
         #[arg(long)]
         email: String,
     },
-    /// Print a one-time link that sets an account's password
+    /// Print a one-time password reset link for a user
     ResetLink {
-        /// The account's address
+        /// The user's email address
         #[arg(long)]
         email: String,
     },
@@ -52,7 +52,7 @@ impl Command {
                 let user = users::create(call, Ok(new))?;
                 if !user.has_password() {
                     eprintln!(
-                        "The account has no password; `orgdesk user reset-link` prints a link that sets one."
+                        "The user has no password. Run `orgdesk user reset-link` to create a password reset link."
                     );
                 }
                 Ok(user.uuid.to_string())
@@ -70,6 +70,6 @@ impl Command {
 }
 
 fn read_password() -> anyhow::Result<String> {
-    let line = io::stdin().lines().next().context("standard input holds no password")?;
+    let line = io::stdin().lines().next().context("no password was provided on standard input")?;
     line.context("can't read the password from standard input")
 }

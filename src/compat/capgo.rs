@@ -1,4 +1,4 @@
-//! Capgo: `/organization/`.
+//! The Capgo-compatible API: `/organization/`.
 
 use actix_web::http::StatusCode;
 use actix_web::http::header::AUTHORIZATION;
@@ -7,10 +7,10 @@ use actix_web::{HttpRequest, HttpResponse};
 use serde_json::{Value, json};
 
 use super::input::{Input, missing};
-use super::request::{self, Vendor, json, message, served_by};
-use super::whole::Whole;
+use super::request::{self, Vendor, json, error_message, vendor_scope};
+use super::whole::UnpagedList;
 use crate::domain::organizations::OrganizationRef::{self, Id};
-use crate::domain::organizations::{self, Changes, Founding, LogoChange, Precondition};
+use crate::domain::organizations::{self, Changes, NewOrganization, LogoChange, Precondition};
 use crate::domain::{
     Access, Call, Credentials, Error, ListRequest, Page, Result, Submitted, members, users,
 };
@@ -22,8 +22,8 @@ type Request = request::Request<Capgo>;
 pub struct Capgo;
 
 pub fn routes(routes: &mut ServiceConfig) {
-    let all = resource("").get(show).post(create).put(update).delete(delete);
-    routes.service(served_by::<Capgo>(scope("/organization").service(all)));
+    let endpoint = resource("").get(show).post(create).put(update).delete(delete);
+    routes.service(vendor_scope::<Capgo>(scope("/organization").service(endpoint)));
 }
 
 impl Vendor for Capgo {
@@ -38,19 +38,19 @@ impl Vendor for Capgo {
         json!({ "error": message, "status": "KO" })
     }
 
-    fn explain(error: &Error) -> HttpResponse {
+    fn error_response(error: &Error) -> HttpResponse {
         match error {
-            Error::NotSignedIn => Self::plainly(StatusCode::UNAUTHORIZED, "Invalid API key"),
+            Error::NotSignedIn => Self::simple_error(StatusCode::UNAUTHORIZED, "Invalid API key"),
             Error::Forbidden(_) | Error::InsufficientScope(_) => {
-                Self::plainly(StatusCode::FORBIDDEN, "Admin role required")
+                Self::simple_error(StatusCode::FORBIDDEN, "Admin role required")
             }
-            Error::Invalid(_) if error.lacks_a_name() => {
-                Self::plainly(StatusCode::BAD_REQUEST, "Name is required")
+            Error::Invalid(_) if error.is_missing_name() => {
+                Self::simple_error(StatusCode::BAD_REQUEST, "Name is required")
             }
             Error::Invalid(_) => {
-                Self::plainly(StatusCode::BAD_REQUEST, &message(error, &[("logo_url", "logo")]))
+                Self::simple_error(StatusCode::BAD_REQUEST, &error_message(error, &[("logo_url", "logo")]))
             }
-            other => Self::plainly(status::of(other), &other.to_string()),
+            other => Self::simple_error(status::of(other), &other.to_string()),
         }
     }
 }
@@ -58,49 +58,49 @@ impl Vendor for Capgo {
 async fn show(request: Request, body: Body) -> HttpResponse {
     let input = input(&request, body);
     if matches!(input, Ok((_, None))) {
-        let whole = Whole { opening: |_| r#"{"data":"#.into(), closing: "}", ..Whole::array() };
+        let list = UnpagedList { prefix: |_| r#"{"data":"#.into(), suffix: "}", ..UnpagedList::array() };
         let load = |call: &mut Call, batch: &ListRequest| {
             let page = organizations::list(call, batch, None)?;
-            let items = shapes(call, &page.items)?;
+            let items = to_json_list(call, &page.items)?;
             Ok(Page { items, ..page.map(|_| Value::Null) })
         };
-        return request.respond(Whole::send(Ok(whole), &request, load).await);
+        return request.unwrap_response(UnpagedList::send(Ok(list), &request, load).await);
     }
     let show = |call: &mut Call| {
         let access = organizations::get(call, &required(input?.1)?)?;
-        Ok(json!({ "data": shapes(call, &[access])?.first() }))
+        Ok(json!({ "data": to_json_list(call, &[access])?.first() }))
     };
-    request.answer(StatusCode::OK, show).await
+    request.respond(StatusCode::OK, show).await
 }
 
 async fn create(request: Request, body: Body) -> HttpResponse {
     let create = |call: &mut Call| {
         let creator = users::current(call)?.email;
-        let fields = Input::of_body(body).and_then(|input| {
+        let fields = Input::from_body(body).and_then(|input| {
             let email = input.text("email")?.filter(|email| !email.trim().is_empty());
-            let users = input.number("estimatedMau", 0)?;
+            let estimated_mau = input.number("estimatedMau", 0)?;
             Ok(Changes {
                 name: input.text("name")?,
                 management_email: Some(email.or(Some(creator))),
                 website: input.clearable("website")?,
-                settings: users.map(|users| json!({ "estimated_mau": users })),
+                settings: estimated_mau.map(|count| json!({ "estimated_mau": count })),
                 ..Changes::default()
             })
         });
-        let founding = Founding { only_by_managers: true, ..Founding::default() };
-        Ok(json!({ "id": organizations::found(call, fields, &founding)?.organization.uuid }))
+        let new_organization = NewOrganization { requires_admin_role: true, ..NewOrganization::default() };
+        Ok(json!({ "id": organizations::create(call, fields, &new_organization)?.organization.uuid }))
     };
-    let explain = |error: &Error| match error {
+    let error_response = |error: &Error| match error {
         Error::Forbidden(_) | Error::InsufficientScope(_) => {
             json(StatusCode::FORBIDDEN, &json!({ "error": "permission_denied" }))
         }
-        Error::Invalid(_) if !error.lacks_a_name() => Capgo::plainly(
+        Error::Invalid(_) if !error.is_missing_name() => Capgo::simple_error(
             StatusCode::BAD_REQUEST,
-            &message(error, &[("management_email", "email")]),
+            &error_message(error, &[("management_email", "email")]),
         ),
-        other => Capgo::explain(other),
+        other => Capgo::error_response(other),
     };
-    request.answer_or(StatusCode::OK, create, explain).await
+    request.respond_or_else(StatusCode::OK, create, error_response).await
 }
 
 async fn update(request: Request, body: Body) -> HttpResponse {
@@ -110,14 +110,14 @@ async fn update(request: Request, body: Body) -> HttpResponse {
         let access = organizations::update(
             call,
             &required(organization)?,
-            changes(&input),
+            parse_changes(&input),
             &Precondition::None,
         )?;
-        let all = Value::from(shapes(call, &[access])?);
-        let data = ["id", "name", "management_email"].map(|field| (field, all[0][field].clone()));
+        let items = Value::from(to_json_list(call, &[access])?);
+        let data = ["id", "name", "management_email"].map(|field| (field, items[0][field].clone()));
         Ok(json!({ "status": "Organization updated", "data": Value::from_iter(data) }))
     };
-    request.answer(StatusCode::OK, update).await
+    request.respond(StatusCode::OK, update).await
 }
 
 async fn delete(request: Request, body: Body) -> HttpResponse {
@@ -126,17 +126,17 @@ async fn delete(request: Request, body: Body) -> HttpResponse {
         organizations::delete(call, &required(input?.1)?, &Precondition::None, None)?;
         Ok(json!({ "status": "ok" }))
     };
-    request.answer(StatusCode::OK, delete).await
+    request.respond(StatusCode::OK, delete).await
 }
 
-/// The body's values, and the organization that it or the query names.
+/// Returns the body's fields and the organization named by `orgId` in the body or the query.
 fn input(request: &Request, body: Body) -> Submitted<(Input, Option<OrganizationRef>)> {
-    let input = Input::of_body(body)?;
-    match (input.text("orgId")?, request.query().owned("orgId")) {
-        (Some(one), Some(other)) if one != other => {
+    let input = Input::from_body(body)?;
+    match (input.text("orgId")?, request.query().get_owned("orgId")) {
+        (Some(in_body), Some(in_query)) if in_body != in_query => {
             Err(Error::invalid("orgId", "The query and the body name different organizations."))
         }
-        (one, other) => Ok((input, one.or(other).map(Id))),
+        (in_body, in_query) => Ok((input, in_body.or(in_query).map(Id))),
     }
 }
 
@@ -144,9 +144,9 @@ fn required(organization: Option<OrganizationRef>) -> Submitted<OrganizationRef>
     organization.ok_or_else(|| missing("orgId"))
 }
 
-fn changes(input: &Input) -> Submitted<Changes> {
+fn parse_changes(input: &Input) -> Submitted<Changes> {
     Ok(Changes {
-        name: input.never_null("name")?,
+        name: input.non_nullable("name")?,
         management_email: input.clearable("management_email")?,
         website: input.clearable("website")?,
         logo: input.clearable("logo")?.map(LogoChange::to_link),
@@ -154,10 +154,10 @@ fn changes(input: &Input) -> Submitted<Changes> {
     })
 }
 
-/// Capgo always has a creator and a management address, so the primary owner stands in for either.
-fn shapes(call: &mut Call, seen: &[Access]) -> Result<Vec<Value>> {
-    let addresses = members::primary_owners_addresses(call, seen)?;
-    let shape = |Access { organization, .. }: &Access| {
+/// Capgo always returns a creator and a management email, so both fall back to the primary owner.
+fn to_json_list(call: &mut Call, accesses: &[Access]) -> Result<Vec<Value>> {
+    let owner_emails = members::primary_owner_emails(call, accesses)?;
+    let to_json = |Access { organization, .. }: &Access| {
         let owner = &organization.primary_owner;
         json!({
             "id": organization.uuid,
@@ -166,9 +166,9 @@ fn shapes(call: &mut Call, seen: &[Access]) -> Result<Vec<Value>> {
             "updated_at": organization.updated_at,
             "logo": organization.logo_url(&call.rules().public_url),
             "name": organization.name,
-            "management_email": organization.management_email.as_ref().or(addresses.get(owner)),
+            "management_email": organization.management_email.as_ref().or(owner_emails.get(owner)),
             "customer_id": organization.subscription.customer_id,
         })
     };
-    Ok(seen.iter().map(shape).collect())
+    Ok(accesses.iter().map(to_json).collect())
 }

@@ -1,4 +1,4 @@
-//! Hypemarket: `/organizations.json` and `/organizations/{id}.json`.
+//! The Hypemarket-compatible API: `/organizations.json` and `/organizations/{id}.json`.
 
 use actix_web::http::StatusCode;
 use actix_web::http::header::LINK;
@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 
 use super::input::Input;
 use super::pages::PageNumber;
-use super::request::{self, Vendor, json, json_head, message, served_by, their_name};
+use super::request::{self, Vendor, json, json_builder, error_message, vendor_scope, vendor_field_name};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::organizations::{self, Changes, LogoChange, Precondition};
 use crate::domain::{Access, Call, Error, Permission, Result, Submitted, logos};
@@ -19,17 +19,17 @@ use crate::web::{self, Site, status};
 
 type Request = request::Request<Hypemarket>;
 
-const LIST: &str = "/organizations.json";
+const LIST_PATH: &str = "/organizations.json";
 const LOGO: uploads::Kind = uploads::Kind { field: "organization[logo]", ..uploads::LOGO };
-const RENAMED: &[(&str, &str)] = &[("privacy", "privacy_setting")];
+const FIELD_NAMES: &[(&str, &str)] = &[("privacy", "privacy_setting")];
 
 pub struct Hypemarket;
 
 pub fn routes(routes: &mut ServiceConfig) {
-    let one = resource("/{id}.json").get(show).patch(update).put(update).delete(delete);
+    let by_id = resource("/{id}.json").get(show).patch(update).put(update).delete(delete);
     routes
-        .service(served_by::<Hypemarket>(scope(LIST).service(resource("").get(list).post(create))))
-        .service(served_by::<Hypemarket>(scope("/organizations").service(one)));
+        .service(vendor_scope::<Hypemarket>(scope(LIST_PATH).service(resource("").get(list).post(create))))
+        .service(vendor_scope::<Hypemarket>(scope("/organizations").service(by_id)));
 }
 
 impl Vendor for Hypemarket {
@@ -39,17 +39,17 @@ impl Vendor for Hypemarket {
         json!({ "error": message })
     }
 
-    fn explain(error: &Error) -> HttpResponse {
+    fn error_response(error: &Error) -> HttpResponse {
         let status = match error {
             Error::InsufficientScope(_) => StatusCode::UNAUTHORIZED,
             Error::Conflict(_) => StatusCode::UNPROCESSABLE_ENTITY,
             other => status::of(other),
         };
-        let mut body = Self::error_body(status, &message(error, RENAMED));
+        let mut body = Self::error_body(status, &error_message(error, FIELD_NAMES));
         if status == StatusCode::UNPROCESSABLE_ENTITY {
             let mut errors = Map::new();
-            for one in error.fields() {
-                errors.insert(their_name(&one.field, RENAMED).into(), json!([one.message]));
+            for field_error in error.fields() {
+                errors.insert(vendor_field_name(&field_error.field, FIELD_NAMES).into(), json!([field_error.message]));
             }
             if errors.is_empty() {
                 errors.insert("base".into(), json!([error.to_string()]));
@@ -62,15 +62,15 @@ impl Vendor for Hypemarket {
 
 async fn list(request: Request) -> HttpResponse {
     let number = PageNumber::parse(&request.query(), 25, 100);
-    let listed = request.run(|call| {
+    let result = request.run(|call| {
         let number = number?;
         let page = organizations::list(call, &number.request().newest_first(), None)?;
-        Ok((number, page.map(|access| shape(&access, call))))
+        Ok((number, page.map(|access| to_json(&access, call))))
     });
-    request.respond(listed.await.and_then(|(number, page)| {
-        let url = format!("{}{LIST}?", Site::of(&request.http)?.public_url());
+    request.unwrap_response(result.await.and_then(|(number, page)| {
+        let url = format!("{}{LIST_PATH}?", Site::of(&request.http)?.public_url());
         let total = page.total.unwrap_or_default();
-        Ok(json_head(StatusCode::OK)
+        Ok(json_builder(StatusCode::OK)
             .insert_header((LINK, number.links(&url, total, "prev")))
             .insert_header(("x-total-count", total))
             .json(page.items))
@@ -78,35 +78,35 @@ async fn list(request: Request) -> HttpResponse {
 }
 
 async fn show(request: Request, id: Path<String>) -> HttpResponse {
-    let shown =
-        request.run(|call| Ok(shape(&organizations::get(call, &Id(id.into_inner()))?, call)));
-    request.respond(shown.await.map(|body| tagged(&request.http, &body)))
+    let result =
+        request.run(|call| Ok(to_json(&organizations::get(call, &Id(id.into_inner()))?, call)));
+    request.unwrap_response(result.await.map(|body| json_with_etag(&request.http, &body)))
 }
 
 async fn create(request: Request, payload: Payload) -> HttpResponse {
-    let sent = receive(&request, payload, organizations::may_create).await;
+    let received = receive(&request, payload, organizations::may_create).await;
     let create = |call: &mut Call| {
-        let fields = sent.and_then(|sent| changes(call, sent));
-        Ok(shape(&organizations::create(call, fields)?, call))
+        let fields = received.and_then(|received| parse_changes(call, received));
+        Ok(to_json(&organizations::create_for_caller(call, fields)?, call))
     };
-    request.respond(request.run(create).await.map(|body| {
+    request.unwrap_response(request.run(create).await.map(|body| {
         let location = ("location", body["url"].as_str().unwrap_or_default());
-        json_head(StatusCode::CREATED).insert_header(location).json(&body)
+        json_builder(StatusCode::CREATED).insert_header(location).json(&body)
     }))
 }
 
 async fn update(request: Request, id: Path<String>, payload: Payload) -> HttpResponse {
     let organization = Id(id.into_inner());
-    let same = organization.clone();
-    let allowed = move |call: &mut Call| {
-        organizations::authorize(call, &same, Permission::UpdateOrganization).map(drop)
+    let target = organization.clone();
+    let authorize = move |call: &mut Call| {
+        organizations::authorize(call, &target, Permission::UpdateOrganization).map(drop)
     };
-    let sent = receive(&request, payload, allowed).await;
+    let received = receive(&request, payload, authorize).await;
     let update = move |call: &mut Call| {
-        let changes = sent.and_then(|sent| changes(call, sent));
-        Ok(shape(&organizations::update(call, &organization, changes, &Precondition::None)?, call))
+        let changes = received.and_then(|received| parse_changes(call, received));
+        Ok(to_json(&organizations::update(call, &organization, changes, &Precondition::None)?, call))
     };
-    request.answer(StatusCode::OK, update).await
+    request.respond(StatusCode::OK, update).await
 }
 
 async fn delete(request: Request, id: Path<String>) -> HttpResponse {
@@ -114,36 +114,36 @@ async fn delete(request: Request, id: Path<String>) -> HttpResponse {
         organizations::delete(call, &Id(id.into_inner()), &Precondition::None, None)
             .and(Ok(Value::Null))
     };
-    request.answer(StatusCode::NO_CONTENT, delete).await
+    request.respond(StatusCode::NO_CONTENT, delete).await
 }
 
-enum Sent {
+enum RequestBody {
     Fields(Input),
     Multipart(Upload),
 }
 
-/// A multipart body can be large, so it is read only from a caller who is `allowed`.
+/// A multipart body can be large, so it is read only after `authorize` accepts the caller.
 async fn receive(
     request: &Request,
     payload: Payload,
-    allowed: impl FnOnce(&mut Call) -> Result<()> + Send + 'static,
-) -> Submitted<Sent> {
+    authorize: impl FnOnce(&mut Call) -> Result<()> + Send + 'static,
+) -> Submitted<RequestBody> {
     let http = &request.http;
     if uploads::is_multipart(http) {
-        let upload = Upload::receive(http, payload, &LOGO, request.caller.run(allowed));
-        return upload.await.map(Sent::Multipart);
+        let upload = Upload::receive(http, payload, &LOGO, request.caller.run(authorize));
+        return upload.await.map(RequestBody::Multipart);
     }
-    Input::of_form_or(http, Body::read(http, payload.into_inner()).await, Input::of_json)
-        .map(Sent::Fields)
+    Input::from_form_or(http, Body::read(http, payload.into_inner()).await, Input::from_json)
+        .map(RequestBody::Fields)
 }
 
-fn changes(call: &Call, sent: Sent) -> Submitted<Changes> {
-    let (input, logo) = match sent {
-        Sent::Fields(input) => (input.within("organization")?, None),
-        Sent::Multipart(mut upload) => {
-            // A form with no file chosen sends an empty one.
+fn parse_changes(call: &Call, received: RequestBody) -> Submitted<Changes> {
+    let (input, logo) = match received {
+        RequestBody::Fields(input) => (input.nested("organization")?, None),
+        RequestBody::Multipart(mut upload) => {
+            // Browsers send an empty file when no file is selected.
             let image = upload.file.take().filter(|image| !image.is_empty());
-            let input = Input::of_form(&upload.fields).within("organization");
+            let input = Input::from_form(&upload.fields).nested("organization");
             let input = if image.is_some() { input.unwrap_or_default() } else { input? };
             (input, image.map(|image| logos::prepare(call, image)).transpose()?)
         }
@@ -153,15 +153,15 @@ fn changes(call: &Call, sent: Sent) -> Submitted<Changes> {
     }
     let purge = input.is_true("purge_logo").then_some(LogoChange::Purge);
     Ok(Changes {
-        name: input.never_null("name")?,
-        privacy: input.never_null("privacy_setting")?,
+        name: input.non_nullable("name")?,
+        privacy: input.non_nullable("privacy_setting")?,
         website: input.clearable("website")?,
         logo: logo.map(LogoChange::Upload).or(purge),
         ..Changes::default()
     })
 }
 
-fn shape(Access { organization, .. }: &Access, call: &Call) -> Value {
+fn to_json(Access { organization, .. }: &Access, call: &Call) -> Value {
     let base = &call.rules().public_url;
     let mut body = json!({
         "id": organization.uuid,
@@ -178,9 +178,9 @@ fn shape(Access { organization, .. }: &Access, call: &Call) -> Value {
     body
 }
 
-fn tagged(request: &HttpRequest, body: &Value) -> HttpResponse {
+fn json_with_etag(request: &HttpRequest, body: &Value) -> HttpResponse {
     let text = body.to_string();
-    let etag = crate::domain::hexadecimal(&Sha256::digest(&text)[..16]);
-    let mut response = json_head(StatusCode::OK);
-    web::etag::unchanged(request, &mut response, etag).unwrap_or_else(|| response.body(text))
+    let etag = crate::domain::to_hex(&Sha256::digest(&text)[..16]);
+    let mut response = json_builder(StatusCode::OK);
+    web::etag::not_modified(request, &mut response, etag).unwrap_or_else(|| response.body(text))
 }

@@ -1,4 +1,4 @@
-//! The named values of a request, whether they came as JSON or as a form. Unknown ones are ignored.
+//! Request fields, parsed from JSON or a form. Unknown fields are ignored.
 
 use actix_web::HttpRequest;
 use actix_web::http::header::CONTENT_TYPE;
@@ -12,8 +12,8 @@ use crate::web::{self, Fields};
 pub struct Input(Map<String, Value>);
 
 impl Input {
-    /// No body at all holds no values.
-    pub fn of_json(json: &[u8]) -> Submitted<Self> {
+    /// An empty body is treated as an empty object.
+    pub fn from_json(json: &[u8]) -> Submitted<Self> {
         if json.trim_ascii().is_empty() {
             Ok(Self::default())
         } else {
@@ -21,12 +21,12 @@ impl Input {
         }
     }
 
-    pub fn of_body(body: Body) -> Submitted<Self> {
-        Self::of_json(&body.into_bytes()?)
+    pub fn from_body(body: Body) -> Submitted<Self> {
+        Self::from_json(&body.into_bytes()?)
     }
 
-    /// `outer[inner]` nests, as in Rails.
-    pub fn of_form(fields: &Fields) -> Self {
+    /// Parses `outer[inner]` as a nested object, as Rails does.
+    pub fn from_form(fields: &Fields) -> Self {
         let mut values = Map::new();
         for (name, value) in fields.iter() {
             match name.strip_suffix(']').and_then(|name| name.split_once('[')) {
@@ -42,33 +42,33 @@ impl Input {
         Self(values)
     }
 
-    /// `json` reads a body that is not a form.
-    pub fn of_form_or(
+    /// Parses a form body, or calls `parse_json` if the body is not a form.
+    pub fn from_form_or(
         request: &HttpRequest,
         body: Body,
-        json: fn(&[u8]) -> Submitted<Self>,
+        parse_json: fn(&[u8]) -> Submitted<Self>,
     ) -> Submitted<Self> {
-        let (bytes, kind) = (body.into_bytes()?, web::header(request, CONTENT_TYPE));
-        let is_labelled =
-            kind.is_some_and(|kind| kind.to_ascii_lowercase().contains("x-www-form-urlencoded"));
-        // `curl -d` labels anything as a form. A real one starts with a name, and has a value.
-        let is_form =
+        let (bytes, content_type) = (body.into_bytes()?, web::header(request, CONTENT_TYPE));
+        let has_form_content_type =
+            content_type.is_some_and(|content_type| content_type.to_ascii_lowercase().contains("x-www-form-urlencoded"));
+        // `curl -d` always sends the form content type, so also check that the body has `name=`.
+        let looks_like_form =
             bytes.first().is_some_and(|byte| byte.is_ascii_alphanumeric() || b"_%".contains(byte))
                 && bytes.contains(&b'=');
-        if is_labelled && is_form {
-            Ok(Self::of_form(&Fields::parse_strictly(&bytes)?))
+        if has_form_content_type && looks_like_form {
+            Ok(Self::from_form(&Fields::parse_strictly(&bytes)?))
         } else {
-            json(&bytes)
+            parse_json(&bytes)
         }
     }
 
-    /// With the values of `other` that this one lacks.
+    /// Fills in missing fields from `other`.
     pub fn or(self, mut other: Self) -> Self {
         other.0.extend(self.0);
         other
     }
 
-    pub fn within(mut self, name: &str) -> Submitted<Self> {
+    pub fn nested(mut self, name: &str) -> Submitted<Self> {
         match self.0.remove(name) {
             Some(Value::Object(nested)) => Ok(Self(nested)),
             _ => Err(Error::invalid(name, "Send the fields inside this object.")),
@@ -79,7 +79,7 @@ impl Input {
         self.0.get(name)
     }
 
-    /// `Some(None)` for `null`.
+    /// Returns `None` for an absent field and `Some(None)` for `null`.
     pub fn clearable(&self, name: &str) -> Submitted<Option<Option<String>>> {
         match self.value(name) {
             None => Ok(None),
@@ -89,13 +89,13 @@ impl Input {
         }
     }
 
-    /// `null` counts as absent.
+    /// Treats `null` as absent.
     pub fn text(&self, name: &str) -> Submitted<Option<String>> {
         Ok(self.clearable(name)?.flatten())
     }
 
-    /// For a field that can't be cleared: `null` is blank, which the operation refuses.
-    pub fn never_null(&self, name: &str) -> Submitted<Option<String>> {
+    /// For a field that can't be cleared: `null` becomes an empty string, which validation rejects.
+    pub fn non_nullable(&self, name: &str) -> Submitted<Option<String>> {
         Ok(self.clearable(name)?.map(Option::unwrap_or_default))
     }
 
@@ -103,16 +103,16 @@ impl Input {
         self.text(name)?.ok_or_else(|| missing(name))
     }
 
-    /// A whole number, from `least` up, or the digits of one. Blank counts as absent.
-    pub fn number(&self, name: &str, least: i64) -> Submitted<Option<i64>> {
+    /// Reads an integer or numeric string that is at least `min`. Treats blank as absent.
+    pub fn number(&self, name: &str, min: i64) -> Submitted<Option<i64>> {
         let number = match self.value(name) {
             None | Some(Value::Null) => return Ok(None),
             Some(Value::String(text)) if text.is_empty() => return Ok(None),
             Some(Value::String(digits)) => digits.trim().parse().ok(),
-            Some(other) => body::whole_number(other),
+            Some(other) => body::as_integer(other),
         };
-        let wrong = || Error::invalid(name, format!("Give a whole number from {least} up."));
-        number.filter(|number| *number >= least).map(Some).ok_or_else(wrong)
+        let invalid = || Error::invalid(name, format!("Give a whole number from {min} up."));
+        number.filter(|number| *number >= min).map(Some).ok_or_else(invalid)
     }
 
     pub fn is_true(&self, name: &str) -> bool {

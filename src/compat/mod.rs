@@ -1,6 +1,6 @@
-//! Five other products' organization APIs, each a translation to the same operations.
+//! APIs compatible with five other products. Each API maps onto the same domain operations.
 //!
-//! `docs/compatible/` has a page on each, with its deliberate differences.
+//! `docs/compatible/` documents each API and its intentional differences from the original.
 
 mod capgo;
 mod hypemarket;
@@ -26,7 +26,7 @@ const VENDORS: [(&str, Routes); 5] = [
     (hyperclast::Hyperclast::NAME, hyperclast::routes),
 ];
 
-/// The APIs that an operator has switched on.
+/// The compatible APIs that are enabled.
 #[derive(Clone)]
 pub struct Selection(Vec<Routes>);
 
@@ -36,7 +36,7 @@ impl Selection {
             let vendor = VENDORS.iter().find(|(known, _)| *known == name.trim());
             vendor.map(|(_, routes)| *routes).ok_or_else(|| {
                 let names = VENDORS.map(|(name, _)| name).join(", ");
-                format!("ORGDESK_COMPAT is all, none, or a comma-separated list of: {names}")
+                format!("ORGDESK_COMPAT must be all, none, or a comma-separated list of: {names}")
             })
         };
         match list.trim().to_lowercase().as_str() {

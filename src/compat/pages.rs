@@ -1,4 +1,4 @@
-//! Paging by page number.
+//! Page-number pagination.
 
 use super::input::Input;
 use crate::domain::{ListRequest, Submitted};
@@ -11,20 +11,20 @@ pub struct PageNumber {
 }
 
 impl PageNumber {
-    /// A `per_page` above `most` is `most`.
-    pub fn parse(query: &Fields, usual: u16, most: u16) -> Submitted<Self> {
-        let query = Input::of_form(query);
-        let per_page = query.number("per_page", 1)?.map(|asked| asked.try_into().unwrap_or(most));
+    /// Caps `per_page` at `max`.
+    pub fn parse(query: &Fields, default: u16, max: u16) -> Submitted<Self> {
+        let query = Input::from_form(query);
+        let per_page = query.number("per_page", 1)?.map(|requested| requested.try_into().unwrap_or(max));
         Ok(Self {
             page: query.number("page", 1)?.unwrap_or(1),
-            per_page: per_page.unwrap_or(usual).min(most),
+            per_page: per_page.unwrap_or(default).min(max),
         })
     }
 
     pub fn request(self) -> ListRequest {
         let skipped = (self.page - 1).saturating_mul(self.per_page.into());
         let offset = skipped.try_into().unwrap_or(u32::MAX);
-        ListRequest { offset, counted: true, ..ListRequest::first(self.per_page) }
+        ListRequest { offset, include_total: true, ..ListRequest::first(self.per_page) }
     }
 
     /// An empty list has one page.
@@ -32,11 +32,12 @@ impl PageNumber {
         (total - 1).max(0) / i64::from(self.per_page) + 1
     }
 
-    /// As a `Link` header has them. `url` ends in `?` or `&`, and `back` names the page before.
-    pub fn links(self, url: &str, total: i64, back: &str) -> String {
+    /// Formats a `Link` header. `url` must end in `?` or `&`. `previous_rel` is the `rel` value of
+    /// the link to the previous page.
+    pub fn links(self, url: &str, total: i64, previous_rel: &str) -> String {
         let Self { page, per_page } = self;
         let last = self.last(total);
-        let before = (page > 1).then(|| [("first", 1), (back, last.min(page - 1))]);
+        let before = (page > 1).then(|| [("first", 1), (previous_rel, last.min(page - 1))]);
         let after = (page < last).then(|| ("next", page + 1));
         (before.into_iter().flatten().chain(after).chain([("last", last)]))
             .map(|(relation, page)| {

@@ -1,5 +1,4 @@
-//! What every compatible API does with a request: take its token, run operations, and answer in
-//! the vendor's words.
+//! Request handling shared by the compatible APIs: authentication and vendor-specific responses.
 
 use std::future::{Ready, ready};
 use std::marker::PhantomData;
@@ -13,24 +12,24 @@ use actix_web::web::to;
 use actix_web::{FromRequest, HttpRequest, HttpResponse, HttpResponseBuilder, Scope};
 use serde_json::Value;
 
-use crate::domain::{Call, Credentials, Door, Error, Result, Thing, tokens, users};
+use crate::domain::{Call, Credentials, Interface, Error, Result, Entity, tokens, users};
 use crate::web::gate::{self, FrontEnd};
 use crate::web::{self, Caller, Fields, edge, status};
 
 pub trait Vendor: 'static {
-    /// As `ORGDESK_COMPAT` and audit events spell it.
+    /// The name used in `ORGDESK_COMPAT` and in audit events.
     const NAME: &str;
 
     fn credentials(request: &HttpRequest) -> Option<Credentials> {
         web::bearer_token(request)
     }
 
-    /// The API's plainest error body.
+    /// The API's basic error body.
     fn error_body(status: StatusCode, message: &str) -> Value;
 
-    fn explain(error: &Error) -> HttpResponse;
+    fn error_response(error: &Error) -> HttpResponse;
 
-    fn plainly(status: StatusCode, message: &str) -> HttpResponse {
+    fn simple_error(status: StatusCode, message: &str) -> HttpResponse {
         json(status, &Self::error_body(status, message))
     }
 }
@@ -47,19 +46,19 @@ impl<V: Vendor> FromRequest for Request<V> {
 
     fn from_request(http: &HttpRequest, _: &mut dev::Payload) -> Self::Future {
         let credentials = V::credentials(http).unwrap_or(Credentials::None);
-        ready(match Caller::new(http, Door::Compatible(V::NAME), credentials) {
+        ready(match Caller::new(http, Interface::Compatible(V::NAME), credentials) {
             Ok(caller) => Ok(Self { http: http.clone(), caller, vendor: PhantomData }),
-            Err(error) => Err(InternalError::from_response("", refuse(&error, V::explain)).into()),
+            Err(error) => Err(InternalError::from_response("", reject(&error, V::error_response)).into()),
         })
     }
 }
 
 impl<V: Vendor> Request<V> {
     pub fn query(&self) -> Fields {
-        Fields::of_query(&self.http)
+        Fields::from_query(&self.http)
     }
 
-    /// The token is checked first, since a handler may refuse an id before it calls anything.
+    /// Checks the token first, because a handler may reject an ID before it calls the domain layer.
     pub async fn run<T: Send + 'static>(
         &self,
         operations: impl FnOnce(&mut Call) -> Result<T> + Send + 'static,
@@ -71,65 +70,65 @@ impl<V: Vendor> Request<V> {
             .await
     }
 
-    /// Answers with `status` and the operations' result; `Null` is no body.
-    pub async fn answer(
+    /// Responds with `status` and the result of `operations`. `Null` produces an empty body.
+    pub async fn respond(
         &self,
         status: StatusCode,
         operations: impl FnOnce(&mut Call) -> Result<Value> + Send + 'static,
     ) -> HttpResponse {
-        self.answer_or(status, operations, V::explain).await
+        self.respond_or_else(status, operations, V::error_response).await
     }
 
-    /// For a route that words some refusals in its own way.
-    pub async fn answer_or(
+    /// Like `respond`, for a route that has its own responses for some errors.
+    pub async fn respond_or_else(
         &self,
         status: StatusCode,
         operations: impl FnOnce(&mut Call) -> Result<Value> + Send + 'static,
-        explain: impl FnOnce(&Error) -> HttpResponse,
+        error_response: impl FnOnce(&Error) -> HttpResponse,
     ) -> HttpResponse {
         match self.run(operations).await {
             Ok(Value::Null) => HttpResponse::new(status),
             Ok(body) => json(status, &body),
-            Err(error) => refuse(&error, explain),
+            Err(error) => reject(&error, error_response),
         }
     }
 
-    pub fn respond(&self, result: Result<HttpResponse>) -> HttpResponse {
-        result.unwrap_or_else(|error| refuse(&error, V::explain))
+    pub fn unwrap_response(&self, result: Result<HttpResponse>) -> HttpResponse {
+        result.unwrap_or_else(|error| reject(&error, V::error_response))
     }
 }
 
 pub fn json(status: StatusCode, body: &Value) -> HttpResponse {
-    json_head(status).body(body.to_string())
+    json_builder(status).body(body.to_string())
 }
 
-pub fn json_head(status: StatusCode) -> HttpResponseBuilder {
+pub fn json_builder(status: StatusCode) -> HttpResponseBuilder {
     let mut response = HttpResponse::build(status);
     response.insert_header((CONTENT_TYPE, "application/json; charset=utf-8"));
     response
 }
 
-/// The error's message, with our names for fields replaced by the vendor's.
-pub fn message(error: &Error, renamed: &[(&str, &'static str)]) -> String {
+/// The error's message, with orgdesk's field names replaced by the vendor's.
+pub fn error_message(error: &Error, field_names: &[(&str, &'static str)]) -> String {
     let Error::Invalid(fields) = error else { return error.to_string() };
     let sentences =
-        fields.iter().map(|one| format!("{}: {}", their_name(&one.field, renamed), one.message));
+        fields.iter().map(|invalid| format!("{}: {}", vendor_field_name(&invalid.field, field_names), invalid.message));
     sentences.collect::<Vec<_>>().join(" ")
 }
 
-pub fn their_name<'a>(ours: &'a str, renamed: &[(&str, &'static str)]) -> &'a str {
-    renamed.iter().find(|(field, _)| *field == ours).map_or(ours, |(_, theirs)| theirs)
+pub fn vendor_field_name<'a>(name: &'a str, field_names: &[(&str, &'static str)]) -> &'a str {
+    field_names.iter().find(|(field, _)| *field == name).map_or(name, |(_, vendor_name)| vendor_name)
 }
 
-/// Routes under which an unknown path or method gets the vendor's own error.
-pub fn served_by<V: Vendor>(routes: Scope) -> impl HttpServiceFactory {
-    let unknown = || async { Gate::<V>::refusal(Error::NotFound(Thing::Route)) };
-    routes.default_service(to(unknown)).wrap(from_fn(gate::guard::<Gate<V>>))
+/// Wraps `routes` so that an unknown path or method returns the vendor's error format.
+pub fn vendor_scope<V: Vendor>(routes: Scope) -> impl HttpServiceFactory {
+    let unknown = || async { VendorFrontEnd::<V>::error_response(Error::NotFound(Entity::Route)) };
+    routes.default_service(to(unknown)).wrap(from_fn(gate::guard::<VendorFrontEnd<V>>))
 }
 
-fn refuse(error: &Error, explain: impl FnOnce(&Error) -> HttpResponse) -> HttpResponse {
+fn reject(error: &Error, error_response: impl FnOnce(&Error) -> HttpResponse) -> HttpResponse {
     edge::log_failure(error);
-    let mut response = explain(error);
+    let mut response = error_response(error);
     if let Some(seconds) = status::retry_after(error) {
         response.headers_mut().insert(RETRY_AFTER, seconds.into());
     }
@@ -139,15 +138,15 @@ fn refuse(error: &Error, explain: impl FnOnce(&Error) -> HttpResponse) -> HttpRe
     response
 }
 
-struct Gate<V>(PhantomData<V>);
+struct VendorFrontEnd<V>(PhantomData<V>);
 
-impl<V: Vendor> FrontEnd for Gate<V> {
-    fn refusal(error: Error) -> HttpResponse {
-        refuse(&error, V::explain)
+impl<V: Vendor> FrontEnd for VendorFrontEnd<V> {
+    fn error_response(error: Error) -> HttpResponse {
+        reject(&error, V::error_response)
     }
 
     fn method_not_allowed() -> HttpResponse {
-        V::plainly(StatusCode::METHOD_NOT_ALLOWED, "Method Not Allowed")
+        V::simple_error(StatusCode::METHOD_NOT_ALLOWED, "Method Not Allowed")
     }
 
     fn ignores_cookies(_: &HttpRequest) -> bool {

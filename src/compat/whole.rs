@@ -1,48 +1,48 @@
-//! Sends a list that its API doesn't page.
+//! Streams a list for APIs that don't paginate.
 
 use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
 use serde_json::Value;
 
-use super::request::{Request, Vendor, json_head};
+use super::request::{Request, Vendor, json_builder};
 use crate::domain::{Call, ListRequest, Page, Result, Submitted};
-use crate::web::stream::{self, Batch, Walk};
+use crate::web::stream::{self, Batch, Pager};
 
-/// The part of a list to send, and the JSON around its array.
-pub struct Whole {
-    pub walk: Walk,
-    /// Given the list's total, if the walk asks for it.
-    pub opening: fn(i64) -> String,
-    pub closing: &'static str,
+/// The range of items to send, and the JSON that surrounds the array.
+pub struct UnpagedList {
+    pub pager: Pager,
+    /// Receives the total item count, if the list request asks for a count.
+    pub prefix: fn(i64) -> String,
+    pub suffix: &'static str,
 }
 
-impl Whole {
+impl UnpagedList {
     /// Every item, oldest first, as a bare array.
     pub fn array() -> Self {
-        Self { walk: Walk::oldest_first(), opening: |_| String::new(), closing: "" }
+        Self { pager: Pager::oldest_first(), prefix: |_| String::new(), suffix: "" }
     }
 
     pub async fn send<V: Vendor>(
-        whole: Submitted<Self>,
+        list: Submitted<Self>,
         request: &Request<V>,
         load: impl Fn(&mut Call, &ListRequest) -> Result<Page<Value>> + Send + 'static,
     ) -> Result<HttpResponse> {
-        let Self { mut walk, opening, closing } = match whole {
-            Ok(whole) => whole,
-            // A bad token is refused before a bad parameter.
+        let Self { mut pager, prefix, suffix } = match list {
+            Ok(list) => list,
+            // Report an invalid token before an invalid parameter.
             Err(error) => request.run(|_| Err(error)).await?,
         };
         let next = move |call: &mut Call| {
-            let page = load(call, &walk.request)?;
-            let mut text = if walk.has_started() {
+            let page = load(call, &pager.request)?;
+            let mut text = if pager.has_started() {
                 String::new()
             } else {
-                opening(page.total.unwrap_or_default())
+                prefix(page.total.unwrap_or_default())
             };
-            let is_last = walk.append_json(page, &mut text);
-            text += if is_last { closing } else { "" };
+            let is_last = pager.append_json(page, &mut text);
+            text += if is_last { suffix } else { "" };
             Ok(Batch { bytes: text.into(), is_last })
         };
-        stream::send(&request.caller, json_head(StatusCode::OK), next).await
+        stream::send(&request.caller, json_builder(StatusCode::OK), next).await
     }
 }

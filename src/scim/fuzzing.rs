@@ -1,22 +1,23 @@
-//! What must hold of filters and paths for any text at all, for a seeded test and for `fuzz`.
+//! Invariants of SCIM filters and paths for arbitrary input, used by a seeded test and by `fuzz/`.
 
 use serde_json::json;
 
 use super::protocol::{Filter, Kind, Patch, Projection, normalize};
 
-/// A filter and its negation never agree, and what a patch leaves is a document as it would be kept.
+/// Asserts that a filter and its negation never agree, and that a patched document is normalized.
+/// Returns whether the input was accepted as a filter or a path.
 pub fn filter_and_path(bytes: &[u8]) -> bool {
     let text = String::from_utf8_lossy(bytes);
     let emails = json!([{ "type": "work", "value": "pat@example.com", "primary": true }, { "type": "home", "value": "é@example.com" }]);
     let sample = json!({ "userName": "pat", "displayName": "Pat", "active": true, "name": { "givenName": "Pat" }, "emails": emails, "members": [{ "value": "a" }] });
-    let mut is_read = false;
+    let mut is_accepted = false;
     for kind in Kind::ALL {
         let document = normalize(kind, sample.clone()).unwrap_or_default();
         assert!(!document.is_empty());
         if let Ok(filter) = Filter::parse(kind, &text) {
-            is_read = true;
-            if let Ok(opposite) = Filter::parse(kind, &format!("not ({text})")) {
-                assert_ne!(filter.matches(&document), opposite.matches(&document));
+            is_accepted = true;
+            if let Ok(negated) = Filter::parse(kind, &format!("not ({text})")) {
+                assert_ne!(filter.matches(&document), negated.matches(&document));
             }
         }
         assert!(
@@ -34,17 +35,17 @@ pub fn filter_and_path(bytes: &[u8]) -> bool {
                 json!({ "Operations": [{ "op": op, "path": text, "value": value }] }),
             );
             if let Ok(patched) = patch.and_then(|patch| patch.apply(document.clone())) {
-                is_read = true;
+                is_accepted = true;
                 assert_eq!(normalize(kind, patched.clone().into()), Ok(patched));
             }
         }
     }
-    is_read
+    is_accepted
 }
 
 #[cfg(test)]
 #[test]
-fn changed_filters_and_paths_are_read_or_refused() {
+fn mutated_filters_and_paths_are_parsed_or_rejected() {
     let samples = [
         r#"userName eq "pat" and not (active eq false or title pr)"#,
         r#"emails[type eq "work" and value co "@"].value"#,
@@ -52,5 +53,5 @@ fn changed_filters_and_paths_are_read_or_refused() {
         r#"members[value eq "a"]"#,
         "urn:ietf:params:scim:schemas:extension:enterprise:2.0:User:manager.value",
     ];
-    crate::domain::fuzzing::try_changes_to(&samples.map(str::as_bytes), 5000, filter_and_path);
+    crate::domain::fuzzing::check_mutations(&samples.map(str::as_bytes), 5000, filter_and_path);
 }

@@ -15,34 +15,34 @@ use serde_json::{Value, json};
 
 use crate::domain::provisioning::tokens::PATH;
 use crate::domain::values::Timestamp;
-use crate::domain::{Error, Thing};
+use crate::domain::{Error, Entity};
 use crate::web::body::Body;
 use crate::web::gate;
 use protocol::{Document, Kind};
-use query::{MOST, Query, list_response};
+use query::{MAX_PAGE_SIZE, Query, list_response};
 use request::{Reply, Request, Scim};
 
 pub fn routes(routes: &mut ServiceConfig) {
-    let searching = |path, kinds: &'static [Kind]| {
+    let search_route = |path, kinds: &'static [Kind]| {
         resource(path).post(move |request, body| search(request, kinds, Some(body)))
     };
-    let listing = |path, kinds: &'static [Kind]| {
+    let list_route = |path, kinds: &'static [Kind]| {
         resource(path).get(move |request| search(request, kinds, None))
     };
     let scim = scope(&format!("{PATH}/{{org}}"))
-        .service(resource("/ServiceProviderConfig").get(configuration))
+        .service(resource("/ServiceProviderConfig").get(service_provider_config))
         .service(
             resource(["/ResourceTypes", "/ResourceTypes/{id}"])
-                .get(|request| describe(request, protocol::resource_types)),
+                .get(|request| discovery(request, protocol::resource_types)),
         )
         .service(
             resource(["/Schemas", "/Schemas/{id}"])
-                .get(|request| describe(request, protocol::schemas)),
+                .get(|request| discovery(request, protocol::schemas)),
         )
-        .service(listing("", &Kind::ALL))
-        .service(searching("/.search", &Kind::ALL))
-        .service(listing("/Users", &[Kind::User]).post(users::create))
-        .service(searching("/Users/.search", &[Kind::User]))
+        .service(list_route("", &Kind::ALL))
+        .service(search_route("/.search", &Kind::ALL))
+        .service(list_route("/Users", &[Kind::User]).post(users::create))
+        .service(search_route("/Users/.search", &[Kind::User]))
         .service(
             resource("/Users/{id}")
                 .get(users::get)
@@ -50,8 +50,8 @@ pub fn routes(routes: &mut ServiceConfig) {
                 .patch(users::patch)
                 .delete(users::delete),
         )
-        .service(listing("/Groups", &[Kind::Group]).post(groups::create))
-        .service(searching("/Groups/.search", &[Kind::Group]))
+        .service(list_route("/Groups", &[Kind::Group]).post(groups::create))
+        .service(search_route("/Groups/.search", &[Kind::Group]))
         .service(
             resource("/Groups/{id}")
                 .get(groups::get)
@@ -60,61 +60,61 @@ pub fn routes(routes: &mut ServiceConfig) {
                 .delete(groups::delete),
         )
         .default_service(to(|request: Request| {
-            request.answer(|_| Err(Error::NotFound(Thing::Route)))
+            request.respond(|_| Err(Error::NotFound(Entity::Route)))
         }))
         .wrap(from_fn(gate::guard::<Scim>));
     routes.service(scim);
 }
 
-async fn configuration(request: Request) -> HttpResponse {
+async fn service_provider_config(request: Request) -> HttpResponse {
     request
-        .answer(|exchange| {
-            Ok(Reply::Found(protocol::service_provider_config(&exchange.base_url, MOST)))
+        .respond(|context| {
+            Ok(Reply::Ok(protocol::service_provider_config(&context.base_url, MAX_PAGE_SIZE)))
         })
         .await
 }
 
-/// All of what `describing` gives, or the one with the id in the path.
-async fn describe(request: Request, describing: fn(&str) -> Vec<Value>) -> HttpResponse {
+/// Lists the discovery resources from `load`, or returns the resource whose ID is in the path.
+async fn discovery(request: Request, load: fn(&str) -> Vec<Value>) -> HttpResponse {
     request
-        .answer(move |exchange| {
-            let all = describing(&exchange.base_url);
-            if exchange.id.is_empty() {
+        .respond(move |context| {
+            let all = load(&context.base_url);
+            if context.id.is_empty() {
                 return Ok(list_response(all.len() as i64, 0, all));
             }
             all.into_iter()
-                .find(|one| one["id"] == exchange.id)
-                .map(Reply::Found)
-                .ok_or(Error::NotFound(Thing::Route))
+                .find(|item| item["id"] == context.id)
+                .map(Reply::Ok)
+                .ok_or(Error::NotFound(Entity::Route))
         })
         .await
 }
 
-/// With several kinds, the list runs through one and then the next.
+/// When searching several resource types, the results of each type follow those of the previous.
 async fn search(request: Request, kinds: &'static [Kind], body: Option<Body>) -> HttpResponse {
     request
-        .answer(move |exchange| {
+        .respond(move |context| {
             let query = match body {
-                Some(body) => Query::of_body(body)?,
-                None => Query::of_fields(&exchange.query)?,
+                Some(body) => Query::from_body(body)?,
+                None => Query::from_fields(&context.query)?,
             };
             let (mut total, mut resources) = (0, Vec::new());
             for kind in kinds {
-                let rest = query.after(total, resources.len() as i64);
+                let remaining = query.after(total, resources.len() as i64);
                 let found = match kind {
-                    Kind::User => users::search(exchange, &rest),
-                    Kind::Group => groups::search(exchange, &rest),
+                    Kind::User => users::search(context, &remaining),
+                    Kind::Group => groups::search(context, &remaining),
                 }?;
                 total += found.total;
                 resources.extend(found.items.into_iter().map(Value::from));
             }
-            Ok(list_response(total, query.skip, resources))
+            Ok(list_response(total, query.offset, resources))
         })
         .await
 }
 
-/// A document with what every resource has.
-fn resource_of(
+/// Adds the common attributes `schemas`, `id` and `meta` to `fields`.
+fn build_resource(
     kind: Kind,
     base_url: &str,
     id: &str,
@@ -124,7 +124,7 @@ fn resource_of(
     let location = format!("{base_url}{}/{id}", kind.endpoint());
     let meta = json!({ "resourceType": kind.name(), "created": created, "lastModified": modified, "location": location });
     let mut resource = Document::from_iter([
-        ("schemas".into(), json!(kind.schemas_of(&fields))),
+        ("schemas".into(), json!(kind.schemas_for(&fields))),
         ("id".into(), json!(id)),
     ]);
     resource.append(&mut fields);

@@ -1,4 +1,4 @@
-//! What every SCIM handler does with its request, and SCIM's own errors.
+//! Request handling shared by all SCIM handlers, and SCIM error responses.
 
 use std::future::{Ready, ready};
 
@@ -8,31 +8,31 @@ use actix_web::http::header::{LOCATION, RETRY_AFTER, WWW_AUTHENTICATE};
 use actix_web::{FromRequest, HttpRequest, HttpResponse, HttpResponseBuilder, dev};
 use serde_json::{Value, json};
 
-use super::protocol::{Document, Fault, Kind, Projection};
-use crate::domain::{Call, Conflict, Credentials, Door, Error, FieldError, Result, provisioning};
+use super::protocol::{Document, ProtocolError, Kind, Projection};
+use crate::domain::{Call, Conflict, Credentials, Interface, Error, FieldError, Result, provisioning};
 use crate::web::gate::FrontEnd;
 use crate::web::{self, Caller, Fields, edge, status};
 
-/// Starts the field of an error that carries a `scimType` through the domain.
-const TYPED: &str = "scimType ";
+/// Prefixes the field name of a domain error to carry a `scimType` through the domain layer.
+const SCIM_TYPE_PREFIX: &str = "scimType ";
 
 pub struct Request {
     http: HttpRequest,
     caller: Caller,
 }
 
-/// A request whose token has been accepted.
-pub struct Exchange<'a> {
+/// The context of an authenticated request.
+pub struct RequestContext<'a> {
     pub call: &'a mut Call,
     pub organization: String,
     pub base_url: String,
-    /// Empty if the path names none.
+    /// The resource ID from the path, or empty if the path has no ID.
     pub id: String,
     pub query: Fields,
 }
 
 pub enum Reply {
-    Found(Value),
+    Ok(Value),
     Created { location: String, resource: Value },
     NoContent,
 }
@@ -43,49 +43,49 @@ impl FromRequest for Request {
 
     fn from_request(http: &HttpRequest, _: &mut dev::Payload) -> Self::Future {
         let credentials = match web::bearer_token(http) {
-            Some(Credentials::Token(secret)) => Credentials::Directory(secret),
+            Some(Credentials::Token(secret)) => Credentials::ScimToken(secret),
             _ => Credentials::None,
         };
-        let caller = Caller::new(http, Door::Scim, credentials)
-            .map_err(|error| InternalError::from_response("", Scim::refusal(error)).into());
+        let caller = Caller::new(http, Interface::Scim, credentials)
+            .map_err(|error| InternalError::from_response("", Scim::error_response(error)).into());
         ready(caller.map(|caller| Self { http: http.clone(), caller }))
     }
 }
 
 impl Request {
-    pub async fn answer(
+    pub async fn respond(
         self,
-        operation: impl FnOnce(&mut Exchange) -> Result<Reply> + Send + 'static,
+        operation: impl FnOnce(&mut RequestContext) -> Result<Reply> + Send + 'static,
     ) -> HttpResponse {
         let [organization, id] =
             ["org", "id"].map(|name| self.http.match_info().query(name).to_owned());
-        let query = Fields::of_query(&self.http);
+        let query = Fields::from_query(&self.http);
         let reply = self.caller.run(move |call| {
             let base_url = provisioning::authorize(call, &organization)?;
-            operation(&mut Exchange { call, organization, base_url, id, query })
+            operation(&mut RequestContext { call, organization, base_url, id, query })
         });
         match reply.await {
-            Ok(Reply::Found(resource)) => head(StatusCode::OK).json(resource),
+            Ok(Reply::Ok(resource)) => response_builder(StatusCode::OK).json(resource),
             Ok(Reply::Created { location, resource }) => {
-                head(StatusCode::CREATED).insert_header((LOCATION, location)).json(resource)
+                response_builder(StatusCode::CREATED).insert_header((LOCATION, location)).json(resource)
             }
-            Ok(Reply::NoContent) => head(StatusCode::NO_CONTENT).finish(),
-            Err(error) => Scim::refusal(error),
+            Ok(Reply::NoContent) => response_builder(StatusCode::NO_CONTENT).finish(),
+            Err(error) => Scim::error_response(error),
         }
     }
 }
 
-impl Exchange<'_> {
+impl RequestContext<'_> {
     pub fn projection(&self, kind: Kind) -> Projection {
         Projection::parse(
             kind,
-            &self.query.all("attributes"),
-            &self.query.all("excludedAttributes"),
+            &self.query.get_all("attributes"),
+            &self.query.get_all("excludedAttributes"),
         )
     }
 
-    pub fn found(&self, kind: Kind, resource: Document) -> Result<Reply> {
-        Ok(Reply::Found(self.projection(kind).apply(resource).into()))
+    pub fn ok(&self, kind: Kind, resource: Document) -> Result<Reply> {
+        Ok(Reply::Ok(self.projection(kind).apply(resource).into()))
     }
 
     pub fn created(&self, kind: Kind, resource: Document) -> Result<Reply> {
@@ -95,22 +95,22 @@ impl Exchange<'_> {
     }
 }
 
-impl From<Fault> for Error {
-    fn from(fault: Fault) -> Self {
-        Self::invalid(format!("{TYPED}{}", fault.kind.scim_type()), fault.detail)
+impl From<ProtocolError> for Error {
+    fn from(error: ProtocolError) -> Self {
+        Self::invalid(format!("{SCIM_TYPE_PREFIX}{}", error.kind.scim_type()), error.detail)
     }
 }
 
 pub struct Scim;
 
 impl FrontEnd for Scim {
-    fn refusal(error: Error) -> HttpResponse {
+    fn error_response(error: Error) -> HttpResponse {
         edge::log_failure(&error);
         let (status, mut detail) = (status::of(&error), error.to_string());
         let (status, scim_type) = match &error {
             Error::Invalid(fields) => {
                 match fields.first().and_then(|FieldError { field, message }| {
-                    Some((field.strip_prefix(TYPED)?, message))
+                    Some((field.strip_prefix(SCIM_TYPE_PREFIX)?, message))
                 }) {
                     Some((scim_type, message)) => {
                         detail.clone_from(message);
@@ -119,19 +119,19 @@ impl FrontEnd for Scim {
                     None => (StatusCode::BAD_REQUEST, Some("invalidValue")),
                 }
             }
-            Error::Unreadable(_) => (status, Some("invalidSyntax")),
-            Error::Conflict(Conflict::RecordExists | Conflict::TeamNameTaken) => {
+            Error::Malformed(_) => (status, Some("invalidSyntax")),
+            Error::Conflict(Conflict::ScimUserExists | Conflict::TeamNameTaken) => {
                 (status, Some("uniqueness"))
             }
             _ => (status, None),
         };
-        let mut response = head(status);
+        let mut response = response_builder(status);
         if let Some(seconds) = status::retry_after(&error) {
             response.insert_header((RETRY_AFTER, seconds));
         }
         if status == StatusCode::UNAUTHORIZED {
             detail =
-                "Send a SCIM token that hasn't been revoked, and whose maker is still an owner."
+                "A valid SCIM token is required. The token must not be revoked, and its creator must still be an owner."
                     .into();
             response.insert_header((WWW_AUTHENTICATE, "Bearer"));
         }
@@ -140,7 +140,7 @@ impl FrontEnd for Scim {
 
     fn method_not_allowed() -> HttpResponse {
         let status = StatusCode::METHOD_NOT_ALLOWED;
-        head(status).json(error_body(status, None, "This endpoint doesn't take this method."))
+        response_builder(status).json(error_body(status, None, "This endpoint doesn't support this HTTP method."))
     }
 
     fn ignores_cookies(_: &HttpRequest) -> bool {
@@ -148,7 +148,7 @@ impl FrontEnd for Scim {
     }
 }
 
-fn head(status: StatusCode) -> HttpResponseBuilder {
+fn response_builder(status: StatusCode) -> HttpResponseBuilder {
     let mut response = HttpResponse::build(status);
     response.content_type("application/scim+json");
     response

@@ -1,62 +1,62 @@
-//! `/Users`
+//! The SCIM `/Users` endpoints.
 
 use actix_web::HttpResponse;
 use serde_json::Value;
 
 use super::protocol::{Document, Kind::User, Patch, normalize};
 use super::query::{Query, hints};
-use super::request::{Exchange, Reply, Request};
-use super::{resource_of, text};
+use super::request::{RequestContext, Reply, Request};
+use super::{build_resource, text};
 use crate::domain::Result;
-use crate::domain::provisioning::records::{self, Entry, Record};
-use crate::domain::provisioning::{Found, Search};
+use crate::domain::provisioning::records::{self, UserInput, ScimUser};
+use crate::domain::provisioning::{SearchResults, Search};
 use crate::web::body::Body;
 
-pub fn search(exchange: &mut Exchange, query: &Query) -> Result<Found<Document>> {
+pub fn search(context: &mut RequestContext, query: &Query) -> Result<SearchResults<Document>> {
     let (filter, projection, base_url) =
-        (query.filter(User)?, query.projection(User), &exchange.base_url);
-    let test =
-        filter.as_ref().map(|filter| |record: &Record| filter.matches(&resource(base_url, record)));
+        (query.filter(User)?, query.projection(User), &context.base_url);
+    let predicate =
+        filter.as_ref().map(|filter| |user: &ScimUser| filter.matches(&to_resource(base_url, user)));
     let search = Search {
         hints: hints(filter.as_ref(), "userName"),
-        test: test.as_ref().map(|test| test as _),
-        skip: query.skip,
-        take: query.take,
+        filter: predicate.as_ref().map(|predicate| predicate as _),
+        offset: query.offset,
+        limit: query.limit,
     };
-    let Found { items, total } = records::search(exchange.call, &exchange.organization, &search)?;
-    Ok(Found {
-        items: items.iter().map(|record| projection.apply(resource(base_url, record))).collect(),
+    let SearchResults { items, total } = records::search(context.call, &context.organization, &search)?;
+    Ok(SearchResults {
+        items: items.iter().map(|user| projection.apply(to_resource(base_url, user))).collect(),
         total,
     })
 }
 
 pub async fn get(request: Request) -> HttpResponse {
     request
-        .answer(|exchange| {
-            let record = records::get(exchange.call, &exchange.organization, &exchange.id)?;
-            exchange.found(User, resource(&exchange.base_url, &record))
+        .respond(|context| {
+            let user = records::get(context.call, &context.organization, &context.id)?;
+            context.ok(User, to_resource(&context.base_url, &user))
         })
         .await
 }
 
 pub async fn create(request: Request, body: Body) -> HttpResponse {
     request
-        .answer(|exchange| {
-            let entry = whole(body).map(|mut document| {
+        .respond(|context| {
+            let input = parse_document(body).map(|mut document| {
                 document.entry("active").or_insert(true.into());
-                entry(document)
+                to_input(document)
             });
-            let record = records::create(exchange.call, &exchange.organization, entry)?;
-            exchange.created(User, resource(&exchange.base_url, &record))
+            let user = records::create(context.call, &context.organization, input)?;
+            context.created(User, to_resource(&context.base_url, &user))
         })
         .await
 }
 
 pub async fn replace(request: Request, body: Body) -> HttpResponse {
     request
-        .answer(|exchange| {
-            change(exchange, |before| {
-                let mut document = whole(body)?;
+        .respond(|context| {
+            update(context, |before| {
+                let mut document = parse_document(body)?;
                 if let Some(active) = before.get("active") {
                     document.entry("active").or_insert(active.clone());
                 }
@@ -68,45 +68,45 @@ pub async fn replace(request: Request, body: Body) -> HttpResponse {
 
 pub async fn patch(request: Request, body: Body) -> HttpResponse {
     request
-        .answer(|exchange| {
-            change(exchange, |before| Ok(Patch::parse(User, body.json()?)?.apply(before)?))
+        .respond(|context| {
+            update(context, |before| Ok(Patch::parse(User, body.json()?)?.apply(before)?))
         })
         .await
 }
 
 pub async fn delete(request: Request) -> HttpResponse {
     request
-        .answer(|exchange| {
-            records::delete(exchange.call, &exchange.organization, &exchange.id)
+        .respond(|context| {
+            records::delete(context.call, &context.organization, &context.id)
                 .map(|()| Reply::NoContent)
         })
         .await
 }
 
-fn change(
-    exchange: &mut Exchange,
+fn update(
+    context: &mut RequestContext,
     edit: impl FnOnce(Document) -> Result<Document>,
 ) -> Result<Reply> {
-    let change = |before: &Record| edit(before.document.to_map()).map(entry);
-    let record = records::update(exchange.call, &exchange.organization, &exchange.id, change)?;
-    exchange.found(User, resource(&exchange.base_url, &record))
+    let change = |before: &ScimUser| edit(before.document.to_map()).map(to_input);
+    let user = records::update(context.call, &context.organization, &context.id, change)?;
+    context.ok(User, to_resource(&context.base_url, &user))
 }
 
-fn whole(body: Body) -> Result<Document> {
+fn parse_document(body: Body) -> Result<Document> {
     Ok(normalize(User, body.json()?)?)
 }
 
-fn resource(base_url: &str, record: &Record) -> Document {
-    resource_of(
+fn to_resource(base_url: &str, user: &ScimUser) -> Document {
+    build_resource(
         User,
         base_url,
-        record.uuid.as_str(),
-        [record.created_at, record.updated_at],
-        record.document.to_map(),
+        user.uuid.as_str(),
+        [user.created_at, user.updated_at],
+        user.document.to_map(),
     )
 }
 
-fn entry(document: Document) -> Entry {
+fn to_input(document: Document) -> UserInput {
     let document = Value::from(document);
     let user_name = text(document.get("userName")).unwrap_or_default();
     let mut emails: Vec<&Value> = document["emails"].as_array().into_iter().flatten().collect();
@@ -115,8 +115,8 @@ fn entry(document: Document) -> Entry {
     let joined = parts.into_iter().flatten().collect::<Vec<_>>().join(" ");
     let names =
         [text(document.get("displayName")), text(document["name"].get("formatted")), Some(joined)];
-    Entry {
-        addresses: emails
+    UserInput {
+        emails: emails
             .iter()
             .filter_map(|email| text(email.get("value")))
             .chain([user_name.clone()])

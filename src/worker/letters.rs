@@ -1,93 +1,94 @@
-//! The wording of each letter, as text and as HTML.
+//! Renders each email as plain text and HTML.
 
 use askama::Template;
 
-use crate::domain::mail::Letter;
+use crate::domain::mail::Email;
 
-const NOT_YOU: &str = "If you didn't ask for this, you can ignore it.";
+const IGNORE_NOTICE: &str = "If you didn't request this, you can ignore this email.";
 
-struct Wording<'a> {
+struct Content<'a> {
     subject: String,
     body: String,
-    /// A button's label and address.
+    /// The button's label and URL.
     link: Option<(&'static str, &'a str)>,
     footnote: String,
 }
 
 #[derive(Template)]
 #[template(path = "mail/letter.txt", whitespace = "preserve")]
-struct Text<'a>(&'a Wording<'a>);
+struct Text<'a>(&'a Content<'a>);
 
 #[derive(Template)]
 #[template(path = "mail/letter.html")]
-struct Html<'a>(&'a Wording<'a>);
+struct Html<'a>(&'a Content<'a>);
 
-/// The subject, the text and the HTML.
-pub fn write(letter: &Letter) -> askama::Result<(String, String, String)> {
-    let wording = wording(letter);
-    let (text, html) = (Text(&wording).render()?, Html(&wording).render()?);
-    // A reader would decode a name that is spelled as an encoded word.
-    Ok((wording.subject.replace("=?", "= ?"), text, html))
+/// Returns the subject, the plain text body and the HTML body.
+pub fn render(email: &Email) -> askama::Result<(String, String, String)> {
+    let content = content_for(email);
+    let (text, html) = (Text(&content).render()?, Html(&content).render()?);
+    // Email clients would decode a name that looks like an RFC 2047 encoded word.
+    Ok((content.subject.replace("=?", "= ?"), text, html))
 }
 
-fn wording(letter: &Letter) -> Wording<'_> {
-    let say = |subject: &str, body: &str| Wording {
+fn content_for(email: &Email) -> Content<'_> {
+    let message = |subject: &str, body: &str| Content {
         subject: subject.into(),
         body: body.into(),
         link: None,
         footnote: String::new(),
     };
-    match letter {
-        Letter::Invitation { organization, sender, role, url } => say(
-            &format!("You are invited to {organization}"),
+    match email {
+        Email::Invitation { organization, sender, role, url } => message(
+            &format!("You're invited to join {organization}"),
             &format!("{sender} has invited you to join {organization} as {role}."),
         )
-        .linking("See the invitation", url, "The link works once, for seven days. If you don't know the sender, you can ignore it."),
-        Letter::PasswordReset { url } => say("Choose a new password", "Someone asked to reset the password of your account.")
-            .linking("Choose a password", url, &format!("The link works once, for an hour. {NOT_YOU}")),
-        Letter::SignUp { url } => say("Finish signing up", "Choose a name and a password, and your account is ready.")
-            .linking("Create your account", url, &format!("The link works once, for a day. {NOT_YOU}")),
-        Letter::AlreadyRegistered { url } => say(
-            "This address already has an account",
-            "Someone asked to use this address, but it already has an account. If you can't sign in to it, reset its password.",
+        .with_link("View invitation", url, "This link can be used once and expires in 7 days. If you don't know the sender, you can ignore this email."),
+        Email::PasswordReset { url } => message("Reset your password", "We received a request to reset your password.")
+            .with_link("Reset password", url, &format!("This link can be used once and expires in 1 hour. {IGNORE_NOTICE}")),
+        Email::SignUp { url } => message("Finish signing up", "Enter your name and choose a password to create your account.")
+            .with_link("Create your account", url, &format!("This link can be used once and expires in 24 hours. {IGNORE_NOTICE}")),
+        Email::AlreadyRegistered { url } => message(
+            "You already have an account",
+            "We received a request to use this email address, but it already belongs to an account. If you can't sign in, reset your password.",
         )
-        .linking("Reset the password", url, NOT_YOU),
-        Letter::ConfirmAddress { url } => say("Confirm your e-mail address", "Confirm that this address belongs to your account.")
-            .linking("Confirm the address", url, &format!("The link works once, for a day. {NOT_YOU}")),
-        Letter::AddressChanged { new } => say(
-            "Your e-mail address has changed",
-            &format!("Your account now signs in as {new}. If that wasn't you, tell an administrator at once."),
+        .with_link("Reset password", url, IGNORE_NOTICE),
+        Email::ConfirmAddress { url } => message("Verify your email address", "Verify that this email address belongs to your account.")
+            .with_link("Verify email address", url, &format!("This link can be used once and expires in 24 hours. {IGNORE_NOTICE}")),
+        Email::AddressChanged { new } => message(
+            "Your email address has changed",
+            &format!("The email address for your account was changed to {new}. If you didn't make this change, contact an administrator immediately."),
         ),
-        Letter::JoinRequested { organization, person, url } => {
-            say(&format!("Someone asks to join {organization}"), &format!("{person} asks to join {organization}."))
-                .linking("Answer the request", url, "You get this as the organization's primary owner.")
+        Email::JoinRequested { organization, person, url } => {
+            message(&format!("New request to join {organization}"), &format!("{person} has requested to join {organization}."))
+                .with_link("Review request", url, "You're receiving this email because you're the organization's primary owner.")
         }
-        Letter::JoinApproved { organization, url } => {
-            say(&format!("You have joined {organization}"), &format!("Your request to join {organization} was approved."))
-                .linking("Open the organization", url, "")
+        Email::JoinApproved { organization, url } => {
+            message(&format!("You have joined {organization}"), &format!("Your request to join {organization} was approved."))
+                .with_link("View organization", url, "")
         }
-        Letter::JoinDeclined { organization } => {
-            say(&format!("Your request to join {organization}"), &format!("Your request to join {organization} was declined."))
+        Email::JoinDeclined { organization } => {
+            message(&format!("Your request to join {organization}"), &format!("Your request to join {organization} was declined."))
         }
-        Letter::WebhookDisabled { organization, host, url } => say(
-            &format!("A webhook of {organization} is disabled"),
-            &format!("The webhook for {host} took no more deliveries, so it gets no events until you enable it again."),
+        Email::WebhookDisabled { organization, host, url } => message(
+            &format!("A webhook for {organization} was disabled"),
+            &format!("The webhook endpoint at {host} stopped accepting deliveries and was disabled. It won't receive events until you enable it again."),
         )
-        .linking("See what happened", url, "You get this as the organization's primary owner."),
-        Letter::TwoFactorChanged { on } => {
-    let state = if *on { "on" } else { "off" };
-    say(&format!("Two-factor sign-in is {state}"), &format!("Two-factor sign-in was turned {state} for your account. If you didn't ask for that, tell an administrator at once."))
-}
-Letter::SyncStopped { organization, token, url } => say(
-    &format!("Directory sync has stopped for {organization}"),
-    &format!("Whoever made the SCIM token “{token}” is no longer an owner, so it has stopped working. Until your identity provider has a new one, people who leave keep their access."),
-).linking("Make a new token", url, "You get this as an owner of the organization."),
-Letter::Test => say("A test from orgdesk", "Mail from your installation arrives."),
+        .with_link("View deliveries", url, "You're receiving this email because you're the organization's primary owner."),
+        Email::TwoFactorChanged { on } => {
+            let state = if *on { "enabled" } else { "disabled" };
+            message(&format!("Two-factor authentication {state}"), &format!("Two-factor authentication was {state} for your account. If you didn't request this change, contact an administrator immediately."))
+        }
+        Email::SyncStopped { organization, token, url } => message(
+            &format!("Directory sync has stopped for {organization}"),
+            &format!("The SCIM token “{token}” has stopped working because the user who created it is no longer an owner. Until you add a new token to your identity provider, deprovisioned users keep their access."),
+        )
+        .with_link("Create a new token", url, "You're receiving this email because you're an owner of the organization."),
+        Email::Test => message("Test email from orgdesk", "Your orgdesk instance can send email."),
     }
 }
 
-impl<'a> Wording<'a> {
-    fn linking(self, label: &'static str, url: &'a str, footnote: &str) -> Self {
+impl<'a> Content<'a> {
+    fn with_link(self, label: &'static str, url: &'a str, footnote: &str) -> Self {
         Self { link: Some((label, url)), footnote: footnote.into(), ..self }
     }
 }

@@ -1,4 +1,4 @@
-//! Work that no request asks for. Every server runs it; the database keeps them from colliding.
+//! Background jobs. Every server runs them, and the database coordinates the servers.
 
 mod courier;
 mod letters;
@@ -8,31 +8,31 @@ use std::sync::Arc;
 use std::time::Duration;
 use std::{io, thread};
 
-use crate::domain::{Call, Door, Installation, Result, housekeeping};
+use crate::domain::{Call, Interface, Installation, Result, housekeeping};
 
-pub use post::Post;
+pub use post::MailSender;
 
-pub fn start(installation: Arc<Installation>, post: Option<Post>) -> io::Result<()> {
-    repeat("housekeeping", Duration::from_secs(60), installation.clone(), housekeeping::run)?;
-    let mut courier = courier::Courier::new(installation.clone());
-    let deliver = move |call: &mut Call| courier.start_all_due(call);
-    repeat("webhooks", Duration::from_millis(500), installation.clone(), deliver)?;
-    let Some(post) = post else { return Ok(()) };
-    repeat("mail", Duration::from_secs(1), installation, move |call| post.send_all_due(call))
+pub fn start(installation: Arc<Installation>, mail_sender: Option<MailSender>) -> io::Result<()> {
+    spawn_periodic("housekeeping", Duration::from_secs(60), installation.clone(), housekeeping::run)?;
+    let mut webhook_sender = courier::WebhookSender::new(installation.clone());
+    let deliver = move |call: &mut Call| webhook_sender.start_all_due(call);
+    spawn_periodic("webhooks", Duration::from_millis(500), installation.clone(), deliver)?;
+    let Some(mail_sender) = mail_sender else { return Ok(()) };
+    spawn_periodic("mail", Duration::from_secs(1), installation, move |call| mail_sender.send_all_due(call))
 }
 
-fn repeat(
+fn spawn_periodic(
     name: &'static str,
-    pause: Duration,
+    interval: Duration,
     installation: Arc<Installation>,
     mut job: impl FnMut(&mut Call) -> Result<()> + Send + 'static,
 ) -> io::Result<()> {
     let work = move || {
         loop {
-            if let Err(error) = job(&mut Call::by_operator(installation.clone(), Door::Worker)) {
-                tracing::warn!("{name} will be tried again: {}", error.for_operator());
+            if let Err(error) = job(&mut Call::as_operator(installation.clone(), Interface::Worker)) {
+                tracing::warn!("the {name} job failed and will be retried: {}", error.log_message());
             }
-            thread::sleep(pause);
+            thread::sleep(interval);
         }
     };
     thread::Builder::new().name(name.into()).spawn(work).map(drop)

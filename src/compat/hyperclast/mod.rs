@@ -1,4 +1,4 @@
-//! Hyperclast: `/api/orgs/`, and the `/api/users/me/` where its client checks a token.
+//! The Hyperclast-compatible API: `/api/orgs/`, plus `/api/users/me/` for checking a token.
 
 mod members;
 mod organizations;
@@ -8,7 +8,7 @@ use actix_web::http::StatusCode;
 use actix_web::web::{ServiceConfig, resource, scope};
 use serde_json::{Value, json};
 
-use super::request::{self, Vendor, json, served_by};
+use super::request::{self, Vendor, json, vendor_scope};
 use crate::domain::{Call, Error, FieldError, users};
 use crate::web::status;
 
@@ -25,8 +25,8 @@ pub fn routes(routes: &mut ServiceConfig) {
         .service(resource("/{id}/members/autocomplete").get(members::autocomplete))
         .service(resource("/{id}/members/{user}").patch(members::update).delete(members::remove));
     routes
-        .service(served_by::<Hyperclast>(organizations))
-        .service(served_by::<Hyperclast>(scope("/api/users").service(resource("/me").get(me))));
+        .service(vendor_scope::<Hyperclast>(organizations))
+        .service(vendor_scope::<Hyperclast>(scope("/api/users").service(resource("/me").get(me))));
 }
 
 impl Vendor for Hyperclast {
@@ -39,32 +39,32 @@ impl Vendor for Hyperclast {
         }
     }
 
-    fn explain(error: &Error) -> HttpResponse {
+    fn error_response(error: &Error) -> HttpResponse {
         match error {
             Error::Invalid(fields) => {
-                let detail: Vec<Value> = fields.iter().map(problem).collect();
+                let detail: Vec<Value> = fields.iter().map(field_error_json).collect();
                 json(status::of(error), &json!({ "message": error.to_string(), "detail": detail }))
             }
-            Error::NotSignedIn => Self::plainly(StatusCode::UNAUTHORIZED, "Unauthorized"),
-            Error::UnknownAccount { .. } => Self::plainly(StatusCode::NOT_FOUND, "User not found."),
-            Error::Conflict(_) => Self::plainly(StatusCode::BAD_REQUEST, &error.to_string()),
-            other => Self::plainly(status::of(other), &other.to_string()),
+            Error::NotSignedIn => Self::simple_error(StatusCode::UNAUTHORIZED, "Unauthorized"),
+            Error::UnknownAccount { .. } => Self::simple_error(StatusCode::NOT_FOUND, "User not found."),
+            Error::Conflict(_) => Self::simple_error(StatusCode::BAD_REQUEST, &error.to_string()),
+            other => Self::simple_error(status::of(other), &other.to_string()),
         }
     }
 }
 
-/// As Django Ninja reports a field.
-fn problem(FieldError { field, message }: &FieldError) -> Value {
-    let place =
+/// Formats a field error as Django Ninja does.
+fn field_error_json(FieldError { field, message }: &FieldError) -> Value {
+    let location =
         if field == "q" { json!(["query", field]) } else { json!(["body", "payload", field]) };
-    json!({ "type": "value_error", "loc": place, "msg": message })
+    json!({ "type": "value_error", "loc": location, "msg": message })
 }
 
-/// Scripts match on the words with which each route refuses a role.
-fn forbidding(words: &'static str) -> impl Fn(&Error) -> HttpResponse {
+/// Each route has its own 403 message, and client scripts match on the text.
+fn with_forbidden_message(message: &'static str) -> impl Fn(&Error) -> HttpResponse {
     move |error| match error {
-        Error::Forbidden(_) => Hyperclast::plainly(StatusCode::FORBIDDEN, words),
-        other => Hyperclast::explain(other),
+        Error::Forbidden(_) => Hyperclast::simple_error(StatusCode::FORBIDDEN, message),
+        other => Hyperclast::error_response(other),
     }
 }
 
@@ -73,5 +73,5 @@ async fn me(request: Request) -> HttpResponse {
         let user = users::current(call)?;
         Ok(json!({ "external_id": user.uuid, "email": user.email, "username": user.username }))
     };
-    request.answer(StatusCode::OK, me).await
+    request.respond(StatusCode::OK, me).await
 }

@@ -5,9 +5,9 @@ use actix_web::http::StatusCode;
 use actix_web::web::Path;
 use serde_json::{Value, json};
 
-use super::{Request, forbidding};
+use super::{Request, with_forbidden_message};
 use crate::compat::input::Input;
-use crate::compat::whole::Whole;
+use crate::compat::whole::UnpagedList;
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::organizations::{self, Changes, Precondition};
 use crate::domain::{Access, Call, ListRequest, Submitted};
@@ -15,35 +15,35 @@ use crate::web::body::Body;
 
 pub async fn list(request: Request) -> HttpResponse {
     let load = |call: &mut Call, batch: &ListRequest| {
-        Ok(organizations::list(call, batch, None)?.map(shape))
+        Ok(organizations::list(call, batch, None)?.map(to_json))
     };
-    request.respond(Whole::send(Ok(Whole::array()), &request, load).await)
+    request.unwrap_response(UnpagedList::send(Ok(UnpagedList::array()), &request, load).await)
 }
 
 pub async fn show(request: Request, id: Path<String>) -> HttpResponse {
     request
-        .answer(StatusCode::OK, |call| organizations::get(call, &Id(id.into_inner())).map(shape))
+        .respond(StatusCode::OK, |call| organizations::get(call, &Id(id.into_inner())).map(to_json))
         .await
 }
 
-/// In Hyperclast, members add and remove each other.
+/// In Hyperclast, any member can add and remove members, so both member permissions are enabled.
 pub async fn create(request: Request, body: Body) -> HttpResponse {
-    let open = |named| Changes {
+    let with_member_permissions = |changes| Changes {
         members_can_invite: Some(true),
         members_can_remove_members: Some(true),
-        ..named
+        ..changes
     };
-    let fields = renaming(body).map(open);
-    request.answer(StatusCode::CREATED, |call| organizations::create(call, fields).map(shape)).await
+    let fields = parse_name(body).map(with_member_permissions);
+    request.respond(StatusCode::CREATED, |call| organizations::create_for_caller(call, fields).map(to_json)).await
 }
 
 pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpResponse {
-    let (organization, changes) = (Id(id.into_inner()), renaming(body));
+    let (organization, changes) = (Id(id.into_inner()), parse_name(body));
     let update = move |call: &mut Call| {
-        organizations::update(call, &organization, changes, &Precondition::None).map(shape)
+        organizations::update(call, &organization, changes, &Precondition::None).map(to_json)
     };
     request
-        .answer_or(StatusCode::OK, update, forbidding("Only admins can update the organization"))
+        .respond_or_else(StatusCode::OK, update, with_forbidden_message("Only admins can update the organization"))
         .await
 }
 
@@ -53,19 +53,19 @@ pub async fn delete(request: Request, id: Path<String>) -> HttpResponse {
             .and(Ok(Value::Null))
     };
     request
-        .answer_or(
+        .respond_or_else(
             StatusCode::NO_CONTENT,
             delete,
-            forbidding("Only admins can delete the organization"),
+            with_forbidden_message("Only admins can delete the organization"),
         )
         .await
 }
 
-fn renaming(body: Body) -> Submitted<Changes> {
-    Ok(Changes { name: Input::of_body(body)?.text("name")?, ..Changes::default() })
+fn parse_name(body: Body) -> Submitted<Changes> {
+    Ok(Changes { name: Input::from_body(body)?.text("name")?, ..Changes::default() })
 }
 
-fn shape(Access { organization, .. }: Access) -> Value {
+fn to_json(Access { organization, .. }: Access) -> Value {
     json!({
         "external_id": organization.uuid,
         "name": organization.name,

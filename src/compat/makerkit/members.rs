@@ -5,10 +5,10 @@ use actix_web::http::StatusCode;
 use actix_web::web::Path;
 use serde_json::{Value, json};
 
-use super::{Account, Request, slice, success, uuid};
+use super::{Account, Request, parse_list_params, success, parse_uuid};
 use crate::compat::input::Input;
-use crate::compat::whole::Whole;
-use crate::domain::members::{self, Filter, Member, NewMember, Newcomer};
+use crate::compat::whole::UnpagedList;
+use crate::domain::members::{self, Filter, Member, NewMember, UserRef};
 use crate::domain::values::PublicId;
 use crate::domain::{Call, ListRequest, Page, RoleRequest};
 use crate::web::body::Body;
@@ -17,18 +17,18 @@ pub async fn list(request: Request, id: Path<String>) -> HttpResponse {
     let load = move |call: &mut Call, batch: &ListRequest| match Account::parse(call, &id)? {
         Account::Team(organization) => {
             let (access, page) = members::list(call, &organization, batch, &Filter::default())?;
-            Ok(page.map(|member| shape(&member, &access.organization.uuid)))
+            Ok(page.map(|member| to_json(&member, &access.organization.uuid)))
         }
         Account::Personal(_) => {
             Ok(Page { items: Vec::new(), next: None, previous: None, total: Some(0) })
         }
     };
-    request.respond(Whole::send(slice(&request.query()), &request, load).await)
+    request.unwrap_response(UnpagedList::send(parse_list_params(&request.query()), &request, load).await)
 }
 
 pub async fn add(request: Request, id: Path<String>, body: Body) -> HttpResponse {
-    let new = Input::of_body(body).and_then(|input| {
-        let account = Newcomer::Id(input.required("userId")?);
+    let new = Input::from_body(body).and_then(|input| {
+        let account = UserRef::Id(input.required("userId")?);
         Ok(NewMember {
             account,
             role: Some(RoleRequest::Named(input.required("role")?)),
@@ -36,23 +36,23 @@ pub async fn add(request: Request, id: Path<String>, body: Body) -> HttpResponse
         })
     });
     let add = move |call: &mut Call| {
-        let organization = Account::to_change(call, &id)?;
-        Ok(success(shape(&members::add(call, &organization, new)?, &uuid("id", &id)?)))
+        let organization = Account::writable_organization(call, &id)?;
+        Ok(success(to_json(&members::add(call, &organization, new)?, &parse_uuid("id", &id)?)))
     };
-    request.answer(StatusCode::CREATED, add).await
+    request.respond(StatusCode::CREATED, add).await
 }
 
 pub async fn remove(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (id, user) = path.into_inner();
     let remove = move |call: &mut Call| {
-        let organization = Account::to_change(call, &id)?;
-        members::remove_unless_primary(call, &organization, uuid("userId", &user)?.as_str())
+        let organization = Account::writable_organization(call, &id)?;
+        members::remove_unless_primary(call, &organization, parse_uuid("userId", &user)?.as_str())
             .and(Ok(Value::Null))
     };
-    request.answer(StatusCode::NO_CONTENT, remove).await
+    request.respond(StatusCode::NO_CONTENT, remove).await
 }
 
-fn shape(member: &Member, organization: &PublicId) -> Value {
+fn to_json(member: &Member, organization: &PublicId) -> Value {
     json!({
         "user_id": member.user_uuid,
         "account_id": organization,

@@ -1,4 +1,4 @@
-//! Makerkit style: `/api/v1/organizations`.
+//! The Makerkit-style API: `/api/v1/organizations`.
 
 mod members;
 mod organizations;
@@ -9,18 +9,18 @@ use actix_web::web::{ServiceConfig, resource, scope};
 use serde_json::{Value, json};
 
 use super::input::Input;
-use super::request::{self, Vendor, message, served_by};
-use super::whole::Whole;
+use super::request::{self, Vendor, error_message, vendor_scope};
+use super::whole::UnpagedList;
 use crate::domain::organizations::OrganizationRef;
 use crate::domain::users::{self, User};
 use crate::domain::values::PublicId;
 use crate::domain::{Call, Error, ListRequest, Result, Submitted};
-use crate::web::stream::Walk;
+use crate::web::stream::Pager;
 use crate::web::{Fields, status};
 
 type Request = request::Request<Makerkit>;
 
-const RENAMED: &[(&str, &str)] = &[
+const FIELD_NAMES: &[(&str, &str)] = &[
     ("management_email", "email"),
     ("logo_url", "picture_url"),
     ("metadata", "public_data"),
@@ -32,12 +32,12 @@ pub struct Makerkit;
 
 pub fn routes(routes: &mut ServiceConfig) {
     use organizations::{create, delete, list, show, update};
-    let all = scope("/api/v1")
+    let api = scope("/api/v1")
         .service(resource("/organizations").get(list).post(create))
         .service(resource("/organizations/{id}").get(show).put(update).delete(delete))
         .service(resource("/organizations/{id}/members").get(members::list).post(members::add))
         .service(resource("/organizations/{id}/members/{user}").delete(members::remove));
-    routes.service(served_by::<Makerkit>(all));
+    routes.service(vendor_scope::<Makerkit>(api));
 }
 
 impl Vendor for Makerkit {
@@ -47,17 +47,17 @@ impl Vendor for Makerkit {
         json!({ "success": false, "error": message })
     }
 
-    fn explain(error: &Error) -> HttpResponse {
+    fn error_response(error: &Error) -> HttpResponse {
         let status = match error {
             Error::Invalid(_) => StatusCode::BAD_REQUEST,
             Error::UnknownAccount { .. } => StatusCode::NOT_FOUND,
             other => status::of(other),
         };
-        Self::plainly(status, &message(error, RENAMED))
+        Self::simple_error(status, &error_message(error, FIELD_NAMES))
     }
 }
 
-/// What an id in a path names. A user's own id is their personal account.
+/// The account that a path ID refers to. The caller's own user ID is their personal account.
 enum Account {
     Team(OrganizationRef),
     Personal(User),
@@ -65,15 +65,15 @@ enum Account {
 
 impl Account {
     fn parse(call: &mut Call, id: &str) -> Result<Self> {
-        let (me, id) = (users::current(call)?, uuid("id", id)?);
-        Ok(if id == me.uuid {
-            Self::Personal(me)
+        let (user, id) = (users::current(call)?, parse_uuid("id", id)?);
+        Ok(if id == user.uuid {
+            Self::Personal(user)
         } else {
             Self::Team(OrganizationRef::Id(id.to_string()))
         })
     }
 
-    fn to_change(call: &mut Call, id: &str) -> Result<OrganizationRef> {
+    fn writable_organization(call: &mut Call, id: &str) -> Result<OrganizationRef> {
         match Self::parse(call, id)? {
             Self::Team(organization) => Ok(organization),
             Self::Personal(_) => Err(Error::Forbidden("A personal account can't be changed here.")),
@@ -81,7 +81,7 @@ impl Account {
     }
 }
 
-fn uuid(name: &str, text: &str) -> Submitted<PublicId> {
+fn parse_uuid(name: &str, text: &str) -> Submitted<PublicId> {
     PublicId::parse(text).map_err(|message| Error::invalid(name, message))
 }
 
@@ -90,7 +90,7 @@ fn success(data: Value) -> Value {
 }
 
 /// Reads `limit`, `offset`, `sort` and `order`.
-fn slice(query: &Fields) -> Submitted<Whole> {
+fn parse_list_params(query: &Fields) -> Submitted<UnpagedList> {
     let descending = match query.text("order").to_ascii_lowercase().as_str() {
         "" | "asc" => false,
         "desc" => true,
@@ -98,13 +98,13 @@ fn slice(query: &Fields) -> Submitted<Whole> {
     };
     let sort = query.get("sort").filter(|sort| !sort.is_empty()).unwrap_or("created_at");
     let (sort, descending) = sort.strip_prefix('-').map_or((sort, descending), |bare| (bare, true));
-    let numbers = Input::of_form(query);
+    let numbers = Input::from_form(query);
     let offset =
         numbers.number("offset", 0)?.map_or(0, |offset| offset.try_into().unwrap_or(u32::MAX));
-    let at_most =
+    let limit =
         numbers.number("limit", 1)?.and_then(|limit| limit.try_into().ok()).unwrap_or(usize::MAX);
-    let start = ListRequest { offset, counted: true, ..ListRequest::up_to(at_most) }
+    let start = ListRequest { offset, include_total: true, ..ListRequest::up_to(limit) }
         .sorted(sort, descending);
-    let opening = |count| format!(r#"{{"success":true,"count":{count},"data":"#);
-    Ok(Whole { walk: Walk { request: start, at_most }, opening, closing: "}" })
+    let prefix = |count| format!(r#"{{"success":true,"count":{count},"data":"#);
+    Ok(UnpagedList { pager: Pager { request: start, remaining: limit }, prefix, suffix: "}" })
 }

@@ -1,70 +1,70 @@
-//! `/organizations`, whose rows are Makerkit's accounts.
+//! `/organizations`, which returns Makerkit accounts.
 
 use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
 use actix_web::web::Path;
 use serde_json::{Value, json};
 
-use super::{Account, Request, slice, success};
+use super::{Account, Request, parse_list_params, success};
 use crate::compat::input::Input;
-use crate::compat::whole::Whole;
-use crate::domain::organizations::{self, Changes, Founding, LogoChange, Precondition};
+use crate::compat::whole::UnpagedList;
+use crate::domain::organizations::{self, Changes, NewOrganization, LogoChange, Precondition};
 use crate::domain::users::User;
 use crate::domain::{Access, Call, Error, ListRequest, Submitted};
 use crate::web::body::Body;
 
 pub async fn list(request: Request) -> HttpResponse {
     let load = |call: &mut Call, batch: &ListRequest| {
-        Ok(organizations::list(call, batch, None)?.map(|access| team(&access, call)))
+        Ok(organizations::list(call, batch, None)?.map(|access| team_json(&access, call)))
     };
-    request.respond(Whole::send(slice(&request.query()), &request, load).await)
+    request.unwrap_response(UnpagedList::send(parse_list_params(&request.query()), &request, load).await)
 }
 
 pub async fn show(request: Request, id: Path<String>) -> HttpResponse {
     let show = move |call: &mut Call| match Account::parse(call, &id)? {
         Account::Team(organization) => {
-            Ok(success(team(&organizations::get(call, &organization)?, call)))
+            Ok(success(team_json(&organizations::get(call, &organization)?, call)))
         }
-        Account::Personal(user) => Ok(success(personal(&user))),
+        Account::Personal(user) => Ok(success(personal_json(&user))),
     };
-    request.answer(StatusCode::OK, show).await
+    request.respond(StatusCode::OK, show).await
 }
 
 pub async fn create(request: Request, body: Body) -> HttpResponse {
-    let sent = Input::of_body(body)
+    let parsed = Input::from_body(body)
         .and_then(|input| Ok((input.required("primary_owner_user_id")?, input)));
-    let founding = Founding {
-        owner: sent.as_ref().ok().map(|(owner, _)| owner.clone()),
-        ..Founding::default()
+    let new_organization = NewOrganization {
+        owner: parsed.as_ref().ok().map(|(owner, _)| owner.clone()),
+        ..NewOrganization::default()
     };
-    let fields = sent.and_then(|(_, input)| changes(input));
+    let fields = parsed.and_then(|(_, input)| parse_changes(input));
     let create = move |call: &mut Call| {
-        Ok(success(team(&organizations::found(call, fields, &founding)?, call)))
+        Ok(success(team_json(&organizations::create(call, fields, &new_organization)?, call)))
     };
-    request.answer(StatusCode::CREATED, create).await
+    request.respond(StatusCode::CREATED, create).await
 }
 
 pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpResponse {
-    let changes = Input::of_body(body).and_then(changes);
+    let changes = Input::from_body(body).and_then(parse_changes);
     let update = move |call: &mut Call| {
-        let organization = Account::to_change(call, &id)?;
-        Ok(success(team(
+        let organization = Account::writable_organization(call, &id)?;
+        Ok(success(team_json(
             &organizations::update(call, &organization, changes, &Precondition::None)?,
             call,
         )))
     };
-    request.answer(StatusCode::OK, update).await
+    request.respond(StatusCode::OK, update).await
 }
 
 pub async fn delete(request: Request, id: Path<String>) -> HttpResponse {
     let delete = move |call: &mut Call| {
-        let organization = Account::to_change(call, &id)?;
+        let organization = Account::writable_organization(call, &id)?;
         organizations::delete(call, &organization, &Precondition::None, None).and(Ok(Value::Null))
     };
-    request.answer(StatusCode::NO_CONTENT, delete).await
+    request.respond(StatusCode::NO_CONTENT, delete).await
 }
 
-fn changes(input: Input) -> Submitted<Changes> {
+fn parse_changes(input: Input) -> Submitted<Changes> {
     if input.is_true("is_personal_account") {
         return Err(Error::invalid(
             "is_personal_account",
@@ -72,7 +72,7 @@ fn changes(input: Input) -> Submitted<Changes> {
         ));
     }
     Ok(Changes {
-        name: input.never_null("name")?,
+        name: input.non_nullable("name")?,
         slug: input.text("slug")?,
         management_email: input.clearable("email")?,
         logo: input.clearable("picture_url")?.map(LogoChange::to_link),
@@ -81,7 +81,7 @@ fn changes(input: Input) -> Submitted<Changes> {
     })
 }
 
-fn team(Access { organization, .. }: &Access, call: &Call) -> Value {
+fn team_json(Access { organization, .. }: &Access, call: &Call) -> Value {
     json!({
         "id": organization.uuid,
         "primary_owner_user_id": organization.primary_owner,
@@ -98,7 +98,7 @@ fn team(Access { organization, .. }: &Access, call: &Call) -> Value {
     })
 }
 
-fn personal(user: &User) -> Value {
+fn personal_json(user: &User) -> Value {
     json!({
         "id": user.uuid,
         "primary_owner_user_id": user.uuid,

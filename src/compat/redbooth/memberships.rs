@@ -7,23 +7,23 @@ use serde_json::{Value, json};
 
 use super::{Request, wire};
 use crate::compat::input::{Input, missing};
-use crate::domain::members::{self, Member, MemberChanges, NewMember, Newcomer};
+use crate::domain::members::{self, Member, MemberChanges, NewMember, UserRef};
 use crate::domain::organizations::OrganizationRef::Key;
 use crate::domain::tokens::Scope;
 use crate::domain::{Call, Error, ListRequest, RoleRequest, Submitted};
 use crate::web::body::Body;
 
 pub async fn list(request: Request) -> HttpResponse {
-    let organization = Input::of_form(&request.query()).number("organization_id", 0);
+    let organization = Input::from_form(&request.query()).number("organization_id", 0);
     let load = |call: &mut Call, page: &ListRequest| {
-        Ok(members::list_across(call, page, organization?)?.map(shape))
+        Ok(members::list_across_organizations(call, page, organization?)?.map(to_json))
     };
     wire::list(&request, load).await
 }
 
 pub async fn show(request: Request, id: Path<String>) -> HttpResponse {
     request
-        .answer(StatusCode::OK, move |call| members::get_by_key(call, &id, Scope::Read).map(shape))
+        .respond(StatusCode::OK, move |call| members::get_by_key(call, &id, Scope::Read).map(to_json))
         .await
 }
 
@@ -34,24 +34,24 @@ pub async fn create(request: Request, body: Body) -> HttpResponse {
         let key = |name| input.number(name, 0)?.ok_or_else(|| missing(name));
         let new = key("user_id").and_then(|user| {
             Ok(NewMember {
-                account: Newcomer::Colleague(user),
-                role: role(&input)?,
+                account: UserRef::Key(user),
+                role: parse_role(&input)?,
                 expires_at: None,
             })
         });
-        members::add(call, &Key(key("organization_id")?.to_string()), new).map(shape)
+        members::add(call, &Key(key("organization_id")?.to_string()), new).map(to_json)
     };
-    request.answer(StatusCode::CREATED, create).await
+    request.respond(StatusCode::CREATED, create).await
 }
 
 pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpResponse {
-    let role = wire::input(&request, body).and_then(|input| role(&input));
+    let role = wire::input(&request, body).and_then(|input| parse_role(&input));
     let update = move |call: &mut Call| {
         let member = members::get_by_key(call, &id, Scope::Write)?;
         let changes = role.map(|role| MemberChanges { role, ..MemberChanges::default() });
-        members::update(call, &member.organization(), member.user_uuid.as_str(), changes).map(shape)
+        members::update(call, &member.organization(), member.user_uuid.as_str(), changes).map(to_json)
     };
-    request.answer(StatusCode::OK, update).await
+    request.respond(StatusCode::OK, update).await
 }
 
 pub async fn delete(request: Request, id: Path<String>) -> HttpResponse {
@@ -60,10 +60,10 @@ pub async fn delete(request: Request, id: Path<String>) -> HttpResponse {
         members::remove(call, &member.organization(), member.user_uuid.as_str())
             .and(Ok(Value::Null))
     };
-    request.answer(StatusCode::NO_CONTENT, delete).await
+    request.respond(StatusCode::NO_CONTENT, delete).await
 }
 
-fn role(input: &Input) -> Submitted<Option<RoleRequest>> {
+fn parse_role(input: &Input) -> Submitted<Option<RoleRequest>> {
     match input.text("role")?.as_deref() {
         None => Ok(None),
         Some("admin") => Ok(Some(RoleRequest::AtLeastAdmin)),
@@ -72,7 +72,7 @@ fn role(input: &Input) -> Submitted<Option<RoleRequest>> {
     }
 }
 
-fn shape(member: Member) -> Value {
+fn to_json(member: Member) -> Value {
     json!({
         "type": "Membership",
         "id": member.id,

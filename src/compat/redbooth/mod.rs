@@ -1,4 +1,4 @@
-//! Redbooth: organizations and memberships, under `/api` and `/api/3`.
+//! The Redbooth-compatible API: organizations and memberships, under `/api` and `/api/3`.
 
 mod memberships;
 mod organizations;
@@ -15,25 +15,25 @@ use actix_web::web::{ServiceConfig, resource, scope};
 use actix_web::{HttpRequest, HttpResponse, Scope};
 use serde_json::{Value, json};
 
-use super::request::{self, Vendor, json, message, served_by};
-use crate::domain::{Credentials, Error, Thing};
+use super::request::{self, Vendor, json, error_message, vendor_scope};
+use crate::domain::{Credentials, Error, Entity};
 use crate::web::{self, Fields, status};
 
 type Request = request::Request<Redbooth>;
 
-const LONGEST_REASON: usize = 1000;
+const MAX_REASON_LENGTH: usize = 1000;
 
 pub struct Redbooth;
 
 pub fn routes(routes: &mut ServiceConfig) {
     let mut add = |path: &str, inner: Scope| {
-        routes.service(scope(path).wrap(from_fn(timed)).service(served_by::<Redbooth>(inner)));
+        routes.service(scope(path).wrap(from_fn(add_runtime_header)).service(vendor_scope::<Redbooth>(inner)));
     };
     for prefix in ["/api", "/api/3"] {
-        use {memberships as members, organizations as all};
+        use {memberships as members, organizations as orgs};
         let organizations = scope("")
-            .service(resource("").get(all::list).post(all::create))
-            .service(resource("/{id}").get(all::show).put(all::update).delete(all::delete));
+            .service(resource("").get(orgs::list).post(orgs::create))
+            .service(resource("/{id}").get(orgs::show).put(orgs::update).delete(orgs::delete));
         let memberships =
             scope("").service(resource("").get(members::list).post(members::create)).service(
                 resource("/{id}").get(members::show).put(members::update).delete(members::delete),
@@ -48,7 +48,7 @@ impl Vendor for Redbooth {
     const NAME: &str = "redbooth";
 
     fn credentials(request: &HttpRequest) -> Option<Credentials> {
-        let in_query = || Fields::of_query(request).owned("access_token").map(Credentials::Token);
+        let in_query = || Fields::from_query(request).get_owned("access_token").map(Credentials::Token);
         web::bearer_token(request).or_else(in_query)
     }
 
@@ -56,17 +56,17 @@ impl Vendor for Redbooth {
         json!({ "error": { "message": message } })
     }
 
-    fn explain(error: &Error) -> HttpResponse {
+    fn error_response(error: &Error) -> HttpResponse {
         let status = match error {
             Error::Conflict(_) => StatusCode::UNPROCESSABLE_ENTITY,
             other => status::of(other),
         };
         let mut body = Self::error_body(status, status.canonical_reason().unwrap_or_default());
         match error {
-            Error::NotFound(Thing::Organization) => {
+            Error::NotFound(Entity::Organization) => {
                 body["error"]["description"] = "No organization found with the given id".into();
             }
-            Error::NotFound(Thing::Member) => {
+            Error::NotFound(Entity::Member) => {
                 body["error"]["description"] = "No membership found with the given id".into();
             }
             _ if status == StatusCode::UNPROCESSABLE_ENTITY => {
@@ -78,18 +78,18 @@ impl Vendor for Redbooth {
     }
 }
 
-/// Redbooth's error bodies have no room for the cause, so it goes in a header.
+/// Redbooth's error bodies have no field for the cause, so the cause is sent in a header.
 fn with_reason(mut response: HttpResponse, error: &Error) -> HttpResponse {
-    let mut reason = deunicode::deunicode(&message(error, &[("slug", "permalink")]));
+    let mut reason = deunicode::deunicode(&error_message(error, &[("slug", "permalink")]));
     reason.retain(|c| c == ' ' || c.is_ascii_graphic());
-    reason.truncate(LONGEST_REASON);
+    reason.truncate(MAX_REASON_LENGTH);
     if let Ok(reason) = HeaderValue::from_str(&reason) {
         response.headers_mut().insert(HeaderName::from_static("x-error-reason"), reason);
     }
     response
 }
 
-async fn timed(
+async fn add_runtime_header(
     request: ServiceRequest,
     next: Next<impl MessageBody>,
 ) -> actix_web::Result<ServiceResponse<impl MessageBody>> {

@@ -17,30 +17,30 @@ const UNLIMITED: i64 = 999_999;
 
 pub async fn list(request: Request) -> HttpResponse {
     let load = |call: &mut Call, page: &ListRequest| {
-        Ok(organizations::list(call, page, None)?.map(|access| shape(&access, call)))
+        Ok(organizations::list(call, page, None)?.map(|access| to_json(&access, call)))
     };
     wire::list(&request, load).await
 }
 
 pub async fn show(request: Request, id: Path<String>) -> HttpResponse {
-    let show = |call: &mut Call| Ok(shape(&organizations::get(call, &Key(id.into_inner()))?, call));
-    request.answer(StatusCode::OK, show).await
+    let show = |call: &mut Call| Ok(to_json(&organizations::get(call, &Key(id.into_inner()))?, call));
+    request.respond(StatusCode::OK, show).await
 }
 
 pub async fn create(request: Request, body: Body) -> HttpResponse {
-    let fields = wire::input(&request, body).and_then(changes);
+    let fields = wire::input(&request, body).and_then(parse_changes);
     request
-        .answer(StatusCode::CREATED, |call| Ok(shape(&organizations::create(call, fields)?, call)))
+        .respond(StatusCode::CREATED, |call| Ok(to_json(&organizations::create_for_caller(call, fields)?, call)))
         .await
 }
 
 pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpResponse {
     let (organization, changes) =
-        (Key(id.into_inner()), wire::input(&request, body).and_then(changes));
+        (Key(id.into_inner()), wire::input(&request, body).and_then(parse_changes));
     let update = move |call: &mut Call| {
-        Ok(shape(&organizations::update(call, &organization, changes, &Precondition::None)?, call))
+        Ok(to_json(&organizations::update(call, &organization, changes, &Precondition::None)?, call))
     };
-    request.answer(StatusCode::OK, update).await
+    request.respond(StatusCode::OK, update).await
 }
 
 pub async fn delete(request: Request, id: Path<String>) -> HttpResponse {
@@ -48,32 +48,32 @@ pub async fn delete(request: Request, id: Path<String>) -> HttpResponse {
         organizations::delete(call, &Key(id.into_inner()), &Precondition::None, None)
             .and(Ok(Value::Null))
     };
-    let explain = |error: &Error| match error {
+    let error_response = |error: &Error| match error {
         Error::NotFound(_) => with_reason(
             json(StatusCode::NOT_FOUND, &json!({ "error": "Organization not found" })),
             error,
         ),
-        other => Redbooth::explain(other),
+        other => Redbooth::error_response(other),
     };
-    request.answer_or(StatusCode::NO_CONTENT, delete, explain).await
+    request.respond_or_else(StatusCode::NO_CONTENT, delete, error_response).await
 }
 
-fn changes(input: Input) -> Submitted<Changes> {
-    // `false` is Redbooth's default for both.
-    let given = |name| match input.value(name) {
+fn parse_changes(input: Input) -> Submitted<Changes> {
+    // Redbooth's default for `permalink` and `domain` is `false`, so treat that as absent.
+    let optional = |name| match input.value(name) {
         Some(value) if *value == false || value == "false" => Ok(None),
         _ => input.clearable(name),
     };
     Ok(Changes {
-        name: input.never_null("name")?,
-        slug: given("permalink")?.flatten().filter(|slug| !slug.trim().is_empty()),
-        domain: given("domain")?,
+        name: input.non_nullable("name")?,
+        slug: optional("permalink")?.flatten().filter(|slug| !slug.trim().is_empty()),
+        domain: optional("domain")?,
         description: input.clearable("description")?,
         ..Changes::default()
     })
 }
 
-fn shape(Access { organization, .. }: &Access, call: &Call) -> Value {
+fn to_json(Access { organization, .. }: &Access, call: &Call) -> Value {
     let subscription = &organization.subscription;
     let product = (!subscription.is_free()).then_some(subscription.plan.as_str());
     let seats = subscription.seats.unwrap_or(UNLIMITED);
@@ -95,7 +95,7 @@ fn shape(Access { organization, .. }: &Access, call: &Call) -> Value {
         "product": product,
         "product_name": subscription.plan,
         "feature_level": product.unwrap_or("freeu"),
-        // A subscription shares its organization's key.
+        // A subscription uses its organization's numeric ID.
         "subscription_id": subscription.is_active().then_some(organization.id),
         "seats": seats,
         "remaining_users": (seats - organization.member_count).max(0),

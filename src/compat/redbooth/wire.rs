@@ -1,4 +1,4 @@
-//! How Redbooth takes its input, and pages its lists.
+//! Redbooth's input parsing and pagination.
 
 use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
@@ -7,16 +7,16 @@ use serde_json::Value;
 use super::Request;
 use crate::compat::input::Input;
 use crate::compat::pages::PageNumber;
-use crate::compat::request::json_head;
+use crate::compat::request::json_builder;
 use crate::domain::{BY_KEY, Call, Error, ListRequest, Page, Result, Submitted};
 use crate::web::body::Body;
 use crate::web::{Fields, Site};
 
-/// From the body, as JSON or a form, and from the query.
+/// Merges the fields of a JSON or form body with those of the query string.
 pub fn input(request: &Request, body: Body) -> Submitted<Input> {
-    let lenient = |json: &[u8]| Input::of_json(&without_trailing_commas(json));
+    let lenient = |json: &[u8]| Input::from_json(&without_trailing_commas(json));
     let query = Fields::parse_strictly(request.http.query_string().as_bytes())?;
-    Ok(Input::of_form_or(&request.http, body, lenient)?.or(Input::of_form(&query)))
+    Ok(Input::from_form_or(&request.http, body, lenient)?.or(Input::from_form(&query)))
 }
 
 pub async fn list(
@@ -24,14 +24,14 @@ pub async fn list(
     load: impl FnOnce(&mut Call, &ListRequest) -> Result<Page<Value>> + Send + 'static,
 ) -> HttpResponse {
     let query = request.query();
-    let listed = request.run(move |call| {
+    let result = request.run(move |call| {
         let number = PageNumber::parse(&query, 1000, 1000)?;
-        let (sort, descending) = order(query.get("order").unwrap_or_default())?;
+        let (sort, descending) = parse_order(query.get("order").unwrap_or_default())?;
         Ok((number, load(call, &number.request().sorted(sort, descending))?))
     });
-    request.respond(listed.await.and_then(|(number, page)| {
+    request.unwrap_response(result.await.and_then(|(number, page)| {
         let total = page.total.unwrap_or_default();
-        Ok(json_head(StatusCode::OK)
+        Ok(json_builder(StatusCode::OK)
             .insert_header(("PaginationTotalPages", number.last(total)))
             .insert_header(("PaginationPerPage", u32::from(number.per_page)))
             .insert_header(("PaginationCurrentPage", number.page))
@@ -44,7 +44,7 @@ pub async fn list(
     }))
 }
 
-/// Only the parameters that shape the list, so that a token in the query isn't passed on.
+/// Keeps only the sort and filter parameters, so that an `access_token` doesn't leak into links.
 fn list_url(request: &Request) -> Result<String> {
     let (query, mut kept) = (request.query(), Fields::default());
     for name in ["order", "organization_id"] {
@@ -55,9 +55,9 @@ fn list_url(request: &Request) -> Result<String> {
     Ok(format!("{base}{path}?{kept}{}", if kept.is_empty() { "" } else { "&" }))
 }
 
-/// The sort, and whether it descends.
-fn order(text: &str) -> Submitted<(&'static str, bool)> {
-    let wrong =
+/// Returns the sort field and whether the order is descending.
+fn parse_order(text: &str) -> Submitted<(&'static str, bool)> {
+    let invalid =
         || Error::invalid("order", "Give id, created_at or updated_at, then -ASC or -DESC.");
     let text = if text.is_empty() { "id-desc".into() } else { text.to_ascii_lowercase() };
     let (field, direction) = text.split_once('-').unwrap_or((&text, "asc"));
@@ -65,22 +65,22 @@ fn order(text: &str) -> Submitted<(&'static str, bool)> {
         "id" => BY_KEY,
         "created_at" => "created_at",
         "updated_at" => "updated_at",
-        _ => return Err(wrong()),
+        _ => return Err(invalid()),
     };
-    if matches!(direction, "asc" | "desc") { Ok((sort, direction == "desc")) } else { Err(wrong()) }
+    if matches!(direction, "asc" | "desc") { Ok((sort, direction == "desc")) } else { Err(invalid()) }
 }
 
-/// Redbooth's own example of a `PUT` has one.
+/// Redbooth's documented `PUT` example has a trailing comma.
 fn without_trailing_commas(json: &[u8]) -> Vec<u8> {
     let (mut in_string, mut escaped) = (false, false);
     let mut kept = Vec::with_capacity(json.len());
-    for (at, &byte) in json.iter().enumerate() {
+    for (index, &byte) in json.iter().enumerate() {
         match byte {
             _ if escaped => escaped = false,
             b'\\' if in_string => escaped = true,
             b'"' => in_string = !in_string,
             b',' if !in_string
-                && matches!(json[at + 1..].trim_ascii_start(), [b'}' | b']', ..]) =>
+                && matches!(json[index + 1..].trim_ascii_start(), [b'}' | b']', ..]) =>
             {
                 continue;
             }
@@ -96,7 +96,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn commas_inside_strings_stay() {
+    fn commas_inside_strings_are_kept() {
         let json = br#"{"a": "x,}\",]", "b": [1, ], }"#;
         assert_eq!(without_trailing_commas(json), br#"{"a": "x,}\",]", "b": [1 ] }"#);
     }

@@ -1,4 +1,4 @@
-//! What the service says about itself. `base_url` is the URL that `/Users` is under.
+//! The SCIM discovery documents. `base_url` is the parent URL of `/Users`.
 
 use serde_json::{Value, json};
 
@@ -26,7 +26,7 @@ pub fn service_provider_config(base_url: &str, max_results: i64) -> Value {
 
 pub fn resource_types(base_url: &str) -> Vec<Value> {
     let describe = |kind: Kind| {
-        let extension = kind.extension().map(|it| json!({"schema": it.name, "required": false}));
+        let extension = kind.extension().map(|schema| json!({"schema": schema.name, "required": false}));
         json!({
             "schemas": ["urn:ietf:params:scim:schemas:core:2.0:ResourceType"],
             "id": kind.name(),
@@ -66,7 +66,7 @@ fn children(parent: &Attribute) -> Value {
 }
 
 fn definition(attribute: &Attribute) -> Document {
-    let (holds, detail) = match attribute.holds {
+    let (data_type, detail) = match attribute.data_type {
         Type::String => ("string", None),
         Type::Boolean => ("boolean", None),
         Type::DateTime => ("dateTime", None),
@@ -78,11 +78,11 @@ fn definition(attribute: &Attribute) -> Document {
         Mutability::Immutable => "immutable",
         Mutability::ReadOnly => "readOnly",
     };
-    let suggestions = (!attribute.suggestions.is_empty())
-        .then(|| ("canonicalValues", attribute.suggestions.into()));
-    let always = [
+    let canonical_values = (!attribute.canonical_values.is_empty())
+        .then(|| ("canonicalValues", attribute.canonical_values.into()));
+    let common = [
         ("name", Value::from(attribute.name)),
-        ("type", holds.into()),
+        ("type", data_type.into()),
         ("description", attribute.description.into()),
         ("multiValued", attribute.is_list.into()),
         ("required", attribute.is_required.into()),
@@ -91,6 +91,6 @@ fn definition(attribute: &Attribute) -> Document {
         ("returned", "default".into()),
         ("uniqueness", if attribute.is_unique { "server" } else { "none" }.into()),
     ];
-    let fields = always.into_iter().chain(suggestions).chain(detail);
+    let fields = common.into_iter().chain(canonical_values).chain(detail);
     fields.map(|(name, value)| (name.into(), value)).collect()
 }

@@ -1,13 +1,13 @@
-//! Why a request is refused. Each of these is a 400.
+//! SCIM protocol errors. All of them have HTTP status 400.
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Fault {
-    pub kind: FaultKind,
+pub struct ProtocolError {
+    pub kind: ErrorKind,
     pub detail: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum FaultKind {
+pub enum ErrorKind {
     InvalidFilter,
     InvalidPath,
     InvalidSyntax,
@@ -17,7 +17,7 @@ pub enum FaultKind {
     TooMany,
 }
 
-impl FaultKind {
+impl ErrorKind {
     pub fn scim_type(self) -> &'static str {
         match self {
             Self::InvalidFilter => "invalidFilter",
@@ -30,12 +30,12 @@ impl FaultKind {
         }
     }
 
-    pub(super) fn because(self, detail: impl Into<String>) -> Fault {
-        Fault { kind: self, detail: detail.into() }
+    pub(super) fn with_detail(self, detail: impl Into<String>) -> ProtocolError {
+        ProtocolError { kind: self, detail: detail.into() }
     }
 }
 
-/// The client's own text, escaped and short enough to repeat in a detail.
+/// Escapes and truncates client input for use in an error's `detail`.
 pub(super) fn quoted(text: &str) -> String {
     let start: String = text.chars().take(100).collect();
     format!("{start:?}{}", if start.len() < text.len() { "…" } else { "" })

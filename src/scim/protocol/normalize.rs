@@ -1,29 +1,29 @@
-//! Turns what a client sent into the document that is kept.
+//! Validates a client's input and converts it to the stored document format.
 
 use std::collections::HashSet;
 
 use serde_json::{Value, json};
 
-use super::FaultKind::{InvalidSyntax, InvalidValue};
+use super::ErrorKind::{InvalidSyntax, InvalidValue};
 use super::path::Path;
 use super::schema::Type;
-use super::{Document, Fault, Kind};
+use super::{Document, ProtocolError, Kind};
 
-// Patches accumulate, so the limit on a request's size doesn't bound a document.
+// Patches accumulate, so the request size limit alone doesn't limit a document's size.
 const MAX_ELEMENTS: usize = 1_000;
 const MAX_TEXT_BYTES: usize = 4_096;
 
-/// The body of a POST or a PUT, with only what a client may write.
-pub fn normalize(kind: Kind, body: Value) -> Result<Document, Fault> {
+/// Validates a POST or PUT body and keeps only the writable attributes.
+pub fn normalize(kind: Kind, body: Value) -> Result<Document, ProtocolError> {
     let Value::Object(fields) = body else {
-        return Err(InvalidSyntax.because(format!("Send the {} as a JSON object.", kind.name())));
+        return Err(InvalidSyntax.with_detail(format!("Send the {} as a JSON object.", kind.name())));
     };
     let mut document = Document::new();
     for (name, value) in fields {
         if let Some(path) = Path::resolve(kind, &name)
             && !path.is_read_only()
             && !path.is_within_list()
-            && let Some(value) = checked(&path, value)?
+            && let Some(value) = normalize_value(&path, value)?
         {
             merge(&mut document, &path, value);
         }
@@ -31,7 +31,7 @@ pub fn normalize(kind: Kind, body: Value) -> Result<Document, Fault> {
     let is_missing =
         |name| document.get(name).and_then(Value::as_str).is_none_or(|text| text.trim().is_empty());
     match kind.attributes().find(|attribute| attribute.is_required && is_missing(attribute.name)) {
-        Some(missing) => Err(InvalidValue.because(format!("{} is required.", missing.name))),
+        Some(missing) => Err(InvalidValue.with_detail(format!("{} is required.", missing.name))),
         None => Ok(document),
     }
 }
@@ -50,31 +50,31 @@ fn merge(document: &mut Document, path: &Path, value: Value) {
     }
 }
 
-/// The attribute's value as it is kept, or `None` if that leaves it unassigned.
-pub(super) fn checked(path: &Path, value: Value) -> Result<Option<Value>, Fault> {
+/// Returns the value to store, or `None` if the attribute should be unassigned.
+pub(super) fn normalize_value(path: &Path, value: Value) -> Result<Option<Value>, ProtocolError> {
     if path.leaf.is_list {
-        let elements = elements(path, value)?;
+        let elements = normalize_list(path, value)?;
         Ok((!elements.is_empty()).then(|| elements.into()))
     } else {
-        single(path, value)
+        normalize_single(path, value)
     }
 }
 
-pub(super) fn elements(path: &Path, value: Value) -> Result<Vec<Value>, Fault> {
-    let given = match value {
-        Value::Array(given) => given,
+pub(super) fn normalize_list(path: &Path, value: Value) -> Result<Vec<Value>, ProtocolError> {
+    let input = match value {
+        Value::Array(input) => input,
         Value::Null | Value::Object(_) => vec![value],
-        _ => return Err(wrong(path, "must be a list of objects")),
+        _ => return Err(invalid_value(path, "must be a list of objects")),
     };
-    if given.len() > MAX_ELEMENTS && !path.leaf.is_members() {
-        return Err(wrong(path, &format!("can have at most {MAX_ELEMENTS} values")));
+    if input.len() > MAX_ELEMENTS && !path.leaf.is_members() {
+        return Err(invalid_value(path, &format!("can have at most {MAX_ELEMENTS} values")));
     }
-    let (mut kept, mut ids, mut has_primary) = (Vec::new(), HashSet::new(), false);
-    for element in given.into_iter().filter(|element| !element.is_null()) {
-        let mut element = single(path, element)?;
+    let (mut normalized, mut ids, mut has_primary) = (Vec::new(), HashSet::new(), false);
+    for element in input.into_iter().filter(|element| !element.is_null()) {
+        let mut element = normalize_single(path, element)?;
         if path.leaf.is_members() {
             let id = element.as_ref().and_then(member_id);
-            let id = id.ok_or_else(|| wrong(path, "must each have a user's id as their value"))?;
+            let id = id.ok_or_else(|| invalid_value(path, "must each have a user ID as their value"))?;
             if !ids.insert(id.to_owned()) {
                 continue;
             }
@@ -85,56 +85,56 @@ pub(super) fn elements(path: &Path, value: Value) -> Result<Vec<Value>, Fault> {
             *primary = (!has_primary).into();
             has_primary = true;
         }
-        kept.extend(element);
+        normalized.extend(element);
     }
-    Ok(kept)
+    Ok(normalized)
 }
 
 pub(super) fn member_id(member: &Value) -> Option<&str> {
     member.get("value")?.as_str()
 }
 
-pub(super) fn boolean(value: &Value) -> Option<bool> {
+pub(super) fn parse_boolean(value: &Value) -> Option<bool> {
     value.as_bool().or_else(|| value.as_str()?.to_ascii_lowercase().parse().ok())
 }
 
-fn single(path: &Path, value: Value) -> Result<Option<Value>, Fault> {
+fn normalize_single(path: &Path, value: Value) -> Result<Option<Value>, ProtocolError> {
     let is_manager = path.leaf.name == "manager";
-    match (path.leaf.holds, value) {
+    match (path.leaf.data_type, value) {
         (_, Value::Null) => Ok(None),
-        (_, Value::Array(none)) if none.is_empty() => Ok(None),
-        (Type::Boolean, value) => match boolean(&value) {
-            Some(truth) => Ok(Some(truth.into())),
-            None => Err(wrong(path, "must be true or false")),
+        (_, Value::Array(items)) if items.is_empty() => Ok(None),
+        (Type::Boolean, value) => match parse_boolean(&value) {
+            Some(flag) => Ok(Some(flag.into())),
+            None => Err(invalid_value(path, "must be true or false")),
         },
-        (Type::Complex, Value::Object(fields)) => object(path, fields),
+        (Type::Complex, Value::Object(fields)) => normalize_object(path, fields),
         (Type::Complex, Value::String(id)) if is_manager && id.is_empty() => Ok(None),
-        (Type::Complex, Value::String(id)) if is_manager => single(path, json!({"value": id})),
-        (Type::Complex, _) => Err(wrong(path, "must be an object")),
+        (Type::Complex, Value::String(id)) if is_manager => normalize_single(path, json!({"value": id})),
+        (Type::Complex, _) => Err(invalid_value(path, "must be an object")),
         (_, Value::String(text)) if text.contains('\0') => {
-            Err(wrong(path, "can't contain the NUL character"))
+            Err(invalid_value(path, "can't contain the NUL character"))
         }
         (_, Value::String(text)) if text.len() > MAX_TEXT_BYTES => {
-            Err(wrong(path, &format!("can be at most {MAX_TEXT_BYTES} bytes long")))
+            Err(invalid_value(path, &format!("can be at most {MAX_TEXT_BYTES} bytes long")))
         }
         (_, text @ Value::String(_)) => Ok(Some(text)),
-        _ => Err(wrong(path, "must be a string")),
+        _ => Err(invalid_value(path, "must be a string")),
     }
 }
 
-fn object(path: &Path, fields: Document) -> Result<Option<Value>, Fault> {
-    let mut kept = Document::new();
+fn normalize_object(path: &Path, fields: Document) -> Result<Option<Value>, ProtocolError> {
+    let mut normalized = Document::new();
     for (name, value) in fields {
         if path.leaf.child(&name).is_some_and(|child| !child.is_read_only())
             && let Some(child) = path.descend(&name)
-            && let Some(value) = single(&child, value)?
+            && let Some(value) = normalize_single(&child, value)?
         {
-            kept.insert(child.leaf.name.into(), value);
+            normalized.insert(child.leaf.name.into(), value);
         }
     }
-    Ok((!kept.is_empty()).then(|| kept.into()))
+    Ok((!normalized.is_empty()).then(|| normalized.into()))
 }
 
-pub(super) fn wrong(path: &Path, rule: &str) -> Fault {
-    InvalidValue.because(format!("{path} {rule}."))
+pub(super) fn invalid_value(path: &Path, rule: &str) -> ProtocolError {
+    InvalidValue.with_detail(format!("{path} {rule}."))
 }

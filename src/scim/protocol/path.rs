@@ -1,4 +1,4 @@
-//! Attribute names, such as `name.givenName`, and the places in a document that they stand for.
+//! Attribute paths, such as `name.givenName`, and access to their values in a document.
 
 use std::fmt;
 
@@ -15,27 +15,27 @@ pub struct Path {
 }
 
 impl Path {
-    pub fn of(leaf: &'static Attribute) -> Self {
+    pub fn new(leaf: &'static Attribute) -> Self {
         Self { parents: Vec::new(), leaf }
     }
 
-    /// `None` for a name that the kind doesn't have.
+    /// Returns `None` if the resource type has no such attribute.
     pub fn resolve(kind: Kind, name: &str) -> Option<Self> {
-        let extension = kind.extension().map(Self::of);
+        let extension = kind.extension().map(Self::new);
         if let Some(extension) = &extension {
             if extension.leaf.is_named(name) {
                 return Some(extension.clone());
             }
-            if let Some(rest) = unqualified(name, extension.leaf) {
+            if let Some(rest) = strip_schema_urn(name, extension.leaf) {
                 return extension.descend(rest);
             }
         }
-        let name = unqualified(name, kind.core()).unwrap_or(name);
+        let name = strip_schema_urn(name, kind.core()).unwrap_or(name);
         let mut steps = name.split('.');
         let first = steps.next()?;
         match kind.attributes().find(|attribute| attribute.is_named(first)) {
-            Some(root) => steps.try_fold(Self::of(root), Self::step),
-            // Entra ID names `manager` without its URN.
+            Some(root) => steps.try_fold(Self::new(root), Self::step),
+            // Entra ID sends `manager` without the schema URN.
             None => extension?.descend(name),
         }
     }
@@ -62,17 +62,17 @@ impl Path {
         self.root().is_read_only() || self.leaf.is_read_only()
     }
 
-    /// As `emails.value` is. Only top-level attributes are lists.
+    /// True for a path such as `emails.value`. Only top-level attributes can be lists.
     pub fn is_within_list(&self) -> bool {
         self.parents.iter().any(|parent| parent.is_list)
     }
 
-    /// Whether any value here passes, looking into every list on the way.
+    /// Whether any value at this path passes `test`. Checks every element of each list.
     pub fn any(&self, document: &Document, test: &dyn Fn(&Value) -> bool) -> bool {
         any_within(document, &self.parents, self.leaf, test)
     }
 
-    /// Creates the objects on the way.
+    /// Creates any missing parent objects.
     pub fn set(&self, document: &mut Document, value: Value) {
         let parent = self.parents.iter().try_fold(document, |object, parent| {
             let inner = object.entry(parent.name).or_insert(Value::Null);
@@ -96,13 +96,13 @@ impl fmt::Display for Path {
     }
 }
 
-/// Whether this could be the name of an attribute in some schema.
-pub fn is_name(text: &str) -> bool {
-    let is_allowed = |letter: char| letter.is_alphanumeric() || "$-_:./".contains(letter);
+/// Whether `text` is a syntactically valid attribute name.
+pub fn is_valid_name(text: &str) -> bool {
+    let is_allowed = |c: char| c.is_alphanumeric() || "$-_:./".contains(c);
     text.chars().all(is_allowed) && !text.split(['.', ':']).any(str::is_empty)
 }
 
-fn unqualified<'a>(name: &'a str, schema: &Attribute) -> Option<&'a str> {
+fn strip_schema_urn<'a>(name: &'a str, schema: &Attribute) -> Option<&'a str> {
     let (urn, rest) = name.split_at_checked(schema.name.len())?;
     rest.strip_prefix([':', '.']).filter(|_| schema.is_named(urn))
 }

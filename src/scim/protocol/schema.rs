@@ -1,4 +1,4 @@
-//! The kinds of resource, and how an attribute is described.
+//! Resource types and attribute metadata.
 
 use super::Document;
 use super::attributes::{COMMON, ENTERPRISE, GROUP, USER};
@@ -27,7 +27,7 @@ impl Kind {
     }
 
     /// The core schema, and each extension that the document uses.
-    pub fn schemas_of(self, document: &Document) -> Vec<&'static str> {
+    pub fn schemas_for(self, document: &Document) -> Vec<&'static str> {
         let used = self.extension().filter(|extension| document.contains_key(extension.name));
         [self.core()].into_iter().chain(used).map(|schema| schema.name).collect()
     }
@@ -43,7 +43,7 @@ impl Kind {
         (self == Self::User).then_some(&ENTERPRISE)
     }
 
-    /// Whatever can be a key of the document.
+    /// All top-level attributes of this resource type.
     pub(super) fn attributes(self) -> impl Iterator<Item = &'static Attribute> {
         COMMON.iter().chain(self.core().children).chain(self.extension())
     }
@@ -54,7 +54,7 @@ pub(super) enum Type {
     String,
     Boolean,
     DateTime,
-    /// To this type of resource.
+    /// A reference to the given resource type.
     Reference(&'static str),
     Complex,
 }
@@ -66,18 +66,19 @@ pub(super) enum Mutability {
     ReadOnly,
 }
 
-/// A schema is a complex attribute named by its URN, which is how an extension sits in a document.
+/// A schema is modeled as a complex attribute named by its URN, which matches how an extension
+/// appears in a document.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Attribute {
     pub name: &'static str,
     pub description: &'static str,
-    pub holds: Type,
+    pub data_type: Type,
     pub mutability: Mutability,
     pub is_list: bool,
     pub is_required: bool,
     pub is_case_exact: bool,
     pub is_unique: bool,
-    pub suggestions: &'static [&'static str],
+    pub canonical_values: &'static [&'static str],
     pub children: &'static [Attribute],
 }
 
@@ -94,7 +95,7 @@ impl Attribute {
         self.mutability == Mutability::ReadOnly
     }
 
-    /// The one list that may be long, and whose elements are told apart by `value` alone.
+    /// `members` is the only list with no length limit. Its elements are identified by `value`.
     pub fn is_members(&self) -> bool {
         self.name == "members"
     }
@@ -123,22 +124,22 @@ impl Attribute {
         Self { mutability: Mutability::Immutable, ..self }
     }
 
-    pub const fn suggesting(self, suggestions: &'static [&'static str]) -> Self {
-        Self { suggestions, ..self }
+    pub const fn with_canonical_values(self, canonical_values: &'static [&'static str]) -> Self {
+        Self { canonical_values, ..self }
     }
 }
 
-pub(super) const fn typed(holds: Type, name: &'static str, description: &'static str) -> Attribute {
+pub(super) const fn typed(data_type: Type, name: &'static str, description: &'static str) -> Attribute {
     Attribute {
         name,
         description,
-        holds,
+        data_type,
         mutability: Mutability::ReadWrite,
         is_list: false,
         is_required: false,
-        is_case_exact: matches!(holds, Type::Reference(_)),
+        is_case_exact: matches!(data_type, Type::Reference(_)),
         is_unique: false,
-        suggestions: &[],
+        canonical_values: &[],
         children: &[],
     }
 }

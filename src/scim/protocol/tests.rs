@@ -25,7 +25,7 @@ pub fn pat() -> Document {
     }))
 }
 
-/// Xorshift, so that a failure repeats.
+/// A seeded xorshift generator, so that failures are reproducible.
 pub struct Random(pub u64);
 
 impl Random {
@@ -41,22 +41,22 @@ impl Random {
     }
 
     pub fn mutate(&mut self, text: &str) -> String {
-        let mut letters: Vec<char> = text.chars().collect();
+        let mut chars: Vec<char> = text.chars().collect();
         for _ in 0..self.below(3) {
-            let at = self.below(letters.len());
+            let at = self.below(chars.len());
             match self.below(3) {
-                0 => drop(letters.remove(at)),
-                1 => letters[at] = letters[at].to_ascii_uppercase(),
-                _ => letters
+                0 => drop(chars.remove(at)),
+                1 => chars[at] = chars[at].to_ascii_uppercase(),
+                _ => chars
                     .insert(at, self.pick(&"()[]\"\\.: \0é株\u{a0}1".chars().collect::<Vec<_>>())),
             }
         }
-        letters.into_iter().collect()
+        chars.into_iter().collect()
     }
 }
 
 #[test]
-fn a_body_keeps_only_what_a_client_may_write() {
+fn normalize_keeps_only_writable_attributes() {
     let body = json!({
         "schemas": [], "id": 7, "meta": {}, "password": "secret", "groups": [{"value": "g"}],
         "USERNAME": "pat", "Active": "False", "title": null, "roles": [], "addresses": [{}],
@@ -64,18 +64,18 @@ fn a_body_keeps_only_what_a_client_may_write() {
         "emails": [{"Value": "a", "primary": "True"}, null, {"value": "b", "primary": true}],
         ENTERPRISE.to_uppercase(): {"Manager": "m1"}, format!("{ENTERPRISE}:division"): "North",
     });
-    let kept = normalize(Kind::User, body).unwrap();
-    assert_eq!(Kind::User.schemas_of(&kept).last(), Some(&ENTERPRISE));
+    let normalized = normalize(Kind::User, body).unwrap();
+    assert_eq!(Kind::User.schemas_for(&normalized).last(), Some(&ENTERPRISE));
     let expected = json!({
         "userName": "pat", "active": false, "name": {"givenName": "Pat", "familyName": "Lee"},
         "emails": [{"value": "a", "primary": true}, {"value": "b", "primary": false}],
         ENTERPRISE: {"manager": {"value": "m1"}, "division": "North"},
     });
-    assert_eq!(kept, document(expected));
+    assert_eq!(normalized, document(expected));
 }
 
 #[test]
-fn a_wrong_value_is_refused_by_name() {
+fn invalid_value_errors_name_the_attribute() {
     for (kind, body, name) in [
         (Kind::User, json!({}), "userName"),
         (Kind::User, json!({"userName": " "}), "userName"),
@@ -88,11 +88,11 @@ fn a_wrong_value_is_refused_by_name() {
         (Kind::Group, json!({"members": []}), "displayName"),
         (Kind::Group, json!({"members": [{"display": "Pat"}]}), "members"),
     ] {
-        let fault = normalize(kind, body).unwrap_err();
-        assert_eq!(fault.kind.scim_type(), "invalidValue");
-        assert!(fault.detail.starts_with(name), "{fault:?}");
+        let error = normalize(kind, body).unwrap_err();
+        assert_eq!(error.kind.scim_type(), "invalidValue");
+        assert!(error.detail.starts_with(name), "{error:?}");
     }
-    assert_eq!(normalize(Kind::User, json!([])).unwrap_err().kind, FaultKind::InvalidSyntax);
+    assert_eq!(normalize(Kind::User, json!([])).unwrap_err().kind, ErrorKind::InvalidSyntax);
 }
 
 fn projection(attributes: &str, excluded: &str) -> Projection {
@@ -100,14 +100,14 @@ fn projection(attributes: &str, excluded: &str) -> Projection {
 }
 
 #[test]
-fn only_the_attributes_asked_for_are_returned() {
-    let asked = projection(&format!("USERNAME, emails.primary,{ENTERPRISE}:manager.value,x"), "");
+fn only_requested_attributes_are_returned() {
+    let requested = projection(&format!("USERNAME, emails.primary,{ENTERPRISE}:manager.value,x"), "");
     let expected = json!({
         "schemas": pat()["schemas"], "id": "Id1", "userName": "Pat@Example.com",
         "emails": [{"primary": true}], ENTERPRISE: {"manager": {"value": "m1"}},
     });
-    assert_eq!(asked.apply(pat()), document(expected));
-    assert!(asked.includes("emails") && asked.includes("id") && !asked.includes("name"));
+    assert_eq!(requested.apply(pat()), document(expected));
+    assert!(requested.includes("emails") && requested.includes("id") && !requested.includes("name"));
     assert_eq!(projection("unknown", "").apply(pat()).len(), 2);
     assert_eq!(projection("", "").apply(pat()), pat());
 }
@@ -123,7 +123,7 @@ fn anything_but_id_and_schemas_can_be_excluded() {
 }
 
 #[test]
-fn every_schema_that_a_resource_type_names_is_published() {
+fn every_referenced_schema_is_published() {
     let base = "https://example.com/scim/v2/";
     let (types, schemas) = (resource_types(base), schemas(base));
     let named =

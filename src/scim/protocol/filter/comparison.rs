@@ -1,4 +1,4 @@
-//! Compares one value with a filter's, as the attribute's type demands.
+//! Compares an attribute value with a filter's literal, according to the attribute's type.
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
@@ -7,9 +7,9 @@ use serde_json::Value;
 use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
 
-use super::super::FaultKind::InvalidFilter;
+use super::super::ErrorKind::InvalidFilter;
 use super::super::schema::Type;
-use super::super::{Fault, normalize, path::Path};
+use super::super::{ProtocolError, normalize, path::Path};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Operator {
@@ -68,11 +68,11 @@ enum Operand {
 }
 
 impl Comparison {
-    pub fn new(path: &Path, operator: Operator, literal: Value) -> Result<Self, Fault> {
+    pub fn new(path: &Path, operator: Operator, literal: Value) -> Result<Self, ProtocolError> {
         use Operator::{Co, Eq, Ew, Ne, Sw};
         let is_case_exact = path.leaf.is_case_exact;
-        let operand = match path.leaf.holds {
-            Type::Boolean => normalize::boolean(&literal)
+        let operand = match path.leaf.data_type {
+            Type::Boolean => normalize::parse_boolean(&literal)
                 .filter(|_| matches!(operator, Eq | Ne))
                 .map(Operand::Boolean)
                 .ok_or("with true or false, using eq or ne"),
@@ -83,25 +83,25 @@ impl Comparison {
             Type::String | Type::Reference(_) => literal
                 .as_str()
                 .map(|text| Operand::Text {
-                    folded: fold(text, is_case_exact).into(),
+                    folded: fold_case(text, is_case_exact).into(),
                     is_case_exact,
                 })
                 .ok_or("with a string in double quotes"),
             Type::Complex => Err("by one of its sub-attributes"),
         };
         let operand =
-            operand.map_err(|how| InvalidFilter.because(format!("Compare {path} {how}.")))?;
-        let literal = if let Operand::Boolean(truth) = operand { truth.into() } else { literal };
+            operand.map_err(|hint| InvalidFilter.with_detail(format!("Compare {path} {hint}.")))?;
+        let literal = if let Operand::Boolean(expected) = operand { expected.into() } else { literal };
         Ok(Self { operator, literal, operand })
     }
 
     pub fn accepts(&self, value: &Value) -> bool {
         let order = match &self.operand {
-            Operand::Boolean(truth) => value.as_bool().map(|value| value.cmp(truth)),
+            Operand::Boolean(expected) => value.as_bool().map(|value| value.cmp(expected)),
             Operand::Time(instant) => time(value).map(|value| value.cmp(instant)),
             Operand::Text { folded, is_case_exact } => {
                 let Some(text) = value.as_str() else { return false };
-                let text = fold(text, *is_case_exact);
+                let text = fold_case(text, *is_case_exact);
                 match self.operator {
                     Operator::Co => return text.contains(folded),
                     Operator::Sw => return text.starts_with(folded),
@@ -113,8 +113,8 @@ impl Comparison {
         order.is_some_and(|order| self.operator.allows(order))
     }
 
-    /// Whether an unassigned attribute passes.
-    pub fn accepts_nothing(&self) -> bool {
+    /// Whether an unassigned attribute matches.
+    pub fn accepts_unassigned(&self) -> bool {
         self.operator == Operator::Ne
     }
 
@@ -123,11 +123,11 @@ impl Comparison {
     }
 }
 
-fn fold(text: &str, is_case_exact: bool) -> Cow<'_, str> {
+fn fold_case(text: &str, is_case_exact: bool) -> Cow<'_, str> {
     if is_case_exact {
         text.into()
     } else {
-        // A sigma lowercases by its place in the word, which would break `sw` and `co`.
+        // Greek sigma lowercases differently at the end of a word, which would break `sw` and `co`.
         text.to_lowercase().replace('ς', "σ").into()
     }
 }

@@ -9,7 +9,7 @@ mod tokens;
 use serde_json::Value;
 
 use super::path::Path;
-use super::{Document, Fault, Kind};
+use super::{Document, ProtocolError, Kind};
 use comparison::Comparison;
 pub(super) use parser::{Scope, parse};
 
@@ -17,18 +17,18 @@ pub(super) use parser::{Scope, parse};
 pub struct Filter(Condition);
 
 impl Filter {
-    /// An attribute that only the other kind has counts as unassigned, so that one filter can
-    /// search both. One that neither has is refused, lest a typo read as "no such user".
-    pub fn parse(kind: Kind, text: &str) -> Result<Self, Fault> {
+    /// An attribute of the other resource type is treated as unassigned, so that one filter can
+    /// search both types. An unknown attribute is an error, so a typo can't look like "no results".
+    pub fn parse(kind: Kind, text: &str) -> Result<Self, ProtocolError> {
         parse(Scope::Resource(kind), text).map(Self)
     }
 
     pub fn matches(&self, document: &Document) -> bool {
-        self.0.holds(document)
+        self.0.matches(document)
     }
 
-    /// What this top-level attribute equals in every match. It is as the client typed it, so a
-    /// lookup must ignore case where the attribute does.
+    /// The value that this top-level attribute must equal in every match. The value keeps the
+    /// client's casing, so lookups of case-insensitive attributes must ignore case.
     pub fn required_value(&self, attribute: &str) -> Option<&str> {
         self.0.required_value(attribute)
     }
@@ -41,38 +41,38 @@ impl Filter {
 
 #[derive(Clone, Debug)]
 pub(super) enum Condition {
-    // Lists and not pairs, so that a long chain makes no deep tree.
+    // Lists instead of pairs, so that a long chain doesn't create a deep tree.
     All(Vec<Self>),
     Any(Vec<Self>),
     Not(Box<Self>),
     Present(Path),
     Compare(Path, Comparison),
-    /// One element meets the whole inner condition.
+    /// At least one element matches the entire inner condition.
     Within(Path, Box<Self>),
     Constant(bool),
 }
 
 impl Condition {
-    pub fn holds(&self, object: &Document) -> bool {
+    pub fn matches(&self, object: &Document) -> bool {
         match self {
-            Self::All(parts) => parts.iter().all(|part| part.holds(object)),
-            Self::Any(parts) => parts.iter().any(|part| part.holds(object)),
-            Self::Not(inner) => !inner.holds(object),
+            Self::All(parts) => parts.iter().all(|part| part.matches(object)),
+            Self::Any(parts) => parts.iter().any(|part| part.matches(object)),
+            Self::Not(inner) => !inner.matches(object),
             Self::Present(path) => path.any(object, &has_content),
             Self::Compare(path, comparison) => {
                 path.any(object, &|value| comparison.accepts(value))
-                    || (comparison.accepts_nothing() && !path.any(object, &|_| true))
+                    || (comparison.accepts_unassigned() && !path.any(object, &|_| true))
             }
-            Self::Within(path, inner) => path.any(object, &|element| inner.selects(element)),
-            Self::Constant(truth) => *truth,
+            Self::Within(path, inner) => path.any(object, &|element| inner.matches_value(element)),
+            Self::Constant(result) => *result,
         }
     }
 
-    pub fn selects(&self, element: &Value) -> bool {
-        element.as_object().is_some_and(|element| self.holds(element))
+    pub fn matches_value(&self, element: &Value) -> bool {
+        element.as_object().is_some_and(|element| self.matches(element))
     }
 
-    /// How many tests one evaluation can take.
+    /// The maximum number of comparisons in one evaluation.
     pub fn cost(&self) -> usize {
         match self {
             Self::All(parts) | Self::Any(parts) => parts.iter().map(Self::cost).sum(),
@@ -81,11 +81,11 @@ impl Condition {
         }
     }
 
-    /// The element that `type eq "work" and primary eq true` spells out, if this is such a filter.
-    pub fn described_element(&self) -> Option<Document> {
+    /// For a filter such as `type eq "work" and primary eq true`, the element with those values.
+    pub fn implied_element(&self) -> Option<Document> {
         let element = match self {
             Self::All(parts) => {
-                let parts: Option<Vec<_>> = parts.iter().map(Self::described_element).collect();
+                let parts: Option<Vec<_>> = parts.iter().map(Self::implied_element).collect();
                 parts?.into_iter().flatten().collect()
             }
             _ => {
@@ -93,10 +93,10 @@ impl Condition {
                 Document::from_iter([(name.into(), value.clone())])
             }
         };
-        self.holds(&element).then_some(element)
+        self.matches(&element).then_some(element)
     }
 
-    /// The ids in `value eq "a" or value eq "b"`, if this is such a filter.
+    /// For a filter such as `value eq "a" or value eq "b"`, the listed IDs.
     pub fn listed_values(&self) -> Option<Vec<String>> {
         match self {
             Self::Any(parts) => {
@@ -131,7 +131,7 @@ impl Condition {
 
     fn mentions(&self, attribute: &str) -> bool {
         match self {
-            Self::All(parts) | Self::Any(parts) => parts.iter().any(|it| it.mentions(attribute)),
+            Self::All(parts) | Self::Any(parts) => parts.iter().any(|part| part.mentions(attribute)),
             Self::Not(inner) => inner.mentions(attribute),
             Self::Present(path) | Self::Compare(path, _) | Self::Within(path, _) => {
                 path.root().is_named(attribute)

@@ -5,51 +5,51 @@ use std::vec::IntoIter;
 
 use serde_json::Value;
 
-use super::super::FaultKind::InvalidFilter;
+use super::super::ErrorKind::InvalidFilter;
 use super::super::fault::quoted;
 use super::super::path::{self, Path};
 use super::super::schema::Attribute;
-use super::super::{Fault, Kind};
+use super::super::{ProtocolError, Kind};
 use super::comparison::{Comparison, Operator};
 use super::{Condition, tokens};
 
 const MAX_BYTES: usize = 8_192;
 const MAX_DEPTH: usize = 32;
 
-/// Where a filter's names are looked up.
+/// The scope in which a filter's attribute names are resolved.
 #[derive(Clone, Copy)]
 pub enum Scope {
     Resource(Kind),
-    /// Between the brackets after this attribute.
+    /// Inside the brackets that follow this attribute.
     Element(&'static Attribute),
-    /// Between the brackets after an attribute that this kind lacks. Only the syntax counts.
+    /// Inside the brackets of an attribute that the resource type lacks. Only syntax is checked.
     Absent,
 }
 
 impl Scope {
-    fn resolve(self, name: &str) -> Result<Option<Path>, Fault> {
+    fn resolve(self, name: &str) -> Result<Option<Path>, ProtocolError> {
         let (path, is_tolerated) = match self {
             Self::Resource(kind) => (
                 Path::resolve(kind, name),
                 Kind::ALL.iter().any(|other| Path::resolve(*other, name).is_some()),
             ),
-            Self::Element(parent) => (parent.child(name).map(Path::of), false),
-            Self::Absent => (None, path::is_name(name)),
+            Self::Element(parent) => (parent.child(name).map(Path::new), false),
+            Self::Absent => (None, path::is_valid_name(name)),
         };
         if path.is_some() || is_tolerated {
             Ok(path)
         } else {
-            Err(InvalidFilter.because(format!("{} is no attribute to filter by.", quoted(name))))
+            Err(InvalidFilter.with_detail(format!("{} is not a filterable attribute.", quoted(name))))
         }
     }
 }
 
-pub fn parse(scope: Scope, text: &str) -> Result<Condition, Fault> {
+pub fn parse(scope: Scope, text: &str) -> Result<Condition, ProtocolError> {
     if text.len() > MAX_BYTES {
-        return Err(InvalidFilter.because(format!("A filter can be at most {MAX_BYTES} bytes.")));
+        return Err(InvalidFilter.with_detail(format!("A filter can be at most {MAX_BYTES} bytes.")));
     }
     let mut parser = Parser { tokens: tokens::split(text)?.into_iter().peekable(), depth: 0 };
-    let condition = parser.any(scope)?;
+    let condition = parser.parse_or(scope)?;
     match parser.tokens.next() {
         None => Ok(condition),
         extra => Err(expected("\"and\" or \"or\"", extra)),
@@ -62,53 +62,53 @@ struct Parser<'a> {
 }
 
 impl Parser<'_> {
-    fn any(&mut self, scope: Scope) -> Result<Condition, Fault> {
-        let mut parts = vec![self.all(scope)?];
-        while self.take("or") {
-            parts.push(self.all(scope)?);
+    fn parse_or(&mut self, scope: Scope) -> Result<Condition, ProtocolError> {
+        let mut parts = vec![self.parse_and(scope)?];
+        while self.consume("or") {
+            parts.push(self.parse_and(scope)?);
         }
-        Ok(joined(parts, Condition::Any))
+        Ok(combine(parts, Condition::Any))
     }
 
-    fn all(&mut self, scope: Scope) -> Result<Condition, Fault> {
-        let mut parts = vec![self.term(scope)?];
-        while self.take("and") {
-            parts.push(self.term(scope)?);
+    fn parse_and(&mut self, scope: Scope) -> Result<Condition, ProtocolError> {
+        let mut parts = vec![self.parse_term(scope)?];
+        while self.consume("and") {
+            parts.push(self.parse_term(scope)?);
         }
-        Ok(joined(parts, Condition::All))
+        Ok(combine(parts, Condition::All))
     }
 
-    fn term(&mut self, scope: Scope) -> Result<Condition, Fault> {
-        if self.take("not") {
-            self.demand("(")?;
-            return Ok(Condition::Not(self.enclosed(scope, ")")?.into()));
+    fn parse_term(&mut self, scope: Scope) -> Result<Condition, ProtocolError> {
+        if self.consume("not") {
+            self.require("(")?;
+            return Ok(Condition::Not(self.parse_enclosed(scope, ")")?.into()));
         }
-        if self.take("(") {
-            return self.enclosed(scope, ")");
+        if self.consume("(") {
+            return self.parse_enclosed(scope, ")");
         }
         let name = self.tokens.next().ok_or_else(|| expected("an attribute", None))?;
         let path = scope.resolve(name)?;
-        if matches!(scope, Scope::Resource(_)) && self.take("[") {
-            self.value_path(path)
+        if matches!(scope, Scope::Resource(_)) && self.consume("[") {
+            self.parse_value_path(path)
         } else {
-            self.test(name, path)
+            self.parse_comparison(name, path)
         }
     }
 
-    fn value_path(&mut self, path: Option<Path>) -> Result<Condition, Fault> {
+    fn parse_value_path(&mut self, path: Option<Path>) -> Result<Condition, ProtocolError> {
         let scope = path.as_ref().map_or(Scope::Absent, |path| Scope::Element(path.leaf));
-        let mut inner = self.enclosed(scope, "]")?;
-        // Entra ID goes on after the bracket: `emails[type eq "work"].value eq "x"`.
+        let mut inner = self.parse_enclosed(scope, "]")?;
+        // Entra ID adds a sub-attribute after the bracket: `emails[type eq "work"].value eq "x"`.
         let dotted = self.tokens.next_if(|token| token.starts_with('.'));
         if let Some(name) = dotted.and_then(|token| token.strip_prefix('.')) {
-            inner = Condition::All(vec![inner, self.test(name, scope.resolve(name)?)?]);
+            inner = Condition::All(vec![inner, self.parse_comparison(name, scope.resolve(name)?)?]);
         }
         Ok(path.map_or(Condition::Constant(false), |path| Condition::Within(path, inner.into())))
     }
 
-    fn test(&mut self, name: &str, path: Option<Path>) -> Result<Condition, Fault> {
+    fn parse_comparison(&mut self, name: &str, path: Option<Path>) -> Result<Condition, ProtocolError> {
         let present = path.clone().map_or(Condition::Constant(false), Condition::Present);
-        if self.take("pr") {
+        if self.consume("pr") {
             return Ok(present);
         }
         let word = self.tokens.next();
@@ -116,8 +116,8 @@ impl Parser<'_> {
         let operator =
             operator.ok_or_else(|| expected(&format!("an operator for {}", quoted(name)), word))?;
         let word = self.tokens.next();
-        // Entra ID's documentation leaves the quotes off an `externalId`.
-        let bare = || {
+        // Entra ID's documentation omits the quotes around an `externalId` value.
+        let unquoted = || {
             word.filter(|word| {
                 name.eq_ignore_ascii_case("externalId")
                     && word.starts_with(char::is_alphanumeric)
@@ -125,7 +125,7 @@ impl Parser<'_> {
             })
             .map(Value::from)
         };
-        let literal = word.and_then(literal).or_else(bare);
+        let literal = word.and_then(literal).or_else(unquoted);
         let literal =
             literal.ok_or_else(|| expected(&format!("a JSON value for {}", quoted(name)), word))?;
         Ok(match (path, operator, literal) {
@@ -141,41 +141,41 @@ impl Parser<'_> {
         })
     }
 
-    fn enclosed(&mut self, scope: Scope, close: &str) -> Result<Condition, Fault> {
+    fn parse_enclosed(&mut self, scope: Scope, close: &str) -> Result<Condition, ProtocolError> {
         if self.depth == MAX_DEPTH {
-            return Err(InvalidFilter.because(format!("A filter can nest {MAX_DEPTH} deep.")));
+            return Err(InvalidFilter.with_detail(format!("A filter can be nested at most {MAX_DEPTH} levels deep.")));
         }
         self.depth += 1;
-        let inner = self.any(scope)?;
+        let inner = self.parse_or(scope)?;
         self.depth -= 1;
-        self.demand(close).map(|()| inner)
+        self.require(close).map(|()| inner)
     }
 
-    fn take(&mut self, word: &str) -> bool {
+    fn consume(&mut self, word: &str) -> bool {
         self.tokens.next_if(|token| token.eq_ignore_ascii_case(word)).is_some()
     }
 
-    fn demand(&mut self, word: &str) -> Result<(), Fault> {
-        if self.take(word) { Ok(()) } else { Err(expected(&quoted(word), self.tokens.next())) }
+    fn require(&mut self, word: &str) -> Result<(), ProtocolError> {
+        if self.consume(word) { Ok(()) } else { Err(expected(&quoted(word), self.tokens.next())) }
     }
 }
 
-fn joined(parts: Vec<Condition>, join: fn(Vec<Condition>) -> Condition) -> Condition {
+fn combine(parts: Vec<Condition>, join: fn(Vec<Condition>) -> Condition) -> Condition {
     <[Condition; 1]>::try_from(parts).map_or_else(join, |[only]| only)
 }
 
 fn literal(token: &str) -> Option<Value> {
     if token.starts_with('"') {
-        // No document holds a NUL, and a database may refuse to look one up.
-        serde_json::from_str(token).ok().filter(|it: &String| !it.contains('\0')).map(Value::String)
+        // Documents never contain NUL, and the database may reject a query that contains it.
+        serde_json::from_str(token).ok().filter(|value: &String| !value.contains('\0')).map(Value::String)
     } else {
-        serde_json::from_str(&token.to_ascii_lowercase()).ok().filter(|it: &Value| !it.is_object())
+        serde_json::from_str(&token.to_ascii_lowercase()).ok().filter(|value: &Value| !value.is_object())
     }
 }
 
-fn expected(wanted: &str, found: Option<&str>) -> Fault {
-    InvalidFilter.because(match found {
-        Some(found) => format!("The filter has {} where it needs {wanted}.", quoted(found)),
-        None => format!("The filter ends where it needs {wanted}."),
+fn expected(wanted: &str, found: Option<&str>) -> ProtocolError {
+    InvalidFilter.with_detail(match found {
+        Some(found) => format!("Invalid filter: expected {wanted}, found {}.", quoted(found)),
+        None => format!("Invalid filter: expected {wanted}, found the end of the filter."),
     })
 }

@@ -1,7 +1,7 @@
 use serde_json::json;
 
 use super::super::tests::{ENTERPRISE, Random, document, pat};
-use super::super::{FaultKind, Kind};
+use super::super::{ErrorKind, Kind};
 use super::Filter;
 
 const MATCHING: &[&str] = &[
@@ -35,7 +35,7 @@ fn filter(text: &str) -> Filter {
 }
 
 #[test]
-fn filters_compare_as_each_attribute_demands() {
+fn filters_compare_by_attribute_type() {
     for text in MATCHING {
         assert!(filter(text).matches(&pat()), "{text}");
     }
@@ -46,7 +46,7 @@ fn filters_compare_as_each_attribute_demands() {
 }
 
 #[test]
-fn malformed_and_oversized_filters_are_refused() {
+fn malformed_and_oversized_filters_are_rejected() {
     let (deep, long) = ("(".repeat(8_000), "id pr or ".repeat(10_000) + "id pr");
     for text in [
         "",
@@ -71,8 +71,8 @@ fn malformed_and_oversized_filters_are_refused() {
         &deep,
         &long,
     ] {
-        let fault = Filter::parse(Kind::User, text).unwrap_err();
-        assert_eq!(fault.kind, FaultKind::InvalidFilter, "{text}");
+        let error = Filter::parse(Kind::User, text).unwrap_err();
+        assert_eq!(error.kind, ErrorKind::InvalidFilter, "{text}");
     }
 }
 
@@ -96,7 +96,7 @@ fn a_group_is_found_by_member() {
 }
 
 #[test]
-fn mutated_filters_are_refused_or_obey_logic() {
+fn mutated_filters_are_rejected_or_follow_boolean_logic() {
     let (mut random, seeds, user) = (Random(7), [MATCHING, NOT_MATCHING].concat(), pat());
     let mut parsed = 0;
     for _ in 0..10_000 {
@@ -104,11 +104,11 @@ fn mutated_filters_are_refused_or_obey_logic() {
         let text = random.mutate(seed);
         let Ok(mutant) = Filter::parse(Kind::User, &text) else { continue };
         parsed += 1;
-        let holds = |text: String| filter(&text).matches(&user);
-        let (left, right) = (mutant.matches(&user), holds(other.into()));
-        assert_eq!(holds(format!("not ({text})")), !left, "{text}");
-        assert_eq!(holds(format!("({text}) and ({other})")), left && right, "{text}");
-        assert_eq!(holds(format!("{text} or {other}")), left || right, "{text}");
+        let matches = |text: String| filter(&text).matches(&user);
+        let (left, right) = (mutant.matches(&user), matches(other.into()));
+        assert_eq!(matches(format!("not ({text})")), !left, "{text}");
+        assert_eq!(matches(format!("({text}) and ({other})")), left && right, "{text}");
+        assert_eq!(matches(format!("{text} or {other}")), left || right, "{text}");
         if let Some(required) = mutant.required_value("externalId").filter(|_| left) {
             assert_eq!(required, "Ext");
         }

@@ -1,13 +1,13 @@
 //! Splits a filter into words, strings and brackets.
 
-use super::super::Fault;
-use super::super::FaultKind::InvalidFilter;
+use super::super::ProtocolError;
+use super::super::ErrorKind::InvalidFilter;
 use super::super::fault::quoted;
 
 const BRACKETS: [char; 4] = ['(', ')', '[', ']'];
 
-/// A string keeps its quotes, so it is never taken for a keyword or a bracket.
-pub fn split(text: &str) -> Result<Vec<&str>, Fault> {
+/// String tokens keep their quotes, so they can't be mistaken for keywords or brackets.
+pub fn split(text: &str) -> Result<Vec<&str>, ProtocolError> {
     let (mut tokens, mut rest) = (Vec::new(), text.trim_start());
     while !rest.is_empty() {
         let length = if rest.starts_with(BRACKETS) {
@@ -15,11 +15,11 @@ pub fn split(text: &str) -> Result<Vec<&str>, Fault> {
         } else if rest.starts_with('"') {
             string_length(rest)
         } else {
-            let ends_word = |it: char| it.is_whitespace() || it == '"' || BRACKETS.contains(&it);
+            let ends_word = |c: char| c.is_whitespace() || c == '"' || BRACKETS.contains(&c);
             rest.find(ends_word).or(Some(rest.len()))
         };
         let Some((token, after)) = length.and_then(|length| rest.split_at_checked(length)) else {
-            return Err(InvalidFilter.because(format!("The string {} never ends.", quoted(rest))));
+            return Err(InvalidFilter.with_detail(format!("The string {} has no closing quote.", quoted(rest))));
         };
         tokens.push(token);
         rest = after.trim_start();
@@ -31,7 +31,7 @@ fn string_length(text: &str) -> Option<usize> {
     let mut bytes = text.bytes().enumerate().skip(1);
     loop {
         match bytes.next()? {
-            (at, b'"') => return Some(at + 1),
+            (index, b'"') => return Some(index + 1),
             (_, b'\\') => drop(bytes.next()),
             _ => {}
         }

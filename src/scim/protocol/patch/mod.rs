@@ -1,4 +1,4 @@
-//! PATCH: a request is read into checked changes, which are then applied in order.
+//! PATCH support: parses a request into validated changes and applies them in order.
 
 mod apply;
 mod request;
@@ -13,7 +13,7 @@ use serde_json::Value;
 use super::filter::Condition;
 use super::path::Path;
 use super::schema::Attribute;
-use super::{Document, Fault, Kind, normalize};
+use super::{Document, ProtocolError, Kind, normalize};
 
 #[derive(Clone, Debug)]
 pub struct Patch {
@@ -23,42 +23,42 @@ pub struct Patch {
 
 #[derive(Clone, Debug)]
 enum Change {
-    /// `null` unassigns.
+    /// A `null` value unassigns the attribute.
     Set(Path, Value),
-    Join(Vec<String>),
-    Leave(Vec<String>),
+    AddMembers(Vec<String>),
+    RemoveMembers(Vec<String>),
     List(&'static Attribute, ListChange),
 }
 
 #[derive(Clone, Debug)]
 enum ListChange {
     Append(Vec<Value>),
-    Subtract(Vec<Value>),
-    Discard(Condition),
-    /// Writes `fields` into the selected elements, or in place of them if `is_whole`.
+    RemoveValues(Vec<Value>),
+    RemoveMatching(Condition),
+    /// Writes `fields` into the selected elements, or replaces them if `replace_all_fields` is set.
     Edit {
         selection: Condition,
         fields: Document,
-        is_whole: bool,
+        replace_all_fields: bool,
     },
 }
 
 impl Patch {
-    pub fn parse(kind: Kind, body: Value) -> Result<Self, Fault> {
-        Ok(Self { kind, changes: request::changes(kind, body)? })
+    pub fn parse(kind: Kind, body: Value) -> Result<Self, ProtocolError> {
+        Ok(Self { kind, changes: request::parse_changes(kind, body)? })
     }
 
     /// The result is normalized, so it has no `id`, `meta` or `schemas`.
-    pub fn apply(&self, document: Document) -> Result<Document, Fault> {
-        normalize(self.kind, apply::changes(&self.changes, document)?.into())
+    pub fn apply(&self, document: Document) -> Result<Document, ProtocolError> {
+        normalize(self.kind, apply::apply_changes(&self.changes, document)?.into())
     }
 
-    /// The only members that this can add or remove, or `None` if it can touch others too.
+    /// The IDs of the members that the patch adds or removes, or `None` if it may affect others.
     pub fn named_members(&self) -> Option<Vec<String>> {
         let (mut named, mut seen) = (Vec::new(), HashSet::new());
         for change in &self.changes {
             match change {
-                Change::Join(ids) | Change::Leave(ids) => {
+                Change::AddMembers(ids) | Change::RemoveMembers(ids) => {
                     named.extend(ids.iter().filter(|id| seen.insert(*id)).cloned());
                 }
                 Change::Set(path, _) if path.root().is_members() => return None,

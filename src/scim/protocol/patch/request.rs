@@ -1,88 +1,88 @@
-//! Reads the many ways of writing an operation into a few kinds of change.
+//! Parses the many forms of PATCH operation into a small set of `Change` variants.
 
 use serde_json::Value;
 
-use super::super::FaultKind::{
+use super::super::ErrorKind::{
     InvalidPath, InvalidSyntax, InvalidValue, Mutability, NoTarget, TooMany,
 };
 use super::super::filter::Condition;
-use super::super::normalize::{checked, elements, member_id, wrong};
+use super::super::normalize::{normalize_value, normalize_list, member_id, invalid_value};
 use super::super::path::Path;
 use super::super::schema::Type;
-use super::super::{Document, Fault, Kind};
+use super::super::{Document, ProtocolError, Kind};
 use super::target::Target;
 use super::{Change, ListChange};
 
 const MAX_OPERATIONS: usize = 1_000;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Verb {
+enum Op {
     Add,
     Replace,
     Remove,
 }
 
-pub fn changes(kind: Kind, mut body: Value) -> Result<Vec<Change>, Fault> {
-    let operations = match take(&mut body, "Operations") {
+pub fn parse_changes(kind: Kind, mut body: Value) -> Result<Vec<Change>, ProtocolError> {
+    let operations = match take_field(&mut body, "Operations") {
         Some(Value::Array(operations)) if !operations.is_empty() => operations,
-        _ => return Err(InvalidSyntax.because("Operations must list at least one operation.")),
+        _ => return Err(InvalidSyntax.with_detail("Operations must contain at least one operation.")),
     };
     if operations.len() > MAX_OPERATIONS {
-        return Err(TooMany.because(format!("Operations can list at most {MAX_OPERATIONS}.")));
+        return Err(TooMany.with_detail(format!("A request can have at most {MAX_OPERATIONS} operations.")));
     }
-    let mut reader = Reader { kind, changes: Vec::new() };
-    operations.into_iter().try_for_each(|operation| reader.operation(operation))?;
-    Ok(reader.changes)
+    let mut parser = Parser { kind, changes: Vec::new() };
+    operations.into_iter().try_for_each(|operation| parser.parse_operation(operation))?;
+    Ok(parser.changes)
 }
 
-struct Reader {
+struct Parser {
     kind: Kind,
     changes: Vec<Change>,
 }
 
-impl Reader {
-    fn operation(&mut self, mut operation: Value) -> Result<(), Fault> {
-        let op = take(&mut operation, "op");
-        let verb = match op.as_ref().and_then(Value::as_str).map(str::to_lowercase).as_deref() {
-            Some("add") => Verb::Add,
-            Some("replace") => Verb::Replace,
-            Some("remove") => Verb::Remove,
-            _ => return Err(InvalidSyntax.because("op must be add, replace or remove.")),
+impl Parser {
+    fn parse_operation(&mut self, mut operation: Value) -> Result<(), ProtocolError> {
+        let op_name = take_field(&mut operation, "op");
+        let op = match op_name.as_ref().and_then(Value::as_str).map(str::to_lowercase).as_deref() {
+            Some("add") => Op::Add,
+            Some("replace") => Op::Replace,
+            Some("remove") => Op::Remove,
+            _ => return Err(InvalidSyntax.with_detail("op must be add, replace or remove.")),
         };
-        let value = match take(&mut operation, "value") {
+        let value = match take_field(&mut operation, "value") {
             Some(value) => value,
-            None if verb == Verb::Remove => Value::Null,
-            None => return Err(InvalidValue.because("An add or a replace needs a value.")),
+            None if op == Op::Remove => Value::Null,
+            None => return Err(InvalidValue.with_detail("An add or replace operation requires a value.")),
         };
-        let path = take(&mut operation, "path").unwrap_or_default();
+        let path = take_field(&mut operation, "path").unwrap_or_default();
         let path = match &path {
             Value::Null => "",
             Value::String(path) => path.trim(),
-            _ => return Err(InvalidPath.because("path must be a string.")),
+            _ => return Err(InvalidPath.with_detail("path must be a string.")),
         };
         if path.is_empty() || self.kind.core().is_named(path) {
-            return self.resource(verb, value);
+            return self.parse_pathless(op, value);
         }
         match Target::parse(self.kind, path)? {
             Some(Target { path, .. }) if path.is_read_only() => {
-                Err(Mutability.because(format!("{path} is read-only.")))
+                Err(Mutability.with_detail(format!("{path} is read-only.")))
             }
-            Some(target) => self.change(verb, target, value),
+            Some(target) => self.push_change(op, target, value),
             None => Ok(()),
         }
     }
 
-    /// Without a path, each key of the value is one.
-    fn resource(&mut self, verb: Verb, value: Value) -> Result<(), Fault> {
-        if verb == Verb::Remove {
-            return Err(NoTarget.because("A remove needs the path of an attribute."));
+    /// Handles an operation without a path: each key of the value is treated as a path.
+    fn parse_pathless(&mut self, op: Op, value: Value) -> Result<(), ProtocolError> {
+        if op == Op::Remove {
+            return Err(NoTarget.with_detail("A remove operation requires an attribute path."));
         }
         let Value::Object(fields) = value else {
-            return Err(InvalidValue.because("Without a path, value must be an object."));
+            return Err(InvalidValue.with_detail("Without a path, value must be an object."));
         };
         for (name, value) in fields {
             if self.kind.core().is_named(&name) {
-                self.resource(verb, value)?;
+                self.parse_pathless(op, value)?;
                 continue;
             }
             let target = if name.contains('[') {
@@ -92,43 +92,43 @@ impl Reader {
             };
             // Okta repeats `id` when it renames a group.
             if let Some(target) = target.filter(|target| !target.path.is_read_only()) {
-                self.change(verb, target, value)?;
+                self.push_change(op, target, value)?;
             }
         }
         Ok(())
     }
 
-    fn change(&mut self, verb: Verb, target: Target, value: Value) -> Result<(), Fault> {
+    fn push_change(&mut self, op: Op, target: Target, value: Value) -> Result<(), ProtocolError> {
         let Target { path, selection } = target;
         let change = match selection {
-            _ if path.is_within_list() => field(verb, &path, selection, value)?,
-            Some(selection) => selected(verb, &path, selection, value)?,
-            None if path.leaf.is_list => list(verb, path, value)?,
-            None => return self.single(path, written(verb, value)),
+            _ if path.is_within_list() => sub_attribute_change(op, &path, selection, value)?,
+            Some(selection) => filtered_change(op, &path, selection, value)?,
+            None if path.leaf.is_list => list_change(op, path, value)?,
+            None => return self.set_single(path, value_to_write(op, value)),
         };
         self.changes.push(change);
         Ok(())
     }
 
-    fn single(&mut self, path: Path, value: Value) -> Result<(), Fault> {
-        // Sub-attributes that aren't named stay, unless they describe a reference being replaced.
+    fn set_single(&mut self, path: Path, value: Value) -> Result<(), ProtocolError> {
+        // Omitted sub-attributes are kept, unless they describe a reference that is being replaced.
         let is_merged = |fields: &Document| {
             let is_value = |name: &String| name.eq_ignore_ascii_case("value");
             let is_retargeted = path.leaf.child("value").is_some() && fields.keys().any(is_value);
-            path.leaf.holds == Type::Complex && !is_retargeted
+            path.leaf.data_type == Type::Complex && !is_retargeted
         };
         match value {
             Value::Object(fields) if is_merged(&fields) => {
                 for (name, value) in fields {
                     if let Some(child) = path.descend(&name) {
-                        self.single(child, value)?;
+                        self.set_single(child, value)?;
                     }
                 }
             }
             value => {
-                let value = checked(&path, value)?;
+                let value = normalize_value(&path, value)?;
                 if value.is_none() && path.leaf.is_required {
-                    return Err(Mutability.because(format!("{path} can't be removed.")));
+                    return Err(Mutability.with_detail(format!("{path} can't be removed.")));
                 }
                 self.changes.push(Change::Set(path, value.unwrap_or_default()));
             }
@@ -137,71 +137,71 @@ impl Reader {
     }
 }
 
-/// A whole list: `emails`.
-fn list(verb: Verb, path: Path, value: Value) -> Result<Change, Fault> {
-    if verb == Verb::Remove && value.is_null() {
+/// Targets an entire list, such as `emails`.
+fn list_change(op: Op, path: Path, value: Value) -> Result<Change, ProtocolError> {
+    if op == Op::Remove && value.is_null() {
         return Ok(Change::Set(path, Value::Null));
     }
-    let given = elements(&path, value)?;
-    let ids = || given.iter().filter_map(member_id).map(str::to_owned).collect();
-    Ok(match verb {
-        Verb::Replace => Change::Set(path, given.into()),
-        Verb::Add if path.leaf.is_members() => Change::Join(ids()),
-        Verb::Remove if path.leaf.is_members() => Change::Leave(ids()),
-        Verb::Add => Change::List(path.leaf, ListChange::Append(given)),
-        Verb::Remove => Change::List(path.leaf, ListChange::Subtract(given)),
+    let values = normalize_list(&path, value)?;
+    let ids = || values.iter().filter_map(member_id).map(str::to_owned).collect();
+    Ok(match op {
+        Op::Replace => Change::Set(path, values.into()),
+        Op::Add if path.leaf.is_members() => Change::AddMembers(ids()),
+        Op::Remove if path.leaf.is_members() => Change::RemoveMembers(ids()),
+        Op::Add => Change::List(path.leaf, ListChange::Append(values)),
+        Op::Remove => Change::List(path.leaf, ListChange::RemoveValues(values)),
     })
 }
 
-/// Some elements: `emails[type eq "work"]`.
-fn selected(verb: Verb, path: &Path, selection: Condition, value: Value) -> Result<Change, Fault> {
-    let value = written(verb, value);
-    if value.is_null() && verb != Verb::Add {
+/// Targets the elements that match a filter, such as `emails[type eq "work"]`.
+fn filtered_change(op: Op, path: &Path, selection: Condition, value: Value) -> Result<Change, ProtocolError> {
+    let value = value_to_write(op, value);
+    if value.is_null() && op != Op::Add {
         return Ok(match selection.listed_values().filter(|_| path.leaf.is_members()) {
-            Some(ids) => Change::Leave(ids),
-            None => Change::List(path.leaf, ListChange::Discard(selection)),
+            Some(ids) => Change::RemoveMembers(ids),
+            None => Change::List(path.leaf, ListChange::RemoveMatching(selection)),
         });
     }
-    let Ok([Value::Object(fields)]) = <[Value; 1]>::try_from(elements(path, value)?) else {
-        return Err(wrong(path, "takes one object after a filter"));
+    let Ok([Value::Object(fields)]) = <[Value; 1]>::try_from(normalize_list(path, value)?) else {
+        return Err(invalid_value(path, "requires exactly one object when the path has a filter"));
     };
-    let is_whole = verb == Verb::Replace;
-    Ok(Change::List(path.leaf, ListChange::Edit { selection, fields, is_whole }))
+    let replace_all_fields = op == Op::Replace;
+    Ok(Change::List(path.leaf, ListChange::Edit { selection, fields, replace_all_fields }))
 }
 
-/// A sub-attribute of some elements, or of all: `emails[type eq "work"].value`, `emails.value`.
-fn field(
-    verb: Verb,
+/// Targets a sub-attribute of list elements: `emails[type eq "work"].value` or `emails.value`.
+fn sub_attribute_change(
+    op: Op,
     path: &Path,
     selection: Option<Condition>,
     value: Value,
-) -> Result<Change, Fault> {
+) -> Result<Change, ProtocolError> {
     if path.root().is_members() {
-        return Err(Mutability.because(format!("{path} can't change. Add or remove the member.")));
+        return Err(Mutability.with_detail(format!("{path} is immutable. Add or remove the member instead.")));
     }
     let selection = selection.unwrap_or(Condition::All(Vec::new()));
-    let change = match checked(path, written(verb, value))? {
-        // Entra ID removes an address this way. Its label alone would mean nothing.
-        None if path.leaf.name == "value" => ListChange::Discard(selection),
+    let change = match normalize_value(path, value_to_write(op, value))? {
+        // Entra ID removes an email address this way. An element without a value is meaningless.
+        None if path.leaf.name == "value" => ListChange::RemoveMatching(selection),
         value => {
             let fields = Document::from_iter([(path.leaf.name.into(), value.unwrap_or_default())]);
-            ListChange::Edit { selection, fields, is_whole: false }
+            ListChange::Edit { selection, fields, replace_all_fields: false }
         }
     };
     Ok(Change::List(path.root(), change))
 }
 
-/// What an operation leaves in a place that holds one value.
-fn written(verb: Verb, value: Value) -> Value {
+/// The value that an operation writes to a single-valued target.
+fn value_to_write(op: Op, value: Value) -> Value {
     match value {
-        _ if verb == Verb::Remove => Value::Null,
+        _ if op == Op::Remove => Value::Null,
         // Entra ID wraps `manager` in a list.
-        Value::Array(mut one) if one.len() == 1 => one.pop().unwrap_or_default(),
+        Value::Array(mut items) if items.len() == 1 => items.pop().unwrap_or_default(),
         other => other,
     }
 }
 
-fn take(object: &mut Value, name: &str) -> Option<Value> {
+fn take_field(object: &mut Value, name: &str) -> Option<Value> {
     let mut fields = object.as_object_mut()?.iter_mut();
     fields.find(|(key, _)| key.eq_ignore_ascii_case(name)).map(|(_, value)| value.take())
 }

@@ -3,10 +3,10 @@ use std::collections::BTreeSet;
 use serde_json::{Value, json};
 
 use super::super::tests::{ENTERPRISE, Random, pat};
-use super::super::{Document, Fault, FaultKind, Kind, normalize};
+use super::super::{Document, ProtocolError, ErrorKind, Kind, normalize};
 use super::Patch;
 
-fn patch(kind: Kind, operations: Value) -> Result<Patch, Fault> {
+fn patch(kind: Kind, operations: Value) -> Result<Patch, ProtocolError> {
     Patch::parse(kind, json!({"Operations": operations}))
 }
 
@@ -21,7 +21,7 @@ fn group(ids: impl IntoIterator<Item = impl ToString>) -> Document {
 }
 
 #[test]
-fn every_way_of_deactivating_works() {
+fn every_form_of_deactivation_works() {
     for op in ["Replace", "Add", "replace"] {
         assert_eq!(patched(op, "active", json!("False"))["active"], false);
         assert_eq!(patched(op, "", json!({"active": false}))["active"], false);
@@ -29,7 +29,7 @@ fn every_way_of_deactivating_works() {
 }
 
 #[test]
-fn keys_stand_for_paths_when_there_is_none() {
+fn value_keys_are_paths_when_path_is_omitted() {
     let value = json!({
         "id": "other", "password": "secret", "odd key": 1, "name.givenName": "Sam",
         format!("{ENTERPRISE}:department"): "Legal", "emails[type eq \"home\"].value": "new",
@@ -49,14 +49,14 @@ fn unknown_attributes_are_ignored() {
 }
 
 #[test]
-fn an_object_changes_only_the_parts_it_names() {
+fn an_object_value_changes_only_its_sub_attributes() {
     let user = patched("replace", "name", json!({"givenName": null, "middleName": "Q"}));
     assert_eq!(user["name"], json!({"familyName": "Ångström", "middleName": "Q"}));
     assert!(!patched("remove", ENTERPRISE, Value::Null).contains_key(ENTERPRISE));
 }
 
 #[test]
-fn a_new_manager_keeps_nothing_of_the_old_one() {
+fn a_new_manager_fully_replaces_the_previous_manager() {
     let path = format!("{ENTERPRISE}:manager");
     for value in [json!("m2"), json!({"value": "m2"}), json!([{"$ref": null, "value": "m2"}])] {
         assert_eq!(patched("Add", &path, value)[ENTERPRISE]["manager"], json!({"value": "m2"}));
@@ -80,7 +80,7 @@ fn a_filter_that_matches_nothing_creates_its_element() {
 }
 
 #[test]
-fn one_element_is_removed_however_it_is_named() {
+fn every_form_of_element_removal_works() {
     for (path, value) in [
         ("emails[type eq \"work\"]", Value::Null),
         ("emails[type eq \"work\"].value", Value::Null),
@@ -91,21 +91,21 @@ fn one_element_is_removed_however_it_is_named() {
 }
 
 #[test]
-fn a_new_primary_displaces_the_old_one() {
+fn a_new_primary_clears_the_previous_primary() {
     for (path, value) in [
         ("emails[type eq \"home\"].primary", json!(true)),
         ("emails", json!([{"value": "pat@home.example", "primary": true}])),
     ] {
         let user = patched("add", path, value);
         let flags: Vec<_> =
-            user["emails"].as_array().unwrap().iter().map(|it| &it["primary"]).collect();
+            user["emails"].as_array().unwrap().iter().map(|email| &email["primary"]).collect();
         assert_eq!(flags, [false, true]);
     }
 }
 
 #[test]
-fn a_bad_operation_says_what_kind_of_fault_it_is() {
-    use FaultKind::*;
+fn invalid_operations_return_the_right_error_kind() {
+    use ErrorKind::*;
     for (operation, kind) in [
         (json!({"op": "move", "path": "title"}), InvalidSyntax),
         (json!({"op": "add", "path": "title"}), InvalidValue),
@@ -127,7 +127,7 @@ fn a_bad_operation_says_what_kind_of_fault_it_is() {
 }
 
 #[test]
-fn only_the_named_members_come_and_go() {
+fn only_named_members_are_added_or_removed() {
     let operations = json!([
         {"op": "Remove", "path": "members", "value": [{"$ref": null, "value": "a"}]},
         {"op": "Remove", "path": "members", "value": []},
@@ -141,15 +141,15 @@ fn only_the_named_members_come_and_go() {
 }
 
 #[test]
-fn member_operations_agree_with_a_set() {
+fn member_operations_match_a_set_model() {
     let mut random = Random(11);
     for _ in 0..1_000 {
         let (mut model, mut operations) = (BTreeSet::from([0, 1, 2]), Vec::new());
         let mut is_named = true;
         for _ in 0..=random.below(6) {
-            let (id, way) = (random.below(5), random.below(6));
+            let (id, variant) = (random.below(5), random.below(6));
             let named = json!([{"value": id.to_string()}]);
-            let (op, path, value) = match way {
+            let (op, path, value) = match variant {
                 0 => ("add", "members".into(), named),
                 1 => ("remove", "members".into(), named),
                 2 => ("remove", format!("members[value eq \"{id}\"]"), Value::Null),
@@ -157,9 +157,9 @@ fn member_operations_agree_with_a_set() {
                 4 => ("replace", "members".into(), named),
                 _ => ("remove", "members".into(), Value::Null),
             };
-            model.retain(|member| way < 4 && *member != id);
+            model.retain(|member| variant < 4 && *member != id);
             model.extend((op != "remove").then_some(id));
-            is_named &= way < 3;
+            is_named &= variant < 3;
             operations.push(json!({"op": op, "path": path, "value": value}));
         }
         let patch = patch(Kind::Group, operations.into()).unwrap();
@@ -173,7 +173,7 @@ fn member_operations_agree_with_a_set() {
 }
 
 #[test]
-fn a_large_group_takes_many_named_changes_but_not_many_scans() {
+fn a_large_group_allows_many_removals_by_id_but_limits_scans() {
     let removals = |operator| {
         let path = |id| format!("members[value {operator} \"{id}\"]");
         patch(Kind::Group, (0..1_000).map(|id| json!({"op": "remove", "path": path(id)})).collect())
@@ -181,11 +181,11 @@ fn a_large_group_takes_many_named_changes_but_not_many_scans() {
     let large = group(0..100_000);
     let smaller = removals("eq").unwrap().apply(large.clone()).unwrap();
     assert_eq!(smaller["members"].as_array().unwrap().len(), 99_000);
-    assert_eq!(removals("lt").unwrap().apply(large).unwrap_err().kind, FaultKind::TooMany);
+    assert_eq!(removals("lt").unwrap().apply(large).unwrap_err().kind, ErrorKind::TooMany);
 }
 
 #[test]
-fn mutated_paths_are_refused_or_give_a_normalized_document() {
+fn mutated_paths_are_rejected_or_produce_a_normalized_document() {
     let manager = format!("{ENTERPRISE}:manager.value");
     let paths = [
         "emails[type eq \"work\"].value",
@@ -208,7 +208,7 @@ fn mutated_paths_are_refused_or_give_a_normalized_document() {
         applied += 1;
         assert_eq!(normalize(Kind::User, user.clone().into()).unwrap(), user, "{operation}");
         assert_eq!(user["userName"], pat()["userName"], "{operation}");
-        // Providers retry.
+        // Identity providers retry requests, so a patch must be idempotent.
         assert_eq!(patch.apply(user.clone()).unwrap(), user, "{operation}");
     }
     assert!((3_000..9_000).contains(&applied), "{applied}");
