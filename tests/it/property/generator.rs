@@ -1,10 +1,12 @@
-//! Draws the steps.
+//! Generates the steps of a sequence.
 //!
-//! Left to chance, most would be refused for the same dull reasons. So each step is the best of
-//! several candidates: allowed if that is wanted, and otherwise refused for the rarest reason.
-//! A candidate of any kind goes first if it reaches a case that the sequence hasn't yet.
+//! Plain proptest strategies would mostly produce steps that are denied for the same few reasons.
+//! So each step is the best of several random candidates: an allowed one if that is wanted, and
+//! otherwise the one denied for the rarest reason. A candidate that reaches a new case always wins.
 
 use std::collections::{BTreeMap, BTreeSet};
+
+use proptest::test_runner::TestRng;
 
 use super::cases::{self, Case};
 use super::doors::Door;
@@ -37,45 +39,56 @@ const BINDINGS: [Role; 3] = [Role::Member, Role::Admin, Role::Owner];
 /// The model's verdict on a step, and its cases, which include its door and its kind.
 type Outcome = (Verdict, Vec<Case>);
 
-pub struct Generator {
-    random: Random,
+/// What a sequence has covered so far.
+#[derive(Clone, Default)]
+pub struct Coverage {
     /// How many steps have had each outcome.
-    drawn: BTreeMap<Outcome, usize>,
+    outcomes: BTreeMap<Outcome, usize>,
     reached: BTreeSet<Case>,
 }
 
-impl Generator {
-    pub fn new(seed: u64) -> Self {
-        Self { random: Random::new(seed), drawn: BTreeMap::new(), reached: BTreeSet::new() }
+impl Coverage {
+    pub fn record(&mut self, before: &Model, step: &Step, kind: Kind, after: &Verdict<Model>) {
+        let outcome = outcome(before, step, kind, after);
+        self.reached.extend(&outcome.1);
+        *self.outcomes.entry(outcome).or_default() += 1;
     }
 
-    pub fn step(&mut self, model: &Model, number: usize) -> Step {
-        let (outcome, step) = match self.novel_step(model, number) {
-            Some(novel) => novel,
-            None => self.ordinary_step(model, number),
-        };
-        self.reached.extend(outcome.1.iter().copied());
-        *self.drawn.entry(outcome).or_default() += 1;
-        step
+    pub fn has_reached(&self, case: &Case) -> bool {
+        self.reached.contains(case)
+    }
+}
+
+fn outcome(before: &Model, step: &Step, kind: Kind, after: &Verdict<Model>) -> Outcome {
+    (after.as_ref().map(drop).map_err(|reason| *reason), cases::of(before, step, kind, after))
+}
+
+pub struct Generator<'a> {
+    random: Random,
+    coverage: &'a Coverage,
+}
+
+impl<'a> Generator<'a> {
+    pub fn new(rng: TestRng, coverage: &'a Coverage) -> Self {
+        Self { random: Random(rng), coverage }
     }
 
-    /// The required cases that no step has been one of.
-    pub fn missing(&self) -> Vec<Case> {
-        cases::required().into_iter().filter(|case| !self.reached.contains(case)).collect()
+    pub fn step(&mut self, model: &Model, number: usize) -> (Kind, Step) {
+        self.novel_step(model, number).unwrap_or_else(|| self.ordinary_step(model, number))
     }
 
-    fn novel_step(&mut self, model: &Model, number: usize) -> Option<(Outcome, Step)> {
+    fn novel_step(&mut self, model: &Model, number: usize) -> Option<(Kind, Step)> {
         for _ in 0..2 * CANDIDATES {
             let (door, kind) = self.door_and_kind(model);
             let (outcome, step) = self.judged(model, door, kind, number);
-            if outcome.1.iter().any(|case| !self.reached.contains(case)) {
-                return Some((outcome, step));
+            if outcome.1.iter().any(|case| !self.coverage.has_reached(case)) {
+                return Some((kind, step));
             }
         }
         None
     }
 
-    fn ordinary_step(&mut self, model: &Model, number: usize) -> (Outcome, Step) {
+    fn ordinary_step(&mut self, model: &Model, number: usize) -> (Kind, Step) {
         let (door, kind) = self.door_and_kind(model);
         let allowed = match kind {
             Kind::Create => model.organizations.len() < ORGANIZATIONS,
@@ -85,9 +98,9 @@ impl Generator {
         let candidates: Vec<_> =
             (0..CANDIDATES).map(|_| self.judged(model, door, kind, number)).collect();
         let best = candidates.into_iter().min_by_key(|(outcome, _)| {
-            (outcome.0.is_ok() != allowed, self.drawn.get(outcome).copied())
+            (outcome.0.is_ok() != allowed, self.coverage.outcomes.get(outcome).copied())
         });
-        best.unwrap()
+        (kind, best.unwrap().1)
     }
 
     fn door_and_kind(&mut self, model: &Model) -> (Door, Kind) {
@@ -101,9 +114,7 @@ impl Generator {
 
     fn judged(&mut self, model: &Model, door: Door, kind: Kind, number: usize) -> (Outcome, Step) {
         let step = self.candidate(model, door, kind, number);
-        let after = model.after(&step);
-        let cases = cases::of(model, &step, kind, &after);
-        ((after.map(drop), cases), step)
+        (outcome(model, &step, kind, &model.after(&step)), step)
     }
 
     /// A token for some of a user's organizations. A binding can be above what they hold.

@@ -1,12 +1,14 @@
-//! Random operations, by random actors, through random doors, compared with a model of the rules.
+//! Sends random operations, by random actors, through every interface, and compares the results
+//! with a model of the rules.
 //!
-//! Along the way, permission checks must agree with the model and with the operations, nobody may
-//! gain what the actor lacked, and the access review of each moment must be the model's state then.
+//! Permission checks must agree with the model and with the operations, no user may gain a
+//! permission that the actor lacked, and an access review of any earlier time must match the model.
 //!
-//! `ORGDESK_TEST_SEED=7 cargo test property` tries other sequences.
+//! proptest shrinks a failing sequence. `ORGDESK_TEST_SEED=7 cargo test model` tries other sequences.
 
 mod cases;
 mod checks;
+mod comparison;
 mod doors;
 mod generator;
 mod model;
@@ -19,132 +21,66 @@ mod role_generator;
 mod role_rules;
 mod rules;
 mod stage;
+mod state_machine;
 mod views;
 
-use std::{env, thread};
+use std::cell::RefCell;
+use std::env;
 
-use checks::{Forecast, Holdings};
-use doors::Door;
-use generator::Generator;
-use model::Model;
-use operations::{Operation, RoleOperation, Step};
-use review::Past;
-use stage::Stage;
+use proptest::test_runner::{Config, RngSeed, TestError, TestRunner};
+use proptest_state_machine::{ReferenceStateMachine, StateMachineTest};
 
-const STEPS: usize = 360;
-/// A sequence goes on past [`STEPS`] while it lacks a required case.
-const MOST_STEPS: usize = 600;
-/// Organizations come and go, so bound tokens that were never replaced would soon reach none.
-const STEPS_PER_BOUND_TOKEN: usize = 6;
+use comparison::Comparison;
+use state_machine::State;
+
+const TRANSITIONS: usize = 420;
+/// A further sequence runs only while a required case has not been reached.
+const MAX_SEQUENCES: u64 = 3;
+const MAX_SHRINK_MILLISECONDS: u32 = 180_000;
 
 #[test]
-fn every_door_follows_the_model() {
+fn every_interface_follows_the_model() {
     run(seed());
 }
 
 #[test]
-fn every_door_follows_the_model_in_a_second_sequence() {
+fn every_interface_follows_the_model_with_a_second_seed() {
     run(!seed());
 }
 
 fn seed() -> u64 {
-    let chosen = env::var("ORGDESK_TEST_SEED").ok().filter(|text| !text.is_empty());
-    chosen.map_or(1, |text| text.parse().expect("ORGDESK_TEST_SEED must be a whole number"))
+    let given = env::var("ORGDESK_TEST_SEED").ok().filter(|text| !text.is_empty());
+    given.map_or(1, |text| text.parse().expect("ORGDESK_TEST_SEED must be a whole number"))
 }
 
-fn run(start: u64) {
-    let mut stage = Stage::start();
-    let mut model = Model::default();
-    let mut generator = Generator::new(start);
-    let mut history = History { seed: seed(), lines: Vec::new() };
-    let (mut holdings, mut past) = (Holdings::default(), Past::default());
-
-    for number in 0..MOST_STEPS {
-        if number >= STEPS && generator.missing().is_empty() {
-            break;
-        }
-        if number.is_multiple_of(STEPS_PER_BOUND_TOKEN)
-            && let Some((user, token)) = generator.bound_token(&model)
-        {
-            history.lines.push(format!("     user {user} gets {token:?}"));
-            stage.issue_bound_token(user, &token);
-            model.bound_tokens.insert(user, token);
-        }
-
-        let step = generator.step(&model, number);
-        stage.app.db.execute("DELETE FROM counters");
-        let outcome = model.after(&step);
-        history.lines.push(match &outcome {
-            Ok(_) => format!("{number:>3}. {step:?}: allowed"),
-            Err(reason) => format!("{number:>3}. {step:?}: refused, {reason}"),
+fn run(first_seed: u64) {
+    let missing = RefCell::new(cases::required());
+    for sequence in 0..MAX_SEQUENCES {
+        let config = Config {
+            cases: 1,
+            rng_seed: RngSeed::Fixed(first_seed.wrapping_add(sequence << 32)),
+            failure_persistence: None,
+            max_shrink_iters: u32::MAX - 1,
+            max_shrink_time: MAX_SHRINK_MILLISECONDS,
+            ..Config::default()
+        };
+        let strategy = State::sequential_strategy(TRANSITIONS);
+        let result = TestRunner::new(config.clone()).run(&strategy, |(start, transitions, seen)| {
+            let end = transitions.iter().fold(start.clone(), State::apply);
+            missing.borrow_mut().retain(|case| !end.coverage.has_reached(case));
+            Comparison::test_sequential(config.clone(), start, transitions, seen);
+            Ok(())
         });
-        let forecast = Forecast::ask(&stage, &model, &step);
-        if let Ok(next) = outcome {
-            if matches!(step.operation, Operation::Delete) {
-                past.review_every_moment(&stage, &model, step.organization);
+        match result {
+            Ok(()) if missing.borrow().is_empty() => return,
+            Ok(()) => {}
+            Err(TestError::Fail(reason, (_, transitions, _))) => {
+                let lines: Vec<_> = transitions.iter().map(|it| format!("  {it:?}")).collect();
+                let (lines, seed) = (lines.join("\n"), seed());
+                panic!("{reason}\nShortest failing sequence (ORGDESK_TEST_SEED={seed}):\n{lines}");
             }
-            expect_allowed(&mut stage, &model, &step);
-            forecast.agrees_with_success();
-            model = next;
-            holdings.check(&stage, &model, &step, &forecast);
-            check_views(&stage, &model, &step);
-            past.record(&stage, &model, step.organization, number);
-        } else {
-            expect_refused(&stage, &model, &step, &forecast);
-        }
-        views::check_owners(&stage, &model);
-        views::check_visibility(&stage, &model, &step);
-    }
-
-    for &organization in model.organizations.keys() {
-        past.review_every_moment(&stage, &model, organization);
-    }
-    let missing = generator.missing();
-    assert!(missing.is_empty(), "the sequence never reached {missing:?}");
-}
-
-/// Reading through every door is most of the running time, so only what a step can change is read.
-fn check_views(stage: &Stage, model: &Model, step: &Step) {
-    match step.operation {
-        Operation::RemoveMember { .. } | Operation::Roles(RoleOperation::DeleteRole { .. }) => {
-            views::check_every_door(stage, model, step);
-            views::check_roles_and_teams(stage, model, step);
-        }
-        Operation::Roles(_) => views::check_roles_and_teams(stage, model, step),
-        _ => views::check_every_door(stage, model, step),
-    }
-}
-
-fn expect_allowed(stage: &mut Stage, model: &Model, step: &Step) {
-    let response = doors::send(stage, model, step);
-    let success = if step.door == Door::Dashboard { 303..=303 } else { 200..=204 };
-    assert!(success.contains(&response.status), "the model allows this: {response}");
-    if let Operation::Create { name, .. } = &step.operation {
-        stage.learn_organization(step.organization, name);
-    }
-}
-
-fn expect_refused(stage: &Stage, model: &Model, step: &Step, forecast: &Forecast) {
-    stage.app.db.unchanged_by(|| {
-        let response = doors::send(stage, model, step);
-        // A wrong method or a rate limit would hide whether the rule holds.
-        let refused = matches!(response.status, 400 | 401 | 403 | 404 | 409 | 422);
-        assert!(refused, "the model refuses this: {response}");
-        forecast.agrees_with_refusal(step.door, &response);
-    });
-}
-
-/// Prints what led to a failure, whichever assertion it was.
-struct History {
-    seed: u64,
-    lines: Vec<String>,
-}
-
-impl Drop for History {
-    fn drop(&mut self) {
-        if thread::panicking() {
-            eprintln!("The steps so far, with the model's verdicts:\n{}", self.lines.join("\n"));
-            eprintln!("ORGDESK_TEST_SEED={} repeats them.", self.seed);
+            Err(aborted) => panic!("{aborted}"),
         }
     }
+    panic!("no sequence reached {:?}", missing.borrow());
 }

@@ -6,7 +6,7 @@ use super::model::{
 };
 use super::permissions::Permissions;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Step {
     pub door: Door,
     pub actor: Actor,
@@ -16,7 +16,7 @@ pub struct Step {
 }
 
 /// A `role` is the word that is sent. What it grants depends on the door.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Operation {
     Create { name: String, owner: UserNumber },
     Rename { name: String },

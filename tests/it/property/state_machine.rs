@@ -1,0 +1,89 @@
+//! Describes the model to proptest, which generates sequences from it and shrinks them.
+
+use std::fmt;
+
+use proptest::prelude::*;
+use proptest_state_machine::ReferenceStateMachine;
+
+use super::generator::{Coverage, Generator};
+use super::model::{BoundToken, Credential, Model, UserNumber};
+use super::operations::{Kind, Operation, Step};
+
+/// Organizations get deleted, so a bound token that was never replaced would soon reach none.
+const TRANSITIONS_PER_BOUND_TOKEN: usize = 7;
+
+#[derive(Clone, Default)]
+pub struct State {
+    pub model: Model,
+    pub coverage: Coverage,
+    /// The number of transitions so far.
+    pub length: usize,
+}
+
+#[derive(Clone, Debug)]
+pub enum Transition {
+    IssueBoundToken(UserNumber, BoundToken),
+    Request(Kind, Step),
+}
+
+impl ReferenceStateMachine for State {
+    type State = Self;
+    type Transition = Transition;
+
+    fn init_state() -> BoxedStrategy<Self> {
+        Just(Self::default()).boxed()
+    }
+
+    fn transitions(state: &Self) -> BoxedStrategy<Transition> {
+        let state = state.clone();
+        let generate = move |(), rng| {
+            let mut generator = Generator::new(rng, &state.coverage);
+            if state.length.is_multiple_of(TRANSITIONS_PER_BOUND_TOKEN)
+                && let Some((user, token)) = generator.bound_token(&state.model)
+            {
+                return Transition::IssueBoundToken(user, token);
+            }
+            let (kind, step) = generator.step(&state.model, state.length);
+            Transition::Request(kind, step)
+        };
+        Just(()).prop_perturb(generate).boxed()
+    }
+
+    /// Shrinking drops transitions, so the organization or token that a later one uses may be gone.
+    fn preconditions(state: &Self, transition: &Transition) -> bool {
+        let Model { organizations, bound_tokens } = &state.model;
+        match transition {
+            Transition::IssueBoundToken(user, token) => token.bindings.keys().all(|number| {
+                organizations.get(number).is_some_and(|bound| bound.role_of(*user).is_some())
+            }),
+            Transition::Request(_, step) => {
+                let has_organization = matches!(step.operation, Operation::Create { .. })
+                    || organizations.contains_key(&step.organization);
+                let has_credential = step.actor.credential != Credential::Bound
+                    || bound_tokens.contains_key(&step.actor.user);
+                has_organization && has_credential
+            }
+        }
+    }
+
+    fn apply(mut state: Self, transition: &Transition) -> Self {
+        match transition {
+            Transition::IssueBoundToken(user, token) => {
+                state.model.bound_tokens.insert(*user, token.clone());
+            }
+            Transition::Request(kind, step) => {
+                let after = state.model.after(step);
+                state.coverage.record(&state.model, step, *kind, &after);
+                state.model = after.unwrap_or(state.model);
+            }
+        }
+        state.length += 1;
+        state
+    }
+}
+
+impl fmt::Debug for State {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "the model after {} transitions", self.length)
+    }
+}
