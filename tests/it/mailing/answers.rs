@@ -1,9 +1,9 @@
-//! The invitee's side of an invitation.
+//! Accepting and declining invitations.
 
 use serde_json::json;
 
 use super::{
-    CHOSEN, DAY, KIM, PAT, RECEIVED, SAM, accept, assert_dead, at_once, invite, invited, register,
+    NEW_PASSWORD, DAY, KIM, PAT, MY_INVITATIONS, SAM, accept, assert_link_invalid, race, invite, invited, register,
     role_of, secret_of, start, submit,
 };
 use crate::harness::{App, ME, Team, User, column, in_days};
@@ -16,38 +16,38 @@ fn assert_outdated(app: &App, invitee: &User, link: &str) {
 }
 
 #[test]
-fn only_the_button_uses_a_link_up_and_then_both_are_dead() {
+fn viewing_a_link_does_not_use_it_and_accepting_invalidates_both_links() {
     let (app, smtp) = start();
     let Team { org, owner, .. } = app.team();
     let copied = invite(&owner, &org, PAT, "admin").link;
-    let (mailed, browser) = (smtp.only_mail(&app, PAT).link(), app.anonymous());
+    let (emailed, browser) = (smtp.only_mail(&app, PAT).link(), app.anonymous());
 
     app.db.unchanged_by(|| {
-        for link in [&mailed, &copied] {
+        for link in [&emailed, &copied] {
             browser.head(link).expect(200);
             browser.get(link).expect(200).expect_text("Acme");
             browser.get(&format!("{link}/decline")).expect(405);
         }
-        browser.form(&mailed, &[("name", "Pat"), ("password", "short")]).expect(422);
+        browser.form(&emailed, &[("name", "Pat"), ("password", "short")]).expect(422);
         browser.get(ME).expect(401);
     });
 
-    let pat = register(&app, &mailed);
+    let pat = register(&app, &emailed);
     assert_eq!(role_of(&app, &org, &pat), "admin");
-    app.anonymous().sign_in(PAT, CHOSEN).expect(303);
+    app.anonymous().sign_in(PAT, NEW_PASSWORD).expect(303);
     owner.api.delete(&org.member(&pat)).expect(204);
-    assert_dead(&app, &mailed);
-    assert_dead(&app, &copied);
+    assert_link_invalid(&app, &emailed);
+    assert_link_invalid(&app, &copied);
 }
 
 #[test]
-fn an_account_accepts_by_link_from_its_own_list_or_by_api() {
+fn user_can_accept_by_link_dashboard_or_api() {
     let app = App::start();
     let pat = app.user_with_password("pat");
     let browser = app.sign_in(&pat);
     let orgs = ["One", "Two", "Three", "Four"].map(|name| app.root.create_organization(name));
     let [one, two, three, four] = orgs.each_ref().map(|org| invite(&app.root, org, PAT, "admin"));
-    assert_eq!(pat.api.list(RECEIVED, &[]).len(), 4);
+    assert_eq!(pat.api.list(MY_INVITATIONS, &[]).len(), 4);
 
     browser.form(&one.link, &[]).expect_redirect(&orgs[0].page(""));
     let button = format!("/account/invitations/{}/accept", two.id);
@@ -63,7 +63,7 @@ fn an_account_accepts_by_link_from_its_own_list_or_by_api() {
 }
 
 #[test]
-fn an_invitee_declines_by_link_from_their_own_list_or_by_api() {
+fn user_can_decline_by_link_dashboard_or_api() {
     let app = App::start();
     let pat = app.user_with_password("pat");
     let orgs = ["One", "Two", "Three"].map(|name| app.root.create_organization(name));
@@ -72,39 +72,39 @@ fn an_invitee_declines_by_link_from_their_own_list_or_by_api() {
     app.anonymous().form(&format!("{}/decline", one.link), &[]).expect_redirect("/login");
     let button = format!("/account/invitations/{}/decline", two.id);
     app.sign_in(&pat).form(&button, &[]).expect_redirect("/orgs");
-    assert_eq!(column(&pat.api.list(RECEIVED, &[]), "id"), [three.id.as_str()]);
+    assert_eq!(column(&pat.api.list(MY_INVITATIONS, &[]), "id"), [three.id.as_str()]);
     pat.api.post(DECLINE, json!({ "token": secret_of(&three.link) })).expect(204);
 
     for (org, invitation) in orgs.iter().zip([one, two, three]) {
-        assert_dead(&app, &invitation.link);
+        assert_link_invalid(&app, &invitation.link);
         pat.api.get(&org.api("")).expect(404);
     }
 }
 
 #[test]
-fn of_two_who_use_a_link_at_once_one_gets_in() {
+fn only_one_concurrent_use_of_a_link_succeeds() {
     let app = App::start();
     let (org, second) = (app.root.create_organization("Acme"), app.installation.serve());
     for email in [PAT, SAM, KIM] {
         let link = invite(&app.root, &org, email, "member").link;
-        let (here, there) = (app.anonymous(), second.anonymous());
-        let [won, lost] = at_once(|| submit(&here, &link), || submit(&there, &link));
-        won.expect(303);
-        lost.expect(404);
-        assert_ne!(here.get(ME).status, there.get(ME).status);
+        let (first_browser, second_browser) = (app.anonymous(), second.anonymous());
+        let [winner, loser] = race(|| submit(&first_browser, &link), || submit(&second_browser, &link));
+        winner.expect(303);
+        loser.expect(404);
+        assert_ne!(first_browser.get(ME).status, second_browser.get(ME).status);
     }
     assert_eq!(app.root.api.get(&org.api("")).expect(200).json()["member_count"], 4);
 }
 
 #[test]
-fn another_account_cannot_answer_an_invitation() {
+fn another_user_cannot_accept_or_decline_an_invitation() {
     let (app, smtp) = start();
     let (org, sam) = (app.root.create_organization("Acme"), app.user_with_password("sam"));
     let (invitation, browser) = (invite(&app.root, &org, PAT, "member"), app.sign_in(&sam));
-    let mailed = smtp.only_mail(&app, PAT).link();
+    let emailed = smtp.only_mail(&app, PAT).link();
 
     app.db.unchanged_by(|| {
-        for link in [&mailed, &invitation.link] {
+        for link in [&emailed, &invitation.link] {
             accept(&sam.api, link).expect_problem(403, "forbidden");
             submit(&browser, link).expect(403);
         }
@@ -112,12 +112,12 @@ fn another_account_cannot_answer_an_invitation() {
             sam.api.post(route, json!({ "id": invitation.id })).expect(404);
         }
     });
-    assert!(sam.api.list(RECEIVED, &[]).is_empty());
+    assert!(sam.api.list(MY_INVITATIONS, &[]).is_empty());
     assert_eq!(invited(&app, &org, "pending"), [PAT]);
 }
 
 #[test]
-fn an_invitation_gives_no_role_that_its_demoted_sender_cannot() {
+fn invitation_cannot_grant_a_role_above_its_demoted_sender() {
     let app = App::start();
     let (Team { org, owner, .. }, pat, sam) = (app.team(), app.user("pat"), app.user("sam"));
     let sender = app.member(&org, "sender", "owner");
@@ -130,12 +130,12 @@ fn an_invitation_gives_no_role_that_its_demoted_sender_cannot() {
     accept(&sam.api, &as_admin.link).expect(200);
 
     owner.api.patch(&org.member(&sender), json!({ "role": "member" })).expect(200);
-    // Nor is an account left behind.
+    // No account is created either.
     app.db.unchanged_by(|| submit(&app.anonymous(), &as_member.link)).expect(409);
 }
 
 #[test]
-fn an_invitation_gives_nothing_once_its_sender_is_disabled_removed_or_deleted() {
+fn invitation_is_rejected_after_its_sender_is_disabled_removed_or_deleted() {
     let app = App::start();
     let (Team { org, owner, admin, .. }, pat) = (app.team(), app.user("pat"));
     let invitation = invite(&admin, &org, PAT, "member");
@@ -154,15 +154,15 @@ fn an_invitation_gives_nothing_once_its_sender_is_disabled_removed_or_deleted() 
 }
 
 #[test]
-fn an_invitation_gives_access_for_no_longer_than_its_sender_holds_it() {
+fn invited_access_expires_no_later_than_the_senders_access() {
     let app = App::start();
     let (Team { org, owner, admin, .. }, pat, sam) = (app.team(), app.user("pat"), app.user("sam"));
-    let (pats, sams) = (invite(&admin, &org, PAT, "member"), invite(&admin, &org, SAM, "member"));
-    let end = in_days(3);
-    owner.api.patch(&org.member(&admin), json!({ "expires_at": end })).expect(200);
+    let (pat_invitation, sam_invitation) = (invite(&admin, &org, PAT, "member"), invite(&admin, &org, SAM, "member"));
+    let expires_at = in_days(3);
+    owner.api.patch(&org.member(&admin), json!({ "expires_at": expires_at })).expect(200);
 
-    accept(&pat.api, &pats.link).expect(200);
-    assert_eq!(owner.api.get(&org.member(&pat)).expect(200).json()["expires_at"], end);
+    accept(&pat.api, &pat_invitation.link).expect(200);
+    assert_eq!(owner.api.get(&org.member(&pat)).expect(200).json()["expires_at"], expires_at);
     app.db.age("memberships", "expires_at", 4 * DAY);
-    assert_outdated(&app, &sam, &sams.link);
+    assert_outdated(&app, &sam, &sam_invitation.link);
 }

@@ -1,14 +1,14 @@
-//! The sender's side of an invitation.
+//! Sending, resending and revoking invitations.
 
 use serde_json::json;
 
 use super::{
-    DAY, KIM, PAT, SAM, accept, assert_dead, at_once, invite, invited, paste, register, role_of,
+    DAY, KIM, PAT, SAM, accept, assert_link_invalid, race, invite, invited, invite_by_form, register, role_of,
     secret_of, start, try_to_invite,
 };
 use crate::harness::{App, Response, Team, path_of, string};
 
-/// The paths of the links that a page offers to copy.
+/// Returns the paths of the copyable invitation links on a page.
 fn links_on(page: &Response) -> Vec<String> {
     let text = page.text();
     let codes = text.split("<code>").skip(1).map(|rest| rest.split('<').next().unwrap());
@@ -16,26 +16,26 @@ fn links_on(page: &Response) -> Vec<String> {
 }
 
 #[test]
-fn a_pasted_list_invites_each_newcomer_once_or_nobody() {
+fn pasted_list_invites_each_new_email_address_once_and_is_atomic() {
     let (app, smtp) = start();
     let Team { org, owner, .. } = app.team();
     let browser = app.session(&owner);
-    paste(&browser, &org, SAM).expect_redirect(&org.page("/invitations"));
+    invite_by_form(&browser, &org, SAM).expect_redirect(&org.page("/invitations"));
     smtp.only_mail(&app, SAM);
 
-    let mistyped = || paste(&browser, &org, "pat@example.com, kim.example.com");
-    app.db.unchanged_by(mistyped).expect(422).expect_text("is not an e-mail address");
+    let mistyped = || invite_by_form(&browser, &org, "pat@example.com, kim.example.com");
+    app.db.unchanged_by(mistyped).expect(422).expect_text("is not a valid email address");
 
     let list = "\"Park, Kim\" <Kim@Example.com>; pat@example.com,\r\n\
         PAT@example.com sam@example.com\nMember <member@example.com>";
-    let page = paste(&browser, &org, list).expect(200);
+    let page = invite_by_form(&browser, &org, list).expect(200);
     page.expect_text("Already members").expect_text("Already invited");
     assert_eq!(invited(&app, &org, "pending"), [KIM, PAT, SAM]);
     assert_eq!(smtp.recipients(&app), [KIM, PAT]);
 }
 
 #[test]
-fn an_address_is_the_same_person_in_any_case() {
+fn email_addresses_are_case_insensitive() {
     let app = App::start();
     let (Team { org, owner, .. }, pat) = (app.team(), app.user("pat"));
     let invitation = invite(&owner, &org, " Pat@Example.com ", "member");
@@ -48,18 +48,18 @@ fn an_address_is_the_same_person_in_any_case() {
 }
 
 #[test]
-fn an_invitation_lasts_seven_days_and_is_then_listed_as_expired() {
+fn invitation_expires_after_seven_days_and_is_listed_as_expired() {
     let (app, smtp) = start();
     let Team { org, owner, .. } = app.team();
     let copied = invite(&owner, &org, PAT, "member").link;
-    let mailed = smtp.only_mail(&app, PAT).link();
+    let emailed = smtp.only_mail(&app, PAT).link();
 
     app.db.age("invitations", "expires_at", 7 * DAY - 60);
-    app.anonymous().get(&mailed).expect(200);
+    app.anonymous().get(&emailed).expect(200);
     assert_eq!(invited(&app, &org, "pending"), [PAT]);
     app.db.age("invitations", "expires_at", 61);
-    assert_dead(&app, &mailed);
-    assert_dead(&app, &copied);
+    assert_link_invalid(&app, &emailed);
+    assert_link_invalid(&app, &copied);
 
     invite(&owner, &org, SAM, "member");
     assert_eq!(invited(&app, &org, "pending"), [SAM]);
@@ -69,19 +69,19 @@ fn an_invitation_lasts_seven_days_and_is_then_listed_as_expired() {
 }
 
 #[test]
-fn resending_replaces_both_links_and_revives_an_expired_invitation() {
+fn resending_replaces_both_links_and_renews_an_expired_invitation() {
     let (app, smtp) = start();
     let Team { org, owner, .. } = app.team();
     let first = invite(&owner, &org, PAT, "admin");
-    let first_mailed = smtp.only_mail(&app, PAT).link();
+    let first_emailed = smtp.only_mail(&app, PAT).link();
     let resend = || owner.api.post(&format!("{}/resend", first.path), json!({})).expect(200);
 
     let copied = path_of(&string(&resend().json()["url"]));
     for link in [smtp.only_mail(&app, PAT).link(), copied] {
         app.anonymous().get(&link).expect(200);
     }
-    assert_dead(&app, &first.link);
-    assert_dead(&app, &first_mailed);
+    assert_link_invalid(&app, &first.link);
+    assert_link_invalid(&app, &first_emailed);
 
     app.db.age("invitations", "expires_at", 8 * DAY);
     assert_eq!(resend().json()["status"], "pending");
@@ -90,15 +90,15 @@ fn resending_replaces_both_links_and_revives_an_expired_invitation() {
 }
 
 #[test]
-fn revoking_ends_both_links() {
+fn revoking_invalidates_both_links() {
     let (app, smtp) = start();
     let Team { org, owner, admin, .. } = app.team();
     let invitation = invite(&owner, &org, PAT, "member");
-    let mailed = smtp.only_mail(&app, PAT).link();
+    let emailed = smtp.only_mail(&app, PAT).link();
 
     admin.api.delete(&invitation.path).expect(204);
-    assert_dead(&app, &invitation.link);
-    assert_dead(&app, &mailed);
+    assert_link_invalid(&app, &invitation.link);
+    assert_link_invalid(&app, &emailed);
     assert!(invited(&app, &org, "pending").is_empty());
 }
 
@@ -106,19 +106,19 @@ fn revoking_ends_both_links() {
 fn both_links_are_stored_only_as_hashes() {
     let (app, smtp) = start();
     let copied = invite(&app.root, &app.root.create_organization("Acme"), PAT, "member").link;
-    let mailed = smtp.only_mail(&app, PAT).link();
+    let emailed = smtp.only_mail(&app, PAT).link();
 
     let dump = app.db.dump();
-    assert!(dump.holds(PAT));
-    assert!(!dump.holds(secret_of(&copied)) && !dump.holds(secret_of(&mailed)));
+    assert!(dump.contains(PAT));
+    assert!(!dump.contains(secret_of(&copied)) && !dump.contains(secret_of(&emailed)));
 }
 
 #[test]
-fn a_pending_invitation_holds_a_seat_and_an_expired_one_does_not() {
+fn pending_invitation_uses_a_seat_but_expired_invitation_does_not() {
     let app = App::start();
     let (Team { org, owner, .. }, sam) = (app.team(), app.user("sam"));
     app.subscribe(&org, json!({ "seats": 4 }));
-    let pats = invite(&owner, &org, PAT, "member");
+    let pat_invitation = invite(&owner, &org, PAT, "member");
     assert_eq!(owner.api.get(&org.api("/subscription")).expect(200).json()["seats_used"], 4);
     app.db.unchanged_by(|| {
         try_to_invite(&owner.api, &org, SAM, "member").expect_problem(409, "seat_limit");
@@ -127,32 +127,32 @@ fn a_pending_invitation_holds_a_seat_and_an_expired_one_does_not() {
     });
 
     app.db.age("invitations", "expires_at", 8 * DAY);
-    let sams = invite(&owner, &org, SAM, "member");
-    let resend = || owner.api.post(&format!("{}/resend", pats.path), json!({}));
+    let sam_invitation = invite(&owner, &org, SAM, "member");
+    let resend = || owner.api.post(&format!("{}/resend", pat_invitation.path), json!({}));
     app.db.unchanged_by(resend).expect_problem(409, "seat_limit");
-    accept(&sam.api, &sams.link).expect(200);
+    accept(&sam.api, &sam_invitation.link).expect(200);
 }
 
 #[test]
-fn of_two_invitations_racing_for_the_last_seat_one_gets_it() {
+fn only_one_concurrent_invitation_gets_the_last_seat() {
     let app = App::start();
     let Team { org, owner, admin, .. } = app.team();
     let second = app.installation.serve();
     for round in 1..=8_usize {
         app.subscribe(&org, json!({ "seats": 3 + round }));
-        let (one, other) = (format!("a{round}@example.com"), format!("b{round}@example.com"));
-        let [won, lost] = at_once(
-            || try_to_invite(&owner.api, &org, &one, "member"),
-            || try_to_invite(&admin.api.at(&second), &org, &other, "member"),
+        let (first_email, second_email) = (format!("a{round}@example.com"), format!("b{round}@example.com"));
+        let [winner, loser] = race(
+            || try_to_invite(&owner.api, &org, &first_email, "member"),
+            || try_to_invite(&admin.api.at(&second), &org, &second_email, "member"),
         );
-        won.expect(201);
-        lost.expect_problem(409, "seat_limit");
+        winner.expect(201);
+        loser.expect_problem(409, "seat_limit");
         assert_eq!(app.db.count("invitations"), round);
     }
 }
 
 #[test]
-fn a_member_invites_only_if_allowed_only_members_and_one_at_a_time() {
+fn members_need_permission_to_invite_and_can_only_invite_one_member_at_a_time() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
     let browser = app.session(&member);
@@ -162,10 +162,10 @@ fn a_member_invites_only_if_allowed_only_members_and_one_at_a_time() {
     owner.api.patch(&org.api(""), json!({ "members_can_invite": true })).expect(200);
     app.db.unchanged_by(|| {
         as_member(PAT, "admin").expect_problem(403, "forbidden");
-        paste(&browser, &org, "pat@example.com, sam@example.com").expect(422);
+        invite_by_form(&browser, &org, "pat@example.com, sam@example.com").expect(422);
     });
     let invitation = invite(&member, &org, PAT, "member");
-    // Keeps the ten seconds from running out on a slow machine.
+    // Extend the ten-second rate limit window so that it doesn't expire on a slow machine.
     app.db.age("counters", "expires_at", -10);
     app.db.unchanged_by(|| {
         assert!(as_member(SAM, "member").expect(429).has_header("retry-after"));
@@ -175,17 +175,17 @@ fn a_member_invites_only_if_allowed_only_members_and_one_at_a_time() {
 }
 
 #[test]
-fn without_mail_the_pages_say_so_and_the_sender_gets_the_links() {
+fn without_email_the_pages_show_a_notice_and_the_invitation_links() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let browser = app.session(&owner);
-    paste(&browser, &org, PAT).expect(303);
+    invite_by_form(&browser, &org, PAT).expect(303);
     let list = || browser.get(&org.page("/invitations")).expect(200);
-    let mut links = links_on(&list().expect_text("No mail is set up"));
+    let mut links = links_on(&list().expect_text("Email isn&#39;t configured"));
     assert!(links_on(&list()).is_empty());
 
-    let many = paste(&browser, &org, "sam@example.com, kim@example.com").expect(200);
-    links.extend(links_on(&many.expect_text("No mail is set up")));
+    let many = invite_by_form(&browser, &org, "sam@example.com, kim@example.com").expect(200);
+    links.extend(links_on(&many.expect_text("Email isn't configured")));
     let joined: Vec<String> = links.iter().map(|link| register(&app, link).email).collect();
     assert_eq!(joined, [PAT, SAM, KIM]);
     assert_eq!(app.db.count("outbox"), 0);

@@ -1,4 +1,4 @@
-//! Invitations, mail, and what people do for themselves through a link.
+//! Invitations, email delivery, and self-service account flows that use links.
 
 mod accounts;
 mod answers;
@@ -18,30 +18,30 @@ use smtp::Smtp;
 const PAT: &str = "pat@example.com";
 const SAM: &str = "sam@example.com";
 const KIM: &str = "kim@example.com";
-const CHOSEN: &str = "quiet harbour lantern 82";
-const RECEIVED: &str = "/api/v2/invitations";
+const NEW_PASSWORD: &str = "quiet harbour lantern 82";
+const MY_INVITATIONS: &str = "/api/v2/invitations";
 const DAY: i64 = 24 * 60;
 
-/// An installation that sends its mail to a server of the test's own.
+/// Starts an instance that sends email to the test's own SMTP server.
 pub fn start() -> (App, Smtp) {
     start_with(&[])
 }
 
 pub fn start_with(settings: &[(&str, &str)]) -> (App, Smtp) {
     let smtp = Smtp::start();
-    (sending_to(&format!("smtp://{}", smtp.address), settings), smtp)
+    (start_with_smtp_url(&format!("smtp://{}", smtp.address), settings), smtp)
 }
 
-fn sending_to(url: &str, settings: &[(&str, &str)]) -> App {
+fn start_with_smtp_url(url: &str, settings: &[(&str, &str)]) -> App {
     let mail = [("ORGDESK_SMTP_URL", url), ("ORGDESK_MAIL_FROM", "Desk <desk@example.com>")];
     App::start_with(&[&mail[..], settings].concat())
 }
 
 struct Invitation {
     id: String,
-    /// Its path in the API.
+    /// The invitation's API path.
     path: String,
-    /// The path of the link that its sender can copy.
+    /// The path of the link that the sender can copy.
     link: String,
 }
 
@@ -57,12 +57,12 @@ fn try_to_invite(sender: &Client, org: &Organization, email: &str, role: &str) -
     sender.post(&org.api("/invitations"), json!({ "email": email, "role": role }))
 }
 
-/// Submits the dashboard's form, which takes many addresses.
-fn paste(browser: &Client, org: &Organization, addresses: &str) -> Response {
-    browser.form(&org.page("/invitations/new"), &[("email", addresses), ("role", "member")])
+/// Submits the dashboard's invitation form, which accepts multiple email addresses.
+fn invite_by_form(browser: &Client, org: &Organization, emails: &str) -> Response {
+    browser.form(&org.page("/invitations/new"), &[("email", emails), ("role", "member")])
 }
 
-/// The addresses that have a `pending` or an `expired` invitation, in order.
+/// Returns the sorted email addresses of the invitations with `status`: `pending` or `expired`.
 fn invited(app: &App, org: &Organization, status: &str) -> Vec<String> {
     let parameters = [("status", status), ("sort", "email")];
     column(&app.root.api.list(&org.api("/invitations"), &parameters), "email")
@@ -76,12 +76,12 @@ fn secret_of(link: &str) -> &str {
     link.rsplit('/').next().unwrap()
 }
 
-/// Submits the form behind a link, with whichever of a name and a password it asks for.
+/// Submits a link's form with a name and a password, whether or not the form needs both.
 fn submit(browser: &Client, link: &str) -> Response {
-    browser.form(link, &[("name", "Newcomer"), ("password", CHOSEN)])
+    browser.form(link, &[("name", "Newcomer"), ("password", NEW_PASSWORD)])
 }
 
-/// Makes an account through a link. Its `api` is the browser that did so.
+/// Creates an account through a link. The returned user's `api` is the signed-in browser.
 #[track_caller]
 fn register(app: &App, link: &str) -> User {
     let browser = app.anonymous();
@@ -99,9 +99,9 @@ fn role_of(app: &App, org: &Organization, user: &User) -> String {
     string(&app.root.api.get(&org.member(user)).expect(200).json()["role"])
 }
 
-/// No mail may be on its way meanwhile, since sending it changes the outbox.
+/// Don't call this while an email is being sent, because sending changes the outbox.
 #[track_caller]
-fn assert_dead(app: &App, link: &str) {
+fn assert_link_invalid(app: &App, link: &str) {
     let browser = app.anonymous();
     app.db.unchanged_by(|| {
         browser.get(link).expect(404);
@@ -109,22 +109,22 @@ fn assert_dead(app: &App, link: &str) {
     });
 }
 
-/// The deadline is only there so that a hang fails its test and not the whole run.
+/// The timeout only makes a hang fail one test instead of blocking the whole run.
 #[track_caller]
-fn until(what: &str, mut has_happened: impl FnMut() -> bool) {
+fn until(description: &str, mut condition: impl FnMut() -> bool) {
     let started = Instant::now();
-    while !has_happened() {
-        assert!(started.elapsed() < Duration::from_secs(120), "gave up waiting for {what}");
+    while !condition() {
+        assert!(started.elapsed() < Duration::from_secs(120), "timed out waiting for {description}");
         thread::sleep(Duration::from_millis(25));
     }
 }
 
-/// The two answers, the one with the lower status first.
-fn at_once(
+/// Runs two requests concurrently and returns the responses sorted by status.
+fn race(
     first: impl FnOnce() -> Response + Send,
     second: impl FnOnce() -> Response + Send,
 ) -> [Response; 2] {
-    let mut answers = crate::harness::at_once(first, second);
-    answers.sort_by_key(|answer| answer.status);
-    answers
+    let mut responses = crate::harness::concurrently(first, second);
+    responses.sort_by_key(|response| response.status);
+    responses
 }

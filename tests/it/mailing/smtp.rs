@@ -1,4 +1,4 @@
-//! An SMTP server on loopback, which keeps what it is sent.
+//! A loopback SMTP server that stores the messages it receives.
 
 use std::io::{self, BufRead, BufReader, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
@@ -20,15 +20,15 @@ pub struct Smtp {
 pub enum Mode {
     #[default]
     Up,
-    /// Hangs up on everyone. It keeps its port, which another test could otherwise be given.
+    /// Closes every connection. The port stays bound so that another test can't take it.
     Down,
-    /// Takes connections, and greets them only once it is up again.
+    /// Accepts connections, but delays the greeting until the mode changes.
     Stalled,
 }
 
 #[derive(Debug)]
 pub struct Mail {
-    /// The envelope's recipients, apart by commas.
+    /// The envelope recipients, separated by commas.
     pub to: String,
     pub from: String,
     pub subject: String,
@@ -42,7 +42,7 @@ struct State {
     stopped: bool,
     connections: usize,
     login: Option<(String, String)>,
-    refused: Option<String>,
+    rejected: Option<String>,
     /// Each message's recipients and bytes.
     inbox: Vec<(String, Vec<u8>)>,
 }
@@ -67,7 +67,7 @@ impl Smtp {
                     break;
                 }
                 let shared = shared.clone();
-                thread::spawn(move || converse(stream, &shared));
+                thread::spawn(move || handle_connection(stream, &shared));
             }
         });
         smtp
@@ -81,22 +81,22 @@ impl Smtp {
         self.shared.state().login = Some((user.into(), password.into()));
     }
 
-    /// Answers 550 for this recipient, and for no other.
-    pub fn refuse(&self, recipient: Option<&str>) {
-        self.shared.state().refused = recipient.map(Into::into);
+    /// Responds with 550 for this recipient only.
+    pub fn reject(&self, recipient: Option<&str>) {
+        self.shared.state().rejected = recipient.map(Into::into);
     }
 
-    /// How many there have been.
+    /// The total number of connections so far.
     pub fn connections(&self) -> usize {
         self.shared.state().connections
     }
 
-    /// Waits until `app` has nothing left to send, and takes all that has arrived, by recipient.
+    /// Waits until `app` has nothing left to send, then drains the inbox, sorted by recipient.
     #[track_caller]
     pub fn collect(&self, app: &App) -> Vec<Mail> {
         until("the outbox to empty", || app.db.count("outbox WHERE due_at IS NOT NULL") == 0);
         let mut inbox = mem::take(&mut self.shared.state().inbox);
-        inbox.sort_by(|one, other| one.0.cmp(&other.0));
+        inbox.sort_by(|a, b| a.0.cmp(&b.0));
         inbox.into_iter().map(|(to, bytes)| Mail::decode(to, &bytes)).collect()
     }
 
@@ -105,11 +105,11 @@ impl Smtp {
         self.collect(app).into_iter().map(|mail| mail.to).collect()
     }
 
-    /// The one message since the last look, which must be for `recipient`.
+    /// Drains the inbox, which must contain exactly one message, addressed to `recipient`.
     #[track_caller]
     pub fn only_mail(&self, app: &App, recipient: &str) -> Mail {
         let mut all = self.collect(app);
-        assert!(all.len() == 1 && all[0].to == recipient, "expected one to {recipient}: {all:#?}");
+        assert!(all.len() == 1 && all[0].to == recipient, "expected one email to {recipient}: {all:#?}");
         all.remove(0)
     }
 }
@@ -118,7 +118,7 @@ impl Drop for Smtp {
     fn drop(&mut self) {
         self.set(Mode::Down);
         self.shared.state().stopped = true;
-        // Wakes the listener, so that it sees that it is to stop.
+        // Wake the listener so that it sees the stop flag.
         let _ = TcpStream::connect(self.address);
     }
 }
@@ -139,7 +139,7 @@ impl Mail {
         Self { to, from, subject, text, html }
     }
 
-    /// The link in its text.
+    /// The link in the plain-text body.
     #[track_caller]
     pub fn url(&self) -> &str {
         match self.text.lines().find(|line| line.starts_with("http")) {
@@ -148,16 +148,16 @@ impl Mail {
         }
     }
 
-    /// That link's path.
+    /// The path of the link in the plain-text body.
     #[track_caller]
     pub fn link(&self) -> String {
         path_of(self.url())
     }
 }
 
-fn converse(mut stream: TcpStream, shared: &Shared) -> io::Result<()> {
+fn handle_connection(mut stream: TcpStream, shared: &Shared) -> io::Result<()> {
     shared.state().connections += 1;
-    until("the mail server to go on", || shared.state().mode != Mode::Stalled);
+    until("the SMTP server to resume", || shared.state().mode != Mode::Stalled);
     let mut builder = SessionBuilder::new("localhost");
     if shared.state().login.is_some() {
         builder.enable_auth(AuthMechanism::Plain).insecure_enable_plaintext_auth();
@@ -185,13 +185,13 @@ struct Delivery {
 
 impl Handler for Delivery {
     fn auth_plain(&mut self, _: &str, user: &str, password: &str) -> Response {
-        let is_right = self.shared.state().login == Some((user.to_owned(), password.to_owned()));
-        if is_right { response::AUTH_OK } else { response::INVALID_CREDENTIALS }
+        let is_valid = self.shared.state().login == Some((user.to_owned(), password.to_owned()));
+        if is_valid { response::AUTH_OK } else { response::INVALID_CREDENTIALS }
     }
 
     fn rcpt(&mut self, to: &str) -> Response {
-        let is_refused = self.shared.state().refused.as_deref() == Some(to);
-        if is_refused { response::NO_MAILBOX } else { response::OK }
+        let is_rejected = self.shared.state().rejected.as_deref() == Some(to);
+        if is_rejected { response::NO_MAILBOX } else { response::OK }
     }
 
     fn data_start(&mut self, _: &str, _: &str, _: bool, to: &[String]) -> Response {

@@ -1,24 +1,24 @@
-//! What proves an address, and what an account can't do until its address is proven.
+//! Email verification, and the restrictions on unverified accounts.
 
 use serde_json::json;
 
 use super::smtp::Smtp;
 use super::{
-    CHOSEN, DAY, PAT, RECEIVED, SAM, invite, is_verified, register, role_of, start, submit,
+    NEW_PASSWORD, DAY, PAT, MY_INVITATIONS, SAM, invite, is_verified, register, role_of, start, submit,
 };
 use crate::harness::{App, ME, PASSWORD, User, column};
 
-/// An account for [`PAT`] that anyone could have made: it came through a copied link.
-fn unverified(app: &App, smtp: &Smtp) -> User {
+/// Creates an unverified account for [`PAT`] through a copied link, which anyone could have used.
+fn unverified_user(app: &App, smtp: &Smtp) -> User {
     let copied = invite(&app.root, &app.root.create_organization("First"), PAT, "member").link;
     smtp.only_mail(app, PAT);
     register(app, &copied)
 }
 
 #[test]
-fn the_mailed_link_verifies_a_new_account_and_the_copied_one_does_not() {
+fn only_the_emailed_link_verifies_a_new_account() {
     let (app, smtp) = start();
-    assert!(!is_verified(&app, &unverified(&app, &smtp)));
+    assert!(!is_verified(&app, &unverified_user(&app, &smtp)));
 
     invite(&app.root, &app.root.create_organization("Acme"), SAM, "member");
     let sam = register(&app, &smtp.only_mail(&app, SAM).link());
@@ -26,9 +26,9 @@ fn the_mailed_link_verifies_a_new_account_and_the_copied_one_does_not() {
 }
 
 #[test]
-fn the_mailed_link_verifies_an_existing_account_and_the_copied_one_does_not() {
+fn only_the_emailed_link_verifies_an_existing_account() {
     let (app, smtp) = start();
-    let pat = unverified(&app, &smtp);
+    let pat = unverified_user(&app, &smtp);
     let copied = invite(&app.root, &app.root.create_organization("Second"), PAT, "member").link;
     smtp.only_mail(&app, PAT);
     pat.api.form(&copied, &[]).expect_redirect("/orgs/second");
@@ -40,10 +40,10 @@ fn the_mailed_link_verifies_an_existing_account_and_the_copied_one_does_not() {
 }
 
 #[test]
-fn neither_link_signs_in_to_or_resets_an_existing_account() {
+fn invitation_links_cannot_sign_in_to_or_reset_an_existing_account() {
     let (app, smtp) = start();
     let org = app.root.create_organization("Acme");
-    for user in [unverified(&app, &smtp), app.user_with_password("sam"), app.user("kim")] {
+    for user in [unverified_user(&app, &smtp), app.user_with_password("sam"), app.user("kim")] {
         let copied = invite(&app.root, &org, &user.email, "member").link;
         for link in [smtp.only_mail(&app, &user.email).link(), copied] {
             let browser = app.anonymous();
@@ -54,9 +54,9 @@ fn neither_link_signs_in_to_or_resets_an_existing_account() {
 }
 
 #[test]
-fn an_unverified_account_cannot_be_added_and_sees_no_invitations() {
+fn unverified_user_cannot_be_added_and_sees_no_invitations() {
     let (app, smtp) = start();
-    let (pat, owner) = (unverified(&app, &smtp), app.user("owner"));
+    let (pat, owner) = (unverified_user(&app, &smtp), app.user("owner"));
     let org = owner.create_organization("Acme");
     let invitation = invite(&owner, &org, PAT, "member");
     smtp.only_mail(&app, PAT);
@@ -65,46 +65,46 @@ fn an_unverified_account_cannot_be_added_and_sees_no_invitations() {
         for account in [json!({ "email": PAT }), json!({ "user_id": pat.id })] {
             owner.api.post(&org.api("/members"), account).expect_problem(422, "unknown_account");
         }
-        assert!(pat.api.list(RECEIVED, &[]).is_empty());
+        assert!(pat.api.list(MY_INVITATIONS, &[]).is_empty());
         assert!(!pat.api.get("/orgs").expect(200).text().contains(&invitation.id));
-        for answer in ["accept", "decline"] {
-            let button = format!("/account/invitations/{}/{answer}", invitation.id);
+        for action in ["accept", "decline"] {
+            let button = format!("/account/invitations/{}/{action}", invitation.id);
             pat.api.form(&button, &[]).expect(404);
         }
     });
 
     pat.api.form("/account/address/verify", &[]).expect(303);
     pat.api.form(&smtp.only_mail(&app, PAT).link(), &[]).expect_redirect("/account");
-    assert_eq!(column(&pat.api.list(RECEIVED, &[]), "id"), [invitation.id]);
+    assert_eq!(column(&pat.api.list(MY_INVITATIONS, &[]), "id"), [invitation.id]);
     app.join(&org, &pat, "admin");
     assert_eq!(role_of(&app, &org, &pat), "admin");
 }
 
 #[test]
-fn whoever_proves_the_address_gets_the_account_without_its_earlier_credentials() {
+fn password_reset_verifies_the_account_and_revokes_earlier_credentials() {
     let (app, smtp) = start();
-    let maker = unverified(&app, &smtp);
-    let token = app.token(&maker, json!({ "scope": "write" }));
+    let creator = unverified_user(&app, &smtp);
+    let token = app.token(&creator, json!({ "scope": "write" }));
     token.api.get(ME).expect(200);
-    maker.api.form("/account/address", &[("email", SAM), ("current_password", CHOSEN)]).expect(303);
-    let move_away = smtp.only_mail(&app, SAM).link();
+    creator.api.form("/account/address", &[("email", SAM), ("current_password", NEW_PASSWORD)]).expect(303);
+    let email_change_link = smtp.only_mail(&app, SAM).link();
 
     let browser = app.anonymous();
     browser.form("/forgot-password", &[("email", PAT)]).expect(303);
     browser.form(&smtp.only_mail(&app, PAT).link(), &[("password", PASSWORD)]).expect(303);
-    assert_eq!(browser.get(ME).expect(200).json()["id"], maker.id);
-    assert!(is_verified(&app, &maker));
+    assert_eq!(browser.get(ME).expect(200).json()["id"], creator.id);
+    assert!(is_verified(&app, &creator));
 
-    maker.api.get(ME).expect(401);
+    creator.api.get(ME).expect(401);
     token.api.get(ME).expect(401);
-    app.anonymous().sign_in(PAT, CHOSEN).expect(401);
-    browser.get(&move_away).expect(404);
+    app.anonymous().sign_in(PAT, NEW_PASSWORD).expect(401);
+    browser.get(&email_change_link).expect(404);
 }
 
 #[test]
-fn a_verification_link_works_once_for_a_day_and_only_signed_in_to_its_own_account() {
+fn verification_link_is_single_use_expires_in_a_day_and_requires_the_same_user() {
     let (app, smtp) = start();
-    let (pat, sam) = (unverified(&app, &smtp), app.sign_in(&app.user_with_password("sam")));
+    let (pat, sam) = (unverified_user(&app, &smtp), app.sign_in(&app.user_with_password("sam")));
     let new_link = || {
         pat.api.form("/account/address/verify", &[]).expect(303);
         smtp.only_mail(&app, PAT).link()

@@ -1,14 +1,14 @@
-//! `backup`, `restore` and `copy-to`. On PostgreSQL, these also cross between the two databases.
+//! `backup`, `restore` and `copy-to`. On PostgreSQL, the tests also move data to and from SQLite.
 
 use std::fs;
 use std::io::Read;
 
 use serde_json::{Value, json};
 
-use super::{KEY, assert_refused};
+use super::{KEY, assert_fails};
 use crate::harness::{App, Installation, ME, PASSWORD, Team, Writers, images, path_of, string};
 
-/// With a password, a logo, awkward text, and a newest organization that is gone again.
+/// Creates data with a password, a logo, special characters and a deleted newest organization.
 fn populated(installation: Installation) -> (App, Team) {
     let app = App::on(installation);
     let team = app.team();
@@ -23,7 +23,7 @@ fn populated(installation: Installation) -> (App, Team) {
 }
 
 #[track_caller]
-fn assert_works_as(copy: &Installation, app: &App, Team { org, owner, .. }: &Team) {
+fn assert_matches_original(copy: &Installation, app: &App, Team { org, owner, .. }: &Team) {
     let server = copy.serve();
     let api = owner.api.at(&server);
     for path in [org.api("/members"), org.api("/events"), "/api/3/memberships".into()] {
@@ -39,26 +39,26 @@ fn assert_works_as(copy: &Installation, app: &App, Team { org, owner, .. }: &Tea
     copy.run(&["audit", "verify"]).result();
 }
 
-fn unzipped(file: &str) -> String {
+fn decompress(file: &str) -> String {
     let mut text = String::new();
     flate2::read::GzDecoder::new(fs::File::open(file).unwrap()).read_to_string(&mut text).unwrap();
     text
 }
 
 #[test]
-fn a_backup_holds_every_table_and_restores_on_either_database() {
+fn backup_contains_every_table_and_restores_to_either_database() {
     let (app, team) = populated(Installation::new(&[KEY]));
     let file = app.installation.file("backup");
-    let printed = app.db.unchanged_by(|| app.installation.run(&["backup", &file]));
+    let output = app.db.unchanged_by(|| app.installation.run(&["backup", &file]));
     assert!(
-        printed.result().starts_with("Backed up") && printed.stderr.contains("ORGDESK_SECRET_KEY")
+        output.result().starts_with("Backed up") && output.stderr.contains("ORGDESK_SECRET_KEY")
     );
-    assert_refused(app.installation.run(&["backup", &file]), "exists");
-    let text = unzipped(&file);
-    let headings = text.lines().filter_map(|line| {
+    assert_fails(app.installation.run(&["backup", &file]), "exists");
+    let text = decompress(&file);
+    let tables = text.lines().filter_map(|line| {
         Some(serde_json::from_str::<Value>(line).ok()?.get("table")?.as_str()?.to_owned())
     });
-    assert_eq!(headings.collect::<Vec<_>>(), app.db.tables());
+    assert_eq!(tables.collect::<Vec<_>>(), app.db.tables());
     assert!(!text.contains(KEY.1));
 
     let (same_kind, sqlite) = (Installation::new(&[KEY]), Installation::on_sqlite(&[KEY]));
@@ -67,12 +67,12 @@ fn a_backup_holds_every_table_and_restores_on_either_database() {
         copy.run(&["restore", &file]).result();
     }
     assert_eq!(same_kind.database().dump().changes_since(&app.db.dump()), [""; 0]);
-    assert_works_as(&same_kind, &app, &team);
-    assert_works_as(&sqlite, &app, &team);
+    assert_matches_original(&same_kind, &app, &team);
+    assert_matches_original(&sqlite, &app, &team);
 }
 
 #[test]
-fn a_backup_under_load_is_of_one_instant() {
+fn backup_under_load_is_consistent() {
     let (app, Team { org, owner, .. }) = populated(Installation::new(&[KEY]));
     let (writers, file) = (Writers::start(&owner.api, &org, 6), app.installation.file("backup"));
     writers.wait_for_more(100);
@@ -85,63 +85,63 @@ fn a_backup_under_load_is_of_one_instant() {
     copy.run(&["restore", &file]).result();
     assert!(copy.database().count("resources") < tally.acknowledged.len());
     tally.acknowledged.truncate(100);
-    tally.assert_kept_in(&copy.database());
+    tally.assert_stored_in(&copy.database());
     assert_eq!(copy.run(&["doctor"]).code, Some(0));
 }
 
 #[test]
-fn a_refused_restore_leaves_nothing_behind() {
+fn failed_restore_changes_nothing() {
     let (mut app, _) = populated(Installation::new(&[KEY]));
     let (file, changed) = (app.installation.file("backup"), app.installation.file("changed"));
-    // The key that counts is the data's, and not that of whoever takes the backup.
+    // A restore needs the key that the data was written with, not the key set during the backup.
     app.installation.change_secret_key();
     app.installation.run(&["backup", &file]).result();
     app.installation.set(KEY.0, KEY.1);
     app.db
-        .unchanged_by(|| assert_refused(app.installation.run(&["restore", &file]), "isn't empty"));
+        .unchanged_by(|| assert_fails(app.installation.run(&["restore", &file]), "isn't empty"));
 
     let mut copy = Installation::new(&[KEY]);
     let server = copy.serve();
-    assert_refused(copy.run(&["restore", &file]), "a server is running");
+    assert_fails(copy.run(&["restore", &file]), "a server is running");
     drop(server);
-    let (bytes, text, db) = (fs::read(&file).unwrap(), unzipped(&file), copy.database());
+    let (bytes, text, db) = (fs::read(&file).unwrap(), decompress(&file), copy.database());
     let mut flipped = bytes.clone();
     flipped[bytes.len() / 2] ^= 1;
-    let without_its_end = text.trim_end().rsplit_once('\n').unwrap().0;
-    for damaged in [
+    let without_checksum = text.trim_end().rsplit_once('\n').unwrap().0;
+    for corrupted in [
         &flipped,
         &bytes[..bytes.len() - 1],
         &bytes[..bytes.len() / 2],
         b"",
         b"PK",
         text.replace("Acme", "Acne").as_bytes(),
-        without_its_end.as_bytes(),
+        without_checksum.as_bytes(),
     ] {
-        fs::write(&changed, damaged).unwrap();
-        db.unchanged_by(|| assert_refused(copy.run(&["restore", &changed]), "is damaged"));
+        fs::write(&changed, corrupted).unwrap();
+        db.unchanged_by(|| assert_fails(copy.run(&["restore", &changed]), "is corrupt"));
     }
 
-    // Whole, but with a row that the database refuses after most have gone in.
+    // A valid checksum, but a row that the database rejects after most rows have been loaded.
     let last_table =
         r#"{"table":"scim_places","columns":["scim_user_id","team_id"],"rows":0,"last_key":null}"#;
     fs::write(
         &changed,
-        sealed(&without_its_end.replace(last_table, &format!("{last_table}\n[7,7]"))),
+        with_checksum(&without_checksum.replace(last_table, &format!("{last_table}\n[7,7]"))),
     )
     .unwrap();
-    db.unchanged_by(|| assert_refused(copy.run(&["restore", &changed]), "nothing was restored"));
-    fs::write(&changed, sealed(&without_its_end.replacen(r#""format":"0"#, r#""format":"9"#, 1)))
+    db.unchanged_by(|| assert_fails(copy.run(&["restore", &changed]), "nothing was restored"));
+    fs::write(&changed, with_checksum(&without_checksum.replacen(r#""format":"0"#, r#""format":"9"#, 1)))
         .unwrap();
-    db.unchanged_by(|| assert_refused(copy.run(&["restore", &changed]), "newer orgdesk"));
+    db.unchanged_by(|| assert_fails(copy.run(&["restore", &changed]), "newer orgdesk"));
 
     copy.change_secret_key();
-    db.unchanged_by(|| assert_refused(copy.run(&["restore", &file]), "needs the secret key"));
+    db.unchanged_by(|| assert_fails(copy.run(&["restore", &file]), "requires the secret key"));
     copy.run(&["restore", &file, "--without-key"]).result();
     let server = copy.serve();
     app.root.api.at(&server).get(ME).expect(200);
 }
 
-fn sealed(lines: &str) -> String {
+fn with_checksum(lines: &str) -> String {
     use sha2::Digest;
     let hex: String = sha2::Sha256::digest(lines.replace('\n', ""))
         .iter()
@@ -151,22 +151,22 @@ fn sealed(lines: &str) -> String {
 }
 
 #[test]
-fn an_installation_moves_from_sqlite_with_its_generated_key() {
+fn copy_to_moves_a_sqlite_instance_with_its_generated_key() {
     let (app, team) = populated(Installation::on_sqlite(&[]));
     let key = fs::read_to_string(app.installation.data_dir().join("secret.key")).unwrap();
     let copy = Installation::new(&[("ORGDESK_SECRET_KEY", key.trim())]);
-    let printed = app.installation.run(&["copy-to", &copy.url()]);
+    let output = app.installation.run(&["copy-to", &copy.url()]);
     assert!(
-        printed.result().starts_with("Copied and verified")
-            && printed.stderr.contains("secret.key")
+        output.result().starts_with("Copied and verified")
+            && output.stderr.contains("secret.key")
     );
-    assert_refused(app.installation.run(&["copy-to", &copy.url()]), "isn't empty");
-    assert_works_as(&copy, &app, &team);
+    assert_fails(app.installation.run(&["copy-to", &copy.url()]), "isn't empty");
+    assert_matches_original(&copy, &app, &team);
 }
 
 #[test]
-fn a_mistyped_folder_is_not_backed_up_as_a_new_installation() {
+fn backup_fails_if_the_data_directory_does_not_exist() {
     let nothing = Installation::on_sqlite(&[]);
-    assert_refused(nothing.run(&["backup", &nothing.file("backup")]), "there is no database");
+    assert_fails(nothing.run(&["backup", &nothing.file("backup")]), "there is no database");
     assert!(!nothing.data_dir().exists());
 }

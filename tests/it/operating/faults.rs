@@ -1,4 +1,4 @@
-//! Crashes, a database that is away or full, shutting down, and callers that misbehave.
+//! Crashes, an unavailable or full database, shutdown, and misbehaving clients.
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
@@ -12,7 +12,7 @@ use tempfile::TempDir;
 use crate::harness::{App, Installation, ME, ORGANIZATIONS, Team, Writers, free_port, until};
 
 #[test]
-fn a_hundred_kills_lose_no_acknowledged_write_and_part_none_from_its_event() {
+fn a_hundred_crashes_lose_no_acknowledged_write_or_audit_event() {
     let mut app = App::start();
     let Team { org, owner, .. } = app.team();
     let mut acknowledged = Vec::new();
@@ -25,20 +25,20 @@ fn a_hundred_kills_lose_no_acknowledged_write_and_part_none_from_its_event() {
             assert!(tally.others.is_subset(&[0].into()), "{:?}", tally.others);
             tally.acknowledged.append(&mut acknowledged);
             if round == 100 {
-                tally.assert_kept_in(db);
+                tally.assert_stored_in(db);
             }
             acknowledged = tally.acknowledged;
         });
     }
-    let examined = app.installation.run(&["doctor"]);
-    assert_eq!(examined.code, Some(0), "{examined:#?}");
+    let doctor = app.installation.run(&["doctor"]);
+    assert_eq!(doctor.code, Some(0), "{doctor:#?}");
 }
 
-/// A PostgreSQL of the test's own.
+/// A PostgreSQL cluster for one test.
 struct Cluster(TempDir);
 
 impl Cluster {
-    /// Debian keeps the programs off the `PATH`, and none runs as root.
+    /// Debian doesn't put the PostgreSQL programs on `PATH`, and they don't run as root.
     fn shell(&self, script: &str) -> bool {
         let script =
             format!("PATH=$PATH:$(echo /usr/lib/postgresql/*/bin | tr ' ' :); {script} >/dev/null");
@@ -59,7 +59,7 @@ impl Drop for Cluster {
 
 #[test]
 #[ignore = "needs PostgreSQL's initdb and pg_ctl"]
-fn a_restart_of_postgresql_gives_503_and_then_passes() {
+fn postgresql_restart_returns_503_and_then_recovers() {
     let (cluster, port) = (Cluster(TempDir::new().unwrap()), free_port());
     let start = format!("pg_ctl -D data -l log -o \"-h 127.0.0.1 -p {port} -k ''\" start");
     assert!(
@@ -80,15 +80,15 @@ fn a_restart_of_postgresql_gives_503_and_then_passes() {
     writers.wait_for_more(30);
     let tally = writers.finish();
     assert_eq!(tally.others, [503].into());
-    tally.assert_kept_in(&app.installation.database());
+    tally.assert_stored_in(&app.installation.database());
     app.anonymous().get("/readyz").expect(200);
 }
 
 #[test]
-fn a_database_that_cannot_grow_says_so_and_is_still_read() {
+fn full_database_returns_507_and_stays_readable() {
     let mut app = App::on(Installation::on_sqlite(&[]));
     let Team { org, owner, .. } = app.team();
-    app.server = app.installation.serve_cramped(3000);
+    app.server = app.installation.serve_with_file_size_limit(3000);
     let api = owner.api.at(&app.server);
     let writers = Writers::start(&api, &org, 4);
     until("the disk to fill", || writers.have_seen(507));
@@ -98,28 +98,28 @@ fn a_database_that_cannot_grow_says_so_and_is_still_read() {
     let large = json!({ "metadata": { "text": "x".repeat(60_000) } });
     api.patch(&org.api(""), large.clone())
         .expect_problem(507, "storage_full")
-        .expect_text("no room left");
+        .expect_text("out of space");
     assert_eq!(api.list(&org.api("/resources"), &[]).len(), tally.acknowledged.len());
-    let app = app.restart(|_, db| tally.assert_kept_in(db));
+    let app = app.restart(|_, db| tally.assert_stored_in(db));
     owner.api.at(&app.server).patch(&org.api(""), large).expect(200);
 }
 
-/// A `POST` of which only the head and `start` have been sent.
-fn begun(app: &App, token: &str, length: usize, start: &[u8]) -> TcpStream {
+/// Starts a `POST` request, sending only the headers and `body_prefix`.
+fn start_request(app: &App, token: &str, length: usize, body_prefix: &[u8]) -> TcpStream {
     let mut stream = TcpStream::connect(app.server.url.strip_prefix("http://").unwrap()).unwrap();
     stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
     write!(stream, "POST {ORGANIZATIONS} HTTP/1.1\r\nhost: a\r\nauthorization: Bearer {token}\r\ncontent-length: {length}\r\n\r\n").unwrap();
-    // The server may have hung up already.
-    let _ = stream.write_all(start);
+    // The server may have closed the connection already.
+    let _ = stream.write_all(body_prefix);
     stream
 }
 
-/// Empty if the server hung up without one.
+/// Reads the response status. Returns an empty string if the server closed the connection first.
 fn status(mut stream: &TcpStream) -> String {
     let mut line = [0; 12];
     match stream.read_exact(&mut line) {
         Ok(()) => String::from_utf8_lossy(&line[9..]).into(),
-        Err(error) if error.kind() == std::io::ErrorKind::WouldBlock => panic!("never cut off"),
+        Err(error) if error.kind() == std::io::ErrorKind::WouldBlock => panic!("the server did not time out"),
         Err(_) => String::new(),
     }
 }
@@ -128,7 +128,7 @@ fn status(mut stream: &TcpStream) -> String {
 fn sigterm_lets_a_request_in_flight_finish() {
     let mut app = App::start();
     let token = app.token(&app.user("pat"), json!({ "scope": "write" }));
-    let mut stream = begun(&app, &token.secret, 15, br#"{"name":"#);
+    let mut stream = start_request(&app, &token.secret, 15, br#"{"name":"#);
     token.api.get(ME).expect(200);
     app.server.terminate();
     until("the port to close", || token.api.try_post(ME, json!({})).is_none());
@@ -139,22 +139,22 @@ fn sigterm_lets_a_request_in_flight_finish() {
 }
 
 #[test]
-fn slow_and_oversized_requests_are_cut_off_in_bounded_memory() {
+fn slow_and_oversized_requests_are_dropped_with_bounded_memory() {
     let app = App::start();
     let token = app.token(&app.user("pat"), json!({ "scope": "write" }));
-    let mut headless = TcpStream::connect(app.server.url.strip_prefix("http://").unwrap()).unwrap();
-    headless.write_all(b"GET / HTTP/1.1\r\nhost").unwrap();
-    assert_eq!(status(&begun(&app, &token.secret, 1 << 30, b"")), "413");
+    let mut partial_headers = TcpStream::connect(app.server.url.strip_prefix("http://").unwrap()).unwrap();
+    partial_headers.write_all(b"GET / HTTP/1.1\r\nhost").unwrap();
+    assert_eq!(status(&start_request(&app, &token.secret, 1 << 30, b"")), "413");
 
-    // 400 MB in all, each a byte short of its end.
-    let almost = vec![b' '; 1_000_000];
+    // 400 MB in total, with each request missing its last byte.
+    let partial_body = vec![b' '; 1_000_000];
     let stalled: Vec<_> =
-        (0..400).map(|_| begun(&app, &token.secret, almost.len() + 1, &almost)).collect();
+        (0..400).map(|_| start_request(&app, &token.secret, partial_body.len() + 1, &partial_body)).collect();
     token.api.post(ORGANIZATIONS, json!({ "name": "Acme" })).expect(201);
     let statuses: std::collections::BTreeSet<_> =
         stalled.iter().map(status).filter(|status| !status.is_empty()).collect();
     assert_eq!(statuses, ["400".to_owned(), "503".to_owned()].into());
-    assert_eq!(status(&headless), "408");
+    assert_eq!(status(&partial_headers), "408");
     let peak = app.server.peak_memory().unwrap_or(0);
     assert!(peak < 300, "{peak} MiB");
 }

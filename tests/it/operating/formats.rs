@@ -1,4 +1,4 @@
-//! Data from every release opens, whole. `tests/fixtures/make.py` makes the fixtures.
+//! Data from every release loads without loss. `tests/fixtures/make.py` generates the fixtures.
 
 use std::fs;
 use std::path::Path;
@@ -13,41 +13,41 @@ use crate::history::upgrade::downgrade;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
-/// Later versions may add fields, and nothing else.
-fn holds_all_of(now: &Value, then: &Value) -> bool {
-    match (now, then) {
-        (Value::Object(now), Value::Object(then)) => {
-            then.iter().all(|(name, then)| now.get(name).is_some_and(|now| holds_all_of(now, then)))
+/// Later versions may add fields, but must not change or remove any.
+fn is_superset(actual: &Value, recorded: &Value) -> bool {
+    match (actual, recorded) {
+        (Value::Object(actual), Value::Object(recorded)) => {
+            recorded.iter().all(|(name, recorded)| actual.get(name).is_some_and(|actual| is_superset(actual, recorded)))
         }
-        (Value::Array(now), Value::Array(then)) => {
-            now.len() == then.len()
-                && now.iter().zip(then).all(|(now, then)| holds_all_of(now, then))
+        (Value::Array(actual), Value::Array(recorded)) => {
+            actual.len() == recorded.len()
+                && actual.iter().zip(recorded).all(|(actual, recorded)| is_superset(actual, recorded))
         }
-        _ => now == then,
+        _ => actual == recorded,
     }
 }
 
-fn read_back(backup: &Path) {
+fn assert_restores(backup: &Path) {
     let installation = Installation::new(&[KEY, ("ORGDESK_PUBLIC_URL", "http://fixture.example")]);
     installation.run(&["restore", backup.to_str().unwrap()]).result();
     let server = installation.serve();
     for line in fs::read_to_string(backup.with_extension("answers")).unwrap().lines() {
-        let then: Value = serde_json::from_str(line).unwrap();
-        let now = server.bearer(&string(&then["token"])).get(&string(&then["path"])).expect(200);
-        match then.get("base64") {
-            Some(bytes) => assert_eq!(STANDARD.encode(now.bytes), string(bytes)),
+        let recorded: Value = serde_json::from_str(line).unwrap();
+        let actual = server.bearer(&string(&recorded["token"])).get(&string(&recorded["path"])).expect(200);
+        match recorded.get("base64") {
+            Some(bytes) => assert_eq!(STANDARD.encode(actual.bytes), string(bytes)),
             None => {
-                assert!(holds_all_of(&now.json(), &then["json"]), "{now}\nwas {}", then["json"])
+                assert!(is_superset(&actual.json(), &recorded["json"]), "{actual}\nwas {}", recorded["json"])
             }
         }
     }
     server.anonymous().sign_in("pat@bücher.example", PASSWORD).expect(303);
-    let examined = installation.run(&["doctor"]);
-    assert_eq!(examined.code, Some(0), "{examined:#?}");
+    let doctor = installation.run(&["doctor"]);
+    assert_eq!(doctor.code, Some(0), "{doctor:#?}");
 }
 
 #[test]
-fn each_released_format_reads_back_as_its_release_showed_it() {
+fn each_released_format_restores_and_returns_the_recorded_responses() {
     let names = |folder: &str| {
         let mut all: Vec<_> = fs::read_dir(format!("{ROOT}/{folder}"))
             .unwrap()
@@ -58,7 +58,7 @@ fn each_released_format_reads_back_as_its_release_showed_it() {
     };
     let backups: Vec<_> = names("tests/fixtures")
         .into_iter()
-        .filter(|path| path.extension().is_some_and(|end| end == "backup"))
+        .filter(|path| path.extension().is_some_and(|extension| extension == "backup"))
         .collect();
     let format = |path: Option<&std::path::PathBuf>| {
         path.unwrap().file_name().unwrap().to_str().unwrap()[..4].to_owned()
@@ -66,13 +66,13 @@ fn each_released_format_reads_back_as_its_release_showed_it() {
     assert_eq!(
         format(backups.last()),
         format(names("migrations/sqlite").last()),
-        "the present format has no fixture"
+        "the current format has no fixture"
     );
-    backups.iter().for_each(|backup| read_back(backup));
+    backups.iter().for_each(|backup| assert_restores(backup));
 }
 
 #[test]
-fn sqlite_is_copied_aside_before_an_upgrade_and_a_backup_upgrades_nothing() {
+fn sqlite_is_copied_before_an_upgrade_and_backup_does_not_upgrade() {
     let app = App::on(Installation::on_sqlite(&[KEY]));
     app.team();
     let mut before = None;
@@ -80,15 +80,15 @@ fn sqlite_is_copied_aside_before_an_upgrade_and_a_backup_upgrades_nothing() {
         downgrade(db);
         db.unchanged_by(|| {
             installation.run(&["backup", &installation.file("backup")]).result();
-            assert!(installation.run(&["doctor"]).stdout.contains("Its format is 0003"));
+            assert!(installation.run(&["doctor"]).stdout.contains("The database uses an older format (0003)"));
         });
         before = Some(db.dump());
     });
-    let aside = Installation::on_sqlite(&[KEY]);
+    let pre_upgrade = Installation::on_sqlite(&[KEY]);
     fs::copy(
         app.installation.data_dir().join("orgdesk.sqlite3.format-0003"),
-        aside.url().strip_prefix("sqlite://").unwrap(),
+        pre_upgrade.url().strip_prefix("sqlite://").unwrap(),
     )
     .unwrap();
-    assert_eq!(aside.database().dump().changes_since(&before.unwrap()), [""; 0]);
+    assert_eq!(pre_upgrade.database().dump().changes_since(&before.unwrap()), [""; 0]);
 }

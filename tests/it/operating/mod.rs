@@ -1,18 +1,18 @@
-//! Backups, upgrades, faults, and watching a server.
+//! Backups, upgrades, fault tolerance and monitoring.
 
 mod backups;
 mod faults;
 mod formats;
 mod watching;
 
-use crate::harness::Printed;
+use crate::harness::ProcessOutput;
 
 const KEY: (&str, &str) = ("ORGDESK_SECRET_KEY", "the key of the fixtures, which guards nothing");
 
 #[track_caller]
-fn assert_refused(printed: Printed, why: &str) {
+fn assert_fails(output: ProcessOutput, message: &str) {
     assert!(
-        printed.code == Some(1) && printed.stderr.contains(why),
-        "expected {why:?}: {printed:#?}"
+        output.code == Some(1) && output.stderr.contains(message),
+        "expected {message:?}: {output:#?}"
     );
 }

@@ -1,4 +1,4 @@
-//! The log, the metrics, `doctor`, and wrong settings.
+//! Logs, metrics, `doctor` and invalid settings.
 
 use serde_json::{Value, json};
 
@@ -6,7 +6,7 @@ use crate::harness::{App, Client, Installation, ME, PASSWORD, Team, free_port, p
 use crate::mailing::{self, smtp::Mode};
 
 #[test]
-fn the_log_is_json_with_request_ids_and_no_secret() {
+fn log_is_json_with_request_ids_and_no_secrets() {
     let (app, smtp) =
         mailing::start_with(&[("ORGDESK_LOG", "debug"), ("ORGDESK_LOG_FORMAT", "json")]);
     let pat = app.user_with_password("pat");
@@ -16,17 +16,17 @@ fn the_log_is_json_with_request_ids_and_no_secret() {
     let invitation = path_of(&string(
         &pat.api.post(&org.api("/invitations"), json!({ "email": "kim@example.com" })).json()["url"],
     ));
-    let mailed = smtp.only_mail(&app, "kim@example.com").link();
+    let emailed = smtp.only_mail(&app, "kim@example.com").link();
     for path in [
         &invitation,
-        &mailed,
+        &emailed,
         &format!("{invitation}/nothing"),
         &format!("/api/3/organizations?access_token={}", token.secret),
     ] {
         app.anonymous().get(path);
     }
     app.anonymous().sign_in(PASSWORD, PASSWORD).expect(401);
-    let refused = token.api.delete(&org.api("")).expect(403);
+    let denied = token.api.delete(&org.api("")).expect(403);
     browser
         .form(
             "/account/password",
@@ -36,11 +36,11 @@ fn the_log_is_json_with_request_ids_and_no_secret() {
 
     let log = app.server.stop().stderr;
     let secrets =
-        [PASSWORD, "not the password", &token.secret, &cookie, &invitation[13..], &mailed[13..]];
+        [PASSWORD, "not the password", &token.secret, &cookie, &invitation[13..], &emailed[13..]];
     assert!(secrets.iter().all(|secret| !log.contains(secret)), "{log}");
     let lines: Vec<Value> = log.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     let line =
-        lines.iter().find(|line| line["request_id"] == refused.header("x-request-id")).unwrap();
+        lines.iter().find(|line| line["request_id"] == denied.header("x-request-id")).unwrap();
     let expected =
         json!(["INFO", "DELETE", "/api/v2/organizations/{org}", 403, "127.0.0.1", pat.id]);
     assert_eq!(
@@ -51,7 +51,7 @@ fn the_log_is_json_with_request_ids_and_no_secret() {
 }
 
 #[test]
-fn metrics_are_served_only_where_they_were_asked_for() {
+fn metrics_are_served_only_on_the_metrics_port() {
     let address = format!("127.0.0.1:{}", free_port());
     let app = App::start_with(&[("ORGDESK_METRICS_BIND", &address)]);
     let Team { org, member, .. } = app.team();
@@ -59,76 +59,76 @@ fn metrics_are_served_only_where_they_were_asked_for() {
     for _ in 0..3 {
         member.api.get(&org.api("/members")).expect(200);
     }
-    let watcher = Client::new(&format!("http://{address}"));
-    watcher.get(ME).expect(404);
-    let text = (watcher.get("/metrics").expect(200).expect_text("orgdesk_database_up 1\n"))
+    let scraper = Client::new(&format!("http://{address}"));
+    scraper.get(ME).expect(404);
+    let text = (scraper.get("/metrics").expect(200).expect_text("orgdesk_database_up 1\n"))
         .expect_text(r#"orgdesk_request_duration_seconds_count{method="GET",route="/api/v2/organizations/{org}/members",status="200"} 3"#)
         .text();
     assert!(!text.contains(&org.id));
 }
 
 #[test]
-fn doctor_names_each_fault_and_its_remedy() {
+fn doctor_reports_each_problem_and_its_fix() {
     let (mut app, smtp) = mailing::start();
     let Team { org, owner, .. } = app.team();
-    let examine = |app: &App, code, finding: &str| {
-        let printed = app.db.unchanged_by(|| app.installation.run(&["doctor"]));
+    let run_doctor = |app: &App, code, finding: &str| {
+        let output = app.db.unchanged_by(|| app.installation.run(&["doctor"]));
         assert!(
-            printed.code == Some(code) && printed.stdout.contains(finding),
-            "expected {finding:?}: {printed:#?}"
+            output.code == Some(code) && output.stdout.contains(finding),
+            "expected {finding:?}: {output:#?}"
         );
-        printed.stdout
+        output.stdout
     };
-    examine(&app, 0, "The mail server takes our connection");
+    run_doctor(&app, 0, "The SMTP server accepts connections");
 
     app.db.execute("UPDATE organizations SET member_count = 9, project_count = 9");
-    let said = examine(&app, 1, "The member count is wrong in acme");
-    said.lines()
+    let report = run_doctor(&app, 1, "The member count is wrong in acme");
+    report.lines()
         .filter_map(|line| line.split_once("Run: "))
         .for_each(|(_, remedy)| app.db.execute(remedy));
     app.db.execute("UPDATE memberships SET role = 'lost' WHERE role = 'owner'");
-    assert!(examine(&app, 1, "isn't an owner in acme").contains("is held by owner@example.com"));
+    assert!(run_doctor(&app, 1, "isn't an owner in acme").contains("is assigned to owner@example.com"));
     app.root.api.post(&org.api("/transfer"), json!({ "user_id": owner.id })).expect(200);
-    examine(&app, 0, "Nothing is broken");
+    run_doctor(&app, 0, "No errors found");
 
     smtp.set(Mode::Down);
-    examine(&app, 1, "Check ORGDESK_SMTP_URL");
+    run_doctor(&app, 1, "Check ORGDESK_SMTP_URL");
     app.db.execute("UPDATE events SET door = 'cli' WHERE action = 'organization.created'");
-    examine(&app, 1, "An audit chain is broken");
+    run_doctor(&app, 1, "An audit log hash chain is broken");
     app.installation.change_secret_key();
     app.installation.set("ORGDESK_PUBLIC_URL", "https://orgs.example.com");
     assert!(
-        examine(&app, 1, "written with another secret key").contains("Set ORGDESK_TRUSTED_PROXIES")
+        run_doctor(&app, 1, "written with a different secret key").contains("Set ORGDESK_TRUSTED_PROXIES")
     );
-    assert!(app.installation.run(&["audit", "verify"]).stderr.contains("put the earlier key back"));
+    assert!(app.installation.run(&["audit", "verify"]).stderr.contains("restore the previous key"));
 }
 
 #[test]
-fn every_wrong_setting_is_named() {
+fn each_invalid_setting_is_named_in_the_error() {
     let help = Installation::on_sqlite(&[]).run(&["--help"]).stdout;
     let names = help.split("[env: ").skip(1).map(|rest| rest.split(['=', ']']).next().unwrap());
-    // Any text will do for these.
-    let free = ["DATA_DIR", "MAIL_FROM", "OIDC_CLIENT_ID", "OIDC_CLIENT_SECRET", "OIDC_NAME"];
+    // These settings accept any text.
+    let free_text = ["DATA_DIR", "MAIL_FROM", "OIDC_CLIENT_ID", "OIDC_CLIENT_SECRET", "OIDC_NAME"];
     let checked: Vec<_> =
-        names.filter(|name| !free.iter().any(|one| name.ends_with(one))).collect();
+        names.filter(|name| !free_text.iter().any(|suffix| name.ends_with(suffix))).collect();
     assert!(checked.len() > 20, "{checked:?}");
     for name in checked {
         let arguments = ["--bind", "127.0.0.1:0"];
-        let printed = Installation::on_sqlite(&[(name, "!")]).run(if name == "ORGDESK_BIND" {
+        let output = Installation::on_sqlite(&[(name, "!")]).run(if name == "ORGDESK_BIND" {
             &[]
         } else {
             &arguments
         });
-        let line = printed.stderr.lines().find(|line| line.starts_with("error"));
+        let line = output.stderr.lines().find(|line| line.starts_with("error"));
         assert!(
-            printed.code != Some(0) && line.is_some_and(|line| line.contains(name)),
-            "{name}: {printed:#?}"
+            output.code != Some(0) && line.is_some_and(|line| line.contains(name)),
+            "{name}: {output:#?}"
         );
     }
 }
 
 #[test]
-fn completions_know_the_subcommands() {
+fn completions_include_subcommands() {
     assert!(
         Installation::on_sqlite(&[])
             .run(&["completions", "bash"])

@@ -1,27 +1,27 @@
-//! Files that are wrong, ambiguous or too large.
+//! Import files that are invalid, ambiguous or too large.
 
 use std::io::{Cursor, Write};
 
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
-use super::{assert_blames, counts, import, preview, workbook};
+use super::{assert_line_errors, counts, import, preview, workbook};
 use crate::harness::App;
 
 const MIB: usize = 1024 * 1024;
 
-/// Each file is refused for one line and one cause, and changes nothing.
+/// Asserts that each file is rejected with one error, on the given line, and changes nothing.
 #[track_caller]
-fn assert_refused(files: &[(&[u8], u64, &str)]) {
+fn assert_rejected(files: &[(&[u8], u64, &str)]) {
     let app = App::start();
     let org = app.root.create_organization("Acme");
-    for &(file, line, cause) in files {
-        assert_blames(app.db.unchanged_by(|| import(&app.root.api, &org, file)), &[(line, cause)]);
+    for &(file, line, message) in files {
+        assert_line_errors(app.db.unchanged_by(|| import(&app.root.api, &org, file)), &[(line, message)]);
     }
 }
 
 #[test]
-fn every_bad_row_is_named_by_the_line_that_an_editor_shows() {
+fn each_invalid_row_is_reported_with_its_line_number() {
     let app = App::start();
     let org = app.root.create_organization("Acme");
     let text = "email,role,expires\n\
@@ -32,26 +32,26 @@ fn every_bad_row_is_named_by_the_line_that_an_editor_shows() {
         ,member,\n\
         kim@example.com,member,3/4/2090\n\
         Good@example.com,admin,\n";
-    let causes = [
-        (4, "“pat.example.com” is not an e-mail address"),
+    let expected_errors = [
+        (4, "“pat.example.com” is not a valid email address"),
         (5, "“captain” is not a role"),
-        (6, "no e-mail address"),
+        (6, "no email address"),
         (7, "“3/4/2090” is not a date"),
         (8, "good@example.com is also on line 2"),
     ];
     let crlf = text.replace('\n', "\r\n").into_bytes();
     for file in [text.as_bytes().to_vec(), crlf, workbook(&[("People", text)])] {
-        assert_blames(app.db.unchanged_by(|| import(&app.root.api, &org, &file)), &causes);
+        assert_line_errors(app.db.unchanged_by(|| import(&app.root.api, &org, &file)), &expected_errors);
     }
 }
 
 #[test]
-fn an_ambiguous_file_is_refused_and_not_guessed_at() {
+fn ambiguous_file_is_rejected() {
     let unclosed = "email,name\na@example.com,Al\nb@example.com,\"Bo\nc@example.com,Cy\n";
     let two_headers = "Staff\nEmail,Work email\na@example.com,b@example.com\n";
     let two_columns = "Al,a@example.com,b@example.com\nCy,c@example.com,d@example.com\n";
     let two_sheets = workbook(&[("Now", "email\na@example.com"), ("Past", "email\nb@example.com")]);
-    assert_refused(&[
+    assert_rejected(&[
         (unclosed.as_bytes(), 3, "quote"),
         (two_headers.as_bytes(), 2, "“Email” and “Work email”"),
         (two_columns.as_bytes(), 1, "Columns 2 and 3"),
@@ -60,54 +60,54 @@ fn an_ambiguous_file_is_refused_and_not_guessed_at() {
 }
 
 #[test]
-fn a_file_that_is_no_list_of_people_is_refused() {
-    let whole = workbook(&[("People", "email\na@example.com")]);
-    assert_refused(&[
-        ("".as_bytes(), 1, "no e-mail addresses"),
-        ("email,role\n".as_bytes(), 1, "no e-mail addresses"),
-        (b"\x7FELF\x02\x01\x01\0\0\0\0\0\0\0\0\0".as_slice(), 1, "Send a CSV, TSV or XLSX"),
-        (b"\xD0\xCF\x11\xE0\xA1\xB1\x1A\xE1".as_slice(), 1, "old XLS"),
-        (&whole[..whole.len() / 2], 1, "damaged"),
+fn empty_corrupted_or_unsupported_file_is_rejected() {
+    let complete = workbook(&[("People", "email\na@example.com")]);
+    assert_rejected(&[
+        ("".as_bytes(), 1, "no email addresses"),
+        ("email,role\n".as_bytes(), 1, "no email addresses"),
+        (b"\x7FELF\x02\x01\x01\0\0\0\0\0\0\0\0\0".as_slice(), 1, "Upload a CSV, TSV or XLSX"),
+        (b"\xD0\xCF\x11\xE0\xA1\xB1\x1A\xE1".as_slice(), 1, "legacy XLS"),
+        (&complete[..complete.len() / 2], 1, "corrupted"),
     ]);
 }
 
 #[test]
-fn a_file_past_200_000_rows_is_refused() {
+fn file_over_200_000_rows_is_rejected() {
     let app = App::start();
     let org = app.root.create_organization("Acme");
     let full = "a@example.com\n".repeat(200_000);
 
     assert_eq!(counts(preview(&app.root.api, &org, &full)), [0, 1, 0, 0]);
-    let refusal = app.db.unchanged_by(|| import(&app.root.api, &org, full + "b@example.com\n"));
-    refusal.expect_problem(413, "too_large").expect_text("200,000 rows");
+    let response = app.db.unchanged_by(|| import(&app.root.api, &org, full + "b@example.com\n"));
+    response.expect_problem(413, "too_large").expect_text("200,000 rows");
 }
 
 #[test]
-fn a_workbook_that_unpacks_past_50_mib_is_refused() {
+fn workbook_over_50_mib_uncompressed_is_rejected() {
     let app = App::start();
     let org = app.root.create_organization("Acme");
     let padded = |size: usize| {
         let book = workbook(&[("People", "email\na@example.com")]);
         let mut archive = ZipWriter::new_append(Cursor::new(book)).unwrap();
-        let packed = SimpleFileOptions::default().compression_method(CompressionMethod::Deflated);
-        archive.start_file("xl/media/padding.bin", packed).unwrap();
+        let options = SimpleFileOptions::default().compression_method(CompressionMethod::Deflated);
+        archive.start_file("xl/media/padding.bin", options).unwrap();
         archive.write_all(&vec![0; size]).unwrap();
         archive.finish().unwrap().into_inner()
     };
 
     assert_eq!(counts(preview(&app.root.api, &org, padded(MIB))), [0, 1, 0, 0]);
-    let refusal = app.db.unchanged_by(|| import(&app.root.api, &org, padded(50 * MIB)));
-    refusal.expect_problem(413, "too_large").expect_text("unpack to at most 50 MiB");
+    let response = app.db.unchanged_by(|| import(&app.root.api, &org, padded(50 * MIB)));
+    response.expect_problem(413, "too_large").expect_text("larger than 50 MiB when uncompressed");
 }
 
 #[test]
-fn a_file_that_would_lose_a_person_or_a_role_is_refused() {
+fn file_that_would_lose_a_person_or_a_role_is_rejected() {
     let wide = format!("a@example.com{}", ",".repeat(900_000));
-    assert_refused(&[
+    assert_rejected(&[
         (b"email\na@example.com,b@example.com\n", 2, "more cells than the header"),
         (b"email,name,role\na@example.com,Lee, Ann,admin\n", 2, "more cells than the header"),
         (b"email,name\na@example.com,\"Al\nb@example.com,Bo\"\n", 2, "quote"),
-        (b"Al,al at example.com,member\nBo,b@example.com,member\n", 1, "not an e-mail address"),
+        (b"Al,al at example.com,member\nBo,b@example.com,member\n", 1, "not a valid email address"),
         (b"a@example.com,Al,admin\nb@example.com,Bo,admin\n", 1, "Add a header"),
         (b"a@example.com,2090-01-31\n", 1, "Add a header"),
         (wide.as_bytes(), 1, "cells"),
@@ -115,7 +115,7 @@ fn a_file_that_would_lose_a_person_or_a_role_is_refused() {
 }
 
 #[test]
-fn a_long_list_in_one_cell_is_read_whole() {
+fn long_list_in_one_cell_is_read_completely() {
     let app = App::start();
     let org = app.root.create_organization("Acme");
     let list: Vec<_> = (0..60).map(|number| format!("user{number}@example.com")).collect();

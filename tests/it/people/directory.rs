@@ -1,4 +1,4 @@
-//! What outsiders see of an organization, and asking to join it.
+//! The organization directory and join requests.
 
 use serde_json::json;
 
@@ -17,26 +17,26 @@ fn restricted_team(app: &App) -> Team {
     team
 }
 
-fn ask(user: &User, org: &Organization) -> Response {
+fn request_to_join(user: &User, org: &Organization) -> Response {
     user.api.post(&org.api("/join-requests"), json!({}))
 }
 
-/// The API's path for a new request.
+/// Creates a join request and returns its API path.
 #[track_caller]
-fn request(user: &User, org: &Organization) -> String {
-    org.api(&format!("/join-requests/{}", string(&ask(user, org).expect(201).json()["id"])))
+fn create_request(user: &User, org: &Organization) -> String {
+    org.api(&format!("/join-requests/{}", string(&request_to_join(user, org).expect(201).json()["id"])))
 }
 
 #[track_caller]
-fn waiting(app: &App, org: &Organization) -> Vec<String> {
+fn pending_requests(app: &App, org: &Organization) -> Vec<String> {
     column(&app.root.api.list(&org.api("/join-requests"), &[]), "name")
 }
 
 #[test]
-fn privacy_decides_who_finds_an_organization() {
+fn privacy_controls_who_can_find_an_organization() {
     let app = App::start();
     let (Team { org, .. }, pat) = (app.team(), app.user("pat"));
-    let bound = app.bound_token(&pat, &pat.create_organization("Own"), "owner").api;
+    let restricted_token = app.bound_token(&pat, &pat.create_organization("Own"), "owner").api;
     let (anonymous, signed_in) = (app.anonymous(), app.session(&pat));
     let profile = format!("/directory/{}", org.slug);
 
@@ -47,11 +47,11 @@ fn privacy_decides_who_finds_an_organization() {
         for (browser, shown) in [(&signed_in, to_users), (&anonymous, to_anyone)] {
             let listed = browser.get("/directory").expect(200).text().contains(&profile);
             assert_eq!(listed, shown, "{privacy}");
-            // What is hidden looks like what doesn't exist.
+            // A hidden organization gets the same response as one that doesn't exist.
             let status = if shown { 200 } else { browser.get("/directory/no-such").status };
             assert_eq!(browser.get(&profile).expect(status).text().contains("Acme"), shown);
         }
-        for (api, shown) in [(&pat.api, to_users), (&bound, to_anyone)] {
+        for (api, shown) in [(&pat.api, to_users), (&restricted_token, to_anyone)] {
             let names = column(&api.list(DIRECTORY, &[]), "name");
             assert_eq!(names, if shown { vec!["Acme"] } else { Vec::new() }, "{privacy}");
             api.get(&org.api("")).expect(404);
@@ -63,7 +63,7 @@ fn privacy_decides_who_finds_an_organization() {
 }
 
 #[test]
-fn a_profile_shows_no_members() {
+fn profile_does_not_show_members() {
     let app = App::start();
     let (Team { org, owner, .. }, pat) = (app.team(), app.user("pat"));
     app.change_user(&owner, json!({ "name": "Odile Marchand" }));
@@ -85,35 +85,35 @@ fn a_profile_shows_no_members() {
 }
 
 #[test]
-fn only_a_verified_outsider_who_sees_the_organization_asks_and_only_once() {
+fn only_a_verified_non_member_who_can_see_the_organization_can_request_to_join_once() {
     let app = App::start();
     let (Team { org, member, .. }, pat, sam) = (app.team(), app.user("pat"), app.user("sam"));
-    let bound = app.bound_token(&pat, &pat.create_organization("Own"), "owner").api;
+    let restricted_token = app.bound_token(&pat, &pat.create_organization("Own"), "owner").api;
     unverify(&app, &sam);
     let path = org.api("/join-requests");
 
-    app.db.unchanged_by(|| ask(&pat, &org).expect_problem(404, "not_found"));
+    app.db.unchanged_by(|| request_to_join(&pat, &org).expect_problem(404, "not_found"));
     set_privacy(&app, &org, "restricted");
-    app.db.unchanged_by(|| bound.post(&path, json!({})).expect_problem(404, "not_found"));
+    app.db.unchanged_by(|| restricted_token.post(&path, json!({})).expect_problem(404, "not_found"));
     set_privacy(&app, &org, "public");
     app.db.unchanged_by(|| {
         app.anonymous().post(&path, json!({})).expect(401);
-        bound.post(&path, json!({})).expect(403);
-        ask(&sam, &org).expect_problem(403, "forbidden");
-        ask(&member, &org).expect_problem(409, "already_member");
+        restricted_token.post(&path, json!({})).expect(403);
+        request_to_join(&sam, &org).expect_problem(403, "forbidden");
+        request_to_join(&member, &org).expect_problem(409, "already_member");
     });
-    ask(&pat, &org).expect(201);
-    app.db.unchanged_by(|| ask(&pat, &org).expect_problem(409, "already_requested"));
-    assert_eq!(waiting(&app, &org), ["pat"]);
+    request_to_join(&pat, &org).expect(201);
+    app.db.unchanged_by(|| request_to_join(&pat, &org).expect_problem(409, "already_requested"));
+    assert_eq!(pending_requests(&app, &org), ["pat"]);
     pat.api.get(&org.api("")).expect(404);
 }
 
 #[test]
-fn approving_needs_a_seat_and_gives_no_more_than_the_approver_holds() {
+fn approving_requires_a_seat_and_cannot_grant_a_role_above_the_approvers() {
     let app = App::start();
     let (Team { org, admin, member, .. }, pat) = (restricted_team(&app), app.user("pat"));
     app.subscribe(&org, json!({ "seats": 3 }));
-    let path = request(&pat, &org) + "/approve";
+    let path = create_request(&pat, &org) + "/approve";
     let approve = |caller: &User, role: &str| caller.api.post(&path, json!({ "role": role }));
 
     app.db.unchanged_by(|| {
@@ -129,10 +129,10 @@ fn approving_needs_a_seat_and_gives_no_more_than_the_approver_holds() {
 }
 
 #[test]
-fn a_declined_request_is_gone_and_gives_no_access() {
+fn declined_request_is_deleted_and_grants_no_access() {
     let app = App::start();
     let (Team { org, admin, member, .. }, pat) = (restricted_team(&app), app.user("pat"));
-    let path = request(&pat, &org);
+    let path = create_request(&pat, &org);
     let decline = |caller: &User| caller.api.post(&format!("{path}/decline"), json!({}));
 
     app.db.unchanged_by(|| decline(&member).expect_problem(403, "forbidden"));
@@ -140,30 +140,30 @@ fn a_declined_request_is_gone_and_gives_no_access() {
     assert_eq!(events[0].action, "join_request.declined");
     app.db.unchanged_by(|| admin.api.post(&format!("{path}/approve"), json!({})).expect(404));
     pat.api.get(&org.api("")).expect(404);
-    ask(&pat, &org).expect(201);
+    request_to_join(&pat, &org).expect(201);
 }
 
 #[test]
-fn the_pages_ask_withdraw_decline_and_approve() {
+fn join_requests_can_be_sent_withdrawn_declined_and_approved_in_the_dashboard() {
     let app = App::start();
     let (Team { org, admin, .. }, pat) = (restricted_team(&app), app.user("pat"));
-    let (asker, answerer) = (app.session(&pat), app.session(&admin));
+    let (requester, reviewer) = (app.session(&pat), app.session(&admin));
     let (profile, requests) = (format!("/directory/{}", org.slug), org.page("/requests"));
-    let ask_by_page = || {
-        asker.form(&profile, &[("message", "From the night shift")]).expect_redirect(&profile);
-        asker.get(&profile).expect_text("Your request is waiting");
-        answerer.get(&requests).expect_text("From the night shift");
+    let submit_request = || {
+        requester.form(&profile, &[("message", "From the night shift")]).expect_redirect(&profile);
+        requester.get(&profile).expect_text("Your request is pending approval");
+        reviewer.get(&requests).expect_text("From the night shift");
         let id = string(&admin.api.list(&org.api("/join-requests"), &[])[0]["id"]);
         format!("{requests}/{id}")
     };
 
-    ask_by_page();
-    asker.form(&format!("{profile}/withdraw"), &[]).expect_redirect(&profile);
-    assert!(waiting(&app, &org).is_empty());
-    answerer.form(&(ask_by_page() + "/decline"), &[]).expect_redirect(&requests);
-    asker.get(&org.page("")).expect(404);
-    answerer.form(&(ask_by_page() + "/approve"), &[]).expect_redirect(&requests);
-    asker.get(&profile).expect_text("You are a member.");
+    submit_request();
+    requester.form(&format!("{profile}/withdraw"), &[]).expect_redirect(&profile);
+    assert!(pending_requests(&app, &org).is_empty());
+    reviewer.form(&(submit_request() + "/decline"), &[]).expect_redirect(&requests);
+    requester.get(&org.page("")).expect(404);
+    reviewer.form(&(submit_request() + "/approve"), &[]).expect_redirect(&requests);
+    requester.get(&profile).expect_text("You are a member.");
     assert_eq!(roles(&app, &org, "/members").last().unwrap(), "pat member");
-    assert!(waiting(&app, &org).is_empty());
+    assert!(pending_requests(&app, &org).is_empty());
 }

@@ -1,19 +1,19 @@
-//! Memberships that end on their own, and owners' that never do.
+//! Membership expiration. Owners' memberships never expire.
 
 use serde_json::{Value, json};
 
-use super::{assert_blames, end_soon, import};
+use super::{assert_line_errors, expire_soon, import};
 use crate::harness::{App, ORGANIZATIONS, Organization, Team, User, in_days};
 
 #[test]
-fn an_expired_membership_opens_no_door_before_the_worker_runs() {
+fn expired_membership_is_denied_on_every_interface_before_the_worker_runs() {
     let app = App::start();
     let (Team { org, .. }, pat) = (app.team(), app.user("pat"));
     let (browser, id) = (app.session(&pat), &org.id);
     let key = app.db.select("CAST(id AS TEXT)", "organizations").remove(0);
     let api = &pat.api;
-    // Each door's list, and its path for the organization.
-    let doors = [
+    // For each interface: the client, the list path and the organization's path.
+    let interfaces = [
         (&browser, "/orgs", org.page("/members")),
         (api, ORGANIZATIONS, org.api("")),
         (api, "/organizations.json", format!("/organizations/{id}.json")),
@@ -23,18 +23,18 @@ fn an_expired_membership_opens_no_door_before_the_worker_runs() {
         (api, "/api/orgs", format!("/api/orgs/{id}")),
     ];
 
-    // A round counts only if the worker didn't come by during it.
+    // Retry if the worker deleted the expired membership during the round.
     for _ in 0..5 {
         app.join(&org, &pat, "admin");
-        end_soon(&app, &org, &pat);
-        for (client, list, one) in &doors {
+        expire_soon(&app, &org, &pat);
+        for (client, list, detail) in &interfaces {
             client.get(list).expect(200).expect_text("Acme");
-            client.get(one).expect(200);
+            client.get(detail).expect(200);
         }
         app.db.age("memberships", "expires_at", 4 * 24 * 60);
-        for (client, list, one) in &doors {
+        for (client, list, detail) in &interfaces {
             assert!(!client.get(list).expect(200).text().contains("Acme"), "{list}");
-            client.get(one).expect(404);
+            client.get(detail).expect(404);
         }
         api.patch(&org.api(""), json!({ "name": "Mine" })).expect(404);
         api.get(&org.api("/members.csv")).expect(404);
@@ -43,57 +43,57 @@ fn an_expired_membership_opens_no_door_before_the_worker_runs() {
             return;
         }
     }
-    panic!("the membership was always cleared away before the doors were tried");
+    panic!("the worker deleted the membership before the checks finished in every round");
 }
 
 #[test]
-fn an_owner_never_expires_however_they_became_one() {
+fn every_way_of_becoming_an_owner_clears_the_expiration() {
     let app = App::start();
     let root = &app.root.api;
-    let promoted = |way: &str, promote: &dyn Fn(&Organization, &User, &User)| {
-        let first = app.user(&format!("before-{way}"));
-        let org = first.create_organization(way);
-        let heir = app.member(&org, way, "admin");
-        end_soon(&app, &org, &heir);
-        promote(&org, &first, &heir);
-        let held = root.get(&org.member(&heir)).expect(200).json();
-        assert_eq!((&held["role"], &held["expires_at"]), (&json!("owner"), &Value::Null), "{way}");
+    let assert_cleared_by = |method: &str, promote: &dyn Fn(&Organization, &User, &User)| {
+        let first = app.user(&format!("before-{method}"));
+        let org = first.create_organization(method);
+        let successor = app.member(&org, method, "admin");
+        expire_soon(&app, &org, &successor);
+        promote(&org, &first, &successor);
+        let membership = root.get(&org.member(&successor)).expect(200).json();
+        assert_eq!((&membership["role"], &membership["expires_at"]), (&json!("owner"), &Value::Null), "{method}");
     };
 
-    promoted("change", &|org, first, heir| {
-        first.api.patch(&org.member(heir), json!({ "role": "owner" })).expect(200);
+    assert_cleared_by("change", &|org, first, successor| {
+        first.api.patch(&org.member(successor), json!({ "role": "owner" })).expect(200);
     });
-    promoted("transfer", &|org, first, heir| {
-        first.api.post(&org.api("/transfer"), json!({ "user_id": heir.id })).expect(200);
+    assert_cleared_by("transfer", &|org, first, successor| {
+        first.api.post(&org.api("/transfer"), json!({ "user_id": successor.id })).expect(200);
     });
-    promoted("bulk", &|org, first, heir| {
-        let change = json!({ "action": "change_role", "role": "owner", "user_ids": [heir.id] });
+    assert_cleared_by("bulk", &|org, first, successor| {
+        let change = json!({ "action": "change_role", "role": "owner", "user_ids": [successor.id] });
         first.api.post(&org.api("/members/bulk"), change).expect(200);
     });
-    promoted("import", &|org, first, heir| {
-        import(&first.api, org, format!("email,role\n{},owner", heir.email)).expect(200);
+    assert_cleared_by("import", &|org, first, successor| {
+        import(&first.api, org, format!("email,role\n{},owner", successor.email)).expect(200);
     });
-    promoted("successor", &|org, first, heir| {
-        let plan = json!({ "successors": [{ "organization_id": org.id, "user_id": heir.id }] });
+    assert_cleared_by("successor", &|org, first, successor| {
+        let plan = json!({ "successors": [{ "organization_id": org.id, "user_id": successor.id }] });
         root.post(&first.path("/offboard"), plan).expect(200);
     });
 }
 
 #[test]
-fn an_import_gives_no_owner_an_end_and_nobody_more_time_than_its_sender_has() {
+fn import_cannot_expire_an_owner_or_grant_access_for_longer_than_the_importers() {
     let app = App::start();
     let (Team { org, owner, admin, .. }, pat) = (app.team(), app.user("pat"));
-    let (end, later) = (end_soon(&app, &org, &admin), in_days(30));
+    let (expires_at, later) = (expire_soon(&app, &org, &admin), in_days(30));
     let file = |row: &str| format!("email,role,expires\n{row},{later}\n");
 
     app.db.unchanged_by(|| {
         for row in ["owner@example.com,", "member@example.com,owner", "new@example.com,owner"] {
-            assert_blames(import(&owner.api, &org, file(row)), &[(2, "never expires")]);
+            assert_line_errors(import(&owner.api, &org, file(row)), &[(2, "never expires")]);
         }
         for row in ["admin@example.com,", "pat@example.com,"] {
-            assert_blames(import(&admin.api, &org, file(row)), &[(2, "longer than your own")]);
+            assert_line_errors(import(&admin.api, &org, file(row)), &[(2, "longer than your own")]);
         }
     });
     import(&admin.api, &org, &pat.email).expect(200);
-    assert_eq!(owner.api.get(&org.member(&pat)).json()["expires_at"], end);
+    assert_eq!(owner.api.get(&org.member(&pat)).json()["expires_at"], expires_at);
 }

@@ -1,12 +1,12 @@
-//! The members as CSV, and the whole organization as JSON.
+//! CSV export of members and JSON export of an organization.
 
 use serde_json::json;
 
-use super::{counts, end_soon, import, roles};
+use super::{counts, expire_soon, import, roles};
 use crate::harness::{App, Organization, Team, column, string};
 
 #[test]
-fn the_csv_opens_in_excel_and_runs_no_formula() {
+fn csv_export_is_excel_compatible_and_escapes_formulas() {
     let app = App::start();
     let Team { org, admin, member, .. } = app.team();
     let names = ["=1+1", "+1", "-1", "@SUM(A1)", "Al;=1+1", "Peña, \"Núria\""];
@@ -28,14 +28,14 @@ fn the_csv_opens_in_excel_and_runs_no_formula() {
 }
 
 #[test]
-fn the_csv_imports_back_unchanged_and_carries_roles_and_expiries() {
+fn csv_export_round_trips_with_roles_and_expiration_dates() {
     let app = App::start();
     let Team { org, owner, admin, member } = app.team();
-    let signed = app.user_from(json!({ "email": "+tag@example.com", "name": "=Tag" }));
-    app.join(&org, &signed, "member");
-    let end = "2090-03-04T05:06:07.123456Z";
-    owner.api.patch(&org.member(&member), json!({ "expires_at": end })).expect(200);
-    end_soon(&app, &org, &admin);
+    let tagged = app.user_from(json!({ "email": "+tag@example.com", "name": "=Tag" }));
+    app.join(&org, &tagged, "member");
+    let expires_at = "2090-03-04T05:06:07.123456Z";
+    owner.api.patch(&org.member(&member), json!({ "expires_at": expires_at })).expect(200);
+    expire_soon(&app, &org, &admin);
 
     let file = admin.api.get(&org.api("/members.csv")).expect(200).bytes;
     assert_eq!(counts(app.db.unchanged_by(|| import(&admin.api, &org, &file))), [0, 0, 0, 4]);
@@ -43,11 +43,11 @@ fn the_csv_imports_back_unchanged_and_carries_roles_and_expiries() {
     let copy = owner.create_organization("Copy");
     assert_eq!(counts(import(&owner.api, &copy, &file)), [3, 0, 0, 1]);
     assert_eq!(roles(&app, &copy, "/members"), roles(&app, &org, "/members"));
-    assert_eq!(owner.api.get(&copy.member(&member)).json()["expires_at"], end);
+    assert_eq!(owner.api.get(&copy.member(&member)).json()["expires_at"], expires_at);
 }
 
 #[test]
-fn both_exports_go_on_past_a_thousand_members() {
+fn exports_include_more_than_a_thousand_members() {
     let app = App::start();
     let seed = ["seed", "--organizations", "1", "--members", "1200", "--owner", &app.root.email];
     let org = Organization { id: app.installation.run(&seed).result(), slug: String::new() };
@@ -66,7 +66,7 @@ fn both_exports_go_on_past_a_thousand_members() {
 }
 
 #[test]
-fn the_json_export_holds_everything_and_no_secret() {
+fn json_export_contains_all_data_and_no_secrets() {
     let app = App::start();
     let (Team { org, owner, admin, .. }, pat) = (app.team(), app.user("pat"));
     let (api, token) = (&owner.api, app.bound_token(&owner, &org, "owner"));
@@ -82,18 +82,18 @@ fn the_json_export_holds_everything_and_no_secret() {
     let link = string(&invited.expect(201).json()["url"]);
 
     admin.api.get(&org.api("/export")).expect_problem(403, "forbidden");
-    let answer = api.get(&org.api("/export")).expect(200);
-    let (export, text) = (answer.json(), answer.text());
+    let response = api.get(&org.api("/export")).expect(200);
+    let (export, text) = (response.json(), response.text());
     assert_eq!(export["organization"], api.get(&org.api("")).json());
     assert_eq!(export["subscription"], api.get(&org.api("/subscription")).json());
     assert!(!string(&export["logo"]["base64"]).is_empty());
-    let of = |list: &str, field: &str| column(export[list].as_array().unwrap(), field);
-    assert_eq!(of("members", "username"), ["owner", "admin", "member"]);
-    assert_eq!(of("invitations", "email"), ["new@example.com"]);
-    assert_eq!(of("join_requests", "message"), ["Hello"]);
-    assert_eq!(of("resources", "name"), ["Winter"]);
-    let recorded = format!("events WHERE organization = '{}' ORDER BY id", org.id);
-    assert_eq!(of("events", "action"), app.db.select("action", &recorded));
+    let values = |list: &str, field: &str| column(export[list].as_array().unwrap(), field);
+    assert_eq!(values("members", "username"), ["owner", "admin", "member"]);
+    assert_eq!(values("invitations", "email"), ["new@example.com"]);
+    assert_eq!(values("join_requests", "message"), ["Hello"]);
+    assert_eq!(values("resources", "name"), ["Winter"]);
+    let events_query = format!("events WHERE organization = '{}' ORDER BY id", org.id);
+    assert_eq!(values("events", "action"), app.db.select("action", &events_query));
 
     let mut secrets = vec![token.secret, link.rsplit('/').next().unwrap().to_owned()];
     secrets.extend(app.db.select("mailed_hash", "invitations"));

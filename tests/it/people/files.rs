@@ -1,4 +1,4 @@
-//! The same three people, in files as people really save them.
+//! Importing the same three people from real-world file formats.
 
 use encoding_rs::{SHIFT_JIS, WINDOWS_1252};
 use rust_xlsxwriter::{ExcelDateTime, Format, Workbook};
@@ -14,7 +14,7 @@ const CLEAN: &str = "email,name,role\n\
 const EMAILS: [&str; 3] = ["ines@example.com", "jorg@example.com", "nuria@example.com"];
 const NAMES: [&str; 3] = ["Inès Lefèvre", "Jörg Weißmüller", "Núria Peña"];
 
-/// The rows that each file previews.
+/// Returns the preview rows of each file.
 #[track_caller]
 fn previews<const N: usize>(files: [&[u8]; N]) -> [Vec<Value>; N] {
     let app = App::start();
@@ -25,7 +25,7 @@ fn previews<const N: usize>(files: [&[u8]; N]) -> [Vec<Value>; N] {
 }
 
 #[track_caller]
-fn assert_list_the_three<const N: usize>(names: [&str; 3], files: [&[u8]; N]) {
+fn assert_same_three_people<const N: usize>(names: [&str; 3], files: [&[u8]; N]) {
     let row = |index: usize, role: &str| {
         let (email, name) = (EMAILS[index], names[index]);
         json!({ "email": email, "name": name, "role": role, "action": "invite" })
@@ -36,17 +36,17 @@ fn assert_list_the_three<const N: usize>(names: [&str; 3], files: [&[u8]; N]) {
 }
 
 #[test]
-fn western_encodings_separators_and_line_ends_read_alike() {
-    let marked = format!("\u{FEFF}{CLEAN}");
+fn western_encodings_separators_and_line_endings_give_the_same_rows() {
+    let with_bom = format!("\u{FEFF}{CLEAN}");
     let semicolons = CLEAN.replace(',', ";").replace('\n', "\r\n");
     let windows = WINDOWS_1252.encode(&semicolons).0.into_owned();
-    let tabs = marked.replace(',', "\t").replace('\n', "\r\n");
-    let little: Vec<u8> = tabs.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let big: Vec<u8> = tabs.encode_utf16().flat_map(u16::to_be_bytes).collect();
-    let unmarked = &little[2..];
-    assert_list_the_three(
+    let tabs = with_bom.replace(',', "\t").replace('\n', "\r\n");
+    let utf16_le: Vec<u8> = tabs.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let utf16_be: Vec<u8> = tabs.encode_utf16().flat_map(u16::to_be_bytes).collect();
+    let without_bom = &utf16_le[2..];
+    assert_same_three_people(
         NAMES,
-        [CLEAN.as_bytes(), marked.as_bytes(), &windows, &little, &big, unmarked],
+        [CLEAN.as_bytes(), with_bom.as_bytes(), &windows, &utf16_le, &utf16_be, without_bom],
     );
 }
 
@@ -57,35 +57,35 @@ fn shift_jis_with_japanese_headers_is_recognized() {
         高橋 譲二,jorg@example.com,member\r\n\
         小林 ぬりあ,nuria@example.com,member\r\n";
     let file = SHIFT_JIS.encode(text).0.into_owned();
-    assert_list_the_three(["森 いね", "高橋 譲二", "小林 ぬりあ"], [&file]);
+    assert_same_three_people(["森 いね", "高橋 譲二", "小林 ぬりあ"], [&file]);
 }
 
 #[test]
-fn titles_empty_rows_extra_columns_and_repeats_are_passed_over() {
+fn titles_empty_rows_extra_columns_and_duplicates_are_ignored() {
     let titled = format!("Staff list,,\nAutumn term\n\n,,\n{}", CLEAN.replace('\n', "\n\n,,\n"));
     let wide = "Desk,Email,Manager,Name,Notes,Role\n\
         4,ines@example.com,boss@example.com,Inès Lefèvre,\"Early, \"\"mostly\"\"\nor late\",admin\n\
         5,jorg@example.com,boss@example.com,Jörg Weißmüller,,member\n\
         6,nuria@example.com,boss@example.com,Núria Peña,,member\n";
     let repeated = format!("{CLEAN} Ines@Example.COM ,Inès,admin\n");
-    assert_list_the_three(NAMES, [titled.as_bytes(), wide.as_bytes(), repeated.as_bytes()]);
+    assert_same_three_people(NAMES, [titled.as_bytes(), wide.as_bytes(), repeated.as_bytes()]);
 }
 
 #[test]
-fn columns_are_found_under_other_headers_or_none() {
+fn columns_are_detected_with_alternative_headers_or_no_header() {
     let renamed = CLEAN
         .replace("email,name,role", "E-Mail Address (work),Full Name,Access level")
         .replace("admin", "Administrator");
-    let apart = "Surname,First name,Role,Mail\n\
+    let split_names = "Surname,First name,Role,Mail\n\
         Lefèvre,Inès,ADMIN,ines@example.com\n\
         Weißmüller,Jörg,Member,jorg@example.com\n\
         Peña,Núria,,nuria@example.com\n";
-    let headless = CLEAN.split_once('\n').unwrap().1;
-    assert_list_the_three(NAMES, [renamed.as_bytes(), apart.as_bytes(), headless.as_bytes()]);
+    let no_header = CLEAN.split_once('\n').unwrap().1;
+    assert_same_three_people(NAMES, [renamed.as_bytes(), split_names.as_bytes(), no_header.as_bytes()]);
 }
 
 #[test]
-fn a_bare_list_of_addresses_invites_members() {
+fn plain_list_of_email_addresses_invites_members() {
     let (lines, line) = (EMAILS.join("\n"), EMAILS.join(", "));
     let copied = "Inès Lefèvre <ines@example.com>; jorg@example.com; <nuria@example.com>";
     for rows in previews([lines.as_bytes(), line.as_bytes(), copied.as_bytes()]) {
@@ -99,11 +99,11 @@ fn a_workbook_is_read_from_the_sheet_that_lists_people() {
     let plain = workbook(&[("People", CLEAN)]);
     let titled = format!("Staff list\n\n{CLEAN}");
     let second = workbook(&[("Notes", "Ask the office first"), ("People", &titled)]);
-    assert_list_the_three(NAMES, [&plain, &second]);
+    assert_same_three_people(NAMES, [&plain, &second]);
 }
 
 #[test]
-fn a_date_cell_ends_access_at_the_end_of_its_day() {
+fn date_cell_expires_access_at_the_end_of_that_day() {
     let app = App::start();
     let (org, pat) = (app.root.create_organization("Acme"), app.user("pat"));
     let mut book = Workbook::new();

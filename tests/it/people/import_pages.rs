@@ -1,4 +1,4 @@
-//! An import in the dashboard: the upload, the preview, and applying it.
+//! Importing in the dashboard: uploading, previewing and applying a file.
 
 use std::thread;
 use std::time::Duration;
@@ -10,7 +10,7 @@ use crate::harness::{App, Client, Organization, Team};
 
 const FILE: &str = "email,role\npat@example.com,\nnew@example.com,\nmember@example.com,admin\n";
 
-/// The path of the file's preview.
+/// Uploads a file and returns the path of its preview.
 #[track_caller]
 fn upload(browser: &Client, org: &Organization, file: &str) -> String {
     let sent = browser.multipart("POST", &org.page("/import"), "file", file.as_bytes());
@@ -36,7 +36,7 @@ fn an_upload_is_previewed_and_then_applied_once() {
 }
 
 #[test]
-fn the_upload_page_lists_a_bad_files_lines() {
+fn upload_page_lists_errors_by_line() {
     let app = App::start();
     let Team { org, admin, .. } = app.team();
     let (browser, file) = (app.session(&admin), format!("{FILE}nobody,\nsam@example.com,boss\n"));
@@ -47,14 +47,14 @@ fn the_upload_page_lists_a_bad_files_lines() {
 }
 
 #[test]
-fn a_long_file_is_staged_in_the_background_and_applied_whole() {
+fn large_file_is_staged_in_the_background_and_fully_applied() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let browser = app.session(&owner);
-    let addresses: Vec<_> = (1..=2500).map(|n| format!("person{n}@example.com")).collect();
+    let emails: Vec<_> = (1..=2500).map(|n| format!("person{n}@example.com")).collect();
 
-    let preview = upload(&browser, &org, &addresses.join("\n"));
-    // Ends for a stalled import too, whose page shows no progress.
+    let preview = upload(&browser, &org, &emails.join("\n"));
+    // The loop also ends if the import stalls, because that page has no progress bar.
     while browser.get(&preview).expect(200).text().contains("<progress") {
         thread::sleep(Duration::from_millis(100));
     }
@@ -68,23 +68,23 @@ fn a_long_file_is_staged_in_the_background_and_applied_whole() {
 }
 
 #[test]
-fn a_preview_that_has_gone_out_of_date_applies_nothing() {
+fn outdated_preview_applies_nothing() {
     let app = App::start();
     let (Team { org, admin, member, .. }, pat) = (app.team(), app.user("pat"));
     let browser = app.session(&admin);
-    let refused_after = |change: &dyn Fn(), cause: &str| {
+    let assert_rejected_after = |change: &dyn Fn(), message: &str| {
         let preview = upload(&browser, &org, FILE);
         change();
-        app.db.unchanged_by(|| browser.form(&preview, &[])).expect(409).expect_text(cause);
+        app.db.unchanged_by(|| browser.form(&preview, &[])).expect(409).expect_text(message);
     };
 
-    refused_after(&|| app.change_user(&pat, json!({ "disabled": true })), "after this preview");
-    refused_after(&|| drop(admin.api.delete(&org.member(&member))), "after this preview");
-    refused_after(&|| app.subscribe(&org, json!({ "seats": 3 })), "No seat is free");
+    assert_rejected_after(&|| app.change_user(&pat, json!({ "disabled": true })), "after this preview");
+    assert_rejected_after(&|| drop(admin.api.delete(&org.member(&member))), "after this preview");
+    assert_rejected_after(&|| app.subscribe(&org, json!({ "seats": 3 })), "No seat is free");
 }
 
 #[test]
-fn a_preview_is_its_importers_alone_and_only_while_they_may_import() {
+fn only_the_uploader_can_use_a_preview_and_only_with_import_permission() {
     let app = App::start();
     let Team { org, owner, admin, .. } = app.team();
     let elsewhere = admin.create_organization("Elsewhere");

@@ -1,11 +1,11 @@
-//! What an import does, and the rules that it shares with adding by hand.
+//! Import results, and the rules that imports share with adding members manually.
 
 use serde_json::json;
 
-use super::{assert_blames, counts, end_soon, import, preview, roles, unverify};
+use super::{assert_line_errors, counts, expire_soon, import, preview, roles, unverify};
 use crate::harness::{App, Team, column};
 
-/// Against [`App::team`] and an account for Pat, one row of each action.
+/// One row for each action, given [`App::team`] and an account for Pat.
 const MIXED: &str = "email,name,role\n\
     Pat@Example.com,Another Name,admin\n\
     new@example.com,,\n\
@@ -13,7 +13,7 @@ const MIXED: &str = "email,name,role\n\
     admin@example.com,,\n";
 
 #[test]
-fn a_preview_changes_nothing_and_says_what_applying_does() {
+fn preview_changes_nothing_and_matches_the_import() {
     let app = App::start();
     let (Team { org, owner, .. }, pat) = (app.team(), app.user("pat"));
 
@@ -40,21 +40,21 @@ fn a_second_run_changes_nothing() {
 }
 
 #[test]
-fn a_mistyped_dry_run_applies_nothing() {
+fn mistyped_dry_run_parameter_is_rejected() {
     let app = App::start();
     let org = app.root.create_organization("Acme");
-    for slip in ["/imports?dryrun=true", "/imports?dry_run=yes", "/imports?dry_run"] {
-        let send = || app.root.api.send("POST", &org.api(slip), "text/csv", MIXED.as_bytes());
+    for path in ["/imports?dryrun=true", "/imports?dry_run=yes", "/imports?dry_run"] {
+        let send = || app.root.api.send("POST", &org.api(path), "text/csv", MIXED.as_bytes());
         app.db.unchanged_by(send).expect_invalid("dry_run");
     }
 }
 
 #[test]
-fn each_change_has_its_event() {
+fn each_change_records_an_event() {
     let app = App::start();
     let (Team { org, owner, member, .. }, pat) = (app.team(), app.user("pat"));
     let invitation = json!({ "email": "asked@example.com" });
-    let asked = owner.api.post(&org.api("/invitations"), invitation).expect(201).json();
+    let existing = owner.api.post(&org.api("/invitations"), invitation).expect(201).json();
 
     let file = format!("{MIXED}asked@example.com,,admin\n");
     let mut events = app.db.events_of(|| import(&owner.api, &org, &file).expect(200));
@@ -68,14 +68,14 @@ fn each_change_has_its_event() {
         assert_eq!(event.actor.as_ref(), Some(&owner.id));
         assert_eq!(event.organization.as_ref(), Some(&org.id));
     }
-    assert_eq!(asked["id"], events[1].target);
+    assert_eq!(existing["id"], events[1].target);
     assert_eq!([&events[2].target, &events[3].target], [&pat.id, &member.id]);
     assert_eq!(events[3].changes()["role"], json!({ "old": "member", "new": "admin" }));
     assert_eq!(roles(&app, &org, "/invitations"), ["asked admin", "new member"]);
 }
 
 #[test]
-fn an_admin_neither_grants_nor_changes_an_owner_and_the_good_rows_wait() {
+fn admin_cannot_grant_or_change_the_owner_role_and_no_rows_are_applied() {
     let app = App::start();
     let (Team { org, admin, member, .. }, _pat) = (app.team(), app.user("pat"));
     let file = "email,role\n\
@@ -83,36 +83,36 @@ fn an_admin_neither_grants_nor_changes_an_owner_and_the_good_rows_wait() {
         new@example.com,owner\n\
         admin@example.com,owner\n\
         owner@example.com,member\n";
-    let causes = [(3, "give a role above"), (4, "give a role above"), (5, "change someone")];
+    let expected_errors = [(3, "give a role above"), (4, "give a role above"), (5, "change someone")];
 
     app.db.unchanged_by(|| {
-        assert_blames(import(&admin.api, &org, file), &causes);
+        assert_line_errors(import(&admin.api, &org, file), &expected_errors);
         import(&member.api, &org, "pat@example.com").expect_problem(403, "forbidden");
     });
-    let naming = "email,role\npat@example.com,member\nowner@example.com,owner\n";
-    assert_eq!(counts(import(&admin.api, &org, naming)), [1, 0, 0, 1]);
+    let owner_unchanged = "email,role\npat@example.com,member\nowner@example.com,owner\n";
+    assert_eq!(counts(import(&admin.api, &org, owner_unchanged)), [1, 0, 0, 1]);
 }
 
 #[test]
-fn the_last_owner_steps_down_only_if_the_file_makes_another() {
+fn last_owner_can_be_demoted_only_if_the_file_adds_another_owner() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
-    let down = "email,role\nowner@example.com,member\n";
+    let demotion = "email,role\nowner@example.com,member\n";
 
-    // An invited owner isn't one yet.
-    for file in [down.to_owned(), format!("{down}new@example.com,owner\n")] {
+    // An invited owner doesn't count until the invitation is accepted.
+    for file in [demotion.to_owned(), format!("{demotion}new@example.com,owner\n")] {
         app.db.unchanged_by(|| {
             preview(&owner.api, &org, &file).expect_problem(409, "last_owner");
             import(&owner.api, &org, &file).expect_problem(409, "last_owner");
         });
     }
-    import(&owner.api, &org, format!("{down}member@example.com,owner\n")).expect(200);
+    import(&owner.api, &org, format!("{demotion}member@example.com,owner\n")).expect(200);
     assert_eq!(roles(&app, &org, "/members"), ["admin admin", "member owner", "owner member"]);
     assert_eq!(member.api.get(&org.api("")).json()["primary_owner_id"], member.id);
 }
 
 #[test]
-fn the_added_and_the_invited_both_need_seats() {
+fn added_and_invited_users_both_need_seats() {
     let app = App::start();
     let (Team { org, owner, .. }, _pat) = (app.team(), app.user("pat"));
     app.subscribe(&org, json!({ "seats": 4 }));
@@ -123,18 +123,18 @@ fn the_added_and_the_invited_both_need_seats() {
     });
     app.subscribe(&org, json!({ "seats": 5 }));
     assert_eq!(counts(import(&owner.api, &org, MIXED)), [1, 1, 1, 1]);
-    // Someone who is invited already holds their seat.
+    // An invitee already has a seat.
     app.user("new");
     assert_eq!(counts(import(&owner.api, &org, MIXED)), [1, 0, 0, 3]);
     assert!(roles(&app, &org, "/invitations").is_empty());
 }
 
 #[test]
-fn an_expired_membership_leaves_its_seat_to_an_import() {
+fn expired_membership_frees_its_seat_for_an_import() {
     let app = App::start();
     let (Team { org, owner, member, .. }, _pat) = (app.team(), app.user("pat"));
     app.subscribe(&org, json!({ "seats": 3 }));
-    end_soon(&app, &org, &member);
+    expire_soon(&app, &org, &member);
     app.db.age("memberships", "expires_at", 4 * 24 * 60);
 
     assert_eq!(counts(import(&owner.api, &org, "pat@example.com")), [1, 0, 0, 0]);
@@ -142,7 +142,7 @@ fn an_expired_membership_leaves_its_seat_to_an_import() {
 }
 
 #[test]
-fn the_daily_limit_counts_previews_and_each_address_once() {
+fn daily_limit_counts_previews_and_each_email_address_once() {
     let app = App::start_with(&[("ORGDESK_DAILY_ADD_LIMIT", "3")]);
     let Team { org, admin, .. } = app.team();
     let (two, three) = ("a@example.com\nb@example.com", "A@example.com\nc@example.com");
@@ -159,7 +159,7 @@ fn the_daily_limit_counts_previews_and_each_address_once() {
 }
 
 #[test]
-fn an_unverified_or_disabled_account_is_invited_and_not_added() {
+fn unverified_or_disabled_user_is_invited_instead_of_added() {
     let app = App::start();
     let org = app.root.create_organization("Acme");
     unverify(&app, &app.user("pat"));
@@ -171,7 +171,7 @@ fn an_unverified_or_disabled_account_is_invited_and_not_added() {
 }
 
 #[test]
-fn without_direct_add_only_an_instance_administrators_import_adds() {
+fn without_direct_add_only_instance_administrators_add_users_by_import() {
     let app = App::start_with(&[("ORGDESK_DIRECT_ADD", "false")]);
     let (Team { org, owner, .. }, pat) = (app.team(), app.user("pat"));
 
@@ -182,7 +182,7 @@ fn without_direct_add_only_an_instance_administrators_import_adds() {
 }
 
 #[test]
-fn a_link_that_a_member_copied_dies_when_an_import_raises_its_role() {
+fn copied_invitation_link_is_invalidated_when_an_import_raises_its_role() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
     owner.api.patch(&org.api(""), json!({ "members_can_invite": true })).expect(200);

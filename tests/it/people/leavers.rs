@@ -1,11 +1,11 @@
-//! Many members at once, and one person out of everything.
+//! Bulk member changes and offboarding.
 
 use serde_json::json;
 
 use super::{roles, unverify};
 use crate::harness::{App, ME, Organization, Response, Team, User};
 
-/// Gives `users` a role; or, without one, removes them.
+/// Assigns `role` to `users`, or removes them if `role` is `None`.
 fn bulk(caller: &User, org: &Organization, users: &[&User], role: Option<&str>) -> Response {
     let ids: Vec<_> = users.iter().map(|user| user.id.as_str()).collect();
     let action = if role.is_some() { "change_role" } else { "remove" };
@@ -21,7 +21,7 @@ fn offboard(app: &App, user: &User, successors: &[(&Organization, &User)]) -> Re
 }
 
 #[test]
-fn many_members_are_changed_and_removed_each_once_with_an_event() {
+fn bulk_change_applies_once_per_member_and_records_events() {
     let app = App::start();
     let Team { org, owner, admin, member } = app.team();
     let pat = app.member(&org, "pat", "member");
@@ -32,21 +32,21 @@ fn many_members_are_changed_and_removed_each_once_with_an_event() {
     assert_eq!(members, ["admin admin", "member admin", "owner owner", "pat admin"]);
 
     let events = app.db.events_of(|| bulk(&admin, &org, &[&member, &pat], None).expect(200));
-    let removed: Vec<_> = events.iter().map(|one| (one.action.as_str(), &one.target)).collect();
+    let removed: Vec<_> = events.iter().map(|event| (event.action.as_str(), &event.target)).collect();
     assert_eq!(removed, [("member.removed", &member.id), ("member.removed", &pat.id)]);
     assert_eq!(owner.api.get(&org.api("")).json()["member_count"], 2);
 }
 
 #[test]
-fn one_refusal_undoes_the_whole_bulk_change() {
+fn one_error_rolls_back_the_whole_bulk_change() {
     let app = App::start();
-    let (Team { org, owner, admin, member }, stranger) = (app.team(), app.user("stranger"));
+    let (Team { org, owner, admin, member }, non_member) = (app.team(), app.user("stranger"));
     let second = app.member(&org, "second", "owner");
 
     app.db.unchanged_by(|| {
         for role in [Some("admin"), None] {
             bulk(&admin, &org, &[&member, &owner], role).expect_problem(403, "forbidden");
-            bulk(&owner, &org, &[&member, &stranger], role).expect_invalid("user_ids[1]");
+            bulk(&owner, &org, &[&member, &non_member], role).expect_invalid("user_ids[1]");
             bulk(&owner, &org, &[&owner, &member, &second], role).expect_problem(409, "last_owner");
             bulk(&owner, &org, &[], role).expect_invalid("user_ids");
         }
@@ -55,7 +55,7 @@ fn one_refusal_undoes_the_whole_bulk_change() {
 }
 
 #[test]
-fn a_bulk_change_may_include_the_caller() {
+fn bulk_change_can_include_the_caller() {
     let app = App::start();
     let Team { org, owner, admin, member } = app.team();
     let (pat, second) = (app.member(&org, "pat", "admin"), app.member(&org, "second", "owner"));
@@ -67,7 +67,7 @@ fn a_bulk_change_may_include_the_caller() {
 }
 
 #[test]
-fn the_bulk_page_asks_first_and_keeps_the_same_rules() {
+fn bulk_page_asks_for_confirmation_and_enforces_the_same_rules() {
     let app = App::start();
     let Team { org, owner, admin, member } = app.team();
     let browser = app.session(&admin);
@@ -89,7 +89,7 @@ fn the_bulk_page_asks_first_and_keeps_the_same_rules() {
 }
 
 #[test]
-fn offboarding_ends_memberships_invitations_sessions_and_tokens() {
+fn offboarding_removes_memberships_invitations_sessions_and_tokens() {
     let app = App::start();
     let Team { org, owner, admin, .. } = app.team();
     let (shared, inviting) = (admin.create_organization("Both"), owner.create_organization("Next"));
@@ -102,8 +102,8 @@ fn offboarding_ends_memberships_invitations_sessions_and_tokens() {
 
     let path = admin.path("/offboard");
     app.db.unchanged_by(|| owner.api.post(&path, json!({})).expect(403));
-    let done = offboard(&app, &admin, &[]).expect(200).json();
-    assert_eq!(done, json!({ "organizations_left": 2, "disabled": false }));
+    let result = offboard(&app, &admin, &[]).expect(200).json();
+    assert_eq!(result, json!({ "organizations_left": 2, "disabled": false }));
     for client in [&browser, &admin.api] {
         client.get(ME).expect(401);
     }
@@ -114,7 +114,7 @@ fn offboarding_ends_memberships_invitations_sessions_and_tokens() {
 }
 
 #[test]
-fn offboarding_an_only_owner_needs_a_successor_for_each_organization() {
+fn offboarding_a_sole_owner_requires_a_successor_for_each_organization() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
     let (solo, pat, sam) = (owner.create_organization("Solo"), app.user("pat"), app.user("sam"));
@@ -124,8 +124,8 @@ fn offboarding_an_only_owner_needs_a_successor_for_each_organization() {
     app.db.unchanged_by(|| {
         offboard(&app, &owner, &[]).expect_problem(409, "last_owner").expect_text("Acme, Solo");
         offboard(&app, &owner, &[(&org, &member)]).expect(409).expect_text("owner of Solo");
-        for unfit in [&owner, &sam] {
-            offboard(&app, &owner, &[(&org, &member), (&solo, unfit)])
+        for ineligible in [&owner, &sam] {
+            offboard(&app, &owner, &[(&org, &member), (&solo, ineligible)])
                 .expect_invalid("successors[1].user_id");
         }
     });
@@ -138,7 +138,7 @@ fn offboarding_an_only_owner_needs_a_successor_for_each_organization() {
 }
 
 #[test]
-fn the_offboarding_page_asks_for_successors_and_can_disable() {
+fn offboarding_page_asks_for_successors_and_can_disable_the_user() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let (browser, account) = (app.session(&app.root), format!("/admin/users/{}", owner.id));
@@ -155,7 +155,7 @@ fn the_offboarding_page_asks_for_successors_and_can_disable() {
 }
 
 #[test]
-fn a_leavers_invitations_expire_and_free_their_seats() {
+fn offboarding_expires_the_users_sent_invitations_and_frees_their_seats() {
     let app = App::start();
     let Team { org, owner, admin, .. } = app.team();
     admin.api.post(&org.api("/invitations"), json!({ "email": "new@example.com" })).expect(201);

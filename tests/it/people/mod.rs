@@ -1,4 +1,4 @@
-//! Getting people in and out: spreadsheets, the directory, bulk changes, offboarding and expiry.
+//! Adding and removing members: imports, exports, join requests, bulk changes, offboarding, expiry.
 
 mod bad_files;
 mod directory;
@@ -22,27 +22,27 @@ fn import(client: &Client, org: &Organization, file: impl AsRef<[u8]>) -> Respon
     client.send("POST", &org.api("/imports"), "text/csv", file.as_ref())
 }
 
-/// How many an import adds, invites, updates and leaves unchanged.
+/// Returns an import's added, invited, updated and unchanged counts.
 #[track_caller]
-fn counts(answer: Response) -> [u64; 4] {
-    let result = answer.expect(200).json();
+fn counts(response: Response) -> [u64; 4] {
+    let result = response.expect(200).json();
     ["added", "invited", "updated", "unchanged"].map(|count| result[count].as_u64().unwrap())
 }
 
-/// A refusal that blames exactly these lines, each with these words.
+/// Asserts that the response has exactly these errors, each a line number and part of the message.
 #[track_caller]
-fn assert_blames(answer: Response, causes: &[(u64, &str)]) {
-    let refusal = answer.expect_problem(422, "invalid");
-    let problem = refusal.json();
+fn assert_line_errors(response: Response, expected_errors: &[(u64, &str)]) {
+    let response = response.expect_problem(422, "invalid");
+    let problem = response.json();
     let errors = problem["errors"].as_array().unwrap();
-    assert_eq!(errors.len(), causes.len(), "{refusal}");
-    for (error, (line, cause)) in errors.iter().zip(causes) {
-        assert_eq!(error["line"].as_u64(), Some(*line), "{refusal}");
-        assert!(string(&error["message"]).contains(cause), "expected {cause:?}: {refusal}");
+    assert_eq!(errors.len(), expected_errors.len(), "{response}");
+    for (error, (line, message)) in errors.iter().zip(expected_errors) {
+        assert_eq!(error["line"].as_u64(), Some(*line), "{response}");
+        assert!(string(&error["message"]).contains(message), "expected {message:?}: {response}");
     }
 }
 
-/// An XLSX file, from each sheet's name and its text with commas between the cells.
+/// Builds an XLSX file from each sheet's name and comma-separated text.
 fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
     let mut book = Workbook::new();
     for (name, text) in sheets {
@@ -56,23 +56,23 @@ fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
     book.save_to_buffer().unwrap()
 }
 
-/// Each of `/members` or `/invitations` as "handle role", in alphabetical order.
+/// Lists `/members` or `/invitations` as sorted "username role" strings.
 #[track_caller]
 fn roles(app: &App, org: &Organization, list: &str) -> Vec<String> {
-    let describe = |one: &Value| {
-        format!("{} {}", string(&one["email"]).replace("@example.com", ""), string(&one["role"]))
+    let describe = |entry: &Value| {
+        format!("{} {}", string(&entry["email"]).replace("@example.com", ""), string(&entry["role"]))
     };
     let mut all: Vec<_> = app.root.api.list(&org.api(list), &[]).iter().map(describe).collect();
     all.sort();
     all
 }
 
-/// Ends a membership in three days, and gives that time.
+/// Sets a membership to expire in three days and returns the expiration time.
 #[track_caller]
-fn end_soon(app: &App, org: &Organization, user: &User) -> String {
-    let end = in_days(3);
-    app.root.api.patch(&org.member(user), json!({ "expires_at": end })).expect(200);
-    end
+fn expire_soon(app: &App, org: &Organization, user: &User) -> String {
+    let expires_at = in_days(3);
+    app.root.api.patch(&org.member(user), json!({ "expires_at": expires_at })).expect(200);
+    expires_at
 }
 
 fn unverify(app: &App, user: &User) {

@@ -1,70 +1,70 @@
-//! An organization's provider and directory have no power outside its domains or itself.
+//! An organization's SSO and SCIM are restricted to that organization and its verified domains.
 
 use serde_json::json;
 
-use super::{Company, Directory, PAT, SET_UP, revealed};
+use super::{Company, ScimClient, PAT, TWO_FACTOR_SETUP, shown_secret};
 use crate::harness::{ME, ORGANIZATIONS, PASSWORD, column, query};
 
 #[test]
-fn a_provider_signs_in_nobody_outside_its_domains_and_no_administrator() {
+fn provider_cannot_sign_in_users_outside_its_domains_or_administrators() {
     let company = Company::start();
     let Company { app, org, owner, .. } = &company;
     let guest = app.member(org, "guest", "member");
     owner.api.post(&org.api("/domains"), json!({ "name": "example.com" })).expect(201);
     let other = app.user("rival");
-    company.dns.prove(&other.api, &other.create_organization("Rival"), "rival.example");
-    let (operator, squatted) =
+    company.dns.add_verified_domain(&other.api, &other.create_organization("Rival"), "rival.example");
+    let (instance_admin, unverified) =
         (company.account("operator@acme.example"), company.account("kim@acme.example"));
-    app.change_user(&operator, json!({ "admin": true }));
-    app.db.execute(&format!("UPDATE users SET verified = FALSE WHERE uuid = '{}'", squatted.id));
+    app.change_user(&instance_admin, json!({ "admin": true }));
+    app.db.execute(&format!("UPDATE users SET verified = FALSE WHERE uuid = '{}'", unverified.id));
     for email in [
         &guest.email,
         &owner.email,
-        &operator.email,
-        &squatted.email,
+        &instance_admin.email,
+        &unverified.email,
         "new@rival.example",
         "new@sub.acme.example",
         "pat@acme.example@example.com",
     ] {
-        company.refused(json!({ "email": email })).expect(403);
+        company.assert_sso_rejected(json!({ "email": email })).expect(403);
     }
 }
 
 #[test]
-fn it_loses_an_account_that_leaves_the_domain_or_becomes_an_administrator() {
+fn sso_access_ends_when_a_user_leaves_the_domain_or_becomes_an_administrator() {
     let company = Company::start();
     for (email, change) in [
         (PAT, json!({ "email": "pat@example.com" })),
         ("sam@acme.example", json!({ "admin": true })),
     ] {
-        let (user, browser) = (company.account(email), company.through_sso(email));
-        let made =
+        let (user, browser) = (company.account(email), company.sign_in_with_sso(email));
+        let created =
             browser.form("/account/tokens/new", &[("name", "Mine"), ("scope", "read")]).expect(303);
-        let token = company.app.server.bearer(&revealed(&browser, &made));
+        let token = company.app.server.bearer(&shown_secret(&browser, &created));
         token.get(ME).expect(200);
         company.app.change_user(&user, change);
         browser.get(ME).expect(401);
         token.get(ME).expect(401);
-        company.refused(json!({ "email": email })).expect(403);
+        company.assert_sso_rejected(json!({ "email": email })).expect(403);
     }
 }
 
 #[test]
-fn its_session_reaches_no_other_organization() {
+fn sso_session_cannot_access_other_organizations() {
     let company = Company::start();
     let Company { app, org, .. } = &company;
-    let (pat, stranger) = (company.account(PAT), app.user("stranger"));
+    let (pat, other_owner) = (company.account(PAT), app.user("stranger"));
     let (own, inviting) =
-        (pat.create_organization("Hidden Own"), stranger.create_organization("Hidden Host"));
+        (pat.create_organization("Hidden Own"), other_owner.create_organization("Hidden Host"));
     pat.api.patch(&own.api(""), json!({ "privacy": "restricted" })).expect(200);
-    let invitation = stranger
+    let invitation = other_owner
         .api
         .post(&inviting.api("/invitations"), json!({ "email": PAT }))
         .expect(201)
         .json();
     app.bound_token(&pat, &own, "owner");
     app.sign_in(&pat);
-    let browser = company.through_sso(PAT);
+    let browser = company.sign_in_with_sso(PAT);
 
     assert_eq!(column(&browser.list(ORGANIZATIONS, &[]), "id"), [org.id.as_str()]);
     for page in [
@@ -82,7 +82,7 @@ fn its_session_reaches_no_other_organization() {
     ] {
         assert!(!browser.get(page).text().contains("Hidden"), "{page}");
     }
-    assert!(!browser.get("/account/sessions").expect(200).text().contains("End all others"));
+    assert!(!browser.get("/account/sessions").expect(200).text().contains("Revoke all other sessions"));
     app.db.unchanged_by(|| {
         browser.get(&own.api("/members")).expect(404);
         browser.delete(&own.api("")).expect(404);
@@ -94,33 +94,33 @@ fn its_session_reaches_no_other_organization() {
 }
 
 #[test]
-fn its_session_changes_no_credential_and_makes_no_wider_token() {
+fn sso_session_cannot_change_credentials_or_create_a_broader_token() {
     let company = Company::start();
     let Company { app, org, .. } = &company;
     let pat = company.account(PAT);
     let own = pat.create_organization("Own");
     let (earlier, browser) =
-        (app.token(&pat, json!({ "scope": "write" })), company.through_sso(PAT));
-    let known = [
+        (app.token(&pat, json!({ "scope": "write" })), company.sign_in_with_sso(PAT));
+    let fields = [
         ("current_password", PASSWORD),
         ("password", "quiet harbour lantern 82"),
         ("email", "new@acme.example"),
         ("name", "Renamed"),
     ];
-    let make = |more: &[(&str, &str)]| {
+    let create_token = |extra: &[(&str, &str)]| {
         browser
-            .form("/account/tokens/new", &[&[("name", "Mine"), ("scope", "write")], more].concat())
+            .form("/account/tokens/new", &[&[("name", "Mine"), ("scope", "write")], extra].concat())
     };
     app.db.unchanged_by(|| {
-        for path in ["/account", "/account/password", "/account/address", "/account/delete", SET_UP]
+        for path in ["/account", "/account/password", "/account/address", "/account/delete", TWO_FACTOR_SETUP]
         {
-            browser.form(path, &known).expect(403);
+            browser.form(path, &fields).expect(403);
         }
         browser.form(&format!("/account/tokens/{}/revoke", earlier.id), &[]).expect(404);
-        make(&[("reach", "chosen"), (&format!("binding-{}", own.id), "owner")]).expect(422);
-        make(&[("reach", "all"), ("unbound_creates", "true")]).expect(403);
+        create_token(&[("reach", "chosen"), (&format!("binding-{}", own.id), "owner")]).expect(422);
+        create_token(&[("reach", "all"), ("unbound_creates", "true")]).expect(403);
     });
-    let token = app.server.bearer(&revealed(&browser, &make(&[("reach", "all")]).expect(303)));
+    let token = app.server.bearer(&shown_secret(&browser, &create_token(&[("reach", "all")]).expect(303)));
     token.get(&org.api("")).expect(200);
     token.get(&own.api("")).expect(404);
 
@@ -131,53 +131,53 @@ fn its_session_changes_no_credential_and_makes_no_wider_token() {
 }
 
 #[test]
-fn a_directory_neither_reads_nor_alters_an_account() {
+fn scim_cannot_read_or_change_user_accounts() {
     let company = Company::start();
     let Company { app, org, owner, .. } = &company;
     let outsider = app.user_from(json!({ "email": "out@example.com", "name": "Secret Name" }));
-    let (pat, operator) = (company.account(PAT), company.account("operator@acme.example"));
-    app.change_user(&operator, json!({ "admin": true }));
-    let theirs = pat.create_organization("Own");
-    let directory = Directory::of(app, org, owner);
+    let (pat, instance_admin) = (company.account(PAT), company.account("operator@acme.example"));
+    app.change_user(&instance_admin, json!({ "admin": true }));
+    let own = pat.create_organization("Own");
+    let scim = ScimClient::new(app, org, owner);
     let accounts = || app.root.api.list("/api/v2/admin/users", &[]);
     let before = accounts();
 
     let filter = query(&[("filter", r#"userName eq "out@example.com""#)]);
-    assert_eq!(directory.get(&format!("/Users?{filter}")).json()["totalResults"], 0);
-    directory.get(&format!("/Users/{}", outsider.id)).expect(404);
-    let records = [&outsider, &pat, &operator].map(|user| directory.add(&user.email));
+    assert_eq!(scim.get(&format!("/Users?{filter}")).json()["totalResults"], 0);
+    scim.get(&format!("/Users/{}", outsider.id)).expect(404);
+    let records = [&outsider, &pat, &instance_admin].map(|user| scim.add(&user.email));
     assert_eq!(
         (company.members(), company.invited()),
-        (vec![pat.email.clone()], vec![operator.email.clone(), outsider.email.clone()])
+        (vec![pat.email.clone()], vec![instance_admin.email.clone(), outsider.email.clone()])
     );
-    assert!(!directory.get("/Users").text().contains("Secret Name"));
+    assert!(!scim.get("/Users").text().contains("Secret Name"));
     for (index, record) in records.iter().enumerate() {
         let taken = json!({ "userName": format!("taken{index}@example.com"), "displayName": "Taken", "password": "quiet harbour lantern 82" });
-        directory.send("PUT", record, taken).expect(200);
-        directory.delete(record).expect(204);
+        scim.send("PUT", record, taken).expect(200);
+        scim.delete(record).expect(204);
     }
     assert_eq!(accounts(), before);
     assert!(company.members().is_empty() && company.invited().is_empty());
-    app.sign_in(&pat).get(&theirs.api("")).expect(200);
+    app.sign_in(&pat).get(&own.api("")).expect(200);
 }
 
 #[test]
-fn a_scim_token_opens_its_own_directory_and_nothing_else() {
+fn scim_token_only_works_for_its_own_scim_endpoint() {
     let company = Company::start();
     let Company { app, org, owner, .. } = &company;
-    let (directory, other) = (
-        Directory::of(app, org, owner),
-        Directory::of(app, &owner.create_organization("Other"), owner),
+    let (scim, other) = (
+        ScimClient::new(app, org, owner),
+        ScimClient::new(app, &owner.create_organization("Other"), owner),
     );
-    let theirs = other.add("someone");
-    directory.get(&theirs).expect(404);
-    directory.send("POST", "/Groups", json!({ "displayName": "Mine", "members": [{ "value": theirs.strip_prefix("/Users/") }] })).expect(400);
-    directory.client.get(&format!("{}/Users", other.root)).expect(404);
+    let other_user = other.add("someone");
+    scim.get(&other_user).expect(404);
+    scim.send("POST", "/Groups", json!({ "displayName": "Mine", "members": [{ "value": other_user.strip_prefix("/Users/") }] })).expect(400);
+    scim.client.get(&format!("{}/Users", other.root)).expect(404);
     for path in [ME, &org.api("/members"), "/api/3/organizations"] {
-        directory.client.get(path).expect(401);
+        scim.client.get(path).expect(401);
     }
     for caller in [&owner.api, &app.root.api, &app.session(owner)] {
-        caller.get(&format!("{}/Users", directory.root)).expect(401);
+        caller.get(&format!("{}/Users", scim.root)).expect(401);
     }
-    assert!(!app.db.dump().holds(&directory.secret));
+    assert!(!app.db.dump().contains(&scim.secret));
 }

@@ -1,4 +1,4 @@
-//! Proving a domain, and joining through it.
+//! Domain verification and joining by email domain.
 
 use serde_json::json;
 
@@ -10,7 +10,7 @@ fn verify(owner: &User, domain: &str) -> crate::harness::Response {
 }
 
 #[test]
-fn a_domain_is_verified_by_its_own_record_under_its_ascii_name() {
+fn domain_is_verified_by_its_own_txt_record_under_its_ascii_name() {
     let dns = Dns::start();
     let app = App::start_with(&[dns.setting()]);
     let Team { org, owner, .. } = app.team();
@@ -22,8 +22,8 @@ fn a_domain_is_verified_by_its_own_record_under_its_ascii_name() {
         (&json!("bücher.example"), &json!("_orgdesk.xn--bcher-kva.example"))
     );
     add("xn--bcher-kva.example.").expect_problem(409, "domain_listed");
-    for wrong in ["", "com", "https://a.example", "a b.example", "*.a.example"] {
-        add(wrong).expect_invalid("name");
+    for invalid in ["", "com", "https://a.example", "a b.example", "*.a.example"] {
+        add(invalid).expect_invalid("name");
     }
 
     verify(&owner, path).expect_problem(409, "domain_unproven");
@@ -44,12 +44,12 @@ fn a_domain_is_verified_by_its_own_record_under_its_ascii_name() {
 }
 
 #[test]
-fn one_organization_holds_a_domain_until_its_record_is_gone() {
+fn domain_moves_to_another_organization_only_after_the_first_record_is_removed() {
     let company = Company::start();
-    let (browser, rival) = (company.through_sso(PAT), company.app.user("rival"));
-    let theirs = rival.create_organization("Rival");
+    let (browser, rival) = (company.sign_in_with_sso(PAT), company.app.user("rival"));
+    let rival_org = rival.create_organization("Rival");
     let added =
-        rival.api.post(&theirs.api("/domains"), json!({ "name": "acme.example" })).expect(201);
+        rival.api.post(&rival_org.api("/domains"), json!({ "name": "acme.example" })).expect(201);
     let path = added.header("location");
     verify(&rival, path).expect_problem(409, "domain_unproven");
     company.dns.publish(&added.json());
@@ -60,7 +60,7 @@ fn one_organization_holds_a_domain_until_its_record_is_gone() {
     verify(&rival, path).expect(200);
     assert_eq!(company.owner.api.get(&company.domain).json()["verified"], false);
     browser.get(ME).expect(401);
-    company.refused(json!({ "email": PAT })).expect(403);
+    company.assert_sso_rejected(json!({ "email": PAT })).expect(403);
     let log = company
         .owner
         .api
@@ -70,20 +70,20 @@ fn one_organization_holds_a_domain_until_its_record_is_gone() {
 }
 
 #[test]
-fn people_in_the_domain_ask_or_join_as_the_owner_chooses() {
+fn join_setting_controls_whether_domain_users_request_or_join_automatically() {
     let company = Company::start();
     let Company { app, org, owner, domain, .. } = &company;
     let (pat, sam) = (company.account(PAT), company.account("sam@acme.example"));
-    let unproven = company.account("kim@acme.example");
-    app.db.execute(&format!("UPDATE users SET verified = FALSE WHERE uuid = '{}'", unproven.id));
-    let (ask, join) = (org.api("/join-requests"), org.api("/join"));
-    pat.api.post(&ask, json!({})).expect(404);
+    let unverified = company.account("kim@acme.example");
+    app.db.execute(&format!("UPDATE users SET verified = FALSE WHERE uuid = '{}'", unverified.id));
+    let (request, join) = (org.api("/join-requests"), org.api("/join"));
+    pat.api.post(&request, json!({})).expect(404);
 
     owner.api.patch(domain, json!({ "joining": "request" })).expect(200);
     assert_eq!(column(&pat.api.list("/api/v2/directory", &[]), "name"), ["Acme"]);
-    app.sign_in(&pat).get("/orgs").expect_text("Ask to join");
+    app.sign_in(&pat).get("/orgs").expect_text("Request to join");
     pat.api.post(&join, json!({})).expect(403);
-    pat.api.post(&ask, json!({})).expect(201);
+    pat.api.post(&request, json!({})).expect(201);
 
     owner.api.patch(domain, json!({ "joining": "automatic" })).expect(200);
     owner
@@ -91,7 +91,7 @@ fn people_in_the_domain_ask_or_join_as_the_owner_chooses() {
         .post(&org.api("/invitations"), json!({ "email": sam.email, "role": "admin" }))
         .expect(201);
     for outsider in [
-        &unproven,
+        &unverified,
         &company.account("pat@sub.acme.example"),
         &company.account("pat@notacme.example"),
     ] {
@@ -104,7 +104,7 @@ fn people_in_the_domain_ask_or_join_as_the_owner_chooses() {
 }
 
 #[test]
-fn someone_who_was_removed_does_not_come_back_by_themselves() {
+fn removed_member_cannot_rejoin_automatically() {
     let company = Company::start();
     let Company { app, org, owner, domain, .. } = &company;
     owner.api.patch(domain, json!({ "joining": "automatic" })).expect(200);
@@ -112,25 +112,25 @@ fn someone_who_was_removed_does_not_come_back_by_themselves() {
     app.sign_in(&pat);
     owner.api.delete(&org.member(&pat)).expect(204);
     app.sign_in(&pat).post(&org.api("/join"), json!({})).expect(403);
-    company.refused(json!({ "email": PAT })).expect(403);
+    company.assert_sso_rejected(json!({ "email": PAT })).expect(403);
 
     app.root.api.delete(&pat.path("")).expect(204);
-    company.refused(json!({ "email": PAT })).expect(403);
+    company.assert_sso_rejected(json!({ "email": PAT })).expect(403);
     app.sign_in(&company.account(PAT)).post(&org.api("/join"), json!({})).expect(403);
     assert!(company.members().is_empty());
 
     owner.api.post(&org.api("/invitations"), json!({ "email": PAT })).expect(201);
-    company.through_sso(PAT).get(&org.api("")).expect(200);
+    company.sign_in_with_sso(PAT).get(&org.api("")).expect(200);
 }
 
 #[test]
-fn a_full_plan_or_an_administrator_is_signed_in_and_not_joined() {
+fn automatic_join_skips_administrators_and_respects_the_seat_limit() {
     let company = Company::start();
     let Company { app, org, owner, domain, .. } = &company;
     owner.api.patch(domain, json!({ "joining": "automatic" })).expect(200);
-    let operator = company.account("operator@acme.example");
-    app.change_user(&operator, json!({ "admin": true }));
-    app.sign_in(&operator);
+    let instance_admin = company.account("operator@acme.example");
+    app.change_user(&instance_admin, json!({ "admin": true }));
+    app.sign_in(&instance_admin);
     app.subscribe(org, json!({ "seats": 1 }));
     app.sign_in(&company.account(PAT))
         .post(&org.api("/join"), json!({}))

@@ -1,4 +1,4 @@
-//! Two-factor sign-in, verified domains, single sign-on and SCIM.
+//! Two-factor authentication, verified domains, single sign-on and SCIM.
 
 mod confinement;
 mod domains;
@@ -20,9 +20,9 @@ use crate::harness::{
 use crate::mailing::{self, smtp::Smtp};
 
 const PAT: &str = "pat@acme.example";
-const SET_UP: &str = "/account/two-factor/set-up";
+const TWO_FACTOR_SETUP: &str = "/account/two-factor/set-up";
 
-/// Acme, which has verified `acme.example` and has its provider on. Its owner's address is elsewhere.
+/// An organization with `acme.example` verified and SSO enabled. The owner is in another domain.
 struct Company {
     app: App,
     dns: Dns,
@@ -34,12 +34,12 @@ struct Company {
 
 impl Company {
     fn start() -> Self {
-        Self::start_by(App::start_with)
+        Self::start_using(App::start_with)
     }
 
     fn with_mail() -> (Self, Smtp) {
         let mut mail = None;
-        let company = Self::start_by(|settings| {
+        let company = Self::start_using(|settings| {
             let (app, smtp) = mailing::start_with(settings);
             mail = Some(smtp);
             app
@@ -47,12 +47,12 @@ impl Company {
         (company, mail.unwrap())
     }
 
-    fn start_by(start: impl FnOnce(&[(&str, &str)]) -> App) -> Self {
+    fn start_using(start: impl FnOnce(&[(&str, &str)]) -> App) -> Self {
         let (dns, provider) = (Dns::start(), Provider::start());
         let app = start(&[dns.setting(), (PRIVATE_TARGETS, "true")]);
         let owner = app.user("owner");
         let org = owner.create_organization("Acme");
-        let domain = dns.prove(&owner.api, &org, "acme.example");
+        let domain = dns.add_verified_domain(&owner.api, &org, "acme.example");
         put(&owner.api, &org.api("/sso"), settings(&provider)).expect(200);
         Self { app, dns, provider, org, owner, domain }
     }
@@ -65,25 +65,25 @@ impl Company {
         format!("/sso/{}", self.org.id)
     }
 
-    /// A new browser that has signed in through the provider.
+    /// Returns a new browser that is signed in with SSO.
     #[track_caller]
-    fn through_sso(&self, email: &str) -> Client {
+    fn sign_in_with_sso(&self, email: &str) -> Client {
         let browser = self.app.anonymous();
         self.provider.sign_in(&browser, &self.sso_path(), json!({ "email": email })).expect(303);
         browser
     }
 
-    /// Fails unless the provider's word leaves no session, and changes nothing.
+    /// Attempts SSO with `claims`, and asserts that no session is created and no data changes.
     #[track_caller]
-    fn refused(&self, claims: Value) -> Response {
+    fn assert_sso_rejected(&self, claims: Value) -> Response {
         let browser = self.app.anonymous();
-        let answer =
+        let response =
             self.app.db.unchanged_by(|| self.provider.sign_in(&browser, &self.sso_path(), claims));
         browser.get(ME).expect(401);
-        answer
+        response
     }
 
-    /// The addresses of the members other than the owner.
+    /// The email addresses of all members except the owner.
     fn members(&self) -> Vec<String> {
         let mut all = column(
             &self.app.root.api.list(&self.org.api("/members"), &[("sort", "email")]),
@@ -109,16 +109,15 @@ fn put(caller: &Client, path: &str, body: Value) -> Response {
     caller.send("PUT", path, "application/json", body.to_string().as_bytes())
 }
 
-/// A SCIM client.
-struct Directory {
+struct ScimClient {
     client: Client,
     root: String,
     secret: String,
 }
 
-impl Directory {
-    fn of(app: &App, org: &Organization, maker: &User) -> Self {
-        let token = maker.api.post(&org.api("/scim-tokens"), json!({})).expect(201).json();
+impl ScimClient {
+    fn new(app: &App, org: &Organization, creator: &User) -> Self {
+        let token = creator.api.post(&org.api("/scim-tokens"), json!({})).expect(201).json();
         let secret = string(&token["token"]);
         Self {
             client: app.server.bearer(&secret),
@@ -148,7 +147,7 @@ impl Directory {
         self.send("PATCH", path, json!({ "schemas": ["urn:ietf:params:scim:api:messages:2.0:PatchOp"], "Operations": [operation] }))
     }
 
-    /// Gives the new user's path.
+    /// Creates a SCIM user and returns its path.
     #[track_caller]
     fn add(&self, user_name: &str) -> String {
         format!(
@@ -164,7 +163,7 @@ impl Directory {
     }
 }
 
-/// An authenticator app, and the recovery codes that came with it.
+/// An authenticator app and the user's recovery codes.
 struct Authenticator {
     key: String,
     recovery: Vec<String>,
@@ -172,27 +171,27 @@ struct Authenticator {
 
 impl Authenticator {
     #[track_caller]
-    fn enrol(browser: &Client) -> Self {
-        let page = browser.get(SET_UP).expect(200).text();
+    fn enroll(browser: &Client) -> Self {
+        let page = browser.get(TWO_FACTOR_SETUP).expect(200).text();
         let (key, offer) =
             (between(&page, "<code>", "</code>"), between(&page, r#"name="offer" value=""#, "\""));
         let done = browser
             .form(
-                SET_UP,
-                &[("offer", &offer), ("code", &code_of(&key, 0)), ("current_password", PASSWORD)],
+                TWO_FACTOR_SETUP,
+                &[("offer", &offer), ("code", &totp_code(&key, 0)), ("current_password", PASSWORD)],
             )
             .expect(303);
-        Self { key, recovery: revealed(browser, &done).lines().map(Into::into).collect() }
+        Self { key, recovery: shown_secret(browser, &done).lines().map(Into::into).collect() }
     }
 
-    /// A code that hasn't been used, as if half a minute had passed.
-    fn next(&self, app: &App) -> String {
+    /// Returns a valid code, after resetting replay protection as if 30 seconds had passed.
+    fn next_code(&self, app: &App) -> String {
         app.db.execute("UPDATE second_factors SET last_step = 0");
-        code_of(&self.key, 0)
+        totp_code(&self.key, 0)
     }
 }
 
-fn code_of(key: &str, in_seconds: i64) -> String {
+fn totp_code(key: &str, in_seconds: i64) -> String {
     let time = OffsetDateTime::now_utc().unix_timestamp() + in_seconds;
     Builder::new()
         .with_secret(Secret::try_from_base32(key).unwrap())
@@ -202,13 +201,13 @@ fn code_of(key: &str, in_seconds: i64) -> String {
         .to_string()
 }
 
-fn give(browser: &Client, code: &str) -> Response {
+fn submit_code(browser: &Client, code: &str) -> Response {
     browser.form("/login/code", &[("code", code)])
 }
 
-/// The secret on the page that a redirect leads to.
+/// Follows a redirect and returns the secret shown on that page.
 #[track_caller]
-fn revealed(browser: &Client, redirect: &Response) -> String {
+fn shown_secret(browser: &Client, redirect: &Response) -> String {
     between(
         &browser.get(redirect.header("location")).expect(200).text(),
         r#"class="copyable"><code>"#,

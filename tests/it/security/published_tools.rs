@@ -1,23 +1,23 @@
-//! Against other people's tools: Chromium, and the packages of `tests/requirements.txt` on `PATH`.
+//! Tests with third-party tools: Chromium and the packages in `tests/requirements.txt`, on `PATH`.
 
 use serde_json::json;
 
 use std::net::TcpStream;
 use std::process::{Command, Stdio};
 
-use super::{Company, Directory, PAT, code_of};
+use super::{Company, ScimClient, PAT, totp_code};
 use crate::browser::chromium::{Chromium, Scripts};
 use crate::harness::{App, Dns, PASSWORD, PRIVATE_TARGETS, Running, free_port, until};
 
 #[test]
 #[ignore = "needs python3 with tests/requirements.txt on PATH"]
-fn scim2_tester_finds_no_error() {
+fn scim2_tester_finds_no_errors() {
     let company = Company::start();
-    let directory = Directory::of(&company.app, &company.org, &company.owner);
+    let scim = ScimClient::new(&company.app, &company.org, &company.owner);
     let output = (Command::new("python3")
         .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/conformance/scim.py")))
-    .arg(format!("{}{}", company.app.server.url, directory.root))
-    .envs([("SCIM_TOKEN", directory.secret.as_str()), ("no_proxy", "127.0.0.1")])
+    .arg(format!("{}{}", company.app.server.url, scim.root))
+    .envs([("SCIM_TOKEN", scim.secret.as_str()), ("no_proxy", "127.0.0.1")])
     .output()
     .unwrap();
     println!("{}", String::from_utf8_lossy(&output.stdout));
@@ -26,7 +26,7 @@ fn scim2_tester_finds_no_error() {
 
 #[test]
 #[ignore = "needs chromium, chromedriver and oidc-provider-mock on PATH"]
-fn an_owner_sets_up_a_real_provider_and_a_colleague_signs_in_through_it() {
+fn owner_sets_up_a_real_provider_and_a_colleague_signs_in_with_sso() {
     let port = free_port();
     let _provider = Running::start(
         Command::new("oidc-provider-mock")
@@ -37,7 +37,7 @@ fn an_owner_sets_up_a_real_provider_and_a_colleague_signs_in_through_it() {
     let app = App::start_with(&[dns.setting(), (PRIVATE_TARGETS, "true")]);
     let owner = app.user("owner");
     owner.create_organization("Acme");
-    let at_the_provider = |browser: &Chromium| {
+    let authorize_at_provider = |browser: &Chromium| {
         browser.type_in("//input[@name = 'sub']", PAT);
         browser.follow("Authorize");
     };
@@ -50,27 +50,27 @@ fn an_owner_sets_up_a_real_provider_and_a_colleague_signs_in_through_it() {
     let record = browser.texts(".copyable code");
     dns.add(&record[0], &record[1]);
     browser.follow("Verify");
-    assert_eq!(browser.notice(), "The domain is verified.");
+    assert_eq!(browser.notice(), "Domain verified.");
 
     browser.follow("Security");
     browser.follow("Single sign-on");
-    // Another host, so that the way there and back crosses sites.
+    // Use a different host so that the redirects are cross-site.
     browser.fill("Issuer", &format!("http://localhost:{port}"));
     browser.fill("Client ID", "orgdesk");
     browser.fill("Client secret", "any will do");
     browser.follow("Save provider");
     until("the provider", || TcpStream::connect(("127.0.0.1", port)).is_ok());
     browser.follow("Test sign-in");
-    at_the_provider(&browser);
-    assert_eq!(browser.notice(), format!("The test passed: the provider vouched for {PAT}."));
-    browser.follow("Switch on");
+    authorize_at_provider(&browser);
+    assert_eq!(browser.notice(), format!("Test passed. The provider authenticated {PAT}."));
+    browser.follow("Enable");
 
     let colleague = Chromium::start(Scripts::Off);
     colleague.open(&app.server.url);
     colleague.follow("Use single sign-on");
-    colleague.fill("E-mail address", PAT);
+    colleague.fill("Email address", PAT);
     colleague.click("Continue");
-    at_the_provider(&colleague);
+    authorize_at_provider(&colleague);
     assert!(colleague.url().ends_with("/orgs"), "{}", colleague.url());
     colleague.follow("Acme");
     colleague.follow("Members");
@@ -79,31 +79,31 @@ fn an_owner_sets_up_a_real_provider_and_a_colleague_signs_in_through_it() {
 
 #[test]
 #[ignore = "needs chromium, chromedriver and zbarimg on PATH"]
-fn someone_scans_the_code_signs_in_with_it_and_recovers_without_it() {
+fn user_scans_the_qr_code_and_signs_in_with_a_code_and_a_recovery_code() {
     let app = App::start();
     let user = app.user_from(json!({ "email": PAT }));
     let browser = Chromium::signed_in(&app, &user, "/account");
     browser.follow("Two-factor");
-    browser.follow("Set it up");
-    let picture = tempfile::NamedTempFile::with_suffix(".png").unwrap();
-    std::fs::write(&picture, browser.screenshot()).unwrap();
+    browser.follow("Set up 2FA");
+    let screenshot_file = tempfile::NamedTempFile::with_suffix(".png").unwrap();
+    std::fs::write(&screenshot_file, browser.screenshot()).unwrap();
     let scanned = Command::new("zbarimg")
         .args(["--quiet", "--raw"])
-        .arg(picture.path())
+        .arg(screenshot_file.path())
         .output()
         .unwrap()
         .stdout;
     let url = url::Url::parse(String::from_utf8(scanned).unwrap().trim()).unwrap();
     let key = url.query_pairs().find(|(name, _)| name == "secret").unwrap().1;
     assert_eq!((url.scheme(), browser.texts(".copyable code")), ("otpauth", vec![key.to_string()]));
-    browser.fill("Code", &code_of(&key, 0));
+    browser.fill("Code", &totp_code(&key, 0));
     browser.fill("Current password", PASSWORD);
-    browser.follow("Turn on");
+    browser.follow("Enable");
     let recovery = browser.texts(".copyable code").concat();
 
-    for code in [&code_of(&key, 30), recovery.lines().last().unwrap()] {
+    for code in [&totp_code(&key, 30), recovery.lines().last().unwrap()] {
         browser.follow("Sign out");
-        browser.fill("E-mail address", PAT);
+        browser.fill("Email address", PAT);
         browser.fill("Password", PASSWORD);
         browser.follow("Sign in");
         browser.fill("Code", code);

@@ -1,24 +1,24 @@
-//! What an organization, or the installation, requires holds at every door.
+//! Organization and instance sign-in requirements are enforced on every interface.
 
 use serde_json::json;
 
-use super::{Authenticator, Company, PAT, give, revealed};
+use super::{Authenticator, Company, PAT, submit_code, shown_secret};
 use crate::harness::{App, ME, ORGANIZATIONS, PASSWORD, Team, column};
 
 #[test]
-fn an_organization_shuts_every_door_to_those_without_a_second_factor() {
+fn required_two_factor_is_enforced_on_every_interface() {
     let app = App::start();
     let Team { org, owner, admin, member } = app.team();
     let other = member.create_organization("Other");
     let require = || owner.api.patch(&org.api("/security"), json!({ "require_two_factor": true }));
     app.db.unchanged_by(|| require().expect_problem(409, "would_lock_out"));
-    let owners_browser = app.session(&owner);
-    Authenticator::enrol(&owners_browser);
+    let owner_browser = app.session(&owner);
+    Authenticator::enroll(&owner_browser);
     assert_eq!(require().expect(200).json()["members_without_two_factor"], 2);
 
     let browser = app.session(&member);
-    browser.get(&org.page("/members")).expect(403).expect_text("Set up two-factor");
-    browser.get("/orgs").expect(200).expect_text("Requires two-factor sign-in");
+    browser.get(&org.page("/members")).expect(403).expect_text("Set up 2FA");
+    browser.get("/orgs").expect(200).expect_text("Requires two-factor authentication");
     member.api.get(&org.api("/members")).expect_problem(403, "two_factor_required");
     admin
         .api
@@ -40,14 +40,14 @@ fn an_organization_shuts_every_door_to_those_without_a_second_factor() {
             .json()
     };
     assert_eq!(check()["allowed"], false);
-    let lacking = owner.api.list(&org.api("/members"), &[("two_factor", "false")]);
-    assert_eq!(column(&lacking, "user_id"), [admin.id.as_str(), member.id.as_str()]);
-    owners_browser
+    let without_two_factor = owner.api.list(&org.api("/members"), &[("two_factor", "false")]);
+    assert_eq!(column(&without_two_factor, "user_id"), [admin.id.as_str(), member.id.as_str()]);
+    owner_browser
         .get(&org.page("/members?two_factor=false"))
         .expect_text("badge caution\">No two-factor");
     app.root.api.get(&org.api("")).expect(200);
 
-    Authenticator::enrol(&browser);
+    Authenticator::enroll(&browser);
     member.api.get(&org.api("/members")).expect(200);
     member.api.get(&org.api("/members?two_factor=false")).expect(403);
     assert_eq!(check()["allowed"], true);
@@ -64,7 +64,7 @@ const COMPATIBLE_LISTS: [&str; 5] = [
 ];
 
 #[test]
-fn the_installation_lets_nobody_do_anything_but_enrol() {
+fn instance_two_factor_requirement_blocks_everything_except_enrollment() {
     let app = App::start();
     let user = app.user_with_password("pat");
     let app = app.restart(|installation, _| installation.set("ORGDESK_REQUIRE_TWO_FACTOR", "true"));
@@ -83,22 +83,22 @@ fn the_installation_lets_nobody_do_anything_but_enrol() {
     leaving.copy().form("/logout", &[]).expect(303);
     leaving.get(ME).expect(401);
 
-    Authenticator::enrol(&browser);
+    Authenticator::enroll(&browser);
     api.get(ME).expect(200);
     browser.get("/account/tokens").expect(200);
 }
 
 #[test]
-fn required_single_sign_on_spares_owners_and_guests() {
+fn required_sso_exempts_owners_and_guests() {
     let company = Company::start();
     let Company { app, org, owner, .. } = &company;
-    let (pat, chief, guest) = (
+    let (pat, second_owner, guest) = (
         company.account(PAT),
         company.account("chief@acme.example"),
         app.member(org, "guest", "member"),
     );
     app.join(org, &pat, "admin");
-    app.join(org, &chief, "owner");
+    app.join(org, &second_owner, "owner");
     let own = pat.create_organization("Own");
     owner.api.patch(&org.api("/security"), json!({ "require_sso": true })).expect(200);
 
@@ -106,15 +106,15 @@ fn required_single_sign_on_spares_owners_and_guests() {
     pat.api.get(&own.api("")).expect(200);
     app.sign_in(&pat).get(&org.page("")).expect(403).expect_text(&company.sso_path());
     guest.api.get(&org.api("")).expect(200);
-    app.sign_in(&chief).get(&org.page("")).expect(200);
+    app.sign_in(&second_owner).get(&org.page("")).expect(200);
 
-    let browser = company.through_sso(PAT);
+    let browser = company.sign_in_with_sso(PAT);
     browser.get(&org.page("")).expect(200);
-    let made =
+    let created =
         browser.form("/account/tokens/new", &[("name", "Mine"), ("scope", "read")]).expect(303);
-    app.server.bearer(&revealed(&browser, &made)).get(&org.api("")).expect(200);
+    app.server.bearer(&shown_secret(&browser, &created)).get(&org.api("")).expect(200);
 
-    chief.api.patch(&org.api("/sso"), json!({ "enabled": false })).expect(200);
+    second_owner.api.patch(&org.api("/sso"), json!({ "enabled": false })).expect(200);
     browser.get(ME).expect(401);
     pat.api.get(&org.api("")).expect(200);
     owner
@@ -124,20 +124,20 @@ fn required_single_sign_on_spares_owners_and_guests() {
 }
 
 #[test]
-fn single_sign_on_asks_for_the_code_too_and_stays_confined() {
+fn sso_requires_the_two_factor_code_and_stays_restricted_to_one_organization() {
     let company = Company::start();
     let pat = company.account(PAT);
     let own = pat.create_organization("Own");
-    let authenticator = Authenticator::enrol(&company.app.sign_in(&pat));
-    let browser = company.through_sso(PAT);
+    let authenticator = Authenticator::enroll(&company.app.sign_in(&pat));
+    let browser = company.sign_in_with_sso(PAT);
     browser.get(ME).expect(401);
-    give(&browser, &authenticator.next(&company.app)).expect(303);
+    submit_code(&browser, &authenticator.next_code(&company.app)).expect(303);
     browser.get(&company.org.api("")).expect(200);
     browser.get(&own.api("")).expect(404);
 }
 
 #[test]
-fn another_address_is_no_way_around_required_single_sign_on() {
+fn changing_email_address_does_not_bypass_required_sso() {
     let (company, smtp) = Company::with_mail();
     let Company { app, org, owner, .. } = &company;
     let pat = company.account(PAT);

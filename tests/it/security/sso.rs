@@ -1,4 +1,4 @@
-//! Signing in through a provider, and what is refused on the way back.
+//! Single sign-on and validation of the identity provider's callback.
 
 use serde_json::json;
 
@@ -8,7 +8,7 @@ use crate::harness::{
 };
 
 #[test]
-fn the_first_sign_in_makes_a_member_and_later_ones_go_by_the_subject() {
+fn first_sign_in_creates_a_member_and_later_sign_ins_match_by_subject() {
     let company = Company::start();
     let Company { app, org, provider, .. } = &company;
     let browser = app.anonymous();
@@ -21,9 +21,9 @@ fn the_first_sign_in_makes_a_member_and_later_ones_go_by_the_subject() {
         .with("sec-fetch-site", "cross-site")
         .get(&company.sso_path())
         .expect(200)
-        .expect_text("You sign in at");
+        .expect_text("You will be redirected to");
     let start = format!("{}?next=/orgs/acme/members", company.sso_path());
-    assert_eq!(provider.visit(&browser, &start).asked["code_challenge_method"], "S256");
+    assert_eq!(provider.authorize(&browser, &start).parameters["code_challenge_method"], "S256");
     provider
         .sign_in(
             &browser,
@@ -35,28 +35,28 @@ fn the_first_sign_in_makes_a_member_and_later_ones_go_by_the_subject() {
     assert_eq!((&me["email"], &me["name"]), (&json!(PAT), &json!("Pat Q")));
     assert_eq!(browser.get(&org.api("")).json()["role"], "member");
 
-    let (renamed, away) =
+    let (renamed, external_next) =
         (app.anonymous(), format!("{}?next=//elsewhere.example", company.sso_path()));
     provider
         .sign_in(
             &renamed,
-            &away,
+            &external_next,
             json!({ "sub": "1", "email": "pq@acme.example", "email_verified": null }),
         )
         .expect_redirect("/orgs");
     assert_eq!(renamed.get(ME).json(), me);
     company
-        .refused(json!({ "sub": "2", "email": PAT }))
+        .assert_sso_rejected(json!({ "sub": "2", "email": PAT }))
         .expect(403)
-        .expect_text("another identity");
-    company.refused(json!({ "sub": "1", "email": "pat@example.com" })).expect(403);
+        .expect_text("a different user at the identity provider");
+    company.assert_sso_rejected(json!({ "sub": "1", "email": "pat@example.com" })).expect(403);
     assert_eq!(company.members(), [PAT]);
 }
 
 #[test]
-fn a_token_that_is_expired_misaddressed_or_badly_signed_is_refused() {
+fn expired_misaddressed_or_badly_signed_id_token_is_rejected() {
     let company = Company::start();
-    for (mut wrong, why) in [
+    for (mut claims, message) in [
         (json!({ "exp": 1_700_000_000 }), "expired"),
         (json!({ "aud": "another-client" }), "audience"),
         (json!({ "aud": [CLIENT_ID, "another-client"] }), "audience"),
@@ -64,46 +64,46 @@ fn a_token_that_is_expired_misaddressed_or_badly_signed_is_refused() {
         (json!({ "nonce": "another" }), "nonce"),
         (json!({ "nonce": null }), "nonce"),
     ] {
-        wrong["email"] = PAT.into();
-        company.refused(wrong).expect(424).expect_text(why);
+        claims["email"] = PAT.into();
+        company.assert_sso_rejected(claims).expect(424).expect_text(message);
     }
     for key in ["another key", ""] {
         let browser = company.app.anonymous();
-        let visit = company.provider.visit(&browser, &company.sso_path());
+        let authorization = company.provider.authorize(&browser, &company.sso_path());
         browser
-            .get(&visit.answer(&visit.token(json!({ "email": PAT }), key)))
+            .get(&authorization.callback_path(&authorization.token(json!({ "email": PAT }), key)))
             .expect(424)
             .expect_text("ignature");
     }
-    company.refused(json!({ "email": PAT, "email_verified": false })).expect(403);
-    company.refused(json!({ "email": PAT, "email_verified": "false" })).expect(403);
-    company.refused(json!({ "sub": "1" })).expect(403).expect_text("no e-mail address");
+    company.assert_sso_rejected(json!({ "email": PAT, "email_verified": false })).expect(403);
+    company.assert_sso_rejected(json!({ "email": PAT, "email_verified": "false" })).expect(403);
+    company.assert_sso_rejected(json!({ "sub": "1" })).expect(403).expect_text("didn&#39;t send an email address");
     assert!(company.members().is_empty());
 }
 
 #[test]
-fn an_answer_serves_once_and_only_the_browser_that_asked() {
+fn callback_is_single_use_and_only_works_in_the_browser_that_started_sign_in() {
     let company = Company::start();
     let Company { app, provider, .. } = &company;
-    let (browser, stranger) = (app.anonymous(), app.anonymous());
-    let visit = provider.visit(&browser, &company.sso_path());
-    let (copy, token) = (browser.copy(), visit.token(json!({ "email": PAT }), CLIENT_SECRET));
-    let back = visit.answer(&token);
-    stranger.get(&back).expect(403);
-    let own = provider.visit(&stranger, &company.sso_path());
-    stranger.get(&back).expect(403);
-    browser.get(&back.replace(&company.org.id, "installation")).expect(403);
+    let (browser, other_browser) = (app.anonymous(), app.anonymous());
+    let authorization = provider.authorize(&browser, &company.sso_path());
+    let (copy, token) = (browser.copy(), authorization.token(json!({ "email": PAT }), CLIENT_SECRET));
+    let callback = authorization.callback_path(&token);
+    other_browser.get(&callback).expect(403);
+    let other_authorization = provider.authorize(&other_browser, &company.sso_path());
+    other_browser.get(&callback).expect(403);
+    browser.get(&callback.replace(&company.org.id, "installation")).expect(403);
 
-    browser.get(&back).expect(303);
-    copy.get(&back).expect(403);
-    stranger.get(&own.answer(&token)).expect(424).expect_text("nonce");
-    for refused in [&copy, &stranger] {
-        refused.get(ME).expect(401);
+    browser.get(&callback).expect(303);
+    copy.get(&callback).expect(403);
+    other_browser.get(&other_authorization.callback_path(&token)).expect(424).expect_text("nonce");
+    for rejected in [&copy, &other_browser] {
+        rejected.get(ME).expect(401);
     }
 }
 
 #[test]
-fn an_owner_tests_a_provider_before_it_is_on() {
+fn owner_can_test_a_provider_before_enabling_it() {
     let company = Company::start();
     let Company { app, org, owner, provider, .. } = &company;
     let (browser, test) = (app.session(owner), format!("{}/test", company.sso_path()));
@@ -120,7 +120,7 @@ fn an_owner_tests_a_provider_before_it_is_on() {
     provider
         .sign_in(&browser, &test, json!({ "email": "pat@example.com" }))
         .expect(403)
-        .expect_text("outside the domains");
+        .expect_text("email domain isn&#39;t allowed");
     assert!(change(json!({}))["tested_at"].is_null());
     provider
         .sign_in(&browser, &test, json!({ "email": PAT }))
@@ -131,10 +131,10 @@ fn an_owner_tests_a_provider_before_it_is_on() {
 }
 
 #[test]
-fn the_secret_is_never_shown_and_never_goes_to_another_issuer() {
+fn client_secret_is_never_shown_or_sent_to_another_issuer() {
     let company = Company::start();
     let Company { app, org, owner, .. } = &company;
-    assert!(!app.db.dump().holds(CLIENT_SECRET));
+    assert!(!app.db.dump().contains(CLIENT_SECRET));
     for shown in [
         owner.api.get(&org.api("/sso")),
         owner.api.get(&org.api("/export")),
@@ -153,7 +153,7 @@ fn the_secret_is_never_shown_and_never_goes_to_another_issuer() {
 }
 
 #[test]
-fn a_provider_is_under_the_guard_of_webhooks() {
+fn provider_urls_have_the_same_private_ip_restriction_as_webhooks() {
     let (app, receiver) = (App::start(), Receiver::start());
     let Team { org, owner, .. } = app.team();
     let fields = |issuer: &str| json!({ "issuer": issuer, "client_id": CLIENT_ID, "client_secret": CLIENT_SECRET });
@@ -162,30 +162,30 @@ fn a_provider_is_under_the_guard_of_webhooks() {
         put(&owner.api, &org.api("/sso"), fields(issuer)).expect_invalid("issuer");
     }
 
-    // Saved while that was allowed, it is stopped where the connection is made.
+    // An issuer that was saved while private IP addresses were allowed is blocked on connection.
     let app = app.restart(|installation, _| installation.set(PRIVATE_TARGETS, "true"));
     put(&app.root.api, &org.api("/sso"), fields(&secure)).expect(200);
     let app = app.restart(|installation, _| installation.set(PRIVATE_TARGETS, "false"));
     app.session(&owner)
         .get(&format!("/sso/{}/test", org.id))
         .expect(424)
-        .expect_text("not a public one");
+        .expect_text("doesn&#39;t point to a public IP address");
     assert_eq!(receiver.connections(), 0);
 }
 
-fn with_operators(provider: &Provider, more: &[(&str, &str)]) -> App {
-    let own = [
+fn start_with_instance_provider(provider: &Provider, extra: &[(&str, &str)]) -> App {
+    let oidc = [
         ("ORGDESK_OIDC_ISSUER", provider.issuer.as_str()),
         ("ORGDESK_OIDC_CLIENT_ID", CLIENT_ID),
         ("ORGDESK_OIDC_CLIENT_SECRET", CLIENT_SECRET),
     ];
-    App::start_with(&[&own, more].concat())
+    App::start_with(&[&oidc, extra].concat())
 }
 
 #[test]
-fn the_operators_provider_signs_in_accounts_and_the_invited() {
+fn instance_provider_signs_in_existing_users_and_invitees() {
     let provider = Provider::start();
-    let app = with_operators(&provider, &[("ORGDESK_OIDC_NAME", "Corp ID")]);
+    let app = start_with_instance_provider(&provider, &[("ORGDESK_OIDC_NAME", "Corp ID")]);
     let Team { org, owner, .. } = app.team();
     let browser = app.anonymous();
     let sign_in = |claims| provider.sign_in(&browser, "/sso/installation", claims);
@@ -203,9 +203,9 @@ fn the_operators_provider_signs_in_accounts_and_the_invited() {
 }
 
 #[test]
-fn the_operators_domains_bound_it_and_get_accounts() {
+fn instance_provider_domains_restrict_sign_in_and_create_accounts() {
     let provider = Provider::start();
-    let app = with_operators(&provider, &[("ORGDESK_OIDC_DOMAINS", "other.example,ACME.example")]);
+    let app = start_with_instance_provider(&provider, &[("ORGDESK_OIDC_DOMAINS", "other.example,ACME.example")]);
     let browser = app.anonymous();
     provider.sign_in(&browser, "/sso/installation", json!({ "email": app.root.email })).expect(403);
     provider
