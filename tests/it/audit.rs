@@ -1,4 +1,4 @@
-//! The event that each change writes.
+//! The audit event that each change writes.
 
 use serde_json::{Value, json};
 
@@ -6,10 +6,10 @@ use crate::harness::{
     App, Event, ORGANIZATIONS, PASSWORD, Team, USERS, images, in_days, path_of, string,
 };
 
-/// The one event that `act` writes.
+/// Asserts that `operation` writes exactly one event, with the given action, and returns it.
 #[track_caller]
-fn event_of<T>(app: &App, action: &str, act: impl FnOnce() -> T) -> Event {
-    let mut events = app.db.events_of(act);
+fn single_event<T>(app: &App, action: &str, operation: impl FnOnce() -> T) -> Event {
+    let mut events = app.db.events_of(operation);
     assert_eq!(actions(&events), [action]);
     events.remove(0)
 }
@@ -24,16 +24,16 @@ fn change(old: impl Into<Value>, new: impl Into<Value>) -> Value {
 }
 
 #[test]
-fn an_event_says_who_changed_what_from_where() {
+fn event_records_the_actor_changes_and_origin() {
     let app = App::start();
     let Team { org, admin, .. } = app.team();
     let token = app.token(&admin, json!({ "scope": "write" }));
     let fields = json!({ "name": "Initech", "description": "New.", "privacy": "private" });
     let mut request_id = None;
 
-    let event = event_of(&app, "organization.updated", || {
-        let answer = token.api.patch(&org.api(""), fields).expect(200);
-        request_id = Some(answer.header("x-request-id").to_owned());
+    let event = single_event(&app, "organization.updated", || {
+        let response = token.api.patch(&org.api(""), fields).expect(200);
+        request_id = Some(response.header("x-request-id").to_owned());
     });
     let changed =
         json!({ "name": change("Acme", "Initech"), "description": change(Value::Null, "New.") });
@@ -46,54 +46,54 @@ fn an_event_says_who_changed_what_from_where() {
 }
 
 #[test]
-fn an_event_names_its_door_and_an_instance_administrators_powers() {
+fn event_records_the_interface_and_use_of_instance_administrator_access() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let browser = app.session(&owner);
 
     let save = || browser.form(&org.page("/settings"), &[("name", "One")]).expect(303);
-    let event = event_of(&app, "organization.updated", save);
+    let event = single_event(&app, "organization.updated", save);
     assert_eq!((event.door.as_str(), event.as_administrator), ("dashboard", false));
     assert_eq!((event.actor, event.token), (Some(owner.id), None));
 
     let rename = || app.root.api.patch(&org.api(""), json!({ "name": "Two" })).expect(200);
-    let event = event_of(&app, "organization.updated", rename);
+    let event = single_event(&app, "organization.updated", rename);
     assert_eq!((event.actor.as_ref(), event.as_administrator), (Some(&app.root.id), true));
 
     let create = || app.installation.run(&["user", "create", "--email", "a@example.com"]).result();
-    let event = event_of(&app, "user.created", create);
+    let event = single_event(&app, "user.created", create);
     assert_eq!((event.door.as_str(), event.actor), ("cli", None));
 }
 
 #[test]
-fn each_change_to_a_membership_keeps_its_old_and_new_values() {
+fn membership_events_record_old_and_new_values() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
-    let (api, pat, end) = (&owner.api, app.user("pat"), in_days(3));
-    let (new, heir) =
-        (json!({ "user_id": pat.id, "expires_at": end }), json!({ "user_id": pat.id }));
+    let (api, pat, expiry) = (&owner.api, app.user("pat"), in_days(3));
+    let (new_member, new_owner) =
+        (json!({ "user_id": pat.id, "expires_at": expiry }), json!({ "user_id": pat.id }));
 
-    let added = event_of(&app, "member.added", || api.post(&org.api("/members"), new));
+    let added = single_event(&app, "member.added", || api.post(&org.api("/members"), new_member));
     assert_eq!(added.changes()["role"], change(Value::Null, "member"));
-    assert_eq!(added.changes()["expires_at"], change(Value::Null, end.as_str()));
+    assert_eq!(added.changes()["expires_at"], change(Value::Null, expiry.as_str()));
     assert_eq!((&added.target, added.organization.as_ref()), (&pat.id, Some(&org.id)));
 
-    let transfer = app.db.events_of(|| api.post(&org.api("/transfer"), heir));
+    let transfer = app.db.events_of(|| api.post(&org.api("/transfer"), new_owner));
     assert_eq!(actions(&transfer), ["member.updated", "organization.transferred"]);
     let promoted =
-        json!({ "role": change("member", "owner"), "expires_at": change(end, Value::Null) });
+        json!({ "role": change("member", "owner"), "expires_at": change(expiry, Value::Null) });
     assert_eq!(transfer[0].changes(), promoted);
-    let (founder, heir) = (owner.id.as_str(), pat.id.as_str());
-    assert_eq!(transfer[1].changes(), json!({ "primary_owner_id": change(founder, heir) }));
+    let (old_owner, new_owner) = (owner.id.as_str(), pat.id.as_str());
+    assert_eq!(transfer[1].changes(), json!({ "primary_owner_id": change(old_owner, new_owner) }));
 
     let removal = app.db.events_of(|| api.delete(&org.member(&pat)));
     assert_eq!(actions(&removal), ["organization.transferred", "member.removed"]);
-    assert_eq!(removal[0].changes(), json!({ "primary_owner_id": change(heir, founder) }));
+    assert_eq!(removal[0].changes(), json!({ "primary_owner_id": change(new_owner, old_owner) }));
     assert_eq!(removal[1].changes(), json!({ "role": change("owner", Value::Null) }));
 }
 
 #[test]
-fn changes_to_accounts_and_tokens_are_recorded_without_their_secrets() {
+fn user_and_token_events_contain_no_secrets() {
     let app = App::start();
     let root = &app.root.api;
     let mut secrets = vec![PASSWORD.to_owned(), "argon2".to_owned()];
@@ -120,18 +120,18 @@ fn changes_to_accounts_and_tokens_are_recorded_without_their_secrets() {
     assert_eq!(events[6].changes()["email"], change("pat@example.com", Value::Null));
     let written = app.db.select("target || target_label || changes", "events").concat();
     for secret in secrets {
-        assert!(!written.contains(&secret), "an event holds {secret}");
+        assert!(!written.contains(&secret), "an event contains {secret}");
     }
 }
 
 #[test]
-fn events_outlive_their_organization_and_their_actor() {
+fn events_are_kept_after_their_organization_and_actor_are_deleted() {
     let app = App::start();
     let pat = app.user("pat");
     let org = pat.create_organization("Acme");
     let upload = || pat.api.put(&org.api("/logo"), &images::png());
-    let logo = event_of(&app, "organization.updated", upload).changes()["logo"]["new"].clone();
-    let deleted = event_of(&app, "organization.deleted", || pat.api.delete(&org.api("")));
+    let logo = single_event(&app, "organization.updated", upload).changes()["logo"]["new"].clone();
+    let deleted = single_event(&app, "organization.deleted", || pat.api.delete(&org.api("")));
     assert_eq!(deleted.changes()["name"], change("Acme", Value::Null));
     assert_eq!(deleted.changes()["logo"], change(logo, Value::Null));
     app.root.api.delete(&pat.path("")).expect(204);
@@ -144,7 +144,7 @@ fn events_outlive_their_organization_and_their_actor() {
 }
 
 #[test]
-fn a_change_whose_event_cannot_be_written_is_undone() {
+fn change_is_rolled_back_if_its_event_cannot_be_written() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
     let pat = app.user("pat");

@@ -1,26 +1,26 @@
-//! The subcommands, run beside a server on the same database.
+//! CLI subcommands, run against the same database as a running server.
 
 use serde_json::json;
 
 use crate::harness::{
-    App, Installation, ME, ORGANIZATIONS, PASSWORD, Printed, USERS, column, in_days, path_of,
+    App, Installation, ME, ORGANIZATIONS, PASSWORD, ProcessOutput, USERS, column, in_days, path_of,
 };
 
-/// No argument in `line` may hold a space.
-fn run(installation: &Installation, line: &str, input: &str) -> Printed {
+/// Splits `line` on spaces, so an argument can't contain a space.
+fn run(installation: &Installation, line: &str, input: &str) -> ProcessOutput {
     installation.run_with_input(&line.split(' ').collect::<Vec<_>>(), input)
 }
 
 #[track_caller]
-fn assert_fails(printed: &Printed, message: &str) {
-    // 1 is a refusal and 2 is wrong usage; a panic gives 101.
-    assert!(matches!(printed.code, Some(1 | 2)), "{printed:#?}");
-    assert!(printed.stdout.is_empty(), "{printed:#?}");
-    assert!(printed.stderr.contains(message), "expected {message:?}: {printed:#?}");
+fn assert_fails(output: &ProcessOutput, message: &str) {
+    // Exit code 1 is an error and 2 is a usage error. A panic would exit with 101.
+    assert!(matches!(output.code, Some(1 | 2)), "{output:#?}");
+    assert!(output.stdout.is_empty(), "{output:#?}");
+    assert!(output.stderr.contains(message), "expected {message:?}: {output:#?}");
 }
 
 #[test]
-fn user_create_prints_the_id_of_an_account_that_can_sign_in() {
+fn user_create_prints_the_id_of_a_user_who_can_sign_in() {
     let app = App::start();
     let line = "user create --email Pat@Example.com --name Pat --username p.at --password-stdin";
     let password = format!(" {PASSWORD} ");
@@ -45,7 +45,7 @@ fn user_reset_link_prints_a_link_under_the_public_url() {
 }
 
 #[test]
-fn token_create_prints_a_token_with_the_scope_asked_for() {
+fn token_create_prints_a_token_with_the_requested_scope() {
     let app = App::start();
     let expiry = in_days(1);
     for (scope, expected) in [("read", [403, 403]), ("write", [201, 403]), ("admin", [201, 200])] {
@@ -61,36 +61,36 @@ fn token_create_prints_a_token_with_the_scope_asked_for() {
 }
 
 #[test]
-fn seed_makes_one_large_organization_and_can_run_again() {
+fn seed_creates_one_large_organization_and_can_run_again() {
     let app = App::start();
     let pat = app.user("pat");
     let line = "seed --organizations 3 --members 120 --owner pat@example.com";
 
     for runs in 1..=2 {
-        let printed = run(&app.installation, line, "");
-        let members = format!("{ORGANIZATIONS}/{}/members", printed.result());
-        assert!(printed.stderr.contains(" members"), "no progress: {printed:#?}");
+        let output = run(&app.installation, line, "");
+        let members = format!("{ORGANIZATIONS}/{}/members", output.result());
+        assert!(output.stderr.contains(" members"), "no progress output: {output:#?}");
 
         let roles = column(&pat.api.list(&members, &[]), "role");
         assert_eq!(roles.len(), 120);
         assert_eq!(roles.iter().filter(|role| *role == "owner").count(), 1);
         assert_eq!(pat.api.list(ORGANIZATIONS, &[]).len(), 3 * runs);
-        assert!(app.db.count("memberships") < 150 * runs, "the others are small");
+        assert!(app.db.count("memberships") < 150 * runs, "the other organizations should be small");
     }
 }
 
 #[test]
-fn a_refused_subcommand_says_why_on_standard_error() {
+fn failed_subcommand_prints_the_reason_to_stderr() {
     let app = App::start();
     app.user("pat");
     let with_password = "user create --email sam@example.com --password-stdin";
-    let unknown = "no account has the address nobody@example.com";
-    let refused = [
+    let unknown = "no user has the email address nobody@example.com";
+    let cases = [
         ("user create", "", "--email"),
         ("user create --email sam", "", "email: Enter an e-mail address"),
-        ("user create --email PAT@example.com", "", "Another account has this e-mail address."),
+        ("user create --email PAT@example.com", "", "Another account has this email address."),
         (with_password, "short\n", "password: Use 12 to 256 characters."),
-        (with_password, "", "standard input holds no password"),
+        (with_password, "", "no password was provided on standard input"),
         ("user reset-link --email nobody@example.com", "", unknown),
         ("token create --user nobody@example.com --scope read", "", unknown),
         ("token create --user pat@example.com --scope everything", "", "--scope"),
@@ -101,15 +101,15 @@ fn a_refused_subcommand_says_why_on_standard_error() {
     ];
 
     app.db.unchanged_by(|| {
-        for (line, input, message) in refused {
+        for (line, input, message) in cases {
             assert_fails(&run(&app.installation, line, input), message);
         }
     });
 }
 
 #[test]
-fn a_wrong_setting_is_named() {
-    let wrong = [
+fn invalid_setting_is_named_in_the_error() {
+    let invalid = [
         ("ORGDESK_BIND", "nonsense", "ORGDESK_BIND"),
         ("ORGDESK_PUBLIC_URL", "orgs.example.com", "ORGDESK_PUBLIC_URL"),
         ("ORGDESK_PUBLIC_URL", "https://example.com/orgs", "ORGDESK_PUBLIC_URL"),
@@ -119,7 +119,7 @@ fn a_wrong_setting_is_named() {
         ("ORGDESK_DIRECT_ADD", "perhaps", "--direct-add"),
         ("ORGDESK_SESSION_IDLE_MINUTES", "0", "--session-idle-minutes"),
     ];
-    for (variable, value, name) in wrong {
+    for (variable, value, name) in invalid {
         let installation = Installation::on_sqlite(&[(variable, value)]);
         assert_fails(&run(&installation, "user create --email pat@example.com", ""), name);
     }

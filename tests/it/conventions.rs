@@ -1,4 +1,4 @@
-//! What holds for every route of the API.
+//! Conventions that apply to every API route.
 
 use std::collections::BTreeSet;
 use std::io::{BufRead, BufReader, Write};
@@ -11,9 +11,10 @@ use crate::harness::{App, ME, ORGANIZATIONS, Team, USERS, string};
 
 const MIB: usize = 1024 * 1024;
 
-/// The status line for a creation that is sent as it is, finished or not. The harness's client
-/// always sends a whole body, and fails if the server has stopped reading.
-fn raw_creation(app: &App, token: &str, header: &str, body: &str) -> String {
+/// Sends a create request over a raw socket, possibly with an incomplete body, and returns the
+/// status line. The harness client always sends the full body and fails if the server stops
+/// reading.
+fn send_raw_create_request(app: &App, token: &str, header: &str, body: &str) -> String {
     let host = app.server.url.strip_prefix("http://").unwrap();
     let mut stream = TcpStream::connect(host).unwrap();
     stream.set_read_timeout(Some(Duration::from_secs(100))).unwrap();
@@ -26,11 +27,11 @@ fn raw_creation(app: &App, token: &str, header: &str, body: &str) -> String {
 }
 
 #[test]
-fn every_refusal_is_a_problem_with_its_own_request_id() {
+fn every_error_is_a_problem_document_with_a_unique_request_id() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
     let (api, path) = (&owner.api, org.api(""));
-    let refusals = app.db.unchanged_by(|| {
+    let errors = app.db.unchanged_by(|| {
         [
             (400, "unreadable", api.send("PATCH", &path, "application/json", b"{")),
             (401, "unauthorized", app.anonymous().get(ME)),
@@ -46,19 +47,19 @@ fn every_refusal_is_a_problem_with_its_own_request_id() {
     });
 
     let mut ids = BTreeSet::from([api.get(ME).expect(200).header("x-request-id").to_owned()]);
-    for (status, code, refusal) in refusals {
-        let refusal = refusal.expect_problem(status, code);
-        let problem = refusal.json();
-        assert_eq!(refusal.header("content-type"), "application/problem+json");
+    for (status, code, response) in errors {
+        let response = response.expect_problem(status, code);
+        let problem = response.json();
+        assert_eq!(response.header("content-type"), "application/problem+json");
         assert_eq!(problem["status"], status);
         for field in ["type", "title", "detail"] {
-            assert!(!string(&problem[field]).is_empty(), "{refusal}");
+            assert!(!string(&problem[field]).is_empty(), "{response}");
         }
-        assert_eq!(problem["request_id"], refusal.header("x-request-id"));
-        assert!(ids.insert(string(&problem["request_id"])), "{refusal}");
+        assert_eq!(problem["request_id"], response.header("x-request-id"));
+        assert!(ids.insert(string(&problem["request_id"])), "{response}");
         match status {
-            401 => assert_eq!(refusal.header("www-authenticate"), "Bearer"),
-            405 => assert_eq!(refusal.header("allow"), "GET"),
+            401 => assert_eq!(response.header("www-authenticate"), "Bearer"),
+            405 => assert_eq!(response.header("allow"), "GET"),
             422 => assert!(!string(&problem["errors"][0]["message"]).is_empty()),
             _ => {}
         }
@@ -66,7 +67,7 @@ fn every_refusal_is_a_problem_with_its_own_request_id() {
 }
 
 #[test]
-fn what_is_created_is_at_its_location_until_it_is_deleted() {
+fn created_entity_is_available_at_its_location_until_deleted() {
     let app = App::start();
     let (root, pat) = (&app.root.api, app.user("pat"));
     let org = app.root.create_organization("Acme");
@@ -78,25 +79,25 @@ fn what_is_created_is_at_its_location_until_it_is_deleted() {
     ];
     for (path, body) in creations {
         let created = root.post(&path, body).expect(201);
-        let (location, mut thing) = (created.header("location"), created.json());
+        let (location, mut entity) = (created.header("location"), created.json());
         assert_eq!(created.header("content-type"), "application/json");
-        assert!(string(&thing["created_at"]).ends_with('Z'), "{created}");
-        thing.as_object_mut().unwrap().remove("token");
-        assert_eq!(root.get(location).expect(200).json(), thing);
+        assert!(string(&entity["created_at"]).ends_with('Z'), "{created}");
+        entity.as_object_mut().unwrap().remove("token");
+        assert_eq!(root.get(location).expect(200).json(), entity);
         assert!(root.delete(location).expect(204).has_header("x-request-id"));
         root.get(location).expect_problem(404, "not_found");
     }
 }
 
 #[test]
-fn a_body_is_one_json_object_in_utf_8() {
+fn body_must_be_a_single_utf_8_json_object() {
     let app = App::start();
     let create = |body: &[u8]| app.root.api.send("POST", ORGANIZATIONS, "application/json", body);
-    let unreadable: [&[u8]; 5] =
+    let malformed: [&[u8]; 5] =
         [b"", b"name=Acme", b"{\"name\": \"A\"} x", b"{\"name\": \"\xE9\"}", b"{\0}\0"];
 
     app.db.unchanged_by(|| {
-        for body in unreadable {
+        for body in malformed {
             create(body).expect_problem(400, "unreadable");
         }
         create(br#"["Acme"]"#).expect_invalid("body");
@@ -106,7 +107,7 @@ fn a_body_is_one_json_object_in_utf_8() {
 }
 
 #[test]
-fn a_body_past_1_mib_is_refused_without_waiting_for_its_end() {
+fn body_over_1_mib_is_rejected_before_it_is_fully_sent() {
     let app = App::start();
     let token = app.token(&app.root, json!({ "scope": "write" }));
     let fields = r#"{"name": "Acme"}"#;
@@ -118,7 +119,7 @@ fn a_body_past_1_mib_is_refused_without_waiting_for_its_end() {
         for (header, body) in
             [(declared.as_str(), ""), ("Transfer-Encoding: chunked", chunk.as_str())]
         {
-            let status = raw_creation(&app, &token.secret, header, body);
+            let status = send_raw_create_request(&app, &token.secret, header, body);
             assert!(status.starts_with("HTTP/1.1 413"), "{header}: {status}");
         }
     });
@@ -126,7 +127,7 @@ fn a_body_past_1_mib_is_refused_without_waiting_for_its_end() {
 }
 
 #[test]
-fn the_session_cookie_serves_the_same_origin_and_yields_to_a_token() {
+fn session_cookie_is_same_origin_only_and_a_token_takes_precedence() {
     let app = App::start();
     let pat = app.user_with_password("pat");
     let browser = app.sign_in(&pat);

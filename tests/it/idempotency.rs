@@ -1,4 +1,4 @@
-//! Repeating a `POST` with an `Idempotency-Key`.
+//! Retrying a `POST` with an `Idempotency-Key`.
 
 use serde_json::json;
 
@@ -7,7 +7,7 @@ use crate::harness::{App, ORGANIZATIONS, Team, USERS, string};
 const KEY: &str = "idempotency-key";
 
 #[test]
-fn a_repeat_gets_the_first_result_and_does_nothing() {
+fn retry_returns_the_first_result_and_changes_nothing() {
     let app = App::start();
     let Team { org, member, .. } = app.team();
     let (pat, caller) = (app.user("pat"), app.root.api.with(KEY, "one key for every route"));
@@ -21,16 +21,16 @@ fn a_repeat_gets_the_first_result_and_does_nothing() {
     ];
     for (path, body, status) in requests {
         let first = caller.post(&path, body.clone()).expect(status);
-        let repeat = app.db.unchanged_by(|| caller.post(&path, body).expect(status));
-        assert_eq!(repeat.json(), first.json());
+        let retry = app.db.unchanged_by(|| caller.post(&path, body).expect(status));
+        assert_eq!(retry.json(), first.json());
         if status == 201 {
-            assert_eq!(repeat.header("location"), first.header("location"));
+            assert_eq!(retry.header("location"), first.header("location"));
         }
     }
 }
 
 #[test]
-fn a_key_belongs_to_one_credential_and_one_body_for_a_day() {
+fn key_is_tied_to_one_credential_and_one_body_for_24_hours() {
     let app = App::start();
     let pat = app.user("pat");
     let other_token = app.token(&pat, json!({ "scope": "write" })).api.with(KEY, "k");
@@ -52,7 +52,7 @@ fn a_key_belongs_to_one_credential_and_one_body_for_a_day() {
 }
 
 #[test]
-fn a_refusal_is_not_kept() {
+fn error_responses_are_not_stored() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let caller = owner.api.with(KEY, "k");
@@ -64,17 +64,17 @@ fn a_refusal_is_not_kept() {
 }
 
 #[test]
-fn a_repeat_is_refused_once_its_caller_is_no_longer_allowed() {
+fn retry_is_rejected_after_the_caller_loses_access() {
     let app = App::start();
-    let (founder, pat) = (app.user("founder"), app.user("pat"));
-    let org = founder.create_organization("Acme");
-    let caller = founder.api.with(KEY, "k");
+    let (creator, pat) = (app.user("founder"), app.user("pat"));
+    let org = creator.create_organization("Acme");
+    let caller = creator.api.with(KEY, "k");
     let add = || caller.post(&org.api("/members"), json!({ "user_id": pat.id, "role": "owner" }));
     add().expect(201);
 
-    pat.api.patch(&org.member(&founder), json!({ "role": "member" })).expect(200);
+    pat.api.patch(&org.member(&creator), json!({ "role": "member" })).expect(200);
     app.db.unchanged_by(|| add().expect_problem(403, "forbidden"));
-    pat.api.delete(&org.member(&founder)).expect(204);
+    pat.api.delete(&org.member(&creator)).expect(204);
     app.db.unchanged_by(|| add().expect_problem(404, "not_found"));
 
     let create = || caller.post(ORGANIZATIONS, json!({ "name": "Initech" }));
@@ -83,7 +83,7 @@ fn a_repeat_is_refused_once_its_caller_is_no_longer_allowed() {
 }
 
 #[test]
-fn a_repeat_is_refused_once_its_caller_may_no_longer_give_that_role() {
+fn retry_is_rejected_after_the_caller_can_no_longer_grant_the_role() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let (pat, caller) = (app.user("pat"), owner.api.with(KEY, "k"));
@@ -95,15 +95,15 @@ fn a_repeat_is_refused_once_its_caller_may_no_longer_give_that_role() {
 }
 
 #[test]
-fn a_stored_result_is_encrypted_and_not_for_a_former_administrator() {
+fn stored_result_is_encrypted_and_denied_to_a_former_administrator() {
     let app = App::start();
-    let deputy = app.user_from(json!({ "email": "deputy@example.com", "admin": true }));
-    let caller = app.token(&deputy, json!({ "scope": "admin" })).api.with(KEY, "k");
-    let issue = || caller.post(&app.root.path("/tokens"), json!({ "name": "A", "scope": "read" }));
+    let second_admin = app.user_from(json!({ "email": "deputy@example.com", "admin": true }));
+    let caller = app.token(&second_admin, json!({ "scope": "admin" })).api.with(KEY, "k");
+    let create_token = || caller.post(&app.root.path("/tokens"), json!({ "name": "A", "scope": "read" }));
 
-    let secret = string(&issue().expect(201).json()["token"]);
+    let secret = string(&create_token().expect(201).json()["token"]);
     assert_eq!(app.db.count("idempotent_results"), 1);
-    assert!(!app.db.dump().holds(&secret));
-    app.change_user(&deputy, json!({ "admin": false }));
-    app.db.unchanged_by(|| issue().expect_problem(403, "forbidden"));
+    assert!(!app.db.dump().contains(&secret));
+    app.change_user(&second_admin, json!({ "admin": false }));
+    app.db.unchanged_by(|| create_token().expect_problem(403, "forbidden"));
 }

@@ -1,4 +1,4 @@
-//! Adding, changing and removing members, and memberships that expire.
+//! Adding, updating and removing members, and membership expiration.
 
 use serde_json::{Value, json};
 
@@ -7,7 +7,7 @@ use crate::harness::{App, NO_SUCH_ID, ORGANIZATIONS, Team, column, in_days};
 const DAY: i64 = 24 * 60;
 
 #[test]
-fn an_account_is_added_once_by_its_id_or_any_spelling_of_its_address() {
+fn user_is_added_once_by_id_or_case_insensitive_email() {
     let app = App::start();
     let Team { org, admin, .. } = app.team();
     let pat = app.user_from(json!({ "email": "pat@example.com", "name": "Pat Doe" }));
@@ -31,7 +31,7 @@ fn an_account_is_added_once_by_its_id_or_any_spelling_of_its_address() {
 }
 
 #[test]
-fn only_an_active_and_verified_account_can_be_added() {
+fn only_active_verified_users_can_be_added() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let (pat, disabled, unverified) = (app.user("pat"), app.user("off"), app.user("unverified"));
@@ -55,28 +55,28 @@ fn only_an_active_and_verified_account_can_be_added() {
 }
 
 #[test]
-fn a_new_role_holds_from_the_next_request() {
+fn role_change_applies_from_the_next_request() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
-    let give = |role: Value| owner.api.patch(&org.member(&member), json!({ "role": role }));
+    let set_role = |role: Value| owner.api.patch(&org.member(&member), json!({ "role": role }));
     let rename = |name: &str| member.api.patch(&org.api(""), json!({ "name": name }));
 
-    assert_eq!(give(json!("admin")).expect(200).json()["role"], "admin");
+    assert_eq!(set_role(json!("admin")).expect(200).json()["role"], "admin");
     rename("One").expect(200);
     let admins = owner.api.list(&org.api("/members"), &[("role", "admin")]);
     assert_eq!(column(&admins, "username"), ["admin", "member"]);
 
-    give(json!("member")).expect(200);
+    set_role(json!("member")).expect(200);
     app.db.unchanged_by(|| {
         rename("Two").expect_problem(403, "forbidden");
-        give(json!("boss")).expect_invalid("role");
-        give(Value::Null).expect_invalid("role");
-        give(json!("member")).expect(200);
+        set_role(json!("boss")).expect_invalid("role");
+        set_role(Value::Null).expect_invalid("role");
+        set_role(json!("member")).expect(200);
     });
 }
 
 #[test]
-fn removal_and_leaving_end_access_and_keep_the_count_true() {
+fn removing_or_leaving_ends_access_and_updates_the_member_count() {
     let app = App::start();
     let Team { org, owner, admin, member } = app.team();
     let count = || owner.api.get(&org.api("")).json()["member_count"].as_u64().unwrap();
@@ -87,10 +87,10 @@ fn removal_and_leaving_end_access_and_keep_the_count_true() {
     admin.api.delete(&org.member(&admin)).expect(204);
     assert_eq!(count(), 1);
     app.db.unchanged_by(|| {
-        for gone in [&admin, &member] {
-            gone.api.get(&org.api("")).expect(404);
-            assert!(gone.api.list(ORGANIZATIONS, &[]).is_empty());
-            owner.api.delete(&org.member(gone)).expect_problem(404, "not_found");
+        for former_member in [&admin, &member] {
+            former_member.api.get(&org.api("")).expect(404);
+            assert!(former_member.api.list(ORGANIZATIONS, &[]).is_empty());
+            owner.api.delete(&org.member(former_member)).expect_problem(404, "not_found");
         }
     });
 
@@ -99,41 +99,41 @@ fn removal_and_leaving_end_access_and_keep_the_count_true() {
 }
 
 #[test]
-fn nobody_grants_for_longer_than_they_hold_or_extends_their_own_access() {
+fn temporary_admin_cannot_grant_or_extend_access_beyond_their_own_expiry() {
     let app = App::start();
     let Team { org, owner, admin, member } = app.team();
-    let (pat, end) = (app.user("pat"), in_days(10));
-    owner.api.patch(&org.member(&admin), json!({ "expires_at": end })).expect(200);
+    let (pat, expiry) = (app.user("pat"), in_days(10));
+    owner.api.patch(&org.member(&admin), json!({ "expires_at": expiry })).expect(200);
     let add = |body: Value| admin.api.post(&org.api("/members"), body);
 
     app.db
         .unchanged_by(|| add(json!({ "user_id": pat.id, "expires_at": in_days(11) })).expect(403));
-    assert_eq!(add(json!({ "user_id": pat.id })).expect(201).json()["expires_at"], end);
+    assert_eq!(add(json!({ "user_id": pat.id })).expect(201).json()["expires_at"], expiry);
     app.db.unchanged_by(|| {
         for user in [&admin, &pat] {
             for later in [json!(in_days(11)), Value::Null] {
                 admin.api.patch(&org.member(user), json!({ "expires_at": later })).expect(403);
             }
         }
-        // The member stays for good, so they would be an admin for good.
+        // This membership never expires, so the promotion would be permanent.
         admin.api.patch(&org.member(&member), json!({ "role": "admin" })).expect(403);
     });
 
     admin.api.patch(&org.member(&pat), json!({ "expires_at": in_days(5) })).expect(200);
-    let lasting = owner.api.patch(&org.member(&admin), json!({ "expires_at": null })).expect(200);
-    assert_eq!(lasting.json()["expires_at"], Value::Null);
+    let permanent = owner.api.patch(&org.member(&admin), json!({ "expires_at": null })).expect(200);
+    assert_eq!(permanent.json()["expires_at"], Value::Null);
 }
 
 #[test]
-fn an_expiry_is_a_future_time_and_never_an_owners() {
+fn expiry_must_be_in_the_future_and_is_not_allowed_for_owners() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
     let pat = app.user("pat");
     let change = |body: Value| owner.api.patch(&org.member(&member), body);
 
     app.db.unchanged_by(|| {
-        for wrong in [in_days(-1).as_str(), "tomorrow", "2999-02-30T00:00:00Z"] {
-            change(json!({ "expires_at": wrong })).expect_invalid("expires_at");
+        for invalid in [in_days(-1).as_str(), "tomorrow", "2999-02-30T00:00:00Z"] {
+            change(json!({ "expires_at": invalid })).expect_invalid("expires_at");
         }
         let soon = in_days(1);
         change(json!({ "role": "owner", "expires_at": soon })).expect_invalid("expires_at");
@@ -143,13 +143,13 @@ fn an_expiry_is_a_future_time_and_never_an_owners() {
         owner.api.patch(&org.member(&owner), own).expect_invalid("expires_at");
     });
 
-    let limited = change(json!({ "expires_at": "2999-01-01T02:00:00+02:00" })).expect(200).json();
-    assert_eq!(limited["expires_at"], "2999-01-01T00:00:00Z");
+    let temporary = change(json!({ "expires_at": "2999-01-01T02:00:00+02:00" })).expect(200).json();
+    assert_eq!(temporary["expires_at"], "2999-01-01T00:00:00Z");
     assert_eq!(change(json!({ "role": "owner" })).expect(200).json()["expires_at"], Value::Null);
 }
 
 #[test]
-fn an_expired_member_has_no_access_until_added_again() {
+fn expired_member_has_no_access_until_added_again() {
     let app = App::start();
     let Team { org, owner, admin, .. } = app.team();
     owner.api.patch(&org.member(&admin), json!({ "expires_at": in_days(2) })).expect(200);
@@ -161,14 +161,14 @@ fn an_expired_member_has_no_access_until_added_again() {
         admin.api.get(&org.api("")).expect(404);
         admin.api.patch(&org.member(&admin), json!({ "expires_at": null })).expect(404);
         owner.api.get(&org.member(&admin)).expect(404);
-        let heir = json!({ "user_id": admin.id });
-        owner.api.post(&org.api("/transfer"), heir).expect_invalid("user_id");
+        let transfer = json!({ "user_id": admin.id });
+        owner.api.post(&org.api("/transfer"), transfer).expect_invalid("user_id");
     });
     assert!(admin.api.list(ORGANIZATIONS, &[]).is_empty());
     assert_eq!(column(&owner.api.list(&org.api("/members"), &[]), "name"), ["member", "owner"]);
 
     app.join(&org, &admin, "member");
-    let seen = admin.api.get(&org.api("")).expect(200).json();
-    assert_eq!(seen["role"], "member");
-    assert_eq!(seen["member_count"], 3);
+    let organization = admin.api.get(&org.api("")).expect(200).json();
+    assert_eq!(organization["role"], "member");
+    assert_eq!(organization["member_count"], 3);
 }

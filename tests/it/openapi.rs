@@ -1,4 +1,4 @@
-//! The OpenAPI document, and the reference page that is drawn from it.
+//! The OpenAPI document and the API reference page generated from it.
 
 use serde_json::{Value, json};
 
@@ -8,7 +8,7 @@ fn document(app: &App) -> Value {
     app.anonymous().get("/api/v2/openapi.json").expect(200).json()
 }
 
-/// Each operation's method, path and id.
+/// Each operation's method, path and ID.
 fn operations(document: &Value) -> Vec<(String, String, String)> {
     let mut operations = Vec::new();
     for (path, item) in document["paths"].as_object().unwrap() {
@@ -35,18 +35,18 @@ fn references(value: &Value) -> Vec<String> {
     }
 }
 
-/// The addresses that a browser fetches to show the page.
-fn resources(html: &str) -> Vec<&str> {
-    let mut addresses = Vec::new();
+/// The URLs that a browser fetches to render the page.
+fn resource_urls(html: &str) -> Vec<&str> {
+    let mut urls = Vec::new();
     for tag in html.split('<').filter_map(|rest| rest.split('>').next()) {
         let attribute = if tag.starts_with("link") { "href=\"" } else { "src=\"" };
-        addresses.extend(tag.split(attribute).nth(1).and_then(|rest| rest.split('"').next()));
+        urls.extend(tag.split(attribute).nth(1).and_then(|rest| rest.split('"').next()));
     }
-    addresses
+    urls
 }
 
 #[test]
-fn the_document_changes_only_on_purpose() {
+fn document_matches_the_snapshot() {
     let app = App::start();
     let pretty = serde_json::to_string_pretty(&document(&app)).unwrap();
     let document = pretty.replace(&app.server.url, "http://127.0.0.1:8080");
@@ -60,12 +60,12 @@ fn every_reference_resolves() {
     assert!(!references.is_empty());
     for reference in references {
         let target = reference.strip_prefix('#').and_then(|pointer| document.pointer(pointer));
-        assert!(target.is_some(), "{reference} leads nowhere");
+        assert!(target.is_some(), "{reference} does not resolve");
     }
 }
 
 #[test]
-fn every_documented_operation_is_routed_and_needs_credentials() {
+fn every_documented_operation_is_routed_and_requires_authentication() {
     let app = App::start();
     let anonymous = app.anonymous();
     let operations = operations(&document(&app));
@@ -86,22 +86,22 @@ fn every_documented_operation_is_routed_and_needs_credentials() {
 }
 
 #[test]
-fn the_reference_page_lists_every_operation_and_loads_nothing_from_elsewhere() {
+fn reference_page_lists_every_operation_and_loads_no_external_resources() {
     let app = App::start();
     let page = app.anonymous().get("/api/docs").expect(200).text();
     for (method, path, id) in operations(&document(&app)) {
         assert!(page.contains(&path) && page.contains(&id), "{method} {path} ({id}) is missing");
     }
 
-    let resources = resources(&page);
-    assert!(!resources.is_empty(), "the page has no stylesheet");
-    for address in resources {
-        assert!(address.starts_with('/') && !address.starts_with("//"), "{address}");
-        app.anonymous().get(address).expect(200);
+    let resource_urls = resource_urls(&page);
+    assert!(!resource_urls.is_empty(), "the page has no stylesheet");
+    for url in resource_urls {
+        assert!(url.starts_with('/') && !url.starts_with("//"), "{url}");
+        app.anonymous().get(url).expect(200);
     }
 }
 
-/// Read from the source, since a running server can't list its routes.
+/// Reads the routes from the source code, because a running server can't list them.
 #[test]
 fn every_route_is_documented() {
     let source = include_str!("../../src/api/mod.rs");
@@ -110,7 +110,7 @@ fn every_route_is_documented() {
         let prefixes: &[&str] = match function.split('(').next().unwrap() {
             "routes" => &[""],
             "administration" => &["/admin"],
-            "history" => &["/admin", "/organizations/{org}"],
+            "events_and_webhooks" => &["/admin", "/organizations/{org}"],
             _ => &["/organizations/{org}"],
         };
         for (path, handlers) in
@@ -132,6 +132,6 @@ fn every_route_is_documented() {
         .into_iter()
         .map(|(method, path, _)| (method, path))
         .collect();
-    let astray: Vec<_> = routed.symmetric_difference(&documented).collect();
-    assert!(astray.is_empty(), "{astray:?}");
+    let mismatched: Vec<_> = routed.symmetric_difference(&documented).collect();
+    assert!(mismatched.is_empty(), "routes and documentation differ: {mismatched:?}");
 }

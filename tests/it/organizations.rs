@@ -1,4 +1,4 @@
-//! Creating, reading, changing and deleting organizations; their slugs and their ETags.
+//! Creating, reading, updating and deleting organizations, including slugs and ETags.
 
 use std::collections::BTreeSet;
 
@@ -23,14 +23,14 @@ fn every_field() -> Value {
 }
 
 #[track_caller]
-fn assert_has(organization: &Value, fields: &Value) {
+fn assert_has_fields(organization: &Value, fields: &Value) {
     for (field, value) in fields.as_object().unwrap() {
         assert_eq!(organization.get(field), Some(value), "{field}");
     }
 }
 
 #[test]
-fn a_name_is_enough_to_create_an_organization_that_its_creator_owns() {
+fn creating_requires_only_a_name_and_the_creator_becomes_the_owner() {
     let app = App::start();
     let pat = app.user("pat");
     let created = pat.api.post(ORGANIZATIONS, json!({ "name": " Acme Inc. " })).expect(201).json();
@@ -42,26 +42,26 @@ fn a_name_is_enough_to_create_an_organization_that_its_creator_owns() {
         "members_can_invite": false, "members_can_remove_members": false,
         "primary_owner_id": pat.id, "member_count": 1, "role": "owner",
     });
-    assert_has(&created, &defaults);
+    assert_has_fields(&created, &defaults);
     assert_eq!(pat.api.list(ORGANIZATIONS, &[]), [created]);
     app.db.unchanged_by(|| pat.api.post(ORGANIZATIONS, json!({})).expect_invalid("name"));
 
     let full = pat.api.post(ORGANIZATIONS, every_field()).expect(201);
-    assert_has(&pat.api.get(full.header("location")).expect(200).json(), &every_field());
+    assert_has_fields(&pat.api.get(full.header("location")).expect(200).json(), &every_field());
 }
 
 #[test]
-fn a_patch_changes_only_the_fields_that_it_names_and_null_clears_one() {
+fn patch_changes_only_the_given_fields_and_null_clears_a_field() {
     let app = App::start();
     let pat = app.user("pat");
     let path = pat.create_organization("Acme").api("");
     let set = |field: &str, sent: &Value, stored: &Value| {
         let mut expected = pat.api.get(&path).expect(200).json();
-        let answer = pat.api.patch(&path, json!({ field: sent })).expect(200).json();
-        assert_ne!(answer["updated_at"], expected["updated_at"], "{field}");
+        let response = pat.api.patch(&path, json!({ field: sent })).expect(200).json();
+        assert_ne!(response["updated_at"], expected["updated_at"], "{field}");
         expected[field] = stored.clone();
-        expected["updated_at"] = answer["updated_at"].clone();
-        assert_eq!(answer, expected);
+        expected["updated_at"] = response["updated_at"].clone();
+        assert_eq!(response, expected);
         assert_eq!(pat.api.get(&path).json(), expected);
     };
 
@@ -77,11 +77,11 @@ fn a_patch_changes_only_the_fields_that_it_names_and_null_clears_one() {
 }
 
 #[test]
-fn a_wrong_or_unknown_field_is_named_and_spoils_the_whole_request() {
+fn invalid_or_unknown_field_is_named_and_fails_the_whole_request() {
     let app = App::start();
     let pat = app.user("pat");
     let path = pat.create_organization("Acme").api("");
-    let wrong = json!({
+    let invalid = json!({
         "colour": "red", "member_count": 5, "primary_owner_id": app.root.id,
         "name": null, "slug": "two words", "description": 7, "privacy": "secret",
         "website": "initech.example", "domain": "https://initech.example",
@@ -90,20 +90,20 @@ fn a_wrong_or_unknown_field_is_named_and_spoils_the_whole_request() {
     });
 
     app.db.unchanged_by(|| {
-        for (field, value) in wrong.as_object().unwrap() {
+        for (field, value) in invalid.as_object().unwrap() {
             let mut body = every_field();
             body[field] = value.clone();
             pat.api.patch(&path, body.clone()).expect_invalid(field);
             pat.api.post(ORGANIZATIONS, body).expect_invalid(field);
         }
         let problem = pat.api.patch(&path, json!({ "name": "", "website": "x" })).expect(422);
-        let blamed = column(problem.json()["errors"].as_array().unwrap(), "field");
-        assert_eq!(blamed, ["name", "website"]);
+        let invalid_fields = column(problem.json()["errors"].as_array().unwrap(), "field");
+        assert_eq!(invalid_fields, ["name", "website"]);
     });
 }
 
 #[test]
-fn any_name_gets_a_usable_and_unique_slug() {
+fn any_name_gets_a_valid_unique_slug() {
     let app = App::start();
     let pat = app.user_with_password("pat");
     let browser = app.sign_in(&pat);
@@ -113,7 +113,7 @@ fn any_name_gets_a_usable_and_unique_slug() {
 
     for name in unusual.into_iter().chain(["Acme"; 12]) {
         let org = pat.create_organization(name);
-        assert!(slugs.insert(org.slug.clone()), "{} was given twice", org.slug);
+        assert!(slugs.insert(org.slug.clone()), "{} was assigned twice", org.slug);
         browser.get(&org.page("")).expect(200).expect_text(name);
         let found = pat.api.list(ORGANIZATIONS, &[("slug", &org.slug)]);
         assert_eq!(column(&found, "id"), [org.id]);
@@ -122,26 +122,26 @@ fn any_name_gets_a_usable_and_unique_slug() {
 }
 
 #[test]
-fn a_slug_has_one_holder_at_a_time_and_never_stands_for_an_id() {
+fn slug_is_unique_reusable_and_not_accepted_as_an_id() {
     let app = App::start();
     let (pat, sam) = (app.user("pat"), app.user("sam"));
     let (acme, other) = (pat.create_organization("Acme"), sam.create_organization("Other"));
-    let claim = |slug: &str| json!({ "name": "Other", "slug": slug });
+    let with_slug = |slug: &str| json!({ "name": "Other", "slug": slug });
 
     app.db.unchanged_by(|| {
         for slug in ["acme", " ACME "] {
-            sam.api.post(ORGANIZATIONS, claim(slug)).expect_problem(409, "slug_taken");
-            sam.api.patch(&other.api(""), claim(slug)).expect_problem(409, "slug_taken");
+            sam.api.post(ORGANIZATIONS, with_slug(slug)).expect_problem(409, "slug_taken");
+            sam.api.patch(&other.api(""), with_slug(slug)).expect_problem(409, "slug_taken");
         }
         for slug in ["new", "NEW"] {
-            sam.api.post(ORGANIZATIONS, claim(slug)).expect_invalid("slug");
-            sam.api.patch(&other.api(""), claim(slug)).expect_invalid("slug");
+            sam.api.post(ORGANIZATIONS, with_slug(slug)).expect_invalid("slug");
+            sam.api.patch(&other.api(""), with_slug(slug)).expect_invalid("slug");
         }
         pat.api.get(&format!("{ORGANIZATIONS}/acme")).expect_problem(404, "not_found");
     });
 
     pat.api.patch(&acme.api(""), json!({ "slug": "acme-old" })).expect(200);
-    sam.api.patch(&other.api(""), claim("acme")).expect(200);
+    sam.api.patch(&other.api(""), with_slug("acme")).expect(200);
     assert_eq!(column(&sam.api.list(ORGANIZATIONS, &[("slug", "acme")]), "id"), [other.id]);
     for slug in ["acme", "no such slug"] {
         assert!(pat.api.list(ORGANIZATIONS, &[("slug", slug)]).is_empty(), "{slug}");
@@ -149,26 +149,26 @@ fn a_slug_has_one_holder_at_a_time_and_never_stands_for_an_id() {
 }
 
 #[test]
-fn an_etag_holds_until_something_that_the_caller_sees_changes() {
+fn etag_changes_when_anything_visible_to_the_caller_changes() {
     let app = App::start();
     let Team { org, owner, admin, member } = app.team();
     let path = org.api("");
-    let outdated_by = |change: &dyn Fn() -> u16| {
-        let holder = admin.api.with("if-none-match", admin.api.get(&path).header("etag"));
-        assert!(holder.get(&path).expect(304).bytes.is_empty());
+    let assert_etag_changed_by = |change: &dyn Fn() -> u16| {
+        let conditional = admin.api.with("if-none-match", admin.api.get(&path).header("etag"));
+        assert!(conditional.get(&path).expect(304).bytes.is_empty());
         assert!(change() < 300);
-        holder.get(&path).expect(200);
+        conditional.get(&path).expect(200);
     };
 
-    outdated_by(&|| owner.api.patch(&path, json!({ "name": "Renamed" })).status);
-    outdated_by(&|| owner.api.put(&org.api("/logo"), &images::png()).status);
-    outdated_by(&|| owner.api.post(&org.api("/transfer"), json!({ "user_id": member.id })).status);
-    outdated_by(&|| owner.api.delete(&org.member(&member)).status);
-    outdated_by(&|| owner.api.patch(&org.member(&admin), json!({ "role": "member" })).status);
+    assert_etag_changed_by(&|| owner.api.patch(&path, json!({ "name": "Renamed" })).status);
+    assert_etag_changed_by(&|| owner.api.put(&org.api("/logo"), &images::png()).status);
+    assert_etag_changed_by(&|| owner.api.post(&org.api("/transfer"), json!({ "user_id": member.id })).status);
+    assert_etag_changed_by(&|| owner.api.delete(&org.member(&member)).status);
+    assert_etag_changed_by(&|| owner.api.patch(&org.member(&admin), json!({ "role": "member" })).status);
 }
 
 #[test]
-fn a_stale_if_match_refuses_every_write() {
+fn stale_if_match_is_rejected_on_every_write() {
     let app = App::start();
     let Team { org, owner, admin, .. } = app.team();
     let path = org.api("");
@@ -187,7 +187,7 @@ fn a_stale_if_match_refuses_every_write() {
 }
 
 #[test]
-fn deleting_takes_the_memberships_and_the_logo_and_frees_the_slug() {
+fn deleting_removes_the_memberships_and_logo_and_frees_the_slug() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
     let kept = member.create_organization("Kept");
@@ -198,12 +198,12 @@ fn deleting_takes_the_memberships_and_the_logo_and_frees_the_slug() {
     owner.api.delete(&org.api("")).expect(404);
     assert_eq!(column(&member.api.list(ORGANIZATIONS, &[]), "id"), [kept.id]);
     assert_eq!((app.db.count("memberships"), app.db.count("logos")), (1, 0));
-    let again = owner.api.post(ORGANIZATIONS, json!({ "name": "Acme" })).expect(201).json();
-    assert_eq!(string(&again["slug"]), org.slug);
+    let recreated = owner.api.post(ORGANIZATIONS, json!({ "name": "Acme" })).expect(201).json();
+    assert_eq!(string(&recreated["slug"]), org.slug);
 }
 
 #[test]
-fn numbers_in_metadata_keep_every_digit() {
+fn numbers_in_metadata_keep_full_precision() {
     let app = App::start();
     let path = app.root.create_organization("Acme").api("");
     let metadata = r#"{"id":18446744073709551617,"rate":0.12345678901234567890123}"#;

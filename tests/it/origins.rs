@@ -1,6 +1,6 @@
-//! Which site a request comes from, and the names under which the server is reached.
+//! Cross-site request protection, security headers, and the server's public URL.
 //!
-//! Every request goes to the test's own server. Other names appear only in headers and settings.
+//! Every request goes to the test's own server. Other hosts appear only in headers and settings.
 
 use serde_json::json;
 
@@ -9,7 +9,7 @@ use crate::harness::{App, Client, ME, ORGANIZATIONS, PASSWORD, Response, Team, p
 const PUBLIC_URL: &str = "https://orgs.example.com";
 const OTHER_SITE: &str = "https://other.example";
 
-/// A browser that is showing a page of `origin`, and writes to that same origin.
+/// A browser that sends same-origin requests from a page on `origin`.
 fn browser_on(app: &App, origin: &str) -> Client {
     app.anonymous().with("origin", origin).with("sec-fetch-site", "same-origin")
 }
@@ -26,12 +26,12 @@ fn assert_cookies(response: &Response, secure: bool) {
 }
 
 #[test]
-fn cross_site_writes_are_refused() {
+fn cross_site_writes_are_rejected() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let browser = app.session(&owner);
     let lookalike = format!("{}.other.example", app.server.url);
-    let signs = [
+    let cross_site_headers = [
         ("origin", OTHER_SITE),
         ("origin", "null"),
         ("origin", "http://127.0.0.1"),
@@ -42,34 +42,34 @@ fn cross_site_writes_are_refused() {
     ];
 
     app.db.unchanged_by(|| {
-        for (name, value) in signs {
-            let foreign = browser.with(name, value);
-            foreign.form("/orgs/new", &[("name", "Planted")]).expect(403);
-            foreign.form("/logout", &[]).expect(403);
-            foreign.sign_in(&owner.email, PASSWORD).expect(403);
+        for (name, value) in cross_site_headers {
+            let cross_site = browser.with(name, value);
+            cross_site.form("/orgs/new", &[("name", "Planted")]).expect(403);
+            cross_site.form("/logout", &[]).expect(403);
+            cross_site.sign_in(&owner.email, PASSWORD).expect(403);
             let body = json!({ "name": "Planted" });
-            foreign.post(ORGANIZATIONS, body.clone()).expect_problem(403, "forbidden");
-            foreign.patch(&org.api(""), body).expect_problem(403, "forbidden");
-            foreign.delete(&org.api("")).expect_problem(403, "forbidden");
-            foreign.get(&org.page("")).expect(200);
+            cross_site.post(ORGANIZATIONS, body.clone()).expect_problem(403, "forbidden");
+            cross_site.patch(&org.api(""), body).expect_problem(403, "forbidden");
+            cross_site.delete(&org.api("")).expect_problem(403, "forbidden");
+            cross_site.get(&org.page("")).expect(200);
         }
     });
 
-    let own = browser.with("origin", &app.server.url).with("sec-fetch-site", "same-origin");
-    own.form("/orgs/new", &[("name", "Second")]).expect(303);
-    own.delete(&org.api("")).expect(204);
+    let same_origin = browser.with("origin", &app.server.url).with("sec-fetch-site", "same-origin");
+    same_origin.form("/orgs/new", &[("name", "Second")]).expect(303);
+    same_origin.delete(&org.api("")).expect(204);
 }
 
 #[test]
-fn a_token_works_from_any_site_but_never_falls_back_to_the_cookie() {
+fn token_works_from_any_origin_but_never_falls_back_to_the_cookie() {
     let app = App::start();
     let pat = app.user_with_password("pat");
-    let foreign = app.sign_in(&pat).with("origin", OTHER_SITE);
+    let cross_site = app.sign_in(&pat).with("origin", OTHER_SITE);
     let body = json!({ "name": "Acme" });
 
     app.db.unchanged_by(|| {
         for authorization in ["Bearer wrong", "Basic d3Jvbmc="] {
-            let caller = foreign.with("authorization", authorization);
+            let caller = cross_site.with("authorization", authorization);
             caller.post(ORGANIZATIONS, body.clone()).expect_problem(401, "unauthorized");
             caller.form("/orgs/new", &[("name", "Acme")]).expect(403);
         }
@@ -119,10 +119,10 @@ fn every_kind_of_page_has_a_strict_content_security_policy() {
 
 #[test]
 fn signing_in_works_over_plain_http_on_a_local_network() {
-    let address = "http://192.168.1.20:8080";
-    for app in [App::start_with(&[("ORGDESK_PUBLIC_URL", address)]), App::start()] {
+    let url = "http://192.168.1.20:8080";
+    for app in [App::start_with(&[("ORGDESK_PUBLIC_URL", url)]), App::start()] {
         let pat = app.user_with_password("pat");
-        let browser = browser_on(&app, address).with("host", "192.168.1.20:8080");
+        let browser = browser_on(&app, url).with("host", "192.168.1.20:8080");
 
         let response = browser.sign_in(&pat.email, PASSWORD).expect_redirect("/orgs");
         assert_cookies(&response, false);
@@ -147,7 +147,7 @@ fn signing_in_works_behind_a_tls_proxy_that_rewrites_the_host() {
 }
 
 #[test]
-fn behind_such_a_proxy_with_no_public_url_the_page_names_the_setting() {
+fn error_page_names_the_public_url_setting_behind_a_proxy_that_rewrites_the_host() {
     let app = App::start();
     let pat = app.user_with_password("pat");
     let browser = browser_on(&app, PUBLIC_URL).with("host", "orgdesk.internal:8080");
@@ -157,7 +157,7 @@ fn behind_such_a_proxy_with_no_public_url_the_page_names_the_setting() {
 }
 
 #[test]
-fn links_never_come_from_the_host_header() {
+fn links_are_never_built_from_the_host_header() {
     let proxy = ("ORGDESK_TRUSTED_PROXIES", "127.0.0.1");
     for public_url in [Some(PUBLIC_URL), None] {
         let app = match public_url {
@@ -170,8 +170,8 @@ fn links_never_come_from_the_host_header() {
 
         let created = caller.post(&app.root.path("/password-links"), json!({})).expect(201);
         let link = string(&created.json()["url"]);
-        let own = public_url.unwrap_or(app.server.url.as_str());
-        assert!(link.starts_with(&format!("{own}/set-password/")), "{link}");
+        let base_url = public_url.unwrap_or(app.server.url.as_str());
+        assert!(link.starts_with(&format!("{base_url}/set-password/")), "{link}");
         assert!(!created.header("location").contains("other.example"));
         caller.get("/orgs").expect_redirect("/login?next=%2Forgs");
         assert!(!caller.get("/api/docs").expect(200).text().contains("other.example"));

@@ -1,4 +1,4 @@
-//! An organization always has an owner, and one of its owners is the primary one.
+//! An organization always has at least one owner, and exactly one primary owner.
 
 use serde_json::json;
 
@@ -9,7 +9,7 @@ fn primary_owner(app: &App, org: &Organization) -> String {
 }
 
 #[test]
-fn the_only_owner_can_neither_go_nor_step_down() {
+fn last_owner_cannot_leave_or_be_demoted() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let path = org.member(&owner);
@@ -24,7 +24,7 @@ fn the_only_owner_can_neither_go_nor_step_down() {
 }
 
 #[test]
-fn one_of_two_owners_may_leave_but_not_both() {
+fn one_of_two_owners_can_leave_but_not_both() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let second = app.member(&org, "second", "owner");
@@ -36,10 +36,10 @@ fn one_of_two_owners_may_leave_but_not_both() {
 }
 
 #[test]
-fn the_longest_standing_other_owner_succeeds_the_primary_one() {
+fn longest_standing_remaining_owner_becomes_the_primary_owner() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
-    // Neither their names nor the ages of their accounts are in the order of their joining.
+    // The join order differs from both alphabetical order and account creation order.
     let [amy, bob, mia, zoe] = ["amy", "bob", "mia", "zoe"].map(|handle| app.user(handle));
     for user in [&mia, &zoe, &amy, &bob] {
         app.join(&org, user, "owner");
@@ -54,16 +54,16 @@ fn the_longest_standing_other_owner_succeeds_the_primary_one() {
 }
 
 #[test]
-fn a_transfer_makes_a_member_the_primary_owner_for_good() {
+fn transfer_makes_a_member_the_primary_owner_and_clears_their_expiry() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
-    let (stranger, disabled) = (app.user("stranger"), app.member(&org, "off", "member"));
+    let (non_member, disabled) = (app.user("stranger"), app.member(&org, "off", "member"));
     app.change_user(&disabled, json!({ "disabled": true }));
     owner.api.patch(&org.member(&member), json!({ "expires_at": in_days(3) })).expect(200);
     let transfer = |id: &str| owner.api.post(&org.api("/transfer"), json!({ "user_id": id }));
 
     app.db.unchanged_by(|| {
-        for id in [NO_SUCH_ID, "member", &stranger.id, &disabled.id] {
+        for id in [NO_SUCH_ID, "member", &non_member.id, &disabled.id] {
             transfer(id).expect_invalid("user_id");
         }
     });
@@ -76,15 +76,15 @@ fn a_transfer_makes_a_member_the_primary_owner_for_good() {
 }
 
 #[test]
-fn a_disabled_owner_is_not_the_owner_who_remains() {
+fn disabled_owner_does_not_count_as_a_remaining_owner() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
-    let absent = app.member(&org, "absent", "owner");
-    app.change_user(&absent, json!({ "disabled": true }));
+    let disabled_owner = app.member(&org, "absent", "owner");
+    app.change_user(&disabled_owner, json!({ "disabled": true }));
 
     app.db.unchanged_by(|| {
         owner.api.delete(&org.member(&owner)).expect_problem(409, "last_owner");
         app.root.api.delete(&owner.path("")).expect_problem(409, "last_owner").expect_text("Acme");
     });
-    app.root.api.delete(&absent.path("")).expect(204);
+    app.root.api.delete(&disabled_owner.path("")).expect(204);
 }

@@ -1,4 +1,4 @@
-//! What the dashboard's pages say and offer.
+//! The content and behavior of dashboard pages.
 
 use std::collections::BTreeSet;
 
@@ -6,26 +6,26 @@ use serde_json::json;
 
 use crate::harness::{App, Client, Response, Team, string};
 
-/// What follows each `before` on the page, up to the next quote.
-fn values(page: &Response, before: &str) -> Vec<String> {
+/// The text after each occurrence of `prefix` on the page, up to the next double quote.
+fn values_after(page: &Response, prefix: &str) -> Vec<String> {
     let text = page.text();
     let value = |rest: &str| rest[..rest.find('"').unwrap()].replace("&#38;", "&");
-    text.split(before).skip(1).map(value).collect()
+    text.split(prefix).skip(1).map(value).collect()
 }
 
 fn version(browser: &Client, path: &str) -> String {
-    values(&browser.get(path).expect(200), r#"name="version" value=""#).remove(0)
+    values_after(&browser.get(path).expect(200), r#"name="version" value=""#).remove(0)
 }
 
-/// Every page that links lead to, sorted and filtered lists aside.
+/// Fetches every page reachable by links. Query strings (sorting and filtering) are ignored.
 fn crawl(browser: &Client) -> Vec<Response> {
-    let (mut seen, mut waiting) = (BTreeSet::new(), vec!["/orgs".to_owned()]);
+    let (mut seen, mut queue) = (BTreeSet::new(), vec!["/orgs".to_owned()]);
     let mut pages = Vec::new();
-    while let Some(path) = waiting.pop() {
+    while let Some(path) = queue.pop() {
         if path.starts_with('/') && path != "/" && seen.insert(path.clone()) {
             let page = browser.get(&path).expect(200);
-            let links = values(&page, r#" href=""#);
-            waiting.extend(links.iter().map(|link| link.split(['?', '#']).next().unwrap().into()));
+            let links = values_after(&page, r#" href=""#);
+            queue.extend(links.iter().map(|link| link.split(['?', '#']).next().unwrap().into()));
             pages.extend(page.header("content-type").starts_with("text/html").then_some(page));
         }
     }
@@ -33,16 +33,16 @@ fn crawl(browser: &Client) -> Vec<Response> {
 }
 
 #[test]
-fn no_page_offers_a_link_that_its_reader_may_not_follow() {
+fn pages_link_only_to_pages_the_user_can_access() {
     let app = App::start();
     let Team { org, owner, admin, member } = app.team();
     app.member(&org, "colleague", "member");
-    let reached = [&member, &admin, &owner, &app.root].map(|user| crawl(&app.session(user)).len());
-    assert!(reached.is_sorted() && reached[0] > 10 && reached[0] < reached[3], "{reached:?}");
+    let page_counts = [&member, &admin, &owner, &app.root].map(|user| crawl(&app.session(user)).len());
+    assert!(page_counts.is_sorted() && page_counts[0] > 10 && page_counts[0] < page_counts[3], "{page_counts:?}");
 }
 
 #[test]
-fn users_text_stays_text_on_every_page() {
+fn user_input_is_escaped_on_every_page() {
     const MARKUP: &str = r#""'><img src=x></textarea></title>"#;
     let app = App::start();
     app.change_user(&app.root, json!({ "name": MARKUP }));
@@ -67,91 +67,91 @@ fn users_text_stays_text_on_every_page() {
 }
 
 #[test]
-fn a_refused_form_keeps_what_was_typed_and_marks_the_field() {
+fn rejected_form_keeps_the_input_and_marks_the_invalid_field() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let browser = app.session(&owner);
-    let typed = [("name", "Kept name"), ("website", "ftp://kept.example")];
+    let fields = [("name", "Kept name"), ("website", "ftp://kept.example")];
 
-    let page = app.db.unchanged_by(|| browser.form(&org.page("/settings"), &typed).expect(422));
+    let page = app.db.unchanged_by(|| browser.form(&org.page("/settings"), &fields).expect(422));
     let page = page.expect_text(r#"value="Kept name""#).expect_text("ftp://kept.example");
     page.expect_text(r#"id="website-notes"><p class="error">"#);
-    let broken = [("metadata", "{\"kept\": ")];
-    browser.form(&org.page("/settings"), &broken).expect(422).expect_text("not valid JSON");
+    let invalid_json = [("metadata", "{\"kept\": ")];
+    browser.form(&org.page("/settings"), &invalid_json).expect(422).expect_text("not valid JSON");
 }
 
 #[test]
-fn the_second_of_two_editors_is_warned_and_can_then_save() {
+fn conflicting_edit_shows_a_warning_and_can_then_be_saved() {
     let app = App::start();
     let Team { org, owner, admin, .. } = app.team();
     let (browser, path) = (app.session(&owner), org.page("/settings"));
-    let seen = version(&browser, &path);
+    let old_version = version(&browser, &path);
     admin.api.patch(&org.api(""), json!({ "name": "Theirs" })).expect(200);
 
     let save = |version: &str| browser.form(&path, &[("name", "Mine"), ("version", version)]);
-    let warned = app.db.unchanged_by(|| save(&seen).expect(412).expect_text("“Theirs”"));
-    save(&values(&warned, r#"name="version" value=""#)[0]).expect_redirect(&path);
+    let warning_page = app.db.unchanged_by(|| save(&old_version).expect(412).expect_text("“Theirs”"));
+    save(&values_after(&warning_page, r#"name="version" value=""#)[0]).expect_redirect(&path);
     assert_eq!(owner.api.get(&org.api("")).json()["name"], "Mine");
 }
 
 #[test]
-fn a_role_that_changed_meanwhile_is_not_overwritten() {
+fn stale_form_does_not_overwrite_a_role_change() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
     let (browser, path) = (app.session(&owner), org.page(&format!("/members/{}", member.id)));
-    let seen = version(&browser, &path);
+    let old_version = version(&browser, &path);
     owner.api.patch(&org.member(&member), json!({ "role": "owner" })).expect(200);
-    let stale = [("role", "admin"), ("version", &seen)];
+    let stale = [("role", "admin"), ("version", &old_version)];
     app.db.unchanged_by(|| browser.form(&path, &stale).expect(412));
 }
 
 #[test]
-fn next_and_previous_walk_a_filtered_list() {
+fn next_and_previous_links_page_through_a_filtered_list() {
     let app = App::start();
     let org = app.root.create_organization("Acme");
     for handle in ["ann", "bob", "cyd"] {
         app.member(&org, handle, "admin");
     }
     let browser = app.session(&app.root);
-    let turn = |page: &Response, way: &str| {
-        browser.get(&values(page, &format!(r#"rel="{way}" href=""#))[0]).expect(200)
+    let follow = |page: &Response, rel: &str| {
+        browser.get(&values_after(page, &format!(r#"rel="{rel}" href=""#))[0]).expect(200)
     };
-    let names = |page: &Response| values(page, "Actions for ");
+    let names = |page: &Response| values_after(page, "Actions for ");
 
     let first = browser.get(&org.page("/members?role=admin&sort=-name&limit=2")).expect(200);
-    let second = turn(&first, "next");
+    let second = follow(&first, "next");
     assert_eq!([names(&first), names(&second)], [vec!["cyd", "bob"], vec!["ann"]]);
     assert!(!second.text().contains(r#"rel="next""#));
-    assert_eq!(names(&turn(&second, "prev")), names(&first));
+    assert_eq!(names(&follow(&second, "prev")), names(&first));
 }
 
 #[test]
-fn a_token_made_on_the_page_is_bound_as_chosen_and_shown_once() {
+fn token_created_in_the_dashboard_is_restricted_as_selected_and_shown_once() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let other = owner.create_organization("Other");
     let browser = app.session(&owner);
     let binding = format!("binding-{}", org.id);
-    let chosen =
+    let fields =
         [("name", "Script"), ("scope", "write"), ("reach", "chosen"), (&binding, "member")];
-    app.db.unchanged_by(|| browser.form("/account/tokens/new", &chosen[..3]).expect(422));
-    browser.form("/account/tokens/new", &chosen).expect_redirect("/account/tokens");
+    app.db.unchanged_by(|| browser.form("/account/tokens/new", &fields[..3]).expect(422));
+    browser.form("/account/tokens/new", &fields).expect_redirect("/account/tokens");
 
     let page = browser.get("/account/tokens").expect(200).text();
     let secret = page[page.find("odk_").unwrap()..].split('<').next().unwrap();
     let script = app.server.bearer(secret);
     assert_eq!(string(&script.get(&org.api("")).expect(200).json()["role"]), "member");
     script.get(&other.api("")).expect(404);
-    let again = browser.get("/account/tokens").expect(200);
-    assert!(!again.text().contains(secret));
+    let reloaded = browser.get("/account/tokens").expect(200);
+    assert!(!reloaded.text().contains(secret));
 
-    let links = values(&again, r#" href=""#);
+    let links = values_after(&reloaded, r#" href=""#);
     browser.form(links.iter().find(|link| link.ends_with("/revoke")).unwrap(), &[]).expect(303);
     script.get(&org.api("")).expect(401);
 }
 
 #[test]
-fn deleting_an_only_owner_names_what_is_in_the_way() {
+fn deleting_a_sole_owner_lists_the_blocking_organizations() {
     let app = App::start();
     let Team { owner, .. } = app.team();
     let (browser, path) = (app.session(&app.root), format!("/admin/users/{}/delete", owner.id));
@@ -160,7 +160,7 @@ fn deleting_an_only_owner_names_what_is_in_the_way() {
 }
 
 #[test]
-fn an_error_page_keeps_the_shell() {
+fn error_pages_keep_the_site_navigation() {
     let app = App::start();
     let browser = app.session(&app.user("pat"));
     browser.get("/nowhere").expect(404).expect_text("Sign out");
@@ -169,11 +169,11 @@ fn an_error_page_keeps_the_shell() {
 }
 
 #[test]
-fn search_finds_only_what_its_user_may_see() {
+fn search_returns_only_what_the_user_can_see() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
-    let stranger = app.user("owner.elsewhere");
-    stranger.create_organization("Acme Secret");
+    let non_member = app.user("owner.elsewhere");
+    non_member.create_organization("Acme Secret");
     let hits = |browser: &Client, text: &str| {
         let page = browser.get(&format!("/search?q={text}")).expect(200).text();
         let results =
@@ -188,5 +188,5 @@ fn search_finds_only_what_its_user_may_see() {
     assert_eq!(hits(&browser, "ACME"), ["/orgs/acme"]);
     assert_eq!(hits(&browser, "owner"), [org.page(&format!("/members/{}", owner.id))]);
     assert_eq!(hits(&root, "acme"), ["/orgs/acme", "/orgs/acme-secret"]);
-    assert_eq!(hits(&root, "elsewhere"), [format!("/admin/users/{}", stranger.id)]);
+    assert_eq!(hits(&root, "elsewhere"), [format!("/admin/users/{}", non_member.id)]);
 }

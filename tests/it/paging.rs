@@ -1,4 +1,4 @@
-//! Walking lists by cursor.
+//! Cursor pagination and sorting.
 
 use std::collections::BTreeSet;
 
@@ -6,24 +6,24 @@ use serde_json::{Value, json};
 
 use crate::harness::{App, Client, ORGANIZATIONS, Team, USERS, column, query, string};
 
-/// Walks a list in pages of two, both ways.
+/// Checks a list's order, ascending and descending, with a page size of two.
 #[track_caller]
 fn assert_order(caller: &Client, path: &str, sort: &str, field: &str, expected: &[&str]) {
-    let walk = |sort: &str| column(&caller.list(path, &[("sort", sort), ("limit", "2")]), field);
-    assert_eq!(walk(sort), expected, "{path} by {sort}");
-    let mut backward = walk(&format!("-{sort}"));
-    backward.reverse();
-    assert_eq!(backward, expected, "{path} by -{sort}");
+    let list_sorted = |sort: &str| column(&caller.list(path, &[("sort", sort), ("limit", "2")]), field);
+    assert_eq!(list_sorted(sort), expected, "{path} by {sort}");
+    let mut descending = list_sorted(&format!("-{sort}"));
+    descending.reverse();
+    assert_eq!(descending, expected, "{path} by -{sort}");
 }
 
-/// The organization of `members` that `seed` makes for the instance administrator.
+/// Seeds an organization owned by the instance administrator and returns its member list's path.
 fn seeded_members(app: &App, members: &str) -> String {
     let seed = ["seed", "--organizations", "1", "--members", members, "--owner", &app.root.email];
     format!("{ORGANIZATIONS}/{}/members", app.installation.run(&seed).result())
 }
 
 #[test]
-fn organizations_are_walked_in_each_sort() {
+fn organizations_are_paginated_in_every_sort_order() {
     let app = App::start();
     let pat = app.user("pat");
     let orgs =
@@ -43,7 +43,7 @@ fn organizations_are_walked_in_each_sort() {
 }
 
 #[test]
-fn members_and_users_are_walked_in_each_sort_by_their_present_names() {
+fn members_and_users_are_paginated_in_every_sort_order_using_current_values() {
     let app = App::start();
     let org = app.root.create_organization("Acme");
     for (handle, name) in [("d", "Sam"), ("b", "Zoë"), ("c", "sam"), ("a", "Åsa")] {
@@ -63,7 +63,7 @@ fn members_and_users_are_walked_in_each_sort_by_their_present_names() {
 }
 
 #[test]
-fn a_list_that_changes_under_its_reader_repeats_and_skips_nothing() {
+fn concurrent_changes_do_not_cause_repeated_or_skipped_items() {
     let app = App::start();
     let root = &app.root.api;
     let path = seeded_members(&app, "30");
@@ -77,9 +77,9 @@ fn a_list_that_changes_under_its_reader_repeats_and_skips_nothing() {
             seen.extend(column(page["data"].as_array().unwrap(), "user_id"));
             let Some(next) = page["next_cursor"].as_str() else { break };
             cursor = next.to_owned();
-            assert!(seen.len() < 200, "the walk by {sort} doesn't end");
+            assert!(seen.len() < 200, "pagination by {sort} doesn't end");
 
-            // The row that the cursor points at goes, and a row comes at each end of the list.
+            // Delete the row that the cursor points to, and add a row at each end of the list.
             let last = seen.last().unwrap();
             if *last != app.root.id {
                 root.delete(&format!("{path}/{last}")).expect(204);
@@ -96,7 +96,7 @@ fn a_list_that_changes_under_its_reader_repeats_and_skips_nothing() {
 }
 
 #[test]
-fn a_bad_cursor_limit_sort_or_filter_is_named() {
+fn invalid_cursor_limit_sort_or_filter_is_named_in_the_error() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let get = |parameters: &str| owner.api.get(&org.api(&format!("/members?{parameters}")));
@@ -108,8 +108,8 @@ fn a_bad_cursor_limit_sort_or_filter_is_named() {
     for sort in ["role", "--name", "name,email", "-"] {
         get(&format!("sort={sort}")).expect_invalid("sort");
     }
-    for wrong in ["nonsense", "e30", "%00", &cursor[..cursor.len() - 4]] {
-        get(&format!("cursor={wrong}")).expect_invalid("cursor");
+    for invalid in ["nonsense", "e30", "%00", &cursor[..cursor.len() - 4]] {
+        get(&format!("cursor={invalid}")).expect_invalid("cursor");
     }
     get(&format!("cursor={cursor}&sort=-name")).expect_invalid("cursor");
     get("role=boss").expect_invalid("role");
@@ -117,7 +117,7 @@ fn a_bad_cursor_limit_sort_or_filter_is_named() {
 }
 
 #[test]
-fn each_of_3000_members_is_reached_and_found() {
+fn all_3000_members_can_be_listed_and_searched() {
     let app = App::start();
     let root = &app.root.api;
     let path = seeded_members(&app, "3000");
@@ -126,19 +126,19 @@ fn each_of_3000_members_is_reached_and_found() {
         |path: &str| root.get(path).expect(200).json()["data"].as_array().unwrap().len();
     assert_eq!((page_size(&path), page_size(&format!("{path}?limit=1000"))), (50, 1000));
 
-    let everyone = root.list(&path, &[("limit", "1000")]);
-    assert_eq!((everyone.len(), ids(&everyone).len()), (3000, 3000));
-    // Whole batches of them joined in the same instant.
-    let by_age = root.list(&path, &[("limit", "333"), ("sort", "-created_at")]);
-    assert_eq!((by_age.len(), ids(&by_age)), (3000, ids(&everyone)));
+    let all_members = root.list(&path, &[("limit", "1000")]);
+    assert_eq!((all_members.len(), ids(&all_members).len()), (3000, 3000));
+    // Seeding gives a whole batch of members the same `created_at`.
+    let newest_first = root.list(&path, &[("limit", "333"), ("sort", "-created_at")]);
+    assert_eq!((newest_first.len(), ids(&newest_first)), (3000, ids(&all_members)));
 
-    let names = column(&everyone, "name");
-    let families: BTreeSet<&str> =
+    let names = column(&all_members, "name");
+    let last_names: BTreeSet<&str> =
         names.iter().filter_map(|name| name.rsplit(' ').next()).collect();
     let found: Vec<Value> =
-        families.into_iter().flat_map(|family| root.list(&path, &[("q", family)])).collect();
-    assert_eq!(ids(&found), ids(&everyone));
-    for member in everyone.iter().rev().step_by(100) {
+        last_names.into_iter().flat_map(|last_name| root.list(&path, &[("q", last_name)])).collect();
+    assert_eq!(ids(&found), ids(&all_members));
+    for member in all_members.iter().rev().step_by(100) {
         let found = root.list(&path, &[("q", &string(&member["email"]))]);
         assert_eq!(found, std::slice::from_ref(member));
     }

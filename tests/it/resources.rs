@@ -1,4 +1,4 @@
-//! What the host product registers, and how it guards deletion.
+//! Resources that the host product registers, and how they block deleting an organization.
 
 use serde_json::json;
 
@@ -25,7 +25,7 @@ fn resources_are_registered_listed_by_kind_and_removed() {
 }
 
 #[test]
-fn a_wrong_or_repeated_resource_is_refused() {
+fn invalid_or_duplicate_resource_is_rejected() {
     let app = App::start();
     let path = app.root.create_organization("Acme").api("/resources");
     let register = |fields| app.root.api.post(&path, fields);
@@ -44,17 +44,17 @@ fn a_wrong_or_repeated_resource_is_refused() {
 }
 
 #[test]
-fn a_resource_is_reached_only_through_its_own_organization() {
+fn resource_is_accessible_only_through_its_own_organization() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
-    let made = owner.api.post(&org.api("/resources"), json!({ "kind": "app", "name": "A" })).json();
-    let own = member.create_organization("Side project");
-    let path = own.api(&format!("/resources/{}", made["id"].as_str().unwrap()));
+    let created = owner.api.post(&org.api("/resources"), json!({ "kind": "app", "name": "A" })).json();
+    let other_org = member.create_organization("Side project");
+    let path = other_org.api(&format!("/resources/{}", created["id"].as_str().unwrap()));
     app.db.unchanged_by(|| member.api.delete(&path).expect(404));
 }
 
 #[test]
-fn the_project_limit_counts_only_projects() {
+fn project_limit_counts_only_projects() {
     let app = App::start_with(&[("ORGDESK_DEFAULT_PROJECTS", "1")]);
     let org = app.root.create_organization("Acme");
     let register =
@@ -69,11 +69,11 @@ fn the_project_limit_counts_only_projects() {
 }
 
 #[test]
-fn the_error_and_the_page_list_what_blocks_a_deletion() {
+fn api_error_and_delete_page_list_the_blocking_resources() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let register = |fields| owner.api.post(&org.api("/resources"), fields).expect(201);
-    register(json!({ "kind": "project", "name": "Goes along" }));
+    register(json!({ "kind": "project", "name": "Cascading" }));
     register(json!({ "kind": "project", "name": "Archive", "on_delete": "block" }));
     for number in 10..31 {
         register(json!({ "kind": "campaign", "name": format!("Spring {number}") }));
@@ -81,18 +81,18 @@ fn the_error_and_the_page_list_what_blocks_a_deletion() {
     let (browser, page) = (app.session(&owner), org.page("/settings/delete"));
 
     app.db.unchanged_by(|| {
-        let refusal = owner.api.delete(&org.api("")).expect_problem(409, "delete_blocked");
-        let blockers = &refusal.expect_text("the project “Archive”").json()["blockers"];
+        let response = owner.api.delete(&org.api("")).expect_problem(409, "delete_blocked");
+        let blockers = &response.expect_text("the project “Archive”").json()["blockers"];
         let names = column(blockers["resources"].as_array().unwrap(), "name");
         assert_eq!((names.len(), &blockers["more_resources"]), (20, &json!(2)));
-        assert!(!names.contains(&"Goes along".into()));
+        assert!(!names.contains(&"Cascading".into()));
         browser.get(&page).expect(200).expect_text("Spring 10").expect_text("2 more resources");
         browser.form(&page, &[("name", "Acme")]).expect(409).expect_text("Archive");
     });
 }
 
 #[test]
-fn cascading_resources_go_with_their_organization() {
+fn cascading_resources_are_deleted_with_their_organization() {
     let app = App::start();
     let org = app.root.create_organization("Acme");
     for kind in ["project", "page", "app", "bundle"] {

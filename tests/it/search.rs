@@ -1,16 +1,16 @@
-//! What `q` finds, which is the same on both databases.
+//! Searching lists with `q`, which behaves the same on SQLite and PostgreSQL.
 
 use serde_json::json;
 
 use crate::harness::{App, ORGANIZATIONS, USERS, column};
 
-/// Gives each name to an organization and to a member, and checks that each query finds just its
-/// own name in every list.
+/// Creates an organization and a member for each name, and checks that each of the name's queries
+/// matches only that name in every list.
 fn assert_found(cases: &[(&str, &[&str])]) {
     let app = App::start();
     let (root, org) = (&app.root.api, app.root.create_organization("Acme"));
     for (index, (name, _)) in cases.iter().enumerate() {
-        // A derived slug would spell the name in plain letters, and be found in its place.
+        // A generated slug is the name in ASCII, so a query could match the slug instead.
         root.post(ORGANIZATIONS, json!({ "name": name, "slug": format!("n{index}") })).expect(201);
         let user = app.user_from(json!({ "email": format!("n{index}@example.com"), "name": name }));
         app.join(&org, &user, "member");
@@ -43,7 +43,7 @@ fn search_ignores_case_and_accents_in_every_script() {
 }
 
 #[test]
-fn the_wildcards_and_quotes_of_sql_are_only_text() {
+fn sql_wildcards_and_quotes_are_matched_literally() {
     assert_found(&[
         ("100% Wool", &["%", "0%"]),
         ("1000 Wool", &["1000"]),
@@ -55,7 +55,7 @@ fn the_wildcards_and_quotes_of_sql_are_only_text() {
 }
 
 #[test]
-fn search_follows_a_change_of_name_and_stays_within_what_the_caller_sees() {
+fn search_reflects_renames_and_returns_only_what_the_caller_can_see() {
     let app = App::start();
     let pat = app.user_from(json!({ "email": "pat@example.com", "name": "Before" }));
     let org = pat.create_organization("Before");

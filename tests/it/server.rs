@@ -1,4 +1,4 @@
-//! The server as its operator sees it: probes, files, restarts, assets and the log.
+//! Running the server: health checks, data files, restarts, static assets and logging.
 
 use std::io::ErrorKind;
 use std::net::TcpListener;
@@ -6,7 +6,7 @@ use std::net::TcpListener;
 use crate::harness::{App, Installation, ME, PASSWORD, Team, path_of};
 
 #[test]
-fn the_probes_answer_anyone() {
+fn health_checks_require_no_authentication() {
     let app = App::start();
     for probe in ["/healthz", "/readyz"] {
         let response = app.anonymous().get(probe).expect(200);
@@ -17,19 +17,19 @@ fn the_probes_answer_anyone() {
 
 #[cfg(unix)]
 #[test]
-fn the_data_folder_and_all_in_it_are_for_their_owner_only() {
+fn data_directory_and_its_files_are_accessible_only_to_their_owner() {
     use std::fs;
     use std::os::unix::fs::PermissionsExt;
     use std::path::Path;
 
     let installation = Installation::on_sqlite(&[]);
     let _server = installation.serve();
-    let folder = installation.data_dir();
+    let data_dir = installation.data_dir();
     let mode = |path: &Path| fs::metadata(path).unwrap().permissions().mode() & 0o777;
 
-    assert_eq!(mode(&folder), 0o700);
-    assert!(fs::read_to_string(folder.join("secret.key")).unwrap().trim().len() >= 32);
-    for entry in fs::read_dir(&folder).unwrap() {
+    assert_eq!(mode(&data_dir), 0o700);
+    assert!(fs::read_to_string(data_dir.join("secret.key")).unwrap().trim().len() >= 32);
+    for entry in fs::read_dir(&data_dir).unwrap() {
         let path = entry.unwrap().path();
         assert_eq!(mode(&path), 0o600, "{}", path.display());
     }
@@ -49,23 +49,23 @@ fn data_tokens_and_sessions_survive_a_killed_server() {
 }
 
 #[test]
-fn postgresql_without_a_secret_key_is_refused_before_connecting() {
+fn postgresql_without_a_secret_key_is_rejected_before_connecting() {
     let database = TcpListener::bind("127.0.0.1:0").unwrap();
     database.set_nonblocking(true).unwrap();
     let address = database.local_addr().unwrap();
     let url = format!("postgres://orgdesk:swordfish@{address}/orgdesk?connect_timeout=2");
     let installation = Installation::on_sqlite(&[("ORGDESK_DATABASE_URL", url.as_str())]);
 
-    let printed = installation.run(&["serve", "--bind", "127.0.0.1:0"]);
-    assert_eq!((printed.code, printed.stdout.as_str()), (Some(1), ""), "{printed:#?}");
-    assert!(printed.stderr.contains("ORGDESK_SECRET_KEY"), "{printed:#?}");
-    assert!(!printed.stderr.contains("swordfish"), "{printed:#?}");
+    let output = installation.run(&["serve", "--bind", "127.0.0.1:0"]);
+    assert_eq!((output.code, output.stdout.as_str()), (Some(1), ""), "{output:#?}");
+    assert!(output.stderr.contains("ORGDESK_SECRET_KEY"), "{output:#?}");
+    assert!(!output.stderr.contains("swordfish"), "{output:#?}");
     assert_eq!(database.accept().unwrap_err().kind(), ErrorKind::WouldBlock);
     assert!(!installation.data_dir().exists());
 }
 
 #[test]
-fn assets_are_cached_for_good_only_under_their_current_version() {
+fn assets_are_immutable_only_under_their_current_version() {
     let app = App::start();
     let browser = app.anonymous();
     let page = browser.get("/login").expect(200).text();
@@ -87,7 +87,7 @@ fn assets_are_cached_for_good_only_under_their_current_version() {
 }
 
 #[test]
-fn the_most_detailed_log_holds_no_secret() {
+fn debug_log_contains_no_secrets() {
     let key = "a secret key that must stay out of the log";
     let installation = Installation::new(&[("ORGDESK_LOG", "debug"), ("ORGDESK_SECRET_KEY", key)]);
     let server = installation.serve();
@@ -110,7 +110,7 @@ fn the_most_detailed_log_holds_no_secret() {
         key,
         setup.rsplit('/').next().unwrap(),
         reset.rsplit('/').next().unwrap(),
-        // One word of the password, which a form's encoding leaves as it is.
+        // A single word of the password, because form encoding changes the spaces.
         PASSWORD.split(' ').nth(1).unwrap(),
         "a-mistyped-password",
         cookie.as_str(),

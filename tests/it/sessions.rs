@@ -1,4 +1,4 @@
-//! How a session starts, and every way in which it ends.
+//! How sessions start and end.
 
 use serde_json::json;
 
@@ -16,43 +16,43 @@ fn assert_signed_out(browser: &Client) {
     browser.copy().get(ME).expect_problem(401, "unauthorized");
 }
 
-/// A signed-in browser, and the address of the form that ends its session.
-fn device(app: &App, user: &User, name: &str) -> (Client, String) {
+/// Returns a signed-in browser and the path of the form that ends its session.
+fn sign_in_on_device(app: &App, user: &User, name: &str) -> (Client, String) {
     let browser = app.anonymous().with("user-agent", name);
     browser.sign_in(&user.email, PASSWORD).expect(303);
     let id = app.db.select("uuid", &format!("sessions WHERE user_agent = '{name}'")).remove(0);
     (browser, format!("/account/sessions/{id}/end"))
 }
 
-fn let_pass(app: &App, minutes: i64) {
+fn advance_time(app: &App, minutes: i64) {
     app.db.age("sessions", "created_at", minutes);
     app.db.age("sessions", "last_seen_at", minutes);
 }
 
 #[test]
-fn signing_in_replaces_the_session_that_the_browser_had() {
+fn signing_in_replaces_the_browsers_existing_session() {
     let app = App::start();
     let (pat, sam) = (app.user_with_password("pat"), app.user_with_password("sam"));
     let browser = app.sign_in(&sam);
-    let earlier = browser.copy();
-    assert_signed_in(&earlier);
+    let old_session = browser.copy();
+    assert_signed_in(&old_session);
 
     browser.sign_in(&pat.email, PASSWORD).expect(303);
     assert_eq!(browser.get(ME).expect(200).json()["id"], pat.id);
-    assert_signed_out(&earlier);
+    assert_signed_out(&old_session);
     assert_signed_out(&app.anonymous().with("cookie", "orgdesk_session=made-up"));
 }
 
 #[test]
-fn a_session_ends_when_left_idle() {
+fn session_expires_after_the_idle_timeout() {
     let app = App::start_with(&[("ORGDESK_SESSION_IDLE_MINUTES", "30")]);
     let browser = app.sign_in(&app.user_with_password("pat"));
     for _ in 0..3 {
-        let_pass(&app, 20);
+        advance_time(&app, 20);
         assert_signed_in(&browser);
     }
 
-    let_pass(&app, 31);
+    advance_time(&app, 31);
     app.db.unchanged_by(|| {
         browser.copy().form("/account", &[("name", "Late")]).expect_redirect("/login");
     });
@@ -60,20 +60,20 @@ fn a_session_ends_when_left_idle() {
 }
 
 #[test]
-fn a_session_ends_at_its_greatest_age_however_much_it_is_used() {
+fn session_expires_at_its_maximum_age_even_when_active() {
     let app = App::start_with(&[("ORGDESK_SESSION_MAX_HOURS", "1")]);
     let browser = app.sign_in(&app.user_with_password("pat"));
     for _ in 0..2 {
-        let_pass(&app, 25);
+        advance_time(&app, 25);
         assert_signed_in(&browser);
     }
 
-    let_pass(&app, 11);
+    advance_time(&app, 11);
     assert_signed_out(&browser);
 }
 
 #[test]
-fn signing_out_ends_that_session_on_the_server() {
+fn signing_out_ends_only_that_session_on_the_server() {
     let app = App::start();
     let pat = app.user_with_password("pat");
     let (browser, other) = (app.sign_in(&pat), app.sign_in(&pat));
@@ -88,12 +88,12 @@ fn signing_out_ends_that_session_on_the_server() {
 }
 
 #[test]
-fn a_password_change_ends_every_earlier_session_of_that_account() {
+fn password_change_ends_all_of_the_users_earlier_sessions() {
     let app = App::start();
     let pat = app.user_with_password("pat");
     let (browser, other) = (app.sign_in(&pat), app.sign_in(&pat));
     let copy = browser.copy();
-    let bystander = app.sign_in(&app.user_with_password("sam"));
+    let other_user = app.sign_in(&app.user_with_password("sam"));
 
     let change = [("current_password", PASSWORD), ("password", "quiet harbour lantern 82")];
     browser.form("/account/password", &change).expect_redirect("/account/password");
@@ -103,11 +103,11 @@ fn a_password_change_ends_every_earlier_session_of_that_account() {
 
     app.change_user(&pat, json!({ "password": PASSWORD }));
     assert_signed_out(&browser);
-    assert_signed_in(&bystander);
+    assert_signed_in(&other_user);
 }
 
 #[test]
-fn disabling_an_account_ends_its_sessions_for_good() {
+fn disabling_a_user_ends_their_sessions_permanently() {
     let app = App::start();
     let pat = app.user_with_password("pat");
     let browser = app.sign_in(&pat);
@@ -120,17 +120,17 @@ fn disabling_an_account_ends_its_sessions_for_good() {
 }
 
 #[test]
-fn people_end_their_own_other_sessions_and_nobody_elses() {
+fn users_can_end_their_own_sessions_but_not_other_users_sessions() {
     let app = App::start();
     let (pat, sam) = (app.user_with_password("pat"), app.user_with_password("sam"));
     let browser = app.sign_in(&pat);
-    let (phone, end_phone) = device(&app, &pat, "Phone");
-    let (tablet, _) = device(&app, &pat, "Tablet");
-    let (stranger, end_stranger) = device(&app, &sam, "Laptop");
+    let (phone, end_phone) = sign_in_on_device(&app, &pat, "Phone");
+    let (tablet, _) = sign_in_on_device(&app, &pat, "Tablet");
+    let (sams_laptop, end_sams_laptop) = sign_in_on_device(&app, &sam, "Laptop");
     browser.get("/account/sessions").expect(200);
 
     app.db.unchanged_by(|| {
-        browser.form(&end_stranger, &[]).expect(404);
+        browser.form(&end_sams_laptop, &[]).expect(404);
         browser.form(&format!("/account/sessions/{NO_SUCH_ID}/end"), &[]).expect(404);
         browser.form("/account/sessions/nonsense/end", &[]).expect(404);
     });
@@ -142,17 +142,17 @@ fn people_end_their_own_other_sessions_and_nobody_elses() {
     browser.form("/account/sessions/others/end", &[]).expect_redirect("/account/sessions");
     assert_signed_out(&tablet);
     assert_signed_in(&browser);
-    assert_signed_in(&stranger);
+    assert_signed_in(&sams_laptop);
 }
 
 #[test]
-fn every_server_on_the_database_knows_a_session_and_its_end() {
+fn sessions_and_sign_outs_are_shared_between_servers() {
     let app = App::start();
     let second = app.installation.serve();
     let browser = app.sign_in(&app.user_with_password("pat"));
-    let there = browser.copy().at(&second);
+    let on_second_server = browser.copy().at(&second);
 
-    assert_signed_in(&there);
-    there.form("/logout", &[]).expect(303);
+    assert_signed_in(&on_second_server);
+    on_second_server.form("/logout", &[]).expect(303);
     assert_signed_out(&browser);
 }

@@ -1,4 +1,4 @@
-//! The first run, and the one-time link that makes the first administrator.
+//! First-run setup, and the one-time link that creates the first instance administrator.
 
 use std::sync::Barrier;
 use std::thread;
@@ -7,7 +7,7 @@ use crate::harness::{
     Client, Database, Installation, ME, ORGANIZATIONS, PASSWORD, Response, Server, USERS, path_of,
 };
 
-// Fields drop in order: the server stops before its database goes.
+// Fields drop in order: the server must stop before its database is deleted.
 struct FirstRun {
     server: Server,
     db: Database,
@@ -33,12 +33,12 @@ impl FirstRun {
 }
 
 #[test]
-fn the_printed_link_makes_the_first_administrator_and_signs_them_in() {
+fn setup_link_creates_the_first_administrator_and_signs_them_in() {
     let run = FirstRun::start();
     let browser = run.server.anonymous();
     assert!(run.link.starts_with(&format!("{}/setup/", run.server.url)), "{}", run.link);
-    assert_eq!(run.db.count("users"), 0, "there is no default account");
-    assert!(!run.db.dump().holds(run.link.rsplit('/').next().unwrap()));
+    assert_eq!(run.db.count("users"), 0, "there should be no default account");
+    assert!(!run.db.dump().contains(run.link.rsplit('/').next().unwrap()));
 
     run.db.unchanged_by(|| {
         browser.head(&path_of(&run.link)).expect(200);
@@ -55,7 +55,7 @@ fn the_printed_link_makes_the_first_administrator_and_signs_them_in() {
 }
 
 #[test]
-fn sample_data_fills_organizations_with_people_who_cannot_sign_in() {
+fn sample_data_creates_organizations_with_users_who_cannot_sign_in() {
     let run = FirstRun::start();
     let browser = run.server.anonymous();
     let fields = [("email", "ada@example.com"), ("password", PASSWORD), ("sample_data", "true")];
@@ -69,7 +69,7 @@ fn sample_data_fills_organizations_with_people_who_cannot_sign_in() {
 }
 
 #[test]
-fn set_up_closes_once_used_and_prints_no_further_link() {
+fn setup_closes_after_use_and_no_new_link_is_printed() {
     let run = FirstRun::start();
     run.submit(&run.server.anonymous(), "ada@example.com", PASSWORD).expect(303);
     run.db.unchanged_by(|| {
@@ -78,13 +78,13 @@ fn set_up_closes_once_used_and_prints_no_further_link() {
     });
 
     let next = run.installation.serve();
-    // A server that answers has finished starting, and so has printed any link.
+    // Once the server responds, startup is complete and any setup link has been printed.
     next.anonymous().get("/healthz").expect(200);
     assert_eq!(next.stop().stdout, "");
 }
 
 #[test]
-fn only_an_administrator_from_the_command_line_closes_set_up() {
+fn creating_a_user_from_the_cli_closes_setup_only_for_an_administrator() {
     let run = FirstRun::start();
     run.installation.run(&["user", "create", "--email", "pat@example.com"]).result();
     run.open().expect(200);
@@ -97,7 +97,7 @@ fn only_an_administrator_from_the_command_line_closes_set_up() {
 }
 
 #[test]
-fn a_refused_form_keeps_set_up_open() {
+fn rejected_form_keeps_setup_open() {
     let run = FirstRun::start();
     let browser = run.server.anonymous();
     let email = "ada@example.com";
@@ -113,7 +113,7 @@ fn a_refused_form_keeps_set_up_open() {
 }
 
 #[test]
-fn two_submissions_at_once_make_one_administrator() {
+fn concurrent_submissions_create_one_administrator() {
     let run = FirstRun::start();
     let start = Barrier::new(2);
     let submit = |email: &str| {

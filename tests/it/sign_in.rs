@@ -1,11 +1,11 @@
-//! Signing in with a password, and where it leads.
+//! Signing in with a password, and the redirect that follows.
 
 use serde_json::json;
 
 use crate::harness::{App, ME, PASSWORD, query};
 
 #[test]
-fn an_address_signs_in_however_it_is_typed() {
+fn sign_in_ignores_email_case_and_surrounding_whitespace() {
     let app = App::start();
     let pat = app.user_with_password("pat");
     for spelling in ["pat@example.com", " Pat@Example.com ", "PAT@EXAMPLE.COM"] {
@@ -16,7 +16,7 @@ fn an_address_signs_in_however_it_is_typed() {
 }
 
 #[test]
-fn every_failed_sign_in_looks_the_same() {
+fn every_failed_sign_in_returns_the_same_page() {
     let app = App::start();
     let known = app.user_with_password("known");
     let disabled = app.user_with_password("disabled");
@@ -30,7 +30,7 @@ fn every_failed_sign_in_looks_the_same() {
 
     app.db.unchanged_by(|| {
         let unknown = page("nobody@example.com", PASSWORD);
-        assert!(unknown.contains("The e-mail address or the password is wrong."), "{unknown}");
+        assert!(unknown.contains("Incorrect email address or password."), "{unknown}");
         assert_eq!(page(&known.email, "not the right password"), unknown);
         assert_eq!(page(&known.email, ""), unknown);
         assert_eq!(page(&known.email, &"x".repeat(10_000)), unknown);
@@ -43,7 +43,7 @@ fn every_failed_sign_in_looks_the_same() {
 }
 
 #[test]
-fn a_password_is_taken_exactly_as_typed() {
+fn password_must_match_exactly() {
     let app = App::start();
     let password = " Caf\u{e9} tractor + whistles & 47% ";
     let pat = app.user_from(json!({ "email": "pat@example.com", "password": password }));
@@ -62,7 +62,7 @@ fn a_password_is_taken_exactly_as_typed() {
 }
 
 #[test]
-fn a_password_is_stored_only_as_a_salted_argon2id_hash() {
+fn password_is_stored_only_as_a_salted_argon2id_hash() {
     let app = App::start();
     app.user_with_password("sam");
     app.sign_in(&app.user_with_password("pat"));
@@ -71,26 +71,26 @@ fn a_password_is_stored_only_as_a_salted_argon2id_hash() {
     assert_eq!(hashes.len(), 2);
     assert!(hashes.iter().all(|hash| hash.starts_with("$argon2id$")), "{hashes:?}");
     assert_ne!(hashes[0], hashes[1]);
-    assert!(!app.db.dump().holds(PASSWORD));
+    assert!(!app.db.dump().contains(PASSWORD));
 }
 
 #[test]
-fn signing_in_returns_to_the_page_that_asked_for_it() {
+fn sign_in_redirects_to_the_originally_requested_page() {
     let app = App::start();
     let pat = app.user_with_password("pat");
     let browser = app.anonymous();
-    let wanted = "/orgs?q=acme&sort=-name";
-    let login = format!("/login?{}", query(&[("next", wanted)]));
+    let requested = "/orgs?q=acme&sort=-name";
+    let login = format!("/login?{}", query(&[("next", requested)]));
 
-    browser.get(wanted).expect_redirect(&login);
+    browser.get(requested).expect_redirect(&login);
     browser.get(&login).expect(200);
     let fields = [("email", pat.email.as_str()), ("password", PASSWORD)];
-    browser.form(&login, &fields).expect_redirect(wanted);
-    browser.get(&login).expect_redirect(wanted);
+    browser.form(&login, &fields).expect_redirect(requested);
+    browser.get(&login).expect_redirect(requested);
 }
 
 #[test]
-fn the_redirect_after_sign_in_stays_on_this_site() {
+fn redirect_after_sign_in_stays_on_this_site() {
     let app = App::start();
     let pat = app.user_with_password("pat");
     let sign_in = |next: &str| {
@@ -103,7 +103,7 @@ fn the_redirect_after_sign_in_stays_on_this_site() {
     for response in sign_in("/account") {
         response.expect_redirect("/account");
     }
-    let elsewhere = [
+    let unsafe_targets = [
         "https://other.example/",
         "//other.example",
         "/\\other.example",
@@ -113,7 +113,7 @@ fn the_redirect_after_sign_in_stays_on_this_site() {
         "javascript:void(0)",
         "/account\r\nX-Extra: 1",
     ];
-    for response in elsewhere.into_iter().flat_map(sign_in) {
+    for response in unsafe_targets.into_iter().flat_map(sign_in) {
         response.expect_redirect("/orgs");
     }
 }

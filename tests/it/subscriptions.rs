@@ -1,11 +1,11 @@
-//! Plans, and the limits that they set.
+//! Subscriptions and their plan limits.
 
 use serde_json::json;
 
 use crate::harness::{App, Team, in_days};
 
 #[test]
-fn a_new_organization_is_free_with_the_operators_limits() {
+fn new_organization_has_the_free_plan_and_the_default_limits() {
     let app = App::start_with(&[("ORGDESK_DEFAULT_SEATS", "5")]);
     let Team { org, member, .. } = app.team();
     let expected = json!({
@@ -22,7 +22,7 @@ fn a_new_organization_is_free_with_the_operators_limits() {
 }
 
 #[test]
-fn setting_changes_what_it_names_and_takes_its_own_answer_back() {
+fn put_changes_only_the_given_fields_and_accepts_the_get_response() {
     let app = App::start();
     let org = app.team().org;
     app.subscribe(
@@ -33,16 +33,16 @@ fn setting_changes_what_it_names_and_takes_its_own_answer_back() {
     let events = app.db.events_of(|| app.subscribe(&org, json!({ "seats": null })));
     assert_eq!(events[0].action, "subscription.updated");
     assert_eq!(events[0].changes(), json!({ "seats": { "old": 9, "new": null } }));
-    let now = app.root.api.get(&org.api("/subscription")).json();
-    assert_eq!((&now["status"], &now["customer_id"]), (&json!("active"), &json!("c1")));
-    app.db.unchanged_by(|| app.subscribe(&org, now));
+    let current = app.root.api.get(&org.api("/subscription")).json();
+    assert_eq!((&current["status"], &current["customer_id"]), (&json!("active"), &json!("c1")));
+    app.db.unchanged_by(|| app.subscribe(&org, current));
 }
 
 #[test]
-fn a_wrong_field_is_named() {
+fn invalid_field_is_named_in_the_error() {
     let app = App::start();
     let path = app.team().org.api("/subscription");
-    let wrong = [
+    let invalid = [
         ("plan", json!("")),
         ("status", json!("paid")),
         ("seats", json!(-1)),
@@ -52,14 +52,14 @@ fn a_wrong_field_is_named() {
         ("customer_id", json!("a\u{0}b")),
         ("price", json!(3)),
     ];
-    for (field, value) in wrong {
+    for (field, value) in invalid {
         let body = json!({ field: value }).to_string();
         app.db.unchanged_by(|| app.root.api.put(&path, body.as_bytes()).expect_invalid(field));
     }
 }
 
 #[test]
-fn a_lower_limit_removes_nobody_and_admits_nobody() {
+fn lowering_the_seat_limit_keeps_existing_members_but_blocks_new_members() {
     let app = App::start();
     let Team { org, owner, admin, member } = app.team();
     let (pat, browser) = (app.user("pat"), app.session(&owner));
@@ -78,12 +78,12 @@ fn a_lower_limit_removes_nobody_and_admits_nobody() {
 }
 
 #[test]
-fn an_expired_membership_holds_no_seat() {
+fn expired_membership_does_not_use_a_seat() {
     let app = App::start();
     let Team { org, member, .. } = app.team();
     app.subscribe(&org, json!({ "seats": 3 }));
-    let ends = json!({ "expires_at": in_days(1) });
-    app.root.api.patch(&org.member(&member), ends).expect(200);
+    let expiry = json!({ "expires_at": in_days(1) });
+    app.root.api.patch(&org.member(&member), expiry).expect(200);
     app.db.age("memberships", "expires_at", 25 * 60);
 
     app.member(&org, "pat", "member");
@@ -99,8 +99,8 @@ fn only_an_active_subscription_blocks_deletion() {
         let org = owner.create_organization(status);
         app.subscribe(&org, json!({ "plan": "pro", "status": status }));
         if index < 3 {
-            let refusal = app.db.unchanged_by(|| owner.api.delete(&org.api("")));
-            let problem = refusal.expect_problem(409, "delete_blocked").json();
+            let response = app.db.unchanged_by(|| owner.api.delete(&org.api("")));
+            let problem = response.expect_problem(409, "delete_blocked").json();
             assert_eq!(problem["blockers"]["subscription"], "pro");
         } else {
             owner.api.delete(&org.api("")).expect(204);
@@ -109,7 +109,7 @@ fn only_an_active_subscription_blocks_deletion() {
 }
 
 #[test]
-fn the_page_sets_and_clears_limits() {
+fn plan_page_sets_and_clears_limits() {
     let app = App::start();
     let Team { org, member, .. } = app.team();
     let (browser, path) = (app.session(&app.root), org.page("/plan"));

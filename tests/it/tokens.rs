@@ -1,33 +1,33 @@
-//! Issuing tokens, what they reach, and how they end.
+//! API tokens: creation, organization access, expiration and revocation.
 
 use serde_json::{Value, json};
 
 use crate::harness::{App, Client, ME, ORGANIZATIONS, Team, column, in_days, string};
 
 #[test]
-fn a_token_is_shown_once_and_stored_only_as_a_hash() {
+fn token_is_shown_once_and_stored_only_as_a_hash() {
     let app = App::start();
     let pat = app.user("pat");
     let token = app.token(&pat, json!({ "scope": "read" }));
     let random = token.secret.strip_prefix("odk_").unwrap();
 
     assert_eq!(token.api.get(ME).expect(200).json()["id"], pat.id);
-    assert!(!app.db.dump().holds(random));
+    assert!(!app.db.dump().contains(random));
     for path in [pat.path("/tokens"), pat.path(&format!("/tokens/{}", token.id))] {
         assert!(!app.root.api.get(&path).expect_text(&token.id).text().contains(random));
     }
     let hashes = app.db.select("secret_hash", &format!("tokens WHERE uuid = '{}'", token.id));
-    for wrong in [random, &token.secret[..token.secret.len() - 1], &hashes[0]] {
-        app.server.bearer(wrong).get(ME).expect_problem(401, "unauthorized");
+    for invalid in [random, &token.secret[..token.secret.len() - 1], &hashes[0]] {
+        app.server.bearer(invalid).get(ME).expect_problem(401, "unauthorized");
     }
 }
 
 #[test]
-fn a_token_that_makes_no_sense_is_not_issued() {
+fn token_with_invalid_fields_is_not_created() {
     let app = App::start();
     let pat = app.user("pat");
     let (own, foreign) = (pat.create_organization("Own"), app.root.create_organization("Foreign"));
-    let twice = [own.binding("member"), own.binding("owner")];
+    let duplicates = [own.binding("member"), own.binding("owner")];
     let cases = [
         ("scope", json!({})),
         ("scope", json!({ "scope": "everything" })),
@@ -36,7 +36,7 @@ fn a_token_that_makes_no_sense_is_not_issued() {
         ("can_create_organizations", json!({ "scope": "read", "can_create_organizations": true })),
         ("bindings", json!({ "scope": "read", "bindings": [] })),
         ("bindings[0].role", json!({ "scope": "read", "bindings": [own.binding("boss")] })),
-        ("bindings[1].organization_id", json!({ "scope": "read", "bindings": twice })),
+        ("bindings[1].organization_id", json!({ "scope": "read", "bindings": duplicates })),
         (
             "bindings[0].organization_id",
             json!({ "scope": "read", "bindings": [foreign.binding("member")] }),
@@ -48,23 +48,23 @@ fn a_token_that_makes_no_sense_is_not_issued() {
             body["name"] = json!("Script");
             app.root.api.post(&pat.path("/tokens"), body).expect_invalid(field);
         }
-        let bound =
+        let restricted =
             json!({ "name": "A", "scope": "admin", "bindings": [foreign.binding("owner")] });
-        app.root.api.post(&app.root.path("/tokens"), bound).expect_invalid("bindings");
+        app.root.api.post(&app.root.path("/tokens"), restricted).expect_invalid("bindings");
     });
 }
 
 #[test]
-fn a_bound_token_reaches_only_its_organizations_even_once_none_is_left() {
+fn restricted_token_accesses_only_its_organizations_even_after_all_are_deleted() {
     let app = App::start();
     let pat = app.user("pat");
     let [a, b, c] = ["A", "B", "C"].map(|name| pat.create_organization(name));
     let bindings = [a.binding("admin"), b.binding("member")];
     let token = app.token(&pat, json!({ "scope": "write", "bindings": bindings })).api;
 
-    let reached = token.list(ORGANIZATIONS, &[]);
-    assert_eq!(column(&reached, "name"), ["A", "B"]);
-    assert_eq!(column(&reached, "role"), ["admin", "member"]);
+    let accessible = token.list(ORGANIZATIONS, &[]);
+    assert_eq!(column(&accessible, "name"), ["A", "B"]);
+    assert_eq!(column(&accessible, "role"), ["admin", "member"]);
     token.patch(&a.api(""), json!({ "name": "Renamed" })).expect(200);
     app.db.unchanged_by(|| {
         token.delete(&a.api("")).expect_problem(403, "forbidden");
@@ -79,7 +79,7 @@ fn a_bound_token_reaches_only_its_organizations_even_once_none_is_left() {
 }
 
 #[test]
-fn a_token_never_has_more_than_its_user_has_now() {
+fn token_never_exceeds_its_users_current_role() {
     let app = App::start();
     let Team { org, owner, admin, .. } = app.team();
     let token = app.bound_token(&admin, &org, "owner").api;
@@ -94,35 +94,35 @@ fn a_token_never_has_more_than_its_user_has_now() {
 }
 
 #[test]
-fn a_token_expires_and_no_later_than_the_one_that_made_it() {
+fn token_expires_no_later_than_the_token_that_created_it() {
     let app = App::start();
-    let end = in_days(2);
-    let maker = app.token(&app.root, json!({ "scope": "admin", "expires_at": end })).api;
-    let make = |expires_at: Value| {
+    let expiry = in_days(2);
+    let parent = app.token(&app.root, json!({ "scope": "admin", "expires_at": expiry })).api;
+    let create_child = |expires_at: Value| {
         let fields = json!({ "name": "Child", "scope": "read", "expires_at": expires_at });
-        maker.post(&app.root.path("/tokens"), fields)
+        parent.post(&app.root.path("/tokens"), fields)
     };
 
-    app.db.unchanged_by(|| make(json!(in_days(3))).expect_invalid("expires_at"));
-    assert_eq!(make(Value::Null).expect(201).json()["expires_at"], end);
-    let brief = make(json!(in_days(1))).expect(201).json();
-    let brief = app.server.bearer(&string(&brief["token"]));
-    brief.get(ME).expect(200);
+    app.db.unchanged_by(|| create_child(json!(in_days(3))).expect_invalid("expires_at"));
+    assert_eq!(create_child(Value::Null).expect(201).json()["expires_at"], expiry);
+    let short_lived = create_child(json!(in_days(1))).expect(201).json();
+    let short_lived = app.server.bearer(&string(&short_lived["token"]));
+    short_lived.get(ME).expect(200);
 
     app.db.age("tokens", "expires_at", 24 * 60 + 1);
-    brief.get(ME).expect_problem(401, "unauthorized");
-    maker.get(ME).expect(200);
+    short_lived.get(ME).expect_problem(401, "unauthorized");
+    parent.get(ME).expect(200);
     app.db.age("tokens", "expires_at", 24 * 60);
-    app.db.unchanged_by(|| make(Value::Null).expect_problem(401, "unauthorized"));
+    app.db.unchanged_by(|| create_child(Value::Null).expect_problem(401, "unauthorized"));
 }
 
 #[test]
-fn a_tokens_use_is_noted_until_it_is_revoked() {
+fn last_use_is_recorded_and_a_revoked_token_is_rejected() {
     let app = App::start();
     let (root, pat) = (&app.root.api, app.user("pat"));
     let token = app.token(&pat, json!({ "scope": "read" }));
-    let rest = format!("/tokens/{}", token.id);
-    let last_use = || root.get(&pat.path(&rest)).expect(200).json()["last_used_at"].clone();
+    let token_path = format!("/tokens/{}", token.id);
+    let last_use = || root.get(&pat.path(&token_path)).expect(200).json()["last_used_at"].clone();
 
     assert!(last_use().is_null());
     token.api.get(ME).expect(200);
@@ -131,15 +131,15 @@ fn a_tokens_use_is_noted_until_it_is_revoked() {
     token.api.get(ME).expect(200);
     assert!(string(&last_use()) > earlier);
 
-    // Under another user's path, it is not found.
-    app.db.unchanged_by(|| root.delete(&app.root.path(&rest)).expect(404));
-    root.delete(&pat.path(&rest)).expect(204);
+    // The token is not found under another user's path.
+    app.db.unchanged_by(|| root.delete(&app.root.path(&token_path)).expect(404));
+    root.delete(&pat.path(&token_path)).expect(204);
     token.api.get(ME).expect_problem(401, "unauthorized");
     pat.api.get(ME).expect(200);
 }
 
 #[test]
-fn a_bound_token_with_the_right_to_create_becomes_bound_to_its_creation() {
+fn restricted_token_gains_access_to_an_organization_it_creates() {
     let app = App::start();
     let Team { org, admin, .. } = app.team();
     let fields = json!({
@@ -156,36 +156,36 @@ fn a_bound_token_with_the_right_to_create_becomes_bound_to_its_creation() {
 }
 
 #[test]
-fn creating_needs_the_right_and_if_bound_a_live_admin_or_owner_binding() {
+fn creating_an_organization_requires_the_flag_and_a_current_admin_role_if_restricted() {
     let app = App::start();
     let Team { org, owner, admin, .. } = app.team();
-    let creator = |role: &str| {
+    let token_with_role = |role: &str| {
         let mut fields = json!({ "scope": "write", "can_create_organizations": true });
         fields["bindings"] = json!([org.binding(role)]);
         app.token(&admin, fields).api
     };
-    let assert_refused = |caller: &Client| {
+    let assert_forbidden = |caller: &Client| {
         let create = || caller.post(ORGANIZATIONS, json!({ "name": "Branch" }));
         app.db.unchanged_by(create).expect_problem(403, "forbidden");
     };
 
-    let barred = app.token(&admin, json!({ "scope": "write", "can_create_organizations": false }));
-    assert_refused(&barred.api);
-    assert_refused(&creator("member"));
+    let without_flag = app.token(&admin, json!({ "scope": "write", "can_create_organizations": false }));
+    assert_forbidden(&without_flag.api);
+    assert_forbidden(&token_with_role("member"));
 
-    let token = creator("admin");
-    // Owning an organization that the token isn't bound to doesn't count.
+    let token = token_with_role("admin");
+    // Owning an organization that the token can't access doesn't count.
     admin.create_organization("Side Project");
     owner.api.patch(&org.member(&admin), json!({ "role": "member" })).expect(200);
-    assert_refused(&token);
-    let briefly = json!({ "role": "admin", "expires_at": in_days(1) });
-    owner.api.patch(&org.member(&admin), briefly).expect(200);
+    assert_forbidden(&token);
+    let temporary_admin = json!({ "role": "admin", "expires_at": in_days(1) });
+    owner.api.patch(&org.member(&admin), temporary_admin).expect(200);
     app.db.age("memberships", "expires_at", 24 * 60 + 1);
-    assert_refused(&token);
+    assert_forbidden(&token);
 }
 
 #[test]
-fn a_blank_expiry_is_a_mistake_and_not_for_ever() {
+fn blank_expiry_is_rejected_instead_of_meaning_never() {
     let app = App::start();
     let token = json!({ "name": "Script", "scope": "read", "expires_at": "" });
     let create = || app.root.api.post(&app.root.path("/tokens"), token);

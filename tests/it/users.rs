@@ -1,11 +1,11 @@
-//! Accounts, as instance administrators manage them.
+//! User management by instance administrators.
 
 use serde_json::{Value, json};
 
 use crate::harness::{App, ME, PASSWORD, Team, USERS, column};
 
 #[test]
-fn an_address_is_enough_for_a_verified_account_with_a_username_of_its_own() {
+fn email_alone_creates_a_verified_user_with_a_unique_username() {
     let app = App::start();
     let create = |body: Value| app.root.api.post(USERS, body).expect(201).json();
 
@@ -27,17 +27,17 @@ fn an_address_is_enough_for_a_verified_account_with_a_username_of_its_own() {
 }
 
 #[test]
-fn an_address_or_a_username_has_one_holder_in_any_spelling() {
+fn emails_and_usernames_are_unique_ignoring_case() {
     let app = App::start();
     let (root, sam) = (&app.root.api, app.user("sam"));
     app.user("pat");
-    let clashes = [
+    let conflicts = [
         ("email_taken", json!({ "email": " PAT@example.com " })),
         ("username_taken", json!({ "email": "new@example.com", "username": "Pat" })),
     ];
 
     app.db.unchanged_by(|| {
-        for (code, body) in clashes {
+        for (code, body) in conflicts {
             root.post(USERS, body.clone()).expect_problem(409, code);
             root.patch(&sam.path(""), body).expect_problem(409, code);
         }
@@ -48,7 +48,7 @@ fn an_address_or_a_username_has_one_holder_in_any_spelling() {
 }
 
 #[test]
-fn a_disabled_account_is_listed_as_such_and_its_tokens_rest() {
+fn disabled_user_is_listed_as_disabled_and_their_tokens_are_suspended() {
     let app = App::start();
     let (root, pat) = (&app.root.api, app.user("pat"));
     app.user("sam");
@@ -66,11 +66,11 @@ fn a_disabled_account_is_listed_as_such_and_its_tokens_rest() {
 }
 
 #[test]
-fn the_last_active_administrator_is_not_demoted_disabled_or_deleted() {
+fn last_active_administrator_cannot_be_demoted_disabled_or_deleted() {
     let app = App::start();
     let (root, path) = (&app.root.api, app.root.path(""));
-    let resting = json!({ "email": "deputy@example.com", "admin": true, "disabled": true });
-    let deputy = root.post(USERS, resting).expect(201);
+    let disabled_admin = json!({ "email": "deputy@example.com", "admin": true, "disabled": true });
+    let second_admin = root.post(USERS, disabled_admin).expect(201);
 
     app.db.unchanged_by(|| {
         for changes in [json!({ "admin": false }), json!({ "disabled": true, "name": "Gone" })] {
@@ -79,56 +79,56 @@ fn the_last_active_administrator_is_not_demoted_disabled_or_deleted() {
         root.delete(&path).expect_problem(409, "last_administrator");
     });
 
-    root.patch(deputy.header("location"), json!({ "disabled": false })).expect(200);
+    root.patch(second_admin.header("location"), json!({ "disabled": false })).expect(200);
     root.patch(&path, json!({ "admin": false })).expect(200);
     root.get(USERS).expect_problem(403, "forbidden");
 }
 
 #[test]
-fn an_organizations_only_owner_is_not_deleted() {
+fn sole_owner_of_an_organization_cannot_be_deleted() {
     let app = App::start();
     let Team { org, owner, admin, .. } = app.team();
     let solo = owner.create_organization("Solo");
     let delete = || app.root.api.delete(&owner.path(""));
 
-    let refusal = app.db.unchanged_by(|| delete().expect_problem(409, "last_owner"));
-    refusal.expect_text("Acme").expect_text("Solo");
+    let response = app.db.unchanged_by(|| delete().expect_problem(409, "last_owner"));
+    response.expect_text("Acme").expect_text("Solo");
     owner.api.patch(&org.member(&admin), json!({ "role": "owner" })).expect(200);
-    let refusal = app.db.unchanged_by(|| delete().expect_problem(409, "last_owner"));
-    assert!(!refusal.text().contains("Acme"));
+    let response = app.db.unchanged_by(|| delete().expect_problem(409, "last_owner"));
+    assert!(!response.text().contains("Acme"));
 
     owner.api.delete(&solo.api("")).expect(204);
     delete().expect(204);
-    let left = admin.api.get(&org.api("")).expect(200).json();
-    assert_eq!(left["primary_owner_id"], admin.id);
-    assert_eq!(left["member_count"], 2);
+    let organization = admin.api.get(&org.api("")).expect(200).json();
+    assert_eq!(organization["primary_owner_id"], admin.id);
+    assert_eq!(organization["member_count"], 2);
 }
 
 #[test]
-fn a_deleted_account_leaves_nothing_to_the_next_holder_of_its_address() {
+fn new_user_inherits_nothing_from_a_deleted_user_with_the_same_email() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
     let browser = app.session(&member);
 
     app.root.api.delete(&member.path("")).expect(204);
-    let successor = app.user("member");
+    let new_user = app.user("member");
     member.api.get(ME).expect(401);
     browser.get(ME).expect(401);
-    successor.api.get(&org.api("")).expect(404);
+    new_user.api.get(&org.api("")).expect(404);
     assert_eq!(column(&owner.api.list(&org.api("/members"), &[]), "name"), ["admin", "owner"]);
 }
 
 #[test]
-fn vouching_for_an_address_revokes_what_its_accounts_maker_holds() {
+fn marking_an_email_as_verified_revokes_existing_credentials() {
     let app = App::start();
-    let squatter = app.user_with_password("pat");
+    let unverified = app.user_with_password("pat");
     app.db.execute("UPDATE users SET verified = FALSE WHERE email = 'pat@example.com'");
-    let browser = app.sign_in(&squatter);
-    app.root.api.post(&squatter.path("/sign-in-links"), json!({})).expect_invalid("verified");
+    let browser = app.sign_in(&unverified);
+    app.root.api.post(&unverified.path("/sign-in-links"), json!({})).expect_invalid("verified");
 
-    app.change_user(&squatter, json!({ "verified": true }));
-    for earlier in [&browser, &squatter.api] {
-        earlier.get("/api/v2/me").expect(401);
+    app.change_user(&unverified, json!({ "verified": true }));
+    for client in [&browser, &unverified.api] {
+        client.get("/api/v2/me").expect(401);
     }
-    app.anonymous().sign_in(&squatter.email, crate::harness::PASSWORD).expect(401);
+    app.anonymous().sign_in(&unverified.email, crate::harness::PASSWORD).expect(401);
 }
