@@ -1,8 +1,8 @@
-//! How to ask each of the five APIs for the same thing.
+//! A common interface for making the same request to each of the five APIs.
 
 use serde_json::{Value, json};
 
-use super::{Exactly, JSON, items, key, with};
+use super::{ExpectExact, JSON, items, key, with};
 use crate::harness::{App, Client, Organization, Response, User, column};
 
 use Api::{Capgo, Hypemarket, Hyperclast, Makerkit, Redbooth};
@@ -41,7 +41,7 @@ impl Api {
         }
     }
 
-    pub fn one(self, app: &App, org: &Organization) -> String {
+    pub fn organization_path(self, app: &App, org: &Organization) -> String {
         match self {
             Redbooth => self.path(&key(app, "organizations", &org.id).to_string()),
             _ => self.path(&org.id),
@@ -58,7 +58,7 @@ impl Api {
         names
     }
 
-    /// Creates an organization at `path`, and fails unless that works.
+    /// Creates an organization at `path` and asserts success.
     #[track_caller]
     pub fn create(self, user: &User, path: &str, fields: Value) {
         let body = match self {
@@ -96,7 +96,7 @@ impl Api {
         }
     }
 
-    /// The body of an error that blames no field. Redbooth's has no room for `message`.
+    /// The body of an error that isn't about a field. Redbooth's format omits `message`.
     pub fn error(self, status: u16, message: &str) -> Value {
         match (self, status) {
             (Hypemarket, _) => json!({ "error": message }),
@@ -121,7 +121,7 @@ impl Api {
         }
     }
 
-    /// The status and the body for a field with a wrong value.
+    /// The status and body for a field with an invalid value.
     pub fn invalid(self, field: &str, problem: &str) -> (u16, Value) {
         let message = format!("{field}: {problem}");
         match self {
@@ -129,20 +129,20 @@ impl Api {
             Redbooth => (422, self.error(422, &message)),
             Capgo | Makerkit => (400, self.error(400, &message)),
             Hyperclast => {
-                let place = json!(["body", "payload", field]);
-                let detail = json!([{ "type": "value_error", "loc": place, "msg": problem }]);
+                let location = json!(["body", "payload", field]);
+                let detail = json!([{ "type": "value_error", "loc": location, "msg": problem }]);
                 (422, json!({ "message": message, "detail": detail }))
             }
         }
     }
 
     #[track_caller]
-    pub fn refuses(self, response: Response, status: u16, message: &str) -> Response {
+    pub fn expect_error(self, response: Response, status: u16, message: &str) -> Response {
         response.expect_json(status, self.error(status, message))
     }
 
     #[track_caller]
-    pub fn blames(self, response: Response, field: &str, problem: &str) -> Response {
+    pub fn expect_field_error(self, response: Response, field: &str, problem: &str) -> Response {
         let (status, body) = self.invalid(field, problem);
         response.expect_json(status, body)
     }

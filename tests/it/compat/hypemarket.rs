@@ -3,13 +3,13 @@
 use serde_json::{Value, json};
 
 use super::apis::Api::Hypemarket;
-use super::{Exactly, FORM, change, newest, put, reader, register, stored, with};
+use super::{ExpectExact, FORM, change, newest, put, reader, register, stored, with};
 use crate::harness::{App, Organization, Team, images, path_of, string};
 
 const LIST: &str = "/organizations.json";
 
-/// A private organization with no website and no logo.
-fn plain(app: &App, org: &Organization, name: &str) -> Value {
+/// The expected JSON for a private organization with no website and no logo.
+fn organization_json(app: &App, org: &Organization, name: &str) -> Value {
     let stored = stored(app, org);
     let whole_seconds = |field: &str| format!("{:.19}Z", string(&stored[field]));
     json!({
@@ -28,11 +28,11 @@ fn wrapped(fields: Value) -> Value {
 }
 
 #[test]
-fn the_list_is_a_bare_array_newest_first_in_pages() {
+fn list_is_a_paginated_bare_array_newest_first() {
     let app = App::start();
     let pat = app.user("pat");
     let [kiln, loom, anvil] =
-        ["Kiln", "Loom", "Anvil"].map(|name| plain(&app, &pat.create_organization(name), name));
+        ["Kiln", "Loom", "Anvil"].map(|name| organization_json(&app, &pat.create_organization(name), name));
     let api = reader(&app, &pat);
     let link = |page: u8, relation: &str| {
         format!("<{}{LIST}?page={page}&per_page=1>; rel=\"{relation}\"", app.server.url)
@@ -46,17 +46,17 @@ fn the_list_is_a_bare_array_newest_first_in_pages() {
     assert_eq!(second.header("x-total-count"), "3");
     api.get(&format!("{LIST}?page={}", i64::MAX)).expect_json(200, json!([]));
     for (name, value) in [("page", "0"), ("page", "two"), ("per_page", "-1")] {
-        let refusal = api.get(&format!("{LIST}?{name}={value}"));
-        Hypemarket.blames(refusal, name, "Give a whole number from 1 up.");
+        let response = api.get(&format!("{LIST}?{name}={value}"));
+        Hypemarket.expect_field_error(response, name, "Give a whole number from 1 up.");
     }
 }
 
 #[test]
-fn an_etag_holds_until_anything_in_the_body_changes() {
+fn etag_is_valid_until_the_body_changes() {
     let app = App::start();
     let Team { org, member, .. } = app.team();
     let (api, path) = (reader(&app, &member), Hypemarket.path(&org.id));
-    let shown = api.get(&path).expect_json(200, plain(&app, &org, "Acme"));
+    let shown = api.get(&path).expect_json(200, organization_json(&app, &org, "Acme"));
     let mut etag = shown.header("etag").to_owned();
     for fields in [
         json!({ "name": "Kiln" }),
@@ -64,26 +64,26 @@ fn an_etag_holds_until_anything_in_the_body_changes() {
         json!({ "website": "https://kiln.example" }),
         json!({ "logo_url": "https://kiln.example/mark.png" }),
     ] {
-        let holder = api.with("if-none-match", &etag);
-        let unchanged = holder.get(&path).expect(304);
+        let conditional = api.with("if-none-match", &etag);
+        let unchanged = conditional.get(&path).expect(304);
         assert_eq!((unchanged.header("etag"), unchanged.bytes.len()), (etag.as_str(), 0));
         change(&app, &org, fields);
-        etag = holder.get(&path).expect(200).header("etag").to_owned();
+        etag = conditional.get(&path).expect(200).header("etag").to_owned();
     }
 }
 
 #[test]
-fn whoever_creates_an_organization_owns_it() {
+fn creator_becomes_the_owner() {
     let app = App::start();
     let pat = app.user("pat");
     for privacy in ["public", "private", "restricted"] {
         let fields = json!({ "name": "Kiln", "privacy_setting": privacy });
         let created = pat.api.post(LIST, wrapped(fields.clone()));
         let org = newest(&app);
-        let created = created.expect_json(201, with(plain(&app, &org, "Kiln"), fields));
+        let created = created.expect_json(201, with(organization_json(&app, &org, "Kiln"), fields));
         assert_eq!(created.json()["url"], created.header("location"));
-        let ours = pat.api.get(&org.api("")).json();
-        assert_eq!([&ours["role"], &ours["privacy"]], ["owner", privacy]);
+        let native = pat.api.get(&org.api("")).json();
+        assert_eq!([&native["role"], &native["privacy"]], ["owner", privacy]);
     }
 }
 
@@ -93,7 +93,7 @@ fn an_admin_updates_with_patch_or_put_in_json_or_a_form() {
     let Team { org, admin, .. } = app.team();
     let (api, path) = (&admin.api, Hypemarket.path(&org.id));
     let site = json!({ "website": "https://kiln.example" });
-    let now = |name: &str| with(plain(&app, &org, name), site.clone());
+    let now = |name: &str| with(organization_json(&app, &org, name), site.clone());
 
     let fields = with(site.clone(), json!({ "name": "Kiln" }));
     api.patch(&path, wrapped(fields)).expect_json(200, now("Kiln"));
@@ -101,7 +101,7 @@ fn an_admin_updates_with_patch_or_put_in_json_or_a_form() {
     api.send("PATCH", &path, FORM, b"organization%5Bname%5D=Old+Mill")
         .expect_json(200, now("Old Mill"));
     let cleared = api.patch(&path, wrapped(json!({ "website": null })));
-    cleared.expect_json(200, plain(&app, &org, "Old Mill"));
+    cleared.expect_json(200, organization_json(&app, &org, "Old Mill"));
 }
 
 #[test]
@@ -116,7 +116,7 @@ fn a_multipart_request_creates_an_organization_with_its_logo() {
         app.user("pat").api.send("POST", LIST, "multipart/form-data; boundary=cut", &body);
     let org = newest(&app);
     let logo = string(&stored(&app, &org)["logo_url"]);
-    created.expect_json(201, with(plain(&app, &org, "Kiln"), json!({ "logo_url": logo })));
+    created.expect_json(201, with(organization_json(&app, &org, "Kiln"), json!({ "logo_url": logo })));
     assert!(logo.starts_with(&app.server.url), "{logo}");
     app.anonymous().get(&path_of(&logo)).expect(200);
 }
@@ -133,29 +133,29 @@ fn only_a_true_purge_logo_removes_the_logo() {
         for no in [json!("0"), json!(0), json!(false)] {
             purge(no).expect_json(200, uploaded.clone());
         }
-        purge(yes).expect_json(200, plain(&app, &org, "Acme"));
+        purge(yes).expect_json(200, organization_json(&app, &org, "Acme"));
         app.anonymous().get(&path_of(&string(&uploaded["logo_url"]))).expect(404);
     }
 }
 
 #[test]
-fn a_wrong_field_is_named_as_hypemarket_names_it() {
+fn invalid_field_is_reported_with_hypemarkets_field_name() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let path = Hypemarket.path(&org.id);
     let patch = |fields: Value| owner.api.patch(&path, wrapped(fields));
     app.db.unchanged_by(|| {
-        Hypemarket.blames(owner.api.post(LIST, wrapped(json!({}))), "name", "Enter a name.");
+        Hypemarket.expect_field_error(owner.api.post(LIST, wrapped(json!({}))), "name", "Enter a name.");
         let bare = owner.api.post(LIST, json!({ "name": "Kiln" }));
-        Hypemarket.blames(bare, "organization", "Send the fields inside this object.");
-        let address = "Enter a full address that starts with http:// or https://.";
-        Hypemarket.blames(patch(json!({ "website": "kiln" })), "website", address);
+        Hypemarket.expect_field_error(bare, "organization", "Send the fields inside this object.");
+        let invalid_url = "Enter a full address that starts with http:// or https://.";
+        Hypemarket.expect_field_error(patch(json!({ "website": "kiln" })), "website", invalid_url);
         let as_file = "Send the image as a file, in a multipart request.";
-        Hypemarket.blames(patch(json!({ "logo": "a.png" })), "logo", as_file);
+        Hypemarket.expect_field_error(patch(json!({ "logo": "a.png" })), "logo", as_file);
         let privacy = patch(json!({ "privacy_setting": "secret" }));
-        Hypemarket.blames(privacy, "privacy_setting", "Use one of: private, restricted, public.");
+        Hypemarket.expect_field_error(privacy, "privacy_setting", "Use one of: private, restricted, public.");
         let upload = owner.api.multipart("PATCH", &path, "organization[logo]", b"no image");
-        Hypemarket.blames(upload, "logo", "Upload a PNG, JPEG, WebP, GIF or SVG image.");
+        Hypemarket.expect_field_error(upload, "logo", "Upload a PNG, JPEG, WebP, GIF or SVG image.");
     });
 }
 
@@ -166,20 +166,20 @@ fn a_read_token_gets_401_a_low_role_403_and_an_outsider_404() {
     let (read, outsider, path) = (reader(&app, &owner), app.user("pat"), Hypemarket.path(&org.id));
     let rename = || wrapped(json!({ "name": "Kiln" }));
     app.db.unchanged_by(|| {
-        for refusal in [read.post(LIST, rename()), read.patch(&path, rename()), read.delete(&path)]
+        for response in [read.post(LIST, rename()), read.patch(&path, rename()), read.delete(&path)]
         {
-            Hypemarket.refuses(refusal, 401, "This needs a token with the write scope.");
+            Hypemarket.expect_error(response, 401, "This needs a token with the write scope.");
         }
         let upload = member.api.multipart("PATCH", &path, "organization[logo]", &images::png());
-        for refusal in [member.api.patch(&path, rename()), upload] {
-            Hypemarket.refuses(refusal, 403, "Only admins and owners can change the settings.");
+        for response in [member.api.patch(&path, rename()), upload] {
+            Hypemarket.expect_error(response, 403, "Only admins and owners can change the settings.");
         }
-        Hypemarket.refuses(
+        Hypemarket.expect_error(
             admin.api.delete(&path),
             403,
             "Only owners can delete the organization.",
         );
-        Hypemarket.refuses(outsider.api.get(&path), 404, "Organization not found.");
+        Hypemarket.expect_error(outsider.api.get(&path), 404, "Organization not found.");
     });
 }
 
@@ -198,8 +198,8 @@ fn a_subscription_a_campaign_or_a_collab_blocks_deleting() {
         (collab, "the collab “Winter”"),
     ] {
         let message = format!("Deleting the organization is blocked by {blocker}.");
-        let refusal = app.db.unchanged_by(|| pat.api.delete(&Hypemarket.path(&org.id)));
-        refusal.expect_json(422, json!({ "error": message, "errors": { "base": [message] } }));
+        let response = app.db.unchanged_by(|| pat.api.delete(&Hypemarket.path(&org.id)));
+        response.expect_json(422, json!({ "error": message, "errors": { "base": [message] } }));
     }
     pat.api.delete(&Hypemarket.path(&free.id)).expect_no_content();
     pat.api.get(&free.api("")).expect(404);

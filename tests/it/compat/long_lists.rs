@@ -5,7 +5,7 @@ use serde_json::json;
 use super::items;
 use crate::harness::{App, ORGANIZATIONS, User, column};
 
-/// The user who owns all that was made, and the id of the first organization.
+/// Returns the owner of all seeded organizations, and the first organization's ID.
 fn seed(app: &App, organizations: &str, members: &str) -> (User, String) {
     let owner = app.user("owner");
     let arguments =

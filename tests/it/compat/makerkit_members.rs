@@ -4,15 +4,15 @@ use serde_json::{Value, json};
 
 use super::apis::Api::Makerkit;
 use super::makerkit::{counted, success};
-use super::{Exactly, membership};
+use super::{ExpectExact, membership};
 use crate::harness::{App, NO_SUCH_ID, Organization, Team, User};
 
 fn members(org: &Organization) -> String {
     format!("/api/v1/organizations/{}/members", org.id)
 }
 
-/// A membership that hasn't changed since `by` added it.
-fn shape(app: &App, org: &Organization, user: &User, role: &str, by: &User) -> Value {
+/// The expected JSON for a membership that hasn't changed since `by` added it.
+fn member_json(app: &App, org: &Organization, user: &User, role: &str, by: &User) -> Value {
     let joined = membership(app, org, user)["created_at"].clone();
     json!({
         "user_id": user.id,
@@ -29,14 +29,14 @@ fn shape(app: &App, org: &Organization, user: &User, role: &str, by: &User) -> V
 fn members_are_listed_with_their_roles_and_a_count() {
     let app = App::start();
     let Team { org, owner, admin, member } = app.team();
-    let first = shape(&app, &org, &owner, "owner", &owner);
-    let second = shape(&app, &org, &admin, "admin", &app.root);
-    let third = shape(&app, &org, &member, "member", &app.root);
+    let first = member_json(&app, &org, &owner, "owner", &owner);
+    let second = member_json(&app, &org, &admin, "admin", &app.root);
+    let third = member_json(&app, &org, &member, "member", &app.root);
     let get = |query: &str| member.api.get(&format!("{}?{query}", members(&org)));
 
     get("").expect_json(200, counted(3, json!([first, second, third])));
     get("sort=email&limit=2").expect_json(200, counted(3, json!([second, third])));
-    Makerkit.refuses(app.user("pat").api.get(&members(&org)), 404, "Organization not found.");
+    Makerkit.expect_error(app.user("pat").api.get(&members(&org)), 404, "Organization not found.");
 
     owner.api.patch(&org.member(&member), json!({ "role": "admin" })).expect(200);
     let changed = get("offset=2").json()["data"][0].clone();
@@ -55,14 +55,14 @@ fn a_user_is_added_in_any_role_and_removed() {
     let path = format!("{}/{}", members(&org), pat.id);
     for role in ["member", "admin", "owner"] {
         let added = owner.api.post(&members(&org), json!({ "userId": pat.id, "role": role }));
-        added.expect_json(201, success(shape(&app, &org, &pat, role, &owner)));
+        added.expect_json(201, success(member_json(&app, &org, &pat, role, &owner)));
         owner.api.delete(&path).expect_no_content();
     }
-    Makerkit.refuses(owner.api.delete(&path), 404, "Member not found.");
+    Makerkit.expect_error(owner.api.delete(&path), 404, "Member not found.");
 }
 
 #[test]
-fn each_refusal_to_add_has_its_status() {
+fn each_add_member_error_has_the_expected_status() {
     let app = App::start();
     let Team { org, owner, admin, member } = app.team();
     let (pat, path) = (app.user("pat"), members(&org));
@@ -73,35 +73,35 @@ fn each_refusal_to_add_has_its_status() {
         for (field, body) in
             [("userId", json!({ "role": "member" })), ("role", json!({ "userId": pat.id }))]
         {
-            Makerkit.blames(owner.api.post(&path, body), field, "This field is required.");
+            Makerkit.expect_field_error(owner.api.post(&path, body), field, "This field is required.");
         }
-        Makerkit.blames(add(&owner, "pat", "member"), "userId", "Give a UUID.");
+        Makerkit.expect_field_error(add(&owner, "pat", "member"), "userId", "Give a UUID.");
         let unknown = add(&owner, &pat.id, "guest");
-        Makerkit.blames(unknown, "role", "Use one of: member, admin, owner.");
-        for (refusal, status, message) in [
+        Makerkit.expect_field_error(unknown, "role", "Use one of: member, admin, owner.");
+        for (response, status, message) in [
             (add(&member, &pat.id, "member"), 403, "Only admins and owners can add members here."),
             (add(&admin, &pat.id, "owner"), 403, "You can't give a role above your own."),
             (add(&owner, NO_SUCH_ID, "member"), 404, "No active, verified account matches."),
             (add(&owner, &member.id, "member"), 409, "This person is already a member."),
         ] {
-            Makerkit.refuses(refusal, status, message);
+            Makerkit.expect_error(response, status, message);
         }
     });
 }
 
 #[test]
-fn the_primary_owner_stays_even_where_another_owner_could_take_over() {
+fn primary_owner_cannot_be_removed_even_if_there_is_another_owner() {
     let app = App::start();
     let Team { org, owner, admin, .. } = app.team();
-    let heir = app.member(&org, "heir", "owner");
+    let second_owner = app.member(&org, "heir", "owner");
     let remove = |caller: &User, id: &str| caller.api.delete(&format!("{}/{id}", members(&org)));
     app.db.unchanged_by(|| {
-        for caller in [&owner, &heir, &app.root] {
+        for caller in [&owner, &second_owner, &app.root] {
             let primary = "The primary owner can't be removed. Transfer the organization first.";
-            Makerkit.refuses(remove(caller, &owner.id), 409, primary);
+            Makerkit.expect_error(remove(caller, &owner.id), 409, primary);
         }
         let above = "You can't remove someone whose role is above your own.";
-        Makerkit.refuses(remove(&admin, &heir.id), 403, above);
-        Makerkit.blames(remove(&owner, "heir"), "userId", "Give a UUID.");
+        Makerkit.expect_error(remove(&admin, &second_owner.id), 403, above);
+        Makerkit.expect_field_error(remove(&owner, "heir"), "userId", "Give a UUID.");
     });
 }

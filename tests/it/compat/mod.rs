@@ -20,13 +20,13 @@ use crate::harness::{App, Client, Organization, Response, User};
 const JSON: &str = "application/json";
 const FORM: &str = "application/x-www-form-urlencoded";
 
-trait Exactly {
-    /// This status, the headers of every JSON answer, and this body and nothing more.
+trait ExpectExact {
+    /// Asserts the status, the standard JSON response headers, and the exact body.
     fn expect_json(self, status: u16, body: Value) -> Self;
     fn expect_no_content(self) -> Self;
 }
 
-impl Exactly for Response {
+impl ExpectExact for Response {
     #[track_caller]
     fn expect_json(self, status: u16, body: Value) -> Self {
         let response = self.expect(status);
@@ -48,7 +48,7 @@ fn put(client: &Client, path: &str, body: Value) -> Response {
     client.send("PUT", path, JSON, body.to_string().as_bytes())
 }
 
-/// `base`, with the fields of `changes` in place of its own.
+/// Returns `base` with its fields overridden by those in `changes`.
 fn with(mut base: Value, changes: Value) -> Value {
     for (name, value) in changes.as_object().unwrap() {
         base[name] = value.clone();
@@ -61,13 +61,13 @@ fn items(list: &Value) -> &[Value] {
     list.as_array().unwrap()
 }
 
-/// The organization as orgdesk's own API shows it.
+/// The organization as the native API returns it.
 #[track_caller]
 fn stored(app: &App, org: &Organization) -> Value {
     app.root.api.get(&org.api("")).expect(200).json()
 }
 
-/// The membership as orgdesk's own API shows it.
+/// The membership as the native API returns it.
 #[track_caller]
 fn membership(app: &App, org: &Organization, user: &User) -> Value {
     app.root.api.get(&org.member(user)).expect(200).json()
@@ -78,14 +78,14 @@ fn change(app: &App, org: &Organization, fields: Value) {
     app.root.api.patch(&org.api(""), fields).expect(200);
 }
 
-/// Registers a resource that is called Winter.
+/// Registers a resource named Winter.
 #[track_caller]
 fn register(app: &App, org: &Organization, kind: &str) {
     let resource = json!({ "kind": kind, "name": "Winter" });
     app.root.api.post(&org.api("/resources"), resource).expect(201);
 }
 
-/// The organization that was created last.
+/// The most recently created organization.
 fn newest(app: &App) -> Organization {
     let last = |column| app.db.select(column, "organizations ORDER BY id DESC LIMIT 1").remove(0);
     Organization { id: last("CAST(uuid AS TEXT)"), slug: last("slug") }

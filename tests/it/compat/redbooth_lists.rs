@@ -1,8 +1,8 @@
-//! How Redbooth orders and pages a list, and its token in the query.
+//! Redbooth's list ordering and pagination, and its query string token.
 
 use serde_json::json;
 
-use super::redbooth::{PREFIXES, answers, plain, unprocessable};
+use super::redbooth::{PREFIXES, expect_response, organization_json, expect_unprocessable};
 use super::{change, items};
 use crate::harness::{App, column};
 
@@ -11,7 +11,7 @@ fn a_list_is_paged_with_five_headers() {
     let app = App::start();
     let pat = app.user("pat");
     let [kiln, loom, anvil] =
-        ["Kiln", "Loom", "Anvil"].map(|name| plain(&app, &pat.create_organization(name), name));
+        ["Kiln", "Loom", "Anvil"].map(|name| organization_json(&app, &pat.create_organization(name), name));
     let names = ["TotalPages", "PerPage", "CurrentPage", "TotalObjects"];
     for prefix in PREFIXES {
         let path = format!("{prefix}/organizations");
@@ -21,7 +21,7 @@ fn a_list_is_paged_with_five_headers() {
             ("per_page=2&page=2", json!([kiln]), ["2", "2", "2", "3"]),
             ("per_page=2&page=3", json!([]), ["2", "2", "3", "3"]),
         ] {
-            let page = answers(pat.api.get(&format!("{path}?{query}")), 200, body);
+            let page = expect_response(pat.api.get(&format!("{path}?{query}")), 200, body);
             let headers = names.map(|name| page.header(&format!("Pagination{name}")).to_owned());
             assert_eq!(headers, numbers, "{query}");
         }
@@ -34,7 +34,7 @@ fn a_list_is_paged_with_five_headers() {
 }
 
 #[test]
-fn a_list_is_ordered_by_id_or_either_time_in_either_direction() {
+fn list_is_ordered_by_id_or_timestamp_in_either_direction() {
     let app = App::start();
     let pat = app.user("pat");
     let [kiln, ..] = ["Kiln", "Loom", "Anvil"].map(|name| pat.create_organization(name));
@@ -52,15 +52,15 @@ fn a_list_is_ordered_by_id_or_either_time_in_either_direction() {
         expected.reverse();
         assert_eq!(names(format!("order={field}-DESC")), expected);
     }
-    for wrong in ["order=name-ASC", "order=id-UP"] {
-        unprocessable(get(wrong), "order: Give id, created_at or updated_at, then -ASC or -DESC.");
+    for invalid in ["order=name-ASC", "order=id-UP"] {
+        expect_unprocessable(get(invalid), "order: Give id, created_at or updated_at, then -ASC or -DESC.");
     }
-    unprocessable(get("page=0"), "page: Give a whole number from 1 up.");
-    unprocessable(get("per_page=many"), "per_page: Give a whole number from 1 up.");
+    expect_unprocessable(get("page=0"), "page: Give a whole number from 1 up.");
+    expect_unprocessable(get("per_page=many"), "per_page: Give a whole number from 1 up.");
 }
 
 #[test]
-fn a_token_in_the_query_works_only_here_and_is_in_no_link_event_or_log_line() {
+fn query_token_works_only_for_redbooth_and_never_appears_in_links_events_or_logs() {
     let app = App::start_with(&[("ORGDESK_LOG", "trace")]);
     let pat = app.user("pat");
     let secret = app.token(&pat, json!({ "scope": "write" })).secret;
@@ -77,8 +77,8 @@ fn a_token_in_the_query_works_only_here_and_is_in_no_link_event_or_log_line() {
         caller.get(&format!("{other}?access_token={secret}")).expect(401);
     }
 
-    assert!(!app.db.dump().holds(&secret));
-    let printed = app.server.stop();
-    assert!(printed.stderr.contains(page.header("x-request-id")), "{printed:#?}");
-    assert!(!printed.stderr.contains(&secret) && !printed.stdout.contains(&secret), "{printed:#?}");
+    assert!(!app.db.dump().contains(&secret));
+    let output = app.server.stop();
+    assert!(output.stderr.contains(page.header("x-request-id")), "{output:#?}");
+    assert!(!output.stderr.contains(&secret) && !output.stdout.contains(&secret), "{output:#?}");
 }

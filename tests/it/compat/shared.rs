@@ -1,4 +1,4 @@
-//! What holds in all five APIs.
+//! Behavior shared by all five APIs.
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
@@ -8,11 +8,11 @@ use serde_json::{Value, json};
 
 use super::apis::ALL;
 use super::apis::Api::{Capgo, Hyperclast, Makerkit, Redbooth};
-use super::{Exactly, JSON, change, newest, stored};
+use super::{ExpectExact, JSON, change, newest, stored};
 use crate::harness::{App, Installation, ME, NO_SUCH_ID, Team};
 
 #[test]
-fn only_a_valid_token_gets_in_and_a_session_does_not() {
+fn only_a_valid_token_authenticates_and_a_session_does_not() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let browser = app.session(&owner);
@@ -23,9 +23,9 @@ fn only_a_valid_token_gets_in_and_a_session_does_not() {
             Hyperclast => "Unauthorized",
             _ => "Sign in, or send a valid token.",
         };
-        let path = api.one(&app, &org);
+        let path = api.organization_path(&app, &org);
         for caller in [&browser, &app.anonymous(), &app.server.bearer("odk_wrong")] {
-            let refusals = app.db.unchanged_by(|| {
+            let responses = app.db.unchanged_by(|| {
                 [
                     caller.get(api.list()),
                     caller.post(api.list(), json!({ "name": "Kiln" })),
@@ -35,8 +35,8 @@ fn only_a_valid_token_gets_in_and_a_session_does_not() {
                     caller.delete(&path),
                 ]
             });
-            for refusal in refusals {
-                assert_eq!(api.refuses(refusal, 401, message).header("www-authenticate"), "Bearer");
+            for response in responses {
+                assert_eq!(api.expect_error(response, 401, message).header("www-authenticate"), "Bearer");
             }
         }
         assert!(owner.api.get(&path).expect(200).set_cookies().is_empty());
@@ -44,11 +44,11 @@ fn only_a_valid_token_gets_in_and_a_session_does_not() {
 }
 
 #[test]
-fn a_trailing_slash_changes_nothing() {
+fn trailing_slash_is_ignored() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     for api in ALL {
-        for path in [api.list().to_owned(), api.one(&app, &org)] {
+        for path in [api.list().to_owned(), api.organization_path(&app, &org)] {
             let slashed =
                 if path.contains('?') { path.replace('?', "/?") } else { format!("{path}/") };
             owner.api.get(&slashed).expect_json(200, owner.api.get(&path).expect(200).json());
@@ -59,12 +59,12 @@ fn a_trailing_slash_changes_nothing() {
 }
 
 #[test]
-fn unknown_fields_are_ignored_even_where_orgdesk_has_one_of_that_name() {
+fn unknown_fields_are_ignored_even_if_the_native_api_has_them() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let fields = json!({ "name": "Acme", "colour": [1], "privacy": "public", "member_count": 9 });
     for api in ALL {
-        let path = api.one(&app, &org);
+        let path = api.organization_path(&app, &org);
         app.db.unchanged_by(|| api.update(&owner.api, &path, fields.clone()).expect(200));
         api.create(&owner, api.list(), fields.clone());
         assert_eq!(stored(&app, &newest(&app))["privacy"], "private");
@@ -73,7 +73,7 @@ fn unknown_fields_are_ignored_even_where_orgdesk_has_one_of_that_name() {
 }
 
 #[test]
-fn a_list_holds_only_the_callers_own_organizations() {
+fn list_contains_only_the_callers_organizations() {
     let app = App::start();
     let Team { org, member, .. } = app.team();
     member.create_organization("Kiln");
@@ -88,22 +88,22 @@ fn a_list_holds_only_the_callers_own_organizations() {
 }
 
 #[test]
-fn someone_elses_organization_and_a_malformed_id_look_like_none_at_all() {
+fn inaccessible_organization_and_malformed_id_look_like_a_missing_organization() {
     let app = App::start();
     let (org, outsider) = (app.team().org, app.user("pat").api);
     change(&app, &org, json!({ "privacy": "public" }));
     for api in ALL {
         let attempts = |path: &str| {
             let rename = api.update(&outsider, path, json!({ "name": "Kiln" }));
-            [outsider.get(path), rename, outsider.delete(path)].map(|one| (one.status, one.json()))
+            [outsider.get(path), rename, outsider.delete(path)].map(|response| (response.status, response.json()))
         };
         app.db.unchanged_by(|| {
             let absent = attempts(&api.path(if api == Redbooth { "987654" } else { NO_SUCH_ID }));
             assert!(absent.iter().all(|(status, _)| *status == 404), "{absent:?}");
-            assert_eq!(attempts(&api.one(&app, &org)), absent);
+            assert_eq!(attempts(&api.organization_path(&app, &org)), absent);
             for id in ["x", "-1", "%00", "%ff", "99999999999999999999"] {
                 if api == Makerkit {
-                    api.blames(outsider.get(&api.path(id)), "id", "Give a UUID.");
+                    api.expect_field_error(outsider.get(&api.path(id)), "id", "Give a UUID.");
                 } else {
                     assert_eq!(attempts(&api.path(id)), absent, "{id}");
                 }
@@ -113,38 +113,38 @@ fn someone_elses_organization_and_a_malformed_id_look_like_none_at_all() {
 }
 
 #[test]
-fn an_unknown_route_or_method_is_refused_in_the_apis_own_shape() {
+fn unknown_route_or_method_uses_each_apis_error_format() {
     let app = App::start();
     for api in ALL {
         let unknown = app.root.api.get(&format!("{}/no/such/route", api.list()));
-        api.refuses(unknown, 404, "Route not found.");
-        let wrong = app.root.api.send("PATCH", api.list(), JSON, b"");
-        assert!(api.refuses(wrong, 405, "Method Not Allowed").header("allow").contains("POST"));
+        api.expect_error(unknown, 404, "Route not found.");
+        let wrong_method = app.root.api.send("PATCH", api.list(), JSON, b"");
+        assert!(api.expect_error(wrong_method, 405, "Method Not Allowed").header("allow").contains("POST"));
     }
 }
 
 #[test]
-fn a_malformed_body_is_refused_in_the_apis_own_shape() {
+fn malformed_body_uses_each_apis_error_format() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     for api in ALL {
-        let path = api.one(&app, &org);
+        let path = api.organization_path(&app, &org);
         let send = |body: &[u8]| api.update_with(&owner.api, &path, body);
         let rename = |name: Value| api.update(&owner.api, &path, json!({ "name": name }));
         app.db.unchanged_by(|| {
-            let cut = "The body is not valid JSON: EOF while parsing an object at line 1 column 1.";
-            api.refuses(send(b"{"), 400, cut);
-            api.refuses(send(b"{\"name\": \"\xff\"}"), 400, "The body is not UTF-8 text.");
-            api.blames(send(b"[]"), "body", "Send a JSON object.");
-            api.blames(rename(json!(7)), "name", "Give a string.");
-            api.blames(rename(json!("x".repeat(256))), "name", "Use at most 255 characters.");
+            let truncated = "The body is not valid JSON: EOF while parsing an object at line 1 column 1.";
+            api.expect_error(send(b"{"), 400, truncated);
+            api.expect_error(send(b"{\"name\": \"\xff\"}"), 400, "The body is not UTF-8 text.");
+            api.expect_field_error(send(b"[]"), "body", "Send a JSON object.");
+            api.expect_field_error(rename(json!(7)), "name", "Give a string.");
+            api.expect_field_error(rename(json!("x".repeat(256))), "name", "Use at most 255 characters.");
         });
     }
 }
 
-/// Announces a body of 2 MiB and sends none. The harness's client would send all of it, and fail
-/// because the server has stopped reading.
-fn announce_too_much(app: &App, token: &str, path: &str) -> (String, Value) {
+/// Declares a 2 MiB body without sending it. The harness's client would send the whole body, and
+/// fail because the server has stopped reading.
+fn send_oversized_content_length(app: &App, token: &str, path: &str) -> (String, Value) {
     let host = app.server.url.strip_prefix("http://").unwrap();
     let mut stream = TcpStream::connect(host).unwrap();
     stream.set_read_timeout(Some(Duration::from_secs(100))).unwrap();
@@ -153,42 +153,42 @@ fn announce_too_much(app: &App, token: &str, path: &str) -> (String, Value) {
          Content-Type: {JSON}\r\nContent-Length: 2097152\r\n\r\n"
     );
     stream.write_all(request.as_bytes()).unwrap();
-    let mut answer = BufReader::new(stream);
-    let lines = answer.by_ref().lines().map(Result::unwrap);
+    let mut stream_reader = BufReader::new(stream);
+    let lines = stream_reader.by_ref().lines().map(Result::unwrap);
     let head: Vec<String> = lines.take_while(|line| !line.is_empty()).collect();
     let length = head.iter().find_map(|line| line.strip_prefix("content-length: ")).unwrap();
     let mut body = vec![0; length.parse().unwrap()];
-    answer.read_exact(&mut body).unwrap();
+    stream_reader.read_exact(&mut body).unwrap();
     (head[0].clone(), serde_json::from_slice(&body).unwrap())
 }
 
 #[test]
-fn a_body_past_its_limit_is_refused_in_the_apis_own_shape() {
+fn oversized_body_uses_each_apis_error_format() {
     let app = App::start();
     let token = app.token(&app.team().owner, json!({ "scope": "write" })).secret;
     for api in ALL {
-        let (status, body) = app.db.unchanged_by(|| announce_too_much(&app, &token, api.list()));
+        let (status, body) = app.db.unchanged_by(|| send_oversized_content_length(&app, &token, api.list()));
         assert!(status.starts_with("HTTP/1.1 413"), "{api:?}: {status}");
         assert_eq!(body, api.error(413, "A request body can be at most 1 MiB."));
     }
 }
 
 #[test]
-fn the_daily_limit_on_adding_is_one_for_all_doors() {
+fn daily_add_limit_is_shared_by_all_apis() {
     let app = App::start_with(&[("ORGDESK_DAILY_ADD_LIMIT", "1")]);
     let Team { owner, admin, member, .. } = app.team();
     let org = owner.create_organization("Kiln");
     Makerkit.add(&app, &owner, &org, &admin).expect(201);
     for api in [Redbooth, Makerkit, Hyperclast] {
-        let refusal = app.db.unchanged_by(|| api.add(&app, &owner, &org, &member));
-        let refusal =
-            api.refuses(refusal, 429, "You can add 1 addresses a day. Try again in 24 hours.");
-        assert!(refusal.header("retry-after").parse::<u32>().unwrap() > 0);
+        let response = app.db.unchanged_by(|| api.add(&app, &owner, &org, &member));
+        let response =
+            api.expect_error(response, 429, "You can add 1 addresses a day. Try again in 24 hours.");
+        assert!(response.header("retry-after").parse::<u32>().unwrap() > 0);
     }
 }
 
 #[test]
-fn the_seat_limit_holds_at_each_door_that_adds_members() {
+fn seat_limit_applies_to_every_api_that_adds_members() {
     let app = App::start();
     let Team { owner, member, .. } = app.team();
     let full = "No seat is free: the plan's limit is 1, and this goes past it by 1. \
@@ -196,7 +196,7 @@ fn the_seat_limit_holds_at_each_door_that_adds_members() {
     for (api, status) in [(Redbooth, 422), (Makerkit, 409), (Hyperclast, 400)] {
         let org = owner.create_organization("Kiln");
         app.subscribe(&org, json!({ "seats": 1 }));
-        api.refuses(app.db.unchanged_by(|| api.add(&app, &owner, &org, &member)), status, full);
+        api.expect_error(app.db.unchanged_by(|| api.add(&app, &owner, &org, &member)), status, full);
 
         app.subscribe(&org, json!({ "seats": 2 }));
         app.db.age("counters", "expires_at", 1);
@@ -206,13 +206,13 @@ fn the_seat_limit_holds_at_each_door_that_adds_members() {
 }
 
 #[test]
-fn an_event_names_the_api_that_it_came_through() {
+fn audit_event_records_which_api_was_used() {
     let app = App::start();
     let owner = app.team().owner;
     for api in ALL {
         let events = app.db.events_of(|| {
             api.create(&owner, api.list(), json!({ "name": "Kiln" }));
-            let path = api.one(&app, &newest(&app));
+            let path = api.organization_path(&app, &newest(&app));
             api.update(&owner.api, &path, json!({ "name": "Loom" })).expect(200);
             owner.api.delete(&path).expect(if api == Capgo { 200 } else { 204 });
         });
@@ -243,10 +243,10 @@ fn the_operator_chooses_which_apis_are_served() {
 }
 
 #[test]
-fn an_unknown_api_in_the_setting_is_refused_with_the_known_ones() {
+fn unknown_api_in_the_setting_is_rejected_with_the_valid_names() {
     let installation = Installation::new(&[("ORGDESK_COMPAT", "capgo,kiln")]);
-    let printed = installation.run(&["user", "create", "--email", "pat@example.com"]);
-    assert_eq!(printed.code, Some(2), "{printed:#?}");
-    assert!(printed.stderr.contains("ORGDESK_COMPAT"), "{printed:#?}");
-    assert!(ALL.iter().all(|api| printed.stderr.contains(&api.name())), "{printed:#?}");
+    let output = installation.run(&["user", "create", "--email", "pat@example.com"]);
+    assert_eq!(output.code, Some(2), "{output:#?}");
+    assert!(output.stderr.contains("ORGDESK_COMPAT"), "{output:#?}");
+    assert!(ALL.iter().all(|api| output.stderr.contains(&api.name())), "{output:#?}");
 }

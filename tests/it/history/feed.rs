@@ -18,13 +18,13 @@ impl Follower {
         Self { api, path: path.into(), cursor: String::new(), seen: Vec::new() }
     }
 
-    /// Reads until a page is empty, and says how many events were new.
+    /// Reads until a page is empty, and returns the number of new events.
     #[track_caller]
     fn catch_up(&mut self) -> usize {
         let before = self.seen.len();
         loop {
-            let asked = query(&[("limit", "3"), ("cursor", &self.cursor)]);
-            let page = self.api.get(&format!("{}?{asked}", self.path)).expect(200).json();
+            let parameters = query(&[("limit", "3"), ("cursor", &self.cursor)]);
+            let page = self.api.get(&format!("{}?{parameters}", self.path)).expect(200).json();
             self.cursor = page["resume_cursor"].as_str().unwrap_or_default().to_owned();
             let ids = column(page["data"].as_array().unwrap(), "id");
             if ids.is_empty() {
@@ -55,7 +55,7 @@ fn the_resume_cursor_continues_after_the_last_page_and_after_an_empty_one() {
 }
 
 #[test]
-fn a_follower_misses_nothing_while_several_organizations_are_written_to() {
+fn follower_misses_no_events_during_concurrent_writes() {
     let app = App::start();
     let write = |name: &str| {
         let org = app.root.create_organization(name);
@@ -98,7 +98,7 @@ fn a_follower_waits_for_an_earlier_event_that_commits_after_a_later_one() {
     let stalled = "pg_locks JOIN pg_database ON pg_database.oid = database \
         WHERE datname = current_database() AND locktype = 'advisory' AND NOT granted";
 
-    let (in_all, in_its_own) = thread::scope(|scope| {
+    let (in_all, in_organization) = thread::scope(|scope| {
         scope.spawn(|| app.rename(&slow, "Earlier"));
         until("the earlier event to be written", || app.db.count(stalled) == 1);
         app.rename(&quick, "Later");
@@ -106,7 +106,7 @@ fn a_follower_waits_for_an_earlier_event_that_commits_after_a_later_one() {
         app.db.execute("SELECT pg_advisory_unlock(1, 1)");
         meanwhile
     });
-    assert_eq!((in_all, in_its_own), (0, 3));
+    assert_eq!((in_all, in_organization), (0, 3));
     assert_eq!(follower.catch_up(), 2);
     assert_eq!(follower.seen, all_ids(&app));
 }

@@ -1,8 +1,8 @@
-//! Reading the audit log: its filters, its values, its export, and what never enters it.
+//! Reading the audit log: filters, old and new values, CSV export, and keeping secrets out.
 
 use serde_json::json;
 
-use super::{ALL_EVENTS, cells, event_ids, large_organization, now};
+use super::{ALL_EVENTS, csv_column, event_ids, large_organization, now};
 use crate::harness::{
     App, PASSWORD, PRIVATE_TARGETS, Receiver, Team, column, in_days, path_of, string,
 };
@@ -53,11 +53,11 @@ fn the_log_is_filtered_by_actor_action_target_and_time() {
 }
 
 #[test]
-fn a_filter_that_can_match_nothing_is_refused_by_name() {
+fn invalid_filter_is_rejected_with_its_name() {
     let app = App::start();
     let org = app.root.create_organization("Acme");
-    let wrong = [("action", "member.add"), ("action", "user.created"), ("since", "yesterday")];
-    for (name, value) in wrong {
+    let invalid = [("action", "member.add"), ("action", "user.created"), ("since", "yesterday")];
+    for (name, value) in invalid {
         for list in ["/events", "/events.csv"] {
             app.root.api.get(&org.api(&format!("{list}?{name}={value}"))).expect_invalid(name);
         }
@@ -65,7 +65,7 @@ fn a_filter_that_can_match_nothing_is_refused_by_name() {
 }
 
 #[test]
-fn history_is_for_admins_and_all_of_it_for_instance_administrators() {
+fn admins_read_their_organizations_log_and_instance_administrators_read_all() {
     let app = App::start();
     let (Team { org, owner, admin, member }, outsider) = (app.team(), app.user("outsider"));
     for list in ["/events", "/events.csv", "/access", "/access.csv"] {
@@ -78,13 +78,13 @@ fn history_is_for_admins_and_all_of_it_for_instance_administrators() {
     let other = outsider.create_organization("Elsewhere");
     assert!(owner.api.list(&org.api("/events"), &[("organization_id", &other.id)]).is_empty());
     owner.api.delete(&org.api("")).expect(204);
-    let of_the_deleted = app.root.api.list(ALL_EVENTS, &[("organization_id", &org.id)]);
-    assert_eq!(column(&of_the_deleted, "id"), event_ids(&app, &org));
-    assert_eq!(of_the_deleted.last().unwrap()["action"], "organization.deleted");
+    let deleted_org_events = app.root.api.list(ALL_EVENTS, &[("organization_id", &org.id)]);
+    assert_eq!(column(&deleted_org_events, "id"), event_ids(&app, &org));
+    assert_eq!(deleted_org_events.last().unwrap()["action"], "organization.deleted");
 }
 
 #[test]
-fn the_export_keeps_the_filters_and_runs_no_formula() {
+fn export_applies_filters_and_escapes_formulas() {
     let app = App::start();
     let org = app.root.create_organization("=1+1");
     app.rename(&org, "Al;=2+2");
@@ -92,23 +92,23 @@ fn the_export_keeps_the_filters_and_runs_no_formula() {
     let file = app.root.api.get(&org.api("/events.csv?action=organization.*")).expect(200);
     assert_eq!(file.header("content-type"), "text/csv; charset=utf-8");
     assert!(file.text().starts_with("\u{FEFF}created_at,action,actor,"), "{file}");
-    assert_eq!(cells(&file, "action"), ["organization.created", "organization.updated"]);
-    assert_eq!(cells(&file, "target")[0], "'=1+1");
-    assert_eq!(cells(&file, "changes")[1], r#"{"name":{"old":"=1+1","new":"Al;'=2+2"}}"#);
+    assert_eq!(csv_column(&file, "action"), ["organization.created", "organization.updated"]);
+    assert_eq!(csv_column(&file, "target")[0], "'=1+1");
+    assert_eq!(csv_column(&file, "changes")[1], r#"{"name":{"old":"=1+1","new":"Al;'=2+2"}}"#);
 }
 
 #[test]
-fn the_export_goes_on_past_a_thousand_events() {
+fn export_includes_more_than_a_thousand_events() {
     let app = App::start();
     let org = large_organization(&app);
     let file = app.root.api.get(&org.api("/events.csv")).expect(200);
-    let ids = cells(&file, "id");
+    let ids = csv_column(&file, "id");
     assert!(ids.len() > 1200);
     assert_eq!(ids, event_ids(&app, &org));
 }
 
 #[test]
-fn the_page_shows_old_and_new_values_and_exports_what_it_shows() {
+fn page_shows_old_and_new_values_and_exports_with_the_same_filters() {
     let app = App::start();
     let Team { org, admin, member, .. } = app.team();
     app.rename(&org, "<b>Initech</b>");
@@ -128,26 +128,26 @@ fn the_page_shows_old_and_new_values_and_exports_what_it_shows() {
 }
 
 #[test]
-fn no_secret_enters_the_log() {
+fn log_contains_no_secrets() {
     let (app, receiver) = (App::start_with(&[(PRIVATE_TARGETS, "true")]), Receiver::start());
     let (root, pat) = (&app.root.api, app.user_with_password("pat"));
     let org = pat.create_organization("Acme");
     let mut secrets = vec![PASSWORD.to_owned(), "argon2".to_owned(), path_of(&receiver.url)];
     app.sign_in(&pat);
     secrets.push(app.bound_token(&pat, &org, "admin").secret);
-    for made in [
+    for created in [
         root.post(&pat.path("/sign-in-links"), json!({})),
         root.post(&pat.path("/password-links"), json!({})),
         root.post(&org.api("/invitations"), json!({ "email": "new@example.com" })),
     ] {
-        let link = string(&made.expect(201).json()["url"]);
+        let link = string(&created.expect(201).json()["url"]);
         secrets.push(link.rsplit('/').next().unwrap().to_owned());
     }
-    let made = root.post(&org.api("/webhooks"), json!({ "url": receiver.url })).expect(201);
-    let webhook = made.header("location");
+    let created = root.post(&org.api("/webhooks"), json!({ "url": receiver.url })).expect(201);
+    let webhook = created.header("location");
     let rotated = root.post(&format!("{webhook}/rotate-secret"), json!({})).expect(200);
-    for answer in [&made, &rotated] {
-        secrets.push(string(&answer.json()["secret"]).replace("whsec_", ""));
+    for response in [&created, &rotated] {
+        secrets.push(string(&response.json()["secret"]).replace("whsec_", ""));
     }
     root.patch(webhook, json!({ "url": format!("{}?key=hunter-two", receiver.url) })).expect(200);
     secrets.push("hunter-two".to_owned());
@@ -157,6 +157,6 @@ fn no_secret_enters_the_log() {
     let log = root.get(&format!("{ALL_EVENTS}?limit=1000")).expect(200);
     let log = log.expect_text("webhook.deleted").expect_text("url_changed").text();
     for secret in secrets {
-        assert!(!log.contains(&secret), "an event holds {secret}");
+        assert!(!log.contains(&secret), "an event contains {secret}");
     }
 }

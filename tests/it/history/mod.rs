@@ -1,4 +1,4 @@
-//! What is read from the events: the log, its feed and its chain, access review and the overview.
+//! Features built on audit events: the log, its feed and hash chain, access review and overview.
 
 mod chain;
 mod feed;
@@ -11,53 +11,53 @@ use serde_json::Value;
 use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
 
-use crate::harness::{App, Organization, Printed, Response, string};
+use crate::harness::{App, Organization, ProcessOutput, Response, string};
 
 const ALL_EVENTS: &str = "/api/v2/admin/events";
 const DAY: i64 = 24 * 60;
 
-/// A moment after every call so far, and before the next.
+/// A timestamp after every call so far and before the next call.
 fn now() -> String {
     OffsetDateTime::now_utc().format(&Rfc3339).unwrap()
 }
 
 /// One column of a CSV download.
 #[track_caller]
-fn cells(file: &Response, name: &str) -> Vec<String> {
+fn csv_column(file: &Response, name: &str) -> Vec<String> {
     let mut reader = csv::Reader::from_reader(file.bytes.as_slice());
     let index = reader.headers().unwrap().iter().position(|header| header == name).unwrap();
     reader.records().map(|row| row.unwrap()[index].to_owned()).collect()
 }
 
-/// An organization of the instance administrator's, with more members than one page holds.
+/// Seeds an organization, owned by the instance administrator, with more than one page of members.
 fn large_organization(app: &App) -> Organization {
     let seed = ["seed", "--organizations", "1", "--members", "1200", "--owner", &app.root.email];
     Organization { id: app.installation.run(&seed).result(), slug: String::new() }
 }
 
-/// The ids of an organization's events, the oldest first.
+/// The IDs of an organization's events, oldest first.
 fn event_ids(app: &App, org: &Organization) -> Vec<String> {
     app.db.select("uuid", &format!("events WHERE organization = '{}' ORDER BY id", org.id))
 }
 
-fn verify(app: &App) -> Printed {
+fn verify(app: &App) -> ProcessOutput {
     app.installation.run(&["audit", "verify"])
 }
 
-/// What a verification that fails prints: a line for each broken chain.
+/// Expects verification to fail and returns its output: one line per broken chain.
 #[track_caller]
-fn faults(app: &App) -> String {
-    let printed = verify(app);
-    assert_eq!(printed.code, Some(1), "{printed:#?}");
-    printed.stdout
+fn verify_failures(app: &App) -> String {
+    let output = verify(app);
+    assert_eq!(output.code, Some(1), "{output:#?}");
+    output.stdout
 }
 
-/// Each person of an access review as "handle role change". A newcomer's role is `-`.
+/// Each access review entry as "handle role change". The role is `-` for a user who joined later.
 #[track_caller]
-fn reviewed(app: &App, org: &Organization, parameters: &[(&str, &str)]) -> Vec<String> {
-    let describe = |one: &Value| {
-        let handle = string(&one["email"]).replace("@example.com", "");
-        format!("{handle} {} {}", one["role"].as_str().unwrap_or("-"), string(&one["change"]))
+fn review_summary(app: &App, org: &Organization, parameters: &[(&str, &str)]) -> Vec<String> {
+    let describe = |entry: &Value| {
+        let handle = string(&entry["email"]).replace("@example.com", "");
+        format!("{handle} {} {}", entry["role"].as_str().unwrap_or("-"), string(&entry["change"]))
     };
     app.root.api.list(&org.api("/access"), parameters).iter().map(describe).collect()
 }

@@ -19,10 +19,10 @@ fn warnings(user: &User, org: &Organization) -> Vec<String> {
 fn the_chart_carries_each_days_last_count_forward() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
-    let pass = |days: u32| app.db.execute(&format!("UPDATE member_counts SET day = day - {days}"));
+    let advance_days = |days: u32| app.db.execute(&format!("UPDATE member_counts SET day = day - {days}"));
     assert_eq!(chart(&app, &org), [0, 0, 3]);
 
-    pass(10);
+    advance_days(10);
     app.member(&org, "pat", "member");
     app.member(&org, "sam", "member");
     owner.api.delete(&org.member(&member)).expect(204);
@@ -30,14 +30,14 @@ fn the_chart_carries_each_days_last_count_forward() {
     let browser = app.session(&owner);
     browser.get(&org.page("")).expect(200).expect_text("Members over 90 days: from 0 to 4");
 
-    pass(200);
+    advance_days(200);
     assert_eq!(chart(&app, &org), [4, 4, 4]);
     let days = column(overview(&owner, &org)["members_by_day"].as_array().unwrap(), "day");
     assert_eq!((days.len(), days[89].as_str()), (90, &in_days(0)[..10]));
 }
 
 #[test]
-fn an_invitation_takes_a_seat_and_the_last_seat_is_a_warning() {
+fn invitation_uses_a_seat_and_full_seats_trigger_a_warning() {
     let app = App::start();
     let owner = app.user("owner");
     let org = owner.create_organization("Acme");
@@ -52,7 +52,7 @@ fn an_invitation_takes_a_seat_and_the_last_seat_is_a_warning() {
 }
 
 #[test]
-fn a_single_owner_is_a_warning_until_there_is_a_second_who_can_sign_in() {
+fn single_owner_warning_shows_until_a_second_owner_can_sign_in() {
     let app = App::start();
     let Team { org, owner, admin, .. } = app.team();
     assert_eq!(warnings(&owner, &org), ["single_owner"]);
@@ -63,7 +63,7 @@ fn a_single_owner_is_a_warning_until_there_is_a_second_who_can_sign_in() {
 }
 
 #[test]
-fn warnings_and_recent_activity_are_for_those_who_can_act_on_them() {
+fn warnings_and_recent_activity_are_hidden_from_members() {
     let app = App::start();
     let (Team { org, owner, admin, member }, pat) = (app.team(), app.user("pat"));
     owner.api.patch(&org.member(&member), json!({ "expires_at": in_days(13) })).expect(200);
@@ -78,7 +78,7 @@ fn warnings_and_recent_activity_are_for_those_who_can_act_on_them() {
 
     let page = |user: &User| app.session(user).get(&org.page("")).expect(200).text();
     let (for_admin, for_member) = (page(&admin), page(&member));
-    for text in ["There is only one owner", "ends within two weeks", "changed the access of"] {
+    for text in ["This organization has only one owner", "expires within two weeks", "changed access for"] {
         assert!(for_admin.contains(text) && !for_member.contains(text), "{text}");
     }
 }

@@ -1,20 +1,20 @@
-//! Who had access at a past moment, and what has changed since.
+//! Access review: who had access at a past time, and what has changed since.
 
 use std::collections::HashSet;
 
 use serde_json::{Value, json};
 
-use super::{DAY, cells, large_organization, now, reviewed};
+use super::{DAY, csv_column, large_organization, now, review_summary};
 use crate::harness::{App, Organization, Team, User, column, in_days, query, until};
 
-/// Puts a member in the team Finance, which gives the role Approver.
-fn put_in_finance(app: &App, org: &Organization, user: &User) {
+/// Adds a member to the Finance team, which grants the Approver role.
+fn add_to_finance(app: &App, org: &Organization, user: &User) {
     let root = &app.root.api;
     let role = json!({ "key": "approver", "name": "Approver", "permissions": ["bills:approve"] });
     root.post(&org.api("/roles"), role).expect(201);
     let team = root.post(&org.api("/teams"), json!({ "name": "Finance", "role": "approver" }));
-    let place = format!("{}/members/{}", team.expect(201).header("location"), user.id);
-    root.put(&place, b"").expect(204);
+    let team_member = format!("{}/members/{}", team.expect(201).header("location"), user.id);
+    root.put(&team_member, b"").expect(204);
 }
 
 #[track_caller]
@@ -23,7 +23,7 @@ fn entry(app: &App, org: &Organization, user: &User, at: &str) -> Value {
 }
 
 #[test]
-fn a_review_has_the_members_of_its_moment_and_what_became_of_them() {
+fn review_lists_members_at_a_past_time_and_changes_since() {
     let app = App::start();
     let before = now();
     let Team { org, owner, admin, member } = app.team();
@@ -31,31 +31,31 @@ fn a_review_has_the_members_of_its_moment_and_what_became_of_them() {
     owner.api.patch(&org.member(&admin), json!({ "role": "member" })).expect(200);
     owner.api.delete(&org.member(&member)).expect(204);
     app.member(&org, "pat", "admin");
-    let passing = app.member(&org, "passing", "member");
-    owner.api.delete(&org.member(&passing)).expect(204);
+    let temporary = app.member(&org, "passing", "member");
+    owner.api.delete(&org.member(&temporary)).expect(204);
     app.join(&owner.create_organization("Elsewhere"), &member, "admin");
 
-    assert!(reviewed(&app, &org, &[("at", &before)]).is_empty());
+    assert!(review_summary(&app, &org, &[("at", &before)]).is_empty());
     let members = ["owner owner unchanged", "admin admin changed", "member member removed"];
-    assert_eq!(reviewed(&app, &org, &[("at", &then)]), members);
+    assert_eq!(review_summary(&app, &org, &[("at", &then)]), members);
     let changes = ["admin admin changed", "member member removed", "pat - added"];
-    assert_eq!(reviewed(&app, &org, &[("at", &then), ("show", "changes")]), changes);
+    assert_eq!(review_summary(&app, &org, &[("at", &then), ("show", "changes")]), changes);
     let today = ["owner owner unchanged", "admin member unchanged", "pat admin unchanged"];
-    assert_eq!(reviewed(&app, &org, &[]), today);
+    assert_eq!(review_summary(&app, &org, &[]), today);
     app.root.api.get(&org.api(&format!("/access?at={}", in_days(1)))).expect_invalid("at");
 }
 
 #[test]
-fn someone_who_came_back_is_listed_once_and_without_their_old_teams() {
+fn rejoined_member_is_listed_once_and_without_old_teams() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
-    put_in_finance(&app, &org, &member);
+    add_to_finance(&app, &org, &member);
     let first = now();
     owner.api.delete(&org.member(&member)).expect(204);
     let away = now();
     app.join(&org, &member, "admin");
 
-    let found = |at: &str| reviewed(&app, &org, &[("at", at), ("q", "member"), ("limit", "1")]);
+    let found = |at: &str| review_summary(&app, &org, &[("at", at), ("q", "member"), ("limit", "1")]);
     assert_eq!(found(&first), ["member member changed"]);
     assert!(found(&away).is_empty());
     assert_eq!(found(&now()), ["member admin unchanged"]);
@@ -65,10 +65,10 @@ fn someone_who_came_back_is_listed_once_and_without_their_old_teams() {
 }
 
 #[test]
-fn a_role_counts_as_it_was_then_and_a_new_name_is_no_change() {
+fn review_uses_past_role_permissions_and_ignores_renames() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
-    put_in_finance(&app, &org, &member);
+    add_to_finance(&app, &org, &member);
     let (then, role) = (now(), org.api("/roles/approver"));
 
     owner.api.patch(&role, json!({ "name": "Signer" })).expect(200);
@@ -81,31 +81,31 @@ fn a_role_counts_as_it_was_then_and_a_new_name_is_no_change() {
 }
 
 #[test]
-fn a_review_remembers_accounts_that_were_disabled_or_deleted_since() {
+fn review_includes_users_since_disabled_or_deleted() {
     let app = App::start();
     let Team { org, admin, member, .. } = app.team();
     let then = now();
     app.change_user(&admin, json!({ "disabled": true }));
     app.root.api.delete(&member.path("")).expect(204);
 
-    let changes = reviewed(&app, &org, &[("at", &then), ("show", "changes")]);
+    let changes = review_summary(&app, &org, &[("at", &then), ("show", "changes")]);
     assert_eq!(changes, ["admin admin changed", "member member removed"]);
     assert_eq!(entry(&app, &org, &admin, &then)["now"]["disabled"], true);
 }
 
 #[test]
-fn access_ends_when_it_expires_and_not_when_the_worker_notices() {
+fn access_ends_at_expiration_even_before_the_worker_runs() {
     let app = App::start();
     let (Team { org, owner, member, .. }, end) = (app.team(), in_days(3));
     owner.api.patch(&org.member(&member), json!({ "expires_at": end })).expect(200);
     let during = now();
     assert_eq!(entry(&app, &org, &member, &during)["then"]["expires_at"], end);
 
-    // As if the end had been set for this very moment.
+    // Rewrite history so that the membership expires right now.
     let ended = now();
     app.db.execute(&format!("UPDATE events SET changes = REPLACE(changes, '{end}', '{ended}')"));
     let check = |app: &App| {
-        let found = |at: &str| reviewed(app, &org, &[("at", at), ("q", "member")]);
+        let found = |at: &str| review_summary(app, &org, &[("at", at), ("q", "member")]);
         assert_eq!(found(&during), ["member member removed"]);
         assert!(found(&ended).is_empty());
     };
@@ -116,33 +116,33 @@ fn access_ends_when_it_expires_and_not_when_the_worker_notices() {
 }
 
 #[test]
-fn a_review_and_its_export_go_on_past_a_thousand_members() {
+fn review_and_export_include_more_than_a_thousand_members() {
     let app = App::start();
     let (org, root) = (large_organization(&app), &app.root.api);
     let ids = column(&root.list(&org.api("/access"), &[("limit", "700")]), "user_id");
     assert_eq!((ids.len(), ids.iter().collect::<HashSet<_>>().len()), (1200, 1200));
-    assert_eq!(cells(&root.get(&org.api("/access.csv")).expect(200), "user_id"), ids);
+    assert_eq!(csv_column(&root.get(&org.api("/access.csv")).expect(200), "user_id"), ids);
 }
 
 #[test]
-fn the_page_and_the_export_show_then_beside_now() {
+fn page_and_export_show_past_and_current_access() {
     let app = App::start();
     let org = app.root.create_organization("Acme");
     let pat = app.user_from(json!({ "email": "pat@example.com", "name": "=Pat" }));
     app.join(&org, &pat, "member");
-    put_in_finance(&app, &org, &pat);
-    let asked = query(&[("at", &now()), ("show", "changes")]);
+    add_to_finance(&app, &org, &pat);
+    let parameters = query(&[("at", &now()), ("show", "changes")]);
     app.root.api.delete(&org.member(&pat)).expect(204);
     let browser = app.session(&app.member(&org, "sam", "admin"));
 
-    let page = browser.get(&org.page(&format!("/access?{asked}"))).expect(200);
+    let page = browser.get(&org.page(&format!("/access?{parameters}"))).expect(200);
     page.expect_text("Finance: Approver").expect_text("Removed").expect_text("/access.csv?");
-    browser.get(&org.page("/access?at=2001-02-03T04:05")).expect(200).expect_text("Nobody was");
+    browser.get(&org.page("/access?at=2001-02-03T04:05")).expect(200).expect_text("No members at that time");
     browser.get(&org.page("/access?at=March")).expect(422);
 
-    let file = browser.get(&org.api(&format!("/access.csv?{asked}"))).expect(200);
-    assert_eq!(cells(&file, "name"), ["'=Pat", "sam"]);
-    assert_eq!(cells(&file, "change"), ["removed", "added"]);
-    assert_eq!(cells(&file, "teams"), ["Finance (approver)", ""]);
-    assert_eq!(cells(&file, "role_now"), ["", "admin"]);
+    let file = browser.get(&org.api(&format!("/access.csv?{parameters}"))).expect(200);
+    assert_eq!(csv_column(&file, "name"), ["'=Pat", "sam"]);
+    assert_eq!(csv_column(&file, "change"), ["removed", "added"]);
+    assert_eq!(csv_column(&file, "teams"), ["Finance (approver)", ""]);
+    assert_eq!(csv_column(&file, "role_now"), ["", "admin"]);
 }

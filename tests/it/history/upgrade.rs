@@ -1,10 +1,10 @@
-//! A database whose events were written before there were chains, charts and reviews.
+//! Upgrading a database whose events predate hash chains, charts and access reviews.
 
 use std::fs;
 
 use serde_json::json;
 
-use super::{DAY, chart, event_ids, faults, reviewed, verify};
+use super::{DAY, chart, event_ids, verify_failures, review_summary, verify};
 use crate::harness::{App, Database, Team, in_days};
 
 /// Undoes every migration after 0003.
@@ -20,7 +20,7 @@ pub fn downgrade(db: &Database) {
 }
 
 #[test]
-fn earlier_events_give_a_chart_and_a_review() {
+fn legacy_events_populate_the_chart_and_access_review() {
     let app = App::start();
     let Team { org, owner, admin, member } = app.team();
     app.db.age("events", "created_at", 10 * DAY);
@@ -31,11 +31,11 @@ fn earlier_events_give_a_chart_and_a_review() {
     let app = app.restart(|_, db| downgrade(db));
     assert_eq!((chart(&app, &org), chart(&app, &other)), ([0, 3, 2], [0, 0, 1]));
     let members = ["owner owner unchanged", "admin admin changed", "member member removed"];
-    assert_eq!(reviewed(&app, &org, &[("at", &in_days(-5))]), members);
+    assert_eq!(review_summary(&app, &org, &[("at", &in_days(-5))]), members);
 }
 
 #[test]
-fn earlier_events_are_chained_once_and_new_ones_follow_them() {
+fn legacy_events_are_chained_once_and_new_events_extend_the_chain() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     owner.api.delete(&owner.create_organization("Gone").api("")).expect(204);
@@ -44,12 +44,12 @@ fn earlier_events_are_chained_once_and_new_ones_follow_them() {
     let app = app.restart(|_, db| downgrade(db));
     app.rename(&org, "Initech");
     let intact = format!("{} events in 3 chains are intact. {earlier} were written", earlier + 1);
-    let said = verify(&app).result();
-    assert!(said.starts_with(&intact), "{said}");
+    let output = verify(&app).result();
+    assert!(output.starts_with(&intact), "{output}");
 
-    // Made to look as old as it is, an event isn't adopted a second time.
+    // Clearing an event's hash to imitate a legacy event doesn't get it backfilled again.
     let event = event_ids(&app, &org).remove(1);
     let forge = format!("UPDATE events SET previous = NULL, hash = NULL WHERE uuid = '{event}'");
     let app = app.restart(|_, db| db.execute(&forge));
-    assert!(faults(&app).contains(&format!("event {event} (member.added")));
+    assert!(verify_failures(&app).contains(&format!("event {event} (member.added")));
 }

@@ -1,4 +1,4 @@
-//! Floods of the two costliest requests are turned away, in bounded memory, while reads go on.
+//! Floods of the two most expensive requests are shed in bounded memory while reads continue.
 
 use std::collections::BTreeSet;
 use std::sync::Barrier;
@@ -8,7 +8,7 @@ use image::ImageFormat;
 
 use crate::harness::{App, Response, Team, images};
 
-/// Sends `callers` requests at once, reads meanwhile, and gives the statuses of the flood.
+/// Sends `callers` concurrent requests while also reading, and returns the flood's status codes.
 fn flood(
     app: &App,
     team: &Team,
@@ -31,13 +31,13 @@ fn flood(
             team.member.api.get(&team.org.api("/members")).expect(200);
             reads += 1;
         }
-        assert!(reads > 1, "no read was answered during the flood");
-        let answers = flood.into_iter().map(|caller| caller.join().unwrap());
-        answers
-            .inspect(|answer| {
-                assert!(!matches!(answer.status, 429 | 503) || answer.has_header("retry-after"))
+        assert!(reads > 1, "no read completed during the flood");
+        let responses = flood.into_iter().map(|caller| caller.join().unwrap());
+        responses
+            .inspect(|response| {
+                assert!(!matches!(response.status, 429 | 503) || response.has_header("retry-after"))
             })
-            .map(|answer| answer.status)
+            .map(|response| response.status)
             .collect()
     });
     let peak = app.server.peak_memory().unwrap_or(0);
@@ -46,9 +46,9 @@ fn flood(
 }
 
 #[test]
-fn sign_ins_from_many_addresses_are_shed() {
+fn sign_ins_from_many_ip_addresses_are_shed() {
     let app = App::start_with(&[("ORGDESK_TRUSTED_PROXIES", "127.0.0.1")]);
-    // Hashed all at once, 400 passwords would take 7 GiB.
+    // Hashing 400 passwords concurrently would take 7 GiB.
     let statuses = flood(&app, &app.team(), 400, |number| {
         let caller = app.anonymous().with("x-forwarded-for", &format!("2001:db8:{number:x}::1"));
         caller.sign_in(&format!("nobody{number}@example.com"), "not the password")

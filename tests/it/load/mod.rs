@@ -26,44 +26,44 @@ fn seeded(app: &App, members: usize) -> (User, Organization) {
 }
 
 #[test]
-fn a_refusal_among_writes_that_share_a_commit_undoes_only_itself() {
+fn rejected_write_in_a_group_commit_rolls_back_only_itself() {
     let app = App::start();
     let owner = app.user("owner");
     let org = owner.create_organization("Acme");
     let writers = Writers::start(&owner.api, &org, 8);
     thread::scope(|scope| {
         for _ in 0..4 {
-            // It writes, and only then finds that it would lock its caller out.
-            let refused = || {
+            // This request writes first, and only then finds that it would lock the caller out.
+            let rejected = || {
                 owner
                     .api
                     .patch(&org.api("/security"), json!({ "require_two_factor": true }))
                     .expect(409)
             };
-            scope.spawn(move || (0..40).for_each(|_| drop(refused())));
+            scope.spawn(move || (0..40).for_each(|_| drop(rejected())));
         }
     });
     let tally = writers.finish();
     assert!(tally.others.is_empty() && !tally.acknowledged.is_empty(), "{:?}", tally.others);
-    tally.assert_kept_in(&app.db);
+    tally.assert_stored_in(&app.db);
     assert_eq!(app.db.count("events WHERE action = 'security.updated'"), 0);
     app.installation.run(&["audit", "verify"]).result();
 }
 
 #[test]
-fn search_through_the_index_finds_what_reading_every_row_does() {
+fn indexed_search_matches_a_full_table_scan() {
     let app = App::start();
     let (owner, org) = seeded(&app, 1500);
     let odd = app
         .user_from(json!({ "email": "o%dd_one@example.com", "name": "Пётр \"AND\" 株式会社 a*b" }));
-    let (renamed, gone) =
+    let (renamed, deleted) =
         (app.member(&org, "before", "member"), app.member(&org, "vanished", "member"));
     app.join(&org, &odd, "admin");
     app.change_user(
         &renamed,
         json!({ "name": "Afterwards", "email": "later@example.com", "username": "later" }),
     );
-    app.root.api.delete(&gone.path("")).expect(204);
+    app.root.api.delete(&deleted.path("")).expect(204);
 
     let texts = [
         "okafor",
@@ -84,17 +84,17 @@ fn search_through_the_index_finds_what_reading_every_row_does() {
         "vanished",
     ];
     for text in texts {
-        let holds = |word: &str| {
+        let like_clause = |word: &str| {
             format!(
                 "search_text LIKE '%{}%' ESCAPE '!'",
                 word.replace('%', "!%").replace('_', "!_")
             )
         };
-        let matching = text.split(' ').map(holds).collect::<Vec<_>>().join(" AND ");
-        let here = format!(
+        let matching = text.split(' ').map(like_clause).collect::<Vec<_>>().join(" AND ");
+        let matching_members = format!(
             "id IN (SELECT user_id FROM memberships WHERE organization_id = 1) AND {matching}"
         );
-        for (list, rows) in [(org.api("/members"), &here), (USERS.into(), &matching)] {
+        for (list, rows) in [(org.api("/members"), &matching_members), (USERS.into(), &matching)] {
             let found =
                 app.root.api.list(&list, &[("q", text), ("sort", "email"), ("limit", "400")]);
             assert_eq!(
@@ -119,7 +119,7 @@ fn search_through_the_index_finds_what_reading_every_row_does() {
             .as_array()
             .unwrap()
             .iter()
-            .map(|one| string(&one["email"]))
+            .map(|member| string(&member["email"]))
             .collect();
         assert_eq!(emails, app.db.select("email", &rows), "{text}");
     }

@@ -15,7 +15,7 @@ use crate::harness::{
 use crate::mailing::smtp::Smtp;
 
 fn nginx(folder: &TempDir, servers: [&Server; 2]) -> (Running, String) {
-    let (port, [one, other]) =
+    let (port, [first, other]) =
         (free_port(), servers.map(|server| server.url.replace("http://", "")));
     let temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
         .map(|kind| format!("{kind}_temp_path {kind};"))
@@ -24,7 +24,7 @@ fn nginx(folder: &TempDir, servers: [&Server; 2]) -> (Running, String) {
         "daemon off; master_process off; pid pid; events {{}}
         http {{
             access_log off; {temporary}
-            upstream orgdesk {{ server {one}; server {other}; }}
+            upstream orgdesk {{ server {first}; server {other}; }}
             server {{
                 listen 127.0.0.1:{port};
                 add_header X-Upstream $upstream_addr always;
@@ -61,7 +61,7 @@ fn two_servers_act_as_one() {
     let root = User { id, email: email.into(), api: server.bearer(&token) };
     let app = App { server, db: installation.database(), installation, root };
     assert!(app.db.is_postgres(), "set ORGDESK_TEST_DATABASE_URL");
-    let (_nginx, front) = nginx(&folder, [&app.server, &other]);
+    let (_nginx, proxy_url) = nginx(&folder, [&app.server, &other]);
     let on_both = |status, send: &dyn Fn() -> crate::harness::Response| {
         let reached: BTreeSet<_> =
             (0..2).map(|_| send().expect(status).header("x-upstream").to_owned()).collect();
@@ -70,8 +70,8 @@ fn two_servers_act_as_one() {
 
     let pat = app.user_with_password("pat");
     let (browser, revoked) =
-        (app.sign_in(&pat).at_url(&front), app.token(&pat, json!({ "scope": "read" })));
-    let script = revoked.api.at_url(&front);
+        (app.sign_in(&pat).at_url(&proxy_url), app.token(&pat, json!({ "scope": "read" })));
+    let script = revoked.api.at_url(&proxy_url);
     on_both(200, &|| browser.get(ME));
     on_both(200, &|| script.get(ME));
     browser.copy().form("/logout", &[]).expect(303);
@@ -79,11 +79,11 @@ fn two_servers_act_as_one() {
     on_both(401, &|| browser.get(ME));
     on_both(401, &|| script.get(ME));
 
-    let guess = || app.anonymous().at_url(&front).sign_in(&pat.email, "not the password");
+    let guess = || app.anonymous().at_url(&proxy_url).sign_in(&pat.email, "not the password");
     (0..5).for_each(|_| on_both(401, &guess));
     on_both(429, &guess);
 
-    let (org, api) = (pat.create_organization("Acme"), pat.api.at_url(&front));
+    let (org, api) = (pat.create_organization("Acme"), pat.api.at_url(&proxy_url));
     api.post(&org.api("/webhooks"), json!({ "url": receiver.url, "events": ["invitation.sent"] }))
         .expect(201);
     let invited: Vec<_> = (10..50).map(|number| format!("n{number}@example.com")).collect();
@@ -107,6 +107,6 @@ fn two_servers_act_as_one() {
     writers.wait_for_more(100);
     let tally = writers.finish();
     assert!(tally.others.is_subset(&[502].into()), "{:?}", tally.others);
-    tally.assert_kept_in(&app.db);
+    tally.assert_stored_in(&app.db);
     app.installation.run(&["audit", "verify"]).result();
 }

@@ -1,4 +1,5 @@
-//! No page or list asks the database more often for more rows. The debug log counts the statements.
+//! The number of SQL statements for a page or list doesn't grow with the number of rows. The counts
+//! come from the debug log.
 
 use std::collections::BTreeMap;
 
@@ -13,8 +14,8 @@ const PAGES: &str = "/orgs /directory /account/tokens /account/tokens/new /accou
 const OTHER_LISTS: &str = "/organizations.json /api/3/organizations /api/3/memberships /organization /api/v1/organizations
     /api/v1/organizations/{org}/members /api/orgs /api/orgs/{org}/members";
 
-/// One more of everything that is listed.
-fn grow(
+/// Adds one more of every listed record type.
+fn add_rows(
     app: &App,
     owner: &User,
     org: &Organization,
@@ -57,7 +58,7 @@ fn grow(
 }
 
 #[test]
-fn more_rows_take_no_more_statements() {
+fn statement_count_does_not_grow_with_rows() {
     let (app, receiver) = (
         App::start_with(&[("ORGDESK_LOG", "debug"), (PRIVATE_TARGETS, "true")]),
         Receiver::start(),
@@ -66,11 +67,11 @@ fn more_rows_take_no_more_statements() {
     app.change_user(&owner, json!({ "admin": true }));
     let (org, browser) = (owner.create_organization("Acme"), app.session(&owner));
     owner.api.patch(&org.api(""), json!({ "privacy": "public" })).expect(200);
-    let make = |path: &str, body| browser.post(path, body).expect(201).json();
-    let team = string(&make(&org.api("/teams"), json!({ "name": "All" }))["id"]);
-    let webhook = string(&make(&org.api("/webhooks"), json!({ "url": receiver.url }))["id"]);
-    let global = string(&make("/api/v2/admin/webhooks", json!({ "url": receiver.url }))["id"]);
-    let token = make(&org.api("/scim-tokens"), json!({}));
+    let create = |path: &str, body| browser.post(path, body).expect(201).json();
+    let team = string(&create(&org.api("/teams"), json!({ "name": "All" }))["id"]);
+    let webhook = string(&create(&org.api("/webhooks"), json!({ "url": receiver.url }))["id"]);
+    let global = string(&create("/api/v2/admin/webhooks", json!({ "url": receiver.url }))["id"]);
+    let token = create(&org.api("/scim-tokens"), json!({}));
     let scim = (app.server.bearer(&string(&token["token"])), path_of(&string(&token["base_url"])));
 
     let document = browser.get("/api/v2/openapi.json").json();
@@ -103,16 +104,17 @@ fn more_rows_take_no_more_statements() {
         let line = app.server.log_line_with(caller.get(path).expect(200).header("x-request-id"));
         line.split_once("statements=").unwrap().1.split(' ').next().unwrap().parse().unwrap()
     };
-    // The least of two, since now and then a request also pings, or notes its credential's use.
+    // Take the lower of two counts, because a request occasionally also pings the database or
+    // records its credential's last use.
     let counts = || -> BTreeMap<_, _> {
         requests
             .iter()
             .map(|(caller, path)| (path, count(caller, path).min(count(caller, path))))
             .collect()
     };
-    grow(&app, &owner, &org, (&team, &receiver), &scim, 0);
+    add_rows(&app, &owner, &org, (&team, &receiver), &scim, 0);
     let few = counts();
-    (1..6).for_each(|number| grow(&app, &owner, &org, (&team, &receiver), &scim, number));
+    (1..6).for_each(|number| add_rows(&app, &owner, &org, (&team, &receiver), &scim, number));
     let grown: Vec<_> = counts().into_iter().filter(|(path, many)| *many > few[path]).collect();
     assert!(grown.is_empty(), "{grown:#?} were {few:#?}");
     assert_eq!(

@@ -1,4 +1,4 @@
-//! The callers that the permission tables name, and the things that they act on.
+//! The callers in the permission tables, and the records that they act on.
 
 use std::collections::BTreeMap;
 
@@ -9,9 +9,9 @@ use crate::harness::{
     string, until,
 };
 
-pub struct Cast {
+pub struct Fixture {
     pub app: App,
-    /// By a table's column and row.
+    /// Keyed by the table's column and row.
     callers: BTreeMap<(String, String), Caller>,
     placeholders: Placeholders,
 }
@@ -24,8 +24,8 @@ pub struct Caller {
     invitation_id: String,
 }
 
-impl Cast {
-    pub fn assemble() -> Self {
+impl Fixture {
+    pub fn new() -> Self {
         let dns = Dns::start();
         let app = App::start_with(&[(PRIVATE_TARGETS, "true"), dns.setting()]);
         let founder = app.user("founder");
@@ -77,7 +77,7 @@ impl Cast {
             app.change_user(&user, json!({ "admin": true }));
             let invitation_id = invite(&user);
             user.api.post(&asked.api("/join-requests"), json!({})).expect(201);
-            for (row, client) in credentials(&app, &user, &org, &elsewhere, column == "anonymous") {
+            for (row, client) in clients_for(&app, &user, &org, &elsewhere, column == "anonymous") {
                 let caller = Caller {
                     client,
                     user_id: user.id.clone(),
@@ -90,7 +90,7 @@ impl Cast {
                 user.api.delete(&org.member(&user)).expect(204);
             }
         }
-        // Only now, or signing in would have joined them.
+        // Enabled last, because signing in would otherwise have added the callers as members.
         app.db.execute("UPDATE domains SET joining = 'automatic' WHERE name = 'example.com'");
         Self { app, callers, placeholders }
     }
@@ -99,7 +99,7 @@ impl Cast {
         &self.callers[&(column.to_owned(), row.to_owned())]
     }
 
-    /// Brings back the saved rows, once the worker has no delivery left to write to.
+    /// Restores the saved rows, after the worker has finished writing to deliveries.
     pub fn restore(&self) {
         finish_deliveries(&self.app);
         self.app.db.restore();
@@ -107,17 +107,18 @@ impl Cast {
 
     /// Replaces the placeholders in a request or a body.
     pub fn fill(&self, template: &str, caller: &Caller) -> String {
-        let own = template
+        let for_caller = template
             .replace("{self}", &caller.user_id)
             .replace("{received}", &caller.invitation_id);
-        self.placeholders.iter().fold(own, |text, (name, value)| text.replace(*name, value))
+        self.placeholders.iter().fold(for_caller, |text, (name, value)| text.replace(*name, value))
     }
 }
 
-/// Two roles, each given by a team of one. Admins hold what Auditor does, not what Approver does.
+/// Two roles, each granted by a team with one member. Admins have Auditor's permissions but not
+/// Approver's.
 fn roles_and_teams(app: &App, org: &Organization) -> Placeholders {
     let root = &app.root.api;
-    let staff = |name: &str, permission: &str, handle: &str| {
+    let create_role_and_team = |name: &str, permission: &str, handle: &str| {
         let role = json!({ "name": name, "permissions": [permission] });
         let key = string(&root.post(&org.api("/roles"), role).expect(201).json()["key"]);
         let team = json!({ "name": format!("{name}s"), "role": key });
@@ -126,8 +127,8 @@ fn roles_and_teams(app: &App, org: &Organization) -> Placeholders {
         root.put(&org.api(&format!("/teams/{team}/members/{user}")), b"").expect(204);
         (key, team, user)
     };
-    let (auditor, auditors, inspector) = staff("Auditor", "audit:read", "inspector");
-    let (approver, approvers, treasurer) = staff("Approver", "invoices:approve", "treasurer");
+    let (auditor, auditors, inspector) = create_role_and_team("Auditor", "audit:read", "inspector");
+    let (approver, approvers, treasurer) = create_role_and_team("Approver", "invoices:approve", "treasurer");
     vec![
         ("{built_in}", "member".to_owned()),
         ("{auditor}", auditor),
@@ -139,14 +140,14 @@ fn roles_and_teams(app: &App, org: &Organization) -> Placeholders {
     ]
 }
 
-/// The organization's webhook and the installation's, each with a failed delivery to replay.
+/// An organization webhook and an instance webhook, each with a failed delivery to replay.
 fn webhooks(app: &App, org: &Organization) -> Placeholders {
     let (root, receiver) = (&app.root.api, Receiver::start());
-    let add = |home: &str| {
-        // An action that no table causes, so that only tests and replays are delivered.
+    let add = |base_path: &str| {
+        // No operation in the tables causes this action, so only tests and replays are delivered.
         let fields = json!({ "url": receiver.url, "events": ["member.expired"] });
-        let id = string(&root.post(&format!("{home}/webhooks"), fields).expect(201).json()["id"]);
-        let delivery = root.post(&format!("{home}/webhooks/{id}/test"), json!({}));
+        let id = string(&root.post(&format!("{base_path}/webhooks"), fields).expect(201).json()["id"]);
+        let delivery = root.post(&format!("{base_path}/webhooks/{id}/test"), json!({}));
         (id, string(&delivery.expect(201).json()["id"]))
     };
     let (webhook, delivery) = add(&org.api(""));
@@ -162,10 +163,10 @@ fn webhooks(app: &App, org: &Organization) -> Placeholders {
     ]
 }
 
-/// A verified domain and one ready to be, a provider, a SCIM token, and someone with a second factor.
-/// The callers' own domain lets them join another organization.
+/// A verified domain, a domain ready to verify, an identity provider, a SCIM token, and a user with
+/// two-factor authentication. The callers' email domain lets them join another organization.
 fn security(app: &App, org: &Organization, founder: &User, dns: &Dns) -> Placeholders {
-    let verified = dns.prove(&founder.api, org, "acme.example");
+    let verified = dns.add_verified_domain(&founder.api, org, "acme.example");
     let pending =
         founder.api.post(&org.api("/domains"), json!({ "name": "new.example" })).expect(201).json();
     dns.publish(&pending);
@@ -173,7 +174,7 @@ fn security(app: &App, org: &Organization, founder: &User, dns: &Dns) -> Placeho
     founder.api.put(&org.api("/sso"), provider.to_string().as_bytes()).expect(200);
     let token = founder.api.post(&org.api("/scim-tokens"), json!({})).expect(201).json();
     let (welcoming, enrolled) = (founder.create_organization("Welcoming"), app.user("enrolled").id);
-    dns.prove(&founder.api, &welcoming, "example.com");
+    dns.add_verified_domain(&founder.api, &welcoming, "example.com");
     app.db.execute(&format!("UPDATE users SET two_factor = TRUE WHERE uuid = '{enrolled}'"));
     vec![
         ("{domain}", verified.rsplit('/').next().unwrap().into()),
@@ -188,7 +189,7 @@ fn finish_deliveries(app: &App) {
     until("the deliveries", || app.db.count("deliveries WHERE due_at IS NOT NULL") == 0);
 }
 
-fn credentials(
+fn clients_for(
     app: &App,
     user: &User,
     org: &Organization,

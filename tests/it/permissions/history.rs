@@ -1,19 +1,18 @@
-//! The permission tables for the overview, the audit log and the access review. `rules` says how to
-//! read one.
+//! Permission tables for the overview, audit log and access review. See `rules` for the format.
 
-use super::joiners::OVERSEE;
-use super::rules::{ADMINISTER, Rule, SEE};
+use super::joiners::VIEW_AS_ADMIN;
+use super::rules::{ADMINISTER, Rule, VIEW};
 
-pub const RULES: &[Rule] = &[SEE_OVERVIEW, AUDIT, AUDIT_THE_INSTALLATION];
+pub const RULES: &[Rule] = &[VIEW_OVERVIEW, AUDIT, AUDIT_INSTANCE];
 
-const SEE_OVERVIEW: Rule = Rule {
-    table: SEE.table,
+const VIEW_OVERVIEW: Rule = Rule {
+    table: VIEW.table,
     api: &[("GET /organizations/{org}/overview", "", 200)],
     dashboard: &[],
 };
 
 const AUDIT: Rule = Rule {
-    table: OVERSEE.table,
+    table: VIEW_AS_ADMIN.table,
     api: &[
         ("GET /organizations/{org}/events", "", 200),
         ("GET /organizations/{org}/events.csv", "", 200),
@@ -23,7 +22,7 @@ const AUDIT: Rule = Rule {
     dashboard: &[("GET /orgs/acme/audit", "", 200), ("GET /orgs/acme/access", "", 200)],
 };
 
-const AUDIT_THE_INSTALLATION: Rule = Rule {
+const AUDIT_INSTANCE: Rule = Rule {
     table: ADMINISTER.table,
     api: &[
         ("GET /admin/events", "", 200),

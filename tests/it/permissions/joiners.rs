@@ -1,11 +1,11 @@
-//! The permission tables for getting people in and out. `rules` says how to read one.
+//! Permission tables for invitations, join requests and offboarding. See `rules` for the format.
 
-use super::rules::{ADMINISTER, MANAGE, OWN, Rule, SIGNED_IN};
+use super::rules::{ADMINISTER, MANAGE, OWNER_ONLY, Rule, SIGNED_IN};
 
 pub const RULES: &[Rule] =
-    &[BROWSE, SEE_OWN, JOIN, OVERSEE, ADMIT, EXPORT, ADMIT_OWNERS, RUN, TEST_MAIL];
+    &[BROWSE_DIRECTORY, VIEW_OWN_INVITATIONS, JOIN, VIEW_AS_ADMIN, MANAGE_MEMBERSHIP, EXPORT, ADD_OWNERS, ADMINISTER_USERS_AND_MAIL, TEST_MAIL];
 
-const BROWSE: Rule = Rule {
+const BROWSE_DIRECTORY: Rule = Rule {
     table: SIGNED_IN.table,
     api: &[("GET /directory", "", 200)],
     dashboard: &[
@@ -15,7 +15,7 @@ const BROWSE: Rule = Rule {
     ],
 };
 
-const SEE_OWN: Rule = Rule {
+const VIEW_OWN_INVITATIONS: Rule = Rule {
     table: "
                          anonymous  non-member  member  admin  owner  instance
         session          401        ok          ok      ok     ok     ok
@@ -52,7 +52,7 @@ const JOIN: Rule = Rule {
     ],
 };
 
-pub const OVERSEE: Rule = Rule {
+pub const VIEW_AS_ADMIN: Rule = Rule {
     table: "
                          anonymous  non-member  member  admin  owner  instance
         session          401        404         403     ok     ok     ok
@@ -77,7 +77,7 @@ pub const OVERSEE: Rule = Rule {
     ],
 };
 
-const ADMIT: Rule = Rule {
+const MANAGE_MEMBERSHIP: Rule = Rule {
     table: MANAGE.table,
     api: &[
         ("POST /organizations/{org}/invitations", r#"{"email": "new@example.com"}"#, 201),
@@ -116,8 +116,8 @@ pub const EXPORT: Rule = Rule {
     dashboard: &[],
 };
 
-const ADMIT_OWNERS: Rule = Rule {
-    table: OWN.table,
+const ADD_OWNERS: Rule = Rule {
+    table: OWNER_ONLY.table,
     api: &[
         (
             "POST /organizations/{org}/invitations",
@@ -129,7 +129,7 @@ const ADMIT_OWNERS: Rule = Rule {
     dashboard: &[("POST /orgs/acme/invitations/new", "email=new@example.com&role=owner", 303)],
 };
 
-const RUN: Rule = Rule {
+const ADMINISTER_USERS_AND_MAIL: Rule = Rule {
     table: ADMINISTER.table,
     api: &[
         ("GET /admin/mail", "", 200),
@@ -143,7 +143,7 @@ const RUN: Rule = Rule {
     ],
 };
 
-/// This installation sends no mail, so the one who may gets as far as hearing that.
+/// Email isn't configured on this instance, so an authorized caller gets a 409.
 const TEST_MAIL: Rule = Rule {
     table: "
                          anonymous  non-member  member  admin  owner  instance

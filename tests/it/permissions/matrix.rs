@@ -1,28 +1,28 @@
-//! Tries every cell of the permission tables, each on the same rows.
+//! Tests every cell of the permission tables, starting from the same database state each time.
 
 use std::collections::BTreeSet;
 
-use super::cast::{Caller, Cast};
+use super::cast::{Caller, Fixture};
 use super::rules::{Operation, Rule};
 use crate::harness::{App, Response, images};
 
-/// Gives each file's `RULES` a test for each door, and gathers them in `AREAS`.
+/// Generates a test per interface for each module's `RULES`, and collects the rules in `AREAS`.
 macro_rules! areas {
     ($($area:ident),+) => {
         const AREAS: &[&[Rule]] = &[$(crate::permissions::$area::RULES),+];
 
         $(mod $area {
-            use super::{Door, check};
+            use super::{Interface, check};
             use crate::permissions::$area::RULES;
 
             #[test]
-            fn the_api_follows_the_tables() {
-                check(Door::Api, RULES);
+            fn api_follows_the_permission_tables() {
+                check(Interface::Api, RULES);
             }
 
             #[test]
-            fn the_dashboard_follows_the_tables() {
-                check(Door::Dashboard, RULES);
+            fn dashboard_follows_the_permission_tables() {
+                check(Interface::Dashboard, RULES);
             }
         })+
     };
@@ -31,7 +31,7 @@ macro_rules! areas {
 areas!(rules, joiners, roles, teams, history, webhooks, security);
 
 #[test]
-fn the_tables_hold_every_operation_of_the_api() {
+fn permission_tables_cover_every_api_operation() {
     let app = App::start();
     let document = app.anonymous().get("/api/v2/openapi.json").expect(200).json();
     let mut documented = BTreeSet::new();
@@ -51,7 +51,7 @@ fn the_tables_hold_every_operation_of_the_api() {
     assert_eq!(tested, documented);
 }
 
-/// A request without its query, and without the names of its placeholders.
+/// Strips the query and the placeholder names from a request.
 fn route(request: &str) -> String {
     let request = request.split_once('?').map_or(request, |(start, _)| start);
     let parts = request.split('/').map(|part| if part.starts_with('{') { "*" } else { part });
@@ -59,7 +59,7 @@ fn route(request: &str) -> String {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Door {
+enum Interface {
     Api,
     Dashboard,
 }
@@ -70,7 +70,7 @@ struct Cell {
     outcome: &'static str,
 }
 
-fn cells(table: &'static str, door: Door) -> Vec<Cell> {
+fn cells(table: &'static str, interface: Interface) -> Vec<Cell> {
     let mut lines = table.trim().lines();
     let columns: Vec<&'static str> = lines.next().unwrap().split_whitespace().collect();
     let mut cells = Vec::new();
@@ -81,44 +81,44 @@ fn cells(table: &'static str, door: Door) -> Vec<Cell> {
             cells.push(Cell { row: row.join(" "), column, outcome });
         }
     }
-    assert_eq!(cells.len(), 7 * 6, "a table lacks a row or a column: {table}");
-    cells.retain(|cell| door == Door::Api || cell.row == "session");
+    assert_eq!(cells.len(), 7 * 6, "a table is missing a row or a column: {table}");
+    cells.retain(|cell| interface == Interface::Api || cell.row == "session");
     cells
 }
 
-fn check(door: Door, rules: &[Rule]) {
-    let cast = Cast::assemble();
-    let db = &cast.app.db;
+fn check(interface: Interface, rules: &[Rule]) {
+    let fixture = Fixture::new();
+    let db = &fixture.app.db;
     db.save();
     let before = db.dump();
-    let mut faults = Vec::new();
+    let mut failures = Vec::new();
     for rule in rules {
-        let operations = if door == Door::Api { rule.api } else { rule.dashboard };
-        for cell in cells(rule.table, door) {
+        let operations = if interface == Interface::Api { rule.api } else { rule.dashboard };
+        for cell in cells(rule.table, interface) {
             for operation in operations {
-                let response = send(&cast, cast.caller(cell.column, &cell.row), door, operation);
+                let response = send(&fixture, fixture.caller(cell.column, &cell.row), interface, operation);
                 let changes = db.dump().changes_since(&before);
-                if let Err(fault) = judge(door, operation, cell.outcome, &response, &changes) {
+                if let Err(failure) = check_outcome(interface, operation, cell.outcome, &response, &changes) {
                     let Cell { row, column, .. } = &cell;
-                    faults.push(format!("{operation:?} by {column} with {row}: {fault}"));
+                    failures.push(format!("{operation:?} by {column} with {row}: {failure}"));
                 }
                 if !changes.is_empty() {
-                    cast.restore();
+                    fixture.restore();
                 }
             }
         }
     }
-    assert!(faults.is_empty(), "{} cells are wrong:\n{}", faults.len(), faults.join("\n"));
+    assert!(failures.is_empty(), "{} cells failed:\n{}", failures.len(), failures.join("\n"));
 }
 
-fn send(cast: &Cast, caller: &Caller, door: Door, operation: &Operation) -> Response {
-    let (request, body) = (cast.fill(operation.0, caller), cast.fill(operation.1, caller));
+fn send(fixture: &Fixture, caller: &Caller, interface: Interface, operation: &Operation) -> Response {
+    let (request, body) = (fixture.fill(operation.0, caller), fixture.fill(operation.1, caller));
     let (method, path) = request.split_once(' ').unwrap();
-    let (path, media_type) = match door {
-        Door::Api => (format!("/api/v2{path}"), "application/json"),
-        Door::Dashboard => (path.to_owned(), "application/x-www-form-urlencoded"),
+    let (path, media_type) = match interface {
+        Interface::Api => (format!("/api/v2{path}"), "application/json"),
+        Interface::Dashboard => (path.to_owned(), "application/x-www-form-urlencoded"),
     };
-    // A copy, since a new cookie would be no good once the rows are restored.
+    // Use a copy, because a new cookie would be invalid once the rows are restored.
     let client = caller.client.copy();
     match method {
         "GET" => client.get(&path),
@@ -128,14 +128,14 @@ fn send(cast: &Cast, caller: &Caller, door: Door, operation: &Operation) -> Resp
     }
 }
 
-fn judge(
-    door: Door,
+fn check_outcome(
+    interface: Interface,
     &(request, _, success): &Operation,
     expected: &str,
     response: &Response,
     changes: &[String],
 ) -> Result<(), String> {
-    let outcome = outcome(door, response, success);
+    let outcome = outcome(interface, response, success);
     if outcome != expected {
         return Err(format!("expected {expected}, got {outcome}"));
     }
@@ -143,23 +143,23 @@ fn judge(
     // A batch of checks is a POST that only reads.
     let writes = expected == "ok" && !request.starts_with("GET") && !request.ends_with("/check");
     if writes && events == 0 {
-        return Err("it wrote no event".into());
+        return Err("no audit event was written".into());
     }
     if writes && events == changes.len() {
-        return Err("it wrote nothing but events".into());
+        return Err("only audit events were written".into());
     }
     if !writes && !changes.is_empty() {
-        return Err(format!("it changed {changes:#?}"));
+        return Err(format!("unexpected changes: {changes:#?}"));
     }
     Ok(())
 }
 
-/// An answer in the words of the tables.
-fn outcome(door: Door, response: &Response, success: u16) -> String {
-    match (door, response.status) {
-        (Door::Dashboard, 303) if response.header("location").starts_with("/login") => "401".into(),
-        (Door::Dashboard, 401) => "401 with no way to sign in".into(),
-        (Door::Api, 403) if response.json()["code"] == "insufficient_scope" => "scope".into(),
+/// Converts a response to the notation used in the tables.
+fn outcome(interface: Interface, response: &Response, success: u16) -> String {
+    match (interface, response.status) {
+        (Interface::Dashboard, 303) if response.header("location").starts_with("/login") => "401".into(),
+        (Interface::Dashboard, 401) => "401 without a redirect to sign in".into(),
+        (Interface::Api, 403) if response.json()["code"] == "insufficient_scope" => "scope".into(),
         (_, status) if status == success => "ok".into(),
         (_, status) => status.to_string(),
     }

@@ -1,4 +1,4 @@
-//! Who may do what: every operation against every kind of caller, and the rules around that.
+//! Authorization: every operation against every kind of caller, and related rules.
 
 mod cast;
 mod history;

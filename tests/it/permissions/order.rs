@@ -1,33 +1,34 @@
-//! The order of refusals, which keeps an answer from telling more than its caller may know.
+//! The order of error checks, which keeps a response from revealing anything to an unauthorized
+//! caller.
 
 use serde_json::json;
 
 use crate::harness::{App, NO_SUCH_ID, ORGANIZATIONS, Team, USERS};
 
 #[test]
-fn refusals_come_in_one_order() {
+fn errors_are_checked_in_a_fixed_order() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
-    let stranger = app.user("stranger");
-    stranger.create_organization("Taken");
-    let reader = app.token(&stranger, json!({ "scope": "read" }));
-    let (path, wrong) = (org.api(""), json!({ "name": "", "slug": "taken" }));
+    let outsider = app.user("stranger");
+    outsider.create_organization("Taken");
+    let reader = app.token(&outsider, json!({ "scope": "read" }));
+    let (path, invalid) = (org.api(""), json!({ "name": "", "slug": "taken" }));
 
     app.db.unchanged_by(|| {
-        app.anonymous().patch(&path, wrong.clone()).expect_problem(401, "unauthorized");
-        reader.api.patch(&path, wrong.clone()).expect_problem(403, "insufficient_scope");
-        stranger.api.patch(&path, wrong.clone()).expect_problem(404, "not_found");
-        member.api.patch(&path, wrong.clone()).expect_problem(403, "forbidden");
-        owner.api.patch(&path, wrong.clone()).expect_invalid("name");
+        app.anonymous().patch(&path, invalid.clone()).expect_problem(401, "unauthorized");
+        reader.api.patch(&path, invalid.clone()).expect_problem(403, "insufficient_scope");
+        outsider.api.patch(&path, invalid.clone()).expect_problem(404, "not_found");
+        member.api.patch(&path, invalid.clone()).expect_problem(403, "forbidden");
+        owner.api.patch(&path, invalid.clone()).expect_invalid("name");
         owner.api.patch(&path, json!({ "slug": "taken" })).expect_problem(409, "slug_taken");
     });
 }
 
 #[test]
-fn an_unreadable_body_is_refused_only_after_its_sender() {
+fn authorization_is_checked_before_the_body_is_parsed() {
     let app = App::start();
     let Team { org, owner, admin, member } = app.team();
-    let stranger = app.user("stranger");
+    let outsider = app.user("stranger");
     let requests = [
         ("PATCH", org.api("")),
         ("POST", org.api("/members")),
@@ -35,19 +36,19 @@ fn an_unreadable_body_is_refused_only_after_its_sender() {
         ("POST", org.api("/transfer")),
     ];
     for (method, path) in requests {
-        let callers = [&app.anonymous(), &stranger.api, &member.api, &owner.api];
+        let callers = [&app.anonymous(), &outsider.api, &member.api, &owner.api];
         let statuses = callers.map(|caller| caller.send(method, &path, "text/plain", b"{").status);
         assert_eq!(statuses, [401, 404, 403, 400], "{method} {path}");
     }
 }
 
 #[test]
-fn a_hidden_organization_looks_exactly_like_a_missing_one() {
+fn hidden_organization_is_indistinguishable_from_a_missing_one() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
-    let stranger = app.user("stranger");
-    let answer = |path: String| {
-        let mut problem = stranger.api.get(&path).expect(404).json();
+    let outsider = app.user("stranger");
+    let get_problem = |path: String| {
+        let mut problem = outsider.api.get(&path).expect(404).json();
         problem["request_id"].take();
         problem
     };
@@ -56,19 +57,19 @@ fn a_hidden_organization_looks_exactly_like_a_missing_one() {
         owner.api.patch(&org.api(""), json!({ "privacy": privacy })).expect(200);
         for rest in ["", "/members", "/members?limit=0", format!("/members/{}", owner.id).as_str()]
         {
-            let missing = answer(format!("{ORGANIZATIONS}/{NO_SUCH_ID}{rest}"));
-            assert_eq!(answer(org.api(rest)), missing, "{privacy} {rest}");
+            let missing = get_problem(format!("{ORGANIZATIONS}/{NO_SUCH_ID}{rest}"));
+            assert_eq!(get_problem(org.api(rest)), missing, "{privacy} {rest}");
         }
-        assert!(stranger.api.list(ORGANIZATIONS, &[("slug", "acme")]).is_empty());
+        assert!(outsider.api.list(ORGANIZATIONS, &[("slug", "acme")]).is_empty());
     }
 }
 
 #[test]
-fn a_hidden_organizations_page_looks_exactly_like_a_missing_ones() {
+fn hidden_organization_page_is_indistinguishable_from_a_missing_one() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let browser = app.sign_in(&app.user_with_password("stranger"));
-    // Takes any message that signing in left.
+    // Consume any flash message left by signing in.
     browser.get("/orgs").expect(200);
     let pages = || {
         ["", "/members", "/settings"].map(|rest| {
@@ -83,7 +84,7 @@ fn a_hidden_organizations_page_looks_exactly_like_a_missing_ones() {
 }
 
 #[test]
-fn only_administrators_learn_whether_a_user_exists() {
+fn only_instance_administrators_can_tell_whether_a_user_exists() {
     let app = App::start();
     let browser = app.sign_in(&app.user_with_password("pat"));
     browser.get(&app.root.path("")).expect(403);

@@ -1,20 +1,20 @@
-//! The permission tables for roles and checks. `rules` says how to read one.
+//! Permission tables for roles and permission checks. See `rules` for the format.
 
-use super::joiners::OVERSEE;
-use super::rules::{MANAGE, OWN, Rule, SEE};
+use super::joiners::VIEW_AS_ADMIN;
+use super::rules::{MANAGE, OWNER_ONLY, Rule, VIEW};
 
 pub const RULES: &[Rule] = &[
-    SEE_ROLES,
+    VIEW_ROLES,
     MANAGE_ROLES,
     MANAGE_ROLES_ABOVE_ADMIN,
     CHANGE_BUILT_IN_ROLES,
-    CHECK_ONESELF,
+    CHECK_SELF,
     LIST_OWN_PERMISSIONS,
     CHECK_OTHERS,
 ];
 
-const SEE_ROLES: Rule = Rule {
-    table: SEE.table,
+const VIEW_ROLES: Rule = Rule {
+    table: VIEW.table,
     api: &[
         ("GET /organizations/{org}/roles", "", 200),
         ("GET /organizations/{org}/roles/{built_in}", "", 200),
@@ -51,7 +51,7 @@ const MANAGE_ROLES: Rule = Rule {
 
 /// The role has, or would get, a permission that admins lack.
 const MANAGE_ROLES_ABOVE_ADMIN: Rule = Rule {
-    table: OWN.table,
+    table: OWNER_ONLY.table,
     api: &[
         (
             "POST /organizations/{org}/roles",
@@ -100,8 +100,8 @@ const CHANGE_BUILT_IN_ROLES: Rule = Rule {
     ],
 };
 
-const CHECK_ONESELF: Rule = Rule {
-    table: SEE.table,
+const CHECK_SELF: Rule = Rule {
+    table: VIEW.table,
     api: &[
         ("GET /organizations/{org}/check?permission=members:add", "", 200),
         ("GET /organizations/{org}/check?permission=members:add&user_id={self}", "", 200),
@@ -110,7 +110,7 @@ const CHECK_ONESELF: Rule = Rule {
     dashboard: &[],
 };
 
-/// The instance administrator has no membership to ask about.
+/// The instance administrator has no membership to list permissions for.
 const LIST_OWN_PERMISSIONS: Rule = Rule {
     table: "
                          anonymous  non-member  member  admin  owner  instance
@@ -126,7 +126,7 @@ const LIST_OWN_PERMISSIONS: Rule = Rule {
 };
 
 const CHECK_OTHERS: Rule = Rule {
-    table: OVERSEE.table,
+    table: VIEW_AS_ADMIN.table,
     api: &[
         ("GET /organizations/{org}/check?permission=members:add&user_id={founder}", "", 200),
         ("GET /organizations/{org}/check?permission=members:add&user_id={newcomer}", "", 200),

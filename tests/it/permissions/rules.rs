@@ -1,15 +1,17 @@
-//! The permission tables, and the operations that follow each.
+//! The permission tables, and the operations that each table applies to.
 //!
-//! A row is a credential, and a column is who holds it. `ok` is allowed, and `scope` is a 403 for
-//! the token's scope. The dashboard follows the `session` row.
+//! A row is a credential, and a column is the user it belongs to. `ok` means allowed, and `scope`
+//! means a 403 for insufficient token scope. The dashboard follows the `session` row.
 //!
-//! - `anonymous` has no cookie, or a token of that kind that has been revoked.
+//! - A `bound` token is restricted to one organization, with the given role.
+//! - `anonymous` has no cookie, or has a revoked token of that row's kind.
 //! - `non-member` and `instance` (an instance administrator) have left the organization, so they
-//!   still hold tokens that are bound to it.
-//! - All but `instance` got their `admin token` while they were instance administrators.
+//!   still have tokens that are restricted to it.
+//! - Every user except `instance` got the `admin token` while temporarily an instance
+//!   administrator.
 //!
-//! A new table goes in the `RULES` of its file, and a new file in the `areas!` of `matrix`.
-//! Placeholders such as `{org}` come from `cast`.
+//! Add a new table to its file's `RULES`, and a new file to `areas!` in `matrix`.
+//! Placeholders such as `{org}` are defined in `cast`.
 
 pub struct Rule {
     pub table: &'static str,
@@ -21,7 +23,7 @@ pub struct Rule {
 pub type Operation = (&'static str, &'static str, u16);
 
 pub const RULES: &[Rule] =
-    &[SIGNED_IN, CREATE, SEE, CONTRIBUTE, LEAVE, MANAGE, OWN, BILL, ADMINISTER];
+    &[SIGNED_IN, CREATE, VIEW, CREATE_RESOURCE, LEAVE, MANAGE, OWNER_ONLY, CHANGE_SUBSCRIPTION, ADMINISTER];
 
 pub const SIGNED_IN: Rule = Rule {
     table: "
@@ -61,7 +63,7 @@ const CREATE: Rule = Rule {
     dashboard: &[("GET /orgs/new", "", 200), ("POST /orgs/new", "name=Initech", 303)],
 };
 
-pub const SEE: Rule = Rule {
+pub const VIEW: Rule = Rule {
     table: "
                          anonymous  non-member  member  admin  owner  instance
         session          401        404         ok      ok     ok     ok
@@ -89,7 +91,7 @@ pub const SEE: Rule = Rule {
     ],
 };
 
-const CONTRIBUTE: Rule = Rule {
+const CREATE_RESOURCE: Rule = Rule {
     table: "
                          anonymous  non-member  member  admin  owner  instance
         session          401        404         ok      ok     ok     ok
@@ -160,7 +162,7 @@ pub const MANAGE: Rule = Rule {
     ],
 };
 
-pub const OWN: Rule = Rule {
+pub const OWNER_ONLY: Rule = Rule {
     table: "
                          anonymous  non-member  member  admin  owner  instance
         session          401        404         403     403    ok     ok
@@ -195,7 +197,7 @@ pub const OWN: Rule = Rule {
     ],
 };
 
-const BILL: Rule = Rule {
+const CHANGE_SUBSCRIPTION: Rule = Rule {
     table: "
                          anonymous  non-member  member  admin  owner  instance
         session          401        404         403     403    403    ok

@@ -1,11 +1,11 @@
-//! The permission tables for sign-in policy, domains and SCIM tokens. `rules` says how to read one.
+//! Permission tables for sign-in policy, domains and SCIM tokens. See `rules` for the format.
 
 use super::joiners::EXPORT;
-use super::rules::{ADMINISTER, OWN, Rule};
+use super::rules::{ADMINISTER, OWNER_ONLY, Rule};
 
-pub const RULES: &[Rule] = &[SEE_SECURITY, MANAGE_SECURITY, JOIN, RESET];
+pub const RULES: &[Rule] = &[VIEW_SECURITY, MANAGE_SECURITY, JOIN_BY_DOMAIN, RESET_TWO_FACTOR];
 
-const SEE_SECURITY: Rule = Rule {
+const VIEW_SECURITY: Rule = Rule {
     table: EXPORT.table,
     api: &[
         ("GET /organizations/{org}/security", "", 200),
@@ -28,7 +28,7 @@ const SEE_SECURITY: Rule = Rule {
 };
 
 const MANAGE_SECURITY: Rule = Rule {
-    table: OWN.table,
+    table: OWNER_ONLY.table,
     api: &[
         ("PATCH /organizations/{org}/security", r#"{"require_sso": true}"#, 200),
         ("POST /organizations/{org}/domains", r#"{"name": "third.example"}"#, 201),
@@ -54,7 +54,7 @@ const MANAGE_SECURITY: Rule = Rule {
     ],
 };
 
-const JOIN: Rule = Rule {
+const JOIN_BY_DOMAIN: Rule = Rule {
     table: "
                          anonymous  non-member  member  admin  owner  instance
         session          401        ok          ok      ok     ok     ok
@@ -68,7 +68,7 @@ const JOIN: Rule = Rule {
     dashboard: &[("POST /directory/welcoming/join", "", 303)],
 };
 
-const RESET: Rule = Rule {
+const RESET_TWO_FACTOR: Rule = Rule {
     table: ADMINISTER.table,
     api: &[("DELETE /admin/users/{enrolled}/two-factor", "", 204)],
     dashboard: &[("POST /admin/users/{enrolled}/two-factor/reset", "", 303)],

@@ -1,4 +1,4 @@
-//! What the two switches give to members, and that nobody gives more than they hold.
+//! What the member permission settings allow, and that users can't grant more than they have.
 
 use serde_json::json;
 
@@ -38,7 +38,7 @@ fn members_can_remove_members_lets_members_remove_only_members() {
 }
 
 #[test]
-fn neither_switch_lets_members_change_roles_or_settings() {
+fn member_permissions_do_not_allow_changing_roles_or_settings() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
     let pat = app.member(&org, "pat", "member");
@@ -53,7 +53,7 @@ fn neither_switch_lets_members_change_roles_or_settings() {
 }
 
 #[test]
-fn an_admin_may_send_a_switch_back_as_it_is_but_not_turn_it_off() {
+fn admin_can_resubmit_a_member_permission_but_not_change_it() {
     let app = App::start();
     let Team { org, owner, admin, .. } = app.team();
     owner.api.patch(&org.api(""), json!({ "members_can_invite": true })).expect(200);
@@ -64,7 +64,7 @@ fn an_admin_may_send_a_switch_back_as_it_is_but_not_turn_it_off() {
 }
 
 #[test]
-fn nobody_promotes_themselves() {
+fn users_cannot_promote_themselves() {
     let app = App::start();
     let Team { org, admin, member, .. } = app.team();
     app.db.unchanged_by(|| {
@@ -75,7 +75,7 @@ fn nobody_promotes_themselves() {
 }
 
 #[test]
-fn a_role_in_one_organization_gives_nothing_in_another() {
+fn role_in_one_organization_grants_nothing_in_another() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
     let own = member.create_organization("Side Project");

@@ -1,11 +1,11 @@
-//! The permission tables for teams. `rules` says how to read one.
+//! Permission tables for teams. See `rules` for the format.
 
-use super::rules::{MANAGE, OWN, Rule, SEE};
+use super::rules::{MANAGE, OWNER_ONLY, Rule, VIEW};
 
-pub const RULES: &[Rule] = &[SEE_TEAMS, MANAGE_TEAMS, MANAGE_TEAMS_ABOVE_ADMIN];
+pub const RULES: &[Rule] = &[VIEW_TEAMS, MANAGE_TEAMS, MANAGE_TEAMS_ABOVE_ADMIN];
 
-const SEE_TEAMS: Rule = Rule {
-    table: SEE.table,
+const VIEW_TEAMS: Rule = Rule {
+    table: VIEW.table,
     api: &[
         ("GET /organizations/{org}/teams", "", 200),
         ("GET /organizations/{org}/teams/{approvers}", "", 200),
@@ -36,9 +36,9 @@ const MANAGE_TEAMS: Rule = Rule {
     ],
 };
 
-/// The team's role, or one of the member's, has a permission that admins lack.
+/// The team's role, or one of the member's roles, has a permission that admins lack.
 const MANAGE_TEAMS_ABOVE_ADMIN: Rule = Rule {
-    table: OWN.table,
+    table: OWNER_ONLY.table,
     api: &[
         ("POST /organizations/{org}/teams", r#"{"name": "Sales", "role": "{approver}"}"#, 201),
         ("PATCH /organizations/{org}/teams/{auditors}", r#"{"role": "{approver}"}"#, 200),

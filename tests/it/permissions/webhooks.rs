@@ -1,11 +1,11 @@
-//! The permission tables for webhooks and their deliveries. `rules` says how to read one.
+//! Permission tables for webhooks and their deliveries. See `rules` for the format.
 
 use super::joiners::EXPORT;
-use super::rules::{ADMINISTER, OWN, Rule};
+use super::rules::{ADMINISTER, OWNER_ONLY, Rule};
 
-pub const RULES: &[Rule] = &[SEE_WEBHOOKS, MANAGE_WEBHOOKS, MANAGE_THE_INSTALLATIONS];
+pub const RULES: &[Rule] = &[VIEW_WEBHOOKS, MANAGE_WEBHOOKS, MANAGE_INSTANCE_WEBHOOKS];
 
-const SEE_WEBHOOKS: Rule = Rule {
+const VIEW_WEBHOOKS: Rule = Rule {
     table: EXPORT.table,
     api: &[
         ("GET /organizations/{org}/webhooks", "", 200),
@@ -21,7 +21,7 @@ const SEE_WEBHOOKS: Rule = Rule {
 };
 
 const MANAGE_WEBHOOKS: Rule = Rule {
-    table: OWN.table,
+    table: OWNER_ONLY.table,
     api: &[
         ("POST /organizations/{org}/webhooks", r#"{"url": "{receiver}"}"#, 201),
         ("PATCH /organizations/{org}/webhooks/{webhook}", r#"{"enabled": false}"#, 200),
@@ -45,7 +45,7 @@ const MANAGE_WEBHOOKS: Rule = Rule {
     ],
 };
 
-const MANAGE_THE_INSTALLATIONS: Rule = Rule {
+const MANAGE_INSTANCE_WEBHOOKS: Rule = Rule {
     table: ADMINISTER.table,
     api: &[
         ("GET /admin/webhooks", "", 200),

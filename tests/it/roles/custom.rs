@@ -2,11 +2,11 @@
 
 use serde_json::json;
 
-use super::{APPROVE, assert_forbidden, define, form_team, holds, invite, role_at};
+use super::{APPROVE, assert_forbidden, create_role, create_team, has_permission, invite, role_at};
 use crate::harness::{App, Team, column};
 
 #[test]
-fn a_role_is_listed_after_the_built_in_ones_in_its_organization_alone() {
+fn custom_role_is_listed_after_built_in_roles_and_only_in_its_organization() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
     let permissions = [APPROVE, "audit:read", APPROVE];
@@ -32,10 +32,10 @@ fn a_role_is_listed_after_the_built_in_ones_in_its_organization_alone() {
 }
 
 #[test]
-fn a_role_allows_what_it_names_and_a_change_holds_at_once() {
+fn role_grants_its_permissions_and_changes_apply_immediately() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
-    let role = define(&app, &org, "Clerk", &["audit:read"]);
+    let role = create_role(&app, &org, "Clerk", &["audit:read"]);
     let clerk = app.member(&org, "clerk", "clerk");
     let statuses =
         || ["/members", "/events", "/members.csv"].map(|path| clerk.api.get(&org.api(path)).status);
@@ -47,31 +47,31 @@ fn a_role_allows_what_it_names_and_a_change_holds_at_once() {
 }
 
 #[test]
-fn a_permission_brings_the_one_that_it_makes_redundant() {
+fn permission_grants_the_permissions_it_implies() {
     let app = App::start();
     let Team { org, .. } = app.team();
-    for (key, named, brought) in [
+    for (key, permission, implied) in [
         ("importer", "members:import", "members:add"),
         ("inviter", "invitations:manage", "members:add"),
         ("integrator", "webhooks:manage", "audit:read"),
     ] {
-        define(&app, &org, key, &[named]);
-        assert!(holds(&app, &org, &app.member(&org, key, key), brought), "{named}");
+        create_role(&app, &org, key, &[permission]);
+        assert!(has_permission(&app, &org, &app.member(&org, key, key), implied), "{permission}");
     }
 }
 
 #[test]
-fn malformed_reserved_and_owner_only_permissions_are_refused() {
+fn malformed_reserved_and_owner_only_permissions_are_rejected() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
-    let role = define(&app, &org, "Clerk", &[]);
+    let role = create_role(&app, &org, "Clerk", &[]);
 
     app.db.unchanged_by(|| {
-        for (permission, cause) in [
+        for (permission, message) in [
             ("approve", "noun:verb"),
             ("Invoices:Approve", "noun:verb"),
             ("invoices:*", "noun:verb"),
-            ("members:fly", "kept for the built-in"),
+            ("members:fly", "reserved for the built-in"),
             ("organization:set_switches", "Only owners"),
             ("organization:export", "Only owners"),
             ("organization:transfer", "Only owners"),
@@ -79,8 +79,8 @@ fn malformed_reserved_and_owner_only_permissions_are_refused() {
         ] {
             let body = json!({ "name": "New", "permissions": [APPROVE, permission] });
             let created = owner.api.post(&org.api("/roles"), body.clone());
-            for answer in [created, owner.api.patch(&role, body)] {
-                answer.expect_invalid("permissions[1]").expect_text(cause);
+            for response in [created, owner.api.patch(&role, body)] {
+                response.expect_invalid("permissions[1]").expect_text(message);
             }
         }
     });
@@ -90,7 +90,7 @@ fn malformed_reserved_and_owner_only_permissions_are_refused() {
 fn keys_and_names_are_unique_and_a_key_never_changes() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
-    let role = define(&app, &org, "Clerk", &[]);
+    let role = create_role(&app, &org, "Clerk", &[]);
     let create = |key: &str, name: &str| {
         owner.api.post(&org.api("/roles"), json!({ "key": key, "name": name }))
     };
@@ -109,16 +109,16 @@ fn keys_and_names_are_unique_and_a_key_never_changes() {
 }
 
 #[test]
-fn the_built_in_roles_are_fixed_and_a_member_manages_none() {
+fn built_in_roles_are_immutable_and_members_cannot_manage_roles() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
-    let role = define(&app, &org, "Clerk", &[]);
+    let role = create_role(&app, &org, "Clerk", &[]);
     let name = || json!({ "name": "New" });
 
     app.db.unchanged_by(|| {
         for path in ["/roles/member", "/roles/admin", "/roles/owner"].map(|path| org.api(path)) {
-            assert_forbidden(owner.api.patch(&path, name()), "fixed");
-            assert_forbidden(owner.api.delete(&path), "fixed");
+            assert_forbidden(owner.api.patch(&path, name()), "can't be changed");
+            assert_forbidden(owner.api.delete(&path), "can't be changed");
         }
         assert_forbidden(member.api.post(&org.api("/roles"), name()), "roles:manage");
         assert_forbidden(member.api.patch(&role, name()), "roles:manage");
@@ -127,13 +127,13 @@ fn the_built_in_roles_are_fixed_and_a_member_manages_none() {
 }
 
 #[test]
-fn deleting_a_role_asks_for_a_replacement_only_while_it_is_in_use() {
+fn deleting_a_role_requires_a_replacement_only_if_it_is_in_use() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let [held, given, offered, unused] =
-        ["held", "given", "offered", "unused"].map(|key| define(&app, &org, key, &[]));
+        ["held", "given", "offered", "unused"].map(|key| create_role(&app, &org, key, &[]));
     app.member(&org, "pat", "held");
-    form_team(&app, &org, "Office", "given", &[]);
+    create_team(&app, &org, "Office", "given", &[]);
     invite(&owner.api, &org, "new@example.com", "offered").expect(201);
 
     app.db.unchanged_by(|| {
@@ -149,13 +149,13 @@ fn deleting_a_role_asks_for_a_replacement_only_while_it_is_in_use() {
 }
 
 #[test]
-fn the_replacement_goes_to_members_teams_and_invitations() {
+fn replacement_role_is_assigned_to_members_teams_and_invitations() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
-    let role = define(&app, &org, "Approver", &[APPROVE]);
-    define(&app, &org, "Clerk", &["audit:read"]);
+    let role = create_role(&app, &org, "Approver", &[APPROVE]);
+    create_role(&app, &org, "Clerk", &["audit:read"]);
     let pat = app.member(&org, "pat", "approver");
-    let team = form_team(&app, &org, "Finance", "approver", &[&member]);
+    let team = create_team(&app, &org, "Finance", "approver", &[&member]);
     let invited = invite(&owner.api, &org, "new@example.com", "approver").expect(201);
 
     let path = format!("{role}?replacement=clerk");
@@ -166,9 +166,9 @@ fn the_replacement_goes_to_members_teams_and_invitations() {
         assert_eq!(role_at(&app, &path), "clerk", "{path}");
     }
 
-    // A later role with the same key inherits nobody.
-    define(&app, &org, "Approver", &[APPROVE]);
+    // A new role with the same key doesn't inherit the old role's members.
+    create_role(&app, &org, "Approver", &[APPROVE]);
     for user in [&pat, &member] {
-        assert!(holds(&app, &org, user, "audit:read") && !holds(&app, &org, user, APPROVE));
+        assert!(has_permission(&app, &org, user, "audit:read") && !has_permission(&app, &org, user, APPROVE));
     }
 }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{APPROVE, define, finance, form_team, holds, import, invite, role_at, take_out};
+use super::{APPROVE, create_role, create_finance_team, create_team, has_permission, import, invite, role_at, remove_from_team};
 use crate::harness::{App, Response, Team, User, column, string};
 
 fn accept(user: &User, invited: &Response) -> Response {
@@ -11,17 +11,17 @@ fn accept(user: &User, invited: &Response) -> Response {
 }
 
 #[test]
-fn an_invitation_gives_a_custom_role_only_while_its_sender_holds_it() {
+fn invitation_grants_a_custom_role_only_while_its_sender_has_it() {
     let app = App::start();
     let (Team { org, owner, admin, .. }, pat, kim) = (app.team(), app.user("pat"), app.user("kim"));
-    let team = finance(&app, &org, &[&admin]);
+    let team = create_finance_team(&app, &org, &[&admin]);
     let [first, second] =
         [&pat, &kim].map(|user| invite(&admin.api, &org, &user.email, "approver").expect(201));
 
     assert_eq!(accept(&pat, &first).expect(200).json()["role"], "approver");
-    assert!(holds(&app, &org, &pat, APPROVE));
+    assert!(has_permission(&app, &org, &pat, APPROVE));
 
-    take_out(&owner.api, &team, &admin).expect(204);
+    remove_from_team(&owner.api, &team, &admin).expect(204);
     app.db.unchanged_by(|| {
         accept(&kim, &second).expect_problem(409, "invitation_outdated");
         admin.api.post(&format!("{}/resend", second.header("location")), json!({})).expect(403);
@@ -30,24 +30,24 @@ fn an_invitation_gives_a_custom_role_only_while_its_sender_holds_it() {
 }
 
 #[test]
-fn a_repeat_shows_no_link_to_a_role_that_its_caller_can_no_longer_give() {
+fn idempotent_retry_is_denied_once_the_caller_cannot_grant_the_role() {
     let app = App::start();
     let Team { org, owner, admin, .. } = app.team();
-    let team = finance(&app, &org, &[&admin]);
-    let repeating = admin.api.with("idempotency-key", "first");
-    let send = || invite(&repeating, &org, "new@example.com", "approver");
+    let team = create_finance_team(&app, &org, &[&admin]);
+    let idempotent = admin.api.with("idempotency-key", "first");
+    let send = || invite(&idempotent, &org, "new@example.com", "approver");
 
     let first = send().expect(201).json();
     assert_eq!(send().expect(201).json(), first);
-    take_out(&owner.api, &team, &admin).expect(204);
+    remove_from_team(&owner.api, &team, &admin).expect(204);
     send().expect_problem(403, "forbidden");
 }
 
 #[test]
-fn an_import_takes_a_custom_role_by_its_key_or_its_name() {
+fn import_accepts_a_custom_role_by_key_or_name() {
     let app = App::start();
     let (Team { org, owner, member, .. }, pat) = (app.team(), app.user("pat"));
-    define(&app, &org, "Team Lead", &[APPROVE]);
+    create_role(&app, &org, "Team Lead", &[APPROVE]);
 
     let unknown = "email,role\npat@example.com,lead";
     app.db.unchanged_by(|| import(&owner.api, &org, unknown)).expect(422).expect_text("not a role");
@@ -61,10 +61,10 @@ fn an_import_takes_a_custom_role_by_its_key_or_its_name() {
 }
 
 #[test]
-fn a_previewed_import_is_not_applied_once_a_role_has_grown() {
+fn previewed_import_is_rejected_after_the_role_gains_permissions() {
     let app = App::start();
     let Team { org, admin, .. } = app.team();
-    let (role, browser) = (define(&app, &org, "Clerk", &[]), app.session(&admin));
+    let (role, browser) = (create_role(&app, &org, "Clerk", &[]), app.session(&admin));
     let file = b"email,role\nmember@example.com,clerk";
     let preview = browser.multipart("POST", &org.page("/import"), "file", file).expect(303);
 
@@ -73,10 +73,10 @@ fn a_previewed_import_is_not_applied_once_a_role_has_grown() {
 }
 
 #[test]
-fn the_csv_carries_custom_roles_and_imports_back_unchanged() {
+fn csv_export_includes_custom_roles_and_reimports_unchanged() {
     let app = App::start();
     let Team { org, owner, admin, member } = app.team();
-    finance(&app, &org, &[&member]);
+    create_finance_team(&app, &org, &[&member]);
     let pat = app.member(&org, "pat", "approver");
 
     let file = admin.api.get(&org.api("/members.csv")).expect(200).text();
@@ -84,31 +84,31 @@ fn the_csv_carries_custom_roles_and_imports_back_unchanged() {
     assert_eq!(again.expect(200).json()["unchanged"], 4);
 
     let copy = owner.create_organization("Copy");
-    define(&app, &copy, "Approver", &[APPROVE]);
+    create_role(&app, &copy, "Approver", &[APPROVE]);
     import(&owner.api, &copy, &file).expect(200);
     assert_eq!(role_at(&app, &copy.member(&pat)), "approver");
 }
 
 #[test]
-fn the_full_export_holds_roles_teams_and_who_is_in_them() {
+fn full_export_includes_roles_teams_and_team_members() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
-    finance(&app, &org, &[&member]);
-    form_team(&app, &owner.create_organization("Other"), "Elsewhere", "admin", &[&owner]);
+    create_finance_team(&app, &org, &[&member]);
+    create_team(&app, &owner.create_organization("Other"), "Elsewhere", "admin", &[&owner]);
 
     let export = owner.api.get(&org.api("/export")).expect(200).json();
     for list in ["roles", "teams"] {
         assert_eq!(export[list], Value::Array(owner.api.list(&org.api(&format!("/{list}")), &[])));
     }
-    let places = json!([{ "team_id": export["teams"][0]["id"], "user_id": member.id }]);
-    assert_eq!(export["team_members"], places);
+    let team_members = json!([{ "team_id": export["teams"][0]["id"], "user_id": member.id }]);
+    assert_eq!(export["team_members"], team_members);
 }
 
 #[test]
 fn hyperclast_and_redbooth_show_a_custom_role_as_member_and_keep_it() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
-    define(&app, &org, "Approver", &[APPROVE]);
+    create_role(&app, &org, "Approver", &[APPROVE]);
     let pat = app.member(&org, "pat", "approver");
     let key = app.db.select("CAST(id AS TEXT)", "memberships WHERE role = 'approver'").remove(0);
 
@@ -131,7 +131,7 @@ fn hyperclast_and_redbooth_show_a_custom_role_as_member_and_keep_it() {
 fn makerkit_reads_and_writes_a_custom_role_by_its_key() {
     let app = App::start();
     let (Team { org, owner, admin, .. }, pat) = (app.team(), app.user("pat"));
-    define(&app, &org, "Approver", &[APPROVE]);
+    create_role(&app, &org, "Approver", &[APPROVE]);
     let members = format!("/api/v1/organizations/{}/members", org.id);
     let new = || json!({ "userId": pat.id, "role": "approver" });
 
@@ -145,7 +145,7 @@ fn makerkit_reads_and_writes_a_custom_role_by_its_key() {
 fn a_custom_role_works_through_a_compatible_api() {
     let app = App::start();
     let Team { org, .. } = app.team();
-    define(&app, &org, "Editor", &["organization:update"]);
+    create_role(&app, &org, "Editor", &["organization:update"]);
     let editor = app.member(&org, "editor", "editor");
     let path = format!("/organizations/{}.json", org.id);
 

@@ -1,14 +1,14 @@
-//! Nobody gives more than they hold, or for longer, or changes someone who holds more.
+//! Users can't grant more access than they have, grant it for longer, or change a user with more.
 
 use serde_json::json;
 
 use super::{
-    APPROVE, HOLDS_MORE, IS_ABOVE, assert_forbidden, define, end_in, finance, form_team, holds,
-    import, invite, put_in, take_out,
+    APPROVE, HAS_MORE_PERMISSIONS, HIGHER_ROLE, assert_forbidden, create_role, expire_in, create_finance_team, create_team, has_permission,
+    import, invite, add_to_team, remove_from_team,
 };
 use crate::harness::{App, Client, Organization, Response, Team, User};
 
-const LONGER: &str = "longer than your own";
+const OUTLASTS_CALLER: &str = "longer than your own";
 
 fn bulk_change(client: &Client, org: &Organization, user: &User, role: &str) -> Response {
     let change = json!({ "action": "change_role", "role": role, "user_ids": [user.id] });
@@ -16,56 +16,56 @@ fn bulk_change(client: &Client, org: &Organization, user: &User, role: &str) -> 
 }
 
 #[test]
-fn nobody_puts_a_permission_that_they_lack_in_a_role() {
+fn cannot_add_a_permission_you_lack_to_a_role() {
     let app = App::start();
     let Team { org, owner, admin, .. } = app.team();
-    let own = define(&app, &org, "Steward", &["roles:manage"]);
+    let own = create_role(&app, &org, "Steward", &["roles:manage"]);
     let steward = app.member(&org, "steward", "steward");
     let bound = app.bound_token(&owner, &org, "admin");
     owner.api.patch(&org.api(""), json!({ "members_can_invite": true })).expect(200);
 
     app.db.unchanged_by(|| {
-        for (client, lacked) in [
+        for (client, missing) in [
             (&admin.api, APPROVE),
             (&admin.api, "webhooks:manage"),
             (&bound.api, APPROVE),
             (&steward.api, "audit:read"),
-            // Held only through the switch.
+            // The steward has this permission only through `members_can_invite`.
             (&steward.api, "members:add"),
         ] {
-            let body = json!({ "name": "More", "permissions": ["roles:manage", lacked] });
-            assert_forbidden(client.post(&org.api("/roles"), body.clone()), "don't hold");
-            assert_forbidden(client.patch(&own, body), "don't hold");
+            let body = json!({ "name": "More", "permissions": ["roles:manage", missing] });
+            assert_forbidden(client.post(&org.api("/roles"), body.clone()), "a permission that you don't have");
+            assert_forbidden(client.patch(&own, body), "a permission that you don't have");
         }
     });
 }
 
 #[test]
-fn nobody_assigns_a_role_that_holds_more_by_any_way() {
+fn cannot_assign_a_higher_role_by_any_route() {
     let app = App::start();
     let (Team { org, admin, member, .. }, pat) = (app.team(), app.user("pat"));
-    let (api, team) = (&admin.api, finance(&app, &org, &[]));
-    let clerk = define(&app, &org, "Clerk", &[]);
-    let office = form_team(&app, &org, "Office", "clerk", &[&admin]);
+    let (api, team) = (&admin.api, create_finance_team(&app, &org, &[]));
+    let clerk = create_role(&app, &org, "Clerk", &[]);
+    let office = create_team(&app, &org, "Office", "clerk", &[&admin]);
     app.root.api.patch(&org.api(""), json!({ "privacy": "public" })).expect(200);
-    let asked = pat.api.post(&org.api("/join-requests"), json!({})).expect(201);
+    let join_request = pat.api.post(&org.api("/join-requests"), json!({})).expect(201);
     let role = || json!({ "role": "approver" });
 
     app.db.unchanged_by(|| {
-        for answer in [
+        for response in [
             api.patch(&org.member(&admin), role()),
             api.patch(&org.member(&member), role()),
             bulk_change(api, &org, &member, "approver"),
             api.post(&org.api("/members"), json!({ "user_id": pat.id, "role": "approver" })),
             invite(api, &org, &pat.email, "approver"),
-            api.post(&format!("{}/approve", asked.header("location")), role()),
+            api.post(&format!("{}/approve", join_request.header("location")), role()),
             api.post(&org.api("/teams"), json!({ "name": "Mine", "role": "approver" })),
             api.patch(&office, role()),
             api.delete(&format!("{clerk}?replacement=approver")),
         ] {
-            assert_forbidden(answer, "You can't give a role above your own.");
+            assert_forbidden(response, "You can't give a role above your own.");
         }
-        assert_forbidden(put_in(api, &team, &admin), HOLDS_MORE);
+        assert_forbidden(add_to_team(api, &team, &admin), HAS_MORE_PERMISSIONS);
         for email in ["admin@example.com", "pat@example.com", "new@example.com"] {
             let file = format!("email,role\n{email},approver");
             import(api, &org, &file).expect(422).expect_text("a role above your own");
@@ -74,69 +74,69 @@ fn nobody_assigns_a_role_that_holds_more_by_any_way() {
 }
 
 #[test]
-fn what_someone_holds_through_a_team_is_theirs_to_give() {
+fn can_grant_permissions_obtained_through_a_team() {
     let app = App::start();
     let Team { org, admin, member, .. } = app.team();
-    finance(&app, &org, &[&admin]);
+    create_finance_team(&app, &org, &[&admin]);
 
     admin.api.patch(&org.member(&member), json!({ "role": "approver" })).expect(200);
-    assert!(holds(&app, &org, &member, APPROVE));
+    assert!(has_permission(&app, &org, &member, APPROVE));
 }
 
 #[test]
-fn nobody_changes_or_removes_someone_who_holds_more() {
+fn cannot_change_or_remove_a_member_with_more_permissions() {
     let app = App::start();
     let Team { org, owner, admin, member } = app.team();
-    finance(&app, &org, &[&member]);
+    create_finance_team(&app, &org, &[&member]);
     let (approver, peer) = (app.member(&org, "pat", "approver"), app.member(&org, "kim", "member"));
     owner.api.patch(&org.api(""), json!({ "members_can_remove_members": true })).expect(200);
 
     app.db.unchanged_by(|| {
         for above in [&approver, &member] {
             let path = org.member(above);
-            assert_forbidden(admin.api.patch(&path, json!({ "role": "admin" })), IS_ABOVE);
-            assert_forbidden(bulk_change(&admin.api, &org, above, "admin"), IS_ABOVE);
-            assert_forbidden(admin.api.delete(&path), IS_ABOVE);
-            assert_forbidden(peer.api.delete(&path), IS_ABOVE);
+            assert_forbidden(admin.api.patch(&path, json!({ "role": "admin" })), HIGHER_ROLE);
+            assert_forbidden(bulk_change(&admin.api, &org, above, "admin"), HIGHER_ROLE);
+            assert_forbidden(admin.api.delete(&path), HIGHER_ROLE);
+            assert_forbidden(peer.api.delete(&path), HIGHER_ROLE);
             let file = format!("email,role\n{},admin", above.email);
-            import(&admin.api, &org, &file).expect(422).expect_text(IS_ABOVE);
+            import(&admin.api, &org, &file).expect(422).expect_text(HIGHER_ROLE);
         }
     });
     approver.api.delete(&org.member(&approver)).expect(204);
 }
 
 #[test]
-fn nobody_changes_a_role_or_a_team_that_holds_more() {
+fn cannot_change_a_role_or_team_with_more_permissions() {
     let app = App::start();
     let Team { org, admin, member, .. } = app.team();
-    let (team, role) = (finance(&app, &org, &[&member]), org.api("/roles/approver"));
+    let (team, role) = (create_finance_team(&app, &org, &[&member]), org.api("/roles/approver"));
 
     app.db.unchanged_by(|| {
         for path in [&role, &team] {
-            assert_forbidden(admin.api.patch(path, json!({ "name": "Mine" })), HOLDS_MORE);
-            assert_forbidden(admin.api.delete(path), HOLDS_MORE);
+            assert_forbidden(admin.api.patch(path, json!({ "name": "Mine" })), HAS_MORE_PERMISSIONS);
+            assert_forbidden(admin.api.delete(path), HAS_MORE_PERMISSIONS);
         }
-        assert_forbidden(take_out(&admin.api, &team, &member), HOLDS_MORE);
+        assert_forbidden(remove_from_team(&admin.api, &team, &member), HAS_MORE_PERMISSIONS);
     });
 }
 
 #[test]
-fn nobody_reaches_someone_who_holds_more_through_a_lesser_role_or_team() {
+fn cannot_affect_a_higher_member_through_a_lower_role_or_team() {
     let app = App::start();
     let Team { org, admin, member, .. } = app.team();
-    finance(&app, &org, &[&member]);
-    let role = define(&app, &org, "Clerk", &["audit:read"]);
-    let team = form_team(&app, &org, "Office", "clerk", &[&member]);
+    create_finance_team(&app, &org, &[&member]);
+    let role = create_role(&app, &org, "Clerk", &["audit:read"]);
+    let team = create_team(&app, &org, "Office", "clerk", &[&member]);
 
     app.db.unchanged_by(|| {
-        for answer in [
+        for response in [
             admin.api.patch(&role, json!({ "permissions": [] })),
             admin.api.delete(&format!("{role}?replacement=member")),
             admin.api.patch(&team, json!({ "role": null })),
             admin.api.delete(&team),
-            take_out(&admin.api, &team, &member),
+            remove_from_team(&admin.api, &team, &member),
         ] {
-            assert_forbidden(answer, IS_ABOVE);
+            assert_forbidden(response, HIGHER_ROLE);
         }
     });
     for path in [&role, &team] {
@@ -145,44 +145,44 @@ fn nobody_reaches_someone_who_holds_more_through_a_lesser_role_or_team() {
 }
 
 #[test]
-fn nobody_gives_through_a_role_or_a_team_for_longer_than_they_stay() {
+fn cannot_grant_access_that_outlasts_your_own_through_a_role_or_team() {
     let app = App::start();
     let Team { org, admin, member, .. } = app.team();
-    let role = define(&app, &org, "Clerk", &["audit:read"]);
-    let office = form_team(&app, &org, "Office", "clerk", &[&member]);
-    let leads = form_team(&app, &org, "Leads", "admin", &[]);
+    let role = create_role(&app, &org, "Clerk", &["audit:read"]);
+    let office = create_team(&app, &org, "Office", "clerk", &[&member]);
+    let leads = create_team(&app, &org, "Leads", "admin", &[]);
     let more = || json!({ "permissions": ["audit:read", "members:remove"] });
-    end_in(&app, &org, &admin, 3);
+    expire_in(&app, &org, &admin, 3);
 
     app.db.unchanged_by(|| {
-        for answer in [
+        for response in [
             admin.api.patch(&org.member(&member), json!({ "role": "clerk" })),
             admin.api.patch(&role, more()),
             admin.api.delete(&format!("{role}?replacement=admin")),
             admin.api.patch(&office, json!({ "role": "admin" })),
-            put_in(&admin.api, &leads, &member),
+            add_to_team(&admin.api, &leads, &member),
         ] {
-            assert_forbidden(answer, LONGER);
+            assert_forbidden(response, OUTLASTS_CALLER);
         }
     });
-    // Taking away is not giving.
+    // Removing permissions is still allowed.
     admin.api.patch(&role, json!({ "permissions": [] })).expect(200);
 
-    end_in(&app, &org, &member, 2);
+    expire_in(&app, &org, &member, 2);
     admin.api.patch(&role, more()).expect(200);
-    put_in(&admin.api, &leads, &member).expect(204);
+    add_to_team(&admin.api, &leads, &member).expect(204);
 }
 
 #[test]
-fn nobody_raises_what_an_invitation_offers_for_longer_than_they_stay() {
+fn cannot_raise_an_invitations_access_if_it_outlasts_your_own() {
     let app = App::start();
     let Team { org, owner, admin, .. } = app.team();
-    let role = define(&app, &org, "Clerk", &[]);
+    let role = create_role(&app, &org, "Clerk", &[]);
     invite(&owner.api, &org, "new@example.com", "clerk").expect(201);
-    end_in(&app, &org, &admin, 3);
+    expire_in(&app, &org, &admin, 3);
 
     app.db.unchanged_by(|| {
-        assert_forbidden(admin.api.patch(&role, json!({ "permissions": ["audit:read"] })), LONGER);
-        assert_forbidden(admin.api.delete(&format!("{role}?replacement=admin")), LONGER);
+        assert_forbidden(admin.api.patch(&role, json!({ "permissions": ["audit:read"] })), OUTLASTS_CALLER);
+        assert_forbidden(admin.api.delete(&format!("{role}?replacement=admin")), OUTLASTS_CALLER);
     });
 }

@@ -11,41 +11,41 @@ use serde_json::json;
 
 use crate::harness::{App, Client, Organization, Response, User, in_days, string};
 
-/// A permission of the host product's, which no admin holds.
+/// An application-defined permission, which admins don't have.
 const APPROVE: &str = "invoices:approve";
-const HOLDS_MORE: &str = "holds more than you do";
-const IS_ABOVE: &str = "someone whose role is above your own";
+const HAS_MORE_PERMISSIONS: &str = "has permissions you don't have";
+const HIGHER_ROLE: &str = "someone whose role is above your own";
 
-/// Creates a role, whose key is its name in lower case, and gives its path in the API.
+/// Creates a role, whose key is its lowercase name, and returns its API path.
 #[track_caller]
-fn define(app: &App, org: &Organization, name: &str, permissions: &[&str]) -> String {
+fn create_role(app: &App, org: &Organization, name: &str, permissions: &[&str]) -> String {
     let role = json!({ "name": name, "permissions": permissions });
     app.root.api.post(&org.api("/roles"), role).expect(201).header("location").to_owned()
 }
 
-/// Creates a team, and gives its path in the API.
+/// Creates a team and returns its API path.
 #[track_caller]
-fn form_team(app: &App, org: &Organization, name: &str, role: &str, members: &[&User]) -> String {
+fn create_team(app: &App, org: &Organization, name: &str, role: &str, members: &[&User]) -> String {
     let created = app.root.api.post(&org.api("/teams"), json!({ "name": name, "role": role }));
     let team = created.expect(201).header("location").to_owned();
     for member in members {
-        put_in(&app.root.api, &team, member).expect(204);
+        add_to_team(&app.root.api, &team, member).expect(204);
     }
     team
 }
 
-/// The role Approver, and the team Finance that gives it.
+/// Creates the Approver role and the Finance team that grants it. Returns the team's API path.
 #[track_caller]
-fn finance(app: &App, org: &Organization, members: &[&User]) -> String {
-    define(app, org, "Approver", &[APPROVE]);
-    form_team(app, org, "Finance", "approver", members)
+fn create_finance_team(app: &App, org: &Organization, members: &[&User]) -> String {
+    create_role(app, org, "Approver", &[APPROVE]);
+    create_team(app, org, "Finance", "approver", members)
 }
 
-fn put_in(client: &Client, team: &str, user: &User) -> Response {
+fn add_to_team(client: &Client, team: &str, user: &User) -> Response {
     client.put(&format!("{team}/members/{}", user.id), b"")
 }
 
-fn take_out(client: &Client, team: &str, user: &User) -> Response {
+fn remove_from_team(client: &Client, team: &str, user: &User) -> Response {
     client.delete(&format!("{team}/members/{}", user.id))
 }
 
@@ -62,7 +62,7 @@ fn check(client: &Client, org: &Organization, user: &User, permission: &str) -> 
 }
 
 #[track_caller]
-fn holds(app: &App, org: &Organization, user: &User, permission: &str) -> bool {
+fn has_permission(app: &App, org: &Organization, user: &User, permission: &str) -> bool {
     check(&app.root.api, org, user, permission).expect(200).json()["allowed"] == true
 }
 
@@ -72,13 +72,13 @@ fn role_at(app: &App, path: &str) -> String {
     string(&app.root.api.get(path).expect(200).json()["role"])
 }
 
-/// Ends a membership in that many days.
+/// Sets a membership to expire in `days` days.
 #[track_caller]
-fn end_in(app: &App, org: &Organization, user: &User, days: i64) {
+fn expire_in(app: &App, org: &Organization, user: &User, days: i64) {
     app.root.api.patch(&org.member(user), json!({ "expires_at": in_days(days) })).expect(200);
 }
 
 #[track_caller]
-fn assert_forbidden(answer: Response, cause: &str) {
-    answer.expect_problem(403, "forbidden").expect_text(cause);
+fn assert_forbidden(response: Response, message: &str) {
+    response.expect_problem(403, "forbidden").expect_text(message);
 }

@@ -1,4 +1,4 @@
-//! Adding, changing and deleting webhooks, and who may.
+//! Creating, updating and deleting webhooks, and who is allowed to.
 
 use serde_json::json;
 
@@ -6,7 +6,7 @@ use super::{Hook, RENAMED, start};
 use crate::harness::{ADMIN, Receiver, string};
 
 #[test]
-fn a_changed_webhook_sends_its_new_events_to_its_new_address() {
+fn updated_webhook_sends_its_new_events_to_its_new_url() {
     let ((app, org), moved) = (start(), Receiver::start());
     let hook = Hook::add(&app, &org.api(""), &["member.*"]);
     hook.change(&app, json!({ "url": moved.url, "events": [RENAMED] }));
@@ -19,13 +19,13 @@ fn a_changed_webhook_sends_its_new_events_to_its_new_address() {
 }
 
 #[test]
-fn a_deleted_webhook_takes_its_pending_deliveries_with_it() {
+fn deleting_a_webhook_deletes_its_pending_deliveries() {
     let (app, org) = start();
-    for (home, name) in [(org.api(""), "One"), (ADMIN.to_owned(), "Two")] {
-        let hook = Hook::add(&app, &home, &[RENAMED]);
+    for (base_path, name) in [(org.api(""), "One"), (ADMIN.to_owned(), "Two")] {
+        let hook = Hook::add(&app, &base_path, &[RENAMED]);
         hook.fail();
         app.rename(&org, name);
-        hook.after_tries(&app, 1);
+        hook.wait_for_attempts(&app, 1);
 
         app.root.api.delete(&hook.path).expect(204);
         app.root.api.get(&hook.path).expect_problem(404, "not_found");
@@ -34,7 +34,7 @@ fn a_deleted_webhook_takes_its_pending_deliveries_with_it() {
 }
 
 #[test]
-fn a_wrong_address_or_event_is_refused_by_name() {
+fn invalid_url_or_event_is_rejected_with_the_field_name() {
     let ((app, org), receiver) = (start(), Receiver::start());
     let url = &receiver.url;
     for (field, fields) in [
@@ -50,7 +50,7 @@ fn a_wrong_address_or_event_is_refused_by_name() {
 }
 
 #[test]
-fn an_organization_has_at_most_twenty() {
+fn organization_can_have_at_most_twenty_webhooks() {
     let ((app, org), receiver) = (start(), Receiver::start());
     let fields = json!({ "url": receiver.url, "events": [RENAMED] });
     let add = || app.root.api.post(&org.api("/webhooks"), fields.clone());
@@ -61,7 +61,7 @@ fn an_organization_has_at_most_twenty() {
 }
 
 #[test]
-fn only_an_owner_manages_webhooks_and_only_those_of_their_organization() {
+fn only_owners_manage_webhooks_and_only_in_their_organization() {
     let (app, org) = start();
     let (hook, global) = (Hook::on_renames(&app, &org), Hook::add(&app, ADMIN, &[RENAMED]));
     let (admin, pat) = (app.member(&org, "admin", "admin"), app.user("pat"));

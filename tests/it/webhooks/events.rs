@@ -1,4 +1,4 @@
-//! Which events reach a webhook, in what form, and that none is lost.
+//! Which events are delivered, their format, and that no event is lost.
 
 use serde_json::json;
 
@@ -6,7 +6,7 @@ use super::{DAY, Hook, RENAMED, start};
 use crate::harness::{ADMIN, column, path_of, until};
 
 #[test]
-fn a_delivery_is_the_logs_event_and_the_published_library_verifies_it() {
+fn delivery_matches_the_audit_event_and_verifies_with_the_standardwebhooks_crate() {
     let (app, org) = start();
     let (hook, other) = (Hook::on_renames(&app, &org), Hook::on_renames(&app, &org));
     app.rename(&org, "Peña 株式会社");
@@ -20,7 +20,7 @@ fn a_delivery_is_the_logs_event_and_the_published_library_verifies_it() {
     assert_eq!(post.path, path_of(&hook.receiver.url));
     assert!(post.is_signed_with(&hook.secret) && !post.is_signed_with(&other.secret));
 
-    let delivery = hook.after_tries(&app, 1).remove(0);
+    let delivery = hook.wait_for_attempts(&app, 1).remove(0);
     assert_eq!(delivery["status"], "succeeded");
     assert_eq!(delivery["response_status"], 200);
     assert!(delivery["next_attempt_at"].is_null());
@@ -32,9 +32,9 @@ fn a_delivery_is_the_logs_event_and_the_published_library_verifies_it() {
 }
 
 #[test]
-fn a_webhook_gets_the_events_that_it_chose_of_its_own_organization() {
+fn webhook_receives_only_selected_events_from_its_organization() {
     let (app, org) = start();
-    let (one, kind) = (Hook::on_renames(&app, &org), Hook::add(&app, &org.api(""), &["member.*"]));
+    let (exact, wildcard) = (Hook::on_renames(&app, &org), Hook::add(&app, &org.api(""), &["member.*"]));
     let all = Hook::add(&app, &org.api(""), &[]);
 
     let pat = app.member(&org, "pat", "member");
@@ -43,13 +43,13 @@ fn a_webhook_gets_the_events_that_it_chose_of_its_own_organization() {
     app.root.api.delete(&org.member(&app.root)).expect_problem(409, "last_owner");
     app.root.api.delete(&org.member(&pat)).expect(204);
 
-    assert_eq!(one.queued(&app), [RENAMED]);
-    assert_eq!(kind.queued(&app), ["member.added", "member.removed"]);
+    assert_eq!(exact.queued(&app), [RENAMED]);
+    assert_eq!(wildcard.queued(&app), ["member.added", "member.removed"]);
     assert_eq!(all.queued(&app), ["member.added", RENAMED, "member.removed"]);
 }
 
 #[test]
-fn the_installations_webhook_hears_of_accounts_and_of_every_organization() {
+fn instance_webhook_receives_user_events_and_events_from_every_organization() {
     let (app, org) = start();
     let hook = Hook::add(&app, ADMIN, &["user.created", "organization.*"]);
     app.installation.run(&["user", "create", "--email", "pat@example.com"]).result();
@@ -65,7 +65,7 @@ fn the_installations_webhook_hears_of_accounts_and_of_every_organization() {
 }
 
 #[test]
-fn each_row_of_an_import_is_an_event_of_its_own() {
+fn each_imported_row_is_a_separate_event() {
     let (app, org) = start();
     let hook = Hook::add(&app, &org.api(""), &["member.*", "invitation.*"]);
     let file = format!("{}\n{}\nnew@example.com", app.user("pat").email, app.user("sam").email);
@@ -79,7 +79,7 @@ fn each_row_of_an_import_is_an_event_of_its_own() {
 }
 
 #[test]
-fn a_test_event_goes_to_one_webhook_whatever_it_chose() {
+fn test_event_goes_to_one_webhook_regardless_of_its_selected_events() {
     let (app, org) = start();
     let (hook, other) = (Hook::on_renames(&app, &org), Hook::add(&app, &org.api(""), &[]));
 
@@ -95,40 +95,40 @@ fn a_test_event_goes_to_one_webhook_whatever_it_chose() {
 fn an_event_written_just_before_a_kill_is_delivered_after_the_restart() {
     let (app, org) = start();
     let hook = Hook::on_renames(&app, &org);
-    // While one is on its way, the next can't leave.
+    // While one delivery is in flight, the next can't be sent.
     hook.receiver.hang();
     app.rename(&org, "On its way");
     hook.receiver.wait_for(1);
     app.rename(&org, "Just written");
 
-    let app = app.restart(|_, _| hook.receiver.answer(200, &[]));
+    let app = app.restart(|_, _| hook.receiver.respond_with(200, &[]));
     let written = hook.receiver.wait_for(2).remove(1);
     assert_eq!(written.json()["data"]["changes"]["name"]["new"], "Just written");
     assert!(written.is_signed_with(&hook.secret));
 
-    // The dead server's claim on the first runs out.
+    // Expire the killed server's claim on the first delivery.
     app.db.age("deliveries", "due_at", 1);
     let posts = hook.receiver.wait_for(3);
     assert_eq!(posts[2].header("webhook-id"), posts[0].header("webhook-id"));
-    assert_eq!(column(&hook.after_tries(&app, 2), "status"), ["succeeded"; 2]);
+    assert_eq!(column(&hook.wait_for_attempts(&app, 2), "status"), ["succeeded"; 2]);
 }
 
 #[test]
-fn a_webhook_outlives_its_organization_until_it_has_said_so() {
+fn webhook_is_kept_until_organization_deleted_is_delivered() {
     let (app, org) = start();
     let hook = Hook::add(&app, &org.api(""), &[]);
     hook.fail();
     app.root.api.delete(&org.api("")).expect(204);
-    until("a try", || app.db.count("deliveries WHERE attempts = 1") == 1);
+    until("a delivery attempt", || app.db.count("deliveries WHERE attempts = 1") == 1);
 
-    // Each start clears away what is no longer needed.
-    let app = app.restart(|_, _| hook.receiver.answer(200, &[]));
+    // Cleanup runs at every startup.
+    let app = app.restart(|_, _| hook.receiver.respond_with(200, &[]));
     app.db.age("deliveries", "due_at", DAY);
     let post = hook.receiver.wait_for(2).remove(1);
     assert!(post.is_signed_with(&hook.secret));
     assert_eq!(post.json()["type"], "organization.deleted");
 
-    until("the success", || app.db.count("deliveries WHERE status = 'succeeded'") == 1);
+    until("a successful delivery", || app.db.count("deliveries WHERE status = 'succeeded'") == 1);
     let app = app.restart(|_, _| ());
-    until("the webhook to go", || app.db.count("webhooks") == 0);
+    until("the webhook to be deleted", || app.db.count("webhooks") == 0);
 }

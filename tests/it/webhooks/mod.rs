@@ -1,4 +1,4 @@
-//! Webhooks, each aimed at a receiver of the test's own on loopback.
+//! Webhooks. Each test delivers to its own receiver on the loopback interface.
 
 mod endpoints;
 mod events;
@@ -16,14 +16,15 @@ use crate::harness::{
 const RENAMED: &str = "organization.updated";
 const DAY: i64 = 24 * 60;
 
-/// An installation that reaches loopback, and an organization of its administrator's.
+/// Starts an instance that allows loopback targets, with an organization owned by its
+/// administrator.
 fn start() -> (App, Organization) {
     let app = App::start_with(&[(PRIVATE_TARGETS, "true")]);
     let org = app.root.create_organization("Acme");
     (app, org)
 }
 
-/// A webhook, which the instance administrator manages, and its receiver.
+/// A webhook managed by the instance administrator, and its receiver.
 struct Hook {
     path: String,
     secret: String,
@@ -31,20 +32,20 @@ struct Hook {
 }
 
 impl Hook {
-    /// One that hears of [`App::rename`] and nothing else.
+    /// A webhook subscribed only to the event that [`App::rename`] causes.
     #[track_caller]
     fn on_renames(app: &App, org: &Organization) -> Self {
         Self::add(app, &org.api(""), &[RENAMED])
     }
 
-    /// `home` is an organization's path in the API, or the installation's.
+    /// `base_path` is the API path of an organization or of the instance.
     #[track_caller]
-    fn add(app: &App, home: &str, events: &[&str]) -> Self {
+    fn add(app: &App, base_path: &str, events: &[&str]) -> Self {
         let receiver = Receiver::start();
         let fields = json!({ "url": receiver.url, "events": events });
-        let made = app.root.api.post(&format!("{home}/webhooks"), fields).expect(201);
-        let secret = string(&made.json()["secret"]);
-        Self { path: made.header("location").into(), secret, receiver }
+        let created = app.root.api.post(&format!("{base_path}/webhooks"), fields).expect(201);
+        let secret = string(&created.json()["secret"]);
+        Self { path: created.header("location").into(), secret, receiver }
     }
 
     #[track_caller]
@@ -61,28 +62,28 @@ impl Hook {
         app.root.api.post(&format!("{}{rest}", self.path), json!({}))
     }
 
-    /// Its deliveries, the oldest first.
+    /// The webhook's deliveries, oldest first.
     #[track_caller]
-    fn log(&self, app: &App) -> Vec<Value> {
+    fn deliveries(&self, app: &App) -> Vec<Value> {
         app.root.api.list(&format!("{}/deliveries", self.path), &[("sort", "created_at")])
     }
 
-    /// The actions that were queued for it, which is settled when their change is answered.
+    /// The actions queued for the webhook. Queuing finishes before the triggering request returns.
     #[track_caller]
     fn queued(&self, app: &App) -> Vec<String> {
-        column(&self.log(app), "type")
+        column(&self.deliveries(app), "type")
     }
 
-    /// Its deliveries, once they have had this many tries between them.
+    /// Waits until the deliveries have `count` attempts in total, and returns them.
     #[track_caller]
-    fn after_tries(&self, app: &App, tries: u64) -> Vec<Value> {
-        let made = |delivery: &Value| delivery["attempts"].as_u64().unwrap();
-        until("a try", || self.log(app).iter().map(made).sum::<u64>() >= tries);
-        self.log(app)
+    fn wait_for_attempts(&self, app: &App, count: u64) -> Vec<Value> {
+        let attempts = |delivery: &Value| delivery["attempts"].as_u64().unwrap();
+        until("a delivery attempt", || self.deliveries(app).iter().map(attempts).sum::<u64>() >= count);
+        self.deliveries(app)
     }
 
-    /// Makes its receiver fail, and ask for an hour's rest, so that no retry comes by itself.
+    /// Makes the receiver fail with a one-hour `Retry-After`, so that no automatic retry happens.
     fn fail(&self) {
-        self.receiver.answer(503, &[("retry-after", "3600")]);
+        self.receiver.respond_with(503, &[("retry-after", "3600")]);
     }
 }

@@ -5,7 +5,7 @@ use serde_json::json;
 use super::{Hook, RENAMED, start};
 use crate::harness::{Client, Organization, Receiver, Response, until};
 
-/// The text of a page between two marks.
+/// The text of a page between two markers.
 #[track_caller]
 fn between(page: Response, start: &str, end: &str) -> String {
     let text = page.expect(200).expect_text(start).text();
@@ -40,7 +40,7 @@ fn a_webhook_is_added_tested_rotated_replayed_and_deleted_in_the_dashboard() {
         let post = receiver.wait_for(1).remove(0);
         assert!(post.is_signed_with(&secret));
         let delivery = format!("/deliveries/{}", post.header("webhook-id"));
-        until("the success", || app.db.count("deliveries WHERE status = 'succeeded'") == 1);
+        until("a successful delivery", || app.db.count("deliveries WHERE status = 'succeeded'") == 1);
         browser.get(&page).expect(200).expect_text(&delivery);
         browser.get(&format!("{page}{delivery}")).expect(200).expect_text("webhook.tested");
 
@@ -56,24 +56,24 @@ fn a_webhook_is_added_tested_rotated_replayed_and_deleted_in_the_dashboard() {
 }
 
 #[test]
-fn a_refused_form_keeps_what_was_typed() {
+fn rejected_form_keeps_its_input() {
     let ((app, org), receiver) = (start(), Receiver::start());
     let browser = app.session(&app.member(&org, "owner", "owner"));
     let fields = [("url", receiver.url.as_str()), ("which", "chosen")];
-    let refusal = app.db.unchanged_by(|| browser.form(&org.page("/webhooks/new"), &fields));
-    refusal.expect(422).expect_text("Choose at least one event.").expect_text(&receiver.url);
+    let response = app.db.unchanged_by(|| browser.form(&org.page("/webhooks/new"), &fields));
+    response.expect(422).expect_text("Select at least one event.").expect_text(&receiver.url);
 }
 
 #[test]
-fn an_edit_overwrites_nothing_that_changed_since_the_form_was_opened() {
+fn stale_edit_form_does_not_overwrite_changes() {
     let (app, org) = start();
     let hook = Hook::on_renames(&app, &org);
     let browser = app.session(&app.member(&org, "owner", "owner"));
     let edit = format!("{}/edit", page_of(&org, &hook));
     let version = || between(browser.get(&edit), r#"name="version" value=""#, "\"");
     let save = |version: &str| {
-        let chosen = [("events", "team.*"), ("events", "role.created")];
-        browser.form(&edit, &[("version", version), ("which", "chosen"), chosen[0], chosen[1]])
+        let selected = [("events", "team.*"), ("events", "role.created")];
+        browser.form(&edit, &[("version", version), ("which", "chosen"), selected[0], selected[1]])
     };
 
     let stale = version();
@@ -84,23 +84,23 @@ fn an_edit_overwrites_nothing_that_changed_since_the_form_was_opened() {
 }
 
 #[test]
-fn a_disabled_webhook_says_why_and_is_enabled_and_replayed_from_its_page() {
+fn disabled_webhook_page_shows_the_reason_and_can_enable_and_replay() {
     let (app, org) = start();
     let hook = Hook::on_renames(&app, &org);
     let (browser, page) = (app.session(&app.member(&org, "owner", "owner")), page_of(&org, &hook));
-    hook.receiver.answer(410, &[]);
+    hook.receiver.respond_with(410, &[]);
     app.rename(&org, "Initech");
-    until("the reason", || browser.get(&page).text().contains("because it answered 410 Gone"));
+    until("the disabled reason", || browser.get(&page).text().contains("because the endpoint responded with 410 Gone"));
 
-    hook.receiver.answer(200, &[]);
+    hook.receiver.respond_with(200, &[]);
     browser.form(&format!("{page}/edit"), &[("enabled", "true")]).expect_redirect(&page);
     browser.form(&format!("{page}/replay"), &[]).expect_redirect(&page);
-    assert_eq!(hook.after_tries(&app, 2)[0]["status"], "succeeded");
+    assert_eq!(hook.wait_for_attempts(&app, 2)[0]["status"], "succeeded");
     assert_eq!(hook.get(&app)["events"], json!([RENAMED]));
 }
 
 #[test]
-fn an_admin_sees_and_changes_no_webhook() {
+fn admin_cannot_view_or_change_webhooks() {
     let (app, org) = start();
     let page = page_of(&org, &Hook::on_renames(&app, &org));
     let browser = app.session(&app.member(&org, "admin", "admin"));

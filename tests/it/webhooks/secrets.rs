@@ -1,4 +1,4 @@
-//! A webhook's secret: shown once, stored encrypted, and rotated without a gap.
+//! Webhook secrets: shown once, stored encrypted, and rotated without downtime.
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -35,9 +35,9 @@ fn after_a_rotation_both_secrets_verify_for_a_day() {
 fn a_secret_is_shown_once_and_stored_encrypted() {
     let (app, org) = start();
     let hook = Hook::on_renames(&app, &org);
-    // The answer to a request that may be repeated is stored too.
-    let repeatable = app.root.api.with("idempotency-key", "once");
-    let rotated = repeatable.post(&format!("{}/rotate-secret", hook.path), json!({})).expect(200);
+    // The response to an idempotent request is stored too.
+    let idempotent = app.root.api.with("idempotency-key", "once");
+    let rotated = idempotent.post(&format!("{}/rotate-secret", hook.path), json!({})).expect(200);
 
     let dump = app.db.dump();
     let shown = [hook.path.clone(), org.api("/webhooks"), org.api("/export")]
@@ -48,19 +48,19 @@ fn a_secret_is_shown_once_and_stored_encrypted() {
         let key = STANDARD.decode(encoded).unwrap();
         let hex: String = key.iter().map(|byte| format!("{byte:02x}")).collect();
         assert_eq!(key.len(), 32);
-        assert!(!dump.holds(encoded) && !dump.holds(&hex) && !dump.holds(&hex.to_uppercase()));
+        assert!(!dump.contains(encoded) && !dump.contains(&hex) && !dump.contains(&hex.to_uppercase()));
         assert!(!shown.contains(encoded));
     }
 }
 
 #[test]
-fn under_a_new_secret_key_nothing_is_sent_until_the_secret_is_rotated() {
+fn after_a_secret_key_change_nothing_is_sent_until_the_secret_is_rotated() {
     let (app, org) = start();
     let hook = Hook::on_renames(&app, &org);
     let app = app.restart(|installation, _| installation.change_secret_key());
     app.rename(&org, "Initech");
 
-    assert!(string(&hook.after_tries(&app, 1)[0]["error"]).contains("Rotate"));
+    assert!(string(&hook.wait_for_attempts(&app, 1)[0]["error"]).contains("Rotate"));
     assert_eq!(hook.receiver.connections(), 0);
     let secret = rotate(&app, &hook);
     hook.post(&app, "/replay").expect(200);
