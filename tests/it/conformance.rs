@@ -1,4 +1,4 @@
-//! The API against its own OpenAPI document, by the published tools of `tests/requirements.txt`.
+//! Tests the API against its OpenAPI document, using the tools in `tests/requirements.txt`.
 
 use std::process::Command;
 
@@ -22,12 +22,12 @@ fn run(script: &str) {
 
 #[test]
 #[ignore = "needs python3 with tests/requirements.txt on PATH"]
-fn schemathesis_finds_no_failure_and_no_answer_off_the_schema() {
+fn schemathesis_finds_no_failures_or_schema_violations() {
     run("openapi.py");
 }
 
 #[test]
 #[ignore = "needs python3 with tests/requirements.txt on PATH"]
-fn a_generated_client_does_the_main_job() {
+fn generated_client_completes_the_main_workflow() {
     run("client.py");
 }

@@ -1,6 +1,6 @@
-//! The integration tests. Each runs the real binary on a database of its own.
+//! Integration tests. Each test runs the real binary with its own database.
 //!
-//! They use SQLite, or the PostgreSQL server that `ORGDESK_TEST_DATABASE_URL` names.
+//! Tests use SQLite, or the PostgreSQL server at `ORGDESK_TEST_DATABASE_URL` if that is set.
 
 mod harness;
 

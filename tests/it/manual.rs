@@ -1,4 +1,4 @@
-//! Runs the manual's examples as they are printed.
+//! Runs the shell examples in `docs/` exactly as written.
 
 use std::fs;
 use std::process::Command;
@@ -7,7 +7,7 @@ use serde_json::{Deserializer, Value};
 
 use crate::harness::{App, ME, PRIVATE_TARGETS, Receiver, path_of, string};
 
-/// The JSON answers that a page's shell blocks print.
+/// Runs a page's shell blocks and returns the JSON responses that they print.
 fn run_examples(app: &App, page: &str) -> Vec<Value> {
     run_examples_with(app, page, &[])
 }
@@ -30,18 +30,18 @@ fn run_examples_with(app: &App, page: &str, variables: &[(&str, &str)]) -> Vec<V
 
 #[test]
 #[ignore = "needs bash, curl and jq on PATH"]
-fn the_first_script_adds_a_member() {
-    let answers = run_examples(&App::start(), "api.md");
-    assert_eq!(answers.last().unwrap()["data"][0]["role"], "admin");
+fn the_api_example_adds_a_member() {
+    let responses = run_examples(&App::start(), "api.md");
+    assert_eq!(responses.last().unwrap()["data"][0]["role"], "admin");
 }
 
 #[test]
 #[ignore = "needs bash, curl and jq on PATH"]
-fn the_integration_guide_checks_a_permission_signs_a_user_in_and_gets_a_webhook() {
+fn the_integration_guide_checks_a_permission_signs_in_and_receives_a_webhook() {
     let (app, receiver) = (App::start_with(&[(PRIVATE_TARGETS, "true")]), Receiver::start());
     let variables = [("WEBHOOK_URL", receiver.url.as_str())];
-    let answers = run_examples_with(&app, "integrating.md", &variables);
-    let with = |field: &'static str| answers.iter().filter_map(move |answer| answer.get(field));
+    let responses = run_examples_with(&app, "integrating.md", &variables);
+    let with = |field: &'static str| responses.iter().filter_map(move |response| response.get(field));
 
     let allowed: Vec<_> = with("allowed").map(Value::as_bool).collect();
     assert_eq!(allowed, [Some(true), Some(false)]);
@@ -59,16 +59,16 @@ fn the_integration_guide_checks_a_permission_signs_a_user_in_and_gets_a_webhook(
 #[test]
 #[ignore = "needs bash, curl and jq on PATH"]
 fn the_hypemarket_example_creates_and_changes_an_organization() {
-    let answers = run_examples(&App::start(), "compatible/hypemarket.md");
-    assert_eq!(answers.last().unwrap()[0]["website"], "https://acme.example");
+    let responses = run_examples(&App::start(), "compatible/hypemarket.md");
+    assert_eq!(responses.last().unwrap()[0]["website"], "https://acme.example");
 }
 
 #[test]
 #[ignore = "needs bash, curl and jq on PATH"]
 fn the_redbooth_example_lists_the_creators_membership() {
-    let answers = run_examples(&App::start(), "compatible/redbooth.md");
-    assert_eq!(answers[0]["permalink"], "acme_hq");
-    assert_eq!(answers[1][0]["role"], "admin");
+    let responses = run_examples(&App::start(), "compatible/redbooth.md");
+    assert_eq!(responses[0]["permalink"], "acme_hq");
+    assert_eq!(responses[1][0]["role"], "admin");
 }
 
 #[test]
@@ -76,20 +76,20 @@ fn the_redbooth_example_lists_the_creators_membership() {
 fn the_capgo_example_creates_a_second_organization() {
     let app = App::start();
     app.root.create_organization("First");
-    let answers = run_examples(&app, "compatible/capgo.md");
-    assert_eq!(answers.last().unwrap()["data"]["management_email"], "office@acme.example");
+    let responses = run_examples(&app, "compatible/capgo.md");
+    assert_eq!(responses.last().unwrap()["data"]["management_email"], "office@acme.example");
 }
 
 #[test]
 #[ignore = "needs bash, curl and jq on PATH"]
 fn the_makerkit_example_lists_the_primary_owner() {
-    let answers = run_examples(&App::start(), "compatible/makerkit.md");
-    assert_eq!(answers.last().unwrap()["data"][0]["account_role"], "owner");
+    let responses = run_examples(&App::start(), "compatible/makerkit.md");
+    assert_eq!(responses.last().unwrap()["data"][0]["account_role"], "owner");
 }
 
 #[test]
 #[ignore = "needs bash, curl and jq on PATH"]
 fn the_hyperclast_example_lists_the_creator_as_admin() {
-    let answers = run_examples(&App::start(), "compatible/hyperclast.md");
-    assert_eq!(answers.last().unwrap()[0]["role"], "admin");
+    let responses = run_examples(&App::start(), "compatible/hyperclast.md");
+    assert_eq!(responses.last().unwrap()[0]["role"], "admin");
 }

@@ -1,4 +1,5 @@
-//! axe-core on every page, in both themes and at 360 px. `AXE_CORE` is the path of its `axe.min.js`.
+//! Runs axe-core on every page, in both themes and at 360 px. Set `AXE_CORE` to the path of
+//! `axe.min.js`.
 
 use std::collections::BTreeSet;
 use std::{env, fs};
@@ -13,59 +14,59 @@ use crate::mailing;
 
 const VIOLATIONS: &str =
     "axe.run({ runOnly: ['wcag2a', 'wcag2aa', 'wcag21a', 'wcag21aa', 'wcag22aa'] })
-    .then((found) => found.violations.map((one) => `${one.id} at ${one.nodes[0].target}`))";
-const ELSEWHERE: &str = "performance.getEntriesByType('resource').map((one) => one.name).filter((url) => !url.startsWith(location.origin))";
+    .then((results) => results.violations.map((violation) => `${violation.id} at ${violation.nodes[0].target}`))";
+const EXTERNAL_REQUESTS: &str = "performance.getEntriesByType('resource').map((entry) => entry.name).filter((url) => !url.startsWith(location.origin))";
 
 struct Audit {
     browser: Chromium,
     axe: String,
     base: String,
-    /// With ids left out, so that one page of each kind is looked at.
+    /// Visited paths without their IDs, so that only one page of each kind is checked.
     seen: BTreeSet<String>,
-    faults: Vec<String>,
+    problems: Vec<String>,
 }
 
 impl Audit {
-    fn look(&mut self) {
+    fn check_page(&mut self) {
         let browser = &self.browser;
         browser.evaluate(&format!("(() => {{ {} }})()", self.axe));
-        let (mut faults, mut backgrounds) = (Vec::new(), BTreeSet::new());
+        let (mut problems, mut backgrounds) = (Vec::new(), BTreeSet::new());
         for (theme, width) in [("light", 1280), ("dark", 360)] {
             browser.resize(width, 900);
             backgrounds.insert(string(&browser.evaluate(&format!("(document.documentElement.style.colorScheme = '{theme}', getComputedStyle(document.body).backgroundColor)"))));
             let overflow =
-                "document.documentElement.scrollWidth > innerWidth ? ['it scrolls sideways'] : []";
-            for check in [VIOLATIONS, ELSEWHERE, overflow] {
-                faults.extend(
+                "document.documentElement.scrollWidth > innerWidth ? ['the page scrolls horizontally'] : []";
+            for check in [VIOLATIONS, EXTERNAL_REQUESTS, overflow] {
+                problems.extend(
                     browser
                         .evaluate(check)
                         .as_array()
                         .unwrap()
                         .iter()
-                        .map(|fault| format!("{theme}: {fault}")),
+                        .map(|problem| format!("{theme}: {problem}")),
                 );
             }
         }
         assert_eq!(backgrounds.len(), 2, "the theme didn't change");
         browser.resize(1280, 900);
-        // Chromium reports a page's own status, when that is a refusal, as an error too.
-        faults.extend(
+        // Chromium also logs the page's own error status as a console error, so ignore that entry.
+        problems.extend(
             browser
                 .errors()
                 .into_iter()
                 .filter(|error| !error.starts_with(&format!("{} - Failed to load", browser.url()))),
         );
-        self.faults.extend(faults.into_iter().map(|fault| format!("{}: {fault}", browser.url())));
+        self.problems.extend(problems.into_iter().map(|problem| format!("{}: {problem}", browser.url())));
     }
 
     fn open(&self, path: &str) {
         self.browser.open(&format!("{}{path}", self.base));
     }
 
-    /// These pages, and all that links lead to from them.
+    /// Checks the `start` pages and every page reachable from them by links.
     fn crawl(&mut self, start: &[&str]) {
-        let mut waiting: Vec<String> = start.iter().map(|path| (*path).into()).collect();
-        while let Some(path) = waiting.pop() {
+        let mut queue: Vec<String> = start.iter().map(|path| (*path).into()).collect();
+        while let Some(path) = queue.pop() {
             let is_download = [".csv", ".json", "/export"].iter().any(|end| path.ends_with(end));
             let kind = path.split('/').filter(|part| part.len() < 36).collect::<Vec<_>>().join("/")
                 + if path.len() > 36 && path.rsplit('/').next().unwrap().len() >= 36 {
@@ -77,15 +78,16 @@ impl Audit {
                 continue;
             }
             self.open(&path);
-            self.look();
+            self.check_page();
             let links = self.browser.evaluate("[...document.links].filter((link) => link.origin == location.origin).map((link) => link.pathname)");
-            waiting.extend(links.as_array().unwrap().iter().map(string));
+            queue.extend(links.as_array().unwrap().iter().map(string));
         }
     }
 }
 
-/// Something of every kind, with names that are long and that run right to left. Gives an invitation's link.
-fn furnish(app: &App, org: &Organization, dns: &Dns, receiver: &Receiver) -> String {
+/// Creates one of every kind of record, with long and right-to-left names. Returns the path of an
+/// invitation link.
+fn seed_data(app: &App, org: &Organization, dns: &Dns, receiver: &Receiver) -> String {
     let root = &app.root.api;
     let post = |path: &str, body| root.post(&org.api(path), body).expect(201).json();
     let long = "Wolfeschlegelsteinhausenbergerdorff".repeat(5);
@@ -104,20 +106,20 @@ fn furnish(app: &App, org: &Organization, dns: &Dns, receiver: &Receiver) -> Str
     }
     post("/resources", json!({ "kind": "project", "name": "موقع الشركة" }));
     post("/scim-tokens", json!({}));
-    dns.prove(root, org, "acme.example");
+    dns.add_verified_domain(root, org, "acme.example");
     let provider =
         json!({ "issuer": receiver.url, "client_id": "a", "client_secret": "b", "enabled": true });
     root.put(&org.api("/sso"), provider.to_string().as_bytes()).expect(200);
-    for home in [org.api(""), ADMIN.into()] {
-        root.post(&format!("{home}/webhooks"), json!({ "url": receiver.url })).expect(201);
+    for base_path in [org.api(""), ADMIN.into()] {
+        root.post(&format!("{base_path}/webhooks"), json!({ "url": receiver.url })).expect(201);
     }
-    app.user("asker").api.post(&org.api("/join-requests"), json!({ "message": long })).expect(201);
+    app.user("requester").api.post(&org.api("/join-requests"), json!({ "message": long })).expect(201);
     path_of(&string(&post("/invitations", json!({ "email": "kim@example.com" }))["url"]))
 }
 
 #[test]
 #[ignore = "needs chromium and chromedriver on PATH, and AXE_CORE"]
-fn no_page_has_a_violation_a_console_error_or_a_request_to_another_host() {
+fn pages_have_no_accessibility_violations_console_errors_or_external_requests() {
     let (dns, receiver) = (Dns::start(), Receiver::start());
     let (app, smtp) = mailing::start_with(&[
         dns.setting(),
@@ -131,33 +133,33 @@ fn no_page_has_a_violation_a_console_error_or_a_request_to_another_host() {
         axe,
         base: app.server.url.clone(),
         seen: BTreeSet::new(),
-        faults: Vec::new(),
+        problems: Vec::new(),
     };
-    audit.look();
+    audit.check_page();
     let org = app.root.create_organization("Acme");
-    let invitation = furnish(&app, &org, &dns, &receiver);
+    let invitation = seed_data(&app, &org, &dns, &receiver);
     audit.crawl(&["/orgs", "/nowhere", "/search?q=a", &invitation]);
 
-    // The pages that only a form leads to.
+    // Pages that can be reached only by submitting a form.
     let file = tempfile::NamedTempFile::with_suffix(".csv").unwrap();
     fs::write(&file, "email,role\nnew@example.com,admin\nsara@example.com,member").unwrap();
     let file = file.path().to_str().unwrap();
     for (page, field, typed, button) in [
         ("/import", "//input[@type = 'file']", file, "Preview import"),
         ("/invitations/new", "//textarea", "new@example.com, sara@example.com", "Send invitations"),
-        ("/settings", "//input[@name = 'website']", "no address", "Save changes"),
-        ("/members", "//tbody//input[@type = 'checkbox']", " ", "Remove chosen…"),
+        ("/settings", "//input[@name = 'website']", "not a URL", "Save changes"),
+        ("/members", "//tbody//input[@type = 'checkbox']", " ", "Remove selected…"),
     ] {
         audit.open(&org.page(page));
         audit.browser.type_in(field, typed);
         audit.browser.follow(button);
-        audit.look();
+        audit.check_page();
     }
     audit.browser.click("Search");
     audit
         .browser
         .until("the results", || (!audit.browser.texts(".jump a").is_empty()).then_some(()));
-    audit.look();
+    audit.check_page();
 
     let pat = app.user_with_password("pat");
     let link = |kind| {
@@ -178,15 +180,15 @@ fn no_page_has_a_violation_a_console_error_or_a_request_to_another_host() {
     ]);
     app.db.execute(&format!("UPDATE users SET two_factor = TRUE WHERE uuid = '{}'", pat.id));
     audit.open("/login");
-    audit.browser.fill("E-mail address", &pat.email);
+    audit.browser.fill("Email address", &pat.email);
     audit.browser.fill("Password", PASSWORD);
     audit.browser.follow("Sign in");
-    audit.look();
+    audit.check_page();
     let fresh = crate::harness::Installation::new(&[]);
     let server = fresh.serve();
     audit.browser.open(&server.setup_link());
-    audit.look();
+    audit.check_page();
 
-    assert!(audit.faults.is_empty(), "{:#?}", audit.faults);
+    assert!(audit.problems.is_empty(), "{:#?}", audit.problems);
     assert!(audit.seen.len() > 70, "{:#?}", audit.seen);
 }

@@ -1,4 +1,5 @@
-//! Drives Chromium through `chromedriver`, both found on `PATH`, in the words of someone at a page.
+//! Drives Chromium through `chromedriver`, finding controls by their visible text. Both programs
+//! must be on `PATH`.
 
 use std::io::{BufRead, BufReader};
 use std::path::PathBuf;
@@ -17,7 +18,7 @@ use tempfile::TempDir;
 
 use crate::harness::{App, PASSWORD, User};
 
-const PATIENCE: Duration = Duration::from_secs(30);
+const TIMEOUT: Duration = Duration::from_secs(30);
 
 pub struct Chromium {
     runtime: Runtime,
@@ -75,7 +76,7 @@ impl Chromium {
         app.change_user(user, json!({ "password": PASSWORD }));
         let browser = Self::start(Scripts::On);
         browser.open(&format!("{}{path}", app.server.url));
-        browser.fill("E-mail address", &user.email);
+        browser.fill("Email address", &user.email);
         browser.fill("Password", PASSWORD);
         browser.follow("Sign in");
         browser
@@ -103,7 +104,7 @@ impl Chromium {
         self.runtime.block_on(self.visible(xpath).send_keys(text)).unwrap();
     }
 
-    /// Types wherever the focus is. Control is held until the end.
+    /// Types into the focused element. Control stays pressed until all keys have been sent.
     pub fn press(&self, keys: &str) {
         let strokes = keys.chars().flat_map(|value| {
             let is_held = value == char::from(Key::Control);
@@ -114,7 +115,7 @@ impl Chromium {
         self.runtime.block_on(self.client.release_actions()).unwrap();
     }
 
-    /// The console's errors since the last look.
+    /// Returns the console errors logged since the last call.
     pub fn errors(&self) -> Vec<String> {
         let session = self.runtime.block_on(self.client.session_id()).unwrap().unwrap();
         let log = crate::harness::Client::new(&self.driver.url)
@@ -122,12 +123,12 @@ impl Chromium {
         crate::harness::column(log.expect(200).json()["value"].as_array().unwrap(), "message")
     }
 
-    /// As a PNG.
+    /// Returns a PNG image.
     pub fn screenshot(&self) -> Vec<u8> {
         self.runtime.block_on(self.client.screenshot()).unwrap()
     }
 
-    /// Clicks the link, button, menu or choice with this text.
+    /// Clicks the link, button, menu or label with this text.
     pub fn click(&self, text: &str) {
         let controls =
             "ancestor-or-self::*[self::a or self::button or self::summary or self::label]";
@@ -146,11 +147,11 @@ impl Chromium {
         });
     }
 
-    /// The visible text of whatever a CSS selector matches.
+    /// The text of each visible element that matches a CSS selector.
     pub fn texts(&self, selector: &str) -> Vec<String> {
         let shown = "filter((element) => element.checkVisibility())";
         let all = format!("[...document.querySelectorAll({selector:?})].{shown}");
-        serde_json::from_value(self.evaluate(&format!("{all}.map((one) => one.innerText.trim())")))
+        serde_json::from_value(self.evaluate(&format!("{all}.map((element) => element.innerText.trim())")))
             .unwrap()
     }
 
@@ -163,20 +164,20 @@ impl Chromium {
         self.runtime.block_on(self.client.execute(&script, Vec::new())).unwrap()
     }
 
-    pub fn until<T>(&self, what: &str, mut look: impl FnMut() -> Option<T>) -> T {
+    pub fn until<T>(&self, what: &str, mut poll: impl FnMut() -> Option<T>) -> T {
         let started = Instant::now();
         loop {
-            if let Some(found) = look() {
+            if let Some(found) = poll() {
                 return found;
             }
             let shown = || self.texts("main").concat();
-            assert!(started.elapsed() < PATIENCE, "gave up on {what}; the page is:\n{}", shown());
+            assert!(started.elapsed() < TIMEOUT, "timed out waiting for {what}; the page is:\n{}", shown());
             thread::sleep(Duration::from_millis(50));
         }
     }
 
     fn visible(&self, xpath: &str) -> Element {
-        let is_shown = |one: &Element| self.runtime.block_on(one.is_displayed()).unwrap_or(false);
+        let is_shown = |element: &Element| self.runtime.block_on(element.is_displayed()).unwrap_or(false);
         self.until(xpath, || {
             let all = self.runtime.block_on(self.client.find_all(Locator::XPath(xpath))).unwrap();
             all.into_iter().find(is_shown)
@@ -205,7 +206,7 @@ impl Driver {
             Some(line.split_once("successfully on port ")?.1.trim_end_matches('.').to_owned())
         });
         thread::spawn(move || lines.count());
-        driver.url = format!("http://127.0.0.1:{}", port.expect("chromedriver named no port"));
+        driver.url = format!("http://127.0.0.1:{}", port.expect("chromedriver didn't print its port"));
         driver
     }
 }
@@ -226,8 +227,8 @@ fn on_path(names: &[&str]) -> PathBuf {
 
 /// Chromium won't start its sandbox as root.
 #[cfg(unix)]
-fn is_root(own_folder: &TempDir) -> bool {
-    std::os::unix::fs::MetadataExt::uid(&own_folder.path().metadata().unwrap()) == 0
+fn is_root(created_folder: &TempDir) -> bool {
+    std::os::unix::fs::MetadataExt::uid(&created_folder.path().metadata().unwrap()) == 0
 }
 
 #[cfg(not(unix))]

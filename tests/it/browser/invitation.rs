@@ -1,4 +1,4 @@
-//! From the form that invites, through a real mail server, to the new member's first page.
+//! Follows an invitation from the form, through a mail server, to the new member's first page.
 
 use super::chromium::{Chromium, Scripts};
 use crate::harness::{PASSWORD, Team, path_of};
@@ -6,12 +6,12 @@ use crate::mailing;
 
 #[test]
 #[ignore = "needs chromium and chromedriver on PATH"]
-fn an_invited_address_joins_through_the_link_in_its_mail() {
+fn invitee_joins_through_the_emailed_link() {
     let (app, smtp) = mailing::start();
     let Team { org, owner, .. } = app.team();
     let sender = Chromium::signed_in(&app, &owner, &org.page("/members"));
     sender.follow("Invite people");
-    sender.fill("E-mail addresses", "Pat Lee <Pat@Example.com>");
+    sender.fill("Email addresses", "Pat Lee <Pat@Example.com>");
     sender.follow("Send invitations");
     assert_eq!(sender.texts("tbody bdi"), ["pat@example.com"]);
 

@@ -1,4 +1,4 @@
-//! The main job, from an empty installation to a deleted organization.
+//! The main workflow, from setting up an instance to deleting an organization.
 
 use std::fs;
 
@@ -7,17 +7,17 @@ use crate::harness::{Installation, ORGANIZATIONS, PASSWORD, column, images, path
 
 #[test]
 #[ignore = "needs chromium and chromedriver on PATH"]
-fn a_newcomer_does_the_main_job() {
-    journey(Scripts::On);
+fn new_user_completes_the_main_workflow() {
+    run_main_workflow(Scripts::On);
 }
 
 #[test]
 #[ignore = "needs chromium and chromedriver on PATH"]
-fn a_newcomer_does_the_main_job_without_javascript() {
-    journey(Scripts::Off);
+fn new_user_completes_the_main_workflow_without_javascript() {
+    run_main_workflow(Scripts::Off);
 }
 
-fn journey(scripts: Scripts) {
+fn run_main_workflow(scripts: Scripts) {
     let installation = Installation::new(&[]);
     let server = installation.serve();
     let copy_buttons = usize::from(scripts == Scripts::On);
@@ -25,14 +25,14 @@ fn journey(scripts: Scripts) {
 
     browser.open(&server.setup_link());
     browser.fill("Your name", "First Admin");
-    browser.fill("E-mail address", "first@example.com");
+    browser.fill("Email address", "first@example.com");
     browser.fill("Password", PASSWORD);
     browser.follow("Create account");
     assert_eq!(browser.texts(".empty h2"), ["No organizations yet"]);
 
     browser.follow("All users");
     browser.follow("New user");
-    browser.fill("E-mail address", "pat@example.com");
+    browser.fill("Email address", "pat@example.com");
     browser.fill("Name (optional)", "Pat");
     browser.follow("Create user");
     assert!(browser.texts(".alert code")[0].contains("/set-password/"));
@@ -54,18 +54,18 @@ fn journey(scripts: Scripts) {
         (browser.evaluate(&format!("{logo}.naturalWidth")) == 16).then_some(())
     });
     let logo_path = path_of(&string(&browser.evaluate(&format!("{logo}.src"))));
-    browser.follow("Purge logo");
-    browser.follow("Purge logo");
+    browser.follow("Remove logo");
+    browser.follow("Remove logo");
     assert_eq!(browser.texts(".drop .initials"), ["AR"]);
     server.anonymous().get(&logo_path).expect(404);
 
     browser.follow("Members");
     browser.follow("Add member");
-    browser.fill("E-mail address", " Pat@Example.com ");
+    browser.fill("Email address", " Pat@Example.com ");
     browser.follow("Add member");
     assert_eq!(browser.notice(), "Added Pat as a member.");
     browser.click("Actions for Pat");
-    browser.follow("Make admin");
+    browser.follow("Change role to admin");
     assert_eq!(browser.texts("tbody .badge"), ["Owner", "Primary", "Admin"]);
     browser.click("Actions for Pat");
     browser.follow("Remove…");
@@ -79,15 +79,15 @@ fn journey(scripts: Scripts) {
     let script = server.bearer(&browser.texts(".alert code")[0]);
     assert_eq!(column(&script.list(ORGANIZATIONS, &[]), "name"), ["Acme Rockets"]);
 
-    browser.click("Go to an organization");
+    browser.click("Select an organization");
     browser.follow("Acme Rockets");
     browser.follow("Settings");
     browser.follow("Delete organization");
-    browser.fill("Type its name to confirm", "Acme");
+    browser.fill("Type the organization name to confirm", "Acme");
     browser.follow("Delete organization");
     assert_eq!(browser.texts(".error").len(), 1);
     browser.evaluate("document.querySelector('#name').setSelectionRange(4, 4)");
-    browser.fill("Type its name to confirm", " Rockets");
+    browser.fill("Type the organization name to confirm", " Rockets");
     browser.follow("Delete organization");
     assert_eq!(browser.notice(), "Deleted Acme Rockets.");
     assert!(script.list(ORGANIZATIONS, &[]).is_empty());

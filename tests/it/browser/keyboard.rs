@@ -1,4 +1,4 @@
-//! The main path, and the search, by keyboard alone.
+//! The main workflow and search, using only the keyboard.
 
 use fantoccini::key::Key;
 use serde_json::json;
@@ -7,21 +7,21 @@ use super::chromium::{Chromium, Scripts};
 use crate::harness::{App, PASSWORD, path_of, string};
 
 const FOCUSED: &str =
-    "((it) => it.ariaLabel ?? (it.labels?.[0] ?? it).innerText)(document.activeElement)";
+    "((element) => element.ariaLabel ?? (element.labels?.[0] ?? element).innerText)(document.activeElement)";
 
-/// Tabs to the control whose name starts with `name`, which must then show that it has the focus.
+/// Tabs to the control whose name starts with `name`, and asserts that its focus outline shows.
 #[track_caller]
 fn tab_to(browser: &Chromium, name: &str) {
-    let is_there = || {
+    let is_focused = || {
         browser.evaluate("document.activeElement.tagName") != "BODY"
             && string(&browser.evaluate(FOCUSED)).trim().starts_with(name)
     };
     assert!(
-        (0..80).any(|_| is_there() || {
+        (0..80).any(|_| is_focused() || {
             browser.press(&Key::Tab);
             false
         }),
-        "no tab stop is called {name} at {}",
+        "no tab stop is named {name} at {}",
         browser.url()
     );
     assert_ne!(
@@ -44,7 +44,7 @@ fn enter(browser: &Chromium) {
 }
 
 #[track_caller]
-fn go(browser: &Chromium, name: &str) {
+fn follow(browser: &Chromium, name: &str) {
     tab_to(browser, name);
     enter(browser);
 }
@@ -57,7 +57,7 @@ fn fill(browser: &Chromium, name: &str, text: &str) {
 
 #[test]
 #[ignore = "needs chromium and chromedriver on PATH"]
-fn the_main_job_needs_no_pointer() {
+fn main_workflow_works_with_only_the_keyboard() {
     let app = App::start();
     let (owner, pat) = (
         app.user_with_password("owner"),
@@ -65,22 +65,22 @@ fn the_main_job_needs_no_pointer() {
     );
     let browser = Chromium::start(Scripts::On);
     browser.open(&app.server.url);
-    fill(&browser, "E-mail address", &owner.email);
+    fill(&browser, "Email address", &owner.email);
     fill(&browser, "Password", PASSWORD);
     enter(&browser);
-    go(&browser, "New organization");
+    follow(&browser, "New organization");
     fill(&browser, "Name", "Acme");
     enter(&browser);
-    go(&browser, "Members");
-    go(&browser, "Add member");
-    fill(&browser, "E-mail address", &pat.email);
+    follow(&browser, "Members");
+    follow(&browser, "Add member");
+    fill(&browser, "Email address", &pat.email);
     enter(&browser);
 
     let choose = |item| {
         fill(&browser, "Actions for Pat", &Key::Enter);
-        go(&browser, item);
+        follow(&browser, item);
     };
-    choose("Make admin");
+    choose("Change role to admin");
     assert_eq!(browser.texts("tbody .role-admin").len(), 1);
 
     let shortcut = Key::Control + "k";
@@ -94,12 +94,12 @@ fn the_main_job_needs_no_pointer() {
     enter(&browser);
     assert_eq!(path_of(&browser.url()), "/orgs/acme");
 
-    go(&browser, "Members");
+    follow(&browser, "Members");
     choose("Remove…");
-    go(&browser, "Remove member");
-    go(&browser, "Settings");
-    go(&browser, "Delete organization");
-    fill(&browser, "Type its name", "Acme");
+    follow(&browser, "Remove member");
+    follow(&browser, "Settings");
+    follow(&browser, "Delete organization");
+    fill(&browser, "Type the organization name", "Acme");
     enter(&browser);
     assert_eq!((browser.notice().as_str(), browser.errors()), ("Deleted Acme.", Vec::new()));
 }

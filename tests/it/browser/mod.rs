@@ -1,4 +1,4 @@
-//! The dashboard in a real Chromium. Run with `cargo test -- --ignored`.
+//! Tests the dashboard in Chromium. Run with `cargo test -- --ignored`.
 
 mod accessibility;
 pub mod chromium;

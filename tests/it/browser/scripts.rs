@@ -1,4 +1,4 @@
-//! What only a browser shows: the script's conveniences, and the layout on a phone.
+//! JavaScript enhancements and the mobile layout.
 
 use std::fs;
 
@@ -19,13 +19,13 @@ fn typing_searches_without_leaving_the_page() {
     browser.evaluate("window.stayed = true");
     browser.fill("Search members", "zoe");
     browser.until("one result", || (browser.texts("tbody bdi") == ["Zoë"]).then_some(()));
-    browser.until("the URL to follow", || browser.url().ends_with("?q=zoe").then_some(()));
+    browser.until("the URL to update", || browser.url().ends_with("?q=zoe").then_some(()));
     assert_eq!(browser.evaluate("window.stayed"), true);
 }
 
 #[test]
 #[ignore = "needs chromium and chromedriver on PATH"]
-fn a_chosen_logo_shows_before_it_is_uploaded() {
+fn selected_logo_is_previewed_before_upload() {
     let app = App::start();
     let Team { org, owner, .. } = app.team();
     let browser = Chromium::signed_in(&app, &owner, &org.page("/settings"));
@@ -41,7 +41,7 @@ fn a_chosen_logo_shows_before_it_is_uploaded() {
 
 #[test]
 #[ignore = "needs chromium and chromedriver on PATH"]
-fn the_longest_names_fit_a_phone() {
+fn longest_names_fit_a_phone_screen() {
     let app = App::start();
     let name = "W".repeat(255);
     let user = app.user_from(json!({ "email": "pat@example.com", "name": name, "admin": true }));
@@ -52,10 +52,10 @@ fn the_longest_names_fit_a_phone() {
     let browser = Chromium::signed_in(&app, &user, "/orgs");
     browser.resize(360, 740);
 
-    let own = ["", "/members", "/resources", "/plan", "/settings", "/settings/delete"]
+    let org_pages = ["", "/members", "/resources", "/plan", "/settings", "/settings/delete"]
         .map(|rest| org.page(rest));
     let others = ["/orgs", "/account/tokens/new", "/admin/users", "/api/docs"].map(String::from);
-    for path in own.iter().chain(&others) {
+    for path in org_pages.iter().chain(&others) {
         browser.open(&format!("{}{path}", app.server.url));
         let widths = browser.evaluate("[innerWidth, document.documentElement.scrollWidth]");
         assert_eq!(widths[0], 360);

@@ -1,8 +1,8 @@
-//! A running installation that already has its first administrator.
+//! A running instance that already has its first administrator.
 
 use super::{Client, Database, Installation, Server, User};
 
-// Fields drop in order: the server stops before its database goes.
+// Fields drop in order, so the server stops before its database is deleted.
 pub struct App {
     pub server: Server,
     pub db: Database,
@@ -30,18 +30,18 @@ impl App {
         Self { server, db: installation.database(), installation, root }
     }
 
-    /// Kills the server as `kill -9` does, and starts another once `meanwhile` has run.
-    /// Callers other than `root` need [`Client::at`] to reach it.
-    pub fn restart(self, meanwhile: impl FnOnce(&mut Installation, &Database)) -> Self {
+    /// Kills the server with SIGKILL, runs `while_stopped`, then starts a new server. Clients other
+    /// than `root` need [`Client::at`] to reach the new server.
+    pub fn restart(self, while_stopped: impl FnOnce(&mut Installation, &Database)) -> Self {
         let Self { server, db, mut installation, root } = self;
         server.stop();
-        meanwhile(&mut installation, &db);
+        while_stopped(&mut installation, &db);
         let server = installation.serve();
         let root = User { api: root.api.at(&server), ..root };
         Self { server, db, installation, root }
     }
 
-    /// A browser with no cookies yet.
+    /// A client with no cookies or credentials.
     pub fn anonymous(&self) -> Client {
         self.server.anonymous()
     }

@@ -1,4 +1,4 @@
-//! A caller over HTTP. It keeps cookies as a browser does, but follows no redirect.
+//! An HTTP client that stores cookies like a browser but doesn't follow redirects.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use serde_json::Value;
 use ureq::{Agent, http};
 
-use super::server::PATIENCE;
+use super::server::TIMEOUT;
 use super::{Response, Server, query};
 
 /// Clones share their cookies.
@@ -24,22 +24,22 @@ impl Client {
             .http_status_as_error(false)
             .max_redirects(0)
             .proxy(None)
-            // A kept connection can be closed by the server just as it is used again.
+            // The server can close an idle connection just as the client reuses it.
             .max_idle_connections(0)
-            .timeout_global(Some(PATIENCE))
+            .timeout_global(Some(TIMEOUT))
             .build();
         let agent = Agent::new_with_config(config);
         Self { agent, base: base.into(), headers: BTreeMap::new(), cookies: Arc::default() }
     }
 
-    /// The same caller, who now also sends a header.
+    /// Returns a clone that also sends the given header.
     pub fn with(&self, name: &str, value: &str) -> Self {
         let mut client = self.clone();
         client.headers.insert(name.to_ascii_lowercase(), value.into());
         client
     }
 
-    /// The same caller, at another server.
+    /// Returns a clone that sends its requests to another server.
     pub fn at(&self, server: &Server) -> Self {
         self.at_url(&server.url)
     }
@@ -48,7 +48,7 @@ impl Client {
         Self { base: base.into(), ..self.clone() }
     }
 
-    /// Someone who has copied this caller's cookies, and keeps them whatever this one is told.
+    /// Returns a client with an independent copy of the cookies, as if they had been stolen.
     pub fn copy(&self) -> Self {
         let cookies = self.cookies.lock().unwrap().clone();
         Self { cookies: Arc::new(Mutex::new(cookies)), ..self.clone() }
@@ -86,7 +86,7 @@ impl Client {
         self.send("POST", path, "application/x-www-form-urlencoded", query(fields).as_bytes())
     }
 
-    /// Sends one file, as a form with a file input does.
+    /// Uploads one file as `multipart/form-data`.
     pub fn multipart(&self, method: &str, path: &str, field: &str, file: &[u8]) -> Response {
         let boundary = "7d1c0b6e5a4f4c2e";
         let start = format!(
@@ -102,7 +102,8 @@ impl Client {
         self.with("content-type", media_type).exchange(method, path, Some(body))
     }
 
-    /// As [`Self::post`], for a server that may be killed meanwhile.
+    /// Like [`Self::post`], but returns `None` if the connection fails, as when the server is
+    /// killed.
     pub fn try_post(&self, path: &str, body: Value) -> Option<Response> {
         self.with("content-type", "application/json")
             .try_exchange("POST", path, Some(body.to_string().as_bytes()))
@@ -114,16 +115,16 @@ impl Client {
         self.form("/login", &[("email", email), ("password", password)])
     }
 
-    /// Every item of an API list, page after page.
+    /// Returns every item of an API list, following its pagination cursors.
     #[track_caller]
     pub fn list(&self, path: &str, parameters: &[(&str, &str)]) -> Vec<Value> {
         let first = format!("{path}?{}", query(parameters));
         let (mut items, mut next) = (Vec::new(), Some(first.clone()));
-        while let Some(address) = next {
-            let page = self.get(&address).expect(200).json();
+        while let Some(url) = next {
+            let page = self.get(&url).expect(200).json();
             items.extend_from_slice(page["data"].as_array().unwrap());
             next = page["next_cursor"].as_str().map(|cursor| format!("{first}&cursor={cursor}"));
-            assert_ne!(next, Some(address), "the cursor doesn't advance");
+            assert_ne!(next, Some(url), "the cursor doesn't advance");
         }
         items
     }
@@ -147,12 +148,12 @@ impl Client {
         if let Some(cookies) = self.cookie_header() {
             request = request.header("cookie", cookies);
         }
-        let answer = match body {
+        let raw = match body {
             Some(body) => self.agent.run(request.body(body).unwrap()),
             None => self.agent.run(request.body(()).unwrap()),
         };
-        let response = Response::read(format!("{method} {path}"), answer?)?;
-        self.keep_cookies(&response);
+        let response = Response::read(format!("{method} {path}"), raw?)?;
+        self.store_cookies(&response);
         Ok(response)
     }
 
@@ -162,7 +163,7 @@ impl Client {
         (!pairs.is_empty()).then(|| pairs.join("; "))
     }
 
-    fn keep_cookies(&self, response: &Response) {
+    fn store_cookies(&self, response: &Response) {
         let mut cookies = self.cookies.lock().unwrap();
         for line in response.set_cookies() {
             let (name, value) = line.split(';').next().unwrap().split_once('=').unwrap();

@@ -1,4 +1,4 @@
-//! Raw SQL on a test's database: to see what a call changed, and to let time pass.
+//! Raw SQL on a test's database, to inspect changes and simulate the passing of time.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -18,7 +18,7 @@ enum Backend {
     Sqlite(Box<SqliteConnection>),
 }
 
-/// Every row, as text, but for what even a read or a refusal may write.
+/// Every row as text, excluding data that reads and rejected requests may also write.
 pub struct Dump(BTreeSet<String>);
 
 #[derive(Debug, QueryableByName)]
@@ -62,7 +62,7 @@ impl Database {
         Self(Mutex::new(Backend::Postgres(Box::new(PgConnection::establish(url).unwrap()))))
     }
 
-    /// Never panics, since it also runs while a failed test unwinds.
+    /// Never panics, because it also runs while a failed test unwinds.
     pub(super) fn drop_postgres(server: &str, name: &str) {
         if let Ok(mut connection) = PgConnection::establish(server) {
             let _ = connection.batch_execute(&format!("DROP DATABASE {name} WITH (FORCE)"));
@@ -70,14 +70,14 @@ impl Database {
     }
 
     pub fn execute(&self, sql: &str) {
-        let done = match &mut *self.0.lock().unwrap() {
+        let result = match &mut *self.0.lock().unwrap() {
             Backend::Postgres(connection) => connection.batch_execute(sql),
             Backend::Sqlite(connection) => connection.batch_execute(sql),
         };
-        done.unwrap_or_else(|error| panic!("{sql}: {error}"));
+        result.unwrap_or_else(|error| panic!("{sql}: {error}"));
     }
 
-    /// One text for each of `rows`, which is what follows `FROM`.
+    /// Runs `SELECT {text} FROM {rows}` and returns one string per row.
     pub fn select(&self, text: &str, rows: &str) -> Vec<String> {
         let lines = self.load::<Line>(&format!("SELECT {text} AS line FROM {rows}"));
         lines.into_iter().map(|row| row.line).collect()
@@ -87,12 +87,12 @@ impl Database {
         self.select("CAST(COUNT(*) AS TEXT)", rows)[0].parse().unwrap()
     }
 
-    /// Moves a time into the past in every row, as if that many minutes had gone by.
+    /// Moves a timestamp column back in every row, as if `minutes` had passed.
     pub fn age(&self, table: &str, column: &str, minutes: i64) {
         self.execute(&format!("UPDATE {table} SET {column} = {column} - {}", minutes * 60_000_000));
     }
 
-    /// The events that `act` writes, in order.
+    /// Runs `act` and returns the audit events that it wrote, in order.
     pub fn events_of<T>(&self, act: impl FnOnce() -> T) -> Vec<Event> {
         let last = self.select("CAST(COALESCE(MAX(id), 0) AS TEXT)", "events").remove(0);
         act();
@@ -122,7 +122,7 @@ impl Database {
         Dump(rows)
     }
 
-    /// Copies every row aside, for [`Self::restore`].
+    /// Copies every row to temporary tables for [`Self::restore`].
     pub fn save(&self) {
         for table in self.tables() {
             self.execute(&format!("CREATE TEMPORARY TABLE saved_{table} AS SELECT * FROM {table}"));
@@ -137,7 +137,7 @@ impl Database {
         self.execute(&format!("BEGIN; {} COMMIT", empty.chain(fill).collect::<String>()));
     }
 
-    /// In the order of their creation, in which none refers to a later one.
+    /// Returns table names in creation order, so no table references a later one.
     pub fn tables(&self) -> Vec<String> {
         let catalog = if self.is_postgres() {
             "(SELECT oid, CAST(relname AS TEXT) AS name FROM pg_class WHERE relkind = 'r' \
@@ -146,15 +146,15 @@ impl Database {
             "sqlite_master WHERE type = 'table' ORDER BY rowid"
         };
         let mut tables = self.select("name", catalog);
-        let not_data = ["__diesel", "sqlite_", "users_trigrams"];
-        tables.retain(|name| !not_data.iter().any(|start| name.starts_with(start)));
+        let internal_prefixes = ["__diesel", "sqlite_", "users_trigrams"];
+        tables.retain(|name| !internal_prefixes.iter().any(|start| name.starts_with(start)));
         tables
     }
 
     fn columns(&self, table: &str) -> Vec<String> {
         if self.is_postgres() {
-            let own = format!("attrelid = CAST('{table}' AS regclass) AND NOT attisdropped");
-            let rows = format!("pg_attribute WHERE {own} AND attnum > 0 ORDER BY attnum");
+            let filter = format!("attrelid = CAST('{table}' AS regclass) AND NOT attisdropped");
+            let rows = format!("pg_attribute WHERE {filter} AND attnum > 0 ORDER BY attnum");
             self.select("CAST(attname AS TEXT)", &rows)
         } else {
             self.select("name", &format!("pragma_table_info('{table}')"))
@@ -178,13 +178,13 @@ impl Database {
 }
 
 impl Dump {
-    /// The rows that only one of the two has, each starting with its table's name.
+    /// Returns the rows that differ between the two dumps, each prefixed with its table name.
     pub fn changes_since(&self, earlier: &Self) -> Vec<String> {
         self.0.symmetric_difference(&earlier.0).map(|row| format!("{row:.400}")).collect()
     }
 
-    /// Whether any row has `text`, in a text column or in a binary one.
-    pub fn holds(&self, text: &str) -> bool {
+    /// Whether any row contains `text`, in a text or binary column.
+    pub fn contains(&self, text: &str) -> bool {
         let hex: String = text.bytes().map(|byte| format!("{byte:02x}")).collect();
         self.0.iter().any(|row| row.contains(text) || row.to_ascii_lowercase().contains(&hex))
     }

@@ -1,4 +1,4 @@
-//! A DNS server on loopback, which answers with the TXT records that a test publishes.
+//! A mock DNS server on loopback that serves the TXT records a test publishes.
 
 use std::net::UdpSocket;
 use std::sync::{Arc, Mutex};
@@ -26,8 +26,8 @@ impl Dns {
         let zone = Arc::clone(&dns.zone);
         thread::spawn(move || {
             let mut query = [0; 1500];
-            while let Ok((length, asker)) = socket.recv_from(&mut query) {
-                socket.send_to(&zone.lock().unwrap().answer(&query[..length]), asker).unwrap();
+            while let Ok((length, client)) = socket.recv_from(&mut query) {
+                socket.send_to(&zone.lock().unwrap().respond(&query[..length]), client).unwrap();
             }
         });
         dns
@@ -41,7 +41,7 @@ impl Dns {
         self.zone.lock().unwrap().records.push((name.into(), text.into()));
     }
 
-    /// Adds the record that the API's `domain` asks for.
+    /// Adds the verification record for `domain`, a domain object from the API.
     pub fn publish(&self, domain: &Value) {
         self.add(&string(&domain["record_name"]), &string(&domain["record_value"]));
     }
@@ -54,9 +54,9 @@ impl Dns {
         self.zone.lock().unwrap().is_failing = true;
     }
 
-    /// Adds and verifies a domain, and gives its path in the API.
+    /// Adds and verifies a domain, and returns its API path.
     #[track_caller]
-    pub fn prove(&self, owner: &Client, org: &Organization, name: &str) -> String {
+    pub fn add_verified_domain(&self, owner: &Client, org: &Organization, name: &str) -> String {
         let added = owner.post(&org.api("/domains"), json!({ "name": name })).expect(201);
         self.publish(&added.json());
         owner.post(&format!("{}/verify", added.header("location")), json!({})).expect(200);
@@ -65,7 +65,7 @@ impl Dns {
 }
 
 impl Zone {
-    fn answer(&self, query: &[u8]) -> Vec<u8> {
+    fn respond(&self, query: &[u8]) -> Vec<u8> {
         let (mut labels, mut at) = (Vec::new(), 12);
         while query[at] != 0 {
             let end = at + 1 + usize::from(query[at]);
@@ -79,22 +79,22 @@ impl Zone {
             .collect();
         // SERVFAIL, NXDOMAIN, or no error.
         let code = if self.is_failing { 2 } else { 3 * u8::from(found.is_empty()) };
-        let mut answer = [
+        let mut response = [
             &query[..2],
             &[0x85, 0x80 | code, 0, 1, 0, found.len() as u8, 0, 0, 0, 0],
             &query[12..at + 5],
         ]
         .concat();
         for (_, text) in found {
-            // In pieces, as some DNS hosts keep them.
+            // Split into several strings, as some DNS hosts do.
             let data: Vec<u8> = text
                 .as_bytes()
                 .chunks(40)
-                .flat_map(|piece| [&[piece.len() as u8], piece].concat())
+                .flat_map(|chunk| [&[chunk.len() as u8], chunk].concat())
                 .collect();
-            answer.extend([0xc0, 12, 0, 16, 0, 1, 0, 0, 14, 16, 0, data.len() as u8]);
-            answer.extend(data);
+            response.extend([0xc0, 12, 0, 16, 0, 1, 0, 0, 14, 16, 0, data.len() as u8]);
+            response.extend(data);
         }
-        answer
+        response
     }
 }

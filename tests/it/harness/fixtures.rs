@@ -1,4 +1,4 @@
-//! Users, organizations, members and tokens, made through the API.
+//! Users, organizations, members and tokens, created through the API.
 
 use serde_json::{Value, json};
 
@@ -9,7 +9,7 @@ pub const PASSWORD: &str = "plum tractor whistles 47";
 pub struct User {
     pub id: String,
     pub email: String,
-    /// Calls with an unbound token that can write.
+    /// A client with the user's unrestricted `write` token.
     pub api: Client,
 }
 
@@ -24,7 +24,7 @@ pub struct Organization {
     pub slug: String,
 }
 
-/// The organization Acme, with one person in each role.
+/// The organization Acme, with one user in each built-in role.
 pub struct Team {
     pub org: Organization,
     pub owner: User,
@@ -33,7 +33,7 @@ pub struct Team {
 }
 
 impl App {
-    /// The account `handle@example.com`, with no password: hashing one is slow.
+    /// Creates the user `handle@example.com` without a password, because hashing is slow.
     pub fn user(&self, handle: &str) -> User {
         self.user_from(json!({ "email": format!("{handle}@example.com") }))
     }
@@ -49,13 +49,13 @@ impl App {
         User { api: self.token(&user, json!({ "scope": "write" })).api, ..user }
     }
 
-    /// Changes an account as the instance administrator.
+    /// Updates a user as the instance administrator.
     #[track_caller]
     pub fn change_user(&self, user: &User, changes: Value) {
         self.root.api.patch(&user.path(""), changes).expect(200);
     }
 
-    /// A new browser, signed in as a user who has [`PASSWORD`].
+    /// Signs in with [`PASSWORD`] and returns the signed-in client.
     #[track_caller]
     pub fn sign_in(&self, user: &User) -> Client {
         let browser = self.anonymous();
@@ -63,7 +63,7 @@ impl App {
         browser
     }
 
-    /// Gives any user [`PASSWORD`], which ends their other sessions, and signs them in.
+    /// Sets the user's password to [`PASSWORD`], which revokes other sessions, then signs in.
     #[track_caller]
     pub fn session(&self, user: &User) -> Client {
         self.change_user(user, json!({ "password": PASSWORD }));
@@ -78,13 +78,13 @@ impl App {
         Token { id: string(&created["id"]), api: self.server.bearer(&secret), secret }
     }
 
-    /// A write token that reaches only `org`, and at most as `role`.
+    /// Creates a `write` token that is restricted to `org` and capped at `role`.
     #[track_caller]
     pub fn bound_token(&self, user: &User, org: &Organization, role: &str) -> Token {
         self.token(user, json!({ "scope": "write", "bindings": [org.binding(role)] }))
     }
 
-    /// Adds a member as the instance administrator, who has no limit on adding.
+    /// Adds a member as the instance administrator, who is exempt from the limit on adding members.
     #[track_caller]
     pub fn join(&self, org: &Organization, user: &User, role: &str) {
         let member = json!({ "user_id": user.id, "role": role });
@@ -103,7 +103,7 @@ impl App {
         self.root.api.patch(&org.api(""), json!({ "name": name })).expect(200);
     }
 
-    /// A new account that belongs to `org`.
+    /// Creates a user who is a member of `org`.
     pub fn member(&self, org: &Organization, handle: &str, role: &str) -> User {
         let user = self.user(handle);
         self.join(org, &user, role);
@@ -120,7 +120,7 @@ impl App {
 }
 
 impl User {
-    /// A path under this account in the administrators' API.
+    /// A path under this user in the admin API.
     pub fn path(&self, rest: &str) -> String {
         format!("{USERS}/{}{rest}", self.id)
     }

@@ -1,4 +1,4 @@
-//! Images to upload, drawn here so that the repository holds no binary files.
+//! Test images, generated so that the repository needs no binary image files.
 
 use std::io::Cursor;
 
@@ -12,8 +12,8 @@ pub fn png() -> Vec<u8> {
     plain(ImageFormat::Png, 16, 16, RED)
 }
 
-pub fn plain(format: ImageFormat, width: u32, height: u32, colour: [u8; 3]) -> Vec<u8> {
-    encode(RgbImage::from_pixel(width, height, Rgb(colour)).into(), format)
+pub fn plain(format: ImageFormat, width: u32, height: u32, color: [u8; 3]) -> Vec<u8> {
+    encode(RgbImage::from_pixel(width, height, Rgb(color)).into(), format)
 }
 
 pub fn encode(image: DynamicImage, format: ImageFormat) -> Vec<u8> {

@@ -1,4 +1,4 @@
-//! One test's data folder, database and settings, and the binary run against them.
+//! A test's data directory, database and settings, and commands that run the binary with them.
 
 use std::env;
 use std::io::Write;
@@ -17,22 +17,22 @@ pub struct Installation {
     settings: Vec<(String, String)>,
 }
 
-/// What a process left behind.
+/// A finished process's exit code and output.
 #[derive(Debug)]
-pub struct Printed {
+pub struct ProcessOutput {
     pub code: Option<i32>,
     pub stdout: String,
     pub stderr: String,
 }
 
 impl Installation {
-    /// `settings` are `ORGDESK_*` variables. Nothing has run yet.
+    /// `settings` are `ORGDESK_*` variables. Doesn't run the binary yet.
     pub fn new(settings: &[(&str, &str)]) -> Self {
         let server = env::var("ORGDESK_TEST_DATABASE_URL").ok().filter(|url| !url.is_empty());
         Self { postgres: server.map(PostgresDatabase::create), ..Self::on_sqlite(settings) }
     }
 
-    /// On a PostgreSQL database that goes when its server does.
+    /// Uses the existing database at `url`, on a temporary PostgreSQL server.
     pub fn at(url: &str) -> Self {
         let (server, name) = url.rsplit_once('/').unwrap();
         Self {
@@ -41,13 +41,13 @@ impl Installation {
         }
     }
 
-    /// For what only SQLite has, whichever database the other tests run on.
+    /// Always uses SQLite, for tests of SQLite-only features.
     pub fn on_sqlite(settings: &[(&str, &str)]) -> Self {
         let settings = settings.iter().map(|&(name, value)| (name.into(), value.into())).collect();
         Self { folder: TempDir::new().unwrap(), postgres: None, settings }
     }
 
-    /// Changes a setting for the processes that start from now on.
+    /// Changes a setting for processes started after this call.
     pub fn set(&mut self, name: &str, value: &str) {
         self.settings.push((name.into(), value.into()));
     }
@@ -64,43 +64,43 @@ impl Installation {
         Server::start(self.command(&["--bind", "127.0.0.1:0"]))
     }
 
-    /// No file of this server's can grow past `kibibytes`.
-    pub fn serve_cramped(&self, kibibytes: u64) -> Server {
+    /// Starts a server that can't grow any file beyond `kibibytes`.
+    pub fn serve_with_file_size_limit(&self, kibibytes: u64) -> Server {
         let script =
             format!(r#"trap '' XFSZ; ulimit -f {}; exec "$0" --bind 127.0.0.1:0"#, kibibytes * 2);
         Server::start(self.command_of("sh", &["-c", &script, env!("CARGO_BIN_EXE_orgdesk")]))
     }
 
-    /// Where its database is, as `copy-to` takes it.
+    /// The database URL, in the form that `copy-to` accepts.
     pub fn url(&self) -> String {
         std::fs::create_dir_all(self.data_dir()).unwrap();
         let file = self.data_dir().join("orgdesk.sqlite3");
         self.postgres.as_ref().map_or(format!("sqlite://{}", file.display()), PostgresDatabase::url)
     }
 
-    /// A path for a file that goes when the installation does.
+    /// A path in the installation's temporary directory.
     pub fn file(&self, name: &str) -> String {
         self.folder.path().join(name).to_str().unwrap().into()
     }
 
-    /// Runs a subcommand to its end.
-    pub fn run(&self, arguments: &[&str]) -> Printed {
+    /// Runs a subcommand and waits for it to exit.
+    pub fn run(&self, arguments: &[&str]) -> ProcessOutput {
         self.run_with_input(arguments, "")
     }
 
-    pub fn run_with_input(&self, arguments: &[&str], input: &str) -> Printed {
+    pub fn run_with_input(&self, arguments: &[&str], input: &str) -> ProcessOutput {
         let mut child = self.command(arguments).stdin(Stdio::piped()).spawn().unwrap();
-        // A command that fails early never reads it.
+        // A command that fails early never reads its input.
         let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
         let output = child.wait_with_output().unwrap();
-        Printed {
+        ProcessOutput {
             code: output.status.code(),
             stdout: String::from_utf8(output.stdout).unwrap(),
             stderr: String::from_utf8(output.stderr).unwrap(),
         }
     }
 
-    /// The binary must have run once, since it makes the tables.
+    /// Connects to the database. Run the binary first, because it creates the tables.
     pub fn database(&self) -> Database {
         match &self.postgres {
             Some(database) => Database::postgres(&database.url()),
@@ -132,8 +132,8 @@ impl Installation {
     }
 }
 
-impl Printed {
-    /// The one line that a successful subcommand prints.
+impl ProcessOutput {
+    /// Asserts that the subcommand succeeded and printed one line, and returns that line.
     #[track_caller]
     pub fn result(&self) -> String {
         assert_eq!((self.code, self.stdout.lines().count()), (Some(0), 1), "{self:#?}");

@@ -1,4 +1,4 @@
-//! What the tests stand on: the binary, its database, callers, and things to test with.
+//! Test harness: the server process, its database, HTTP clients, fixtures and mock services.
 
 mod app;
 mod client;
@@ -22,13 +22,13 @@ pub use client::Client;
 pub use database::{Database, Event};
 pub use dns::Dns;
 pub use fixtures::{Organization, PASSWORD, Team, User};
-pub use installation::{Installation, Printed};
+pub use installation::{Installation, ProcessOutput};
 pub use program::{Running, free_port};
 pub use provider::{CLIENT_ID, CLIENT_SECRET, Provider};
 pub use receiver::{PRIVATE_TARGETS, Receiver};
 pub use response::Response;
 pub use server::Server;
-pub use together::at_once;
+pub use together::concurrently;
 pub use values::{NO_SUCH_ID, column, in_days, path_of, query, string};
 pub use waiting::until;
 pub use writers::Writers;

@@ -1,9 +1,9 @@
-//! Other people's programs, run beside orgdesk.
+//! Runs third-party programs alongside orgdesk.
 
 use std::net::TcpListener;
 use std::process::{Child, Command, Stdio};
 
-/// Killed when it is dropped.
+/// A child process that is killed on drop.
 pub struct Running(Child);
 
 impl Running {
@@ -24,7 +24,7 @@ impl Drop for Running {
     }
 }
 
-/// For a program that can't be told to pick its own.
+/// Finds a free port, for programs that can't bind to port 0.
 pub fn free_port() -> u16 {
     TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
 }

@@ -1,4 +1,4 @@
-//! An OpenID provider on loopback that says whatever a test has it say.
+//! A mock OpenID Connect provider on loopback that returns the claims a test specifies.
 
 use std::collections::HashMap;
 use std::io::{BufRead, BufReader, Read, Write};
@@ -21,14 +21,15 @@ pub const CLIENT_SECRET: &str = "the-secret-of-the-client";
 
 pub struct Provider {
     pub issuer: String,
-    /// Each code's PKCE challenge and ID token. A code can be used again, so that only orgdesk stops a replay.
+    /// The PKCE challenge and ID token for each authorization code. Codes are reusable, so only
+    /// orgdesk can prevent a replay.
     codes: Arc<Mutex<HashMap<String, (String, String)>>>,
 }
 
-/// A browser that has been sent to the provider.
-pub struct Visit<'a> {
+/// An authorization request that orgdesk redirected a browser to.
+pub struct Authorization<'a> {
     provider: &'a Provider,
-    pub asked: HashMap<String, String>,
+    pub parameters: HashMap<String, String>,
 }
 
 impl Provider {
@@ -38,25 +39,25 @@ impl Provider {
             issuer: format!("http://{}", listener.local_addr().unwrap()),
             codes: Arc::default(),
         };
-        let serving = Self { issuer: provider.issuer.clone(), codes: Arc::clone(&provider.codes) };
+        let server = Self { issuer: provider.issuer.clone(), codes: Arc::clone(&provider.codes) };
         thread::spawn(move || {
-            listener.incoming().flatten().for_each(|stream| serving.serve(stream))
+            listener.incoming().flatten().for_each(|stream| server.serve(stream))
         });
         provider
     }
 
     #[track_caller]
-    pub fn visit(&self, browser: &Client, start: &str) -> Visit<'_> {
+    pub fn authorize(&self, browser: &Client, start: &str) -> Authorization<'_> {
         let url = Url::parse(browser.get(start).expect(303).header("location")).unwrap();
         assert_eq!(url.origin().ascii_serialization(), self.issuer);
-        Visit { provider: self, asked: url.query_pairs().into_owned().collect() }
+        Authorization { provider: self, parameters: url.query_pairs().into_owned().collect() }
     }
 
-    /// The whole way there and back. `claims` go over those of a good token; null leaves one out.
+    /// Runs the whole sign-in flow. `claims` override a valid token's claims; null omits a claim.
     #[track_caller]
     pub fn sign_in(&self, browser: &Client, start: &str, claims: Value) -> Response {
-        let visit = self.visit(browser, start);
-        browser.get(&visit.answer(&visit.token(claims, CLIENT_SECRET)))
+        let authorization = self.authorize(browser, start);
+        browser.get(&authorization.callback_path(&authorization.token(claims, CLIENT_SECRET)))
     }
 
     fn serve(&self, mut stream: TcpStream) {
@@ -72,7 +73,7 @@ impl Provider {
         let mut body = vec![0; header("content-length: ").parse().unwrap()];
         reader.read_exact(&mut body).unwrap();
         let at = |path: &str| format!("{}{path}", self.issuer);
-        let (status, answer) = match head[0].split(' ').nth(1).unwrap() {
+        let (status, response) = match head[0].split(' ').nth(1).unwrap() {
             "/.well-known/openid-configuration" => (
                 200,
                 json!({
@@ -84,8 +85,8 @@ impl Provider {
             "/token" => self.redeem(header("authorization: Basic "), &body),
             _ => (404, json!({})),
         };
-        let answer = answer.to_string();
-        write!(stream, "HTTP/1.1 {status} Answer\r\ncontent-type: application/json\r\ncontent-length: {}\r\nconnection: close\r\n\r\n{answer}", answer.len()).unwrap();
+        let response = response.to_string();
+        write!(stream, "HTTP/1.1 {status} Mock\r\ncontent-type: application/json\r\ncontent-length: {}\r\nconnection: close\r\n\r\n{response}", response.len()).unwrap();
     }
 
     fn redeem(&self, basic: &str, body: &[u8]) -> (u16, Value) {
@@ -104,16 +105,16 @@ impl Provider {
     }
 }
 
-impl Visit<'_> {
-    /// An empty `key` leaves it unsigned.
-    pub fn token(&self, given: Value, key: &str) -> String {
+impl Authorization<'_> {
+    /// Builds an ID token. An empty `key` leaves the token unsigned.
+    pub fn token(&self, overrides: Value, key: &str) -> String {
         let now = OffsetDateTime::now_utc().unix_timestamp();
         let mut claims = json!({
-            "iss": self.provider.issuer, "aud": CLIENT_ID, "iat": now, "exp": now + 300, "nonce": self.asked["nonce"],
-            "sub": given["email"], "email_verified": true,
+            "iss": self.provider.issuer, "aud": CLIENT_ID, "iat": now, "exp": now + 300, "nonce": self.parameters["nonce"],
+            "sub": overrides["email"], "email_verified": true,
         });
         let fields = claims.as_object_mut().unwrap();
-        fields.extend(given.as_object().unwrap().clone());
+        fields.extend(overrides.as_object().unwrap().clone());
         fields.retain(|_, value| !value.is_null());
         let header = json!({ "alg": if key.is_empty() { "none" } else { "HS256" } });
         let signed =
@@ -129,18 +130,18 @@ impl Visit<'_> {
         )
     }
 
-    /// The path that the provider sends the browser back to.
-    pub fn answer(&self, token: &str) -> String {
+    /// Issues an authorization code for `token` and returns the callback path.
+    pub fn callback_path(&self, token: &str) -> String {
         let code = uuid::Uuid::new_v4().to_string();
         self.provider
             .codes
             .lock()
             .unwrap()
-            .insert(code.clone(), (self.asked["code_challenge"].clone(), token.into()));
+            .insert(code.clone(), (self.parameters["code_challenge"].clone(), token.into()));
         format!(
             "{}?{}",
-            path_of(&self.asked["redirect_uri"]),
-            query(&[("code", &code), ("state", &self.asked["state"])])
+            path_of(&self.parameters["redirect_uri"]),
+            query(&[("code", &code), ("state", &self.parameters["state"])])
         )
     }
 }

@@ -1,4 +1,4 @@
-//! A webhook's endpoint on loopback, which keeps what it is sent.
+//! A mock webhook endpoint on loopback that records the requests it receives.
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
@@ -11,7 +11,7 @@ use ureq::http::{HeaderMap, HeaderName, HeaderValue};
 
 use super::until;
 
-/// The setting without which no server reaches a [`Receiver`].
+/// The setting that allows a server to connect to a [`Receiver`].
 pub const PRIVATE_TARGETS: &str = "ORGDESK_ALLOW_PRIVATE_TARGETS";
 
 pub struct Receiver {
@@ -21,8 +21,8 @@ pub struct Receiver {
 
 #[derive(Default)]
 struct State {
-    /// `None` leaves callers waiting.
-    answer: Option<String>,
+    /// `None` leaves requests waiting for a response.
+    response: Option<String>,
     waiting: Vec<TcpStream>,
     connections: usize,
     posts: Vec<Post>,
@@ -36,12 +36,12 @@ pub struct Post {
 }
 
 impl Receiver {
-    /// It answers 200 until it is told otherwise.
+    /// Responds with 200 until [`Self::respond_with`] or [`Self::hang`] is called.
     pub fn start() -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let url = format!("http://{}/hooks/unguessable", listener.local_addr().unwrap());
         let receiver = Self { url, state: Arc::default() };
-        receiver.answer(200, &[]);
+        receiver.respond_with(200, &[]);
         let shared = Arc::clone(&receiver.state);
         thread::spawn(move || {
             for stream in listener.incoming().map_while(Result::ok) {
@@ -50,32 +50,32 @@ impl Receiver {
                 state.connections += 1;
                 state.posts.extend(post);
                 state.waiting.push(stream);
-                state.answer_all();
+                state.respond_to_waiting();
             }
         });
         receiver
     }
 
-    /// Also answers those who were left waiting.
-    pub fn answer(&self, status: u16, headers: &[(&str, &str)]) {
+    /// Sets the response, and sends it to any waiting requests.
+    pub fn respond_with(&self, status: u16, headers: &[(&str, &str)]) {
         let lines: Vec<_> =
             headers.iter().map(|(name, value)| format!("{name}: {value}\r\n")).collect();
         let end = "content-length: 0\r\nconnection: close\r\n\r\n";
         let mut state = self.state.lock().unwrap();
-        state.answer = Some(format!("HTTP/1.1 {status} Answer\r\n{}{end}", lines.concat()));
-        state.answer_all();
+        state.response = Some(format!("HTTP/1.1 {status} Mock\r\n{}{end}", lines.concat()));
+        state.respond_to_waiting();
     }
 
-    /// Takes requests, and answers none.
+    /// Accepts requests but doesn't respond to them.
     pub fn hang(&self) {
-        self.state.lock().unwrap().answer = None;
+        self.state.lock().unwrap().response = None;
     }
 
     pub fn connections(&self) -> usize {
         self.state.lock().unwrap().connections
     }
 
-    /// All that has come, once that is at least `count` requests.
+    /// Waits for at least `count` requests, then returns all requests received.
     #[track_caller]
     pub fn wait_for(&self, count: usize) -> Vec<Post> {
         let posts = || self.state.lock().unwrap().posts.clone();
@@ -85,11 +85,11 @@ impl Receiver {
 }
 
 impl State {
-    fn answer_all(&mut self) {
-        let Some(answer) = &self.answer else { return };
+    fn respond_to_waiting(&mut self) {
+        let Some(response) = &self.response else { return };
         for mut stream in self.waiting.drain(..) {
-            // The caller may have been killed.
-            let _ = stream.write_all(answer.as_bytes());
+            // The server that sent the request may have been killed.
+            let _ = stream.write_all(response.as_bytes());
         }
     }
 }
@@ -119,7 +119,7 @@ impl Post {
         serde_json::from_slice(&self.body).unwrap()
     }
 
-    /// As the specification's own library judges it.
+    /// Verifies the signature with the Standard Webhooks reference library.
     pub fn is_signed_with(&self, secret: &str) -> bool {
         Webhook::new(secret).unwrap().verify(&self.body, &self.headers).is_ok()
     }

@@ -1,4 +1,4 @@
-//! An answer, with assertions that show the whole exchange when they fail.
+//! An HTTP response, with assertions that print the request and response on failure.
 
 use std::fmt;
 
@@ -15,8 +15,8 @@ pub struct Response {
 }
 
 impl Response {
-    pub(super) fn read(request: String, answer: http::Response<Body>) -> Result<Self, ureq::Error> {
-        let (head, mut body) = answer.into_parts();
+    pub(super) fn read(request: String, raw: http::Response<Body>) -> Result<Self, ureq::Error> {
+        let (head, mut body) = raw.into_parts();
         let bytes = body.read_to_vec()?;
         Ok(Self { status: head.status.as_u16(), bytes, headers: head.headers, request })
     }
@@ -69,7 +69,7 @@ impl Response {
         response
     }
 
-    /// The API's refusal with this status and `code`.
+    /// Asserts an API error with this status and `code`.
     #[track_caller]
     pub fn expect_problem(self, status: u16, code: &str) -> Self {
         let response = self.expect(status);
@@ -77,12 +77,12 @@ impl Response {
         response
     }
 
-    /// The API's 422 that blames this field and no other.
+    /// Asserts a 422 validation error for this field only.
     #[track_caller]
     pub fn expect_invalid(self, field: &str) -> Self {
         let response = self.expect_problem(422, "invalid");
         let fields = column(response.json()["errors"].as_array().unwrap(), "field");
-        assert!(fields == [field], "expected only {field} to be blamed: {response}");
+        assert!(fields == [field], "expected an error for {field} only: {response}");
         response
     }
 }
@@ -90,11 +90,11 @@ impl Response {
 impl fmt::Display for Response {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let text = self.text();
-        // A page's shell says nothing about what went wrong.
+        // Skip the page layout, which doesn't help to explain a failure.
         let body = &text[text.find("<main").unwrap_or(0)..];
-        write!(f, "{:.300} answered {}", self.request, self.status)?;
+        write!(f, "{:.300} returned {}", self.request, self.status)?;
         if let Some(location) = self.headers.get("location") {
-            write!(f, ", to {location:?}")?;
+            write!(f, ", location {location:?}")?;
         }
         write!(f, "\n{body:.3000}")
     }

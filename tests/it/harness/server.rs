@@ -1,4 +1,4 @@
-//! A server process, on a port that the system picks.
+//! A server process on a port assigned by the operating system.
 
 use std::io::{BufRead, BufReader, Read};
 use std::process::{Child, Command};
@@ -7,10 +7,10 @@ use std::sync::mpsc::{Receiver, channel};
 use std::thread;
 use std::time::Duration;
 
-use super::{Client, Printed};
+use super::{Client, ProcessOutput};
 
-/// Only so that a hung server fails its test and not the whole run.
-pub const PATIENCE: Duration = Duration::from_secs(120);
+/// Long enough for any test. Keeps a hung server from blocking the whole test run.
+pub const TIMEOUT: Duration = Duration::from_secs(120);
 
 pub struct Server {
     /// Such as `http://127.0.0.1:40123`.
@@ -21,7 +21,7 @@ pub struct Server {
 }
 
 impl Server {
-    /// Returns once the server listens.
+    /// Returns once the server is listening.
     pub(super) fn start(mut command: Command) -> Self {
         let mut child = command.spawn().unwrap();
         let stdout = Lines::of(child.stdout.take().unwrap());
@@ -35,7 +35,7 @@ impl Server {
         server
     }
 
-    /// A browser with no cookies yet.
+    /// A client with no cookies or credentials.
     pub fn anonymous(&self) -> Client {
         Client::new(&self.url)
     }
@@ -44,12 +44,12 @@ impl Server {
         self.anonymous().with("authorization", &format!("Bearer {token}"))
     }
 
-    /// The link that a first run prints. Ask once.
+    /// The setup link printed on the first run. Call this only once, because it consumes the line.
     pub fn setup_link(&self) -> String {
         self.stdout.wait()
     }
 
-    /// Asks it to stop, as a service manager does.
+    /// Sends SIGTERM, as a service manager does.
     pub fn terminate(&self) {
         assert!(
             Command::new("sh")
@@ -64,22 +64,22 @@ impl Server {
         self.child.wait().unwrap().code()
     }
 
-    /// Skips to the next line of the log that holds `text`.
+    /// Returns the next log line that contains `text`, skipping other lines.
     pub fn log_line_with(&self, text: &str) -> String {
         std::iter::repeat_with(|| self.stderr.wait()).find(|line| line.contains(text)).unwrap()
     }
 
-    /// The most memory that it has held so far, in MiB. Only Linux says.
+    /// The server's peak resident memory in MiB. Available only on Linux.
     pub fn peak_memory(&self) -> Option<u64> {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id())).ok()?;
         Some(status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse::<u64>().ok()? / 1024)
     }
 
-    /// Kills the server, and gives what it printed that nobody has read yet.
-    pub fn stop(mut self) -> Printed {
+    /// Kills the server and returns its unread output.
+    pub fn stop(mut self) -> ProcessOutput {
         self.child.kill().unwrap();
         let code = self.child.wait().unwrap().code();
-        Printed { code, stdout: self.stdout.rest(), stderr: self.stderr.rest() }
+        ProcessOutput { code, stdout: self.stdout.rest(), stderr: self.stderr.rest() }
     }
 }
 
@@ -98,7 +98,7 @@ impl Lines {
         let (sender, receiver) = channel();
         thread::spawn(move || {
             for line in BufReader::new(pipe).lines().map_while(Result::ok) {
-                // Shown with the test's own output, if it fails.
+                // Appears in the test's output if the test fails.
                 eprintln!("server: {line}");
                 let _ = sender.send(line);
             }
@@ -107,7 +107,7 @@ impl Lines {
     }
 
     fn wait(&self) -> String {
-        self.0.lock().unwrap().recv_timeout(PATIENCE).expect("the server printed no further line")
+        self.0.lock().unwrap().recv_timeout(TIMEOUT).expect("the server printed no more output")
     }
 
     fn rest(&self) -> String {

@@ -1,11 +1,11 @@
-//! Two requests at the same instant.
+//! Sends two requests concurrently.
 
 use std::sync::Barrier;
 use std::thread;
 
 use super::Response;
 
-pub fn at_once(
+pub fn concurrently(
     first: impl FnOnce() -> Response + Send,
     second: impl FnOnce() -> Response + Send,
 ) -> [Response; 2] {

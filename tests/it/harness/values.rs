@@ -1,4 +1,4 @@
-//! Makes and takes apart the values in requests and answers.
+//! Helpers for building and reading the values in requests and responses.
 
 use serde_json::Value;
 use time::format_description::well_known::Rfc3339;
@@ -15,7 +15,7 @@ pub fn string(value: &Value) -> String {
     }
 }
 
-/// One text field of each item.
+/// Returns one string field from each item.
 pub fn column(items: &[Value], field: &str) -> Vec<String> {
     items.iter().map(|item| string(&item[field])).collect()
 }
@@ -24,12 +24,12 @@ pub fn query(fields: &[(&str, &str)]) -> String {
     form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish()
 }
 
-/// A link's path, to ask the test's own server for it whatever host the link names.
+/// A link's path, so that it can be requested from the test server whatever the link's host is.
 pub fn path_of(link: &str) -> String {
     Url::parse(link).unwrap().path().into()
 }
 
-/// An RFC 3339 time in whole seconds, which the API gives back as it is.
+/// An RFC 3339 time `days` from now, in whole seconds so that the API returns it unchanged.
 pub fn in_days(days: i64) -> String {
     let time = OffsetDateTime::now_utc() + Duration::days(days);
     time.replace_nanosecond(0).unwrap().format(&Rfc3339).unwrap()

@@ -1,15 +1,15 @@
-//! Waiting for what a worker does in its own time.
+//! Polls until a background worker has done its work.
 
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::server::PATIENCE;
+use super::server::TIMEOUT;
 
 #[track_caller]
-pub fn until(what: &str, mut has_happened: impl FnMut() -> bool) {
+pub fn until(what: &str, mut condition: impl FnMut() -> bool) {
     let started = Instant::now();
-    while !has_happened() {
-        assert!(started.elapsed() < PATIENCE, "gave up waiting for {what}");
+    while !condition() {
+        assert!(started.elapsed() < TIMEOUT, "timed out waiting for {what}");
         thread::sleep(Duration::from_millis(25));
     }
 }

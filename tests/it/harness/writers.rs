@@ -1,4 +1,4 @@
-//! Callers that register resources without pause, and remember which were acknowledged.
+//! Clients that register resources continuously and record which writes were acknowledged.
 
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -18,28 +18,28 @@ pub struct Writers {
 #[derive(Default)]
 pub struct Tally {
     pub acknowledged: Vec<String>,
-    /// The statuses of all other answers; 0 where none came.
+    /// The statuses of all other responses. 0 means that there was no response.
     pub others: BTreeSet<u16>,
 }
 
 impl Writers {
-    pub fn start(caller: &Client, org: &Organization, count: usize) -> Self {
+    pub fn start(client: &Client, org: &Organization, count: usize) -> Self {
         let (stop, tally) = (Arc::new(AtomicBool::new(false)), Arc::<Mutex<Tally>>::default());
         let spawn = |_| {
-            let (caller, path, stop, tally) =
-                (caller.clone(), org.api("/resources"), stop.clone(), tally.clone());
+            let (client, path, stop, tally) =
+                (client.clone(), org.api("/resources"), stop.clone(), tally.clone());
             thread::spawn(move || {
                 while !stop.load(Relaxed) {
-                    match caller.try_post(&path, json!({ "kind": "note", "name": "Written" })) {
-                        Some(answer) if answer.status == 201 => {
-                            tally.lock().unwrap().acknowledged.push(string(&answer.json()["id"]))
+                    match client.try_post(&path, json!({ "kind": "note", "name": "Written" })) {
+                        Some(response) if response.status == 201 => {
+                            tally.lock().unwrap().acknowledged.push(string(&response.json()["id"]))
                         }
                         other => {
                             tally
                                 .lock()
                                 .unwrap()
                                 .others
-                                .insert(other.map_or(0, |answer| answer.status));
+                                .insert(other.map_or(0, |response| response.status));
                             thread::sleep(std::time::Duration::from_millis(5));
                         }
                     }
@@ -68,16 +68,17 @@ impl Writers {
 }
 
 impl Tally {
-    /// Every acknowledged write is there, and each write that is there has its one event.
+    /// Asserts that every acknowledged write is stored and every stored write has exactly one
+    /// event.
     #[track_caller]
-    pub fn assert_kept_in(&self, db: &Database) {
+    pub fn assert_stored_in(&self, db: &Database) {
         let mut stored = db.select("uuid", "resources");
         let mut logged = db.select("target", "events WHERE action = 'resource.registered'");
         stored.sort();
         logged.sort();
         let lost: Vec<_> =
             self.acknowledged.iter().filter(|id| stored.binary_search(id).is_err()).collect();
-        assert!(lost.is_empty(), "acknowledged, and lost: {lost:?}");
+        assert!(lost.is_empty(), "acknowledged writes were lost: {lost:?}");
         assert!(stored == logged, "{} writes have {} events", stored.len(), logged.len());
     }
 }

@@ -1,91 +1,92 @@
-//! What a sequence has to reach for its agreement with the model to mean something.
+//! The cases that a sequence must cover for the comparison with the model to be meaningful.
 
-use super::doors::Door;
+use super::doors::Interface;
 use super::model::{Model, Organization};
 use super::operations::{KINDS, Kind, Operation, RoleOperation, Step};
 use super::permissions::Permissions;
-use super::rules::{GIVES_MORE, HOLDS_MORE, Verdict};
+use super::rules::{ROLE_EXCEEDS_ACTOR, MEMBER_EXCEEDS_ACTOR, Verdict};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Case {
-    DoorAllowed(Door),
-    DoorRefused(Door),
+    InterfaceAllowed(Interface),
+    InterfaceDenied(Interface),
     Allowed(Kind),
-    Refused(Kind),
-    /// Refused though the actor has the operation's permission: the role holds more than they do.
-    GivesMore(Kind),
-    /// Likewise, because someone whom it would change holds more.
-    HoldsMore(Kind),
-    AllowedToALesserActor(Kind),
-    AllowedByACustomRole,
-    AllowedByATeam,
-    AllowedByASwitch,
+    Denied(Kind),
+    /// Denied although the actor has the required permission, because the role being granted has a
+    /// permission that the actor lacks.
+    RoleExceedsActor(Kind),
+    /// Denied because an affected member has a permission that the actor lacks.
+    MemberExceedsActor(Kind),
+    AllowedForNonOwner(Kind),
+    AllowedByCustomRole,
+    AllowedByTeam,
+    AllowedByMemberPermissions,
     CustomRoleAssigned,
     RoleReplaced,
-    GainedByATeam,
-    LostWithATeam,
-    RemovedWhileInATeam,
+    PermissionGainedByJoiningTeam,
+    PermissionLostByLeavingTeam,
+    RemovedWhileInTeam,
 }
 
-/// The other cases are sought as well, but some sequences never offer them.
+/// The generator also looks for the other cases, but some sequences can't reach them.
 pub fn required() -> Vec<Case> {
     let mut cases = vec![
-        Case::GivesMore(Kind::ChangeRole),
-        Case::GivesMore(Kind::CreateRole),
-        Case::GivesMore(Kind::CreateTeam),
-        Case::HoldsMore(Kind::RemoveMember),
-        Case::AllowedByACustomRole,
-        Case::AllowedByATeam,
+        Case::RoleExceedsActor(Kind::ChangeRole),
+        Case::RoleExceedsActor(Kind::CreateRole),
+        Case::RoleExceedsActor(Kind::CreateTeam),
+        Case::MemberExceedsActor(Kind::RemoveMember),
+        Case::AllowedByCustomRole,
+        Case::AllowedByTeam,
         Case::CustomRoleAssigned,
         Case::RoleReplaced,
-        Case::GainedByATeam,
-        Case::RemovedWhileInATeam,
+        Case::PermissionGainedByJoiningTeam,
+        Case::RemovedWhileInTeam,
     ];
-    for door in Door::ALL {
-        cases.extend([Case::DoorAllowed(door), Case::DoorRefused(door)]);
+    for interface in Interface::ALL {
+        cases.extend([Case::InterfaceAllowed(interface), Case::InterfaceDenied(interface)]);
     }
     for (kind, _) in KINDS {
-        cases.extend([Case::Allowed(kind), Case::Refused(kind)]);
+        cases.extend([Case::Allowed(kind), Case::Denied(kind)]);
     }
     cases
 }
 
-/// The cases that `step` is one of, given the model before it and what the rules make of it.
+/// Returns the cases that `step` covers, given the model before the step and the step's outcome.
 pub fn of(model: &Model, step: &Step, kind: Kind, outcome: &Verdict<Model>) -> Vec<Case> {
     let next = match outcome {
         Ok(next) => next,
         Err(reason) => {
-            let mut cases = vec![Case::DoorRefused(step.door), Case::Refused(kind)];
-            cases.extend((*reason == GIVES_MORE).then_some(Case::GivesMore(kind)));
-            cases.extend((*reason == HOLDS_MORE).then_some(Case::HoldsMore(kind)));
+            let mut cases = vec![Case::InterfaceDenied(step.interface), Case::Denied(kind)];
+            cases.extend((*reason == ROLE_EXCEEDS_ACTOR).then_some(Case::RoleExceedsActor(kind)));
+            cases.extend((*reason == MEMBER_EXCEEDS_ACTOR).then_some(Case::MemberExceedsActor(kind)));
             return cases;
         }
     };
-    let mut cases = vec![Case::DoorAllowed(step.door), Case::Allowed(kind)];
+    let mut cases = vec![Case::InterfaceAllowed(step.interface), Case::Allowed(kind)];
     let number = step.organization;
     if let Some(before) = model.organizations.get(&number)
         && let Some(after) = next.organizations.get(&number)
     {
-        let standing = model.standing(step.actor, number).unwrap();
-        if !standing.is_owner() {
-            cases.push(Case::AllowedToALesserActor(kind));
-            cases.extend(ground(before, step, standing.by_roles));
+        let grants = model.grants(step.actor, number).unwrap();
+        if !grants.is_owner() {
+            cases.push(Case::AllowedForNonOwner(kind));
+            cases.extend(grant_source(before, step, grants.from_roles));
         }
         cases.extend(effect(before, after, &step.operation));
     }
     cases
 }
 
-/// Where the actor had the operation's permission from, unless it was their own built-in role.
-fn ground(organization: &Organization, step: &Step, by_roles: Permissions) -> Option<Case> {
+/// Returns the source of the actor's permission, unless the source is the actor's built-in role.
+fn grant_source(organization: &Organization, step: &Step, from_roles: Permissions) -> Option<Case> {
     let permission = step.permission().filter(|name| !Permissions::MEMBER.has(name))?;
     let role = organization.role_of(step.actor.user)?;
-    if !by_roles.has(permission) {
-        Some(Case::AllowedByASwitch)
-    } else if !organization.held_by_role(role).has(permission) {
-        Some(Case::AllowedByATeam)
+    if !from_roles.has(permission) {
+        Some(Case::AllowedByMemberPermissions)
+    } else if !organization.role_permissions(role).has(permission) {
+        Some(Case::AllowedByTeam)
     } else {
-        role.is_custom().then_some(Case::AllowedByACustomRole)
+        role.is_custom().then_some(Case::AllowedByCustomRole)
     }
 }
 
@@ -96,16 +97,16 @@ fn effect(before: &Organization, after: &Organization, operation: &Operation) ->
         }
         Operation::RemoveMember { user } => {
             let in_a_team = before.teams.values().any(|team| team.members.contains(&user));
-            in_a_team.then_some(Case::RemovedWhileInATeam)
+            in_a_team.then_some(Case::RemovedWhileInTeam)
         }
         Operation::Roles(RoleOperation::DeleteRole { role, .. }) => {
             before.uses(role).then_some(Case::RoleReplaced)
         }
-        Operation::Roles(RoleOperation::PutInTeam { user, .. }) => {
-            (before.held_by(user) != after.held_by(user)).then_some(Case::GainedByATeam)
+        Operation::Roles(RoleOperation::AddToTeam { user, .. }) => {
+            (before.user_permissions(user) != after.user_permissions(user)).then_some(Case::PermissionGainedByJoiningTeam)
         }
-        Operation::Roles(RoleOperation::TakeOutOfTeam { user, .. }) => {
-            (before.held_by(user) != after.held_by(user)).then_some(Case::LostWithATeam)
+        Operation::Roles(RoleOperation::RemoveFromTeam { user, .. }) => {
+            (before.user_permissions(user) != after.user_permissions(user)).then_some(Case::PermissionLostByLeavingTeam)
         }
         _ => None,
     }

@@ -1,124 +1,127 @@
-//! Asks `…/check` around each step. It must agree with the model and with what the step then does,
-//! and show that nobody gained what the actor lacked.
+//! Calls the permission check endpoint before and after each step. The results must match the model
+//! and the step's outcome, and no user may gain a permission that the actor lacked.
 
 use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::doors::Door;
+use super::doors::Interface;
 use super::model::{ADMINISTRATOR, Actor, Credential, Model, OrganizationNumber, USERS};
 use super::operations::Step;
 use super::permissions::{NAMES, Permissions};
-use super::stage::Stage;
+use super::stage::Fixture;
 use crate::harness::{Client, Response, string};
 
-const MOST_CHECKS: usize = 100;
+const MAX_CHECKS_PER_BATCH: usize = 100;
 
-/// What the server said of a step's actor, with their very credential, just before the step.
-pub struct Forecast {
-    held: Permissions,
-    /// The operation's permission, if it takes one.
-    needed: Option<&'static str>,
+/// The actor's permissions as the server reported them just before a step, using the step's
+/// credential.
+pub struct Precheck {
+    permissions: Permissions,
+    /// The permission that the operation requires, if any.
+    required: Option<&'static str>,
 }
 
-impl Forecast {
-    pub fn ask(stage: &Stage, model: &Model, step: &Step) -> Self {
-        let needed = step.permission();
+impl Precheck {
+    pub fn fetch(fixture: &Fixture, model: &Model, step: &Step) -> Self {
+        let required = step.permission();
         if !model.organizations.contains_key(&step.organization) {
-            return Self { held: Permissions::NONE, needed };
+            return Self { permissions: Permissions::NONE, required };
         }
-        let client = stage.client(step.actor, Door::Api);
-        let path = stage.organization(step.organization).api("/check");
-        let ask_one = |name: &str| client.get(&format!("{path}?permission={name}"));
-        if model.standing(step.actor, step.organization).is_none() {
-            ask_one("organization:read").expect(404);
-            return Self { held: Permissions::NONE, needed };
+        let client = fixture.client(step.actor, Interface::Api);
+        let path = fixture.organization(step.organization).api("/check");
+        let check_one = |name: &str| client.get(&format!("{path}?permission={name}"));
+        if model.grants(step.actor, step.organization).is_none() {
+            check_one("organization:read").expect(404);
+            return Self { permissions: Permissions::NONE, required };
         }
 
-        let questions: Vec<Value> =
+        let checks: Vec<Value> =
             NAMES.into_iter().map(|name| json!({ "permission": name })).collect();
-        let held = ask(&client, &path, &questions)[0];
-        assert_eq!(held, model.held(step.actor, step.organization), "what the actor holds");
-        if let Some(name) = needed {
-            let answer = ask_one(name).expect(200).json();
-            assert_eq!(answer["allowed"], held.has(name), "{name}, asked alone: {answer}");
+        let permissions = check_batch(&client, &path, &checks)[0];
+        assert_eq!(permissions, model.effective_permissions(step.actor, step.organization), "the actor's permissions");
+        if let Some(name) = required {
+            let result = check_one(name).expect(200).json();
+            assert_eq!(result["allowed"], permissions.has(name), "{name}, checked individually: {result}");
         }
-        Self { held, needed }
+        Self { permissions, required }
     }
 
-    pub fn agrees_with_success(&self) {
-        if let Some(name) = self.needed {
-            assert!(self.held.has(name), "it succeeded, though the check of {name} said no");
+    pub fn assert_matches_success(&self) {
+        if let Some(name) = self.required {
+            assert!(self.permissions.has(name), "the step succeeded, but the check denied {name}");
         }
     }
 
-    /// Only the API's refusals are read: the other doors reword them, or put them in a page.
-    pub fn agrees_with_refusal(&self, door: Door, response: &Response) {
-        if let Some(name) = self.needed
-            && door == Door::Api
-            && self.held.has(name)
+    /// Checks only API errors, because other interfaces reword the message or render it in a page.
+    pub fn assert_matches_denial(&self, interface: Interface, response: &Response) {
+        if let Some(name) = self.required
+            && interface == Interface::Api
+            && self.permissions.has(name)
         {
-            let blames_it = response.text().contains(&words_for_lacking(name));
-            assert!(!blames_it, "the check of {name} said yes: {response}");
+            let cites_permission = response.text().contains(&denial_message_fragment(name));
+            assert!(!cites_permission, "the check allowed {name}, but the step was denied for lacking it: {response}");
         }
     }
 }
 
-/// What the server last said that each user holds, by organization.
+/// Each user's permissions as the server last reported them, by organization.
 #[derive(Default)]
-pub struct Holdings(BTreeMap<OrganizationNumber, Vec<Permissions>>);
+pub struct PermissionTracker(BTreeMap<OrganizationNumber, Vec<Permissions>>);
 
-impl Holdings {
-    /// After a step that succeeded. `model` is the state that it left.
-    pub fn check(&mut self, stage: &Stage, model: &Model, step: &Step, forecast: &Forecast) {
+impl PermissionTracker {
+    /// Call after a successful step. `model` is the state after the step.
+    pub fn check(&mut self, fixture: &Fixture, model: &Model, step: &Step, precheck: &Precheck) {
         let number = step.organization;
         if !model.organizations.contains_key(&number) {
             return;
         }
-        let mut questions = Vec::new();
+        let mut checks = Vec::new();
         for user in 0..USERS {
-            let id = &stage.user(user).id;
-            questions.extend(NAMES.map(|name| json!({ "permission": name, "user_id": id })));
+            let id = &fixture.user(user).id;
+            checks.extend(NAMES.map(|name| json!({ "permission": name, "user_id": id })));
         }
-        let path = stage.organization(number).api("/check");
-        let now = ask(&stage.user(ADMINISTRATOR).api, &path, &questions);
+        let path = fixture.organization(number).api("/check");
+        let now = check_batch(&fixture.user(ADMINISTRATOR).api, &path, &checks);
 
-        // From the server's answers alone, so that a flaw in the rules themselves shows too. A new
-        // organization has no earlier answers, and there its owner does gain.
+        // Uses only the server's responses, so that this also catches flaws in the rules
+        // themselves. A new organization has no earlier responses, which lets its owner gain
+        // permissions.
         let earlier = self.0.insert(number, now.clone()).unwrap_or_default();
         for (user, before) in earlier.into_iter().enumerate() {
             let gained = now[user] - before;
             if user == step.actor.user {
                 assert_eq!(gained, Permissions::NONE, "the actor raised their own permissions");
             }
-            let beyond = gained - forecast.held;
-            assert_eq!(beyond, Permissions::NONE, "user {user} gained what the actor lacked");
+            let excess = gained - precheck.permissions;
+            assert_eq!(excess, Permissions::NONE, "user {user} gained a permission the actor lacked");
         }
 
-        for (user, held) in now.into_iter().enumerate() {
+        for (user, permissions) in now.into_iter().enumerate() {
             let signed_in = Actor { user, credential: Credential::Session };
-            assert_eq!(held, model.held(signed_in, number), "what user {user} holds");
+            assert_eq!(permissions, model.effective_permissions(signed_in, number), "the permissions of user {user}");
         }
     }
 }
 
-/// `questions` go through [`NAMES`] once for each subject. Gives what each subject holds.
-fn ask(client: &Client, path: &str, questions: &[Value]) -> Vec<Permissions> {
-    let mut answers: Vec<Value> = Vec::new();
-    for batch in questions.chunks(MOST_CHECKS) {
-        let reply = client.post(path, json!({ "checks": batch })).expect(200).json();
-        answers.extend_from_slice(reply["data"].as_array().unwrap());
+/// Returns each subject's permissions. `checks` must list all of [`NAMES`] for each subject.
+fn check_batch(client: &Client, path: &str, checks: &[Value]) -> Vec<Permissions> {
+    let mut results: Vec<Value> = Vec::new();
+    for batch in checks.chunks(MAX_CHECKS_PER_BATCH) {
+        let response = client.post(path, json!({ "checks": batch })).expect(200).json();
+        results.extend_from_slice(response["data"].as_array().unwrap());
     }
-    assert_eq!(answers.len(), questions.len(), "one answer to each question");
-    answers.chunks(NAMES.len()).map(allowed_in).collect()
+    assert_eq!(results.len(), checks.len(), "one result per check");
+    results.chunks(NAMES.len()).map(allowed_in).collect()
 }
 
-fn allowed_in(answers: &[Value]) -> Permissions {
-    let allowed = answers.iter().filter(|answer| answer["allowed"].as_bool().unwrap());
-    allowed.map(|answer| Permissions::one(&string(&answer["permission"]))).collect()
+fn allowed_in(results: &[Value]) -> Permissions {
+    let allowed = results.iter().filter(|result| result["allowed"].as_bool().unwrap());
+    allowed.map(|result| Permissions::one(&string(&result["permission"]))).collect()
 }
 
-fn words_for_lacking(permission: &str) -> String {
+/// Part of the error message for an actor who lacks `permission`.
+fn denial_message_fragment(permission: &str) -> String {
     match permission {
         "organization:update" => "can change the settings".into(),
         "organization:set_switches" => "can change what members may do".into(),

@@ -1,16 +1,16 @@
-//! What each door offers, and how it spells an operation.
+//! The operations that each interface supports, and the request that each operation needs.
 
 use serde_json::{Value, json};
 
-use self::Door::{Api, Capgo, Dashboard, Hypemarket, Hyperclast, Makerkit, Redbooth};
+use self::Interface::{Api, Capgo, Dashboard, Hypemarket, Hyperclast, Makerkit, Redbooth};
 use super::model::{Model, OrganizationNumber, Role, UserNumber};
 use super::operations::{Kind, Operation, Step};
 use super::role_doors;
-use super::stage::Stage;
+use super::stage::Fixture;
 use crate::harness::{Client, ORGANIZATIONS, Response};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Door {
+pub enum Interface {
     Dashboard,
     Api,
     Hypemarket,
@@ -20,10 +20,10 @@ pub enum Door {
     Hyperclast,
 }
 
-impl Door {
+impl Interface {
     pub const ALL: [Self; 7] = [Dashboard, Api, Hypemarket, Redbooth, Capgo, Makerkit, Hyperclast];
 
-    pub fn offers(self, kind: Kind) -> bool {
+    pub fn supports(self, kind: Kind) -> bool {
         match kind {
             Kind::Create | Kind::Rename | Kind::Delete => true,
             Kind::AddMember | Kind::RemoveMember => !matches!(self, Hypemarket | Capgo),
@@ -32,12 +32,12 @@ impl Door {
         }
     }
 
-    /// Whether it has a word for every role. The others have only one for member and one for admin.
-    pub fn names_every_role(self) -> bool {
+    /// Whether the interface can name every role. The others have only member and admin roles.
+    pub fn supports_every_role(self) -> bool {
         !matches!(self, Redbooth | Hyperclast)
     }
 
-    pub fn word(self, role: Role) -> &'static str {
+    pub fn role_name(self, role: Role) -> &'static str {
         match self {
             Redbooth | Hyperclast if role.is_admin_or_owner() => "admin",
             Redbooth => "participant",
@@ -46,15 +46,15 @@ impl Door {
         }
     }
 
-    /// Where it shows an organization.
-    pub fn path(self, stage: &Stage, number: OrganizationNumber) -> String {
-        let organization = stage.organization(number);
+    /// The organization's path in this interface.
+    pub fn path(self, fixture: &Fixture, number: OrganizationNumber) -> String {
+        let organization = fixture.organization(number);
         let id = &organization.id;
         match self {
             Dashboard => organization.page(""),
             Api => organization.api(""),
             Hypemarket => format!("/organizations/{id}.json"),
-            Redbooth => format!("/api/3/organizations/{}", stage.organization_key(number)),
+            Redbooth => format!("/api/3/organizations/{}", fixture.organization_key(number)),
             Capgo => format!("/organization/?orgId={id}"),
             Makerkit => format!("/api/v1/organizations/{id}"),
             Hyperclast => format!("/api/orgs/{id}"),
@@ -63,20 +63,20 @@ impl Door {
 }
 
 /// `model` is the state before the step.
-pub fn send(stage: &Stage, model: &Model, step: &Step) -> Response {
-    let client = stage.client(step.actor, step.door);
-    match (step.door, &step.operation) {
-        (door, Operation::Create { name, owner }) => {
-            create(&client, door, name, &stage.user(*owner).id)
+pub fn send(fixture: &Fixture, model: &Model, step: &Step) -> Response {
+    let client = fixture.client(step.actor, step.interface);
+    match (step.interface, &step.operation) {
+        (interface, Operation::Create { name, owner }) => {
+            create(&client, interface, name, &fixture.user(*owner).id)
         }
-        (Dashboard, _) => submit_form(&client, stage, model, step),
-        _ => call_api(&client, stage, step),
+        (Dashboard, _) => submit_form(&client, fixture, model, step),
+        _ => call_api(&client, fixture, step),
     }
 }
 
-fn create(client: &Client, door: Door, name: &str, owner: &str) -> Response {
+fn create(client: &Client, interface: Interface, name: &str, owner: &str) -> Response {
     let named = json!({ "name": name });
-    match door {
+    match interface {
         Dashboard => client.form("/orgs/new", &[("name", name)]),
         Api => client.post(ORGANIZATIONS, named),
         Hypemarket => client.post("/organizations.json", json!({ "organization": named })),
@@ -90,19 +90,19 @@ fn create(client: &Client, door: Door, name: &str, owner: &str) -> Response {
     }
 }
 
-fn submit_form(client: &Client, stage: &Stage, model: &Model, step: &Step) -> Response {
-    let home = Dashboard.path(stage, step.organization);
+fn submit_form(client: &Client, fixture: &Fixture, model: &Model, step: &Step) -> Response {
+    let base_path = Dashboard.path(fixture, step.organization);
     let submit =
-        |rest: &str, fields: &[(&str, &str)]| client.form(&format!("{home}{rest}"), fields);
-    let email = |user: UserNumber| ("email", stage.user(user).email.as_str());
-    let member = |user: UserNumber| format!("/members/{}", stage.user(user).id);
+        |rest: &str, fields: &[(&str, &str)]| client.form(&format!("{base_path}{rest}"), fields);
+    let email = |user: UserNumber| ("email", fixture.user(user).email.as_str());
+    let member = |user: UserNumber| format!("/members/{}", fixture.user(user).id);
     match step.operation {
-        Operation::Create { .. } => unreachable!("a creation names no organization"),
+        Operation::Create { .. } => unreachable!("Create is handled by send()"),
         Operation::Rename { ref name } => submit("/settings", &[("name", name.as_str())]),
-        Operation::SetSwitches(switches) => {
-            let word = |on: bool| if on { "true" } else { "false" };
-            let invite = ("members_can_invite", word(switches.invite));
-            submit("/settings", &[invite, ("members_can_remove_members", word(switches.remove))])
+        Operation::SetMemberPermissions(member_permissions) => {
+            let flag = |enabled: bool| if enabled { "true" } else { "false" };
+            let invite = ("members_can_invite", flag(member_permissions.invite));
+            submit("/settings", &[invite, ("members_can_remove_members", flag(member_permissions.remove))])
         }
         Operation::Delete => {
             let name = model.organizations[&step.organization].name.as_str();
@@ -110,10 +110,10 @@ fn submit_form(client: &Client, stage: &Stage, model: &Model, step: &Step) -> Re
         }
         Operation::Transfer { user } => submit("/settings/transfer", &[email(user)]),
         Operation::AddMember { user, role } => {
-            submit("/members/new", &[email(user), ("role", Dashboard.word(role))])
+            submit("/members/new", &[email(user), ("role", Dashboard.role_name(role))])
         }
         Operation::ChangeRole { user, role } => {
-            submit(&member(user), &[("role", Dashboard.word(role))])
+            submit(&member(user), &[("role", Dashboard.role_name(role))])
         }
         Operation::RemoveMember { user } => submit(&format!("{}/remove", member(user)), &[]),
         Operation::Subscribe(subscription) => {
@@ -122,56 +122,56 @@ fn submit_form(client: &Client, stage: &Stage, model: &Model, step: &Step) -> Re
         }
         Operation::RegisterResource { ref name, kind, on_delete } => {
             let mut fields = vec![("name", name.as_str()), ("kind", kind)];
-            fields.extend(on_delete.map(|word| ("on_delete", word)));
+            fields.extend(on_delete.map(|policy| ("on_delete", policy)));
             submit("/resources/new", &fields)
         }
         Operation::RemoveResource { ref name } => {
-            submit(&format!("/resources/{}/remove", stage.resource_id(name)), &[])
+            submit(&format!("/resources/{}/remove", fixture.resource_id(name)), &[])
         }
-        Operation::Roles(operation) => role_doors::submit_form(client, stage, &home, operation),
+        Operation::Roles(operation) => role_doors::submit_form(client, fixture, &base_path, operation),
     }
 }
 
-fn call_api(client: &Client, stage: &Stage, step: &Step) -> Response {
-    let (door, number) = (step.door, step.organization);
-    let home = door.path(stage, number);
+fn call_api(client: &Client, fixture: &Fixture, step: &Step) -> Response {
+    let (interface, number) = (step.interface, step.organization);
+    let base_path = interface.path(fixture, number);
     let put = |path: &str, body: Value| {
         client.send("PUT", path, "application/json", body.to_string().as_bytes())
     };
-    let member = |user: UserNumber| match door {
-        Redbooth => format!("/api/3/memberships/{}", stage.membership_key(number, user)),
-        _ => format!("{home}/members/{}", stage.user(user).id),
+    let member = |user: UserNumber| match interface {
+        Redbooth => format!("/api/3/memberships/{}", fixture.membership_key(number, user)),
+        _ => format!("{base_path}/members/{}", fixture.user(user).id),
     };
     match step.operation {
-        Operation::Create { .. } => unreachable!("a creation names no organization"),
-        Operation::Rename { ref name } => match door {
-            Hypemarket => client.patch(&home, json!({ "organization": { "name": name } })),
+        Operation::Create { .. } => unreachable!("Create is handled by send()"),
+        Operation::Rename { ref name } => match interface {
+            Hypemarket => client.patch(&base_path, json!({ "organization": { "name": name } })),
             Capgo => put(
                 "/organization/",
-                json!({ "orgId": stage.organization(number).id, "name": name }),
+                json!({ "orgId": fixture.organization(number).id, "name": name }),
             ),
-            Redbooth | Makerkit => put(&home, json!({ "name": name })),
-            _ => client.patch(&home, json!({ "name": name })),
+            Redbooth | Makerkit => put(&base_path, json!({ "name": name })),
+            _ => client.patch(&base_path, json!({ "name": name })),
         },
-        Operation::SetSwitches(switches) => {
+        Operation::SetMemberPermissions(member_permissions) => {
             let fields = json!({
-                "members_can_invite": switches.invite,
-                "members_can_remove_members": switches.remove,
+                "members_can_invite": member_permissions.invite,
+                "members_can_remove_members": member_permissions.remove,
             });
-            client.patch(&home, fields)
+            client.patch(&base_path, fields)
         }
-        Operation::Delete => client.delete(&home),
+        Operation::Delete => client.delete(&base_path),
         Operation::Transfer { user } => {
-            client.post(&format!("{home}/transfer"), json!({ "user_id": stage.user(user).id }))
+            client.post(&format!("{base_path}/transfer"), json!({ "user_id": fixture.user(user).id }))
         }
         Operation::AddMember { user, role } => {
-            let (members, account) = (format!("{home}/members"), stage.user(user));
-            let role = door.word(role);
-            match door {
+            let (members, account) = (format!("{base_path}/members"), fixture.user(user));
+            let role = interface.role_name(role);
+            match interface {
                 Redbooth => {
                     let fields = json!({
-                        "organization_id": stage.organization_key(number),
-                        "user_id": stage.user_key(user),
+                        "organization_id": fixture.organization_key(number),
+                        "user_id": fixture.user_key(user),
                         "role": role,
                     });
                     client.post("/api/3/memberships", fields)
@@ -184,21 +184,21 @@ fn call_api(client: &Client, stage: &Stage, step: &Step) -> Response {
             }
         }
         Operation::ChangeRole { user, role } => {
-            let (path, fields) = (member(user), json!({ "role": door.word(role) }));
-            if door == Redbooth { put(&path, fields) } else { client.patch(&path, fields) }
+            let (path, fields) = (member(user), json!({ "role": interface.role_name(role) }));
+            if interface == Redbooth { put(&path, fields) } else { client.patch(&path, fields) }
         }
         Operation::RemoveMember { user } => client.delete(&member(user)),
         Operation::Subscribe(subscription) => {
             let fields = json!({ "status": subscription.status, "seats": subscription.seats });
-            put(&format!("{home}/subscription"), fields)
+            put(&format!("{base_path}/subscription"), fields)
         }
         Operation::RegisterResource { ref name, kind, on_delete } => {
             let fields = json!({ "name": name, "kind": kind, "on_delete": on_delete });
-            client.post(&format!("{home}/resources"), fields)
+            client.post(&format!("{base_path}/resources"), fields)
         }
         Operation::RemoveResource { ref name } => {
-            client.delete(&format!("{home}/resources/{}", stage.resource_id(name)))
+            client.delete(&format!("{base_path}/resources/{}", fixture.resource_id(name)))
         }
-        Operation::Roles(operation) => role_doors::call_api(client, stage, &home, operation),
+        Operation::Roles(operation) => role_doors::call_api(client, fixture, &base_path, operation),
     }
 }

@@ -9,34 +9,35 @@ use std::collections::{BTreeMap, BTreeSet};
 use proptest::test_runner::TestRng;
 
 use super::cases::{self, Case};
-use super::doors::Door;
+use super::doors::Interface;
 use super::model::{
-    ADMINISTRATOR, Actor, BoundToken, Credential, Model, Organization, Role, Subscription,
-    Switches, USERS, UserNumber,
+    ADMINISTRATOR, Actor, RestrictedToken, Credential, Model, Organization, Role, Subscription,
+    MemberPermissions, USERS, UserNumber,
 };
 use super::operations::{KINDS, Kind, Operation, Step};
 use super::permissions::Permissions;
 use super::random::Random;
-use super::role_generator::Setting;
+use super::role_generator::StepContext;
 use super::rules::Verdict;
 
 const CANDIDATES: usize = 32;
-/// Few, so that each lives long enough to gather members, owners and resources.
+/// Kept low so that each organization lives long enough to gain members, owners and resources.
 const ORGANIZATIONS: usize = 3;
 
-const DOORS: [(Door, usize); 7] = [
-    (Door::Dashboard, 6),
-    (Door::Api, 7),
-    (Door::Hypemarket, 1),
-    (Door::Redbooth, 2),
-    (Door::Capgo, 1),
-    (Door::Makerkit, 2),
-    (Door::Hyperclast, 2),
+const INTERFACES: [(Interface, usize); 7] = [
+    (Interface::Dashboard, 6),
+    (Interface::Api, 7),
+    (Interface::Hypemarket, 1),
+    (Interface::Redbooth, 2),
+    (Interface::Capgo, 1),
+    (Interface::Makerkit, 2),
+    (Interface::Hyperclast, 2),
 ];
 
 const BINDINGS: [Role; 3] = [Role::Member, Role::Admin, Role::Owner];
 
-/// The model's verdict on a step, and its cases, which include its door and its kind.
+/// The model's verdict on a step, and the cases that the step covers, including its interface and
+/// kind.
 type Outcome = (Verdict, Vec<Case>);
 
 /// What a sequence has covered so far.
@@ -74,13 +75,13 @@ impl<'a> Generator<'a> {
     }
 
     pub fn step(&mut self, model: &Model, number: usize) -> (Kind, Step) {
-        self.novel_step(model, number).unwrap_or_else(|| self.ordinary_step(model, number))
+        self.step_for_new_case(model, number).unwrap_or_else(|| self.ordinary_step(model, number))
     }
 
-    fn novel_step(&mut self, model: &Model, number: usize) -> Option<(Kind, Step)> {
+    fn step_for_new_case(&mut self, model: &Model, number: usize) -> Option<(Kind, Step)> {
         for _ in 0..2 * CANDIDATES {
-            let (door, kind) = self.door_and_kind(model);
-            let (outcome, step) = self.judged(model, door, kind, number);
+            let (interface, kind) = self.interface_and_kind(model);
+            let (outcome, step) = self.evaluated_candidate(model, interface, kind, number);
             if outcome.1.iter().any(|case| !self.coverage.has_reached(case)) {
                 return Some((kind, step));
             }
@@ -89,36 +90,37 @@ impl<'a> Generator<'a> {
     }
 
     fn ordinary_step(&mut self, model: &Model, number: usize) -> (Kind, Step) {
-        let (door, kind) = self.door_and_kind(model);
+        let (interface, kind) = self.interface_and_kind(model);
         let allowed = match kind {
             Kind::Create => model.organizations.len() < ORGANIZATIONS,
             Kind::Delete | Kind::RemoveMember | Kind::DeleteRole => self.random.chance(40),
             _ => self.random.chance(65),
         };
         let candidates: Vec<_> =
-            (0..CANDIDATES).map(|_| self.judged(model, door, kind, number)).collect();
+            (0..CANDIDATES).map(|_| self.evaluated_candidate(model, interface, kind, number)).collect();
         let best = candidates.into_iter().min_by_key(|(outcome, _)| {
             (outcome.0.is_ok() != allowed, self.coverage.outcomes.get(outcome).copied())
         });
         (kind, best.unwrap().1)
     }
 
-    fn door_and_kind(&mut self, model: &Model) -> (Door, Kind) {
-        let door = self.random.weighted(&DOORS);
+    fn interface_and_kind(&mut self, model: &Model) -> (Interface, Kind) {
+        let interface = self.random.weighted(&INTERFACES);
         if model.organizations.is_empty() {
-            return (door, Kind::Create);
+            return (interface, Kind::Create);
         }
-        let offered: Vec<_> = KINDS.into_iter().filter(|&(kind, _)| door.offers(kind)).collect();
-        (door, self.random.weighted(&offered))
+        let supported: Vec<_> = KINDS.into_iter().filter(|&(kind, _)| interface.supports(kind)).collect();
+        (interface, self.random.weighted(&supported))
     }
 
-    fn judged(&mut self, model: &Model, door: Door, kind: Kind, number: usize) -> (Outcome, Step) {
-        let step = self.candidate(model, door, kind, number);
+    fn evaluated_candidate(&mut self, model: &Model, interface: Interface, kind: Kind, number: usize) -> (Outcome, Step) {
+        let step = self.candidate(model, interface, kind, number);
         (outcome(model, &step, kind, &model.after(&step)), step)
     }
 
-    /// A token for some of a user's organizations. A binding can be above what they hold.
-    pub fn bound_token(&mut self, model: &Model) -> Option<(UserNumber, BoundToken)> {
+    /// Generates a token restricted to some of a user's organizations. A binding's role can be
+    /// higher than the user's role.
+    pub fn restricted_token(&mut self, model: &Model) -> Option<(UserNumber, RestrictedToken)> {
         let user = self.random.below(USERS);
         let mut bindings = BTreeMap::new();
         for (&number, organization) in &model.organizations {
@@ -126,46 +128,46 @@ impl<'a> Generator<'a> {
                 bindings.insert(number, self.random.pick(&BINDINGS));
             }
         }
-        let token = BoundToken { bindings, can_create: self.random.chance(60) };
+        let token = RestrictedToken { bindings, can_create: self.random.chance(60) };
         (!token.bindings.is_empty()).then_some((user, token))
     }
 
-    fn candidate(&mut self, model: &Model, door: Door, kind: Kind, number: usize) -> Step {
+    fn candidate(&mut self, model: &Model, interface: Interface, kind: Kind, number: usize) -> Step {
         if kind == Kind::Create {
             let user = self.random.below(USERS);
-            let for_another = door == Door::Makerkit && self.random.chance(50);
-            let owner = if for_another { self.random.below(USERS) } else { user };
+            let for_another_user = interface == Interface::Makerkit && self.random.chance(50);
+            let owner = if for_another_user { self.random.below(USERS) } else { user };
             let operation = Operation::Create { name: format!("Created {number}"), owner };
             return Step {
-                door,
-                actor: self.actor(model, door, user),
+                interface,
+                actor: self.actor(model, interface, user),
                 organization: number,
                 operation,
             };
         }
         let numbers: Vec<_> = model.organizations.keys().copied().collect();
-        // The oldest has had the most time to gather roles and teams.
+        // The oldest organization has had the most time to gain roles and teams.
         let oldest = kind != Kind::Delete && self.random.chance(50);
         let organization = if oldest { numbers[0] } else { self.random.pick(&numbers) };
         let state = &model.organizations[&organization];
         let by_administrator = self.random.chance(if kind == Kind::Subscribe { 50 } else { 5 });
         let user = if by_administrator { ADMINISTRATOR } else { self.likely_member(state) };
-        let actor = self.actor(model, door, user);
-        let held = model.standing(actor, organization).map_or(Permissions::NONE, |it| it.by_roles);
-        let setting =
-            Setting { model, organization: state, held, user: self.likely_member(state), number };
-        Step { door, actor, organization, operation: self.change(&setting, door, kind) }
+        let actor = self.actor(model, interface, user);
+        let permissions = model.grants(actor, organization).map_or(Permissions::NONE, |grants| grants.from_roles);
+        let context =
+            StepContext { model, organization: state, permissions, user: self.likely_member(state), number };
+        Step { interface, actor, organization, operation: self.change(&context, interface, kind) }
     }
 
-    fn actor(&mut self, model: &Model, door: Door, user: UserNumber) -> Actor {
-        if door == Door::Dashboard {
+    fn actor(&mut self, model: &Model, interface: Interface, user: UserNumber) -> Actor {
+        if interface == Interface::Dashboard {
             return Actor { user, credential: Credential::Session };
         }
         let credential = self.random.weighted(&[
-            (Credential::Session, usize::from(door == Door::Api)),
+            (Credential::Session, usize::from(interface == Interface::Api)),
             (Credential::Read, 1),
             (Credential::Write, 4),
-            (Credential::Bound, if model.bound_tokens.contains_key(&user) { 5 } else { 0 }),
+            (Credential::Restricted, if model.restricted_tokens.contains_key(&user) { 5 } else { 0 }),
             (Credential::Admin, if user == ADMINISTRATOR { 4 } else { 0 }),
         ]);
         Actor { user, credential }
@@ -179,22 +181,23 @@ impl<'a> Generator<'a> {
         }
     }
 
-    fn change(&mut self, setting: &Setting<'_>, door: Door, kind: Kind) -> Operation {
-        let Setting { model, organization, user, number, .. } = *setting;
+    fn change(&mut self, context: &StepContext<'_>, interface: Interface, kind: Kind) -> Operation {
+        let StepContext { model, organization, user, number, .. } = *context;
         let random = &mut self.random;
-        let role = if door.names_every_role() {
-            setting.role(random)
+        let role = if interface.supports_every_role() {
+            context.role(random)
         } else {
             random.pick(&[Role::Member, Role::Admin])
         };
         match kind {
-            Kind::Create => unreachable!("a creation changes no organization"),
+            Kind::Create => unreachable!("Create is handled by candidate()"),
             Kind::Rename => Operation::Rename { name: format!("Renamed {number}") },
-            Kind::SetSwitches => {
-                // At least one moves: sending both as they are takes no more than renaming does.
+            Kind::SetMemberPermissions => {
+                // Change at least one setting. Sending both unchanged requires only
+                // `organization:update`.
                 let (first, second) = random.pick(&[(true, false), (false, true), (true, true)]);
-                let Switches { invite, remove } = organization.switches;
-                Operation::SetSwitches(Switches { invite: invite ^ first, remove: remove ^ second })
+                let MemberPermissions { invite, remove } = organization.member_permissions;
+                Operation::SetMemberPermissions(MemberPermissions { invite: invite ^ first, remove: remove ^ second })
             }
             Kind::Delete => Operation::Delete,
             Kind::Transfer => Operation::Transfer { user },
@@ -213,12 +216,12 @@ impl<'a> Generator<'a> {
                 on_delete: random.pick(&[None, None, Some("cascade"), Some("block")]),
             },
             Kind::RemoveResource => {
-                // Other organizations' too, which must not be found through this one.
-                let all = model.organizations.values().flat_map(|any| any.resources.keys());
+                // Include other organizations' resources, which must not be found through this one.
+                let all = model.organizations.values().flat_map(|org| org.resources.keys());
                 let names: Vec<_> = all.map(String::as_str).chain(["Never registered"]).collect();
                 Operation::RemoveResource { name: random.pick(&names).into() }
             }
-            _ => Operation::Roles(setting.operation(random, kind)),
+            _ => Operation::Roles(context.operation(random, kind)),
         }
     }
 }

@@ -4,7 +4,8 @@
 //! Permission checks must agree with the model and with the operations, no user may gain a
 //! permission that the actor lacked, and an access review of any earlier time must match the model.
 //!
-//! proptest shrinks a failing sequence. `ORGDESK_TEST_SEED=7 cargo test model` tries other sequences.
+//! proptest shrinks a failing sequence. Run `ORGDESK_TEST_SEED=7 cargo test model` to try other
+//! sequences.
 
 mod cases;
 mod checks;
@@ -75,7 +76,7 @@ fn run(first_seed: u64) {
             Ok(()) if missing.borrow().is_empty() => return,
             Ok(()) => {}
             Err(TestError::Fail(reason, (_, transitions, _))) => {
-                let lines: Vec<_> = transitions.iter().map(|it| format!("  {it:?}")).collect();
+                let lines: Vec<_> = transitions.iter().map(|step| format!("  {step:?}")).collect();
                 let (lines, seed) = (lines.join("\n"), seed());
                 panic!("{reason}\nShortest failing sequence (ORGDESK_TEST_SEED={seed}):\n{lines}");
             }

@@ -1,41 +1,42 @@
-//! What the installation should hold, and who reaches what. It knows nothing of HTTP or SQL.
+//! The expected state of the instance and each actor's access, independent of HTTP and SQL.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::permissions::Permissions;
 
-/// From 0 up to [`USERS`].
+/// An index below [`USERS`].
 pub type UserNumber = usize;
-/// The number of the step that created it.
+/// The number of the step that created the organization.
 pub type OrganizationNumber = usize;
-/// The number of the step that created it.
+/// The number of the step that created the team.
 pub type TeamNumber = usize;
 
 pub const USERS: usize = 6;
-/// The one instance administrator.
+/// The only instance administrator.
 pub const ADMINISTRATOR: UserNumber = 0;
-/// Keys and names. Few, so that organizations share them and a deleted role's key comes back.
+/// Role keys and names. The list is short so that organizations share keys and deleted keys are
+/// reused.
 pub const CUSTOM_ROLES: [(&str, &str); 4] =
     [("clerk", "Clerk"), ("auditor", "Auditor"), ("lead", "Lead"), ("buyer", "Buyer")];
 
 #[derive(Clone, Default)]
 pub struct Model {
     pub organizations: BTreeMap<OrganizationNumber, Organization>,
-    /// Each user's newest.
-    pub bound_tokens: BTreeMap<UserNumber, BoundToken>,
+    /// Each user's newest token that is restricted to selected organizations.
+    pub restricted_tokens: BTreeMap<UserNumber, RestrictedToken>,
 }
 
 #[derive(Clone)]
 pub struct Organization {
     pub name: String,
-    /// In the order in which they joined.
+    /// In join order.
     pub members: Vec<Member>,
     pub primary_owner: UserNumber,
-    pub switches: Switches,
+    pub member_permissions: MemberPermissions,
     pub subscription: Subscription,
-    /// By name, and whether each blocks the organization's deletion.
+    /// Maps each resource's name to whether the resource blocks deleting the organization.
     pub resources: BTreeMap<String, bool>,
-    /// The custom roles, with the permissions that each lists.
+    /// Each custom role's listed permissions, without the implied ones.
     pub roles: BTreeMap<Role, Permissions>,
     pub teams: BTreeMap<TeamNumber, Team>,
 }
@@ -46,12 +47,12 @@ pub struct Team {
     pub members: BTreeSet<UserNumber>,
 }
 
-/// What an actor holds in an organization that they can see.
+/// An actor's permissions in an organization that the actor can see, by source.
 #[derive(Clone, Copy)]
-pub struct Standing {
-    /// Only these count when they give something, or change someone.
-    pub by_roles: Permissions,
-    pub by_switches: Permissions,
+pub struct Grants {
+    /// Only these permissions count when the actor assigns a role or changes a member.
+    pub from_roles: Permissions,
+    pub from_member_permissions: Permissions,
 }
 
 #[derive(Clone, Copy)]
@@ -70,7 +71,7 @@ pub enum Role {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Switches {
+pub struct MemberPermissions {
     pub invite: bool,
     pub remove: bool,
 }
@@ -93,60 +94,62 @@ pub enum Credential {
     Session,
     Read,
     Write,
-    Bound,
+    Restricted,
     Admin,
 }
 
 #[derive(Clone, Debug)]
-pub struct BoundToken {
-    /// The highest role that it reaches in each organization.
+pub struct RestrictedToken {
+    /// The token's highest role in each organization.
     pub bindings: BTreeMap<OrganizationNumber, Role>,
     pub can_create: bool,
 }
 
 impl Model {
-    /// The highest role that a member's credential reaches. `None` if it reaches no membership.
-    fn ceiling(&self, actor: Actor, number: OrganizationNumber) -> Option<Role> {
+    /// The highest role that the actor's credential allows. `None` if the actor isn't a member or
+    /// the token has no access to the organization.
+    fn role_cap(&self, actor: Actor, number: OrganizationNumber) -> Option<Role> {
         self.organizations.get(&number)?.role_of(actor.user)?;
-        if actor.credential != Credential::Bound {
+        if actor.credential != Credential::Restricted {
             return Some(Role::Owner);
         }
-        self.bound_tokens[&actor.user].bindings.get(&number).copied()
+        self.restricted_tokens[&actor.user].bindings.get(&number).copied()
     }
 
     /// `None` if the actor can't see the organization.
-    pub fn standing(&self, actor: Actor, number: OrganizationNumber) -> Option<Standing> {
+    pub fn grants(&self, actor: Actor, number: OrganizationNumber) -> Option<Grants> {
         let organization = self.organizations.get(&number)?;
         if actor.is_administrator() {
-            return Some(Standing { by_roles: Permissions::ALL, by_switches: Permissions::NONE });
+            return Some(Grants { from_roles: Permissions::ALL, from_member_permissions: Permissions::NONE });
         }
-        let ceiling = organization.held_by_role(self.ceiling(actor, number)?);
-        let Switches { invite, remove } = organization.switches;
-        let by_switches = [(invite, "members:add"), (remove, "members:remove")]
+        let role_cap = organization.role_permissions(self.role_cap(actor, number)?);
+        let MemberPermissions { invite, remove } = organization.member_permissions;
+        let from_member_permissions = [(invite, "members:add"), (remove, "members:remove")]
             .into_iter()
-            .filter(|&(on, _)| on)
+            .filter(|&(enabled, _)| enabled)
             .map(|(_, name)| Permissions::one(name))
             .collect();
-        Some(Standing { by_roles: organization.held_by(actor.user) & ceiling, by_switches })
+        Some(Grants { from_roles: organization.user_permissions(actor.user) & role_cap, from_member_permissions })
     }
 
-    /// All that a check should allow the actor.
-    pub fn held(&self, actor: Actor, number: OrganizationNumber) -> Permissions {
-        let held = self.standing(actor, number).map_or(Permissions::NONE, Standing::all);
-        if actor.credential == Credential::Read { held.through_a_read_token() } else { held }
+    /// The permissions that a permission check should allow the actor.
+    pub fn effective_permissions(&self, actor: Actor, number: OrganizationNumber) -> Permissions {
+        let permissions = self.grants(actor, number).map_or(Permissions::NONE, Grants::all);
+        if actor.credential == Credential::Read { permissions.limited_to_read_token() } else { permissions }
     }
 
-    /// By their own built-in role: a custom role or a team doesn't count.
+    /// Whether the actor is an admin or owner of any organization. Custom roles and teams don't
+    /// count.
     pub fn manages_an_organization(&self, actor: Actor) -> bool {
         self.organizations.iter().any(|(&number, organization)| {
             organization.role_of(actor.user).is_some_and(Role::is_admin_or_owner)
-                && self.ceiling(actor, number).is_some_and(Role::is_admin_or_owner)
+                && self.role_cap(actor, number).is_some_and(Role::is_admin_or_owner)
         })
     }
 
     pub fn shares_an_organization(&self, actor: Actor, user: UserNumber) -> bool {
         self.organizations.iter().any(|(&number, organization)| {
-            self.ceiling(actor, number).is_some() && organization.role_of(user).is_some()
+            self.role_cap(actor, number).is_some() && organization.role_of(user).is_some()
         })
     }
 }
@@ -156,24 +159,24 @@ impl Organization {
         self.members.iter().find(|member| member.user == user).map(|member| member.role)
     }
 
-    /// Their own, and their teams'.
+    /// The user's own role and the roles of the user's teams.
     pub fn roles_of(&self, user: UserNumber) -> Vec<Role> {
         let teams = self.teams.values().filter(|team| team.members.contains(&user));
         teams.filter_map(|team| team.role).chain(self.role_of(user)).collect()
     }
 
-    pub fn held_by_role(&self, role: Role) -> Permissions {
+    pub fn role_permissions(&self, role: Role) -> Permissions {
         match role {
             Role::Member => Permissions::MEMBER,
             Role::Admin => Permissions::ADMIN,
             Role::Owner => Permissions::ALL,
-            Role::Custom(_) => self.roles[&role].as_a_role(),
+            Role::Custom(_) => self.roles[&role].with_implied(),
         }
     }
 
-    /// Through roles, whatever the switches say.
-    pub fn held_by(&self, user: UserNumber) -> Permissions {
-        self.roles_of(user).into_iter().map(|role| self.held_by_role(role)).collect()
+    /// The user's permissions from roles, ignoring the member permission settings.
+    pub fn user_permissions(&self, user: UserNumber) -> Permissions {
+        self.roles_of(user).into_iter().map(|role| self.role_permissions(role)).collect()
     }
 
     pub fn uses(&self, role: Role) -> bool {
@@ -182,13 +185,13 @@ impl Organization {
     }
 }
 
-impl Standing {
+impl Grants {
     pub fn all(self) -> Permissions {
-        self.by_roles | self.by_switches
+        self.from_roles | self.from_member_permissions
     }
 
     pub fn is_owner(self) -> bool {
-        self.by_roles == Permissions::ALL
+        self.from_roles == Permissions::ALL
     }
 }
 
@@ -226,7 +229,7 @@ impl Subscription {
 }
 
 impl Actor {
-    /// An instance administrator's other tokens carry none of their powers.
+    /// An instance administrator's other tokens have no administrator privileges.
     pub fn is_administrator(self) -> bool {
         self.user == ADMINISTRATOR
             && matches!(self.credential, Credential::Session | Credential::Admin)

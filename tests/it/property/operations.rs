@@ -1,26 +1,26 @@
-//! What a step can ask for.
+//! The operations that a step can perform.
 
-use super::doors::Door;
+use super::doors::Interface;
 use super::model::{
-    Actor, OrganizationNumber, Role, Subscription, Switches, TeamNumber, UserNumber,
+    Actor, OrganizationNumber, Role, Subscription, MemberPermissions, TeamNumber, UserNumber,
 };
 use super::permissions::Permissions;
 
 #[derive(Clone, Debug)]
 pub struct Step {
-    pub door: Door,
+    pub interface: Interface,
     pub actor: Actor,
-    /// For a creation, the number that the new organization will have.
+    /// For `Create`, the number that the new organization will have.
     pub organization: OrganizationNumber,
     pub operation: Operation,
 }
 
-/// A `role` is the word that is sent. What it grants depends on the door.
+/// `role` is the role name sent in the request. The role that is granted depends on the interface.
 #[derive(Clone, Debug)]
 pub enum Operation {
     Create { name: String, owner: UserNumber },
     Rename { name: String },
-    SetSwitches(Switches),
+    SetMemberPermissions(MemberPermissions),
     Delete,
     Transfer { user: UserNumber },
     AddMember { user: UserNumber, role: Role },
@@ -32,7 +32,7 @@ pub enum Operation {
     Roles(RoleOperation),
 }
 
-/// On a custom role or a team.
+/// An operation on a custom role or a team.
 #[derive(Clone, Copy, Debug)]
 pub enum RoleOperation {
     CreateRole { role: Role, listed: Permissions },
@@ -41,8 +41,8 @@ pub enum RoleOperation {
     CreateTeam { team: TeamNumber, role: Option<Role> },
     EditTeam { team: TeamNumber, role: Option<Role> },
     DeleteTeam { team: TeamNumber },
-    PutInTeam { team: TeamNumber, user: UserNumber },
-    TakeOutOfTeam { team: TeamNumber, user: UserNumber },
+    AddToTeam { team: TeamNumber, user: UserNumber },
+    RemoveFromTeam { team: TeamNumber, user: UserNumber },
 }
 
 /// An operation without its arguments.
@@ -50,7 +50,7 @@ pub enum RoleOperation {
 pub enum Kind {
     Create,
     Rename,
-    SetSwitches,
+    SetMemberPermissions,
     Delete,
     Transfer,
     AddMember,
@@ -65,15 +65,15 @@ pub enum Kind {
     CreateTeam,
     EditTeam,
     DeleteTeam,
-    PutInTeam,
-    TakeOutOfTeam,
+    AddToTeam,
+    RemoveFromTeam,
 }
 
-/// Every kind, and how often it is drawn.
+/// Every kind of operation, with its relative frequency.
 pub const KINDS: [(Kind, usize); 19] = [
     (Kind::Create, 1),
     (Kind::Rename, 1),
-    (Kind::SetSwitches, 2),
+    (Kind::SetMemberPermissions, 2),
     (Kind::Delete, 1),
     (Kind::Transfer, 2),
     (Kind::AddMember, 6),
@@ -88,18 +88,19 @@ pub const KINDS: [(Kind, usize); 19] = [
     (Kind::CreateTeam, 3),
     (Kind::EditTeam, 3),
     (Kind::DeleteTeam, 1),
-    (Kind::PutInTeam, 7),
-    (Kind::TakeOutOfTeam, 2),
+    (Kind::AddToTeam, 7),
+    (Kind::RemoveFromTeam, 2),
 ];
 
 impl Step {
-    /// The permission that it takes. Anyone may leave, and no role reaches a subscription.
+    /// The permission that the step requires. Any member can leave, and no role grants permission
+    /// to change a subscription.
     pub fn permission(&self) -> Option<&'static str> {
         Some(match self.operation {
             Operation::Create { .. } | Operation::Subscribe(_) => return None,
             Operation::RemoveMember { user } if user == self.actor.user => return None,
             Operation::Rename { .. } => "organization:update",
-            Operation::SetSwitches(_) => "organization:set_switches",
+            Operation::SetMemberPermissions(_) => "organization:set_switches",
             Operation::Delete => "organization:delete",
             Operation::Transfer { .. } => "organization:transfer",
             Operation::AddMember { .. } => "members:add",

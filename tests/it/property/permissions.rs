@@ -1,15 +1,15 @@
-//! The table of permissions in `docs/roles.md`, and sets of them.
+//! The permission table from `docs/roles.md`, and a permission set type.
 
 use std::fmt;
 use std::ops::{BitAnd, BitOr, Sub};
 
 /// In the table's order, which the ranges in [`Permissions`] rely on.
 pub const NAMES: [&str; 25] = [
-    // Everyone's.
+    // All members.
     "organization:read",
     "members:read",
     "resources:register",
-    // Admins' and owners'.
+    // Admins and owners.
     "organization:update",
     "members:add",
     "members:update",
@@ -23,28 +23,28 @@ pub const NAMES: [&str; 25] = [
     "roles:manage",
     "permissions:check",
     "audit:read",
-    // Owners'.
+    // Owners.
     "webhooks:manage",
     "organization:delete",
-    // Owners', and never a custom role's.
+    // Owners only. Custom roles can't include these.
     "organization:set_switches",
     "organization:export",
     "organization:transfer",
     "security:manage",
-    // The host product's. No role ever names the last.
+    // Host product permissions. No role ever lists the last one.
     "invoices:approve",
     "invoices:pay",
     "reports:print",
 ];
 
-const BRINGS: [(&str, &str); 3] = [
+const IMPLIES: [(&str, &str); 3] = [
     ("members:import", "members:add"),
     ("invitations:manage", "members:add"),
     ("webhooks:manage", "audit:read"),
 ];
 
 /// The built-in permissions that a `read` token keeps.
-const FOR_READING: [&str; 6] = [
+const READ_TOKEN_PERMISSIONS: [&str; 6] = [
     "organization:read",
     "members:read",
     "members:export",
@@ -53,7 +53,7 @@ const FOR_READING: [&str; 6] = [
     "organization:export",
 ];
 
-/// One bit for each of [`NAMES`], since every candidate for a step compares several sets.
+/// A bit set over [`NAMES`], for speed: every candidate step compares several sets.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Permissions(u32);
 
@@ -61,7 +61,7 @@ impl Permissions {
     pub const NONE: Self = Self(0);
     pub const MEMBER: Self = Self::range(0, 3);
     pub const ADMIN: Self = Self::range(0, 16);
-    pub const OWNERS_ALONE: Self = Self::range(18, 22);
+    pub const OWNERS_ONLY: Self = Self::range(18, 22);
     pub const PRODUCT: Self = Self::range(22, NAMES.len());
     pub const ALL: Self = Self::range(0, NAMES.len());
 
@@ -70,7 +70,7 @@ impl Permissions {
     }
 
     pub fn one(name: &str) -> Self {
-        let index = NAMES.iter().position(|known| *known == name).expect("not in the table");
+        let index = NAMES.iter().position(|known| *known == name).expect("unknown permission");
         Self(1 << index)
     }
 
@@ -89,14 +89,14 @@ impl Permissions {
             .collect()
     }
 
-    /// What a custom role holds that lists these.
-    pub fn as_a_role(self) -> Self {
-        let brought = BRINGS.into_iter().filter(|&(listed, _)| self.has(listed));
-        Self::MEMBER | self | brought.map(|(_, name)| Self::one(name)).collect::<Self>()
+    /// The effective permissions of a custom role that lists these permissions.
+    pub fn with_implied(self) -> Self {
+        let implied = IMPLIES.into_iter().filter(|&(listed, _)| self.has(listed));
+        Self::MEMBER | self | implied.map(|(_, name)| Self::one(name)).collect::<Self>()
     }
 
-    pub fn through_a_read_token(self) -> Self {
-        self & (Self::PRODUCT | FOR_READING.into_iter().map(Self::one).collect::<Self>())
+    pub fn limited_to_read_token(self) -> Self {
+        self & (Self::PRODUCT | READ_TOKEN_PERMISSIONS.into_iter().map(Self::one).collect::<Self>())
     }
 }
 

@@ -1,4 +1,5 @@
-//! Remembers the model's state after each change, and compares the access review of that moment.
+//! Snapshots the model after each change, and compares each snapshot with the access review for
+//! that time.
 
 use std::collections::BTreeMap;
 
@@ -8,68 +9,69 @@ use time::format_description::well_known::Rfc3339;
 
 use super::model::{Model, Organization, OrganizationNumber, UserNumber, team_name};
 use super::permissions::Permissions;
-use super::stage::Stage;
+use super::stage::Fixture;
 use crate::harness::string;
 
 #[derive(Default)]
-pub struct Past(BTreeMap<OrganizationNumber, Vec<Moment>>);
+pub struct History(BTreeMap<OrganizationNumber, Vec<Snapshot>>);
 
-struct Moment {
-    /// The step that it follows.
+struct Snapshot {
+    /// The step after which the snapshot was taken.
     step: usize,
     at: String,
     state: Organization,
 }
 
-/// One side of a review's entry.
+/// The `then` or `now` value of an access review entry.
 #[derive(Debug, PartialEq)]
 struct Access {
     role: String,
-    /// By name, each with its role.
+    /// Maps each team's name to its role.
     teams: BTreeMap<String, Option<String>>,
     custom_permissions: Permissions,
 }
 
-impl Past {
-    /// Also reviews one earlier moment, so that a fault shows near the step that caused it.
+impl History {
+    /// Takes a snapshot and reviews one snapshot, so that a bug shows up near the step that caused
+    /// it.
     pub fn record(
         &mut self,
-        stage: &Stage,
+        fixture: &Fixture,
         model: &Model,
         number: OrganizationNumber,
         step: usize,
     ) {
         let Some(state) = model.organizations.get(&number) else { return };
         let at = OffsetDateTime::now_utc().format(&Rfc3339).unwrap();
-        let moments = self.0.entry(number).or_default();
-        moments.push(Moment { step, at, state: state.clone() });
-        moments[step % moments.len()].review(stage, number, state);
+        let snapshots = self.0.entry(number).or_default();
+        snapshots.push(Snapshot { step, at, state: state.clone() });
+        snapshots[step % snapshots.len()].review(fixture, number, state);
     }
 
-    /// For the last chance: before the organization is deleted, or when the sequence ends.
-    pub fn review_every_moment(&self, stage: &Stage, model: &Model, number: OrganizationNumber) {
-        for moment in &self.0[&number] {
-            moment.review(stage, number, &model.organizations[&number]);
+    /// Call before the organization is deleted, or when the sequence ends.
+    pub fn review_all_snapshots(&self, fixture: &Fixture, model: &Model, number: OrganizationNumber) {
+        for snapshot in &self.0[&number] {
+            snapshot.review(fixture, number, &model.organizations[&number]);
         }
     }
 }
 
-impl Moment {
-    fn review(&self, stage: &Stage, number: OrganizationNumber, present: &Organization) {
-        let path = stage.organization(number).api("/access");
-        let entries = stage.app.root.api.list(&path, &[("at", self.at.as_str())]);
+impl Snapshot {
+    fn review(&self, fixture: &Fixture, number: OrganizationNumber, present: &Organization) {
+        let path = fixture.organization(number).api("/access");
+        let entries = fixture.app.root.api.list(&path, &[("at", self.at.as_str())]);
         let context = format!("organization {number} as it was after step {}", self.step);
         assert_eq!(entries.len(), self.state.members.len(), "{context}: {entries:#?}");
 
         for member in &self.state.members {
-            let (user, id) = (member.user, stage.user(member.user).id.as_str());
+            let (user, id) = (member.user, fixture.user(member.user).id.as_str());
             let Some(entry) = entries.iter().find(|entry| entry["user_id"] == id) else {
-                panic!("{context} lacks user {user}: {entries:#?}");
+                panic!("{context} is missing user {user}: {entries:#?}");
             };
             let (then, now) =
                 (Access::expected(&self.state, user), Access::expected(present, user));
-            assert_eq!(Access::shown(&entry["then"]), then, "user {user} then, in {context}");
-            assert_eq!(Access::shown(&entry["now"]), now, "user {user} now, in {context}");
+            assert_eq!(Access::parse(&entry["then"]), then, "user {user} then, in {context}");
+            assert_eq!(Access::parse(&entry["now"]), now, "user {user} now, in {context}");
             let change = match now {
                 None => "removed",
                 Some(_) if now == then => "unchanged",
@@ -93,7 +95,7 @@ impl Access {
         Some(Self { role, teams, custom_permissions })
     }
 
-    fn shown(side: &Value) -> Option<Self> {
+    fn parse(side: &Value) -> Option<Self> {
         if side.is_null() {
             return None;
         }

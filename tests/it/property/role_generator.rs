@@ -1,12 +1,12 @@
-//! Draws roles, and operations on custom roles and teams.
+//! Generates roles, and operations on custom roles and teams.
 
 use super::model::{CUSTOM_ROLES, Model, Organization, Role, TeamNumber, UserNumber};
 use super::operations::{Kind, RoleOperation};
 use super::permissions::Permissions;
 use super::random::Random;
 
-/// With the chance, in percent, that a role lists each.
-const LISTED: [(&str, usize); 14] = [
+/// Each permission, with the percent chance that a generated role lists it.
+const PERMISSION_CHANCES: [(&str, usize); 14] = [
     ("organization:update", 25),
     ("members:add", 20),
     ("members:update", 40),
@@ -23,22 +23,22 @@ const LISTED: [(&str, usize); 14] = [
     ("invoices:pay", 15),
 ];
 
-/// What a candidate's arguments are drawn from.
-pub struct Setting<'a> {
+/// The state from which a candidate step's arguments are generated.
+pub struct StepContext<'a> {
     pub model: &'a Model,
     pub organization: &'a Organization,
-    /// What the actor holds through roles.
-    pub held: Permissions,
-    /// Whom the operation is about. Usually a member.
+    /// The actor's permissions from roles.
+    pub permissions: Permissions,
+    /// The target user of the operation, usually a member.
     pub user: UserNumber,
-    /// The step's.
+    /// The step number.
     pub number: usize,
 }
 
-impl Setting<'_> {
+impl StepContext<'_> {
     pub fn operation(&self, random: &mut Random, kind: Kind) -> RoleOperation {
         let (team, user) = (self.team(random), self.user);
-        let given = if random.chance(85) { Some(self.role(random)) } else { None };
+        let assigned = if random.chance(85) { Some(self.role(random)) } else { None };
         let changed = if random.chance(95) { self.custom_role(random) } else { Role::Admin };
         match kind {
             Kind::CreateRole => {
@@ -48,13 +48,13 @@ impl Setting<'_> {
             Kind::EditRole => {
                 RoleOperation::EditRole { role: changed, listed: self.listed(random) }
             }
-            Kind::DeleteRole => RoleOperation::DeleteRole { role: changed, replacement: given },
-            Kind::CreateTeam => RoleOperation::CreateTeam { team: self.number, role: given },
-            Kind::EditTeam => RoleOperation::EditTeam { team, role: given },
+            Kind::DeleteRole => RoleOperation::DeleteRole { role: changed, replacement: assigned },
+            Kind::CreateTeam => RoleOperation::CreateTeam { team: self.number, role: assigned },
+            Kind::EditTeam => RoleOperation::EditTeam { team, role: assigned },
             Kind::DeleteTeam => RoleOperation::DeleteTeam { team },
-            Kind::PutInTeam => RoleOperation::PutInTeam { team, user },
-            Kind::TakeOutOfTeam => RoleOperation::TakeOutOfTeam { team, user },
-            other => unreachable!("{other:?} is about neither a role nor a team"),
+            Kind::AddToTeam => RoleOperation::AddToTeam { team, user },
+            Kind::RemoveFromTeam => RoleOperation::RemoveFromTeam { team, user },
+            other => unreachable!("{other:?} is not a role or team operation"),
         }
     }
 
@@ -66,7 +66,7 @@ impl Setting<'_> {
         }
     }
 
-    /// Now and then one that doesn't exist, or only in another organization.
+    /// Sometimes returns a role that doesn't exist, or that exists only in another organization.
     fn custom_role(&self, random: &mut Random) -> Role {
         let defined: Vec<Role> = self.organization.roles.keys().copied().collect();
         if defined.is_empty() || random.chance(10) {
@@ -76,20 +76,20 @@ impl Setting<'_> {
         }
     }
 
-    /// Now and then another organization's, which must not be found through this one.
+    /// Sometimes returns another organization's team, which must not be found through this one.
     fn team(&self, random: &mut Random) -> TeamNumber {
         let mut teams: Vec<TeamNumber> = self.organization.teams.keys().copied().collect();
         if teams.is_empty() || random.chance(10) {
-            let all = self.model.organizations.values().flat_map(|any| any.teams.keys());
+            let all = self.model.organizations.values().flat_map(|org| org.teams.keys());
             teams = all.copied().chain([self.number]).collect();
         }
         random.pick(&teams)
     }
 
-    /// Often no more than the actor holds, or few but owners could ever save a role.
+    /// Often limited to the actor's permissions. Otherwise non-owners could rarely save a role.
     fn listed(&self, random: &mut Random) -> Permissions {
-        let drawn = LISTED.into_iter().filter(|&(_, percent)| random.chance(percent));
+        let drawn = PERMISSION_CHANCES.into_iter().filter(|&(_, percent)| random.chance(percent));
         let listed: Permissions = drawn.map(|(name, _)| Permissions::one(name)).collect();
-        if random.chance(40) { listed & self.held } else { listed }
+        if random.chance(40) { listed & self.permissions } else { listed }
     }
 }

@@ -1,46 +1,46 @@
-//! What a step on a custom role or a team should do, as `docs/roles.md` says it.
+//! The expected result of each operation on a custom role or team, according to `docs/roles.md`.
 
 use std::collections::BTreeSet;
 
-use super::model::{Organization, Role, Standing, Team, TeamNumber, UserNumber};
+use super::model::{Organization, Role, Grants, Team, TeamNumber, UserNumber};
 use super::operations::RoleOperation;
 use super::permissions::Permissions;
-use super::rules::{GIVES_MORE, HOLDS_MORE, Verdict, need};
+use super::rules::{ROLE_EXCEEDS_ACTOR, MEMBER_EXCEEDS_ACTOR, Verdict, require};
 
 impl Organization {
-    /// The actor is known to hold `roles:manage` or `teams:manage`, whichever this takes.
-    pub fn change_roles(&mut self, operation: RoleOperation, actor: Standing) -> Verdict {
+    /// The caller has already checked `roles:manage` or `teams:manage`, whichever is required.
+    pub fn change_roles(&mut self, operation: RoleOperation, actor: Grants) -> Verdict {
         match operation {
             RoleOperation::CreateRole { role, listed } => {
                 may_list(actor, listed)?;
-                need(!self.roles.contains_key(&role), "the key is taken")?;
+                require(!self.roles.contains_key(&role), "the key is taken")?;
                 self.roles.insert(role, listed);
             }
             RoleOperation::EditRole { role, listed } => {
                 self.may_change_role(actor, role)?;
                 may_list(actor, listed)?;
-                if self.held_by_role(role) != listed.as_a_role() {
-                    self.may_affect(actor, &self.holders(role))?;
+                if self.role_permissions(role) != listed.with_implied() {
+                    self.may_affect(actor, &self.members_with_role(role))?;
                 }
                 self.roles.insert(role, listed);
             }
             RoleOperation::DeleteRole { role, replacement } => {
                 self.may_change_role(actor, role)?;
-                self.may_give_to_many(actor, replacement)?;
-                need(replacement != Some(role), "its own replacement")?;
-                self.may_affect(actor, &self.holders(role))?;
+                self.may_assign_in_bulk(actor, replacement)?;
+                require(replacement != Some(role), "a role can't replace itself")?;
+                self.may_affect(actor, &self.members_with_role(role))?;
                 if self.uses(role) {
-                    self.replace(role, replacement.ok_or("in use")?);
+                    self.replace(role, replacement.ok_or("the role is in use")?);
                 }
                 self.roles.remove(&role);
             }
             RoleOperation::CreateTeam { team, role } => {
-                self.may_give_to_many(actor, role)?;
+                self.may_assign_in_bulk(actor, role)?;
                 self.teams.insert(team, Team { role, members: BTreeSet::new() });
             }
             RoleOperation::EditTeam { team, role } => {
                 let before = self.team_to_change(actor, team)?;
-                self.may_give_to_many(actor, role)?;
+                self.may_assign_in_bulk(actor, role)?;
                 if role != before.role {
                     self.may_affect(actor, &before.members)?;
                 }
@@ -53,65 +53,65 @@ impl Organization {
                 }
                 self.teams.remove(&team);
             }
-            RoleOperation::PutInTeam { team, user } => {
-                self.roster_to_change(actor, team, user)?.insert(user);
+            RoleOperation::AddToTeam { team, user } => {
+                self.team_members_to_change(actor, team, user)?.insert(user);
             }
-            RoleOperation::TakeOutOfTeam { team, user } => {
-                self.roster_to_change(actor, team, user)?.remove(&user);
+            RoleOperation::RemoveFromTeam { team, user } => {
+                self.team_members_to_change(actor, team, user)?.remove(&user);
             }
         }
         Ok(())
     }
 
-    pub fn may_give(&self, actor: Standing, role: Role) -> Verdict {
-        need(!role.is_custom() || self.roles.contains_key(&role), "no such role")?;
-        need(actor.by_roles.includes(self.held_by_role(role)), GIVES_MORE)
+    pub fn may_assign(&self, actor: Grants, role: Role) -> Verdict {
+        require(!role.is_custom() || self.roles.contains_key(&role), "no such role")?;
+        require(actor.from_roles.includes(self.role_permissions(role)), ROLE_EXCEEDS_ACTOR)
     }
 
-    /// As a team's role, or as a replacement.
-    fn may_give_to_many(&self, actor: Standing, role: Option<Role>) -> Verdict {
+    /// Checks a role that will be a team's role or the replacement for a deleted role.
+    fn may_assign_in_bulk(&self, actor: Grants, role: Option<Role>) -> Verdict {
         let Some(role) = role else { return Ok(()) };
-        self.may_give(actor, role)?;
-        need(role != Role::Owner, "it would make owners")
+        self.may_assign(actor, role)?;
+        require(role != Role::Owner, "the owner role can't be assigned in bulk")
     }
 
-    fn may_change_role(&self, actor: Standing, role: Role) -> Verdict {
-        need(role.is_custom(), "a built-in role")?;
-        self.may_give(actor, role)
+    fn may_change_role(&self, actor: Grants, role: Role) -> Verdict {
+        require(role.is_custom(), "built-in roles can't be changed")?;
+        self.may_assign(actor, role)
     }
 
-    /// An owner holds everything before and after, so no role or team changes what they hold.
-    fn may_affect(&self, actor: Standing, users: &BTreeSet<UserNumber>) -> Verdict {
+    /// Owners always have every permission, so no change to a role or team affects them.
+    fn may_affect(&self, actor: Grants, users: &BTreeSet<UserNumber>) -> Verdict {
         let is_safe = |user: UserNumber| {
-            self.role_of(user) == Some(Role::Owner) || actor.by_roles.includes(self.held_by(user))
+            self.role_of(user) == Some(Role::Owner) || actor.from_roles.includes(self.user_permissions(user))
         };
-        need(users.iter().copied().all(is_safe), HOLDS_MORE)
+        require(users.iter().copied().all(is_safe), MEMBER_EXCEEDS_ACTOR)
     }
 
-    fn team_to_change(&self, actor: Standing, team: TeamNumber) -> Verdict<Team> {
-        let found = self.teams.get(&team).ok_or("no such team here")?;
+    fn team_to_change(&self, actor: Grants, team: TeamNumber) -> Verdict<Team> {
+        let found = self.teams.get(&team).ok_or("no such team in this organization")?;
         if let Some(role) = found.role {
-            self.may_give(actor, role)?;
+            self.may_assign(actor, role)?;
         }
         Ok(found.clone())
     }
 
-    fn roster_to_change(
+    fn team_members_to_change(
         &mut self,
-        actor: Standing,
+        actor: Grants,
         team: TeamNumber,
         user: UserNumber,
     ) -> Verdict<&mut BTreeSet<UserNumber>> {
-        let gives_a_role = self.team_to_change(actor, team)?.role.is_some();
-        need(self.role_of(user).is_some(), "no such member")?;
-        if gives_a_role {
+        let grants_role = self.team_to_change(actor, team)?.role.is_some();
+        require(self.role_of(user).is_some(), "no such member")?;
+        if grants_role {
             self.may_affect(actor, &BTreeSet::from([user]))?;
         }
         Ok(&mut self.teams.get_mut(&team).unwrap().members)
     }
 
-    /// Directly or through a team.
-    fn holders(&self, role: Role) -> BTreeSet<UserNumber> {
+    /// The members who have `role`, directly or through a team.
+    fn members_with_role(&self, role: Role) -> BTreeSet<UserNumber> {
         let users = self.members.iter().map(|member| member.user);
         users.filter(|&user| self.roles_of(user).contains(&role)).collect()
     }
@@ -126,7 +126,7 @@ impl Organization {
     }
 }
 
-fn may_list(actor: Standing, listed: Permissions) -> Verdict {
-    need(actor.by_roles.includes(listed), GIVES_MORE)?;
-    need((listed & Permissions::OWNERS_ALONE) == Permissions::NONE, "for owners alone")
+fn may_list(actor: Grants, listed: Permissions) -> Verdict {
+    require(actor.from_roles.includes(listed), ROLE_EXCEEDS_ACTOR)?;
+    require((listed & Permissions::OWNERS_ONLY) == Permissions::NONE, "the permission is for owners only")
 }

@@ -1,31 +1,33 @@
-//! The real installation, and what the model's users, credentials and organizations are in it.
+//! The running instance, and the real records behind the model's users, credentials and
+//! organizations.
 
 use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::doors::Door;
+use super::doors::Interface;
 use super::model::{
-    ADMINISTRATOR, Actor, BoundToken, Credential, OrganizationNumber, TeamNumber, USERS,
+    ADMINISTRATOR, Actor, RestrictedToken, Credential, OrganizationNumber, TeamNumber, USERS,
     UserNumber, team_name,
 };
 use crate::harness::{App, Client, NO_SUCH_ID, Organization, User};
 
-pub struct Stage {
+pub struct Fixture {
     pub app: App,
-    /// Everyone after the instance administrator.
+    /// All users except the instance administrator.
     others: Vec<User>,
     sessions: Vec<Client>,
     tokens: BTreeMap<Actor, String>,
-    /// With their integer keys. Deleted ones stay, so that they can be asked for.
+    /// Each organization with its integer key. Deleted organizations stay, so that tests can
+    /// request them.
     organizations: BTreeMap<OrganizationNumber, (Organization, u64)>,
 }
 
-impl Stage {
+impl Fixture {
     pub fn start() -> Self {
         let app = App::start();
         let others = (1..USERS).map(|number| app.user(&format!("user{number}"))).collect();
-        let mut stage = Self {
+        let mut fixture = Self {
             app,
             others,
             sessions: Vec::new(),
@@ -33,25 +35,25 @@ impl Stage {
             organizations: BTreeMap::new(),
         };
         for user in 0..USERS {
-            let browser = stage.app.session(stage.user(user));
-            stage.sessions.push(browser.with("origin", &stage.app.server.url));
-            stage.issue(user, Credential::Read, json!({ "scope": "read" }));
-            stage.issue(user, Credential::Write, json!({ "scope": "write" }));
+            let browser = fixture.app.session(fixture.user(user));
+            fixture.sessions.push(browser.with("origin", &fixture.app.server.url));
+            fixture.issue(user, Credential::Read, json!({ "scope": "read" }));
+            fixture.issue(user, Credential::Write, json!({ "scope": "write" }));
         }
-        stage.issue(ADMINISTRATOR, Credential::Admin, json!({ "scope": "admin" }));
-        stage
+        fixture.issue(ADMINISTRATOR, Credential::Admin, json!({ "scope": "admin" }));
+        fixture
     }
 
-    pub fn issue_bound_token(&mut self, user: UserNumber, token: &BoundToken) {
+    pub fn issue_restricted_token(&mut self, user: UserNumber, token: &RestrictedToken) {
         let bindings: Vec<_> = (token.bindings.iter())
-            .map(|(&number, &role)| self.organization(number).binding(Door::Api.word(role)))
+            .map(|(&number, &role)| self.organization(number).binding(Interface::Api.role_name(role)))
             .collect();
         let fields = json!({
             "scope": "write",
             "bindings": bindings,
             "can_create_organizations": token.can_create,
         });
-        self.issue(user, Credential::Bound, fields);
+        self.issue(user, Credential::Restricted, fields);
     }
 
     fn issue(&mut self, user: UserNumber, credential: Credential, fields: Value) {
@@ -59,8 +61,8 @@ impl Stage {
         self.tokens.insert(Actor { user, credential }, token.secret);
     }
 
-    /// From the database, since no door's answer has all of an organization's ids.
-    pub fn learn_organization(&mut self, number: OrganizationNumber, name: &str) {
+    /// Reads the IDs from the database, because no interface returns all of an organization's IDs.
+    pub fn record_organization(&mut self, number: OrganizationNumber, name: &str) {
         let row = format!("organizations WHERE name = '{name}'");
         let read = |column| self.app.db.select(column, &row).pop().expect("nothing was created");
         let organization = Organization { id: read("uuid"), slug: read("slug") };
@@ -68,10 +70,10 @@ impl Stage {
         self.organizations.insert(number, (organization, key));
     }
 
-    pub fn client(&self, actor: Actor, door: Door) -> Client {
-        match (actor.credential, door) {
+    pub fn client(&self, actor: Actor, interface: Interface) -> Client {
+        match (actor.credential, interface) {
             (Credential::Session, _) => self.sessions[actor.user].clone(),
-            (_, Door::Capgo) => self.app.anonymous().with("x-api-key", &self.tokens[&actor]),
+            (_, Interface::Capgo) => self.app.anonymous().with("x-api-key", &self.tokens[&actor]),
             _ => self.app.server.bearer(&self.tokens[&actor]),
         }
     }
@@ -80,7 +82,7 @@ impl Stage {
         if user == ADMINISTRATOR { &self.app.root } else { &self.others[user - 1] }
     }
 
-    pub fn has_known(&self, number: OrganizationNumber) -> bool {
+    pub fn was_created(&self, number: OrganizationNumber) -> bool {
         self.organizations.contains_key(&number)
     }
 
@@ -113,7 +115,7 @@ impl Stage {
         self.app.db.select("uuid", &row).pop().unwrap_or_else(|| NO_SUCH_ID.into())
     }
 
-    /// Without such a row it is 0, which names nothing.
+    /// Returns 0, which matches no record, if the row doesn't exist.
     fn key(&self, row: &str) -> u64 {
         self.app.db.select("CAST(id AS TEXT)", row).pop().map_or(0, |key| key.parse().unwrap())
     }

@@ -6,11 +6,11 @@ use proptest::prelude::*;
 use proptest_state_machine::ReferenceStateMachine;
 
 use super::generator::{Coverage, Generator};
-use super::model::{BoundToken, Credential, Model, UserNumber};
+use super::model::{RestrictedToken, Credential, Model, UserNumber};
 use super::operations::{Kind, Operation, Step};
 
-/// Organizations get deleted, so a bound token that was never replaced would soon reach none.
-const TRANSITIONS_PER_BOUND_TOKEN: usize = 7;
+/// Restricted tokens are replaced regularly, because their organizations get deleted.
+const TRANSITIONS_PER_RESTRICTED_TOKEN: usize = 7;
 
 #[derive(Clone, Default)]
 pub struct State {
@@ -22,7 +22,7 @@ pub struct State {
 
 #[derive(Clone, Debug)]
 pub enum Transition {
-    IssueBoundToken(UserNumber, BoundToken),
+    IssueRestrictedToken(UserNumber, RestrictedToken),
     Request(Kind, Step),
 }
 
@@ -38,10 +38,10 @@ impl ReferenceStateMachine for State {
         let state = state.clone();
         let generate = move |(), rng| {
             let mut generator = Generator::new(rng, &state.coverage);
-            if state.length.is_multiple_of(TRANSITIONS_PER_BOUND_TOKEN)
-                && let Some((user, token)) = generator.bound_token(&state.model)
+            if state.length.is_multiple_of(TRANSITIONS_PER_RESTRICTED_TOKEN)
+                && let Some((user, token)) = generator.restricted_token(&state.model)
             {
-                return Transition::IssueBoundToken(user, token);
+                return Transition::IssueRestrictedToken(user, token);
             }
             let (kind, step) = generator.step(&state.model, state.length);
             Transition::Request(kind, step)
@@ -51,16 +51,16 @@ impl ReferenceStateMachine for State {
 
     /// Shrinking drops transitions, so the organization or token that a later one uses may be gone.
     fn preconditions(state: &Self, transition: &Transition) -> bool {
-        let Model { organizations, bound_tokens } = &state.model;
+        let Model { organizations, restricted_tokens } = &state.model;
         match transition {
-            Transition::IssueBoundToken(user, token) => token.bindings.keys().all(|number| {
-                organizations.get(number).is_some_and(|bound| bound.role_of(*user).is_some())
+            Transition::IssueRestrictedToken(user, token) => token.bindings.keys().all(|number| {
+                organizations.get(number).is_some_and(|org| org.role_of(*user).is_some())
             }),
             Transition::Request(_, step) => {
                 let has_organization = matches!(step.operation, Operation::Create { .. })
                     || organizations.contains_key(&step.organization);
-                let has_credential = step.actor.credential != Credential::Bound
-                    || bound_tokens.contains_key(&step.actor.user);
+                let has_credential = step.actor.credential != Credential::Restricted
+                    || restricted_tokens.contains_key(&step.actor.user);
                 has_organization && has_credential
             }
         }
@@ -68,8 +68,8 @@ impl ReferenceStateMachine for State {
 
     fn apply(mut state: Self, transition: &Transition) -> Self {
         match transition {
-            Transition::IssueBoundToken(user, token) => {
-                state.model.bound_tokens.insert(*user, token.clone());
+            Transition::IssueRestrictedToken(user, token) => {
+                state.model.restricted_tokens.insert(*user, token.clone());
             }
             Transition::Request(kind, step) => {
                 let after = state.model.after(step);
