@@ -1,6 +1,6 @@
-"""Fails if a dependency that ships with orgdesk offers no permissive licence.
+"""Fails if a dependency that ships with orgdesk has no permissive license.
 
-cargo metadata --format-version 1 --locked | python3 .ci/licences.py
+Usage: cargo metadata --format-version 1 --locked | python3 .ci/licences.py
 """
 
 import json
@@ -25,7 +25,7 @@ ALLOWED = frozenset(
         "Zlib",
     }
 )
-SYNTAX = frozenset({"AND", "OR", "WITH", "(", ")"})
+RESERVED_TOKENS = frozenset({"AND", "OR", "WITH", "(", ")"})
 
 
 class Package(TypedDict):
@@ -35,13 +35,13 @@ class Package(TypedDict):
     license: str | None
 
 
-class Kind(TypedDict):
+class DependencyKind(TypedDict):
     kind: str | None
 
 
 class Dependency(TypedDict):
     pkg: str
-    dep_kinds: list[Kind]
+    dep_kinds: list[DependencyKind]
 
 
 class Node(TypedDict):
@@ -63,89 +63,92 @@ class Expression:
     """Evaluates an SPDX expression. WITH binds tightest, then AND, then OR."""
 
     def __init__(self, text: str) -> None:
-        # Older crates write "MIT/Apache-2.0" for a choice.
-        self.tokens = deque(re.findall(r"[()]|[^\s()]+", text.replace("/", " OR ")))
+        # Older crates write "MIT/Apache-2.0" to mean "MIT OR Apache-2.0".
+        tokens = re.findall(r"[()]|[^\s()]+", text.replace("/", " OR "))
+        self.tokens: deque[str] = deque(tokens)
 
     def is_allowed(self) -> bool:
-        allowed = self.any_of()
+        allowed = self.parse_or()
         if self.tokens:
             raise ValueError(f"unexpected {self.tokens[0]}")
         return allowed
 
-    def any_of(self) -> bool:
-        choices = [self.all_of()]
-        while self.take("OR"):
-            choices.append(self.all_of())
+    def parse_or(self) -> bool:
+        choices = [self.parse_and()]
+        while self.accept("OR"):
+            choices.append(self.parse_and())
         return any(choices)
 
-    def all_of(self) -> bool:
-        terms = [self.term()]
-        while self.take("AND"):
-            terms.append(self.term())
+    def parse_and(self) -> bool:
+        terms = [self.parse_term()]
+        while self.accept("AND"):
+            terms.append(self.parse_term())
         return all(terms)
 
-    def term(self) -> bool:
-        if self.take("("):
-            allowed = self.any_of()
-            if not self.take(")"):
-                raise ValueError("a bracket is left open")
+    def parse_term(self) -> bool:
+        if self.accept("("):
+            allowed = self.parse_or()
+            if not self.accept(")"):
+                raise ValueError("unclosed parenthesis")
             return allowed
-        licence = self.name().removesuffix("+")
-        if self.take("WITH"):
-            licence += f" WITH {self.name()}"
-        return licence in ALLOWED
+        license_id = self.identifier().removesuffix("+")
+        if self.accept("WITH"):
+            license_id += f" WITH {self.identifier()}"
+        return license_id in ALLOWED
 
-    def name(self) -> str:
-        if not self.tokens or self.tokens[0] in SYNTAX:
-            raise ValueError("a name is missing")
+    def identifier(self) -> str:
+        if not self.tokens or self.tokens[0] in RESERVED_TOKENS:
+            raise ValueError("expected an identifier")
         return self.tokens.popleft()
 
-    def take(self, token: str) -> bool:
+    def accept(self, token: str) -> bool:
         found = bool(self.tokens) and self.tokens[0] == token
         if found:
             self.tokens.popleft()
         return found
 
 
-def shipped(metadata: Metadata) -> list[Package]:
-    """The normal and build dependencies, direct or not, for every platform."""
+def shipped_packages(metadata: Metadata) -> list[Package]:
+    """Returns the direct and transitive normal and build dependencies, for all platforms."""
     edges = {node["id"]: node["deps"] for node in metadata["resolve"]["nodes"]}
-    waiting = list(metadata["workspace_members"])
-    reached: set[str] = set()
-    while waiting:
-        for dependency in edges[waiting.pop()]:
-            ships = any(use["kind"] != "dev" for use in dependency["dep_kinds"])
-            if ships and dependency["pkg"] not in reached:
-                reached.add(dependency["pkg"])
-                waiting.append(dependency["pkg"])
-    return [package for package in metadata["packages"] if package["id"] in reached]
+    pending = list(metadata["workspace_members"])
+    visited: set[str] = set()
+    while pending:
+        for dependency in edges[pending.pop()]:
+            is_shipped = any(kind["kind"] != "dev" for kind in dependency["dep_kinds"])
+            if is_shipped and dependency["pkg"] not in visited:
+                visited.add(dependency["pkg"])
+                pending.append(dependency["pkg"])
+    return [package for package in metadata["packages"] if package["id"] in visited]
 
 
-def objection(licence: str | None) -> str | None:
-    if not licence:
-        return "it declares no SPDX expression"
+def license_error(expression: str | None) -> str | None:
+    if not expression:
+        return "no SPDX license expression"
     try:
-        if Expression(licence).is_allowed():
+        if Expression(expression).is_allowed():
             return None
     except ValueError as error:
-        return f"can't read {licence!r}: {error}"
-    return f"{licence} offers no choice on the allow list"
+        return f"can't parse {expression!r}: {error}"
+    return f"{expression} is not allowed by the license allowlist"
 
 
 def main() -> int:
     try:
-        packages = shipped(json.load(sys.stdin))
+        packages = shipped_packages(json.load(sys.stdin))
     except (ValueError, KeyError, TypeError) as error:
-        sys.exit(f"Give the output of `cargo metadata --format-version 1`: {error!r}")
-    refusals = [
-        f"{package['name']} {package['version']}: {why}"
+        sys.exit(
+            f"Expected `cargo metadata --format-version 1` output on stdin: {error!r}"
+        )
+    errors = [
+        f"{package['name']} {package['version']}: {reason}"
         for package in packages
-        if (why := objection(package["license"]))
+        if (reason := license_error(package["license"]))
     ]
-    if refusals:
-        print(*refusals, sep="\n", file=sys.stderr)
+    if errors:
+        print(*errors, sep="\n", file=sys.stderr)
         return 1
-    print(f"All {len(packages)} dependencies offer a permissive licence.")
+    print(f"All {len(packages)} dependencies have a permissive license.")
     return 0
 
 

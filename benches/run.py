@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
-"""Measures orgdesk, and prints the figures as Markdown. It needs Linux.
+"""Benchmarks orgdesk and prints the results as Markdown. Requires Linux.
 
-`compare`, the default, needs wrk, and Node.js 20 or later for the peer.
-PostgreSQL's server programs must be installed, unless you pass `--database sqlite`.
-Data goes in a temporary folder, which TMPDIR moves. Progress goes to standard error.
-A wrong answer fails the run; a missed target is only marked.
+`compare`, the default command, requires wrk, and Node.js 20 or later to run Better Auth.
+PostgreSQL's server binaries must be installed unless you pass `--database sqlite`.
+Data is stored in a temporary directory under TMPDIR. Progress is written to standard error.
+An incorrect response fails the run.
 """
 
 import argparse
@@ -15,23 +15,23 @@ from pathlib import Path
 from harness import BenchmarkError, compare, databases, orgdesk, report, scale, workloads
 
 
-def positive(text: str) -> int:
+def positive_int(text: str) -> int:
     if (number := int(text)) < 1:
-        raise argparse.ArgumentTypeError("give 1 or more")
+        raise argparse.ArgumentTypeError("must be at least 1")
     return number
 
 
-def sizes(text: str) -> list[int]:
+def parse_sizes(text: str) -> list[int]:
     numbers = sorted({int(part) for part in text.split(",")})
-    if numbers[0] < scale.FEWEST_MEMBERS:
-        raise argparse.ArgumentTypeError(f"give {scale.FEWEST_MEMBERS} members or more")
+    if numbers[0] < scale.MIN_MEMBERS:
+        raise argparse.ArgumentTypeError(f"each size must be at least {scale.MIN_MEMBERS}")
     return numbers
 
 
-def parse(arguments: list[str]) -> argparse.Namespace:
+def parse_args(arguments: list[str]) -> argparse.Namespace:
     shared = argparse.ArgumentParser(add_help=False)
     option = shared.add_argument
-    option("--binary", type=Path, metavar="PATH", help="measure this, and build nothing")
+    option("--binary", type=Path, metavar="PATH", help="use this binary instead of building")
     option("--database", choices=[*databases.TITLES, "both"], default="both", help="default: both")
 
     parser = argparse.ArgumentParser(
@@ -39,17 +39,32 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     )
     command = parser.add_subparsers(dest="command", required=True).add_parser
 
-    option = command("compare", parents=[shared], help="load, beside Better Auth").add_argument
-    option("--seconds", type=positive, default=5, help="length of a run (default: 5)")
-    option("--runs", type=positive, default=3, help="runs behind each median (default: 3)")
-    option("--only", action="append", choices=list(workloads.TITLES), help="can be repeated")
-    option("--no-peer", action="store_true", help="measure orgdesk alone")
+    option = command("compare", parents=[shared], help="throughput vs. Better Auth").add_argument
+    option("--seconds", type=positive_int, default=5, help="duration of each run (default: 5)")
+    option("--runs", type=positive_int, default=3, help="runs per workload (default: 3)")
+    option(
+        "--only",
+        action="append",
+        choices=list(workloads.TITLES),
+        help="run only this workload (repeatable)",
+    )
+    option("--no-peer", action="store_true", help="skip Better Auth and measure only orgdesk")
 
-    option = command("scale", parents=[shared], help="latency as the data grows").add_argument
-    option("--sizes", type=sizes, default="10000,100000,1000000", help="default: %(default)s")
-    option("--rounds", type=positive, default=10, help="bursts of each request (default: 10)")
-    option("--only", action="append", metavar="TEXT", help="rows with this text; can be repeated")
-    option("--keep", type=Path, metavar="DIR", help="keep seeded data here, and reuse it")
+    option = command("scale", parents=[shared], help="latency by organization size").add_argument
+    option(
+        "--sizes",
+        type=parse_sizes,
+        default="10000,100000,1000000",
+        help="comma-separated member counts (default: %(default)s)",
+    )
+    option("--rounds", type=positive_int, default=10, help="bursts per request (default: 10)")
+    option(
+        "--only",
+        action="append",
+        metavar="TEXT",
+        help="run only cases whose title contains TEXT (repeatable)",
+    )
+    option("--keep", type=Path, metavar="DIR", help="store seeded data in DIR and reuse it")
 
     if not arguments or arguments[0] not in ("compare", "scale", "-h", "--help"):
         arguments = ["compare", *arguments]
@@ -57,22 +72,24 @@ def parse(arguments: list[str]) -> argparse.Namespace:
 
 
 def main() -> None:
-    args = parse(sys.argv[1:])
+    args = parse_args(sys.argv[1:])
     binary = args.binary.resolve() if args.binary else orgdesk.build()
     kinds = list(databases.TITLES) if args.database == "both" else [args.database]
-    with databases.workspace(getattr(args, "keep", None)) as folder:
-        report.hardware(folder)
+    with databases.workspace(getattr(args, "keep", None)) as directory:
+        report.print_hardware(directory)
         for kind in kinds:
-            with databases.start(kind, folder) as engine:
+            with databases.start(kind, directory) as engine:
                 if args.command == "scale":
                     scale.run(binary, engine, args.sizes, args.rounds, args.only or [])
                 else:
-                    plan = compare.Plan(args.seconds, args.runs, args.only or [], not args.no_peer)
-                    compare.run(binary, engine, plan)
+                    options = compare.Options(
+                        args.seconds, args.runs, args.only or [], not args.no_peer
+                    )
+                    compare.run(binary, engine, options)
 
 
 if __name__ == "__main__":
-    # Leave through the `with` blocks, which stop the servers.
+    # Treat SIGTERM like Ctrl+C, so that the `with` blocks stop the servers.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         main()

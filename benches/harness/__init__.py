@@ -1,4 +1,4 @@
-"""The parts of `run.py`."""
+"""The benchmark harness that `run.py` uses."""
 
 from pathlib import Path
 
@@ -7,9 +7,9 @@ HOST = "127.0.0.1"
 
 
 class BenchmarkError(Exception):
-    """Something that would make the figures wrong."""
+    """A failure that would invalidate the results."""
 
 
-def require(holds: object, otherwise: str) -> None:
-    if not holds:
-        raise BenchmarkError(otherwise)
+def require(condition: object, message: str) -> None:
+    if not condition:
+        raise BenchmarkError(message)

@@ -1,7 +1,7 @@
-"""One keep-alive HTTP connection.
+"""A minimal HTTP client that uses one keep-alive connection.
 
-`http.client` takes about as long over an answer as the server does, which would flatten every
-ratio of latencies.
+`http.client` takes about as long to parse a response as the server takes to produce it, which
+would hide differences in latency.
 """
 
 import json
@@ -68,15 +68,15 @@ class Client:
             self._socket = None
 
     def send(self, request: Request) -> Response:
-        """Fails on any status but 2xx."""
-        response = self.exchange(request)
+        """Raises `BenchmarkError` unless the status is 2xx."""
+        response = self.send_unchecked(request)
         if not 200 <= response.status < 300:
-            said = response.body[:300].decode(errors="replace")
-            raise BenchmarkError(f"{request.method} {request.path}: {response.status} {said}")
+            excerpt = response.body[:300].decode(errors="replace")
+            raise BenchmarkError(f"{request.method} {request.path}: {response.status} {excerpt}")
         return response
 
     def pages(self, request: Request) -> Iterator[Any]:
-        """Walks one of orgdesk's lists. The path must have a query already."""
+        """Yields every page of an orgdesk list. The path must already have a query string."""
         page = self.send(request).json()
         yield page
         while cursor := page["next_cursor"]:
@@ -86,7 +86,7 @@ class Client:
     def rows(self, request: Request) -> Iterator[Any]:
         return (row for page in self.pages(request) for row in page["data"])
 
-    def exchange(self, request: Request) -> Response:
+    def send_unchecked(self, request: Request) -> Response:
         connection, message = self._connect(), request.encode(self.port)
         self._received = 0
         start = time.perf_counter()
@@ -129,6 +129,6 @@ class Client:
 
     def _read(self, size: int) -> bytes:
         data = self._reader.read(size)
-        require(len(data) == size, "the server cut an answer short")
+        require(len(data) == size, "the response body was truncated")
         self._received += size
         return data

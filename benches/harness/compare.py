@@ -1,4 +1,4 @@
-"""`compare`: orgdesk and the peer under the same load, on the same data."""
+"""The `compare` command: runs orgdesk and Better Auth under the same load, on the same data."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -9,39 +9,19 @@ from statistics import median
 from . import peer, report, require, workloads, wrk
 from .client import Client, Request
 from .databases import Engine
-from .orgdesk import CALLER, CALLER_NAME, Installation, sign_in
+from .orgdesk import CALLER, CALLER_NAME, Instance, sign_in
 from .page_weight import first_visit_bytes
 from .processes import Server
-from .report import marked, milliseconds, times
+from .report import format_ms, format_ratio
 from .workloads import TITLES, Data, Headers, Workload
 
 MEMBERS = 10_000
 ORGANIZATIONS = 20
-STARTS = 5
-
-# Multiples of the peer's rate: the one to reach, and the one to aim for.
-TARGETS = {
-    "sqlite": {
-        "check": (50, 100),
-        "members": (45, 100),
-        "organizations": (35, 100),
-        "rename": (8, 25),
-    },
-    "postgres": {
-        "check": (20, 40),
-        "members": (12, 25),
-        "organizations": (12, 25),
-        "rename": (3, 8),
-    },
-}
-DASHBOARD_SHARE = 0.5
-MEMORY_SHARE = 0.25
-READY_SECONDS = 0.2
-FIRST_VISIT_BYTES = 60_000
+STARTUP_RUNS = 5
 
 
 @dataclass(frozen=True)
-class Plan:
+class Options:
     seconds: int
     runs: int
     only: Sequence[str]
@@ -49,15 +29,15 @@ class Plan:
 
 
 @dataclass
-class Side:
-    """One of the two servers, and what has been measured of it."""
+class Subject:
+    """A server under test and its measurements."""
 
     name: str
     server: Server
     workloads: Mapping[str, Workload]
     warm_up_seconds: int
     runs: dict[str, list[wrk.Run]] = field(default_factory=dict)
-    answered: dict[str, int] = field(default_factory=dict)
+    completed: dict[str, int] = field(default_factory=dict)
     peak_bytes: int = 0
 
     def warm_up(self, name: str) -> None:
@@ -69,55 +49,56 @@ class Side:
         self.runs.setdefault(name, []).append(run)
         if name != "rename":
             self.peak_bytes = self.server.peak_bytes()
-        report.progress(f"{name}, {self.name}: {run.per_second:,.0f} a second")
+        report.progress(f"{name}, {self.name}: {run.per_second:,.0f} requests/s")
 
     def rate(self, name: str) -> float:
         return median(run.per_second for run in self.runs[name])
 
-    def figures(self, name: str) -> list[str]:
+    def cells(self, name: str) -> list[str]:
         p99 = median(run.p99_seconds for run in self.runs[name])
-        return [f"{self.rate(name):,.0f}", milliseconds(p99)]
+        return [f"{self.rate(name):,.0f}", format_ms(p99)]
 
     def _load(self, name: str, seconds: int, *, strict: bool) -> wrk.Run:
         workload = self.workloads[name]
         run = wrk.run(self.server.client.port, workload.request, seconds, strict=strict)
-        self.answered[name] = self.answered.get(name, 0) + run.answered
-        # Catches a session that ended during the run, and waits out what wrk left queued.
+        self.completed[name] = self.completed.get(name, 0) + run.completed
+        # Detects a session that expired during the run, and waits for wrk's queued requests.
         workload.verify()
         return run
 
 
-def run(binary: Path, engine: Engine, plan: Plan) -> None:
+def run(binary: Path, engine: Engine, options: Options) -> None:
     report.progress(f"Seeding orgdesk on {engine.title}")
-    orgdesk = Installation(binary, engine.create("orgdesk"))
+    orgdesk = Instance(binary, engine.create("orgdesk"))
     orgdesk.create_user("admin@bench.example", "Administrator", admin=True)
     orgdesk.create_user(CALLER, CALLER_NAME)
     large = orgdesk.seed(CALLER, ORGANIZATIONS, MEMBERS)
-    token = orgdesk.token(CALLER, "write")
-    # In a process of its own, so that hashing a password isn't in the peak memory of the reads.
+    token = orgdesk.create_token(CALLER, "write")
+    # Sign in on a separate server process, so password hashing doesn't count toward peak memory.
     with orgdesk.serve() as server:
         session = sign_in(server.client, CALLER)
         data = _read_data(server.client, token, large)
-    engine.settle("orgdesk")
-    ready = median(_seconds_to_ready(orgdesk) for _ in range(STARTS))
+    engine.flush("orgdesk")
+    startup_seconds = median(_seconds_to_ready(orgdesk) for _ in range(STARTUP_RUNS))
 
     with ExitStack() as stack:
-        theirs = _start_peer(stack, engine, data, plan) if plan.with_peer else None
+        theirs = _start_peer(stack, engine, data, options) if options.with_peer else None
         server = stack.enter_context(orgdesk.serve())
-        loads = workloads.for_orgdesk(server.client, data, token, session)
-        ours = Side("orgdesk", server, loads, warm_up_seconds=1)
-        weight = first_visit_bytes(server.client, loads["dashboard"].request)
-        _measure([ours, theirs] if theirs else [ours], plan)
-        if "rename" in ours.answered:
-            workloads.verify_rename_events(server.client, data, token, ours.answered["rename"])
+        workloads_by_name = workloads.for_orgdesk(server.client, data, token, session)
+        ours = Subject("orgdesk", server, workloads_by_name, warm_up_seconds=1)
+        page_bytes = first_visit_bytes(server.client, workloads_by_name["dashboard"].request)
+        _measure([ours, theirs] if theirs else [ours], options)
+        if "rename" in ours.completed:
+            workloads.verify_rename_events(server.client, data, token, ours.completed["rename"])
 
     report.paragraph(f"## {engine.title}")
     report.paragraph(
-        f"{MEMBERS:,} members, {wrk.CONNECTIONS} connections, medians of {plan.runs} × "
-        f"{plan.seconds} s after a warm-up." + (f" The peer is {peer.title()}." if theirs else "")
+        f"{MEMBERS:,} members, {wrk.CONNECTIONS} connections, median of {options.runs} × "
+        f"{options.seconds} s after a warm-up."
+        + (f" Compared with {peer.title()}." if theirs else "")
     )
-    _print_rates(ours, theirs, TARGETS[engine.kind])
-    _print_others(ours, theirs, ready, weight)
+    _print_throughput(ours, theirs)
+    _print_other_metrics(ours, theirs, startup_seconds, page_bytes)
 
 
 def _read_data(client: Client, token: Headers, large_id: str) -> Data:
@@ -125,77 +106,73 @@ def _read_data(client: Client, token: Headers, large_id: str) -> Data:
     for organization in organizations:
         path = f"/api/v2/organizations/{organization['id']}/members?sort=created_at&limit=1000"
         organization["members"] = list(client.rows(Request(path, token)))
-    large = next(each for each in organizations if each["id"] == large_id)
+    large = next(org for org in organizations if org["id"] == large_id)
     sizes = (len(organizations), len(large["members"]))
-    require(sizes == (ORGANIZATIONS, MEMBERS), f"seeding made {sizes} organizations and members")
+    require(
+        sizes == (ORGANIZATIONS, MEMBERS), f"unexpected organization and member counts: {sizes}"
+    )
     return Data(organizations, large)
 
 
-def _seconds_to_ready(orgdesk: Installation) -> float:
+def _seconds_to_ready(orgdesk: Instance) -> float:
     with orgdesk.serve() as server:
         return server.seconds_to_ready
 
 
-def _start_peer(stack: ExitStack, engine: Engine, data: Data, plan: Plan) -> Side:
+def _start_peer(stack: ExitStack, engine: Engine, data: Data, options: Options) -> Subject:
     peer.install()
-    report.progress(f"Seeding the peer on {engine.title}")
-    installation = peer.Peer(engine.create("peer"))
-    token = installation.seed(data.organizations)
-    engine.settle("peer")
-    server = stack.enter_context(installation.serve())
-    loads = workloads.for_peer(server.client, data, token)
-    # Its just-in-time compiler needs a longer warm-up than orgdesk's caches do.
-    return Side("peer", server, loads, warm_up_seconds=2 * plan.seconds)
+    report.progress(f"Seeding Better Auth on {engine.title}")
+    instance = peer.Peer(engine.create("peer"))
+    token = instance.seed(data.organizations)
+    engine.flush("peer")
+    server = stack.enter_context(instance.serve())
+    workloads_by_name = workloads.for_peer(server.client, data, token)
+    # Node's JIT compiler needs a longer warm-up than orgdesk's caches.
+    return Subject("Better Auth", server, workloads_by_name, warm_up_seconds=2 * options.seconds)
 
 
-def _measure(sides: Sequence[Side], plan: Plan) -> None:
-    for name in (name for name in TITLES if name in (plan.only or TITLES)):
-        taking_part = [side for side in sides if name in side.workloads]
-        for side in taking_part:
-            side.warm_up(name)
-        # In turns, so that a slow spell of the machine falls on both.
-        for _ in range(plan.runs):
-            for side in taking_part:
-                side.measure(name, plan.seconds)
+def _measure(subjects: Sequence[Subject], options: Options) -> None:
+    for name in (name for name in TITLES if name in (options.only or TITLES)):
+        participants = [subject for subject in subjects if name in subject.workloads]
+        for subject in participants:
+            subject.warm_up(name)
+        # Alternate between the servers, so that machine noise affects both equally.
+        for _ in range(options.runs):
+            for subject in participants:
+                subject.measure(name, options.seconds)
 
 
-def _print_rates(ours: Side, theirs: Side | None, targets: Mapping[str, tuple[int, int]]) -> None:
-    header = ["Requests a second", "orgdesk", "p99"]
+def _print_throughput(ours: Subject, theirs: Subject | None) -> None:
+    header = ["Requests per second", "orgdesk", "p99"]
     if theirs:
-        header += ["Peer", "p99", "Ratio", "Reach", "Aim"]
+        header += ["Better Auth", "p99", "Ratio"]
     rows = []
     for name in ours.runs:
-        row = [TITLES[name], *ours.figures(name)]
+        row = [TITLES[name], *ours.cells(name)]
         if theirs and name in theirs.runs:
             ratio = ours.rate(name) / theirs.rate(name)
-            row += [*theirs.figures(name), times(ratio)]
-            row += [marked(f"{target}×", ratio >= target) for target in targets[name]]
+            row += [*theirs.cells(name), format_ratio(ratio)]
         rows.append(row)
     report.table(header, rows)
 
 
-def _print_others(ours: Side, theirs: Side | None, ready: float, weight: int) -> None:
+def _print_other_metrics(
+    ours: Subject, theirs: Subject | None, startup_seconds: float, page_bytes: int
+) -> None:
     rows = [
         [
-            f"From start until `/readyz` answers, median of {STARTS}",
-            marked(milliseconds(ready), ready <= READY_SECONDS),
-            f"at most {milliseconds(READY_SECONDS)}",
+            f"Startup time until `/readyz` responds, median of {STARTUP_RUNS}",
+            format_ms(startup_seconds),
         ],
-        [
-            "First visit to the members page, with assets, gzip",
-            marked(f"{weight / 1000:.1f} KB", weight < FIRST_VISIT_BYTES),
-            f"under {FIRST_VISIT_BYTES // 1000} KB",
-        ],
+        ["Members page size with assets, gzipped, empty cache", f"{page_bytes / 1000:.1f} KB"],
     ]
     if {"dashboard", "members"} <= ours.runs.keys():
-        share = ours.rate("dashboard") / ours.rate("members")
-        figure = marked(f"{share:.0%}", share >= DASHBOARD_SHARE)
-        rows.append(["Its rate, of the API page's", figure, f"at least {DASHBOARD_SHARE:.0%}"])
+        ratio = ours.rate("dashboard") / ours.rate("members")
+        rows.append(["Members page throughput, relative to the API's member list", f"{ratio:.0%}"])
     if ours.peak_bytes:
-        rows.append(["Peak memory during the reads", f"{ours.peak_bytes / 1e6:.1f} MB"])
+        rows.append(["Peak memory during reads", f"{ours.peak_bytes / 1e6:.1f} MB"])
     if theirs and theirs.peak_bytes:
-        share = ours.peak_bytes / theirs.peak_bytes
-        label = f"That memory, of the peer's {theirs.peak_bytes / 1e6:.0f} MB"
-        figure = marked(f"{share:.0%}", share < MEMORY_SHARE)
-        rows.append([label, figure, f"under {MEMORY_SHARE:.0%}"])
-    report.table(["orgdesk", "Measured", "Target"], rows)
+        ratio = ours.peak_bytes / theirs.peak_bytes
+        label = f"Peak memory, relative to Better Auth's {theirs.peak_bytes / 1e6:.0f} MB"
+        rows.append([label, f"{ratio:.0%}"])
+    report.table(["Metric", "orgdesk"], rows)

@@ -1,4 +1,4 @@
-"""Sets up and runs orgdesk, through its command line and HTTP alone."""
+"""Sets up and runs orgdesk, using only its CLI and HTTP interfaces."""
 
 import json
 import os
@@ -12,14 +12,14 @@ from .databases import Database
 
 CALLER = "caller@bench.example"
 CALLER_NAME = "Robin Caller"
-# Fixed, so that kept data stays usable. They guard only made-up people on loopback.
+# Constant so that data saved with `--keep` stays usable. They protect only test data on loopback.
 PASSWORD = "measure twice and tune once"
 SECRET_KEY = "4c1f7e0b9a2d48c6b3e5f8a17d60c92e-benchmark"
 
 
 def build() -> Path:
     command = ["cargo", "build", "--release", "--locked", "--bin=orgdesk"]
-    messages = processes.output(
+    messages = processes.run_command(
         [*command, "--message-format=json-render-diagnostics"],
         cwd=BENCHES.parent,
         show_progress=True,
@@ -28,15 +28,15 @@ def build() -> Path:
     return Path(next(path for path in built if path))
 
 
-class Installation:
+class Instance:
     def __init__(self, binary: Path, database: Database) -> None:
         self._binary = binary
-        self._log = database.folder / "orgdesk.log"
+        self._log = database.directory / "orgdesk.log"
         self._port = processes.free_port()
-        # The defaults are what is measured, whatever this shell has set.
+        # Ignore the shell's ORGDESK_* variables, so that the default settings are measured.
         self._env = {k: v for k, v in os.environ.items() if not k.startswith("ORGDESK_")}
         self._env["ORGDESK_BIND"] = f"{HOST}:{self._port}"
-        self._env["ORGDESK_DATA_DIR"] = str(database.folder / "data")
+        self._env["ORGDESK_DATA_DIR"] = str(database.directory / "data")
         self._env["ORGDESK_SECRET_KEY"] = SECRET_KEY
         if database.url:
             self._env["ORGDESK_DATABASE_URL"] = database.url
@@ -48,25 +48,27 @@ class Installation:
         arguments = ["user", "create", "--email", email, "--name", name, "--password-stdin"]
         self._run(*arguments, *(["--admin"] if admin else []), stdin=PASSWORD)
 
-    def token(self, email: str, scope: str) -> dict[str, str]:
-        """The headers that carry a new token."""
+    def create_token(self, email: str, scope: str) -> dict[str, str]:
+        """Creates an API token and returns its `Authorization` header."""
         return bearer(self._run("token", "create", "--user", email, "--scope", scope))
 
     def seed(self, owner: str, organizations: int, members: int) -> str:
-        """Returns the id of the large organization. The owner belongs to all of them."""
+        """Seeds organizations that `owner` belongs to, and returns the ID of the largest."""
         counts = [f"--organizations={organizations}", f"--members={members}"]
         return self._run("seed", "--owner", owner, *counts, show_progress=members > 50_000)
 
     def _run(self, *arguments: str, stdin: str = "", show_progress: bool = False) -> str:
         command = [str(self._binary), *arguments]
-        return processes.output(command, env=self._env, stdin=stdin, show_progress=show_progress)
+        return processes.run_command(
+            command, env=self._env, stdin=stdin, show_progress=show_progress
+        )
 
 
 def sign_in(client: Client, email: str) -> dict[str, str]:
-    """The headers that carry a new dashboard session."""
+    """Signs in to the dashboard and returns the session's `Cookie` header."""
     form = {"Content-Type": "application/x-www-form-urlencoded"}
     fields = urlencode({"email": email, "password": PASSWORD})
-    response = client.exchange(Request("/login", form, "POST", fields))
-    require(response.status == 303, f"signing in answered {response.status}")
+    response = client.send_unchecked(Request("/login", form, "POST", fields))
+    require(response.status == 303, f"sign-in returned status {response.status}")
     cookies = [value.partition(";")[0] for name, value in response.headers if name == "set-cookie"]
     return {"Cookie": "; ".join(cookie for cookie in cookies if not cookie.endswith("="))}

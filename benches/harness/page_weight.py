@@ -1,4 +1,4 @@
-"""What a browser with an empty cache downloads for a page."""
+"""Measures how many bytes a browser with an empty cache downloads for a page."""
 
 import gzip
 from dataclasses import replace
@@ -8,8 +8,8 @@ from . import require
 from .client import Client, Request
 
 
-class _Assets(HTMLParser):
-    """Styles, scripts and icons. The only images are logos, which don't count."""
+class _AssetParser(HTMLParser):
+    """Collects stylesheet, script and icon URLs. Images are only used for logos and are skipped."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -21,12 +21,12 @@ class _Assets(HTMLParser):
 
 
 def first_visit_bytes(client: Client, page: Request) -> int:
-    """Of the answers as sent, with gzip and with their headers."""
+    """Returns the transfer size of the page and its assets, gzipped and including headers."""
     page = replace(page, headers={**page.headers, "Accept-Encoding": "gzip"})
     response = client.send(page)
     is_gzip = ("content-encoding", "gzip") in response.headers
-    assets = _Assets()
+    assets = _AssetParser()
     assets.feed((gzip.decompress(response.body) if is_gzip else response.body).decode())
-    require(assets.paths, f"{page.path} names no assets")
+    require(assets.paths, f"{page.path} references no assets")
     downloads = [client.send(replace(page, path=path)) for path in assets.paths]
     return sum(download.wire_bytes for download in [response, *downloads])

@@ -13,11 +13,11 @@ from .client import Client, Request
 
 Command = Sequence[str | Path]
 
-START_SECONDS = 600  # A start may have to migrate a million kept members.
-STOP_SECONDS = 10
+START_TIMEOUT_SECONDS = 600  # Startup may migrate a million members saved with `--keep`.
+STOP_TIMEOUT_SECONDS = 10
 
 
-def output(
+def run_command(
     command: Command,
     *,
     cwd: Path | None = None,
@@ -26,7 +26,7 @@ def output(
     show_progress: bool = False,
 ) -> str:
     stderr = None if show_progress else subprocess.PIPE
-    done = subprocess.run(
+    result = subprocess.run(
         command,
         cwd=cwd,
         env=env,
@@ -36,9 +36,11 @@ def output(
         text=True,
         check=False,
     )
-    words = " ".join(map(str, command))
-    require(done.returncode == 0, f"`{words}` failed\n{done.stdout}{done.stderr or ''}")
-    return done.stdout.strip()
+    command_line = " ".join(map(str, command))
+    require(
+        result.returncode == 0, f"`{command_line}` failed\n{result.stdout}{result.stderr or ''}"
+    )
+    return result.stdout.strip()
 
 
 def free_port() -> int:
@@ -53,7 +55,7 @@ class Server:
     seconds_to_ready: float
 
     def peak_bytes(self) -> int:
-        """The most resident memory since it started."""
+        """Returns the peak resident set size since the process started."""
         status = Path(f"/proc/{self.pid}/status").read_text()
         return int(status.partition("VmHWM:")[2].split()[0]) * 1024
 
@@ -69,25 +71,28 @@ def serve(
         )
     try:
         with closing(Client(port)) as client:
-            while not _answers(client, ready_path):
-                require(process.poll() is None, f"{command[0]} stopped")
-                require(time.perf_counter() - start < START_SECONDS, f"{command[0]} isn't ready")
+            while not _is_ready(client, ready_path):
+                require(process.poll() is None, f"{command[0]} exited during startup")
+                require(
+                    time.perf_counter() - start < START_TIMEOUT_SECONDS,
+                    f"{command[0]} timed out during startup",
+                )
                 time.sleep(0.002)
             yield Server(process.pid, client, time.perf_counter() - start)
     except (BenchmarkError, OSError) as error:
-        # The log goes with the temporary folder, and holds the cause of any 500.
+        # The log explains any 500 response, but is deleted with the temporary directory.
         tail = log.read_text(errors="replace").splitlines()[-10:]
         raise BenchmarkError("\n".join([str(error), f"End of {log}:", *tail])) from error
     finally:
         process.terminate()
         with suppress(subprocess.TimeoutExpired):
-            process.wait(STOP_SECONDS)
+            process.wait(STOP_TIMEOUT_SECONDS)
         process.kill()
         process.wait()
 
 
-def _answers(client: Client, path: str) -> bool:
+def _is_ready(client: Client, path: str) -> bool:
     try:
-        return client.exchange(Request(path)).status == 200
+        return client.send_unchecked(Request(path)).status == 200
     except ConnectionRefusedError:
         return False

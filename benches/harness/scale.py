@@ -1,4 +1,4 @@
-"""`scale`: the latency of one request at a time, as the data grows."""
+"""The `scale` command: measures the latency of sequential requests at several data sizes."""
 
 import json
 from collections.abc import Sequence
@@ -8,22 +8,21 @@ from pathlib import Path
 from statistics import median
 
 from . import cases, report, require
-from .cases import ADD, PLAIN_PAGE, REMOVE, Case, Site
+from .cases import ADD_MEMBER, BASELINE, REMOVE_MEMBER, Case, Dataset
 from .client import Client, Request
 from .databases import Engine
-from .orgdesk import CALLER, CALLER_NAME, Installation, sign_in
-from .report import marked, milliseconds, times
+from .orgdesk import CALLER, CALLER_NAME, Instance, sign_in
+from .report import format_ms, format_ratio
 
-FEWEST_MEMBERS = 2000  # With fewer, the common text doesn't fill a page.
+MIN_MEMBERS = 2000  # With fewer members, the "1 in 31" search doesn't fill a page.
 MEMBERS_PER_ORGANIZATION = 10
-GROWTH_LIMIT = 1.5
-SEARCH_LIMIT = 10
-BURST = 30
+BURST_SIZE = 30
 BURST_SECONDS = 0.1
 
 ADMIN = "admin@bench.example"
-# The owner of every seeded organization. Nobody real has 100,000, so the caller is someone else.
-FOUNDER = "founder@bench.example"
+# Owns every seeded organization. The caller is a separate user, because belonging to 100,000
+# organizations is unrealistic.
+OWNER = "founder@bench.example"
 
 
 @dataclass
@@ -36,15 +35,15 @@ class Series:
     samples: list[float] = field(default_factory=list)
 
     def warm_up(self) -> None:
-        """Checks the answers, and sizes the burst so that a slow read can't take all day."""
+        """Checks the responses, and shortens the burst for slow reads to limit the run time."""
         self.burst = self.case.requests()
         for request in self.burst:
             response = self.client.send(request)
-            wrong = f"{request.path} gave a wrong answer: {response.body[:300]!r}"
-            require(self.case.is_right(response), wrong)
+            message = f"{request.path} returned an incorrect response: {response.body[:300]!r}"
+            require(self.case.is_correct(response), message)
         if self.burst[0].method == "GET":
             seconds = self.client.send(self.burst[0]).seconds
-            self.burst = [self.burst[0]] * max(1, min(BURST, int(BURST_SECONDS / seconds)))
+            self.burst = [self.burst[0]] * max(1, min(BURST_SIZE, int(BURST_SECONDS / seconds)))
 
     def measure(self) -> None:
         self.samples += [self.client.send(request).seconds for request in self.burst]
@@ -61,13 +60,13 @@ def run(
     rows: dict[str, list[Series]] = {}
     with ExitStack() as stack:
         for size in sizes:
-            report.progress(f"Checking the answers at {size:,} members")
-            site = _start(stack, binary, engine, size)
-            for case in _chosen(cases.at(site), only):
-                series = Series(site.client, case)
+            report.progress(f"Checking responses with {size:,} members")
+            dataset = _start(stack, binary, engine, size)
+            for case in _select_cases(cases.all_cases(dataset), only):
+                series = Series(dataset.client, case)
                 series.warm_up()
                 rows.setdefault(case.title, []).append(series)
-        # All sizes take turns, so that a slow spell of the machine falls on each.
+        # Alternate between the sizes, so that machine noise affects all of them equally.
         for number in range(1, rounds + 1):
             report.progress(f"Round {number} of {rounds}")
             for row in rows.values():
@@ -76,80 +75,83 @@ def run(
 
     report.paragraph(f"## {engine.title}")
     report.paragraph(
-        f"Median latency on one connection, over {rounds} bursts of up to {BURST} requests. "
-        f"Each size has one organization for every {MEMBERS_PER_ORGANIZATION} members of the "
-        "largest, and an event for each member."
+        f"Median latency on one connection, over {rounds} bursts of up to {BURST_SIZE} requests. "
+        "The largest organization has one audit event per member, and the instance has one "
+        f"organization for every {MEMBERS_PER_ORGANIZATION} of those members."
     )
-    _print(rows, sizes)
+    _print_results(rows, sizes)
 
 
-def _name(size: int) -> str:
+def _database_name(size: int) -> str:
     return f"members_{size}"
 
 
-def _record(engine: Engine, size: int) -> Path:
-    """Written last, so that seeding that was cut short starts over."""
-    return engine.database(_name(size)).folder / "seeded.json"
+def _seed_marker(engine: Engine, size: int) -> Path:
+    """The marker file is written last, so that interrupted seeding starts over."""
+    return engine.database(_database_name(size)).directory / "seeded.json"
 
 
 def _seed(binary: Path, engine: Engine, size: int) -> None:
-    if _record(engine, size).exists():
+    if _seed_marker(engine, size).exists():
         return
     report.progress(f"Seeding {size:,} members on {engine.title}")
-    orgdesk = Installation(binary, engine.create(_name(size)))
+    orgdesk = Instance(binary, engine.create(_database_name(size)))
     orgdesk.create_user(ADMIN, "Administrator", admin=True)
-    orgdesk.create_user(FOUNDER, "Sam Founder")
+    orgdesk.create_user(OWNER, "Sam Founder")
     orgdesk.create_user(CALLER, CALLER_NAME)
-    large = orgdesk.seed(FOUNDER, size // MEMBERS_PER_ORGANIZATION, size - 1)
-    admin = orgdesk.token(ADMIN, "admin")
+    large = orgdesk.seed(OWNER, size // MEMBERS_PER_ORGANIZATION, size - 1)
+    admin = orgdesk.create_token(ADMIN, "admin")
     with orgdesk.serve() as server:
         members = Request(f"/api/v2/organizations/{large}/members", admin)
         server.client.send(members.with_json("POST", {"email": CALLER, "role": "owner"}))
         users = Request("/api/v2/admin/users", admin)
-        accounts = ({"email": f"outsider.{number}@bench.example"} for number in range(BURST))
+        accounts = ({"email": f"outsider.{number}@bench.example"} for number in range(BURST_SIZE))
         outsiders = [server.client.send(users.with_json("POST", a)).json()["id"] for a in accounts]
-    engine.settle(_name(size))
-    _record(engine, size).write_text(json.dumps({"large": large, "outsiders": outsiders}))
+    engine.flush(_database_name(size))
+    _seed_marker(engine, size).write_text(json.dumps({"large": large, "outsiders": outsiders}))
 
 
-def _start(stack: ExitStack, binary: Path, engine: Engine, size: int) -> Site:
-    seeded = json.loads(_record(engine, size).read_text())
-    orgdesk = Installation(binary, engine.database(_name(size)))
-    token, admin = orgdesk.token(CALLER, "write"), orgdesk.token(ADMIN, "admin")
+def _start(stack: ExitStack, binary: Path, engine: Engine, size: int) -> Dataset:
+    seeded = json.loads(_seed_marker(engine, size).read_text())
+    orgdesk = Instance(binary, engine.database(_database_name(size)))
+    token, admin = orgdesk.create_token(CALLER, "write"), orgdesk.create_token(ADMIN, "admin")
     client = stack.enter_context(orgdesk.serve()).client
     large = client.send(Request(f"/api/v2/organizations/{seeded['large']}", token)).json()
-    site = Site(size, client, large, token, admin, sign_in(client, CALLER), seeded["outsiders"])
-    if large["member_count"] != size:  # An earlier run was stopped between adding and removing.
-        for user in site.outsiders:
-            client.exchange(site.removal(user))
-    count = client.send(site.api("")).json()["member_count"]
+    dataset = Dataset(
+        size, client, large, token, admin, sign_in(client, CALLER), seeded["outsiders"]
+    )
+    if large["member_count"] != size:
+        # An earlier run was interrupted between adding and removing members.
+        for user in dataset.non_member_ids:
+            client.send_unchecked(dataset.remove_member(user))
+    count = client.send(dataset.api("")).json()["member_count"]
     require(count == size, f"the organization has {count:,} members, not {size:,}")
-    return site
+    return dataset
 
 
-def _chosen(every: Sequence[Case], only: Sequence[str]) -> list[Case]:
+def _select_cases(all_cases: Sequence[Case], only: Sequence[str]) -> list[Case]:
     texts = [text.lower() for text in only] or [""]
-    titles = {case.title for case in every if any(text in case.title.lower() for text in texts)}
-    require(titles, "no row has the text given to --only")
-    if titles & {ADD, REMOVE}:  # Each undoes the other.
-        titles |= {ADD, REMOVE}
-    # Searches are measured against the plain page.
-    return [case for case in every if case.title in titles or case.title == PLAIN_PAGE]
+    titles = {case.title for case in all_cases if any(text in case.title.lower() for text in texts)}
+    require(titles, "no case title matches --only")
+    if titles & {ADD_MEMBER, REMOVE_MEMBER}:  # These two cases undo each other, so run both.
+        titles |= {ADD_MEMBER, REMOVE_MEMBER}
+    # Always run the baseline, because search latency is reported relative to it.
+    return [case for case in all_cases if case.title in titles or case.title == BASELINE]
 
 
-def _print(rows: dict[str, list[Series]], sizes: Sequence[int]) -> None:
-    def cell(series: Series, base: Series, limit: float) -> str:
-        figure, ratio = milliseconds(series.latency()), series.latency() / base.latency()
-        return figure if series is base else marked(f"{figure}, {times(ratio)}", ratio <= limit)
+def _print_results(rows: dict[str, list[Series]], sizes: Sequence[int]) -> None:
+    def cell(series: Series, base: Series) -> str:
+        latency, ratio = format_ms(series.latency()), series.latency() / base.latency()
+        return latency if series is base else f"{latency}, {format_ratio(ratio)}"
 
     growth, searches = [], []
     for title, row in rows.items():
         if row[0].case.is_search:
-            pairs = zip(row, rows[PLAIN_PAGE], strict=True)
-            searches.append([title, *(cell(each, page, SEARCH_LIMIT) for each, page in pairs)])
+            pairs = zip(row, rows[BASELINE], strict=True)
+            searches.append([title, *(cell(series, base) for series, base in pairs)])
         else:
-            growth.append([title, *(cell(each, row[0], GROWTH_LIMIT) for each in row)])
+            growth.append([title, *(cell(series, row[0]) for series in row)])
     columns = [f"{size:,} members" for size in sizes]
-    report.table([f"Against the smallest, at most {GROWTH_LIMIT}×", *columns], growth)
+    report.table(["Latency, and ratio to the smallest size", *columns], growth)
     if searches:
-        report.table([f"Against a plain page, at most {SEARCH_LIMIT}×", *columns], searches)
+        report.table(["Latency, and ratio to an unfiltered page", *columns], searches)

@@ -1,4 +1,4 @@
-"""What `compare` asks of each server, and what the answers must hold."""
+"""The requests that `compare` sends to each server, and the checks on their responses."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,14 +8,14 @@ from . import require
 from .client import Client, Request, Response
 from .wrk import UNIQUE
 
-PAGE = 50
-# The rename is last, so that peak memory can be read before it.
+PAGE_SIZE = 50
+# The only write runs last, so that peak memory is measured for reads only.
 TITLES = {
     "check": "Permission check",
-    "members": f"A page of {PAGE} members",
-    "dashboard": "The dashboard's members page",
-    "organizations": "The caller's 20 organizations",
-    "rename": "Rename",
+    "members": f"List {PAGE_SIZE} members",
+    "dashboard": "Dashboard members page",
+    "organizations": "List 20 organizations",
+    "rename": "Rename an organization",
 }
 RENAMED = "Renamed"
 
@@ -26,35 +26,35 @@ Headers = Mapping[str, str]
 class Workload:
     client: Client
     request: Request
-    is_right: Callable[[Response], bool]
+    is_correct: Callable[[Response], bool]
 
     def verify(self) -> None:
         response = self.client.send(self.request)
-        wrong = f"{self.request.path} gave a wrong answer: {response.body[:300]!r}"
-        require(self.is_right(response), wrong)
+        message = f"{self.request.path} returned an incorrect response: {response.body[:300]!r}"
+        require(self.is_correct(response), message)
 
 
 @dataclass(frozen=True)
 class Data:
-    """What both servers hold: organizations as orgdesk lists them, each with its `members`."""
+    """The data on both servers: organizations in orgdesk's format, each with its `members`."""
 
     organizations: Sequence[Any]
     large: Any
 
-    def are_all(self, organizations: Sequence[Any]) -> bool:
+    def is_organization_list(self, organizations: Sequence[Any]) -> bool:
         return sorted(o["id"] for o in organizations) == sorted(o["id"] for o in self.organizations)
 
-    def are_a_page(self, people: Sequence[Any]) -> bool:
+    def is_member_page(self, users: Sequence[Any]) -> bool:
         members = {(member["email"], member["name"]) for member in self.large["members"]}
-        listed = {(person["email"], person["name"]) for person in people}
-        return len(people) == len(listed & members) == PAGE
+        listed = {(user["email"], user["name"]) for user in users}
+        return len(users) == len(listed & members) == PAGE_SIZE
 
 
 def for_orgdesk(
     client: Client, data: Data, token: Headers, session: Headers
 ) -> dict[str, Workload]:
     large = f"/api/v2/organizations/{data.large['id']}"
-    members = Request(f"{large}/members?limit={PAGE}", token)
+    members = Request(f"{large}/members?limit={PAGE_SIZE}", token)
     emails = [member["email"].encode() for member in client.send(members).json()["data"]]
     return {
         "check": Workload(
@@ -63,7 +63,7 @@ def for_orgdesk(
             lambda response: response.json()["allowed"] is True,
         ),
         "members": Workload(
-            client, members, lambda response: data.are_a_page(response.json()["data"])
+            client, members, lambda response: data.is_member_page(response.json()["data"])
         ),
         "dashboard": Workload(
             client,
@@ -73,7 +73,7 @@ def for_orgdesk(
         "organizations": Workload(
             client,
             Request("/api/v2/organizations", token),
-            lambda response: data.are_all(response.json()["data"]),
+            lambda response: data.is_organization_list(response.json()["data"]),
         ),
         "rename": Workload(
             client,
@@ -85,40 +85,42 @@ def for_orgdesk(
 
 def for_peer(client: Client, data: Data, token: Headers) -> dict[str, Workload]:
     routes, large = "/api/auth/organization", data.large["id"]
-    question = {"organizationId": large, "permissions": {"member": ["create"]}}
-    change = {"organizationId": large, "data": {"name": f"{RENAMED} {UNIQUE}"}}
+    check_body = {"organizationId": large, "permissions": {"member": ["create"]}}
+    rename_body = {"organizationId": large, "data": {"name": f"{RENAMED} {UNIQUE}"}}
 
     def is_page(response: Response) -> bool:
         page = response.json()
-        people = [member["user"] for member in page["members"]]
-        return data.are_a_page(people) and page["total"] == len(data.large["members"])
+        users = [member["user"] for member in page["members"]]
+        return data.is_member_page(users) and page["total"] == len(data.large["members"])
 
     return {
         "check": Workload(
             client,
-            Request(f"{routes}/has-permission", token).with_json("POST", question),
+            Request(f"{routes}/has-permission", token).with_json("POST", check_body),
             lambda response: response.json()["success"] is True,
         ),
         "members": Workload(
             client,
-            Request(f"{routes}/list-members?organizationId={large}&limit={PAGE}", token),
+            Request(f"{routes}/list-members?organizationId={large}&limit={PAGE_SIZE}", token),
             is_page,
         ),
         "organizations": Workload(
-            client, Request(f"{routes}/list", token), lambda response: data.are_all(response.json())
+            client,
+            Request(f"{routes}/list", token),
+            lambda response: data.is_organization_list(response.json()),
         ),
         "rename": Workload(
-            client, Request(f"{routes}/update", token).with_json("POST", change), _is_renamed
+            client, Request(f"{routes}/update", token).with_json("POST", rename_body), _is_renamed
         ),
     }
 
 
-def verify_rename_events(client: Client, data: Data, token: Headers, answered: int) -> None:
-    """There may be more events than answers, since wrk stops with requests under way."""
+def verify_rename_events(client: Client, data: Data, token: Headers, completed: int) -> None:
+    """Checks that every rename was audited. Requests in flight when wrk stops add extra events."""
     path = f"/api/v2/organizations/{data.large['id']}/events?action=organization.updated&limit=1000"
     names = {event["changes"]["name"]["new"] for event in client.rows(Request(path, token))}
-    logged = len(names - {f"{RENAMED} {UNIQUE}"})  # `verify` sends the placeholder as it is.
-    require(logged >= answered, f"{answered} renames were answered, but {logged} have an event")
+    logged = len(names - {f"{RENAMED} {UNIQUE}"})  # `verify` sends the literal placeholder.
+    require(logged >= completed, f"{completed} renames completed, but {logged} were audited")
 
 
 def _is_renamed(response: Response) -> bool:

@@ -12,7 +12,7 @@ function init(args)
   wrk.method = method
   if body ~= "" then wrk.body = body end
 
-  -- wrk is faster without these two functions, so each exists only where it is needed.
+  -- Defining `request` or `response` slows wrk down, so define each only when needed.
   local before, after = body:match("^(.*)<serial>(.*)$")
   if before then
     local sent = 0
@@ -24,7 +24,7 @@ function init(args)
 
   redirects = 0
   if mode == "strict" then
-    -- wrk itself counts only 400 and above.
+    -- wrk only counts statuses of 400 and above as errors.
     response = function(status)
       if status >= 300 and status < 400 then redirects = redirects + 1 end
     end
@@ -33,9 +33,10 @@ end
 
 function done(summary, latency)
   local errors = summary.errors
-  local refused = errors.status
-  for _, thread in ipairs(threads) do refused = refused + thread:get("redirects") end
-  local broken = errors.connect + errors.read + errors.write + errors.timeout
+  local non_2xx = errors.status
+  for _, thread in ipairs(threads) do non_2xx = non_2xx + thread:get("redirects") end
+  local socket_errors = errors.connect + errors.read + errors.write + errors.timeout
   print(string.format(
-    "%d %d %d %d %d", summary.requests, summary.duration, latency:percentile(99), refused, broken))
+    "%d %d %d %d %d",
+    summary.requests, summary.duration, latency:percentile(99), non_2xx, socket_errors))
 end

@@ -1,4 +1,4 @@
-"""Sends load with wrk."""
+"""Generates load with wrk."""
 
 import secrets
 from dataclasses import dataclass
@@ -6,16 +6,16 @@ from pathlib import Path
 
 from . import HOST, require
 from .client import Request
-from .processes import output
+from .processes import run_command
 
 CONNECTIONS = 16
 UNIQUE = "<unique>"
-"""In a body, stands for a text that no other request has."""
+"""A placeholder in a request body, replaced with a unique value for each request."""
 
 
 @dataclass(frozen=True)
 class Run:
-    answered: int
+    completed: int
     per_second: float
     p99_seconds: float
 
@@ -23,9 +23,9 @@ class Run:
 def run(port: int, request: Request, seconds: int, *, strict: bool = False) -> Run:
     """Fails on a socket error, a timeout, or a status of 400 or more.
 
-    `strict` fails on a redirect too, but makes wrk take processor time from the server.
+    With `strict`, redirects also fail, but wrk then uses CPU time that the server needs.
     """
-    printed = output(
+    stdout = run_command(
         [
             "wrk",
             f"--connections={CONNECTIONS}",
@@ -39,10 +39,10 @@ def run(port: int, request: Request, seconds: int, *, strict: bool = False) -> R
             "strict" if strict else "fast",
         ]
     )
-    answered, microseconds, p99, refused, broken = map(int, printed.splitlines()[-1].split())
+    completed, microseconds, p99, non_2xx, socket_errors = map(int, stdout.splitlines()[-1].split())
     require(
-        answered and not refused and not broken,
-        f"{request.method} {request.path}: {answered} answers, {refused} of them not 2xx, "
-        f"and {broken} socket errors or timeouts\n{printed}",
+        completed and not non_2xx and not socket_errors,
+        f"{request.method} {request.path}: {completed} responses, {non_2xx} non-2xx, "
+        f"{socket_errors} socket errors or timeouts\n{stdout}",
     )
-    return Run(answered, answered / microseconds * 1e6, p99 / 1e6)
+    return Run(completed, completed / microseconds * 1e6, p99 / 1e6)

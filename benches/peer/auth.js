@@ -1,4 +1,4 @@
-// Better Auth, configured for its best speed at the same durability as orgdesk.
+// Better Auth, tuned for speed with the same durability settings as orgdesk.
 
 import { betterAuth } from "better-auth";
 import { bearer, organization } from "better-auth/plugins";
@@ -6,35 +6,35 @@ import Database from "better-sqlite3";
 import pg from "pg";
 
 /** @param {string} name */
-export function setting(name) {
+export function requireEnv(name) {
   const value = process.env[name];
-  if (!value) throw new Error(`Set ${name}.`);
+  if (!value) throw new Error(`${name} is not set.`);
   return value;
 }
 
 /** @param {string} location A PostgreSQL URL, or the path of a SQLite file. */
 function connect(location) {
   if (location.startsWith("postgres://")) {
-    // Idle connections stay, so that no run pays for opening them.
+    // Keep idle connections open, so that no run includes connection setup.
     return new pg.Pool({ connectionString: location, idleTimeoutMillis: 0 });
   }
-  const file = new Database(location);
-  file.pragma("journal_mode = WAL");
-  file.pragma("synchronous = FULL");
-  return file;
+  const sqlite = new Database(location);
+  sqlite.pragma("journal_mode = WAL");
+  sqlite.pragma("synchronous = FULL");
+  return sqlite;
 }
 
-export const database = connect(setting("PEER_DATABASE"));
+export const database = connect(requireEnv("PEER_DATABASE"));
 
 /** @satisfies {import("better-auth").BetterAuthOptions} */
 export const options = {
   database,
-  baseURL: `http://127.0.0.1:${setting("PEER_PORT")}`,
-  secret: setting("PEER_SECRET"),
+  baseURL: `http://127.0.0.1:${requireEnv("PEER_PORT")}`,
+  secret: requireEnv("PEER_SECRET"),
   emailAndPassword: { enabled: true },
   rateLimit: { enabled: false },
   telemetry: { enabled: false },
-  // Off by default, and then listing organizations takes one query for each.
+  // Without joins (the default), listing organizations runs one query per organization.
   advanced: { database: { joins: true } },
   plugins: [organization(), bearer()],
 };

@@ -1,4 +1,4 @@
-// Migrates an empty database, fills it from JSON on standard input, and prints the caller's token.
+// Migrates an empty database, seeds it from JSON on stdin, and prints the caller's token.
 
 import { json } from "node:stream/consumers";
 import { getMigrations } from "better-auth/db/migration";
@@ -40,8 +40,8 @@ await adapter.transaction(async (tx) => {
 });
 
 if (database instanceof pg.Pool) await database.end();
-// With statistics, SQLite picks the better of the two indexes on members.
+// SQLite needs statistics to choose the better of the two indexes on the member table.
 else database.exec("ANALYZE").close();
 
-// The signed form, which spares the bearer plugin from signing it on each request.
+// Print the signed token, so that the bearer plugin doesn't have to sign it on every request.
 console.log(headers.get("set-auth-token"));

@@ -1,7 +1,8 @@
-// Serves the peer on loopback, with no framework in between.
+// Serves Better Auth on loopback, without a web framework.
 
 import { createServer } from "node:http";
 import { toNodeHandler } from "better-auth/node";
-import { createAuth, setting } from "./auth.js";
+import { createAuth, requireEnv } from "./auth.js";
 
-createServer(toNodeHandler(createAuth())).listen(Number(setting("PEER_PORT")), "127.0.0.1");
+const port = Number(requireEnv("PEER_PORT"));
+createServer(toNodeHandler(createAuth())).listen(port, "127.0.0.1");

@@ -1,4 +1,4 @@
-"""Use a running server through a generated client: ORGDESK_TOKEN=... python client.py BASE_URL"""
+"""Test a running server with a generated client: ORGDESK_TOKEN=... python client.py BASE_URL"""
 
 import argparse
 import io
@@ -17,13 +17,13 @@ LOGO = b'<svg xmlns="http://www.w3.org/2000/svg" width="8" height="8"><circle r=
 T = TypeVar("T")
 
 
-def generate(base_url: str, folder: Path) -> None:
+def generate(base_url: str, directory: Path) -> None:
     command = [sys.executable, "-m", "openapi_python_client", "generate"]
     command += ["--url", f"{base_url}/api/v2/openapi.json", "--meta", "none"]
     command += ["--output-path", "orgdesk_client", "--fail-on-warning"]
-    # The generator warns unless it finds the ruff that was installed with it.
+    # The generator warns if ruff, which is installed next to it, isn't on PATH.
     path = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
-    subprocess.run(command, cwd=folder, env=os.environ | {"PATH": path}, check=True)
+    subprocess.run(command, cwd=directory, env=os.environ | {"PATH": path}, check=True)
 
 
 def expect(kind: type[T], result: object) -> T:
@@ -32,7 +32,7 @@ def expect(kind: type[T], result: object) -> T:
 
 
 def run(base_url: str, token: str) -> None:
-    # These exist only once they are generated.
+    # Imported here because these modules don't exist until `generate` has run.
     from orgdesk_client import AuthenticatedClient, models, types
     from orgdesk_client.api.administration import create_user
     from orgdesk_client.api.history import list_events
@@ -60,13 +60,13 @@ def run(base_url: str, token: str) -> None:
     assert user.email == email
 
     fields = models.OrganizationFields(name="Acme")
-    made = expect(
+    created = expect(
         models.Organization, create_organization.sync(client=client, body=fields)
     )
-    assert (made.name, made.role) == ("Acme", "owner")
-    org = made.id
+    assert (created.name, created.role) == ("Acme", "owner")
+    org = created.id
 
-    def may_add_members() -> bool:
+    def can_add_members() -> bool:
         result = check.sync(
             org, client=client, permission="members:add", user_id=user.id
         )
@@ -74,11 +74,11 @@ def run(base_url: str, token: str) -> None:
 
     added = add_member.sync(org, client=client, body=models.NewMember(user_id=user.id))
     assert expect(models.Member, added).role == "member"
-    assert not may_add_members()
+    assert not can_add_members()
     changes = models.MemberChanges(role="admin")
     changed = update_member.sync(org, user.id, client=client, body=changes)
     assert expect(models.Member, changed).role == "admin"
-    assert may_add_members()
+    assert can_add_members()
 
     first = expect(models.MemberList, list_members.sync(org, client=client, limit=1))
     cursor = expect(str, first.next_cursor)
@@ -87,16 +87,16 @@ def run(base_url: str, token: str) -> None:
     )
     assert second.next_cursor is None
     listed = [member.user_id for member in first.data + second.data]
-    assert sorted(listed) == sorted([made.primary_owner_id, user.id])
+    assert sorted(listed) == sorted([created.primary_owner_id, user.id])
 
     def logo() -> types.File:
         return types.File(io.BytesIO(LOGO), "logo.svg", "image/svg+xml")
 
     for body in logo(), models.UploadLogoFilesBody(logo=logo()):
-        branded = expect(
+        with_logo = expect(
             models.Organization, upload_logo.sync(org, client=client, body=body)
         )
-        with urlopen(expect(str, branded.logo_url), timeout=30) as image:
+        with urlopen(expect(str, with_logo.logo_url), timeout=30) as image:
             assert image.headers.get_content_maintype() == "image"
     assert (
         purge_logo.sync_detailed(org, client=client).status_code
@@ -119,7 +119,7 @@ def run(base_url: str, token: str) -> None:
         expect(models.Problem, get_member.sync(org, user.id, client=client)).code
         == "not_found"
     )
-    assert not may_add_members()
+    assert not can_add_members()
 
     deleted = delete_organization.sync_detailed(org, client=client)
     assert deleted.status_code == HTTPStatus.NO_CONTENT
@@ -131,15 +131,15 @@ def run(base_url: str, token: str) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("base_url", help="the URL that /api/v2 is under")
+    parser.add_argument("base_url", help="the server's URL, without /api/v2")
     base_url = parser.parse_args().base_url.rstrip("/")
     token = os.environ.get("ORGDESK_TOKEN")
     if not token:
         parser.error("set ORGDESK_TOKEN to an instance administrator's admin token")
 
-    with tempfile.TemporaryDirectory() as folder:
-        generate(base_url, Path(folder))
-        sys.path.insert(0, folder)
+    with tempfile.TemporaryDirectory() as directory:
+        generate(base_url, Path(directory))
+        sys.path.insert(0, directory)
         run(base_url, token)
     print("The generated client works.")
     return 0

@@ -1,7 +1,7 @@
 """Check a running server with Schemathesis: ORGDESK_TOKEN=... python openapi.py BASE_URL
 
-Use a throwaway server on this host, with no mail server, with ORGDESK_DNS_SERVER set to
-a mock, and with ORGDESK_ALLOW_PRIVATE_TARGETS=true.
+Use a disposable server on this host. It must have no mail server configured, ORGDESK_DNS_SERVER
+set to a mock, and ORGDESK_ALLOW_PRIVATE_TARGETS=true.
 """
 
 import argparse
@@ -25,8 +25,8 @@ from schemathesis import APIOperation, Case, GenerationMode, checks
 from schemathesis.errors import FailureGroup
 
 PREFIX = "/api/v2"
-# All can succeed but the few that need a DNS record or a mail server.
-LEAST_SUCCEEDING = 0.95
+# The share of operations that must return a 2xx. A few can't without a DNS record or mail server.
+MIN_SUCCESS_RATE = 0.95
 LOGO = b'<svg xmlns="http://www.w3.org/2000/svg" width="8" height="8"><circle r="8"/></svg>'
 CHECKS = [
     checks.not_a_server_error,
@@ -37,7 +37,7 @@ CHECKS = [
 ]
 
 
-class Receiver(BaseHTTPRequestHandler):
+class ReceiverHandler(BaseHTTPRequestHandler):
     def do_POST(self) -> None:
         self.rfile.read(int(self.headers.get("Content-Length", 0)))
         self.send_response(204)
@@ -48,8 +48,8 @@ class Receiver(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def receiving() -> Iterator[str]:
-    with ThreadingHTTPServer(("127.0.0.1", 0), Receiver) as server:
+def run_receiver() -> Iterator[str]:
+    with ThreadingHTTPServer(("127.0.0.1", 0), ReceiverHandler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         try:
             yield f"http://127.0.0.1:{server.server_port}/"
@@ -87,15 +87,15 @@ class Api:
             timeout=30,
         )
         if not response.ok:
-            sys.exit(f"Setting up failed at {method} {path}: {response.text}")
+            sys.exit(f"Setup failed at {method} {path}: {response.text}")
         return response.json() if response.content else None
 
     def post(self, path: str, **body: Any) -> Any:
         return self.send("POST", path, body)
 
 
-class Scene:
-    """Real things for one operation alone, so that what it destroys harms no other."""
+class Fixtures:
+    """Test data for a single operation, so that destructive requests don't affect other tests."""
 
     def __init__(self, api: Api, receiver: str) -> None:
         self.api, self.receiver = api, receiver
@@ -103,14 +103,14 @@ class Scene:
     @cached_property
     def org(self) -> str:
         slug = uuid4().hex
-        made = self.api.post(
+        created = self.api.post(
             "/organizations", name="Acme", slug=slug, privacy="restricted"
         )
-        return f"/organizations/{made['id']}"
+        return f"/organizations/{created['id']}"
 
     @cached_property
     def user(self) -> dict[str, Any]:
-        """Never the caller, who so can't be disabled, demoted or deleted."""
+        """A separate user, so that requests never disable, demote or delete the caller."""
         return self.api.post("/admin/users", email=new_email())
 
     @cached_property
@@ -118,12 +118,12 @@ class Scene:
         return self.api.post(f"{self.org}/members", user_id=self.user["id"])["user_id"]
 
     @cached_property
-    def as_user(self) -> dict[str, str]:
+    def user_headers(self) -> dict[str, str]:
         path = f"/admin/users/{self.user['id']}/tokens"
         return bearer(self.api.post(path, name="Script", scope="write")["token"])
 
-    def make(self, collection: str) -> str:
-        """Put something in the collection at this path, and give its id."""
+    def create(self, collection: str) -> str:
+        """Create an item in the collection at this path and return its ID."""
         match collection.rpartition("/")[2]:
             case "organizations":
                 return self.org.rpartition("/")[2]
@@ -134,14 +134,15 @@ class Scene:
                     self.api.send("PUT", f"{collection}/{self.member}")
                 return self.member
             case "join-requests":
-                return self.api.send("POST", collection, {}, headers=self.as_user)["id"]
+                created = self.api.send("POST", collection, {}, self.user_headers)
+                return created["id"]
             case "deliveries":
                 return self.api.post(collection.replace("/deliveries", "/test"))["id"]
             case kind:
-                made = self.api.post(collection, **self.new(kind))
-                return made["key" if kind == "roles" else "id"]
+                created = self.api.post(collection, **self.valid_body(kind))
+                return created["key" if kind == "roles" else "id"]
 
-    def new(self, kind: str) -> dict[str, Any]:
+    def valid_body(self, kind: str) -> dict[str, Any]:
         return {
             "domains": {"name": f"{uuid4().hex}.example"},
             "invitations": {"email": new_email()},
@@ -155,26 +156,28 @@ class Scene:
         }.get(kind, {})
 
     def example(self, operation: APIOperation) -> Case:
-        """A request that should succeed: chance rarely finds one."""
+        """Build a request that should succeed, since generated requests rarely do."""
         ids: dict[str, str] = {}
         for name in re.findall(r"{(\w+)}", operation.path):
             collection = operation.path.partition(f"/{{{name}}}")[0].format(**ids)
-            ids[name] = self.make(collection.removeprefix(PREFIX))
+            ids[name] = self.create(collection.removeprefix(PREFIX))
         case = operation.Case(path_parameters=ids, headers=self.api.headers)
         kind = operation.path.rpartition("/")[2]
         if "requestBody" in operation.definition.raw:
             case.media_type = "application/json"
-            case.body = self.new(kind) if operation.method.upper() == "POST" else {}
+            case.body = (
+                self.valid_body(kind) if operation.method.upper() == "POST" else {}
+            )
         provider = {"issuer": self.receiver, "client_id": "a", "client_secret": "b"}
 
         match operation.definition.raw["operationId"]:
             case "accept_invitation" | "decline_invitation":
-                sent = self.api.post(
+                invitation = self.api.post(
                     f"{self.org}/invitations", email=self.user["email"]
                 )
-                case.body, case.headers = {"id": sent["id"]}, self.as_user
+                case.body, case.headers = {"id": invitation["id"]}, self.user_headers
             case "create_join_request":
-                case.headers = self.as_user
+                case.headers = self.user_headers
             case "add_member":
                 case.body = {"user_id": self.user["id"]}
             case "transfer_organization":
@@ -195,46 +198,49 @@ class Scene:
             case "get_sso" | "update_sso" | "delete_sso":
                 self.api.send("PUT", f"{self.org}/sso", provider)
             case _ if operation.method.upper() == "GET":
-                # An empty list would fit any schema.
-                if self.new(kind) or kind in {
+                # Add an item first, because an empty list matches any item schema.
+                if self.valid_body(kind) or kind in {
                     "deliveries",
                     "join-requests",
                     "scim-tokens",
                 }:
-                    self.fill(operation.path.format(**ids).removeprefix(PREFIX), case)
+                    path = operation.path.format(**ids).removeprefix(PREFIX)
+                    self.populate(path, case)
         return case
 
-    def fill(self, collection: str, case: Case) -> None:
+    def populate(self, collection: str, case: Case) -> None:
         if collection == "/invitations":
             self.api.post(f"{self.org}/invitations", email=self.user["email"])
-            case.headers = self.as_user
+            case.headers = self.user_headers
         else:
-            self.make(collection)
+            self.create(collection)
 
     def remove_webhooks(self) -> None:
-        """So that no delivery outlives the receiver."""
+        """Delete the test's webhooks, so that nothing is delivered after the receiver stops."""
         for collection in "/admin/webhooks", f"{self.org}/webhooks":
             for webhook in self.api.send("GET", collection)["data"]:
                 if webhook["url"] == self.receiver:
                     self.api.send("DELETE", f"{collection}/{webhook['id']}")
 
 
-def confined(body: Any, receiver: str) -> Any:
-    """The body, with the receiver in place of any address that the server might call."""
+def with_local_urls(body: Any, receiver: str) -> Any:
+    """Replace every URL that the server might request with the local receiver's URL."""
     match body:
         case dict():
             return {
-                name: confined(value, receiver) if name in {"url", "issuer"} else value
+                name: with_local_urls(value, receiver)
+                if name in {"url", "issuer"}
+                else value
                 for name, value in body.items()
             }
-        # A JSON array could be read as the fields in their order.
+        # The server could deserialize a JSON array as the fields in declaration order.
         case list():
-            return [confined(value, receiver) for value in body]
+            return [with_local_urls(value, receiver) for value in body]
         case str():
             return receiver
         case None | bool() | int() | float():
             return body
-        # Raw bytes could spell anything.
+        # Raw bytes could contain any URL, so send invalid JSON instead.
         case _:
             return b"{"
 
@@ -259,26 +265,27 @@ def generate(
     try:
         collect()
     except Unsatisfiable:
-        # Some operations take nothing that could be wrong.
+        # Some operations have no input that could be invalid.
         if mode is GenerationMode.POSITIVE:
             raise
     return cases
 
 
 def cases_for(
-    operation: APIOperation, scene: Scene, count: int, seed: int
+    operation: APIOperation, fixtures: Fixtures, count: int, seed: int
 ) -> Iterator[Case]:
-    example = scene.example(operation)
+    example = fixtures.example(operation)
     yield example
     yield operation.Case(
         path_parameters=example.path_parameters, headers=bearer("wrong")
     )
     for mode in GenerationMode:
         for index, case in enumerate(generate(operation, mode, count, seed)):
-            # The rest keep their made-up ids.
+            # Three in four cases use real IDs. The rest keep their generated IDs.
             if index % 4 != 3:
                 case.path_parameters = example.path_parameters
-            # Some lose their made-up cursors and headers, which would be refused first.
+            # Drop generated cursors and headers from half of the cases, because the server
+            # would reject them before looking at the rest of the request.
             if index % 2 == 0:
                 case.query.pop("cursor", None)
                 case.headers = {}
@@ -287,16 +294,16 @@ def cases_for(
 
 
 def check(
-    operation: APIOperation, scene: Scene, count: int, seed: int
+    operation: APIOperation, fixtures: Fixtures, count: int, seed: int
 ) -> tuple[list[int], int]:
-    """Give every answer's status, and how many distinct failures were printed."""
+    """Test one operation. Return the response statuses and the number of distinct failures."""
     statuses: list[int] = []
     failures: set[str] = set()
-    stores_address = "/webhooks" in operation.path or "/sso" in operation.path
-    for case in cases_for(operation, scene, count, seed):
-        if stores_address and case.media_type:
-            case.body = confined(case.body, scene.receiver)
-        response = case.call(session=scene.api.session, allow_redirects=False)
+    stores_url = "/webhooks" in operation.path or "/sso" in operation.path
+    for case in cases_for(operation, fixtures, count, seed):
+        if stores_url and case.media_type:
+            case.body = with_local_urls(case.body, fixtures.receiver)
+        response = case.call(session=fixtures.api.session, allow_redirects=False)
         statuses.append(response.status_code)
         try:
             case.validate_response(response, checks=CHECKS)
@@ -310,19 +317,19 @@ def check(
                     print(
                         f"  URL: {response.request.url}\n  Body: {response.request.body!r:.500}"
                     )
-                    print(f"  Answer: {response.content!r:.500}\n")
+                    print(f"  Response: {response.content!r:.500}\n")
     return statuses, len(failures)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("base_url", help="the URL that /api/v2 is under")
+    parser.add_argument("base_url", help="the server's URL, without /api/v2")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument(
         "--examples",
         type=int,
         default=12,
-        help="valid ones, and as many invalid, per operation",
+        help="number of valid requests, and of invalid requests, per operation",
     )
     arguments = parser.parse_args()
     token = os.environ.get("ORGDESK_TOKEN")
@@ -331,32 +338,34 @@ def main() -> int:
 
     api = Api(arguments.base_url, token)
     if api.send("GET", "/admin/mail")["configured"]:
-        parser.error("this server would send mail to made-up addresses")
+        parser.error(
+            "the server has mail configured and would email generated addresses"
+        )
     schema = schemathesis.openapi.from_dict(api.send("GET", "/openapi.json"))
     schema.config.update(base_url=arguments.base_url)
     schema.config.generation.update(with_security_parameters=False)
     operations = [result.ok() for result in schema.get_all_operations()]
 
     sent = failures = succeeding = 0
-    with receiving() as receiver, tempfile.TemporaryDirectory() as scratch:
+    with run_receiver() as receiver, tempfile.TemporaryDirectory() as scratch:
         hypothesis.configuration.set_hypothesis_home_dir(scratch)
         for index, operation in enumerate(operations):
-            # With one seed for all, operations that look alike would get the same input.
+            # Vary the seed, or operations with similar schemas would get identical input.
             seed = arguments.seed * len(operations) + index
-            scene = Scene(api, receiver)
-            statuses, failed = check(operation, scene, arguments.examples, seed)
+            fixtures = Fixtures(api, receiver)
+            statuses, failed = check(operation, fixtures, arguments.examples, seed)
             sent, failures = sent + len(statuses), failures + failed
             if any(200 <= status < 300 for status in statuses):
                 succeeding += 1
             else:
                 print(f"No 2xx from {operation.label}: {sorted(set(statuses))}")
             if "/webhooks" in operation.path:
-                scene.remove_webhooks()
+                fixtures.remove_webhooks()
 
     print(
         f"{sent} requests, {failures} failures, 2xx from {succeeding} of {len(operations)} operations"
     )
-    return 1 if failures or succeeding <= LEAST_SUCCEEDING * len(operations) else 0
+    return 1 if failures or succeeding <= MIN_SUCCESS_RATE * len(operations) else 0
 
 
 if __name__ == "__main__":

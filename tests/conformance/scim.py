@@ -14,7 +14,7 @@ FAILURES = {Status.ERROR, Status.CRITICAL}
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("base_url", help="the URL that /Users is under")
+    parser.add_argument("base_url", help="the SCIM base URL, without /Users")
     base_url = parser.parse_args().base_url
     token = os.environ.get("SCIM_TOKEN")
     if not token:
