@@ -10,7 +10,7 @@ use anyhow::Context;
 
 use crate::config::{Config, LogFormat};
 use crate::db::{self, Database, Location};
-use crate::domain::{Call, Interface, Installation, audit, health, setup};
+use crate::domain::{Call, Installation, Interface, audit, health, setup};
 use crate::web::{self, Site};
 use crate::{api, dashboard, scim, storage, worker};
 
@@ -42,7 +42,10 @@ fn open_at(config: &Config, address: SocketAddr) -> anyhow::Result<Arc<Installat
     let secret_key = storage::secret_key(config, &location)?;
     let installation = open_database(config, address, location, &secret_key)
         .context("check ORGDESK_DATABASE_URL and ORGDESK_DATA_DIR")?;
-    if !health::secret_key_matches(&mut Call::as_operator(installation.clone(), Interface::CommandLine))? {
+    if !health::secret_key_matches(&mut Call::as_operator(
+        installation.clone(),
+        Interface::CommandLine,
+    ))? {
         tracing::error!(
             "The secret key doesn't match the database, so existing encrypted data can't be read. If you didn't mean to change the key, stop now and restore the previous key."
         );
@@ -84,8 +87,11 @@ pub fn serve(config: &Config) -> anyhow::Result<()> {
         setup::create_link(&mut Call::as_operator(installation.clone(), Interface::CommandLine))?;
     worker::start(installation.clone(), mail_sender)?;
 
-    let site =
-        Data::new(Site::new(installation, config.trusted_proxies.0.clone(), metrics_listener.is_some()));
+    let site = Data::new(Site::new(
+        installation,
+        config.trusted_proxies.0.clone(),
+        metrics_listener.is_some(),
+    ));
     let metrics_site = site.clone();
     let compat_apis = config.compat.clone();
     let server = HttpServer::new(move || {

@@ -7,7 +7,9 @@ use anyhow::{Context, ensure};
 
 use crate::backup_file::{self, FILE_VERSION, FileHeader, Writer};
 use crate::config::Config;
-use crate::db::{TableHeader, Loader, Location, SnapshotItem, Snapshot, private_file, rename_durably};
+use crate::db::{
+    Loader, Location, Snapshot, SnapshotItem, TableHeader, private_file, rename_durably,
+};
 use crate::domain::values::Timestamp;
 use crate::domain::{Call, Interface, audit, key_check};
 use crate::{app, storage};
@@ -68,7 +70,8 @@ pub fn restore(
     // Validate the whole file first, so that a corrupt backup never touches the database.
     let header = backup_file::read(path, |_| Ok(()))?;
     let local_check = local_key_check(config, &storage::configured_location(config)?)?;
-    let key_matches = local_check.is_some() && (header.key_check.is_none() || header.key_check == local_check);
+    let key_matches =
+        local_check.is_some() && (header.key_check.is_none() || header.key_check == local_check);
     ensure!(
         key_matches || !require_key,
         "this backup requires the secret key of the instance it was taken from: set ORGDESK_SECRET_KEY, \
@@ -106,13 +109,15 @@ pub fn copy(
         "this command requires the server's secret key; set ORGDESK_SECRET_KEY to the value the server uses",
     )?;
     storage::prepare(&target)?;
-    let mut loader = Loader::begin(&target, &snapshot.format).context("can't copy to the target database")?;
+    let mut loader =
+        Loader::begin(&target, &snapshot.format).context("can't copy to the target database")?;
     let copied = snapshot.read(progress, |part| match part {
         SnapshotItem::Table(table) => loader.start_table(table),
         SnapshotItem::Row(row) => loader.add_row(row),
     });
     copied.and_then(|()| loader.finish()).context("nothing was copied")?;
-    let mut call = Call::as_operator(app::open_with_location(config, target, &key)?, Interface::CommandLine);
+    let mut call =
+        Call::as_operator(app::open_with_location(config, target, &key)?, Interface::CommandLine);
     Ok((snapshot.rows(), audit::verify(&mut call, None)?))
 }
 

@@ -63,8 +63,11 @@ pub fn read(
     let mut file =
         BufReader::new(File::open(path).with_context(|| format!("can't open {}", path.display()))?);
     let is_uncompressed = file.fill_buf()?.starts_with(b"{");
-    let text: Box<dyn BufRead> =
-        if is_uncompressed { Box::new(file) } else { Box::new(BufReader::new(MultiGzDecoder::new(file))) };
+    let text: Box<dyn BufRead> = if is_uncompressed {
+        Box::new(file)
+    } else {
+        Box::new(BufReader::new(MultiGzDecoder::new(file)))
+    };
     let mut lines = text.lines().map(|line| line.map_err(|error| corrupt(&error)));
     let first = lines.next().ok_or_else(|| corrupt(&"the file is empty"))??;
     let header: FileHeader = serde_json::from_str(&first).map_err(|error| corrupt(&error))?;

@@ -62,10 +62,7 @@ fn check_settings(config: &Config, report: Report) -> anyhow::Result<()> {
             "Any organization owner can send requests to your private network. Unset ORGDESK_ALLOW_PRIVATE_TARGETS unless you trust every owner.",
         ),
     ];
-    report(
-        Severity::Ok,
-        format!("The settings are valid. The public URL is {}", rules.public_url),
-    );
+    report(Severity::Ok, format!("The settings are valid. The public URL is {}", rules.public_url));
     warnings
         .iter()
         .filter(|(applies, _)| *applies)
@@ -75,9 +72,18 @@ fn check_settings(config: &Config, report: Report) -> anyhow::Result<()> {
 
 fn check_database(config: &Config, report: Report) -> anyhow::Result<()> {
     let location = storage::locate_existing_database(config)?;
-    let Diagnostics { outdated_format, key_check: stored_check, integrity_errors, is_durable, has_search_index } =
-        Diagnostics::of(&location)?;
-    anyhow::ensure!(integrity_errors.is_empty(), "corruption detected ({}). Restore from a backup.", integrity_errors.join("; "));
+    let Diagnostics {
+        outdated_format,
+        key_check: stored_check,
+        integrity_errors,
+        is_durable,
+        has_search_index,
+    } = Diagnostics::of(&location)?;
+    anyhow::ensure!(
+        integrity_errors.is_empty(),
+        "corruption detected ({}). Restore from a backup.",
+        integrity_errors.join("; ")
+    );
     report(Severity::Ok, "The database is reachable.".into());
     if !is_durable {
         report(Severity::Warning, "A crash can lose acknowledged writes. Enable fsync and synchronous_commit in PostgreSQL.".into());
@@ -101,7 +107,10 @@ fn check_database(config: &Config, report: Report) -> anyhow::Result<()> {
         "the data was written with a different secret key. Restore the original key."
     );
     check_data(
-        &mut Call::as_operator(app::open_with_location(config, location, &key)?, Interface::CommandLine),
+        &mut Call::as_operator(
+            app::open_with_location(config, location, &key)?,
+            Interface::CommandLine,
+        ),
         report,
     )
 }
@@ -130,16 +139,15 @@ fn check_data(call: &mut Call, report: Report) -> anyhow::Result<()> {
         }
         _ => report(
             Severity::Error,
-            "An audit log hash chain is broken. Run `orgdesk audit verify` to find the event.".into(),
+            "An audit log hash chain is broken. Run `orgdesk audit verify` to find the event."
+                .into(),
         ),
     }
     let failed = health::backlog(call)?.mail_failed;
     if failed > 0 {
         report(
             Severity::Warning,
-            format!(
-                "{failed} emails failed to send. View the errors and retry at /admin/mail."
-            ),
+            format!("{failed} emails failed to send. View the errors and retry at /admin/mail."),
         );
     }
     Ok(())

@@ -86,7 +86,8 @@ pub fn secret_key(config: &Config, location: &Location) -> anyhow::Result<String
         (Some(key), _) => key.into(),
         (None, Location::Sqlite(_)) => {
             let path = data_dir(config).map(|_| key_file(config))?;
-            read_or_create_key(&path).with_context(|| format!("can't read or create {}", path.display()))?
+            read_or_create_key(&path)
+                .with_context(|| format!("can't read or create {}", path.display()))?
         }
         (None, Location::Postgres(_)) => bail!(
             "ORGDESK_SECRET_KEY is required with PostgreSQL, and must be the same on every server; \
@@ -109,7 +110,9 @@ fn read_or_create_key(path: &Path) -> anyhow::Result<String> {
         file.sync_all()?;
         match fs::hard_link(&temp_path, path) {
             // Some file systems have no hard links.
-            Err(error) if error.kind() != io::ErrorKind::AlreadyExists => fs::rename(&temp_path, path)?,
+            Err(error) if error.kind() != io::ErrorKind::AlreadyExists => {
+                fs::rename(&temp_path, path)?
+            }
             _ => fs::remove_file(&temp_path)?,
         }
     }

@@ -9,7 +9,7 @@ use super::request::{Reply, Request};
 use super::wire::present;
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::values::PublicId;
-use crate::domain::{Call, Result, AnyPermission, checks};
+use crate::domain::{AnyPermission, Call, Result, checks};
 use crate::web::body::Body;
 
 #[derive(Serialize, ToSchema)]
@@ -47,7 +47,9 @@ pub struct Checks {
 }
 
 impl From<checks::CheckResult> for CheckResult {
-    fn from(checks::CheckResult { permission, user_id, allowed, reason }: checks::CheckResult) -> Self {
+    fn from(
+        checks::CheckResult { permission, user_id, allowed, reason }: checks::CheckResult,
+    ) -> Self {
         Self { allowed, reason, permission, user_id }
     }
 }
@@ -73,12 +75,15 @@ fn reply(results: Vec<checks::CheckResult>) -> Result<Reply> {
 pub async fn check(request: Request, org: Path<String>) -> HttpResponse {
     let (org, query) = (Id(org.into_inner()), request.query());
     // Reject unknown parameters, or a misspelled `user_id` would check the caller instead.
-    let check_request = query.allow_only(&["permission", "user_id"]).map(|()| checks::CheckRequest {
-        permission: query.text("permission"),
-        user_id: query.get_owned("user_id"),
-    });
+    let check_request =
+        query.allow_only(&["permission", "user_id"]).map(|()| checks::CheckRequest {
+            permission: query.text("permission"),
+            user_id: query.get_owned("user_id"),
+        });
     request
-        .respond(move |call| Reply::json(&CheckResult::from(checks::check(call, &org, check_request)?)))
+        .respond(move |call| {
+            Reply::json(&CheckResult::from(checks::check(call, &org, check_request)?))
+        })
         .await
 }
 
@@ -90,9 +95,15 @@ pub async fn check(request: Request, org: Path<String>) -> HttpResponse {
     operation_id = "check_many", tag = "Roles and checks",
     request_body = Checks, responses((status = 200, body = CheckResults)))]
 pub async fn check_many(request: Request, org: Path<String>, body: Body) -> HttpResponse {
-    let check_request = |Check { permission, user_id }| checks::CheckRequest { permission, user_id };
-    let check_requests = body.json().map(|input: Checks| input.checks.into_iter().map(check_request).collect());
-    request.respond(move |call| reply(checks::check_batch(call, &Id(org.into_inner()), check_requests)?)).await
+    let check_request =
+        |Check { permission, user_id }| checks::CheckRequest { permission, user_id };
+    let check_requests =
+        body.json().map(|input: Checks| input.checks.into_iter().map(check_request).collect());
+    request
+        .respond(move |call| {
+            reply(checks::check_batch(call, &Id(org.into_inner()), check_requests)?)
+        })
+        .await
 }
 
 /// List a member's permissions

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::members::Member;
-use super::repeats::{require_role_grant, require_permission};
+use super::repeats::{require_permission, require_role_grant};
 use super::request::{Reply, Request};
 use super::wire::list_of;
 use crate::domain::organizations::{self, OrganizationRef::Id};
@@ -110,7 +110,8 @@ pub async fn search(request: Request) -> HttpResponse {
 pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
     let create = move |call: &mut Call, new: Submitted<NewJoinRequest>| {
-        let join_request = JoinRequest::from(join_requests::create(call, &org, new.map(|new| new.message))?);
+        let join_request =
+            JoinRequest::from(join_requests::create(call, &org, new.map(|new| new.message))?);
         Ok(Reply::json(&join_request)?.created(format!("{path}/{}", join_request.id)))
     };
     request.respond_idempotently(body.optional(), |_, _| Ok(()), create).await

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::members::Member;
-use super::repeats::{require_permission, require_access};
+use super::repeats::{require_access, require_permission};
 use super::request::{Reply, Request};
 use super::wire::{list_of, present};
 use crate::domain::domains::{self, JoinPolicy};

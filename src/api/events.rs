@@ -6,7 +6,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::downloads::send_csv;
 use super::request::{Reply, Request};
-use crate::domain::audit::{self, Feed, AuditEvent};
+use crate::domain::audit::{self, AuditEvent, Feed};
 use crate::domain::values::{PublicId, Timestamp};
 use crate::domain::{Call, ListRequest};
 

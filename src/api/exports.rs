@@ -14,8 +14,8 @@ use super::roles::RoleDefinition;
 use super::teams::Team;
 use super::webhooks::Webhook;
 use super::{
-    directory, invitations as api_invitations, members as api_members, organizations as api_organizations, resources as api_resources,
-    subscriptions,
+    directory, invitations as api_invitations, members as api_members,
+    organizations as api_organizations, resources as api_resources, subscriptions,
 };
 use crate::domain::domains;
 use crate::domain::members::{self, Filter};
@@ -30,7 +30,10 @@ type Load = fn(&mut Call, &OrganizationRef, &ListRequest) -> Result<Page<Value>>
 
 const LISTS: [(&str, Load); 10] = [
     ("members", |call, org, page| {
-        Ok(as_json(members::list(call, org, page, &Filter::default())?.1, api_members::Member::from))
+        Ok(as_json(
+            members::list(call, org, page, &Filter::default())?.1,
+            api_members::Member::from,
+        ))
     }),
     ("invitations", |call, org, page| {
         Ok(as_json(invitations::list(call, org, page, None)?.1, api_invitations::Invitation::from))
@@ -112,9 +115,9 @@ fn authorize(call: &mut Call, org: &OrganizationRef, permission: Permission) -> 
 fn json_prefix(call: &mut Call, access: Access) -> Result<String> {
     let upload =
         access.organization.logo_file.as_ref().map(|file| logos::fetch(call, file)).transpose()?;
-    let logo = json!(
-        upload.map(|(media_type, bytes)| json!({ "media_type": media_type, "base64": STANDARD.encode(bytes) }))
-    );
+    let logo = json!(upload.map(
+        |(media_type, bytes)| json!({ "media_type": media_type, "base64": STANDARD.encode(bytes) })
+    ));
     let subscription = json!(subscriptions::to_wire(call, &access)?);
     let organization = json!(api_organizations::to_wire(call, access));
     Ok(format!(r#"{{"organization":{organization},"subscription":{subscription},"logo":{logo}"#))

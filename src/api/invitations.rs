@@ -209,12 +209,13 @@ pub async fn revoke(request: Request, path: Path<(String, String)>) -> HttpRespo
 pub async fn list_received(request: Request) -> HttpResponse {
     let list = |call: &mut Call| {
         let received = invitations::list_received(call)?;
-        let to_wire = |invitations::ReceivedInvitation { invitation, organization, .. }| ReceivedInvitation {
-            id: invitation.uuid,
-            organization: organizations::Profile::of(organization, call.rules()).into(),
-            role: invitation.role,
-            expires_at: invitation.expires_at,
-        };
+        let to_wire =
+            |invitations::ReceivedInvitation { invitation, organization, .. }| ReceivedInvitation {
+                id: invitation.uuid,
+                organization: organizations::Profile::of(organization, call.rules()).into(),
+                role: invitation.role,
+                expires_at: invitation.expires_at,
+            };
         Reply::json(&ReceivedInvitations {
             data: received.into_iter().map(to_wire).collect(),
             next_cursor: None,
@@ -230,8 +231,9 @@ pub async fn list_received(request: Request) -> HttpResponse {
 #[utoipa::path(post, path = "/invitations/accept", operation_id = "accept_invitation", tag = "You",
     request_body = InvitationKey, responses((status = 200, body = Organization), (status = 404)))]
 pub async fn accept(request: Request, body: Body) -> HttpResponse {
-    let reauthorize =
-        |call: &mut Call, original: &Reply| organizations::get(call, &Id(original.field("id"))).map(drop);
+    let reauthorize = |call: &mut Call, original: &Reply| {
+        organizations::get(call, &Id(original.field("id"))).map(drop)
+    };
     request
         .exclusive()
         .respond_idempotently(body, reauthorize, |call, input| {

@@ -5,9 +5,9 @@ use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::repeats::{require_administrator, require_access};
+use super::repeats::{require_access, require_administrator};
 use super::request::{Reply, Request};
-use crate::domain::members::{self, BulkRequest, BulkAction, UserRef};
+use crate::domain::members::{self, BulkAction, BulkRequest, UserRef};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::values::PublicId;
 use crate::domain::{Call, Error, Role, Submitted, users};
@@ -64,7 +64,10 @@ fn parse_bulk(BulkChange { action, user_ids, role }: BulkChange) -> Submitted<Bu
         ("change_role", Some(role)) => BulkAction::ChangeRole(role),
         ("remove", None) => BulkAction::Remove,
         ("change_role" | "remove", _) => {
-            return Err(Error::invalid("role", "Specify role only with change_role, which requires it."));
+            return Err(Error::invalid(
+                "role",
+                "Specify role only with change_role, which requires it.",
+            ));
         }
         _ => return Err(Error::invalid("action", "Use one of: change_role, remove.")),
     };

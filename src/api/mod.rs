@@ -36,7 +36,7 @@ use actix_web::middleware::from_fn;
 use actix_web::web::{ServiceConfig, resource, scope, to};
 use actix_web::{HttpRequest, HttpResponse};
 
-use crate::domain::{Error, Entity};
+use crate::domain::{Entity, Error};
 use crate::web::gate::{self, FrontEnd};
 use crate::web::{self, Site};
 

@@ -193,7 +193,10 @@ pub async fn list_all(request: Request) -> HttpResponse {
     let query = request.query();
     request
         .respond(move |call| {
-            list_reply(organizations::list_all(call, &query.list_request(), query.get("slug"))?, call)
+            list_reply(
+                organizations::list_all(call, &query.list_request(), query.get("slug"))?,
+                call,
+            )
         })
         .await
 }
@@ -223,7 +226,9 @@ pub async fn create(request: Request, body: Body) -> HttpResponse {
     operation_id = "get_organization", tag = "Organizations",
     responses((status = 200, body = Organization)))]
 pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
-    request.respond(|call| organization_reply(organizations::get(call, &Id(org.into_inner()))?, call)).await
+    request
+        .respond(|call| organization_reply(organizations::get(call, &Id(org.into_inner()))?, call))
+        .await
 }
 
 /// Update an organization
@@ -236,7 +241,9 @@ pub async fn update(request: Request, org: Path<String>, body: Body) -> HttpResp
     let (org, precondition) = (Id(org.into_inner()), request.precondition());
     let changes = body.json::<OrganizationFields>().map(Into::into);
     request
-        .respond(move |call| organization_reply(organizations::update(call, &org, changes, &precondition)?, call))
+        .respond(move |call| {
+            organization_reply(organizations::update(call, &org, changes, &precondition)?, call)
+        })
         .await
 }
 
@@ -269,7 +276,10 @@ pub async fn upload_logo(request: Request, org: Path<String>, payload: Payload) 
         Upload::receive_for(&request.http, payload, &request.caller, &org, &uploads::LOGO).await;
     request
         .respond(move |call| {
-            organization_reply(upload.and_then(|upload| upload.store_as_logo(call, &org, &precondition))?, call)
+            organization_reply(
+                upload.and_then(|upload| upload.store_as_logo(call, &org, &precondition))?,
+                call,
+            )
         })
         .await
 }
@@ -298,7 +308,10 @@ pub async fn transfer(request: Request, org: Path<String>, body: Body) -> HttpRe
     let (org, precondition) = (Id(org.into_inner()), request.precondition());
     let reauthorize = require_permission(&org, Permission::TransferOrganization);
     let transfer = move |call: &mut Call, input: Submitted<Transfer>| {
-        organization_reply(members::transfer(call, &org, input.map(|input| input.user_id), &precondition)?, call)
+        organization_reply(
+            members::transfer(call, &org, input.map(|input| input.user_id), &precondition)?,
+            call,
+        )
     };
     request.respond_idempotently(body, reauthorize, transfer).await
 }

@@ -70,8 +70,7 @@ impl Problem {
     }
 
     pub fn method_not_allowed() -> Self {
-        let detail =
-            "This method isn't allowed. The Allow header lists the supported methods.";
+        let detail = "This method isn't allowed. The Allow header lists the supported methods.";
         Self::new(StatusCode::METHOD_NOT_ALLOWED, "method_not_allowed", detail.into())
     }
 
@@ -126,7 +125,9 @@ fn code(error: &Error) -> &'static str {
         Error::InsufficientScope(_) => "insufficient_scope",
         Error::NotFound(_) => "not_found",
         Error::Forbidden(_) => "forbidden",
-        Error::UnmetRequirement(UnmetRequirement::TwoFactor | UnmetRequirement::InstanceTwoFactor) => "two_factor_required",
+        Error::UnmetRequirement(
+            UnmetRequirement::TwoFactor | UnmetRequirement::InstanceTwoFactor,
+        ) => "two_factor_required",
         Error::UnmetRequirement(UnmetRequirement::Sso(_)) => "sso_required",
         Error::Upstream(_) => "upstream",
         Error::Malformed(_) => "unreadable",

@@ -64,8 +64,7 @@ fn sections() -> Vec<(&'static str, Vec<Operation>)> {
     let mut sections: Vec<(&str, Vec<Operation>)> = Vec::new();
     for (path, item) in entries(&DOCUMENT["paths"]) {
         for (method, spec) in entries(item) {
-            let (tag, operation) =
-                (text(&spec["tags"][0]), operation(path, method, spec));
+            let (tag, operation) = (text(&spec["tags"][0]), operation(path, method, spec));
             match sections.iter_mut().find(|(title, _)| *title == tag) {
                 Some((_, operations)) => operations.push(operation),
                 None => sections.push((tag, vec![operation])),
@@ -135,7 +134,9 @@ fn type_label(schema: &'static Value) -> String {
     };
     match (&schema["oneOf"], &schema["enum"], &schema["type"]) {
         (Value::Array(choices), ..) => join_alternatives(choices.iter().map(type_label).collect()),
-        (_, Value::Array(values), _) => join_alternatives(values.iter().map(Value::to_string).collect()),
+        (_, Value::Array(values), _) => {
+            join_alternatives(values.iter().map(Value::to_string).collect())
+        }
         (.., Value::Array(names)) => join_alternatives(names.iter().map(label_for).collect()),
         (.., name) => label_for(name),
     }

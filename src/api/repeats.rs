@@ -4,7 +4,9 @@ use super::request::Reply;
 use crate::domain::organizations::{self, OrganizationRef};
 use crate::domain::{Call, Permission, Result, Role, users};
 
-pub fn require_access(org: &OrganizationRef) -> impl FnOnce(&mut Call, &Reply) -> Result<()> + use<> {
+pub fn require_access(
+    org: &OrganizationRef,
+) -> impl FnOnce(&mut Call, &Reply) -> Result<()> + use<> {
     let org = org.clone();
     move |call, _| organizations::get(call, &org).map(drop)
 }

@@ -14,7 +14,7 @@ use super::PREFIX;
 use super::problem::Problem;
 use crate::domain::idempotency::{self, IdempotentRequest};
 use crate::domain::organizations::{OrganizationRef, Precondition};
-use crate::domain::{Call, Interface, Error, Result, Submitted};
+use crate::domain::{Call, Error, Interface, Result, Submitted};
 use crate::web::body::Body;
 use crate::web::{self, Caller, Fields};
 
@@ -123,9 +123,9 @@ impl Request {
         self.respond(move |call| {
             let input = prepare(call, body.json());
             match idempotent {
-                Some(request) => {
-                    idempotency::run_once(call, &request, reauthorize, |call| operation(call, input))
-                }
+                Some(request) => idempotency::run_once(call, &request, reauthorize, |call| {
+                    operation(call, input)
+                }),
                 None => operation(call, input),
             }
         })

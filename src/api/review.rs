@@ -9,7 +9,7 @@ use super::downloads::send_csv;
 use super::request::Request;
 use super::wire::list_of;
 use crate::domain::organizations::OrganizationRef::Id;
-use crate::domain::review::{self, Change, AccessSnapshot, TeamSnapshot, ReviewEntry};
+use crate::domain::review::{self, AccessSnapshot, Change, ReviewEntry, TeamSnapshot};
 use crate::domain::values::{PublicId, Timestamp};
 use crate::domain::{Call, ListRequest, Role};
 

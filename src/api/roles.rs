@@ -9,7 +9,9 @@ use super::repeats::require_permission;
 use super::request::{Reply, Request};
 use super::wire::{list_of, present};
 use crate::domain::organizations::OrganizationRef::Id;
-use crate::domain::{Call, RoleDefinition as DomainRoleDefinition, Permission, AnyPermission, Role, Submitted, roles};
+use crate::domain::{
+    AnyPermission, Call, Permission, Role, RoleDefinition as DomainRoleDefinition, Submitted, roles,
+};
 use crate::web::body::Body;
 
 #[derive(Serialize, ToSchema)]
@@ -94,7 +96,9 @@ pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResp
 pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, key) = path.into_inner();
     request
-        .respond(move |call| Reply::json(&RoleDefinition::from(roles::get(call, &Id(org), &key)?.1)))
+        .respond(move |call| {
+            Reply::json(&RoleDefinition::from(roles::get(call, &Id(org), &key)?.1))
+        })
         .await
 }
 

@@ -64,7 +64,8 @@ fn reply(call: &Call, access: &Access, provider: Option<Provider>) -> Result<Rep
     let sign_in_url = sso::sign_in_url(call.rules(), realm);
     let (enabled, tested_at) =
         provider.as_ref().map_or((false, None), |provider| (provider.enabled, provider.tested_at));
-    let (issuer, client_id) = provider.map(|provider| (provider.issuer, provider.client_id)).unzip();
+    let (issuer, client_id) =
+        provider.map(|provider| (provider.issuer, provider.client_id)).unzip();
     Reply::json(&Sso {
         issuer,
         client_id,

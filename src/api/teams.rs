@@ -11,7 +11,7 @@ use super::request::{Reply, Request};
 use super::wire::{list_of, present};
 use crate::domain::members::{self, Filter};
 use crate::domain::organizations::OrganizationRef::Id;
-use crate::domain::teams::{self, TeamWithCount, TeamChanges};
+use crate::domain::teams::{self, TeamChanges, TeamWithCount};
 use crate::domain::values::{PublicId, Timestamp};
 use crate::domain::{Call, Permission, Role, Submitted};
 use crate::web::body::Body;

@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 use super::repeats::require_administrator;
 use super::request::{Reply, Request};
 use super::wire::{BuiltInRole, list_of};
-use crate::domain::tokens::{self, TokenOwner, Scope, TokenDetails};
+use crate::domain::tokens::{self, Scope, TokenDetails, TokenOwner};
 use crate::domain::values::{PublicId, Timestamp};
 use crate::domain::{Call, Submitted};
 use crate::web::body::Body;

@@ -183,7 +183,10 @@ pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpRespo
     let changes = body.json().and_then(
         |UserChanges { email, name, username, password, admin, disabled, verified }| {
             if verified == Some(false) {
-                return Err(Error::invalid("verified", "A verified email address can't be marked as unverified."));
+                return Err(Error::invalid(
+                    "verified",
+                    "A verified email address can't be marked as unverified.",
+                ));
             }
             let verified = verified.is_some();
             Ok(users::UserChanges {

@@ -75,7 +75,9 @@ impl From<WebhookFields> for WebhookChanges {
     }
 }
 
-pub fn require_webhook_access(request: &Request) -> impl FnOnce(&mut Call, &Reply) -> Result<()> + use<> {
+pub fn require_webhook_access(
+    request: &Request,
+) -> impl FnOnce(&mut Call, &Reply) -> Result<()> + use<> {
     let org = request.organization();
     move |call, _| webhooks::list(call, org.as_ref(), &ListRequest::first(1)).map(drop)
 }
@@ -131,8 +133,11 @@ pub async fn get(request: Request) -> HttpResponse {
     operation_id = "update_webhook", tag = "Webhooks",
     request_body = WebhookFields, responses((status = 200, body = Webhook)))]
 pub async fn update(request: Request, body: Body) -> HttpResponse {
-    let (org, id, changes) =
-        (request.organization(), request.path_param("id"), body.json::<WebhookFields>().map(Into::into));
+    let (org, id, changes) = (
+        request.organization(),
+        request.path_param("id"),
+        body.json::<WebhookFields>().map(Into::into),
+    );
     request
         .respond(move |call| {
             Reply::json(&Webhook::from(webhooks::update(call, org.as_ref(), &id, changes)?))

@@ -72,7 +72,9 @@ fn formatted(format: SchemaFormat) -> ObjectBuilder {
 }
 
 fn one_of<T: ToString>(values: &[T]) -> ObjectBuilder {
-    ObjectBuilder::new().schema_type(Type::String).enum_values(Some(values.iter().map(T::to_string)))
+    ObjectBuilder::new()
+        .schema_type(Type::String)
+        .enum_values(Some(values.iter().map(T::to_string)))
 }
 
 schema!(PublicId, "Id", "A UUID.", formatted(SchemaFormat::Custom("uuid".into())));
@@ -97,7 +99,12 @@ schema!(
      custom permission such as `invoices:approve`.",
     ObjectBuilder::new().schema_type(Type::String).max_length(Some(100))
 );
-schema!(Change, "Change", "How a user's access has changed since the requested time.", one_of(Change::ALL));
+schema!(
+    Change,
+    "Change",
+    "How a user's access has changed since the requested time.",
+    one_of(Change::ALL)
+);
 schema!(
     DisabledReason,
     "DisabledReason",
@@ -131,7 +138,12 @@ schema!(
     one_of(JoinPolicy::ALL)
 );
 schema!(Scope, "Scope", "The level of access that a token has.", one_of(Scope::ALL));
-schema!(Privacy, "Privacy", "Who can find the organization in the organization directory.", one_of(Privacy::ALL));
+schema!(
+    Privacy,
+    "Privacy",
+    "Who can find the organization in the organization directory.",
+    one_of(Privacy::ALL)
+);
 schema!(
     JsonObject,
     "FreeObject",
@@ -142,8 +154,9 @@ schema!(
 );
 
 /// Like [`present`], for an integer or null.
-pub fn present_integer<'de, D: Deserializer<'de>>(field: D) -> Result<Option<Option<i64>>, D::Error> {
-    let parse =
-        |value| body::as_integer(&value).ok_or_else(|| de::Error::custom("invalid number"));
+pub fn present_integer<'de, D: Deserializer<'de>>(
+    field: D,
+) -> Result<Option<Option<i64>>, D::Error> {
+    let parse = |value| body::as_integer(&value).ok_or_else(|| de::Error::custom("invalid number"));
     Option::<Value>::deserialize(field)?.map(parse).transpose().map(Some)
 }

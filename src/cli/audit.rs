@@ -28,7 +28,10 @@ impl Command {
                 if events == 0 { "; no event is intact, so check the secret key" } else { "" };
             bail!("{} of {chains} chains are broken{hint}", breaks.len());
         }
-        ensure!(organization.is_none() || events > 0, "no events were found for this organization ID");
+        ensure!(
+            organization.is_none() || events > 0,
+            "no events were found for this organization ID"
+        );
         let legacy_note = match backfilled {
             0 => String::new(),
             _ => format!(
@@ -39,9 +42,10 @@ impl Command {
     }
 }
 
-fn describe(ChainBreak { organization, event, action, created_at, removed }: &ChainBreak) -> String {
-    let chain =
-        organization.as_ref().map_or("instance".into(), |id| format!("organization {id}"));
+fn describe(
+    ChainBreak { organization, event, action, created_at, removed }: &ChainBreak,
+) -> String {
+    let chain = organization.as_ref().map_or("instance".into(), |id| format!("organization {id}"));
     match removed {
         Some(removed) => format!(
             "{chain}: event {removed} was removed before event {event} ({action}, {created_at})"

@@ -21,7 +21,7 @@ use tracing_subscriber::prelude::*;
 use crate::app;
 use crate::config::{Config, LogFormat};
 use crate::domain::users::{self, User};
-use crate::domain::{Call, Interface, Error, Entity, logos};
+use crate::domain::{Call, Entity, Error, Interface, logos};
 
 /// Organizations, members and roles, with a dashboard and a JSON API
 #[derive(Parser)]
@@ -118,7 +118,8 @@ fn execute(command: Command, config: &Config) -> anyhow::Result<()> {
 /// clap's error names only the flag, even if the invalid value came from the environment variable.
 fn add_env_var_name(mut error: clap::Error) -> clap::Error {
     if let Some(ContextValue::String(invalid_arg)) = error.get(ContextKind::InvalidArg).cloned() {
-        let (command, flag) = (Arguments::command(), invalid_arg.split(' ').next().unwrap_or_default());
+        let (command, flag) =
+            (Arguments::command(), invalid_arg.split(' ').next().unwrap_or_default());
         let setting = command.get_arguments().find(|arg| arg.get_long() == flag.strip_prefix("--"));
         if let Some(variable) = setting.and_then(clap::Arg::get_env) {
             error.insert(
@@ -150,7 +151,9 @@ fn start_logging(config: &Config) {
 fn find_user(call: &mut Call, email: &str) -> anyhow::Result<User> {
     users::get_by_email(call, email).map_err(|error| match error {
         Error::NotFound(Entity::User) => {
-            anyhow!("no user has the email address {email}; create the user with `orgdesk user create`")
+            anyhow!(
+                "no user has the email address {email}; create the user with `orgdesk user create`"
+            )
         }
         other => other.into(),
     })

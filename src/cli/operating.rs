@@ -26,7 +26,10 @@ pub fn restore(config: &Config, file: &Path, without_key: bool) -> anyhow::Resul
             "With a different secret key, all users must sign in again; authenticator apps, webhook secrets and client secrets must be set up again; and earlier audit events can't be verified."
         ),
         false => {
-            eprintln!("Start the server with the same secret key: {}.", storage::describe_key_source(config))
+            eprintln!(
+                "Start the server with the same secret key: {}.",
+                storage::describe_key_source(config)
+            )
         }
     }
     Ok(format!("Restored {rows} rows, as of {taken_at}."))
@@ -44,7 +47,10 @@ pub fn copy(config: &Config, url: &str) -> anyhow::Result<String> {
         "Start the server with ORGDESK_DATABASE_URL set to the new database, and ORGDESK_SECRET_KEY to the same key: {}. Changes made after the copy started aren't included.",
         storage::describe_key_source(config)
     );
-    Ok(format!("Copied and verified {rows} rows, with {} audit events intact.", verification.events))
+    Ok(format!(
+        "Copied and verified {rows} rows, with {} audit events intact.",
+        verification.events
+    ))
 }
 
 pub fn doctor(config: &Config) -> anyhow::Result<String> {

@@ -31,7 +31,11 @@ impl Command {
             report_progress(done, total);
         })?;
         let largest = largest.organization;
-        eprintln!("The largest organization is at {}/orgs/{}", call.rules().public_url, largest.slug);
+        eprintln!(
+            "The largest organization is at {}/orgs/{}",
+            call.rules().public_url,
+            largest.slug
+        );
         Ok(largest.uuid.to_string())
     }
 }

@@ -7,10 +7,10 @@ use actix_web::{HttpRequest, HttpResponse};
 use serde_json::{Value, json};
 
 use super::input::{Input, missing};
-use super::request::{self, Vendor, json, error_message, vendor_scope};
+use super::request::{self, Vendor, error_message, json, vendor_scope};
 use super::whole::UnpagedList;
 use crate::domain::organizations::OrganizationRef::{self, Id};
-use crate::domain::organizations::{self, Changes, NewOrganization, LogoChange, Precondition};
+use crate::domain::organizations::{self, Changes, LogoChange, NewOrganization, Precondition};
 use crate::domain::{
     Access, Call, Credentials, Error, ListRequest, Page, Result, Submitted, members, users,
 };
@@ -47,9 +47,10 @@ impl Vendor for Capgo {
             Error::Invalid(_) if error.is_missing_name() => {
                 Self::simple_error(StatusCode::BAD_REQUEST, "Name is required")
             }
-            Error::Invalid(_) => {
-                Self::simple_error(StatusCode::BAD_REQUEST, &error_message(error, &[("logo_url", "logo")]))
-            }
+            Error::Invalid(_) => Self::simple_error(
+                StatusCode::BAD_REQUEST,
+                &error_message(error, &[("logo_url", "logo")]),
+            ),
             other => Self::simple_error(status::of(other), &other.to_string()),
         }
     }
@@ -58,7 +59,8 @@ impl Vendor for Capgo {
 async fn show(request: Request, body: Body) -> HttpResponse {
     let input = input(&request, body);
     if matches!(input, Ok((_, None))) {
-        let list = UnpagedList { prefix: |_| r#"{"data":"#.into(), suffix: "}", ..UnpagedList::array() };
+        let list =
+            UnpagedList { prefix: |_| r#"{"data":"#.into(), suffix: "}", ..UnpagedList::array() };
         let load = |call: &mut Call, batch: &ListRequest| {
             let page = organizations::list(call, batch, None)?;
             let items = to_json_list(call, &page.items)?;
@@ -87,8 +89,11 @@ async fn create(request: Request, body: Body) -> HttpResponse {
                 ..Changes::default()
             })
         });
-        let new_organization = NewOrganization { requires_admin_role: true, ..NewOrganization::default() };
-        Ok(json!({ "id": organizations::create(call, fields, &new_organization)?.organization.uuid }))
+        let new_organization =
+            NewOrganization { requires_admin_role: true, ..NewOrganization::default() };
+        Ok(
+            json!({ "id": organizations::create(call, fields, &new_organization)?.organization.uuid }),
+        )
     };
     let error_response = |error: &Error| match error {
         Error::Forbidden(_) | Error::InsufficientScope(_) => {

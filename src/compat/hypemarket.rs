@@ -9,7 +9,9 @@ use sha2::{Digest, Sha256};
 
 use super::input::Input;
 use super::pages::PageNumber;
-use super::request::{self, Vendor, json, json_builder, error_message, vendor_scope, vendor_field_name};
+use super::request::{
+    self, Vendor, error_message, json, json_builder, vendor_field_name, vendor_scope,
+};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::organizations::{self, Changes, LogoChange, Precondition};
 use crate::domain::{Access, Call, Error, Permission, Result, Submitted, logos};
@@ -28,7 +30,9 @@ pub struct Hypemarket;
 pub fn routes(routes: &mut ServiceConfig) {
     let by_id = resource("/{id}.json").get(show).patch(update).put(update).delete(delete);
     routes
-        .service(vendor_scope::<Hypemarket>(scope(LIST_PATH).service(resource("").get(list).post(create))))
+        .service(vendor_scope::<Hypemarket>(
+            scope(LIST_PATH).service(resource("").get(list).post(create)),
+        ))
         .service(vendor_scope::<Hypemarket>(scope("/organizations").service(by_id)));
 }
 
@@ -49,7 +53,10 @@ impl Vendor for Hypemarket {
         if status == StatusCode::UNPROCESSABLE_ENTITY {
             let mut errors = Map::new();
             for field_error in error.fields() {
-                errors.insert(vendor_field_name(&field_error.field, FIELD_NAMES).into(), json!([field_error.message]));
+                errors.insert(
+                    vendor_field_name(&field_error.field, FIELD_NAMES).into(),
+                    json!([field_error.message]),
+                );
             }
             if errors.is_empty() {
                 errors.insert("base".into(), json!([error.to_string()]));
@@ -104,7 +111,10 @@ async fn update(request: Request, id: Path<String>, payload: Payload) -> HttpRes
     let received = receive(&request, payload, authorize).await;
     let update = move |call: &mut Call| {
         let changes = received.and_then(|received| parse_changes(call, received));
-        Ok(to_json(&organizations::update(call, &organization, changes, &Precondition::None)?, call))
+        Ok(to_json(
+            &organizations::update(call, &organization, changes, &Precondition::None)?,
+            call,
+        ))
     };
     request.respond(StatusCode::OK, update).await
 }

@@ -49,8 +49,9 @@ impl Input {
         parse_json: fn(&[u8]) -> Submitted<Self>,
     ) -> Submitted<Self> {
         let (bytes, content_type) = (body.into_bytes()?, web::header(request, CONTENT_TYPE));
-        let has_form_content_type =
-            content_type.is_some_and(|content_type| content_type.to_ascii_lowercase().contains("x-www-form-urlencoded"));
+        let has_form_content_type = content_type.is_some_and(|content_type| {
+            content_type.to_ascii_lowercase().contains("x-www-form-urlencoded")
+        });
         // `curl -d` always sends the form content type, so also check that the body has `name=`.
         let looks_like_form =
             bytes.first().is_some_and(|byte| byte.is_ascii_alphanumeric() || b"_%".contains(byte))

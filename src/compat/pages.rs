@@ -14,7 +14,8 @@ impl PageNumber {
     /// Caps `per_page` at `max`.
     pub fn parse(query: &Fields, default: u16, max: u16) -> Submitted<Self> {
         let query = Input::from_form(query);
-        let per_page = query.number("per_page", 1)?.map(|requested| requested.try_into().unwrap_or(max));
+        let per_page =
+            query.number("per_page", 1)?.map(|requested| requested.try_into().unwrap_or(max));
         Ok(Self {
             page: query.number("page", 1)?.unwrap_or(1),
             per_page: per_page.unwrap_or(default).min(max),

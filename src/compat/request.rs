@@ -12,7 +12,7 @@ use actix_web::web::to;
 use actix_web::{FromRequest, HttpRequest, HttpResponse, HttpResponseBuilder, Scope};
 use serde_json::Value;
 
-use crate::domain::{Call, Credentials, Interface, Error, Result, Entity, tokens, users};
+use crate::domain::{Call, Credentials, Entity, Error, Interface, Result, tokens, users};
 use crate::web::gate::{self, FrontEnd};
 use crate::web::{self, Caller, Fields, edge, status};
 
@@ -48,7 +48,9 @@ impl<V: Vendor> FromRequest for Request<V> {
         let credentials = V::credentials(http).unwrap_or(Credentials::None);
         ready(match Caller::new(http, Interface::Compatible(V::NAME), credentials) {
             Ok(caller) => Ok(Self { http: http.clone(), caller, vendor: PhantomData }),
-            Err(error) => Err(InternalError::from_response("", reject(&error, V::error_response)).into()),
+            Err(error) => {
+                Err(InternalError::from_response("", reject(&error, V::error_response)).into())
+            }
         })
     }
 }
@@ -111,13 +113,17 @@ pub fn json_builder(status: StatusCode) -> HttpResponseBuilder {
 /// The error's message, with orgdesk's field names replaced by the vendor's.
 pub fn error_message(error: &Error, field_names: &[(&str, &'static str)]) -> String {
     let Error::Invalid(fields) = error else { return error.to_string() };
-    let sentences =
-        fields.iter().map(|invalid| format!("{}: {}", vendor_field_name(&invalid.field, field_names), invalid.message));
+    let sentences = fields.iter().map(|invalid| {
+        format!("{}: {}", vendor_field_name(&invalid.field, field_names), invalid.message)
+    });
     sentences.collect::<Vec<_>>().join(" ")
 }
 
 pub fn vendor_field_name<'a>(name: &'a str, field_names: &[(&str, &'static str)]) -> &'a str {
-    field_names.iter().find(|(field, _)| *field == name).map_or(name, |(_, vendor_name)| vendor_name)
+    field_names
+        .iter()
+        .find(|(field, _)| *field == name)
+        .map_or(name, |(_, vendor_name)| vendor_name)
 }
 
 /// Wraps `routes` so that an unknown path or method returns the vendor's error format.

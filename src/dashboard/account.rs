@@ -11,7 +11,7 @@ use super::shell::Shell;
 use super::sign_in;
 use super::visit::{Page, PageRequest, reauthentication};
 use crate::domain::Result;
-use crate::domain::sessions::{self, SessionSelector, Session};
+use crate::domain::sessions::{self, Session, SessionSelector};
 use crate::domain::users::{self, DeletionBlockers};
 use crate::web::Fields;
 use crate::web::body::Body;
@@ -73,7 +73,8 @@ pub async fn update_profile(request: PageRequest, body: Body) -> HttpResponse {
 
 fn profile_page(page: &mut Page, form: Form) -> Result<PageResponse> {
     let shell = page.shell()?;
-    let form = &form.with_defaults([("name", &shell.user.name), ("username", &shell.user.username)]);
+    let form =
+        &form.with_defaults([("name", &shell.user.name), ("username", &shell.user.username)]);
     show_form(&ProfilePage { shell, form }, form)
 }
 
@@ -127,11 +128,14 @@ pub async fn email(request: PageRequest) -> HttpResponse {
 }
 
 pub async fn change_email(request: PageRequest, body: Body) -> HttpResponse {
-    let change = |page: &mut Page, fields: Fields| {
-        match users::request_email_change(page.call, &fields.text("email"), &reauthentication(&fields)) {
-            Ok(()) => redirect("/account").with_notice("Check your new email address for a confirmation link."),
-            Err(error) => email_page(page, &Form::rejected(fields, error)?),
-        }
+    let change = |page: &mut Page, fields: Fields| match users::request_email_change(
+        page.call,
+        &fields.text("email"),
+        &reauthentication(&fields),
+    ) {
+        Ok(()) => redirect("/account")
+            .with_notice("Check your new email address for a confirmation link."),
+        Err(error) => email_page(page, &Form::rejected(fields, error)?),
     };
     request.submit(body, change).await
 }
@@ -153,12 +157,13 @@ pub async fn confirm_deletion(request: PageRequest) -> HttpResponse {
 }
 
 pub async fn delete(request: PageRequest, body: Body) -> HttpResponse {
-    let delete =
-        |page: &mut Page, fields: Fields| match users::delete_own(page.call, &reauthentication(&fields))
-        {
-            Ok(_) => redirect(sign_in::PATH).with_sign_out().with_notice("Your account was deleted."),
-            Err(error) => delete_page(page, &Form::rejected(fields, error)?),
-        };
+    let delete = |page: &mut Page, fields: Fields| match users::delete_own(
+        page.call,
+        &reauthentication(&fields),
+    ) {
+        Ok(_) => redirect(sign_in::PATH).with_sign_out().with_notice("Your account was deleted."),
+        Err(error) => delete_page(page, &Form::rejected(fields, error)?),
+    };
     request.submit(body, delete).await
 }
 

@@ -11,7 +11,7 @@ use super::form::Form;
 use super::organizations;
 use super::shell::Shell;
 use super::visit::{Page, PageRequest};
-use crate::domain::{Error, Result, Entity, users};
+use crate::domain::{Entity, Error, Result, users};
 use crate::web::Fields;
 use crate::web::body::Body;
 
@@ -67,10 +67,9 @@ fn request_link(page: &mut Page, purpose: Purpose, fields: Fields) -> Result<Pag
             users::request_password_reset(page.call, &email),
             "If an account uses that email address, you will receive a password reset link.",
         ),
-        Purpose::SignUp => (
-            users::request_sign_up(page.call, &email),
-            "Check your email for a link to continue.",
-        ),
+        Purpose::SignUp => {
+            (users::request_sign_up(page.call, &email), "Check your email for a link to continue.")
+        }
     };
     match result {
         Ok(()) => redirect(&page.path).with_notice(notice),
@@ -84,7 +83,12 @@ fn request_link_page(page: &mut Page, purpose: Purpose, form: &Form) -> Result<P
         return Err(Error::NotFound(Entity::Page));
     }
     show_form(
-        &RequestLinkPage { purpose, sends_mail: rules.sends_mail, notice: page.notice.take(), form },
+        &RequestLinkPage {
+            purpose,
+            sends_mail: rules.sends_mail,
+            notice: page.notice.take(),
+            form,
+        },
         form,
     )
 }
@@ -93,13 +97,17 @@ pub async fn registration_form(request: PageRequest, secret: Path<String>) -> Ht
     request.respond(move |page| sign_up_page(page, &secret, &Form::default())).await
 }
 
-pub async fn complete_sign_up(request: PageRequest, secret: Path<String>, body: Body) -> HttpResponse {
+pub async fn complete_sign_up(
+    request: PageRequest,
+    secret: Path<String>,
+    body: Body,
+) -> HttpResponse {
     let complete = move |page: &mut Page, fields: Fields| {
         let new = page.registration(&fields);
         match users::complete_sign_up(page.call, &secret, new) {
-            Ok(signed_in) => {
-                redirect(organizations::LIST_PATH).with_sign_in(signed_in).with_notice("Your account was created.")
-            }
+            Ok(signed_in) => redirect(organizations::LIST_PATH)
+                .with_sign_in(signed_in)
+                .with_notice("Your account was created."),
             Err(error) => sign_up_page(page, &secret, &Form::rejected(fields, error)?),
         }
     };

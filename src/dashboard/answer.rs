@@ -43,7 +43,12 @@ pub fn show_form(template: &impl Template, form: &Form) -> Result<PageResponse> 
 }
 
 pub fn redirect(location: impl Into<String>) -> Redirect {
-    Redirect { location: location.into(), notice: None, session: SessionChange::None, sso_state: None }
+    Redirect {
+        location: location.into(),
+        notice: None,
+        session: SessionChange::None,
+        sso_state: None,
+    }
 }
 
 pub fn see_other(location: &str) -> HttpResponse {

@@ -6,7 +6,7 @@ use unicode_segmentation::UnicodeSegmentation;
 use crate::domain::organizations::Organization;
 use crate::domain::subscriptions::Status;
 use crate::domain::values::{PublicId, Timestamp};
-use crate::domain::{RoleDefinition, AnyPermission, Role};
+use crate::domain::{AnyPermission, Role, RoleDefinition};
 
 /// The number of `hue-N` classes in `components.css`.
 const HUES: u32 = 8;
@@ -68,7 +68,9 @@ pub fn role_summary(role: &RoleDefinition) -> String {
         Role::Owner => {
             "Has all permissions, including transferring and deleting the organization.".into()
         }
-        Role::Custom(_) if role.permissions.is_empty() => "Has the same permissions as a member.".into(),
+        Role::Custom(_) if role.permissions.is_empty() => {
+            "Has the same permissions as a member.".into()
+        }
         Role::Custom(_) => {
             let names: Vec<_> = role.permissions.iter().map(AnyPermission::as_str).collect();
             format!("Member permissions, plus {}", shortened(&names.join(", ")))

@@ -57,7 +57,10 @@ pub async fn add(request: PageRequest, body: Body) -> HttpResponse {
 
 fn list_page(page: &mut Page, organization: &OrganizationRef, form: &Form) -> Result<PageResponse> {
     let (access, list) = domains::list(page.call, organization, &ListRequest::default())?;
-    show_form(&ListPage { shell: page.shell()?.with_organization(&access), domains: list.items, form }, form)
+    show_form(
+        &ListPage { shell: page.shell()?.with_organization(&access), domains: list.items, form },
+        form,
+    )
 }
 
 pub async fn view(request: PageRequest) -> HttpResponse {
@@ -70,9 +73,7 @@ pub async fn update(request: PageRequest, body: Body) -> HttpResponse {
     let (organization, id) = (Slug(request.path_param("slug")), request.path_param("id"));
     let update = move |page: &mut Page, fields: Fields| {
         let result = match fields.get_owned("joining") {
-            None => {
-                domains::verify(page.call, &organization, &id).map(|_| "Domain verified.")
-            }
+            None => domains::verify(page.call, &organization, &id).map(|_| "Domain verified."),
             joining => domains::set_join_policy(page.call, &organization, &id, Ok(joining))
                 .map(|_| "Domain saved."),
         };

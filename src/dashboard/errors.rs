@@ -8,7 +8,7 @@ use super::answer::page_response;
 use super::shell::Shell;
 use super::sign_in::with_next;
 use super::{display, single_sign_on, two_factor};
-use crate::domain::{Error, Entity, UnmetRequirement};
+use crate::domain::{Entity, Error, UnmetRequirement};
 use crate::web::{edge, status};
 
 struct ErrorDetails {
@@ -39,8 +39,16 @@ pub fn respond(error: &Error, shell: Option<Shell>) -> HttpResponse {
 }
 
 /// `next` is the URL to return to after the user resolves the error.
-pub fn respond_with_next(next: Option<String>, error: &Error, shell: Option<Shell>) -> HttpResponse {
-    let next_step = if let Error::UnmetRequirement(requirement) = error { Some(next_step(requirement, next)) } else { None };
+pub fn respond_with_next(
+    next: Option<String>,
+    error: &Error,
+    shell: Option<Shell>,
+) -> HttpResponse {
+    let next_step = if let Error::UnmetRequirement(requirement) = error {
+        Some(next_step(requirement, next))
+    } else {
+        None
+    };
     edge::log_failure(error);
     let status = status::of(error);
     let request_id = status.is_server_error().then(edge::request_id);
@@ -121,9 +129,7 @@ fn message(error: &Error) -> String {
              Upload the file again."
                 .into()
         }
-        Error::NotFound(Entity::Provider) => {
-            "Single sign-on isn't enabled for this URL.".into()
-        }
+        Error::NotFound(Entity::Provider) => "Single sign-on isn't enabled for this URL.".into(),
         Error::UnmetRequirement(UnmetRequirement::Sso(_)) => {
             "To access this organization, sign in through its identity provider.".into()
         }

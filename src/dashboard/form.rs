@@ -54,7 +54,9 @@ impl Form {
         for (name, stored) in stored {
             match self.values.get(name) {
                 Some(submitted)
-                    if is_conflict && name != VERSION && submitted.replace("\r\n", "\n") != stored =>
+                    if is_conflict
+                        && name != VERSION
+                        && submitted.replace("\r\n", "\n") != stored =>
                 {
                     let saved = if stored.is_empty() {
                         "empty".into()

@@ -37,7 +37,11 @@ pub async fn setup(request: PageRequest, secret: Path<String>) -> HttpResponse {
     request.respond(move |page| setup_page(page, &secret, &Form::default())).await
 }
 
-pub async fn complete_setup(request: PageRequest, secret: Path<String>, body: Body) -> HttpResponse {
+pub async fn complete_setup(
+    request: PageRequest,
+    secret: Path<String>,
+    body: Body,
+) -> HttpResponse {
     let complete = move |page: &mut Page, fields: Fields| {
         let administrator = FirstAdministrator {
             name: fields.text("name"),
@@ -71,9 +75,9 @@ pub async fn set_password(request: PageRequest, secret: Path<String>, body: Body
         &fields.text("password"),
         page.user_agent.as_deref(),
     ) {
-        Ok(signed_in) => {
-            redirect(organizations::LIST_PATH).with_sign_in(signed_in).with_notice("Password saved.")
-        }
+        Ok(signed_in) => redirect(organizations::LIST_PATH)
+            .with_sign_in(signed_in)
+            .with_notice("Password saved."),
         Err(error) => password_page(page, &secret, &Form::rejected(fields, error)?),
     };
     request.submit(body, set).await
@@ -85,16 +89,13 @@ fn password_page(page: &mut Page, secret: &str, form: &Form) -> Result<PageRespo
 
 pub async fn sign_in_form(request: PageRequest, secret: Path<String>) -> HttpResponse {
     request
-        .respond(move |page| {
-            show(&SignInPage { user: sessions::link_user(page.call, &secret)? })
-        })
+        .respond(move |page| show(&SignInPage { user: sessions::link_user(page.call, &secret)? }))
         .await
 }
 
 pub async fn sign_in(request: PageRequest, secret: Path<String>) -> HttpResponse {
     let sign_in = move |page: &mut Page| {
-        let signed_in =
-            sessions::sign_in_by_link(page.call, &secret, page.user_agent.as_deref())?;
+        let signed_in = sessions::sign_in_by_link(page.call, &secret, page.user_agent.as_deref())?;
         redirect(sign_in::safe_next(page.query.get("next"))).with_sign_in(signed_in).finish()
     };
     request.respond(sign_in).await

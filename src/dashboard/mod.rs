@@ -46,7 +46,7 @@ use actix_web::HttpResponse;
 use actix_web::middleware::from_fn;
 use actix_web::web::{ServiceConfig, resource, scope, to};
 
-use crate::domain::{Error, Entity};
+use crate::domain::{Entity, Error};
 use crate::web::gate::{self, FrontEnd};
 use crate::web::{self, Site};
 use visit::PageRequest;
@@ -63,7 +63,9 @@ pub fn routes(routes: &mut ServiceConfig, site: &Site) {
         .configure(security)
         .configure(account)
         .configure(administration)
-        .default_service(to(|request: PageRequest| request.respond(|_| Err(Error::NotFound(Entity::Page)))))
+        .default_service(to(|request: PageRequest| {
+            request.respond(|_| Err(Error::NotFound(Entity::Page)))
+        }))
         .wrap(web::session::middleware(site))
         .wrap(from_fn(gate::guard::<Dashboard>));
     routes.service(dashboard);
@@ -75,7 +77,9 @@ fn authentication(routes: &mut ServiceConfig) {
         .service(resource("/login").get(sign_in::view).post(sign_in::sign_in))
         .service(resource("/login/code").get(sign_in::code_form).post(sign_in::submit_code))
         .service(
-            resource("/login/sso").get(single_sign_on::email_form).post(single_sign_on::find_provider),
+            resource("/login/sso")
+                .get(single_sign_on::email_form)
+                .post(single_sign_on::find_provider),
         )
         .service(resource("/sso/{realm}").get(single_sign_on::start))
         .service(resource("/sso/{realm}/test").get(single_sign_on::test))
@@ -100,9 +104,7 @@ fn authentication(routes: &mut ServiceConfig) {
         .service(resource("/sign-in/{secret}").get(links::sign_in_form).post(links::sign_in))
         .service(resource("/setup/{secret}").get(links::setup).post(links::complete_setup))
         .service(
-            resource("/set-password/{secret}")
-                .get(links::password_form)
-                .post(links::set_password),
+            resource("/set-password/{secret}").get(links::password_form).post(links::set_password),
         );
 }
 
@@ -113,7 +115,9 @@ fn non_members(routes: &mut ServiceConfig) {
         .service(resource("/account/invitations/{id}/accept").post(invitee::accept_by_id))
         .service(resource("/account/invitations/{id}/decline").post(invitee::decline_by_id))
         .service(resource("/directory").get(directory::list))
-        .service(resource("/directory/{slug}").get(directory::profile).post(directory::request_to_join))
+        .service(
+            resource("/directory/{slug}").get(directory::profile).post(directory::request_to_join),
+        )
         .service(resource("/directory/{slug}/join").post(directory::join))
         .service(resource("/directory/{slug}/withdraw").post(directory::withdraw_request));
 }
@@ -249,7 +253,9 @@ fn account(routes: &mut ServiceConfig) {
             resource("/account/password").get(account::password).post(account::change_password),
         )
         .service(resource("/account/two-factor").get(two_factor::view).post(two_factor::change))
-        .service(resource(two_factor::SETUP_PATH).get(two_factor::setup_form).post(two_factor::enroll))
+        .service(
+            resource(two_factor::SETUP_PATH).get(two_factor::setup_form).post(two_factor::enroll),
+        )
         .service(resource("/account/address").get(account::email).post(account::change_email))
         .service(resource("/account/address/verify").post(account::request_verification))
         .service(resource("/account/delete").get(account::confirm_deletion).post(account::delete))

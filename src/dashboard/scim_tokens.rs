@@ -55,7 +55,12 @@ fn list_page(page: &mut Page, organization: &OrganizationRef, form: &Form) -> Re
     let (access, list) = tokens::list(page.call, organization, &ListRequest::default())?;
     let base_url = tokens::base_url(page.call.rules(), &access.organization);
     show_form(
-        &ListPage { shell: page.shell()?.with_organization(&access), base_url, tokens: list.items, form },
+        &ListPage {
+            shell: page.shell()?.with_organization(&access),
+            base_url,
+            tokens: list.items,
+            form,
+        },
         form,
     )
 }

@@ -28,7 +28,8 @@ struct SearchPage {
 pub async fn view(request: PageRequest) -> HttpResponse {
     let search = |page: &mut Page| {
         let (shell, text) = (page.shell()?, page.query.text("q").trim().to_owned());
-        let list_request = ListRequest { q: Some(text.clone()), ..ListRequest::first(MAX_RESULTS_PER_SECTION) };
+        let list_request =
+            ListRequest { q: Some(text.clone()), ..ListRequest::first(MAX_RESULTS_PER_SECTION) };
         let list = if shell.user.admin && !text.is_empty() {
             organizations::list_all
         } else {
@@ -37,7 +38,11 @@ pub async fn view(request: PageRequest) -> HttpResponse {
         let organizations = list(page.call, &list_request, None)?.items;
         let (mut members, mut accounts) = (Vec::new(), Vec::new());
         if !text.is_empty() {
-            members = members::search_across_organizations(page.call, &text, MAX_RESULTS_PER_SECTION.into())?;
+            members = members::search_across_organizations(
+                page.call,
+                &text,
+                MAX_RESULTS_PER_SECTION.into(),
+            )?;
             if shell.user.admin {
                 accounts = users::list(page.call, &list_request, None, None)?.items;
             }

@@ -9,7 +9,7 @@ use super::form::Form;
 use super::organizations;
 use super::table::with_query;
 use super::visit::{Page, PageRequest};
-use crate::domain::sessions::{self, SignInAttempt, SessionSelector};
+use crate::domain::sessions::{self, SessionSelector, SignInAttempt};
 use crate::domain::users::User;
 use crate::domain::{Error, Result, setup, sso};
 use crate::web::Fields;
@@ -52,7 +52,8 @@ pub async fn sign_in(request: PageRequest, body: Body) -> HttpResponse {
     let device = cookies::device(&request.http);
     let sign_in = |page: &mut Page, fields: Fields| {
         let (email, password) = (fields.text("email"), fields.text("password"));
-        let attempt = SignInAttempt { email, password, device, user_agent: page.user_agent.clone() };
+        let attempt =
+            SignInAttempt { email, password, device, user_agent: page.user_agent.clone() };
         match sessions::sign_in(page.call, &attempt) {
             Ok(signed_in) => {
                 let next = fields.get("next").or(page.query.get("next"));
@@ -84,20 +85,16 @@ pub async fn submit_code(request: PageRequest, body: Body) -> HttpResponse {
 
 fn code_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
     match sessions::pending_two_factor_user(page.call) {
-        Err(Error::NotSignedIn) => {
-            redirect(with_next(PATH, page.query.get_owned("next"))).finish()
-        }
+        Err(Error::NotSignedIn) => redirect(with_next(PATH, page.query.get_owned("next"))).finish(),
         user => show_form(&CodePage { form, notice: page.notice.take(), user: user? }, form),
     }
 }
 
 pub async fn sign_out(request: PageRequest) -> HttpResponse {
     let sign_out = |page: &mut Page| match sessions::end(page.call, SessionSelector::Current) {
-        Ok(()) | Err(Error::NotSignedIn) => {
-            redirect(with_next(PATH, page.query.get_owned("next")))
-                .with_sign_out()
-                .with_notice("You have signed out.")
-        }
+        Ok(()) | Err(Error::NotSignedIn) => redirect(with_next(PATH, page.query.get_owned("next")))
+            .with_sign_out()
+            .with_notice("You have signed out."),
         Err(error) => Err(error),
     };
     request.respond(sign_out).await

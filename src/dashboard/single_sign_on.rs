@@ -10,7 +10,7 @@ use super::visit::{Page, PageRequest};
 use super::{cookies, display, sso_settings};
 use crate::domain::Result;
 use crate::domain::organizations::OrganizationRef::Id;
-use crate::domain::sso::{self, Callback, Purpose, Outcome};
+use crate::domain::sso::{self, Callback, Outcome, Purpose};
 use crate::web::body::Body;
 use crate::web::{self, Fields};
 
@@ -94,7 +94,8 @@ fn redirect_to_provider(page: &mut Page, realm: &str, purpose: Purpose) -> Resul
 }
 
 pub async fn callback(request: PageRequest) -> HttpResponse {
-    let (realm, flow_state) = (request.path_param("realm"), cookies::sso_state(&request.http).unwrap_or_default());
+    let (realm, flow_state) =
+        (request.path_param("realm"), cookies::sso_state(&request.http).unwrap_or_default());
     let handler = move |page: &mut Page| {
         let code = page.query.get_owned("code").ok_or_else(|| page.query.text("error"));
         let callback = Callback {
@@ -110,7 +111,9 @@ pub async fn callback(request: PageRequest) -> HttpResponse {
             }
             Outcome::Tested(organization, Ok(email)) => redirect(sso_settings::path(&organization))
                 .with_notice(format!("Test passed. The provider authenticated {email}.")),
-            Outcome::Tested(_, Err(error)) => sso_settings::show_test_failure(page, &Id(realm), error),
+            Outcome::Tested(_, Err(error)) => {
+                sso_settings::show_test_failure(page, &Id(realm), error)
+            }
         }
     };
     request.respond(handler).await

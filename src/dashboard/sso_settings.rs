@@ -66,7 +66,11 @@ pub async fn save(request: PageRequest, body: Body) -> HttpResponse {
 }
 
 /// Renders the settings page with the error from a failed test sign-in.
-pub fn show_test_failure(page: &mut Page, organization: &OrganizationRef, error: Error) -> Result<PageResponse> {
+pub fn show_test_failure(
+    page: &mut Page,
+    organization: &OrganizationRef,
+    error: Error,
+) -> Result<PageResponse> {
     let mut form = Form::rejected(Fields::default(), error)?;
     form.message = form.message.map(|reason| format!("The test failed. {reason}"));
     page.path = path(&sso::get(page.call, organization)?.0.organization);

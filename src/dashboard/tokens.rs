@@ -12,7 +12,7 @@ use super::form::{self, Form};
 use super::shell::Shell;
 use super::table::Table;
 use super::visit::{Page, PageRequest};
-use crate::domain::tokens::{self, TokenOwner, NewBinding, NewToken, Scope, Token, TokenDetails};
+use crate::domain::tokens::{self, NewBinding, NewToken, Scope, Token, TokenDetails, TokenOwner};
 use crate::domain::values::Timestamp;
 use crate::domain::{Access, Error, ListRequest, Result, Submitted, organizations};
 use crate::web::Fields;
@@ -66,9 +66,8 @@ pub async fn create(request: PageRequest, body: Body) -> HttpResponse {
         TokenOwner::Caller,
         new_token(&fields),
     ) {
-        Ok((_, secret)) => {
-            redirect(LIST_PATH).with_secret("Copy your new token now. It won't be shown again.", secret)
-        }
+        Ok((_, secret)) => redirect(LIST_PATH)
+            .with_secret("Copy your new token now. It won't be shown again.", secret),
         Err(error) => new_page(page, Form::rejected(fields, error)?),
     };
     request.submit(body, create).await
@@ -76,15 +75,18 @@ pub async fn create(request: PageRequest, body: Body) -> HttpResponse {
 
 fn new_token(fields: &Fields) -> Submitted<NewToken> {
     let binding = |(name, role): (&str, &str)| {
-        let organization_id = name.strip_prefix(BINDING_PREFIX).filter(|_| !role.is_empty())?.into();
+        let organization_id =
+            name.strip_prefix(BINDING_PREFIX).filter(|_| !role.is_empty())?.into();
         Some(NewBinding { organization_id, role: role.into() })
     };
     let bindings = (fields.get("reach") == Some("chosen"))
         .then(|| fields.iter().filter_map(binding).collect());
     // Each organization access option has its own checkbox, because their defaults differ.
     // Read-only tokens ignore both checkboxes.
-    let can_create =
-        form::checkbox(fields, if bindings.is_some() { "bound_creates" } else { "unbound_creates" });
+    let can_create = form::checkbox(
+        fields,
+        if bindings.is_some() { "bound_creates" } else { "unbound_creates" },
+    );
     let scope = fields.text("scope");
     Ok(NewToken {
         name: fields.text("name"),
@@ -118,7 +120,10 @@ fn new_page(page: &mut Page, form: Form) -> Result<PageResponse> {
         ("unbound_creates", "true"),
         ("days", "90"),
     ];
-    let form = &form.with_errors_on("reach", "bindings").with_errors_on("days", "expires_at").with_defaults(defaults);
+    let form = &form
+        .with_errors_on("reach", "bindings")
+        .with_errors_on("days", "expires_at")
+        .with_defaults(defaults);
     show_form(&NewPage { shell: page.shell()?, organizations, form }, form)
 }
 

@@ -54,8 +54,11 @@ pub async fn view(request: PageRequest) -> HttpResponse {
 pub async fn change(request: PageRequest, body: Body) -> HttpResponse {
     let change = |page: &mut Page, fields: Fields| {
         let changed = match fields.get("action") {
-            Some("turn_off") => two_factor::disable(page.call, &reauthentication(&fields)).map(|()| None),
-            _ => two_factor::regenerate_recovery_codes(page.call, &reauthentication(&fields)).map(Some),
+            Some("turn_off") => {
+                two_factor::disable(page.call, &reauthentication(&fields)).map(|()| None)
+            }
+            _ => two_factor::regenerate_recovery_codes(page.call, &reauthentication(&fields))
+                .map(Some),
         };
         match changed {
             Ok(None) => redirect(PATH).with_notice("Two-factor authentication disabled."),
@@ -84,7 +87,10 @@ pub async fn enroll(request: PageRequest, body: Body) -> HttpResponse {
     ) {
         Ok((codes, signed_in)) => (redirect(with_next(PATH, page.query.get_owned("next")))
             .with_sign_in(signed_in))
-        .with_secret(format!("Two-factor authentication enabled. {RECOVERY_CODES_NOTICE}"), codes.join("\n")),
+        .with_secret(
+            format!("Two-factor authentication enabled. {RECOVERY_CODES_NOTICE}"),
+            codes.join("\n"),
+        ),
         Err(error) => {
             fields.remove("code");
             setup_page(page, &Form::rejected(fields, error)?)

@@ -52,12 +52,8 @@ struct DeletePage<'a> {
 
 pub async fn list(request: PageRequest) -> HttpResponse {
     let list = |page: &mut Page| {
-        let rows = users::list(
-            page.call,
-            &page.query.list_request(),
-            page.query.get("status"),
-            None,
-        )?;
+        let rows =
+            users::list(page.call, &page.query.list_request(), page.query.get("status"), None)?;
         show(&ListPage { shell: page.shell()?, table: Table::new(page, rows) })
     };
     request.respond(list).await
@@ -156,8 +152,9 @@ pub async fn create_password_link(request: PageRequest, id: Path<String>) -> Htt
 pub async fn reset_two_factor(request: PageRequest, id: Path<String>) -> HttpResponse {
     request
         .respond(move |page| {
-            redirect_to_user(&two_factor::reset(page.call, &id)?)
-                .with_notice("Two-factor authentication disabled. The user's sessions were revoked.")
+            redirect_to_user(&two_factor::reset(page.call, &id)?).with_notice(
+                "Two-factor authentication disabled. The user's sessions were revoked.",
+            )
         })
         .await
 }

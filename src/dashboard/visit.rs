@@ -13,7 +13,7 @@ use super::shell::Shell;
 use super::{errors, sign_in, two_factor};
 use crate::domain::organizations::{self, OrganizationRef};
 use crate::domain::users::{self, Reauthentication, Registration, User};
-use crate::domain::{Call, Interface, Error, Result, UnmetRequirement};
+use crate::domain::{Call, Error, Interface, Result, UnmetRequirement};
 use crate::web::body::Body;
 use crate::web::{self, Caller, Fields};
 
@@ -87,10 +87,7 @@ impl PageRequest {
         let shell = match error {
             Error::NotSignedIn => return sign_in::redirect_to_sign_in(self.return_url()),
             Error::UnmetRequirement(UnmetRequirement::InstanceTwoFactor) => {
-                return see_other(&sign_in::with_next(
-                    two_factor::SETUP_PATH,
-                    self.return_url(),
-                ));
+                return see_other(&sign_in::with_next(two_factor::SETUP_PATH, self.return_url()));
             }
             // Loading the shell would wait for the unavailable database a second time.
             Error::Unavailable(_) => None,

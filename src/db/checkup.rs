@@ -41,6 +41,12 @@ impl Diagnostics {
         let mut integrity_errors =
             catalog::texts(conn, "* FROM pragma_quick_check WHERE quick_check <> 'ok' LIMIT 3")?;
         integrity_errors.extend(catalog::texts(conn, r#"'a row of ' || "table" || ' refers to nothing' FROM pragma_foreign_key_check LIMIT 3"#)?);
-        Ok(Self { outdated_format, key_check, integrity_errors, is_durable: true, has_search_index: true })
+        Ok(Self {
+            outdated_format,
+            key_check,
+            integrity_errors,
+            is_durable: true,
+            has_search_index: true,
+        })
     }
 }

@@ -36,8 +36,11 @@ impl Loader {
             "the data is in format {format}, from a newer orgdesk; upgrade orgdesk to load it"
         );
         let mut conn = location.open()?;
-        let lock_file =
-            if let Location::Sqlite(path) = location { Some(files::lock_file(path)?) } else { None };
+        let lock_file = if let Location::Sqlite(path) = location {
+            Some(files::lock_file(path)?)
+        } else {
+            None
+        };
         let is_in_use = match &lock_file {
     Some(file) => file.try_lock().is_err(),
     None => !catalog::texts(&mut conn, "pid FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'orgdesk' AND pid <> pg_backend_pid()")?.is_empty(),
@@ -107,7 +110,9 @@ impl Loader {
     }
 
     pub fn add_row(&mut self, row: &str) -> anyhow::Result<()> {
-        let Some(table) = &mut self.table else { bail!("found a row before the first table header") };
+        let Some(table) = &mut self.table else {
+            bail!("found a row before the first table header")
+        };
         table.expected.add(row);
         table.batch.push(if table.batch.is_empty() { '[' } else { ',' });
         table.batch.push_str(row);

@@ -21,7 +21,10 @@ const APPLIED: &str = "__diesel_schema_migrations";
 
 /// The schema formats that this binary knows, oldest first. Each is named after its last migration.
 pub fn formats() -> anyhow::Result<Vec<String>> {
-    Ok(sorted::<Sqlite>(SQLITE)?.iter().map(|migration| migration.name().version().to_string()).collect())
+    Ok(sorted::<Sqlite>(SQLITE)?
+        .iter()
+        .map(|migration| migration.name().version().to_string())
+        .collect())
 }
 
 /// Returns `None` if the database has never been migrated. Fails if it is newer than this binary.
@@ -105,7 +108,8 @@ fn back_up_before_upgrade(path: &Path, format: &str) -> anyhow::Result<()> {
             .execute(&mut sqlite::connect(path)?)?;
         anyhow::Ok(rename_durably(temp_path.as_ref(), copy.as_ref())?)
     })();
-    result.inspect_err(|_| drop(fs::remove_file(&temp_path)))
+    result
+        .inspect_err(|_| drop(fs::remove_file(&temp_path)))
         .with_context(|| format!("can't copy the database to {copy}, so it wasn't upgraded"))?;
     tracing::info!("upgrading the database; a pre-upgrade backup is at {copy}");
     Ok(())

@@ -20,12 +20,12 @@ use diesel::result::{DatabaseErrorKind, Error};
 use diesel::{PgConnection, QueryResult, SqliteConnection};
 
 pub use checkup::Diagnostics;
-pub use expressions::{CustomRoles, RolesOfTeams, OpaqueParam, coalesce, lower};
+pub use expressions::{CustomRoles, OpaqueParam, RolesOfTeams, coalesce, lower};
 pub use files::{private_file, rename_durably};
 pub use keyset::{Keyset, Position, SortValue};
 pub use loader::Loader;
 pub use pool::{Database, Location, statements_run};
-pub use snapshot::{TableHeader, SnapshotItem, Snapshot};
+pub use snapshot::{Snapshot, SnapshotItem, TableHeader};
 pub use transactions::{Db, LockMode};
 pub use writers::MAX_WAITING_WRITERS;
 

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
-use super::catalog::{self, Column, TextRow, Kind, TABLES};
+use super::catalog::{self, Column, Kind, TABLES, TextRow};
 use super::{Conn, Location, migrations};
 
 /// Precedes a table's rows.
@@ -48,8 +48,8 @@ impl Snapshot {
             Location::Postgres(_) => "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",
             Location::Sqlite(_) => "BEGIN",
         })?;
-        let format = migrations::format_of(&mut conn)?
-            .context("this database contains no orgdesk data")?;
+        let format =
+            migrations::format_of(&mut conn)?.context("this database contains no orgdesk data")?;
         Ok(Self {
             key_check: catalog::key_check(&mut conn)?,
             tables: headers(&mut conn)?,

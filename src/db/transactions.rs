@@ -61,7 +61,11 @@ impl Db {
                 self.savepoints -= 1;
                 run(
                     writer.lease(),
-                    if commit { Manager::commit_transaction } else { Manager::rollback_transaction },
+                    if commit {
+                        Manager::commit_transaction
+                    } else {
+                        Manager::rollback_transaction
+                    },
                 )
             }
             _ => self.writer.take().ok_or(diesel::result::Error::NotInTransaction)?.end(commit),

@@ -130,7 +130,10 @@ impl WriteHandle {
         }
         let writers = Arc::clone(&slot.0);
         let mut queue = writers.queue();
-        if writers.group_commit && queue.waiting > 0 && transaction.began.elapsed() < GROUP_COMMIT_WINDOW {
+        if writers.group_commit
+            && queue.waiting > 0
+            && transaction.began.elapsed() < GROUP_COMMIT_WINDOW
+        {
             let outcome = Arc::clone(&transaction.outcome);
             queue.handed_off = Some((slot, transaction));
             drop(queue);

@@ -163,7 +163,9 @@ impl Actor {
     /// joining another organization.
     pub fn require_unrestricted(&self) -> Result<()> {
         match self.restricted_token() {
-            Some(_) => Err(Error::Forbidden("This token can only access its selected organizations.")),
+            Some(_) => {
+                Err(Error::Forbidden("This token can only access its selected organizations."))
+            }
             None if self.sso_organization_id().is_some() => Err(Error::Forbidden(
                 "Your single sign-on session is restricted to one organization. Sign in with your password to do this.",
             )),

@@ -8,7 +8,8 @@ use diesel::Connection;
 use super::actor::Actor;
 use super::values::{PublicId, Timestamp};
 use super::{
-    Credentials, Interface, Error, Installation, Origin, Result, Rules, provisioning, sessions, tokens,
+    Credentials, Error, Installation, Interface, Origin, Result, Rules, provisioning, sessions,
+    tokens,
 };
 use crate::db::{Conn, Db, LockMode};
 
@@ -52,7 +53,9 @@ impl Call {
     /// Whether the caller is restricted to one organization by single sign-on. Only valid after an
     /// operation has run.
     pub fn is_sso_restricted(&self) -> bool {
-        self.actor.as_ref().is_some_and(|actor| actor.ignoring_two_factor_setup().sso_organization_id().is_some())
+        self.actor
+            .as_ref()
+            .is_some_and(|actor| actor.ignoring_two_factor_setup().sso_organization_id().is_some())
     }
 
     /// The calling user's ID, if an operation has authenticated the caller.
@@ -175,7 +178,8 @@ fn authenticate(conn: &mut Conn, rules: &Rules, credentials: &Credentials) -> Re
         Credentials::ScimToken(secret) => provisioning::tokens::authenticate(conn, secret)?,
     };
     let Some(actor) = actor else { return Ok(Actor::Anonymous) };
-    let (Actor::Session(user, _) | Actor::Token(user, _) | Actor::AwaitingTwoFactor(user, _)) = &actor
+    let (Actor::Session(user, _) | Actor::Token(user, _) | Actor::AwaitingTwoFactor(user, _)) =
+        &actor
     else {
         return Ok(actor);
     };

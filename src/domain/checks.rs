@@ -7,7 +7,9 @@ use super::teams::{self, Team};
 use super::tokens::Scope;
 use super::users::{self, UserRef};
 use super::values::{PublicId, field};
-use super::{Access, Call, Error, Permission, Result, AnyPermission, Submitted, members, requirements};
+use super::{
+    Access, AnyPermission, Call, Error, Permission, Result, Submitted, members, requirements,
+};
 
 const MAX_CHECKS: usize = 100;
 
@@ -65,7 +67,8 @@ pub fn check_batch(
                 let name = format!("checks[{index}].user_id");
                 subjects.insert(user_id, Subject::load(tx, &caller, user_id.as_deref(), &name)?);
             }
-            let permission = field(&format!("checks[{index}].permission"), AnyPermission::parse(permission))?;
+            let permission =
+                field(&format!("checks[{index}].permission"), AnyPermission::parse(permission))?;
             results.extend(subjects.get(user_id).map(|subject| subject.evaluate(permission)));
         }
         Ok(results)
@@ -73,12 +76,21 @@ pub fn check_batch(
 }
 
 /// Checks one member against every permission known to the organization.
-pub fn check_all(call: &mut Call, organization: &OrganizationRef, user: &str) -> Result<Vec<CheckResult>> {
+pub fn check_all(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    user: &str,
+) -> Result<Vec<CheckResult>> {
     call.read(|tx| {
         let caller = organizations::find(tx, organization, Scope::Read)?;
         members::find(tx.conn, &caller, user)?;
         let subject = Subject::load(tx, &caller, Some(user), "user_id")?;
-        Ok(caller.roles.known_permissions().into_iter().map(|permission| subject.evaluate(permission)).collect())
+        Ok(caller
+            .roles
+            .known_permissions()
+            .into_iter()
+            .map(|permission| subject.evaluate(permission))
+            .collect())
     })
 }
 
@@ -98,7 +110,9 @@ impl Subject {
         let id = field(field_name, parsed_id)?;
         let user = users::find(tx.conn, &UserRef::Id(id.clone()))?;
         let user_access = match &user {
-            Some(user) => organizations::access_for_user(tx.conn, &caller.organization, user, user.admin)?,
+            Some(user) => {
+                organizations::access_for_user(tx.conn, &caller.organization, user, user.admin)?
+            }
             None => None,
         };
         let lacks_two_factor = |user: &users::User| {
@@ -115,8 +129,9 @@ impl Subject {
             }
             Some(access) => Ok(access),
         };
-        let teams =
-            access.as_ref().map_or(Ok(Vec::new()), |access| teams::granting_roles_to(tx.conn, access))?;
+        let teams = access
+            .as_ref()
+            .map_or(Ok(Vec::new()), |access| teams::granting_roles_to(tx.conn, access))?;
         Ok(Self { user_id: Some(id), access, teams, is_read_only: false })
     }
 
@@ -130,11 +145,15 @@ impl Subject {
 
     fn decide(&self, permission: &AnyPermission) -> Result<String, &'static str> {
         let access = self.access.as_ref().map_err(|reason| *reason)?;
-        let source = access.grant_source(permission).ok_or_else(|| match access.grant_source_in_roles(permission) {
-            Some(_) => "this token's role doesn't have this permission",
-            None => "none of the user's roles has this permission",
+        let source = access.grant_source(permission).ok_or_else(|| {
+            match access.grant_source_in_roles(permission) {
+                Some(_) => "this token's role doesn't have this permission",
+                None => "none of the user's roles has this permission",
+            }
         })?;
-        if self.is_read_only && permission.built_in().is_some_and(|built_in| !built_in.is_read_only()) {
+        if self.is_read_only
+            && permission.built_in().is_some_and(|built_in| !built_in.is_read_only())
+        {
             return Err("this token is read-only");
         }
         Ok(match source {

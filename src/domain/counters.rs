@@ -38,7 +38,8 @@ impl Counter {
             let mut new: HashSet<String> = chunk.iter().map(hash).collect();
             let (now, existing) =
                 (Timestamp::now(), counters::table.filter(counters::name_hash.eq_any(new.clone())));
-            diesel::delete(existing.clone().filter(counters::expires_at.le(now))).execute(tx.conn)?;
+            diesel::delete(existing.clone().filter(counters::expires_at.le(now)))
+                .execute(tx.conn)?;
             for hash in existing.select(counters::name_hash).load::<String>(tx.conn)? {
                 new.remove(&hash);
             }

@@ -85,7 +85,9 @@ pub enum Entity {
 pub enum UnmetRequirement {
     #[error("This instance requires two-factor authentication. Set it up in the dashboard first.")]
     InstanceTwoFactor,
-    #[error("This organization requires two-factor authentication. Set it up in the dashboard first.")]
+    #[error(
+        "This organization requires two-factor authentication. Set it up in the dashboard first."
+    )]
     TwoFactor,
     /// Contains the organization's ID.
     #[error(
@@ -114,11 +116,15 @@ pub enum Conflict {
         "The plan's project limit of {0} has been reached. Remove a project or change the plan."
     )]
     ProjectLimit(i64),
-    #[error("This email address already has a pending invitation. Resend or revoke that invitation.")]
+    #[error(
+        "This email address already has a pending invitation. Resend or revoke that invitation."
+    )]
     AlreadyInvited,
     #[error("You have already requested to join.")]
     AlreadyRequested,
-    #[error("The sender can no longer grant the access in this invitation. Ask for a new invitation.")]
+    #[error(
+        "The sender can no longer grant the access in this invitation. Ask for a new invitation."
+    )]
     InvitationOutdated,
     #[error("Email is not configured on this instance. Contact an instance administrator.")]
     MailDisabled,
@@ -150,7 +156,9 @@ pub enum Conflict {
         "The TXT record wasn't found. DNS changes can take an hour to propagate, so try again later."
     )]
     TxtRecordNotFound,
-    #[error("Verify a domain first. Single sign-on only works for email addresses in a verified domain.")]
+    #[error(
+        "Verify a domain first. Single sign-on only works for email addresses in a verified domain."
+    )]
     NoVerifiedDomain,
     #[error("Enable single sign-on first.")]
     SsoDisabled,
@@ -158,7 +166,9 @@ pub enum Conflict {
     AlreadyEnrolled,
     #[error("Two-factor authentication is not enabled.")]
     NotEnrolled,
-    #[error("This change would lock you out. Set up two-factor authentication for your own account first.")]
+    #[error(
+        "This change would lock you out. Set up two-factor authentication for your own account first."
+    )]
     WouldLockOut,
     #[error("Another SCIM user has this userName.")]
     ScimUserExists,

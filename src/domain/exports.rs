@@ -100,8 +100,8 @@ impl CsvRow for ReviewEntry {
             self.user_id.to_string(),
             self.change().to_string(),
         ];
-        let [then, now] =
-            [&self.then, &self.now].map(|snapshot| snapshot.as_ref().map(access_cells).unwrap_or_default());
+        let [then, now] = [&self.then, &self.now]
+            .map(|snapshot| snapshot.as_ref().map(access_cells).unwrap_or_default());
         [&user_cells[..], &then, &now].concat()
     }
 }
@@ -109,8 +109,9 @@ impl CsvRow for ReviewEntry {
 /// Prefixes an apostrophe so that a spreadsheet doesn't evaluate the cell as a formula. In some
 /// locales Excel splits cells at semicolons, so the text after each semicolon is escaped too.
 fn escape_formula(text: &str) -> String {
-    let escape =
-        |part| if looks_like_formula(part) { Cow::from(format!("'{part}")) } else { Cow::from(part) };
+    let escape = |part| {
+        if looks_like_formula(part) { Cow::from(format!("'{part}")) } else { Cow::from(part) }
+    };
     text.split(';').map(escape).collect::<Vec<_>>().join(";")
 }
 

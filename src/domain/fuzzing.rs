@@ -78,7 +78,12 @@ pub fn check_mutations(samples: &[&[u8]], rounds: usize, property: fn(&[u8]) -> 
             let (at, other) = (random_below(input.len()), samples[random_below(samples.len())]);
             let replaced = at..input.len().min(at + random_below(4));
             let piece: Vec<u8> = match random_below(3) {
-                0 => other.iter().skip(random_below(other.len())).take(random_below(24)).copied().collect(),
+                0 => other
+                    .iter()
+                    .skip(random_below(other.len()))
+                    .take(random_below(24))
+                    .copied()
+                    .collect(),
                 1 => vec![random_below(256) as u8],
                 _ => Vec::new(),
             };

@@ -37,22 +37,28 @@ pub fn run_once<T: Serialize + DeserializeOwned>(
     if request.exclusive {
         call.read(|tx| tx.actor.require(Scope::Write))?;
     }
-    call.transaction(if request.exclusive { LockMode::Exclusive } else { LockMode::Shared }, |call| {
-        let entry = call.read(|tx| Entry::lock(tx, request))?;
-        if let Some((body_hash, result)) = call.read(|tx| entry.load(tx))? {
-            still_allowed(call, &result)?;
-            if body_hash != entry.body_hash {
-                return Err(Error::invalid(FIELD, "This key was already used with a different request body."));
+    call.transaction(
+        if request.exclusive { LockMode::Exclusive } else { LockMode::Shared },
+        |call| {
+            let entry = call.read(|tx| Entry::lock(tx, request))?;
+            if let Some((body_hash, result)) = call.read(|tx| entry.load(tx))? {
+                still_allowed(call, &result)?;
+                if body_hash != entry.body_hash {
+                    return Err(Error::invalid(
+                        FIELD,
+                        "This key was already used with a different request body.",
+                    ));
+                }
+                return Ok(Ok(result));
             }
-            return Ok(Ok(result));
-        }
-        // Commit on an error too: the operation rolled back all but its rate limit counters.
-        let result = operation(call);
-        if let Ok(result) = &result {
-            call.read(|tx| entry.store(tx, result))?;
-        }
-        Ok(result)
-    })?
+            // Commit on an error too: the operation rolled back all but its rate limit counters.
+            let result = operation(call);
+            if let Ok(result) = &result {
+                call.read(|tx| entry.store(tx, result))?;
+            }
+            Ok(result)
+        },
+    )?
 }
 
 struct Entry {

@@ -9,11 +9,11 @@ use super::mail::Email;
 use super::organizations::{self, Organization, OrganizationRef, Profile};
 use super::paging::{Listing, Sort, SortKey, load_page};
 use super::tokens::Scope;
-use super::users::{self, UserRef, User};
+use super::users::{self, User, UserRef};
 use super::values::{PublicId, Timestamp, field, parse};
 use super::{
-    Access, Call, Conflict, Error, ListRequest, Page, Permission, Result, RoleRequest, Submitted,
-    Entity, domains, members,
+    Access, Call, Conflict, Entity, Error, ListRequest, Page, Permission, Result, RoleRequest,
+    Submitted, domains, members,
 };
 use crate::db::Conn;
 use crate::db::schema::{join_requests as requests, users as accounts};
@@ -88,15 +88,19 @@ pub fn suggestion(call: &mut Call) -> Result<Option<(Profile, JoinStatus)>> {
 }
 
 fn join_status(tx: &mut Tx, organization: &Organization) -> Result<JoinStatus> {
-    let can_access = tx.actor.sso_organization_id().is_none_or(|allowed_id| allowed_id == organization.id);
-    let Some(user) = tx.actor.user().filter(|_| can_access) else { return Ok(JoinStatus::SignedOut) };
+    let can_access =
+        tx.actor.sso_organization_id().is_none_or(|allowed_id| allowed_id == organization.id);
+    let Some(user) = tx.actor.user().filter(|_| can_access) else {
+        return Ok(JoinStatus::SignedOut);
+    };
     if organizations::access_for_user(tx.conn, organization, user, false)?.is_some() {
         return Ok(JoinStatus::Member);
     }
     if domains::can_auto_join(tx, organization)? {
         return Ok(JoinStatus::CanJoinByDomain);
     }
-    Ok(find_by_user(tx.conn, organization, user)?.map_or(JoinStatus::NonMember, |_| JoinStatus::Pending))
+    Ok(find_by_user(tx.conn, organization, user)?
+        .map_or(JoinStatus::NonMember, |_| JoinStatus::Pending))
 }
 
 fn find_by_user(
@@ -207,8 +211,11 @@ pub fn approve(
 ) -> Result<(Access, members::Member)> {
     call.write(|tx| {
         let (mut access, request) = lock(tx, organization, id)?;
-        let grant =
-            access.grant_from_request(role?.map(RoleRequest::Named).as_ref(), "expires_at", None)?;
+        let grant = access.grant_from_request(
+            role?.map(RoleRequest::Named).as_ref(),
+            "expires_at",
+            None,
+        )?;
         if !request.user.can_be_added() {
             return Err(Error::UnknownAccount { field: "id" });
         }
@@ -262,7 +269,10 @@ pub(super) fn delete_for_user(
 ) -> QueryResult<usize> {
     let query = requests::table.filter(requests::user_id.eq(user.id));
     match organization {
-        Some(organization) => diesel::delete(query.filter(requests::organization_id.eq(organization.id))).execute(conn),
+        Some(organization) => {
+            diesel::delete(query.filter(requests::organization_id.eq(organization.id)))
+                .execute(conn)
+        }
         None => diesel::delete(query).execute(conn),
     }
 }

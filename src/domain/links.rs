@@ -9,7 +9,7 @@ use super::secrets::{hash, random_secret};
 use super::users::User;
 use super::values::Timestamp;
 use super::values::keyword::keyword_enum;
-use super::{Error, Result, Entity};
+use super::{Entity, Error, Result};
 use crate::db::Conn;
 use crate::db::schema::{links, users};
 

@@ -53,10 +53,14 @@ mod work_queue;
 pub use crate::db::statements_run;
 pub use actor::{Credentials, Interface, Origin};
 pub use call::Call;
-pub use error::{Conflict, Error, FieldError, LineError, Result, Submitted, Entity, UnmetRequirement};
+pub use error::{
+    Conflict, Entity, Error, FieldError, LineError, Result, Submitted, UnmetRequirement,
+};
 pub use installation::{Installation, Rules};
 pub use links::Link;
 pub use outbound::Outbound;
 pub use paging::{BY_KEY, ListRequest, Page};
-pub use policy::{Access, RoleDefinition, Permission, AnyPermission, Role, RoleRequest, Roles, Tier};
-pub use secrets::{to_hex, key_check, random_secret};
+pub use policy::{
+    Access, AnyPermission, Permission, Role, RoleDefinition, RoleRequest, Roles, Tier,
+};
+pub use secrets::{key_check, random_secret, to_hex};

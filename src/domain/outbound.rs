@@ -114,8 +114,7 @@ impl Outbound {
             return Err(NOT_PUBLIC.into());
         }
         url.set_fragment(None);
-        Uri::try_from(url.as_str())
-            .map_err(|_| "This URL contains invalid characters.")?;
+        Uri::try_from(url.as_str()).map_err(|_| "This URL contains invalid characters.")?;
         Ok(url.into())
     }
 

@@ -53,7 +53,8 @@ fn warnings(conn: &mut Conn, access: &Access, seats: &Seats) -> QueryResult<Vec<
         // Don't warn an owner who is the only member, since there is no one to promote.
         let is_single = active <= 1 && access.organization.member_count > 1;
         warnings.extend(is_single.then_some(Warning::SingleOwner));
-        let (first, total) = members::expiring_before(conn, access, Timestamp::now() + EXPIRY_WARNING_PERIOD)?;
+        let (first, total) =
+            members::expiring_before(conn, access, Timestamp::now() + EXPIRY_WARNING_PERIOD)?;
         warnings.extend((total > 0).then_some(Warning::AccessExpiring(first, total)));
     }
     warnings.extend(

@@ -110,7 +110,8 @@ impl<T> Listing<T> {
             .unwrap_or(DEFAULT_LIMIT);
         let sort_name = non_empty(&request.sort).unwrap_or_else(|| self.sorts[0].name.into());
         let (sort, descending) = field("sort", self.sort(&sort_name))?;
-        let cursor = non_empty(&request.cursor).map(|text| Cursor::parse(&text, &sort_name, &sort.key));
+        let cursor =
+            non_empty(&request.cursor).map(|text| Cursor::parse(&text, &sort_name, &sort.key));
         let cursor = field("cursor", cursor.transpose())?;
         let backward = cursor.as_ref().is_some_and(|cursor| cursor.backward);
         Ok(Paging {

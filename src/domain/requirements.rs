@@ -14,7 +14,8 @@ use super::tokens::Scope;
 use super::users::User;
 use super::values::column;
 use super::{
-    Access, Call, Conflict, Permission, Result, Role, Submitted, UnmetRequirement, domains, members, sso,
+    Access, Call, Conflict, Permission, Result, Role, Submitted, UnmetRequirement, domains,
+    members, sso,
 };
 use crate::db::schema::{memberships, organizations as stored, users};
 
@@ -106,7 +107,11 @@ pub(super) fn lacks_two_factor(organization: &Organization, user: &User) -> bool
     organization.requirements.two_factor() && !user.two_factor && !user.admin
 }
 
-fn unmet_requirement(tx: &mut Tx, organization: &Organization, role: Option<Role>) -> Result<Option<UnmetRequirement>> {
+fn unmet_requirement(
+    tx: &mut Tx,
+    organization: &Organization,
+    role: Option<Role>,
+) -> Result<Option<UnmetRequirement>> {
     let Some(user) = tx.actor.user().filter(|user| !user.admin) else { return Ok(None) };
     if lacks_two_factor(organization, user) {
         return Ok(Some(UnmetRequirement::TwoFactor));
@@ -120,15 +125,19 @@ fn unmet_requirement(tx: &mut Tx, organization: &Organization, role: Option<Role
 
 fn unmet_requirements(tx: &mut Tx) -> Result<Vec<(Organization, UnmetRequirement)>> {
     let Some(user) = tx.actor.user() else { return Ok(Vec::new()) };
-    let with_requirements: Vec<(Organization, Role)> = (memberships::table.inner_join(stored::table))
-        .filter(memberships::user_id.eq(user.id).and(members::is_unexpired()))
-        .filter(stored::requirements.ne(0))
-        .select((Organization::as_select(), memberships::role))
-        .load(tx.conn)?;
+    let with_requirements: Vec<(Organization, Role)> = (memberships::table
+        .inner_join(stored::table))
+    .filter(memberships::user_id.eq(user.id).and(members::is_unexpired()))
+    .filter(stored::requirements.ne(0))
+    .select((Organization::as_select(), memberships::role))
+    .load(tx.conn)?;
     let mut blocked = Vec::new();
     for (organization, role) in with_requirements {
         if tx.actor.sso_organization_id().is_none_or(|id| id == organization.id) {
-            blocked.extend(unmet_requirement(tx, &organization, Some(role))?.map(|unmet| (organization, unmet)));
+            blocked.extend(
+                unmet_requirement(tx, &organization, Some(role))?
+                    .map(|unmet| (organization, unmet)),
+            );
         }
     }
     Ok(blocked)
@@ -162,7 +171,9 @@ fn audited(organization: &Organization) -> Value {
 
 fn load_settings(tx: &mut Tx, access: Access) -> Result<SecuritySettings> {
     let members_without_two_factor = (memberships::table.inner_join(users::table))
-        .filter(memberships::organization_id.eq(access.organization.id).and(members::is_unexpired()))
+        .filter(
+            memberships::organization_id.eq(access.organization.id).and(members::is_unexpired()),
+        )
         .filter(users::two_factor.eq(false))
         .count()
         .get_result(tx.conn)?;

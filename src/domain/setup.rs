@@ -4,7 +4,7 @@ use super::call::Tx;
 use super::links::{self, Purpose};
 use super::sessions::{self, SignedIn};
 use super::users::{self, NewUser};
-use super::{Call, Error, Result, Entity, seed};
+use super::{Call, Entity, Error, Result, seed};
 
 pub struct FirstAdministrator {
     pub name: String,

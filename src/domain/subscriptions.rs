@@ -7,7 +7,7 @@ use super::audit::{Action, Event};
 use super::organizations::{self, Organization, OrganizationRef};
 use super::tokens::Scope;
 use super::values::keyword::keyword_enum;
-use super::values::{Parsed, FieldErrors, parse};
+use super::values::{FieldErrors, Parsed, parse};
 use super::{Access, Call, Conflict, Result, Rules, Submitted};
 use crate::db::schema;
 

@@ -5,11 +5,11 @@ use serde_json::{Value, json};
 
 use super::protocol::{Document, Kind, Patch, normalize};
 use super::query::{Query, hints};
-use super::request::{RequestContext, Reply, Request};
+use super::request::{Reply, Request, RequestContext};
 use super::{build_resource, text};
 use crate::domain::Result;
-use crate::domain::provisioning::groups::{self, GroupInput, Group, MemberSelection};
-use crate::domain::provisioning::{SearchResults, Search};
+use crate::domain::provisioning::groups::{self, Group, GroupInput, MemberSelection};
+use crate::domain::provisioning::{Search, SearchResults};
 use crate::web::body::Body;
 
 const KIND: Kind = Kind::Group;
@@ -68,9 +68,11 @@ pub async fn patch(request: Request, body: Body) -> HttpResponse {
     request
         .respond(|context| {
             let patch = Patch::parse(KIND, body.json()?)?;
-            let selection = patch.named_members().map_or(MemberSelection::All, MemberSelection::Only);
-            let change =
-                |before: &Group| Ok(to_input(&patch.apply(to_resource(&context.base_url, before))?));
+            let selection =
+                patch.named_members().map_or(MemberSelection::All, MemberSelection::Only);
+            let change = |before: &Group| {
+                Ok(to_input(&patch.apply(to_resource(&context.base_url, before))?))
+            };
             groups::update(context.call, &context.organization, &context.id, &selection, change)?;
             if context.query.get("attributes").is_some() {
                 show(context)

@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 
 use crate::domain::provisioning::tokens::PATH;
 use crate::domain::values::Timestamp;
-use crate::domain::{Error, Entity};
+use crate::domain::{Entity, Error};
 use crate::web::body::Body;
 use crate::web::gate;
 use protocol::{Document, Kind};

@@ -61,7 +61,11 @@ impl Query {
 
     /// The query for the next resource type, given the counts matched and returned so far.
     pub fn after(&self, matched: i64, returned: i64) -> Self {
-        Self { offset: (self.offset - matched).max(0), limit: self.limit - returned, ..self.clone() }
+        Self {
+            offset: (self.offset - matched).max(0),
+            limit: self.limit - returned,
+            ..self.clone()
+        }
     }
 
     pub fn filter(&self, kind: Kind) -> Result<Option<Filter>> {

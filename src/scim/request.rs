@@ -8,8 +8,10 @@ use actix_web::http::header::{LOCATION, RETRY_AFTER, WWW_AUTHENTICATE};
 use actix_web::{FromRequest, HttpRequest, HttpResponse, HttpResponseBuilder, dev};
 use serde_json::{Value, json};
 
-use super::protocol::{Document, ProtocolError, Kind, Projection};
-use crate::domain::{Call, Conflict, Credentials, Interface, Error, FieldError, Result, provisioning};
+use super::protocol::{Document, Kind, Projection, ProtocolError};
+use crate::domain::{
+    Call, Conflict, Credentials, Error, FieldError, Interface, Result, provisioning,
+};
 use crate::web::gate::FrontEnd;
 use crate::web::{self, Caller, Fields, edge, status};
 
@@ -66,9 +68,9 @@ impl Request {
         });
         match reply.await {
             Ok(Reply::Ok(resource)) => response_builder(StatusCode::OK).json(resource),
-            Ok(Reply::Created { location, resource }) => {
-                response_builder(StatusCode::CREATED).insert_header((LOCATION, location)).json(resource)
-            }
+            Ok(Reply::Created { location, resource }) => response_builder(StatusCode::CREATED)
+                .insert_header((LOCATION, location))
+                .json(resource),
             Ok(Reply::NoContent) => response_builder(StatusCode::NO_CONTENT).finish(),
             Err(error) => Scim::error_response(error),
         }
@@ -140,7 +142,11 @@ impl FrontEnd for Scim {
 
     fn method_not_allowed() -> HttpResponse {
         let status = StatusCode::METHOD_NOT_ALLOWED;
-        response_builder(status).json(error_body(status, None, "This endpoint doesn't support this HTTP method."))
+        response_builder(status).json(error_body(
+            status,
+            None,
+            "This endpoint doesn't support this HTTP method.",
+        ))
     }
 
     fn ignores_cookies(_: &HttpRequest) -> bool {

@@ -5,25 +5,27 @@ use serde_json::Value;
 
 use super::protocol::{Document, Kind::User, Patch, normalize};
 use super::query::{Query, hints};
-use super::request::{RequestContext, Reply, Request};
+use super::request::{Reply, Request, RequestContext};
 use super::{build_resource, text};
 use crate::domain::Result;
-use crate::domain::provisioning::records::{self, UserInput, ScimUser};
-use crate::domain::provisioning::{SearchResults, Search};
+use crate::domain::provisioning::records::{self, ScimUser, UserInput};
+use crate::domain::provisioning::{Search, SearchResults};
 use crate::web::body::Body;
 
 pub fn search(context: &mut RequestContext, query: &Query) -> Result<SearchResults<Document>> {
     let (filter, projection, base_url) =
         (query.filter(User)?, query.projection(User), &context.base_url);
-    let predicate =
-        filter.as_ref().map(|filter| |user: &ScimUser| filter.matches(&to_resource(base_url, user)));
+    let predicate = filter
+        .as_ref()
+        .map(|filter| |user: &ScimUser| filter.matches(&to_resource(base_url, user)));
     let search = Search {
         hints: hints(filter.as_ref(), "userName"),
         filter: predicate.as_ref().map(|predicate| predicate as _),
         offset: query.offset,
         limit: query.limit,
     };
-    let SearchResults { items, total } = records::search(context.call, &context.organization, &search)?;
+    let SearchResults { items, total } =
+        records::search(context.call, &context.organization, &search)?;
     Ok(SearchResults {
         items: items.iter().map(|user| projection.apply(to_resource(base_url, user))).collect(),
         total,

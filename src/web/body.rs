@@ -96,7 +96,10 @@ pub fn parse_json<T: DeserializeOwned>(bytes: &[u8]) -> Submitted<T> {
         return Err(Error::Malformed("The body is empty. Send a JSON object.".into()));
     }
     if nests_deeper_than(json, MAX_JSON_DEPTH) {
-        return Err(Error::invalid("body", format!("JSON can be nested at most {MAX_JSON_DEPTH} levels deep.")));
+        return Err(Error::invalid(
+            "body",
+            format!("JSON can be nested at most {MAX_JSON_DEPTH} levels deep."),
+        ));
     }
     if json.contains(&0) || str::from_utf8(json).is_err() {
         return Err(Error::Malformed("The body is not UTF-8 text.".into()));
@@ -130,7 +133,8 @@ pub(super) async fn read(
         let (mut bytes, mut reserved) = (Vec::new(), None::<SemaphorePermit>);
         let timed_out = |_| Error::Malformed("Timed out waiting for the request body.".into());
         while let Some(chunk) = timeout(IDLE_TIMEOUT, payload.next()).await.map_err(timed_out)? {
-            let chunk = chunk.map_err(|_| Error::Malformed("The request body is incomplete.".into()))?;
+            let chunk =
+                chunk.map_err(|_| Error::Malformed("The request body is incomplete.".into()))?;
             if bytes.len() + chunk.len() > limit {
                 return Err(Error::TooLarge(too_large.into()));
             }

@@ -7,7 +7,9 @@ use actix_web::HttpRequest;
 use actix_web::http::header::AUTHORIZATION;
 
 use super::{Site, address, edge, header};
-use crate::domain::{Call, Credentials, Interface, Error, Installation, Origin, Result, statements_run};
+use crate::domain::{
+    Call, Credentials, Error, Installation, Interface, Origin, Result, statements_run,
+};
 
 #[derive(Clone)]
 pub struct Caller {
@@ -17,7 +19,11 @@ pub struct Caller {
 }
 
 impl Caller {
-    pub fn new(request: &HttpRequest, interface: Interface, credentials: Credentials) -> Result<Self> {
+    pub fn new(
+        request: &HttpRequest,
+        interface: Interface,
+        credentials: Credentials,
+    ) -> Result<Self> {
         let site = Site::of(request)?;
         let ip_address = address::client(request, &site.trusted_proxies);
         let origin = Origin { interface, ip_address, request_id: Some(edge::request_id()) };

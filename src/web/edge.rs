@@ -40,7 +40,10 @@ pub fn request_id() -> String {
 pub(super) fn record_stats(statements: u64, user: Option<PublicId>) {
     let _ = STATS.try_with(|stats| {
         let mut stats = stats.borrow_mut();
-        *stats = RequestStats { statements: stats.statements + statements, user: user.or(stats.user.take()) };
+        *stats = RequestStats {
+            statements: stats.statements + statements,
+            user: user.or(stats.user.take()),
+        };
     });
 }
 
@@ -70,7 +73,8 @@ pub async fn middleware(
         request.head_mut().method = Method::GET;
     }
     let served = async { (next.call(request).await, STATS.with(RefCell::take)) };
-    let (result, stats) = REQUEST_ID.scope(id.clone(), STATS.scope(RefCell::default(), served)).await;
+    let (result, stats) =
+        REQUEST_ID.scope(id.clone(), STATS.scope(RefCell::default(), served)).await;
     match result {
         Ok(mut response) => {
             add_headers(response.headers_mut(), &id, https);

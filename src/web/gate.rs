@@ -54,7 +54,9 @@ pub async fn guard<F: FrontEnd>(
 fn require_same_origin(request: &HttpRequest) -> Result<()> {
     let site = Site::of(request)?;
     if matches!(header(request, "sec-fetch-site"), Some("cross-site" | "same-site")) {
-        return Err(Error::Forbidden("This request was rejected because it came from another site."));
+        return Err(Error::Forbidden(
+            "This request was rejected because it came from another site.",
+        ));
     }
     let Some(source) = request.headers().get(ORIGIN).or(request.headers().get(REFERER)) else {
         return Ok(());
@@ -64,7 +66,8 @@ fn require_same_origin(request: &HttpRequest) -> Result<()> {
     let is_same_origin = |origin: String| {
         let is_requested_host = origin.split_once("://").is_some_and(|(scheme, host)| {
             (scheme == "https" || !site.is_https())
-                && header(request, HOST).is_some_and(|requested| requested.eq_ignore_ascii_case(host))
+                && header(request, HOST)
+                    .is_some_and(|requested| requested.eq_ignore_ascii_case(host))
         });
         origin == site.public_url() || is_requested_host
     };

@@ -19,7 +19,8 @@ pub async fn alive() -> HttpResponse {
 pub async fn ready(site: Data<Site>) -> HttpResponse {
     let installation = site.installation.clone();
     let caller = Caller::anonymous(&site);
-    let result = timeout(READINESS_TIMEOUT, caller.run(move |_| installation.check_database())).await;
+    let result =
+        timeout(READINESS_TIMEOUT, caller.run(move |_| installation.check_database())).await;
     match result.unwrap_or_else(|elapsed| Err(Error::Unavailable(elapsed.into()))) {
         Ok(()) => alive().await,
         Err(error) => {

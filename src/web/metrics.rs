@@ -52,7 +52,11 @@ pub async fn serve(site: Data<Site>) -> HttpResponse {
             Unit::Seconds,
             durations.clone(),
         );
-        registry.register("database_statements", "SQL statements executed for requests", statements.clone());
+        registry.register(
+            "database_statements",
+            "SQL statements executed for requests",
+            statements.clone(),
+        );
     }
     let mut gauge = |name, help, value: i64| registry.register(name, help, ConstGauge::new(value));
     gauge(
@@ -61,15 +65,15 @@ pub async fn serve(site: Data<Site>) -> HttpResponse {
         site.installation.connections_in_use().into(),
     );
     let backlog = Caller::anonymous(&site).run(health::backlog).await;
-    gauge("database_up", "Whether the database responded during this scrape", backlog.is_ok().into());
+    gauge(
+        "database_up",
+        "Whether the database responded during this scrape",
+        backlog.is_ok().into(),
+    );
     if let Ok(backlog) = backlog {
         gauge("mail_waiting", "Emails waiting to be sent", backlog.mail_waiting);
         gauge("mail_failed", "Emails that failed permanently", backlog.mail_failed);
-        gauge(
-            "deliveries_waiting",
-            "Pending webhook deliveries",
-            backlog.deliveries_waiting,
-        );
+        gauge("deliveries_waiting", "Pending webhook deliveries", backlog.deliveries_waiting);
     }
     let mut body = String::new();
     match text::encode(&mut body, &registry) {

@@ -67,8 +67,12 @@ impl Pager {
         page.items.truncate(self.remaining);
         self.remaining -= page.items.len();
         let is_last = page.next.is_none() || self.remaining == 0;
-        self.request =
-            ListRequest { cursor: page.next, offset: 0, include_total: false, ..self.request.clone() };
+        self.request = ListRequest {
+            cursor: page.next,
+            offset: 0,
+            include_total: false,
+            ..self.request.clone()
+        };
         (page.items, is_last)
     }
 

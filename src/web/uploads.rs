@@ -113,12 +113,11 @@ async fn read_multipart(
     body: Bytes,
     file_field: &str,
 ) -> Submitted<(Option<Vec<u8>>, Fields)> {
-    let malformed =
-        |error| Error::Malformed(format!("The multipart body can't be read: {error}."));
+    let malformed = |error| Error::Malformed(format!("The multipart body can't be read: {error}."));
     // Feed the parser in chunks, because it limits how much it buffers at a time.
-    let chunks = (0..body.len())
-        .step_by(16 * 1024)
-        .map(move |start| Ok::<_, PayloadError>(body.slice(start..body.len().min(start + 16 * 1024))));
+    let chunks = (0..body.len()).step_by(16 * 1024).map(move |start| {
+        Ok::<_, PayloadError>(body.slice(start..body.len().min(start + 16 * 1024)))
+    });
     let mut parts = Multipart::new(request.headers(), stream::iter(chunks));
     let (mut file, mut fields) = (None, Fields::default());
     for _ in 0..=MAX_PARTS {
@@ -126,7 +125,9 @@ async fn read_multipart(
             return Ok((file, fields));
         };
         let name = part.name().unwrap_or_default().to_owned();
-        let is_file = part.content_disposition().is_some_and(|disposition| disposition.get_filename().is_some());
+        let is_file = part
+            .content_disposition()
+            .is_some_and(|disposition| disposition.get_filename().is_some());
         let append = |mut bytes: Vec<u8>, chunk: Bytes| {
             bytes.extend_from_slice(&chunk);
             ready(Ok(bytes))
@@ -135,7 +136,8 @@ async fn read_multipart(
         if name == file_field {
             file = Some(bytes);
         } else if is_file && !bytes.is_empty() {
-            let error_field = file_field.rsplit('[').next().unwrap_or_default().trim_end_matches(']');
+            let error_field =
+                file_field.rsplit('[').next().unwrap_or_default().trim_end_matches(']');
             return Err(Error::invalid(
                 error_field,
                 format!("Send the file in the part named {file_field}."),

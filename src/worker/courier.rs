@@ -10,7 +10,7 @@ use ureq::http::Request;
 use ureq::http::header::{CONTENT_TYPE, RETRY_AFTER};
 
 use crate::domain::webhooks::{self, Attempt, Outcome};
-use crate::domain::{Call, Interface, Error, Installation, Outbound, Result};
+use crate::domain::{Call, Error, Installation, Interface, Outbound, Result};
 
 const MAX_CONCURRENT_ENDPOINTS: usize = 256;
 /// After this many deliveries, an endpoint releases its thread so that other endpoints can run.
@@ -30,11 +30,16 @@ impl WebhookSender {
     pub fn start_all_due(&mut self, call: &mut Call) -> Result<()> {
         self.threads.retain(|_, thread| !thread.is_finished());
         for endpoint in webhooks::due_endpoints(call)? {
-            if self.threads.len() < MAX_CONCURRENT_ENDPOINTS && !self.threads.contains_key(&endpoint) {
+            if self.threads.len() < MAX_CONCURRENT_ENDPOINTS
+                && !self.threads.contains_key(&endpoint)
+            {
                 let installation = self.installation.clone();
                 let work = move || {
                     if let Err(error) = deliver_batch(installation, endpoint) {
-                        tracing::warn!("webhook delivery failed and will be retried: {}", error.log_message());
+                        tracing::warn!(
+                            "webhook delivery failed and will be retried: {}",
+                            error.log_message()
+                        );
                     }
                 };
                 let thread = thread::Builder::new().name("webhook".into()).spawn(work);
@@ -64,8 +69,9 @@ fn send(outbound: &Outbound, attempt: &Attempt) -> Result<Outcome, String> {
     let headers = (attempt.headers.as_ref())
         .ok_or("The server's secret key has changed. Rotate this webhook's secret.")?;
     let builder = Request::post(&attempt.url).header(CONTENT_TYPE, "application/json");
-    let request = (headers.iter().fold(builder, |builder, (name, value)| builder.header(*name, value)))
-        .body(attempt.body.clone().into_bytes());
+    let request =
+        (headers.iter().fold(builder, |builder, (name, value)| builder.header(*name, value)))
+            .body(attempt.body.clone().into_bytes());
     let (head, body) = outbound.send(request.map_err(|error| error.to_string())?)?.into_parts();
     let mut body_prefix = Vec::new();
     // The status code decides the outcome, so an error while reading the body is ignored.
@@ -77,7 +83,9 @@ fn send(outbound: &Outbound, attempt: &Attempt) -> Result<Outcome, String> {
         status if status.is_redirection() => {
             Some(format!("The endpoint returned {status}. Redirects aren't followed."))
         }
-        status => Some(format!("The endpoint returned {status}. {}", excerpt.trim()).trim_end().into()),
+        status => {
+            Some(format!("The endpoint returned {status}. {}", excerpt.trim()).trim_end().into())
+        }
     };
     let retry_after = Duration::from_secs(seconds.unwrap_or_default());
     Ok(Outcome { status: Some(head.status.as_u16()), error, retry_after })

@@ -8,17 +8,24 @@ use std::sync::Arc;
 use std::time::Duration;
 use std::{io, thread};
 
-use crate::domain::{Call, Interface, Installation, Result, housekeeping};
+use crate::domain::{Call, Installation, Interface, Result, housekeeping};
 
 pub use post::MailSender;
 
 pub fn start(installation: Arc<Installation>, mail_sender: Option<MailSender>) -> io::Result<()> {
-    spawn_periodic("housekeeping", Duration::from_secs(60), installation.clone(), housekeeping::run)?;
+    spawn_periodic(
+        "housekeeping",
+        Duration::from_secs(60),
+        installation.clone(),
+        housekeeping::run,
+    )?;
     let mut webhook_sender = courier::WebhookSender::new(installation.clone());
     let deliver = move |call: &mut Call| webhook_sender.start_all_due(call);
     spawn_periodic("webhooks", Duration::from_millis(500), installation.clone(), deliver)?;
     let Some(mail_sender) = mail_sender else { return Ok(()) };
-    spawn_periodic("mail", Duration::from_secs(1), installation, move |call| mail_sender.send_all_due(call))
+    spawn_periodic("mail", Duration::from_secs(1), installation, move |call| {
+        mail_sender.send_all_due(call)
+    })
 }
 
 fn spawn_periodic(
@@ -29,8 +36,12 @@ fn spawn_periodic(
 ) -> io::Result<()> {
     let work = move || {
         loop {
-            if let Err(error) = job(&mut Call::as_operator(installation.clone(), Interface::Worker)) {
-                tracing::warn!("the {name} job failed and will be retried: {}", error.log_message());
+            if let Err(error) = job(&mut Call::as_operator(installation.clone(), Interface::Worker))
+            {
+                tracing::warn!(
+                    "the {name} job failed and will be retried: {}",
+                    error.log_message()
+                );
             }
             thread::sleep(interval);
         }

@@ -85,8 +85,10 @@ impl MailSender {
     }
 
     fn compose(&self, outgoing: &Outgoing) -> anyhow::Result<Message> {
-        let email =
-            outgoing.email.as_ref().context("the secret key has changed since the email was queued")?;
+        let email = outgoing
+            .email
+            .as_ref()
+            .context("the secret key has changed since the email was queued")?;
         let (user, domain) =
             outgoing.recipient.rsplit_once('@').context("the email address has no domain")?;
         let recipient = Address::new(user, idna::domain_to_ascii(domain)?)?;

@@ -96,6 +96,8 @@ fn current_password_attempts_are_rate_limited() {
         for _ in 0..10 {
             change_password(&browser, "not the right password", NEW_PASSWORD).expect(422);
         }
-        assert!(change_password(&browser, PASSWORD, NEW_PASSWORD).expect(429).has_header("retry-after"));
+        assert!(
+            change_password(&browser, PASSWORD, NEW_PASSWORD).expect(429).has_header("retry-after")
+        );
     });
 }

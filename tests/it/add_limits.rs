@@ -11,8 +11,14 @@ fn add(caller: &User, org: &Organization, handle: &str) -> Response {
 }
 
 #[track_caller]
-fn assert_rate_limited(app: &App, message: &str, max_wait: i64, request: impl FnOnce() -> Response) {
-    let response = app.db.unchanged_by(request).expect_problem(429, "rate_limited").expect_text(message);
+fn assert_rate_limited(
+    app: &App,
+    message: &str,
+    max_wait: i64,
+    request: impl FnOnce() -> Response,
+) {
+    let response =
+        app.db.unchanged_by(request).expect_problem(429, "rate_limited").expect_text(message);
     let wait: i64 = response.header("retry-after").parse().unwrap();
     assert!((1..=max_wait).contains(&wait), "{wait}");
 }

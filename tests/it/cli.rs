@@ -75,7 +75,10 @@ fn seed_creates_one_large_organization_and_can_run_again() {
         assert_eq!(roles.len(), 120);
         assert_eq!(roles.iter().filter(|role| *role == "owner").count(), 1);
         assert_eq!(pat.api.list(ORGANIZATIONS, &[]).len(), 3 * runs);
-        assert!(app.db.count("memberships") < 150 * runs, "the other organizations should be small");
+        assert!(
+            app.db.count("memberships") < 150 * runs,
+            "the other organizations should be small"
+        );
     }
 }
 

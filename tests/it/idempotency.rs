@@ -99,7 +99,8 @@ fn stored_result_is_encrypted_and_denied_to_a_former_administrator() {
     let app = App::start();
     let second_admin = app.user_from(json!({ "email": "deputy@example.com", "admin": true }));
     let caller = app.token(&second_admin, json!({ "scope": "admin" })).api.with(KEY, "k");
-    let create_token = || caller.post(&app.root.path("/tokens"), json!({ "name": "A", "scope": "read" }));
+    let create_token =
+        || caller.post(&app.root.path("/tokens"), json!({ "name": "A", "scope": "read" }));
 
     let secret = string(&create_token().expect(201).json()["token"]);
     assert_eq!(app.db.count("idempotent_results"), 1);

@@ -35,7 +35,8 @@ fn download_logo(app: &App, upload: Response) -> RgbaImage {
 /// Compares with a tolerance, because JPEG is lossy.
 #[track_caller]
 fn assert_color(pixel: Rgba<u8>, color: [u8; 3]) {
-    let near = pixel.0.into_iter().zip(color).all(|(actual, expected)| actual.abs_diff(expected) < 24);
+    let near =
+        pixel.0.into_iter().zip(color).all(|(actual, expected)| actual.abs_diff(expected) < 24);
     assert!(near && pixel[3] == 255, "{pixel:?} is not {color:?}");
 }
 
@@ -111,9 +112,14 @@ fn logo_is_scaled_to_fit_512_pixels_and_keeps_transparency() {
         let stripe = RgbaImage::from_fn(width, height, |x, _| {
             Rgba(if opaque.contains(&x) { [255, 0, 0, 255] } else { [0; 4] })
         });
-        let logo = download_logo(&app, api.put(&org.api("/logo"), &images::encode(stripe.into(), format)));
+        let logo =
+            download_logo(&app, api.put(&org.api("/logo"), &images::encode(stripe.into(), format)));
         assert_eq!(logo.dimensions(), expected_size, "{format:?}");
-        assert_eq!((logo[(0, 0)][3], logo[(expected_size.0 - 1, expected_size.1 - 1)][3]), (0, 0), "{format:?}");
+        assert_eq!(
+            (logo[(0, 0)][3], logo[(expected_size.0 - 1, expected_size.1 - 1)][3]),
+            (0, 0),
+            "{format:?}"
+        );
         assert_color(logo[(expected_size.0 / 2, expected_size.1 / 2)], RED);
     }
 }

@@ -41,7 +41,8 @@ fn the_integration_guide_checks_a_permission_signs_in_and_receives_a_webhook() {
     let (app, receiver) = (App::start_with(&[(PRIVATE_TARGETS, "true")]), Receiver::start());
     let variables = [("WEBHOOK_URL", receiver.url.as_str())];
     let responses = run_examples_with(&app, "integrating.md", &variables);
-    let with = |field: &'static str| responses.iter().filter_map(move |response| response.get(field));
+    let with =
+        |field: &'static str| responses.iter().filter_map(move |response| response.get(field));
 
     let allowed: Vec<_> = with("allowed").map(Value::as_bool).collect();
     assert_eq!(allowed, [Some(true), Some(false)]);

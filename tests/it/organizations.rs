@@ -162,9 +162,13 @@ fn etag_changes_when_anything_visible_to_the_caller_changes() {
 
     assert_etag_changed_by(&|| owner.api.patch(&path, json!({ "name": "Renamed" })).status);
     assert_etag_changed_by(&|| owner.api.put(&org.api("/logo"), &images::png()).status);
-    assert_etag_changed_by(&|| owner.api.post(&org.api("/transfer"), json!({ "user_id": member.id })).status);
+    assert_etag_changed_by(&|| {
+        owner.api.post(&org.api("/transfer"), json!({ "user_id": member.id })).status
+    });
     assert_etag_changed_by(&|| owner.api.delete(&org.member(&member)).status);
-    assert_etag_changed_by(&|| owner.api.patch(&org.member(&admin), json!({ "role": "member" })).status);
+    assert_etag_changed_by(&|| {
+        owner.api.patch(&org.member(&admin), json!({ "role": "member" })).status
+    });
 }
 
 #[test]

@@ -37,8 +37,12 @@ fn pages_link_only_to_pages_the_user_can_access() {
     let app = App::start();
     let Team { org, owner, admin, member } = app.team();
     app.member(&org, "colleague", "member");
-    let page_counts = [&member, &admin, &owner, &app.root].map(|user| crawl(&app.session(user)).len());
-    assert!(page_counts.is_sorted() && page_counts[0] > 10 && page_counts[0] < page_counts[3], "{page_counts:?}");
+    let page_counts =
+        [&member, &admin, &owner, &app.root].map(|user| crawl(&app.session(user)).len());
+    assert!(
+        page_counts.is_sorted() && page_counts[0] > 10 && page_counts[0] < page_counts[3],
+        "{page_counts:?}"
+    );
 }
 
 #[test]
@@ -89,7 +93,8 @@ fn conflicting_edit_shows_a_warning_and_can_then_be_saved() {
     admin.api.patch(&org.api(""), json!({ "name": "Theirs" })).expect(200);
 
     let save = |version: &str| browser.form(&path, &[("name", "Mine"), ("version", version)]);
-    let warning_page = app.db.unchanged_by(|| save(&old_version).expect(412).expect_text("“Theirs”"));
+    let warning_page =
+        app.db.unchanged_by(|| save(&old_version).expect(412).expect_text("“Theirs”"));
     save(&values_after(&warning_page, r#"name="version" value=""#)[0]).expect_redirect(&path);
     assert_eq!(owner.api.get(&org.api("")).json()["name"], "Mine");
 }

@@ -9,7 +9,8 @@ use crate::harness::{App, Client, ORGANIZATIONS, Team, USERS, column, query, str
 /// Checks a list's order, ascending and descending, with a page size of two.
 #[track_caller]
 fn assert_order(caller: &Client, path: &str, sort: &str, field: &str, expected: &[&str]) {
-    let list_sorted = |sort: &str| column(&caller.list(path, &[("sort", sort), ("limit", "2")]), field);
+    let list_sorted =
+        |sort: &str| column(&caller.list(path, &[("sort", sort), ("limit", "2")]), field);
     assert_eq!(list_sorted(sort), expected, "{path} by {sort}");
     let mut descending = list_sorted(&format!("-{sort}"));
     descending.reverse();
@@ -135,8 +136,10 @@ fn all_3000_members_can_be_listed_and_searched() {
     let names = column(&all_members, "name");
     let last_names: BTreeSet<&str> =
         names.iter().filter_map(|name| name.rsplit(' ').next()).collect();
-    let found: Vec<Value> =
-        last_names.into_iter().flat_map(|last_name| root.list(&path, &[("q", last_name)])).collect();
+    let found: Vec<Value> = last_names
+        .into_iter()
+        .flat_map(|last_name| root.list(&path, &[("q", last_name)]))
+        .collect();
     assert_eq!(ids(&found), ids(&all_members));
     for member in all_members.iter().rev().step_by(100) {
         let found = root.list(&path, &[("q", &string(&member["email"]))]);

@@ -4,7 +4,7 @@
 use serde_json::json;
 
 use crate::harness::{
-    App, Client, ORGANIZATIONS, Organization, Response, USERS, concurrently, column, string,
+    App, Client, ORGANIZATIONS, Organization, Response, USERS, column, concurrently, string,
 };
 
 /// Asserts that exactly one request succeeded, and returns the other response.
@@ -89,10 +89,16 @@ fn one_of_the_last_two_instance_administrators_always_remains() {
         };
 
         if round & 1 == 0 {
-            let response = expect_one_failure(concurrently(|| revoke_admin(&api, &other_path), || revoke_admin(&other_api, &own_path)));
+            let response = expect_one_failure(concurrently(
+                || revoke_admin(&api, &other_path),
+                || revoke_admin(&other_api, &own_path),
+            ));
             assert!(matches!(response.status, 401 | 403), "{response}");
         } else {
-            let response = expect_one_failure(concurrently(|| revoke_admin(&api, &own_path), || revoke_admin(&other_api, &other_path)));
+            let response = expect_one_failure(concurrently(
+                || revoke_admin(&api, &own_path),
+                || revoke_admin(&other_api, &other_path),
+            ));
             response.expect_problem(409, "last_administrator");
         }
         let remaining = app.db.select("uuid", "users WHERE admin AND NOT disabled");
@@ -114,8 +120,10 @@ fn deleting_one_owners_account_while_the_other_leaves_keeps_an_owner() {
     for round in 0..30 {
         let org = pat.create_organization(&format!("Round {round}"));
         let sam = app.member(&org, &format!("sam{round}"), "owner");
-        let responses =
-            concurrently(|| app.root.api.delete(&sam.path("")), || pat_api.delete(&org.member(&pat)));
+        let responses = concurrently(
+            || app.root.api.delete(&sam.path("")),
+            || pat_api.delete(&org.member(&pat)),
+        );
         expect_one_failure(responses).expect_problem(409, "last_owner");
         assert_one_owner(&app, &org);
     }
@@ -178,9 +186,14 @@ fn creating_a_binding_while_its_token_or_organization_is_deleted_causes_no_serve
             || root.delete(&pat.path(&format!("/tokens/{}", token.id))),
         );
         assert!(matches!((created.status, revoked.status), (201 | 401, 204)), "{created}");
-        let [created_token, deleted] =
-            concurrently(|| root.post(&pat.path("/tokens"), token_fields), || pat.api.delete(&org.api("")));
-        assert!(matches!((created_token.status, deleted.status), (201 | 422, 204)), "{created_token}");
+        let [created_token, deleted] = concurrently(
+            || root.post(&pat.path("/tokens"), token_fields),
+            || pat.api.delete(&org.api("")),
+        );
+        assert!(
+            matches!((created_token.status, deleted.status), (201 | 422, 204)),
+            "{created_token}"
+        );
     }
 }
 
@@ -212,7 +225,8 @@ fn only_one_concurrent_request_gets_the_last_seat_or_project() {
         expect_one_failure(seats).expect(409).expect_text("No seat is free");
         let project = json!({ "kind": "project", "name": "Site" });
         let register = |caller: &Client| caller.post(&org.api("/resources"), project.clone());
-        expect_one_failure(concurrently(|| register(first_client), || register(&second_client))).expect_problem(409, "project_limit");
+        expect_one_failure(concurrently(|| register(first_client), || register(&second_client)))
+            .expect_problem(409, "project_limit");
     }
 }
 

@@ -47,7 +47,8 @@ fn invalid_or_duplicate_resource_is_rejected() {
 fn resource_is_accessible_only_through_its_own_organization() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
-    let created = owner.api.post(&org.api("/resources"), json!({ "kind": "app", "name": "A" })).json();
+    let created =
+        owner.api.post(&org.api("/resources"), json!({ "kind": "app", "name": "A" })).json();
     let other_org = member.create_organization("Side project");
     let path = other_org.api(&format!("/resources/{}", created["id"].as_str().unwrap()));
     app.db.unchanged_by(|| member.api.delete(&path).expect(404));

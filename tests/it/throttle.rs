@@ -36,7 +36,10 @@ fn failed_attempts_block_sign_in_until_retry_after() {
     let response = app.db.unchanged_by(|| {
         exhaust_attempts(&browser, &pat.email);
         browser.sign_in(" PAT@example.com", WRONG_PASSWORD).expect(429);
-        browser.sign_in(&pat.email, PASSWORD).expect(429).expect_text("Too many failed sign-in attempts")
+        browser
+            .sign_in(&pat.email, PASSWORD)
+            .expect(429)
+            .expect_text("Too many failed sign-in attempts")
     });
     app.sign_in(&sam);
 

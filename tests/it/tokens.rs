@@ -169,7 +169,8 @@ fn creating_an_organization_requires_the_flag_and_a_current_admin_role_if_restri
         app.db.unchanged_by(create).expect_problem(403, "forbidden");
     };
 
-    let without_flag = app.token(&admin, json!({ "scope": "write", "can_create_organizations": false }));
+    let without_flag =
+        app.token(&admin, json!({ "scope": "write", "can_create_organizations": false }));
     assert_forbidden(&without_flag.api);
     assert_forbidden(&token_with_role("member"));
 

@@ -41,7 +41,8 @@ pub async fn add(request: Request, id: Path<String>, body: Body) -> HttpResponse
             expires_at: None,
         })
     });
-    let add = |call: &mut Call| members::add_throttled(call, &Id(id.into_inner()), new).map(to_json);
+    let add =
+        |call: &mut Call| members::add_throttled(call, &Id(id.into_inner()), new).map(to_json);
     request.respond(StatusCode::CREATED, add).await
 }
 
@@ -68,9 +69,14 @@ fn admin_errors(
     forbidden_message: &'static str,
 ) -> impl Fn(&Error) -> HttpResponse {
     move |error| match error {
-        Error::Conflict(Conflict::LastOwner) => Hyperclast::simple_error(StatusCode::BAD_REQUEST, last_admin_message),
+        Error::Conflict(Conflict::LastOwner) => {
+            Hyperclast::simple_error(StatusCode::BAD_REQUEST, last_admin_message)
+        }
         Error::Forbidden(reason) if *reason == Permission::RemoveMembers.denial_message() => {
-            Hyperclast::simple_error(StatusCode::FORBIDDEN, &format!("{forbidden_message}, or members here"))
+            Hyperclast::simple_error(
+                StatusCode::FORBIDDEN,
+                &format!("{forbidden_message}, or members here"),
+            )
         }
         other => with_forbidden_message(forbidden_message)(other),
     }

@@ -46,7 +46,9 @@ impl Vendor for Hyperclast {
                 json(status::of(error), &json!({ "message": error.to_string(), "detail": detail }))
             }
             Error::NotSignedIn => Self::simple_error(StatusCode::UNAUTHORIZED, "Unauthorized"),
-            Error::UnknownAccount { .. } => Self::simple_error(StatusCode::NOT_FOUND, "User not found."),
+            Error::UnknownAccount { .. } => {
+                Self::simple_error(StatusCode::NOT_FOUND, "User not found.")
+            }
             Error::Conflict(_) => Self::simple_error(StatusCode::BAD_REQUEST, &error.to_string()),
             other => Self::simple_error(status::of(other), &other.to_string()),
         }

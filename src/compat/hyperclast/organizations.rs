@@ -34,7 +34,11 @@ pub async fn create(request: Request, body: Body) -> HttpResponse {
         ..changes
     };
     let fields = parse_name(body).map(with_member_permissions);
-    request.respond(StatusCode::CREATED, |call| organizations::create_for_caller(call, fields).map(to_json)).await
+    request
+        .respond(StatusCode::CREATED, |call| {
+            organizations::create_for_caller(call, fields).map(to_json)
+        })
+        .await
 }
 
 pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpResponse {
@@ -43,7 +47,11 @@ pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpRespo
         organizations::update(call, &organization, changes, &Precondition::None).map(to_json)
     };
     request
-        .respond_or_else(StatusCode::OK, update, with_forbidden_message("Only admins can update the organization"))
+        .respond_or_else(
+            StatusCode::OK,
+            update,
+            with_forbidden_message("Only admins can update the organization"),
+        )
         .await
 }
 

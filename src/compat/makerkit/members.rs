@@ -5,7 +5,7 @@ use actix_web::http::StatusCode;
 use actix_web::web::Path;
 use serde_json::{Value, json};
 
-use super::{Account, Request, parse_list_params, success, parse_uuid};
+use super::{Account, Request, parse_list_params, parse_uuid, success};
 use crate::compat::input::Input;
 use crate::compat::whole::UnpagedList;
 use crate::domain::members::{self, Filter, Member, NewMember, UserRef};
@@ -23,7 +23,9 @@ pub async fn list(request: Request, id: Path<String>) -> HttpResponse {
             Ok(Page { items: Vec::new(), next: None, previous: None, total: Some(0) })
         }
     };
-    request.unwrap_response(UnpagedList::send(parse_list_params(&request.query()), &request, load).await)
+    request.unwrap_response(
+        UnpagedList::send(parse_list_params(&request.query()), &request, load).await,
+    )
 }
 
 pub async fn add(request: Request, id: Path<String>, body: Body) -> HttpResponse {

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::{Account, Request, parse_list_params, success};
 use crate::compat::input::Input;
 use crate::compat::whole::UnpagedList;
-use crate::domain::organizations::{self, Changes, NewOrganization, LogoChange, Precondition};
+use crate::domain::organizations::{self, Changes, LogoChange, NewOrganization, Precondition};
 use crate::domain::users::User;
 use crate::domain::{Access, Call, Error, ListRequest, Submitted};
 use crate::web::body::Body;
@@ -17,7 +17,9 @@ pub async fn list(request: Request) -> HttpResponse {
     let load = |call: &mut Call, batch: &ListRequest| {
         Ok(organizations::list(call, batch, None)?.map(|access| team_json(&access, call)))
     };
-    request.unwrap_response(UnpagedList::send(parse_list_params(&request.query()), &request, load).await)
+    request.unwrap_response(
+        UnpagedList::send(parse_list_params(&request.query()), &request, load).await,
+    )
 }
 
 pub async fn show(request: Request, id: Path<String>) -> HttpResponse {

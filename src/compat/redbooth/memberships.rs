@@ -23,7 +23,9 @@ pub async fn list(request: Request) -> HttpResponse {
 
 pub async fn show(request: Request, id: Path<String>) -> HttpResponse {
     request
-        .respond(StatusCode::OK, move |call| members::get_by_key(call, &id, Scope::Read).map(to_json))
+        .respond(StatusCode::OK, move |call| {
+            members::get_by_key(call, &id, Scope::Read).map(to_json)
+        })
         .await
 }
 
@@ -49,7 +51,8 @@ pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpRespo
     let update = move |call: &mut Call| {
         let member = members::get_by_key(call, &id, Scope::Write)?;
         let changes = role.map(|role| MemberChanges { role, ..MemberChanges::default() });
-        members::update(call, &member.organization(), member.user_uuid.as_str(), changes).map(to_json)
+        members::update(call, &member.organization(), member.user_uuid.as_str(), changes)
+            .map(to_json)
     };
     request.respond(StatusCode::OK, update).await
 }

@@ -15,8 +15,8 @@ use actix_web::web::{ServiceConfig, resource, scope};
 use actix_web::{HttpRequest, HttpResponse, Scope};
 use serde_json::{Value, json};
 
-use super::request::{self, Vendor, json, error_message, vendor_scope};
-use crate::domain::{Credentials, Error, Entity};
+use super::request::{self, Vendor, error_message, json, vendor_scope};
+use crate::domain::{Credentials, Entity, Error};
 use crate::web::{self, Fields, status};
 
 type Request = request::Request<Redbooth>;
@@ -27,7 +27,9 @@ pub struct Redbooth;
 
 pub fn routes(routes: &mut ServiceConfig) {
     let mut add = |path: &str, inner: Scope| {
-        routes.service(scope(path).wrap(from_fn(add_runtime_header)).service(vendor_scope::<Redbooth>(inner)));
+        routes.service(
+            scope(path).wrap(from_fn(add_runtime_header)).service(vendor_scope::<Redbooth>(inner)),
+        );
     };
     for prefix in ["/api", "/api/3"] {
         use {memberships as members, organizations as orgs};
@@ -48,7 +50,8 @@ impl Vendor for Redbooth {
     const NAME: &str = "redbooth";
 
     fn credentials(request: &HttpRequest) -> Option<Credentials> {
-        let in_query = || Fields::from_query(request).get_owned("access_token").map(Credentials::Token);
+        let in_query =
+            || Fields::from_query(request).get_owned("access_token").map(Credentials::Token);
         web::bearer_token(request).or_else(in_query)
     }
 

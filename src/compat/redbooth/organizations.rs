@@ -23,14 +23,17 @@ pub async fn list(request: Request) -> HttpResponse {
 }
 
 pub async fn show(request: Request, id: Path<String>) -> HttpResponse {
-    let show = |call: &mut Call| Ok(to_json(&organizations::get(call, &Key(id.into_inner()))?, call));
+    let show =
+        |call: &mut Call| Ok(to_json(&organizations::get(call, &Key(id.into_inner()))?, call));
     request.respond(StatusCode::OK, show).await
 }
 
 pub async fn create(request: Request, body: Body) -> HttpResponse {
     let fields = wire::input(&request, body).and_then(parse_changes);
     request
-        .respond(StatusCode::CREATED, |call| Ok(to_json(&organizations::create_for_caller(call, fields)?, call)))
+        .respond(StatusCode::CREATED, |call| {
+            Ok(to_json(&organizations::create_for_caller(call, fields)?, call))
+        })
         .await
 }
 
@@ -38,7 +41,10 @@ pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpRespo
     let (organization, changes) =
         (Key(id.into_inner()), wire::input(&request, body).and_then(parse_changes));
     let update = move |call: &mut Call| {
-        Ok(to_json(&organizations::update(call, &organization, changes, &Precondition::None)?, call))
+        Ok(to_json(
+            &organizations::update(call, &organization, changes, &Precondition::None)?,
+            call,
+        ))
     };
     request.respond(StatusCode::OK, update).await
 }

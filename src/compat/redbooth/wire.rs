@@ -67,7 +67,11 @@ fn parse_order(text: &str) -> Submitted<(&'static str, bool)> {
         "updated_at" => "updated_at",
         _ => return Err(invalid()),
     };
-    if matches!(direction, "asc" | "desc") { Ok((sort, direction == "desc")) } else { Err(invalid()) }
+    if matches!(direction, "asc" | "desc") {
+        Ok((sort, direction == "desc"))
+    } else {
+        Err(invalid())
+    }
 }
 
 /// Redbooth's documented `PUT` example has a trailing comma.

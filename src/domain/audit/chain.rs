@@ -188,7 +188,8 @@ fn verify_chain(
             let previous_hash =
                 row.previous.as_ref().and_then(|id| hashes.get(id)).map(String::as_str);
             let is_duplicate = hashes.contains_key(&row.uuid);
-            if is_duplicate || hash(&call.installation.keys, prefix, previous_hash, &row) != stored {
+            if is_duplicate || hash(&call.installation.keys, prefix, previous_hash, &row) != stored
+            {
                 let removed = row.previous.filter(|_| previous_hash.is_none());
                 let Row { organization, uuid: event, action, created_at, .. } = row;
                 report.breaks.push(ChainBreak { organization, event, action, created_at, removed });

@@ -118,12 +118,8 @@ pub fn list(
     filter: &Filter,
 ) -> Result<Feed> {
     call.read(|tx| {
-        let access = organizations::find_or_instance(
-            tx,
-            organization,
-            Scope::Read,
-            Permission::ReadAudit,
-        )?;
+        let access =
+            organizations::find_or_instance(tx, organization, Scope::Read, Permission::ReadAudit)?;
         let paging = LISTING.paging(request)?;
         let mut query = filter.query(access.is_none())?;
         match access {

@@ -13,13 +13,13 @@ use super::organizations::Organization;
 use super::values::{JsonObject, PublicId, Timestamp};
 use super::{Access, Result, webhooks};
 use crate::db::schema::events;
-use crate::db::{with_backend, insert_all};
+use crate::db::{insert_all, with_backend};
 
 pub use actions::Action;
 pub(super) use chain::chain_of;
 pub use chain::{ChainBreak, ChainReport, backfill_hashes, verify};
 pub(super) use log::StoredEvent;
-pub use log::{Feed, Filter, AuditEvent, list};
+pub use log::{AuditEvent, Feed, Filter, list};
 
 /// The entity that an event is about.
 pub(super) struct Target {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use diesel::prelude::*;
 use serde_json::Value;
 
-use super::{Domain, JoinPolicy, find, domains_of, verified};
+use super::{Domain, JoinPolicy, domains_of, find, verified};
 use crate::db::schema::domains;
 use crate::domain::actor::Actor;
 use crate::domain::audit::{Action, Event};
@@ -98,7 +98,8 @@ pub fn verify(call: &mut Call, organization: &OrganizationRef, id: &str) -> Resu
             None => {}
         }
         let after = Domain { verified_at: Some(Timestamp::now()), ..domain.clone() };
-        let after = save(tx, domain.event(Action::DomainVerified).with_access(&access), &domain, after)?;
+        let after =
+            save(tx, domain.event(Action::DomainVerified).with_access(&access), &domain, after)?;
         provisioning::on_domain_verified(tx, &mut access, &after.name).map(|()| after)
     })
 }

@@ -55,9 +55,13 @@ fn add_caller(tx: &mut Tx, organization: i64) -> Result<(Organization, Member)> 
 
 /// Whether the caller can join without approval.
 pub(in crate::domain) fn can_auto_join(tx: &mut Tx, organization: &Organization) -> Result<bool> {
-    let Some((query, user)) = joinable_domain(tx.actor).zip(tx.actor.user()) else { return Ok(false) };
+    let Some((query, user)) = joinable_domain(tx.actor).zip(tx.actor.user()) else {
+        return Ok(false);
+    };
     let automatic = query.filter(
-        domains::organization_id.eq(organization.id).and(domains::joining.eq(JoinPolicy::Automatic)),
+        domains::organization_id
+            .eq(organization.id)
+            .and(domains::joining.eq(JoinPolicy::Automatic)),
     );
     Ok(automatic.count().get_result::<i64>(tx.conn)? > 0
         && !is_former_member(tx.conn, organization, user)?)
@@ -92,7 +96,8 @@ pub(in crate::domain) fn is_former_member(
     // Check for join events too: an expired membership has no expiration event until it is deleted.
     let joined = organization_events()
         .filter(events::target.eq(&user.uuid).and(events::action.eq(Action::MemberAdded.as_str())));
-    let ended = organization_events().filter(events::action.eq_any(end_actions).and(events::target_label.eq(&user.email)));
+    let ended = organization_events()
+        .filter(events::action.eq_any(end_actions).and(events::target_label.eq(&user.email)));
     Ok(joined.first::<i64>(conn).optional()?.is_some()
         || ended.first::<i64>(conn).optional()?.is_some()
         || provisioning::has_deactivated(conn, organization, user)?)

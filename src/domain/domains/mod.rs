@@ -13,13 +13,13 @@ use super::requirements::authorize;
 use super::tokens::Scope;
 use super::values::keyword::keyword_enum;
 use super::values::{PublicId, Timestamp};
-use super::{Access, Call, Error, ListRequest, Page, Result, Entity};
+use super::{Access, Call, Entity, Error, ListRequest, Page, Result};
 use crate::db::schema::domains;
 use crate::db::{Conn, MultiBackend};
 
 pub use change::{NewDomain, add, remove, set_join_policy, verify};
 pub use joining::join;
-pub(super) use joining::{joinable_organization, is_former_member, auto_join, can_auto_join};
+pub(super) use joining::{auto_join, can_auto_join, is_former_member, joinable_organization};
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Domain);
 
@@ -98,7 +98,11 @@ pub(super) fn of_email(email: &str) -> &str {
 }
 
 /// Whether the organization has verified this exact domain. Subdomains don't match.
-pub(super) fn is_verified_by(conn: &mut Conn, organization: &Organization, name: &str) -> QueryResult<bool> {
+pub(super) fn is_verified_by(
+    conn: &mut Conn,
+    organization: &Organization,
+    name: &str,
+) -> QueryResult<bool> {
     Ok(owner_id(conn, name)? == Some(organization.id))
 }
 
@@ -107,7 +111,10 @@ pub(super) fn owner_id(conn: &mut Conn, name: &str) -> QueryResult<Option<i64>> 
     verified(name).select(domains::organization_id).first(conn).optional()
 }
 
-pub(super) fn has_verified_domain(conn: &mut Conn, organization: &Organization) -> QueryResult<bool> {
+pub(super) fn has_verified_domain(
+    conn: &mut Conn,
+    organization: &Organization,
+) -> QueryResult<bool> {
     Ok(domains_of(organization)
         .filter(domains::verified_at.is_not_null())
         .count()

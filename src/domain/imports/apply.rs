@@ -49,8 +49,11 @@ fn apply_in_transaction(
         if is_large {
             tx.conn.begin_bulk()?;
         }
-        let writer =
-            ImportWriter { import: import.id, organization: access.organization.id, now: Timestamp::now() };
+        let writer = ImportWriter {
+            import: import.id,
+            organization: access.organization.id,
+            now: Timestamp::now(),
+        };
         if import.state != State::Ready
             || import.authority != staging::authorization_hash(tx, &access)
             || writer.is_outdated(tx)?
@@ -114,7 +117,8 @@ impl ImportWriter {
 
     fn write_memberships(&self, tx: &mut Tx) -> QueryResult<()> {
         let (organization, now) = (self.organization, self.now.micros());
-        let (added, changed) = (self.step_condition(&[Step::Add]), self.step_condition(&[Step::ChangeMember]));
+        let (added, changed) =
+            (self.step_condition(&[Step::Add]), self.step_condition(&[Step::ChangeMember]));
         sql_query(format!(
             "DELETE FROM join_requests WHERE organization_id = {organization}
              AND user_id IN (SELECT r.seen_user FROM import_rows r WHERE {added})"

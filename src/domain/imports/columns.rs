@@ -88,7 +88,8 @@ impl Columns {
 
     fn from_header_row((line, cells): &Row) -> Result<Self> {
         let find = |headers: &str| {
-            let mut found = cells.iter().enumerate().filter(|(_, cell)| matches_header(cell, headers));
+            let mut found =
+                cells.iter().enumerate().filter(|(_, cell)| matches_header(cell, headers));
             match (found.next(), found.next()) {
                 (Some((_, first)), Some((_, second))) => {
                     let (first, second) = (excerpt(first), excerpt(second));
@@ -124,8 +125,8 @@ impl Columns {
         let data_rows = &sample[first..];
         let filled_cells = |(_, cells): &Row| cells.iter().filter(|cell| !cell.is_empty()).count();
         let max_width = max_width(data_rows);
-        let mut email_columns =
-            (0..max_width).filter(|column| data_rows.iter().any(|row| is_email(cell(row, *column))));
+        let mut email_columns = (0..max_width)
+            .filter(|column| data_rows.iter().any(|row| is_email(cell(row, *column))));
         let (email, second) = (email_columns.next().unwrap_or_default(), email_columns.next());
         // Report a malformed email address as an error instead of skipping its row as a title.
         let is_data_row = |row: &Row| {
@@ -164,16 +165,17 @@ impl Columns {
             .unwrap_or_default();
         let role_index = from_header.role.or_else(|| role_column(data_rows, roles));
         let others: Vec<usize> = (0..max_width)
-            .filter(|column| ![Some(email), role_index, from_header.expires_at].contains(&Some(*column)))
+            .filter(|column| {
+                ![Some(email), role_index, from_header.expires_at].contains(&Some(*column))
+            })
             .collect();
         // Require a header, because a wrong guess could grant unintended access.
         let is_role_or_date = |text: &str| {
             role(text, roles).is_some() || Timestamp::parse(&format!("{text}T00:00:00Z")).is_ok()
         };
-        if let Some(column) = others
-            .iter()
-            .find(|column| skipped == 0 && data_rows.iter().any(|row| is_role_or_date(cell(row, **column))))
-        {
+        if let Some(column) = others.iter().find(|column| {
+            skipped == 0 && data_rows.iter().any(|row| is_role_or_date(cell(row, **column)))
+        }) {
             let message = format!(
                 "Column {} may contain roles or expiration dates. Add a header row, such as \
                  “email, name, role, expires”.",
@@ -181,12 +183,21 @@ impl Columns {
             );
             return Err(Error::invalid_file(data_rows[0].0, message));
         }
-        let name = if from_header.name.is_empty() && others.len() <= 2 && from_header.expires_at.is_none() {
-            others
-        } else {
-            from_header.name
-        };
-        Ok(Self { skipped, email: Some(email), name, role: role_index, expires_at: from_header.expires_at, width: None })
+        let name =
+            if from_header.name.is_empty() && others.len() <= 2 && from_header.expires_at.is_none()
+            {
+                others
+            } else {
+                from_header.name
+            };
+        Ok(Self {
+            skipped,
+            email: Some(email),
+            name,
+            role: role_index,
+            expires_at: from_header.expires_at,
+            width: None,
+        })
     }
 }
 
@@ -206,7 +217,8 @@ pub fn role(word: &str, roles: &Roles) -> Option<Role> {
 /// "Admin" or "Owner" could be a department or a job title.
 fn role_column(data_rows: &[Row], roles: &Roles) -> Option<usize> {
     (0..max_width(data_rows)).find(|column| {
-        let words = || data_rows.iter().map(|row| cell(row, *column)).filter(|word| !word.is_empty());
+        let words =
+            || data_rows.iter().map(|row| cell(row, *column)).filter(|word| !word.is_empty());
         words().any(|word| role(word, roles) == Some(Role::Member))
             && 2 * words().filter_map(|word| role(word, roles)).count() >= words().count()
     })

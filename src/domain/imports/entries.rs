@@ -84,7 +84,10 @@ impl SheetParser {
         let columns = Columns::detect(&self.sample, &self.roles)?;
         let skipped = columns.as_ref().map_or(0, |columns| columns.skipped);
         self.columns = Some(columns);
-        std::mem::take(&mut self.sample).iter().skip(skipped).try_for_each(|row| self.process_row(row))
+        std::mem::take(&mut self.sample)
+            .iter()
+            .skip(skipped)
+            .try_for_each(|row| self.process_row(row))
     }
 
     fn process_row(&mut self, row: &Row) -> Result<()> {
@@ -94,8 +97,8 @@ impl SheetParser {
         if self.rows > MAX_ROWS {
             return Err(Error::TooLarge("An import can have at most 200,000 rows.".into()));
         }
-        if let Err(message) =
-            entries.and_then(|entries| entries.into_iter().try_for_each(|entry| self.add_entry(entry)))
+        if let Err(message) = entries
+            .and_then(|entries| entries.into_iter().try_for_each(|entry| self.add_entry(entry)))
         {
             self.errors.push(LineError { line: row.0, message });
         }
@@ -131,9 +134,16 @@ fn parse_row(columns: &Columns, row: &Row, roles: &Roles) -> Parsed<Vec<Entry>> 
         let parse_cell = |text: &String| {
             Mailbox::parse(text).map(|mailbox| vec![mailbox]).or_else(|_| Mailbox::parse_list(text))
         };
-        let mailboxes = row.1.iter().map(parse_cell).collect::<Parsed<Vec<_>>>()?.into_iter().flatten();
+        let mailboxes =
+            row.1.iter().map(parse_cell).collect::<Parsed<Vec<_>>>()?.into_iter().flatten();
         return Ok(mailboxes
-            .map(|Mailbox { email, name }| Entry { line, email, name, role: None, expires_at: None })
+            .map(|Mailbox { email, name }| Entry {
+                line,
+                email,
+                name,
+                role: None,
+                expires_at: None,
+            })
             .collect());
     };
     if columns.width.is_some_and(|width| row.1.iter().skip(width).any(|cell| !cell.is_empty())) {

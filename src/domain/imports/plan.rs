@@ -92,7 +92,8 @@ impl Plan {
         let demoted_owners = self.rows.iter().filter(|row| row.step == Step::DemoteOwner).count();
         if demoted_owners > 0
             && !self.rows.iter().any(is_new_owner)
-            && demoted_owners >= call.read(|tx| Ok(members::owners(tx.conn, &self.access)?.len()))?
+            && demoted_owners
+                >= call.read(|tx| Ok(members::owners(tx.conn, &self.access)?.len()))?
         {
             return Err(Conflict::LastOwner.into());
         }
@@ -114,10 +115,13 @@ impl ExistingRecords {
         let accounts = users::find_by_emails(tx.conn, &emails)?
             .into_iter()
             .filter(|user| may_add && user.can_be_added());
-        let invitations = invitations::find_pending_by_emails(tx.conn, access, &emails)?.into_iter();
+        let invitations =
+            invitations::find_pending_by_emails(tx.conn, access, &emails)?.into_iter();
         Ok(Self {
             addable: accounts.map(|user| (user.email.clone(), user)).collect(),
-            invitations: invitations.map(|invitation| (invitation.email.clone(), invitation)).collect(),
+            invitations: invitations
+                .map(|invitation| (invitation.email.clone(), invitation))
+                .collect(),
             members: members::find_by_emails(tx.conn, access, emails)?
                 .into_iter()
                 .map(|member| (member.email.clone(), member))
@@ -127,8 +131,10 @@ impl ExistingRecords {
 
     fn plan_row(&self, access: &Access, entry: Entry) -> Result<PlannedRow> {
         let (member, account) = (self.members.get(&entry.email), self.addable.get(&entry.email));
-        let invitation =
-            self.invitations.get(&entry.email).map(|invitation| (invitation.uuid.clone(), invitation.grant()));
+        let invitation = self
+            .invitations
+            .get(&entry.email)
+            .map(|invitation| (invitation.uuid.clone(), invitation.grant()));
         let (membership, invited_grant) =
             (member.map(Member::grant), invitation.as_ref().map(|(_, grant)| *grant));
         let (step, grant) = match (member, account, invited_grant) {
@@ -156,7 +162,8 @@ impl ExistingRecords {
 fn new_member_grant(access: &Access, entry: &Entry, invited_grant: Option<Grant>) -> Result<Grant> {
     let role = entry.role.or(invited_grant.map(|grant| grant.role)).unwrap_or(Role::Member);
     access.may_grant(role)?;
-    let invited_expiry = invited_grant.and_then(|grant| grant.expires_at).filter(|_| role != Role::Owner);
+    let invited_expiry =
+        invited_grant.and_then(|grant| grant.expires_at).filter(|_| role != Role::Owner);
     access.grant_for_new_member(role, require_future(entry.expires_at)?.or(invited_expiry))
 }
 
@@ -168,7 +175,9 @@ fn plan_change(
     may_change: Result<()>,
 ) -> Result<(Step, Grant)> {
     let role = entry.role.unwrap_or(before.role);
-    if role == before.role && entry.expires_at.is_none_or(|expires_at| Some(expires_at) == before.expires_at) {
+    if role == before.role
+        && entry.expires_at.is_none_or(|expires_at| Some(expires_at) == before.expires_at)
+    {
         return Ok((Step::Nothing, before));
     }
     may_change.and(access.may_grant(role))?;

@@ -19,8 +19,8 @@ use crate::domain::values::keyword::keyword_enum;
 use crate::domain::values::search::search_text;
 use crate::domain::values::{PublicId, Timestamp, field, parse};
 use crate::domain::{
-    Access, Call, Error, Installation, ListRequest, Page, Permission, Result, Role, Entity, members,
-    secrets, users,
+    Access, Call, Entity, Error, Installation, ListRequest, Page, Permission, Result, Role,
+    members, secrets, users,
 };
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Import);
@@ -81,8 +81,12 @@ impl Import {
 /// A hash of everything that authorized the plan, used to detect changes in the caller's access.
 pub(super) fn authorization_hash(tx: &Tx, access: &Access) -> String {
     let may_add = members::may_add(&tx.installation.rules, access).is_ok();
-    let grantable: Vec<_> =
-        access.roles.known_permissions().into_iter().filter(|permission| access.can_grant_permission(permission)).collect();
+    let grantable: Vec<_> = access
+        .roles
+        .known_permissions()
+        .into_iter()
+        .filter(|permission| access.can_grant_permission(permission))
+        .collect();
     let roles: Vec<_> =
         access.roles.custom().iter().map(|role| (role.key, &role.permissions)).collect();
     secrets::hash(
@@ -249,7 +253,9 @@ impl<'a> NewRow<'a> {
             step: *step,
             seen_user: user.as_ref().map_or(0, |(key, _)| *key),
             seen_role: membership.as_ref().map_or("", |current| current.role.as_str()),
-            seen_expiry: membership.and_then(|current| current.expires_at).map_or(0, Timestamp::micros),
+            seen_expiry: membership
+                .and_then(|current| current.expires_at)
+                .map_or(0, Timestamp::micros),
             seen_invitation: invitation.as_ref().map_or("", |(_, grant)| grant.role.as_str()),
             search_text: search_text(&[&entry.email, entry.name.as_deref().unwrap_or_default()]),
             target: target.cloned().unwrap_or_else(PublicId::random),

@@ -43,7 +43,8 @@ pub fn read(file: &[u8], roles: &Roles) -> Result<Option<Vec<Entry>>> {
 }
 
 fn decode(file: &[u8]) -> Result<Cow<'_, str>> {
-    let (encoding, bom_length) = Encoding::for_bom(file).unwrap_or_else(|| (guess_encoding(file), 0));
+    let (encoding, bom_length) =
+        Encoding::for_bom(file).unwrap_or_else(|| (guess_encoding(file), 0));
     let (text, had_errors) = encoding.decode_without_bom_handling(&file[bom_length..]);
     let line_of = |offset: usize| 1 + count_line_breaks(&text.as_bytes()[..offset]);
     if let Some(offset) = text.find('\0') {
@@ -56,7 +57,9 @@ fn decode(file: &[u8]) -> Result<Cow<'_, str>> {
         let name = encoding.name();
         return Err(Error::invalid_file(
             line_of(offset),
-            format!("This line is not valid {name}, unlike the rest of the file. Save the file as UTF-8."),
+            format!(
+                "This line is not valid {name}, unlike the rest of the file. Save the file as UTF-8."
+            ),
         ));
     }
     Ok(text)
@@ -79,7 +82,8 @@ fn guess_encoding(file: &[u8]) -> &'static Encoding {
         return UTF_8;
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    let non_ascii_lines = file.split_inclusive(|byte| *byte == b'\n').filter(|line| !line.is_ascii());
+    let non_ascii_lines =
+        file.split_inclusive(|byte| *byte == b'\n').filter(|line| !line.is_ascii());
     for line in non_ascii_lines.take(2000) {
         detector.feed(&line[..line.len().min(2000)], false);
     }
@@ -183,7 +187,8 @@ struct LimitedReader<'a> {
 impl Read for LimitedReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let read = self.rest.read(buffer)?;
-        self.remaining_bytes.set(self.remaining_bytes.get().checked_sub(read).ok_or(io::ErrorKind::FileTooLarge)?);
+        self.remaining_bytes
+            .set(self.remaining_bytes.get().checked_sub(read).ok_or(io::ErrorKind::FileTooLarge)?);
         Ok(read)
     }
 }

@@ -46,7 +46,9 @@ fn read_sheets(file: &[u8], roles: &Roles) -> Result<Option<Vec<Entry>>> {
     let mut remaining_bytes = MAX_BYTES;
     let mut found: Option<(&str, Result<Vec<Entry>>)> = None;
     for name in &names {
-        let Some(entries) = read_sheet(roles, &mut workbook, name, &mut remaining_bytes).transpose() else {
+        let Some(entries) =
+            read_sheet(roles, &mut workbook, name, &mut remaining_bytes).transpose()
+        else {
             continue;
         };
         if let Some((first, _)) = found.replace((name, entries)) {
@@ -96,7 +98,8 @@ fn cell_text(value: &DataRef) -> String {
         DataRef::DateTimeIso(time) => time.trim_end_matches("T00:00:00").into(),
         DataRef::DateTime(time) => {
             let (year, month, day, hour, minute, second, _) = time.to_ymd_hms_milli();
-            let formatted = format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}");
+            let formatted =
+                format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}");
             formatted.trim_end_matches("T00:00:00").into()
         }
         DataRef::Int(number) => number.to_string(),
@@ -112,5 +115,8 @@ fn too_large() -> Error {
 }
 
 fn corrupted<E>(_: E) -> Error {
-    Error::invalid_file(1, "This workbook is corrupted or isn't an XLSX file. Save it again as XLSX or CSV.")
+    Error::invalid_file(
+        1,
+        "This workbook is corrupted or isn't an XLSX file. Save it again as XLSX or CSV.",
+    )
 }

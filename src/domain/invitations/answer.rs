@@ -4,7 +4,9 @@ use diesel::prelude::*;
 use serde_json::Value;
 
 use super::{Invitation, audited};
-use crate::db::schema::{invitations, organizations as organization_rows, roles, users as accounts};
+use crate::db::schema::{
+    invitations, organizations as organization_rows, roles, users as accounts,
+};
 use crate::domain::audit::{Action, Event};
 use crate::domain::call::Tx;
 use crate::domain::organizations::{self, Organization};
@@ -12,9 +14,11 @@ use crate::domain::policy::Grant;
 use crate::domain::secrets::hash;
 use crate::domain::sessions::SignedIn;
 use crate::domain::tokens::Scope;
-use crate::domain::users::{self, UserRef, Draft, Registration, User};
+use crate::domain::users::{self, Draft, Registration, User, UserRef};
 use crate::domain::values::{PublicId, Timestamp};
-use crate::domain::{Access, Call, Conflict, Error, Permission, Result, Submitted, Entity, members};
+use crate::domain::{
+    Access, Call, Conflict, Entity, Error, Permission, Result, Submitted, members,
+};
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Invitation);
 
@@ -70,7 +74,12 @@ pub fn list_received(call: &mut Call) -> Result<Vec<ReceivedInvitation>> {
         }
         let query =
             pending!().filter(invitations::email.eq(user.email)).order(invitations::id.desc());
-        Ok(query.limit(100).load(tx.conn)?.into_iter().map(|row| ReceivedInvitation::new(row, None)).collect())
+        Ok(query
+            .limit(100)
+            .load(tx.conn)?
+            .into_iter()
+            .map(|row| ReceivedInvitation::new(row, None))
+            .collect())
     })
 }
 
@@ -120,8 +129,8 @@ pub fn decline(call: &mut Call, reference: &InvitationRef) -> Result<Organizatio
         }
         let ReceivedInvitation { invitation, organization, .. } = lock(tx, reference)?;
         diesel::delete(invitations::table.find(invitation.id)).execute(tx.conn)?;
-        let event =
-            Event::new(Action::InvitationDeclined, invitation.target()).for_organization(&organization);
+        let event = Event::new(Action::InvitationDeclined, invitation.target())
+            .for_organization(&organization);
         tx.record(event.with_changes(&audited(invitation.grant()), &Value::Null))?;
         Ok(organization)
     })
@@ -176,7 +185,8 @@ fn revalidate(
     let as_administrator = invitation.as_administrator && sender.admin;
     let access = organizations::access_for_user(tx.conn, organization, &sender, as_administrator)?
         .ok_or(Conflict::InvitationOutdated)?;
-    let expires_at = [invitation.access_expires_at, access.expires_at()].into_iter().flatten().min();
+    let expires_at =
+        [invitation.access_expires_at, access.expires_at()].into_iter().flatten().min();
     (access.require(Permission::AddMembers).and(access.may_add_as(invitation.role)))
         .and_then(|()| access.grant_for_new_member(invitation.role, expires_at))
         .ok()
@@ -205,8 +215,9 @@ fn find(tx: &mut Tx, reference: &InvitationRef) -> Result<ReceivedInvitation> {
             (pending!().filter(matches_either_link), Some(hash))
         }
         InvitationRef::Id(id) => {
-            let user =
-                Some(require_invitee(tx, Scope::Read)?).filter(|user| user.verified).ok_or(NOT_FOUND)?;
+            let user = Some(require_invitee(tx, Scope::Read)?)
+                .filter(|user| user.verified)
+                .ok_or(NOT_FOUND)?;
             let id = PublicId::parse(id).map_err(|_| NOT_FOUND)?;
             (
                 pending!().filter(invitations::uuid.eq(id).and(invitations::email.eq(user.email))),

@@ -12,7 +12,7 @@ use crate::domain::paging::{Listing, Sort, SortKey, load_page};
 use crate::domain::tokens::Scope;
 use crate::domain::values::keyword::keyword_enum;
 use crate::domain::values::{PublicId, Timestamp, field, parse};
-use crate::domain::{Access, Call, Error, ListRequest, Page, Permission, Result, Role, Entity};
+use crate::domain::{Access, Call, Entity, Error, ListRequest, Page, Permission, Result, Role};
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Invitation);
 const EXPIRED_RETENTION: Duration = Duration::from_secs(90 * 24 * 60 * 60);
@@ -29,7 +29,11 @@ static LISTING: Listing<Invitation> = Listing {
             column: "invitations.created_at",
             key: SortKey::Number(|invitation| invitation.created_at.micros()),
         },
-        Sort { name: "email", column: "invitations.email", key: SortKey::Text(|invitation| &invitation.email) },
+        Sort {
+            name: "email",
+            column: "invitations.email",
+            key: SortKey::Text(|invitation| &invitation.email),
+        },
     ],
     id_column: "invitations.id",
     id: |invitation| invitation.id,
@@ -85,7 +89,11 @@ pub(super) fn find_for_manager(conn: &mut Conn, access: &Access, id: &str) -> Re
     query.select(Invitation::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
 }
 
-pub(super) fn find_by_email(conn: &mut Conn, access: &Access, email: &str) -> QueryResult<Option<Invitation>> {
+pub(super) fn find_by_email(
+    conn: &mut Conn,
+    access: &Access,
+    email: &str,
+) -> QueryResult<Option<Invitation>> {
     for_organization(access)
         .filter(invitations::email.eq(email))
         .select(Invitation::as_select())
@@ -102,12 +110,17 @@ pub(in crate::domain) fn find_pending_by_emails(
     // organization's invitations.
     let query = invitations::table.filter(invitations::email.eq_any(emails));
     let mut found: Vec<Invitation> = query.select(Invitation::as_select()).load(conn)?;
-    found.retain(|invitation| invitation.organization_id == access.organization.id && !invitation.has_expired());
+    found.retain(|invitation| {
+        invitation.organization_id == access.organization.id && !invitation.has_expired()
+    });
     Ok(found)
 }
 
 pub(in crate::domain) fn count_pending(conn: &mut Conn, access: &Access) -> QueryResult<i64> {
-    for_organization(access).filter(invitations::expires_at.gt(Timestamp::now())).count().get_result(conn)
+    for_organization(access)
+        .filter(invitations::expires_at.gt(Timestamp::now()))
+        .count()
+        .get_result(conn)
 }
 
 pub(in crate::domain) fn count_with_role(

@@ -18,10 +18,12 @@ use super::{Access, Result, Role, Rules};
 use crate::db::schema::invitations;
 
 pub(super) use answer::accept_pending;
-pub use answer::{InvitationRef, ReceivedInvitation, accept, decline, preview, list_received, register};
+pub use answer::{
+    InvitationRef, ReceivedInvitation, accept, decline, list_received, preview, register,
+};
 pub(super) use find::{
-    count_with_role, count_pending, delete_old, delete_all_for_email, access_expiries_for_role, expire_sent_by,
-    find_pending_by_emails, delete_by_email,
+    access_expiries_for_role, count_pending, count_with_role, delete_all_for_email,
+    delete_by_email, delete_old, expire_sent_by, find_pending_by_emails,
 };
 pub use find::{get, list};
 pub use send::{Batch, NewInvitation, SentInvitation, invite, invite_many, resend, revoke};

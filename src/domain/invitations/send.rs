@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use diesel::prelude::*;
 use serde_json::Value;
 
-use super::{Invitation, LIFETIME, InvitationLink, audited, find};
+use super::{Invitation, InvitationLink, LIFETIME, audited, find};
 use crate::db::schema::invitations;
 use crate::domain::audit::{Action, Event};
 use crate::domain::call::Tx;
@@ -65,9 +65,9 @@ pub fn invite_many(
 ) -> Result<(Access, Batch)> {
     send_all(call, organization, new, |text| match Mailbox::parse_list(text)? {
         mailboxes if mailboxes.is_empty() => Err("Enter an email address.".into()),
-        mailboxes if mailboxes.len() > MAX_BATCH_SIZE => {
-            Err(format!("You can invite up to {MAX_BATCH_SIZE} people at a time. Use an import for more."))
-        }
+        mailboxes if mailboxes.len() > MAX_BATCH_SIZE => Err(format!(
+            "You can invite up to {MAX_BATCH_SIZE} people at a time. Use an import for more."
+        )),
         mailboxes => Ok(mailboxes),
     })
 }
@@ -111,7 +111,9 @@ fn send_to(tx: &mut Tx, access: &Access, mailboxes: Vec<Mailbox>, grant: Grant) 
     for mailbox in mailboxes {
         if members::exists_with_email(tx.conn, access, &mailbox.email)? {
             batch.already_members.push(mailbox.email);
-        } else if find::find_by_email(tx.conn, access, &mailbox.email)?.is_some_and(|invitation| !invitation.has_expired()) {
+        } else if find::find_by_email(tx.conn, access, &mailbox.email)?
+            .is_some_and(|invitation| !invitation.has_expired())
+        {
             batch.already_invited.push(mailbox.email);
         } else {
             to_invite.push(mailbox);
@@ -119,8 +121,10 @@ fn send_to(tx: &mut Tx, access: &Access, mailboxes: Vec<Mailbox>, grant: Grant) 
     }
     members::require_seats(tx, access, to_invite.len() as i64)?;
     for mailbox in to_invite {
-        let sent = store_and_send(tx, access, PublicId::random(), mailbox, grant, Timestamp::now())?;
-        let event = Event::new(Action::InvitationSent, sent.invitation.target()).with_access(access);
+        let sent =
+            store_and_send(tx, access, PublicId::random(), mailbox, grant, Timestamp::now())?;
+        let event =
+            Event::new(Action::InvitationSent, sent.invitation.target()).with_access(access);
         tx.record(event.with_changes(&Value::Null, &audited(grant)))?;
         batch.sent.push(sent);
     }
@@ -128,7 +132,11 @@ fn send_to(tx: &mut Tx, access: &Access, mailboxes: Vec<Mailbox>, grant: Grant) 
 }
 
 /// Resends an invitation with the caller as its sender. The previous links stop working.
-pub fn resend(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<(Access, SentInvitation)> {
+pub fn resend(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    id: &str,
+) -> Result<(Access, SentInvitation)> {
     call.write(|tx| {
         let access = organizations::lock(tx, organization)?;
         let previous = find::find_for_manager(tx.conn, &access, id)?;
@@ -194,8 +202,11 @@ pub(in crate::domain) fn replace_role(
     }
     diesel::update(with_role).set(invitations::role.eq(new)).execute(tx.conn)?;
     tx.record_all(changed.iter().map(|invitation| {
-        let (before, after) = (audited(invitation.grant()), audited(Grant { role: new, ..invitation.grant() }));
-        Event::new(Action::InvitationUpdated, invitation.target()).with_access(access).with_changes(&before, &after)
+        let (before, after) =
+            (audited(invitation.grant()), audited(Grant { role: new, ..invitation.grant() }));
+        Event::new(Action::InvitationUpdated, invitation.target())
+            .with_access(access)
+            .with_changes(&before, &after)
     }))
 }
 
@@ -237,7 +248,11 @@ fn store_and_send(
             invitations::expires_at.eq(Timestamp::now() + LIFETIME),
         ))
         .execute(tx.conn)?;
-    tx.queue_email_for_invitation(&to.email, &emailed_link.email(access, &sender.name, grant.role), Some(&emailed_link.hash))?;
+    tx.queue_email_for_invitation(
+        &to.email,
+        &emailed_link.email(access, &sender.name, grant.role),
+        Some(&emailed_link.hash),
+    )?;
     let invitation =
         find::find_by_email(tx.conn, access, &to.email)?.ok_or(diesel::result::Error::NotFound)?;
     Ok(SentInvitation { invitation, url: copied_link.url })

@@ -43,8 +43,7 @@ pub fn decode_standard_input() -> io::Result<()> {
     limit_memory();
     let mut upload = Vec::new();
     io::stdin().read_to_end(&mut upload)?;
-    let timeout =
-        if image::guess_format(&upload).is_ok() { RASTER_TIMEOUT } else { SVG_TIMEOUT };
+    let timeout = if image::guess_format(&upload).is_ok() { RASTER_TIMEOUT } else { SVG_TIMEOUT };
     thread::Builder::new().spawn(move || {
         thread::sleep(timeout);
         process::exit(1)

@@ -9,7 +9,7 @@ use diesel::prelude::*;
 use super::organizations::{self, Changes, LogoChange, OrganizationRef, Precondition};
 use super::secrets::random_secret;
 use super::values::field;
-use super::{Access, Call, Error, Permission, Result, Entity};
+use super::{Access, Call, Entity, Error, Permission, Result};
 use crate::db::Conn;
 use crate::db::schema::logos;
 

@@ -40,8 +40,9 @@ pub fn pixel_count(bytes: &[u8]) -> Option<u64> {
 }
 
 fn decode(upload: &[u8], format: ImageFormat) -> Parsed<DynamicImage> {
-    let mut decoder =
-        ImageReader::with_format(Cursor::new(upload), format).into_decoder().map_err(error_message)?;
+    let mut decoder = ImageReader::with_format(Cursor::new(upload), format)
+        .into_decoder()
+        .map_err(error_message)?;
     let (width, height) = decoder.dimensions();
     if u64::from(width) * u64::from(height) > MAX_PIXELS {
         return Err(format!("Use at most 64 megapixels; this image is {width} × {height}."));

@@ -32,9 +32,7 @@ pub fn render(upload: &[u8]) -> Parsed<RgbaImage> {
     let mut pixmap = Pixmap::new(width, height).ok_or(UNRECOGNIZED)?;
     resvg::render(&tree, Transform::from_scale(scale, scale), &mut pixmap.as_mut());
     if pixmap.data().iter().all(|byte| *byte == 0) {
-        return Err(
-            "This SVG renders as a blank image. Linked files aren't loaded.".into()
-        );
+        return Err("This SVG renders as a blank image. Linked files aren't loaded.".into());
     }
     Ok(unpremultiply(RgbaImage::from_raw(width, height, pixmap.take()).ok_or(UNRECOGNIZED)?))
 }

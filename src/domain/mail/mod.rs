@@ -14,7 +14,8 @@ use crate::db::schema;
 
 pub(super) use outbox::delete_old;
 pub use outbox::{
-    Failure, Outcome, Outgoing, QueueStatus, claim, discard_failed, retry_now, record_outcomes, queue_status,
+    Failure, Outcome, Outgoing, QueueStatus, claim, discard_failed, queue_status, record_outcomes,
+    retry_now,
 };
 
 const ENCRYPTION_CONTEXT: &str = "mail";
@@ -85,7 +86,9 @@ impl Email {
 
     /// Encrypts the email, because it can contain a link that is otherwise stored only as a hash.
     pub(super) fn seal(&self, installation: &Installation) -> Result<Vec<u8>> {
-        installation.keys.seal(ENCRYPTION_CONTEXT, &serde_json::to_vec(self).map_err(Error::internal)?)
+        installation
+            .keys
+            .seal(ENCRYPTION_CONTEXT, &serde_json::to_vec(self).map_err(Error::internal)?)
     }
 
     fn open(installation: &Installation, sealed: &[u8]) -> Option<Self> {

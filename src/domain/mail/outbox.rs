@@ -130,7 +130,9 @@ pub fn record_outcomes(call: &mut Call, outcomes: &[(Outgoing, Outcome)]) -> Res
                 Outcome::TemporaryFailure(error) if has_time_left => {
                     fail(error, Some(now + retry_delay(message.attempts)))
                 }
-                Outcome::TemporaryFailure(error) | Outcome::PermanentFailure(error) => fail(error, None),
+                Outcome::TemporaryFailure(error) | Outcome::PermanentFailure(error) => {
+                    fail(error, None)
+                }
                 Outcome::NotAttempted => {
                     diesel::update(row).set(outbox::due_at.eq(now)).execute(tx.conn)
                 }

@@ -43,10 +43,13 @@ pub fn list_across_organizations(
         let paging = LISTING.paging(request)?;
         let blocked = requirements::blocked_organization_ids(tx)?;
         let query = || match organization {
-            Some(key) => visible_to(tx.actor, &blocked).filter(memberships::organization_id.eq(key)),
+            Some(key) => {
+                visible_to(tx.actor, &blocked).filter(memberships::organization_id.eq(key))
+            }
             None => visible_to(tx.actor, &blocked),
         };
-        let total = request.include_total.then(|| query().count().get_result(tx.conn)).transpose()?;
+        let total =
+            request.include_total.then(|| query().count().get_result(tx.conn)).transpose()?;
         Ok(Page { total, ..load_page!(tx.conn, paging, query())? })
     })
 }
@@ -70,12 +73,20 @@ pub fn search_across_organizations(
         // No `ORDER BY`, so that the database can stop at the first matches.
         let mut found: Vec<Member> = query.limit(limit).load(tx.conn)?;
         found.sort_by(|a, b| a.name_key.cmp(&b.name_key));
-        let organizations = organization_rows::table
-            .filter(organization_rows::id.eq_any(found.iter().map(|member| member.organization_id)));
-        let organizations: Vec<Organization> = organizations.select(Organization::as_select()).load(tx.conn)?;
-        let organization_of =
-            |member: &Member| organizations.iter().find(|row| row.id == member.organization_id).cloned();
-        Ok(found.into_iter().filter_map(|member| organization_of(&member).map(|organization| (member, organization))).collect())
+        let organizations = organization_rows::table.filter(
+            organization_rows::id.eq_any(found.iter().map(|member| member.organization_id)),
+        );
+        let organizations: Vec<Organization> =
+            organizations.select(Organization::as_select()).load(tx.conn)?;
+        let organization_of = |member: &Member| {
+            organizations.iter().find(|row| row.id == member.organization_id).cloned()
+        };
+        Ok(found
+            .into_iter()
+            .filter_map(|member| {
+                organization_of(&member).map(|organization| (member, organization))
+            })
+            .collect())
     })
 }
 
@@ -84,8 +95,10 @@ pub fn get_by_key(call: &mut Call, key: &str, scope: Scope) -> Result<Member> {
     call.read(|tx| {
         tx.actor.require(scope)?;
         let key: i64 = key.parse().map_err(|_| NOT_FOUND)?;
-        let found =
-            base_query().filter(memberships::id.eq(key).and(is_unexpired())).first(tx.conn).optional()?;
+        let found = base_query()
+            .filter(memberships::id.eq(key).and(is_unexpired()))
+            .first(tx.conn)
+            .optional()?;
         let member: Member = found.ok_or(NOT_FOUND)?;
         match organizations::find(tx, &member.organization(), scope) {
             Err(Error::NotFound(_)) => Err(NOT_FOUND),
@@ -102,8 +115,8 @@ impl Member {
 
 /// Finds a user by integer key, if the user is in an organization that the caller can access.
 pub(super) fn find_visible_user(tx: &mut Tx, key: i64) -> Result<Option<User>> {
-    let shared =
-        visible_to(tx.actor, &requirements::blocked_organization_ids(tx)?).filter(memberships::user_id.eq(key));
+    let shared = visible_to(tx.actor, &requirements::blocked_organization_ids(tx)?)
+        .filter(memberships::user_id.eq(key));
     Ok(shared.select(User::as_select()).first(tx.conn).optional()?)
 }
 

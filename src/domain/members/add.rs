@@ -50,8 +50,11 @@ pub fn add(
         let mut access = organizations::lock(tx, organization)?;
         may_add(&tx.installation.rules, &access)?;
         let new = new?;
-        let grant =
-            access.grant_from_request(new.role.as_ref(), "expires_at", new.expires_at.as_deref())?;
+        let grant = access.grant_from_request(
+            new.role.as_ref(),
+            "expires_at",
+            new.expires_at.as_deref(),
+        )?;
         access.may_add_as(grant.role)?;
         let lookup = new.account.look_up(tx)?;
         limits::count_against_limits(tx, &access, &[&lookup.rate_limit_key])?;
@@ -107,7 +110,8 @@ pub(super) fn add_membership_with_seat(
     super::require_seats(tx, access, i64::from(seat == Seat::New && !had_reserved_seat))?;
     join_requests::delete_for_user(tx.conn, &user, Some(&access.organization))?;
     insert_all(tx, access, &[(&user, grant)])?;
-    let member = find::all_memberships(access).filter(memberships::user_id.eq(user.id)).first(tx.conn)?;
+    let member =
+        find::all_memberships(access).filter(memberships::user_id.eq(user.id)).first(tx.conn)?;
     provisioning::on_member_added(tx, access, &member).map(|()| member)
 }
 
@@ -127,7 +131,9 @@ impl UserRef {
             Self::Email(email) => {
                 (find(users::UserRef::Email(field("email", parse::email(email))?))?, "email")
             }
-            Self::Id(id) => (find(users::UserRef::Id(field("user_id", PublicId::parse(id))?))?, "user_id"),
+            Self::Id(id) => {
+                (find(users::UserRef::Id(field("user_id", PublicId::parse(id))?))?, "user_id")
+            }
             Self::Key(key) => ((across::find_visible_user(tx, *key)?, key.to_string()), "user_id"),
         };
         let user = user.filter(User::can_be_added);

@@ -43,8 +43,7 @@ pub fn update(
         let changes = changes?;
 
         let role = access.resolve_role(changes.role.as_ref(), member.role)?;
-        let parse =
-            |text: Option<String>| text.as_deref().map(Timestamp::parse_future).transpose();
+        let parse = |text: Option<String>| text.as_deref().map(Timestamp::parse_future).transpose();
         let expires_at = field("expires_at", changes.expires_at.map(parse).transpose())?;
         let grant = access.replacement_grant(member.grant(), role, expires_at)?;
         if changes.if_unchanged.is_some_and(|expected| expected != member.fingerprint()) {
@@ -96,7 +95,9 @@ pub(in crate::domain) fn transfer_to_successor(
     field: &str,
 ) -> Result<()> {
     let successor = match successor.look_up(tx).and_then(|lookup| lookup.user) {
-        Ok(user) if user.id == departing.id => Err(Error::invalid(field, "Select a different user as the successor.")),
+        Ok(user) if user.id == departing.id => {
+            Err(Error::invalid(field, "Select a different user as the successor."))
+        }
         Err(Error::Invalid(_) | Error::UnknownAccount { .. }) => {
             Err(Error::invalid(field, "No active, verified account matches."))
         }
@@ -106,7 +107,9 @@ pub(in crate::domain) fn transfer_to_successor(
     let owner = match super::find_by_emails(tx.conn, &access, vec![successor.email.clone()])?.pop()
     {
         Some(member) => update_grant(tx, &access, member, Role::Owner.into())?,
-        None => add_membership_with_seat(Seat::Vacated, tx, &mut access, successor, Role::Owner.into())?,
+        None => {
+            add_membership_with_seat(Seat::Vacated, tx, &mut access, successor, Role::Owner.into())?
+        }
     };
     organizations::set_primary_owner(tx, &mut access, &owner.user_uuid)
 }
@@ -153,7 +156,11 @@ pub(in crate::domain) fn replace_role(
 
 /// Ensures that the organization keeps an owner, and reassigns primary ownership if necessary. Call
 /// this under the organization lock before removing or demoting `member`.
-pub(super) fn ensure_owner_remains(tx: &mut Tx, access: &mut Access, member: &Member) -> Result<()> {
+pub(super) fn ensure_owner_remains(
+    tx: &mut Tx,
+    access: &mut Access,
+    member: &Member,
+) -> Result<()> {
     if member.role != Role::Owner {
         return Ok(());
     }

@@ -12,7 +12,7 @@ use crate::domain::paging::{Listing, Sort, SortKey, load_page};
 use crate::domain::tokens::Scope;
 use crate::domain::values::{PublicId, Timestamp, field, parse, search};
 use crate::domain::{
-    Access, Call, Error, ListRequest, Page, Permission, Result, Role, Entity, teams,
+    Access, Call, Entity, Error, ListRequest, Page, Permission, Result, Role, teams,
     users as accounts,
 };
 
@@ -76,8 +76,13 @@ fn unexpired_memberships(access: &Access) -> MemberQuery {
 }
 
 /// Narrows a search to candidate members, if the search index returns few enough users.
-fn search_candidates(conn: &mut Conn, access: &Access, text: &str) -> QueryResult<Option<MemberQuery>> {
-    let Some(users) = accounts::search_candidates(conn, text, access.organization.member_count)? else {
+fn search_candidates(
+    conn: &mut Conn,
+    access: &Access,
+    text: &str,
+) -> QueryResult<Option<MemberQuery>> {
+    let Some(users) = accounts::search_candidates(conn, text, access.organization.member_count)?
+    else {
         return Ok(None);
     };
     // Filter by organization in memory, then select by primary key only. With an organization
@@ -139,8 +144,11 @@ pub fn list(
             && team.is_none()
         {
             paging.keyset.use_generic_plan = true;
-            let in_organization = memberships::organization_id.eq(OpaqueParam(access.organization.id));
-            let unexpired = memberships::table.inner_join(users::table).filter(in_organization.and(is_unexpired()));
+            let in_organization =
+                memberships::organization_id.eq(OpaqueParam(access.organization.id));
+            let unexpired = memberships::table
+                .inner_join(users::table)
+                .filter(in_organization.and(is_unexpired()));
             let page = with_backend!(tx.conn, |conn| load_page!(
                 conn,
                 paging,
@@ -148,7 +156,8 @@ pub fn list(
             ))?;
             return Ok((access, page));
         }
-        let candidates = search_candidates(tx.conn, &access, request.q.as_deref().unwrap_or_default())?;
+        let candidates =
+            search_candidates(tx.conn, &access, request.q.as_deref().unwrap_or_default())?;
         let query = apply_filters(candidates.unwrap_or_else(|| unexpired_memberships(&access)));
         let page = Page { total, ..load_page!(tx.conn, paging, query, users::search_text)? };
         Ok((access, page))
@@ -171,12 +180,14 @@ pub fn suggest(call: &mut Call, organization: &OrganizationRef, text: &str) -> R
             // enough matches quickly.
             None if access.organization.member_count * 20 > accounts::max_id(tx.conn)? => {
                 let membership = memberships::table.filter(memberships::user_id.eq(users::id));
-                let membership = membership
-                    .filter(memberships::organization_id.eq(access.organization.id).and(is_unexpired()));
+                let membership = membership.filter(
+                    memberships::organization_id.eq(access.organization.id).and(is_unexpired()),
+                );
                 let key = membership.select(memberships::id).single_value();
                 let first =
                     users::table.filter(matches().and(key.is_not_null())).order(users::username);
-                let keys: Vec<Option<i64>> = first.select(key).limit(MAX_SUGGESTIONS).load(tx.conn)?;
+                let keys: Vec<Option<i64>> =
+                    first.select(key).limit(MAX_SUGGESTIONS).load(tx.conn)?;
                 base_query()
                     .filter(memberships::id.eq_any(keys.into_iter().flatten().collect::<Vec<_>>()))
             }
@@ -218,8 +229,10 @@ pub fn get_by_email(
     call.read(|tx| {
         let access = organizations::find(tx, organization, Scope::Read)?;
         let email = field("email", parse::email(email))?;
-        let member =
-            unexpired_memberships(&access).filter(users::email.eq(email)).first(tx.conn).optional()?;
+        let member = unexpired_memberships(&access)
+            .filter(users::email.eq(email))
+            .first(tx.conn)
+            .optional()?;
         member.ok_or_else(|| Error::invalid("email", "No member has this email address."))
     })
 }
@@ -247,7 +260,11 @@ pub(in crate::domain) fn find_by_emails(
 
 pub(in crate::domain) fn find(conn: &mut Conn, access: &Access, user: &str) -> Result<Member> {
     let user = PublicId::parse(user).map_err(|_| NOT_FOUND)?;
-    unexpired_memberships(access).filter(users::uuid.eq(user)).first(conn).optional()?.ok_or(NOT_FOUND)
+    unexpired_memberships(access)
+        .filter(users::uuid.eq(user))
+        .first(conn)
+        .optional()?
+        .ok_or(NOT_FOUND)
 }
 
 pub(in crate::domain) fn find_by_user(
@@ -284,7 +301,8 @@ pub(in crate::domain) fn expiring_before(
     access: &Access,
     time: Timestamp,
 ) -> QueryResult<(Vec<Member>, i64)> {
-    let expiring = || all_memberships(access).filter(memberships::expires_at.between(Timestamp::now(), time));
+    let expiring =
+        || all_memberships(access).filter(memberships::expires_at.between(Timestamp::now(), time));
     let first = expiring().order(memberships::expires_at).limit(5).load(conn)?;
     Ok((first, expiring().count().get_result(conn)?))
 }

@@ -20,13 +20,19 @@ pub enum AffectedMembers {
 impl AffectedMembers {
     /// Denies the change if an affected member has permissions that the caller lacks, or would gain
     /// permissions that outlast the caller's own access.
-    pub fn authorize_change(self, conn: &mut Conn, access: &Access, adds_permissions: bool) -> Result<()> {
+    pub fn authorize_change(
+        self,
+        conn: &mut Conn,
+        access: &Access,
+        adds_permissions: bool,
+    ) -> Result<()> {
         if access.is_owner() {
             return Ok(());
         }
         let assigned: Vec<(Role, TeamRoles)> =
             self.query(access).select((memberships::role, RolesOfTeams)).distinct().load(conn)?;
-        let mut roles = assigned.iter().flat_map(|(direct, team_roles)| team_roles.0.iter().chain([direct]));
+        let mut roles =
+            assigned.iter().flat_map(|(direct, team_roles)| team_roles.0.iter().chain([direct]));
         allow(roles.all(|role| access.covers(role)), MEMBER_OUTRANKS_CALLER)?;
         if adds_permissions && access.expires_at().is_some() {
             let mut expiries: Vec<Option<Timestamp>> =
@@ -43,9 +49,12 @@ impl AffectedMembers {
     /// Whether an affected team has a SCIM group member who hasn't joined the team yet. That user's
     /// membership will be permanent.
     fn has_pending_scim_members(self, conn: &mut Conn, access: &Access) -> QueryResult<bool> {
-        let organization_teams = teams::table.filter(teams::organization_id.eq(access.organization.id));
+        let organization_teams =
+            teams::table.filter(teams::organization_id.eq(access.organization.id));
         let keys: Vec<i64> = match self {
-            Self::WithRole(role) => organization_teams.filter(teams::role.eq(role)).select(teams::id).load(conn)?,
+            Self::WithRole(role) => {
+                organization_teams.filter(teams::role.eq(role)).select(teams::id).load(conn)?
+            }
             Self::InTeam(team) => vec![team],
         };
         let joined = (team_members::table.inner_join(memberships::table))

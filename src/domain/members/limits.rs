@@ -16,11 +16,18 @@ pub fn count_against_limits(tx: &mut Tx, access: &Access, emails: &[&str]) -> Re
         if emails.len() > 1 {
             return Err(Error::invalid("email", "Members can invite only one person at a time."));
         }
-        return count_against_member_limits(tx, &format!("as a member by {}", user.uuid), "Members");
+        return count_against_member_limits(
+            tx,
+            &format!("as a member by {}", user.uuid),
+            "Members",
+        );
     }
     let limit = tx.installation.rules.daily_add_limit;
-    Counter { name: format!("addresses added {}", user.uuid), limit, window: DAY }
-        .consume_distinct(tx, emails, &format!("You can add {limit} addresses a day."))
+    Counter { name: format!("addresses added {}", user.uuid), limit, window: DAY }.consume_distinct(
+        tx,
+        emails,
+        &format!("You can add {limit} addresses a day."),
+    )
 }
 
 /// Adds a member under the rate limits for regular members, whatever the caller's role. Failed
@@ -33,7 +40,11 @@ pub fn add_throttled(
     call.transaction(LockMode::Shared, |call| {
         call.read(|tx| {
             let user = tx.actor.require_user(Scope::Write)?;
-            count_against_member_limits(tx, &format!("at a pace by {}", user.uuid), "On this route, you")
+            count_against_member_limits(
+                tx,
+                &format!("at a pace by {}", user.uuid),
+                "On this route, you",
+            )
         })?;
         match super::add(call, organization, new) {
             // Roll back the counters, so that `Retry-After` is accurate.
@@ -47,6 +58,10 @@ pub fn add_throttled(
 fn count_against_member_limits(tx: &mut Tx, counter_suffix: &str, subject: &str) -> Result<()> {
     Counter { name: format!("adds {counter_suffix}"), limit: 100, window: DAY }
         .consume(tx, &format!("{subject} can add 100 people a day."))?;
-    Counter { name: format!("last add {counter_suffix}"), limit: 1, window: Duration::from_secs(10) }
-        .consume(tx, &format!("{subject} can add one person every 10 seconds."))
+    Counter {
+        name: format!("last add {counter_suffix}"),
+        limit: 1,
+        window: Duration::from_secs(10),
+    }
+    .consume(tx, &format!("{subject} can add one person every 10 seconds."))
 }

@@ -23,16 +23,21 @@ use crate::db::schema::{memberships, users};
 
 pub use across::{get_by_key, list_across_organizations, search_across_organizations};
 pub use add::{NewMember, UserRef, add, may_add};
-pub(super) use add::{add_membership, add_automatically, insert_all};
-pub use bulk::{BulkRequest, BulkAction, apply_bulk, get_selected};
+pub(super) use add::{add_automatically, add_membership, insert_all};
+pub use bulk::{BulkAction, BulkRequest, apply_bulk, get_selected};
 pub use change::{MemberChanges, transfer, update};
-pub(super) use change::{transfer_to_successor, replace_role, demote_owner};
+pub(super) use change::{demote_owner, replace_role, transfer_to_successor};
 pub use find::{Filter, get, get_by_email, is_only_owner, list, primary_owner_emails, suggest};
-pub(super) use find::{expiring_before, find, exists_with_email, find_by_user, owners, find_by_emails};
+pub(super) use find::{
+    exists_with_email, expiring_before, find, find_by_emails, find_by_user, owners,
+};
 pub(super) use holders::AffectedMembers;
 pub use limits::add_throttled;
 pub(super) use limits::count_against_limits;
-pub(super) use remove::{remove_membership, delete_expired, delete_expired_batch, remove_from_all_organizations, solely_owned_by};
+pub(super) use remove::{
+    delete_expired, delete_expired_batch, remove_from_all_organizations, remove_membership,
+    solely_owned_by,
+};
 pub use remove::{remove, remove_unless_primary};
 pub(super) use seats::require_seats;
 pub use seats::{Seats, seats};

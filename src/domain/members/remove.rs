@@ -54,7 +54,11 @@ fn remove_if(
 }
 
 /// Removes a member. Does not check permissions.
-pub(in crate::domain) fn remove_membership(tx: &mut Tx, access: &mut Access, member: &Member) -> Result<()> {
+pub(in crate::domain) fn remove_membership(
+    tx: &mut Tx,
+    access: &mut Access,
+    member: &Member,
+) -> Result<()> {
     delete_and_record(tx, access, member, Action::MemberRemoved)
 }
 
@@ -64,18 +68,28 @@ pub(super) fn expire(tx: &mut Tx, access: &mut Access, member: &Member) -> Resul
 
 /// Deletes a batch of the organization's expired memberships. Returns false if there were none.
 pub(in crate::domain) fn delete_expired_batch(tx: &mut Tx, access: &mut Access) -> Result<bool> {
-    let expired = find::all_memberships(access).filter(memberships::expires_at.le(Timestamp::now()));
+    let expired =
+        find::all_memberships(access).filter(memberships::expires_at.le(Timestamp::now()));
     let members = expired.limit(EXPIRY_BATCH_SIZE).load(tx.conn)?;
     members.iter().try_for_each(|member| expire(tx, access, member))?;
     Ok(!members.is_empty())
 }
 
-fn delete_and_record(tx: &mut Tx, access: &mut Access, member: &Member, action: Action) -> Result<()> {
+fn delete_and_record(
+    tx: &mut Tx,
+    access: &mut Access,
+    member: &Member,
+    action: Action,
+) -> Result<()> {
     ensure_owner_remains(tx, access, member)?;
     diesel::delete(memberships::table.find(member.id)).execute(tx.conn)?;
     organizations::adjust_member_count(tx.conn, &mut access.organization, -1)?;
     tx.record(event(action, access, member.target(), Some(member.grant()), None))?;
-    sso::revoke_credentials(tx, access.organization.id, sso::RevocationScope::Account(member.user_id))?;
+    sso::revoke_credentials(
+        tx,
+        access.organization.id,
+        sso::RevocationScope::Account(member.user_id),
+    )?;
     provisioning::tokens::on_role_lost(tx, access, member)
 }
 
@@ -98,11 +112,13 @@ pub(in crate::domain) fn delete_expired(call: &mut Call) -> Result<()> {
 /// Removes all of a user's memberships and returns the count. Requires an exclusive transaction.
 pub(in crate::domain) fn remove_from_all_organizations(tx: &mut Tx, user: &User) -> Result<usize> {
     let user_memberships = memberships::table.filter(memberships::user_id.eq(user.id));
-    let organization_ids: Vec<i64> = user_memberships.select(memberships::organization_id).load(tx.conn)?;
+    let organization_ids: Vec<i64> =
+        user_memberships.select(memberships::organization_id).load(tx.conn)?;
     for &id in &organization_ids {
         let mut access = organizations::lock_by_key(tx, id)?;
-        let member =
-            find::all_memberships(&access).filter(memberships::user_id.eq(user.id)).first(tx.conn)?;
+        let member = find::all_memberships(&access)
+            .filter(memberships::user_id.eq(user.id))
+            .first(tx.conn)?;
         delete_and_record(tx, &mut access, &member, Action::MemberRemoved)?;
     }
     Ok(organization_ids.len())

@@ -13,7 +13,7 @@ use crate::domain::call::Tx;
 use crate::domain::policy::Grant;
 use crate::domain::subscriptions::Subscription;
 use crate::domain::tokens::{self, Scope};
-use crate::domain::users::{self, UserRef, User};
+use crate::domain::users::{self, User, UserRef};
 use crate::domain::values::{JsonObject, PublicId, Timestamp, field, parse};
 use crate::domain::{
     Access, Call, Conflict, Error, Result, Role, Roles, Submitted, logos, members,
@@ -35,7 +35,11 @@ pub fn create_for_caller(call: &mut Call, fields: Submitted<Changes>) -> Result<
     create(call, fields, &NewOrganization::default())
 }
 
-pub fn create(call: &mut Call, fields: Submitted<Changes>, options: &NewOrganization) -> Result<Access> {
+pub fn create(
+    call: &mut Call,
+    fields: Submitted<Changes>,
+    options: &NewOrganization,
+) -> Result<Access> {
     call.write(|tx| {
         let creator = creator(tx, options)?;
         let owner = first_owner(tx, creator, options)?;

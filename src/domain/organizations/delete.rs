@@ -79,7 +79,10 @@ impl fmt::Display for Blockers {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let subscription =
             self.subscription.iter().map(|plan| format!("an active subscription ({plan})"));
-        let resources = self.resources.iter().map(|resource| format!("the {} “{}”", resource.kind, resource.name));
+        let resources = self
+            .resources
+            .iter()
+            .map(|resource| format!("the {} “{}”", resource.kind, resource.name));
         let more = (self.more_resources > 0).then(|| format!("and {} more", self.more_resources));
         f.write_str(&subscription.chain(resources).chain(more).collect::<Vec<_>>().join(", "))
     }

@@ -8,7 +8,7 @@ use crate::db::schema::organizations;
 use crate::domain::call::Tx;
 use crate::domain::paging::{Listing, Sort, SortKey, load_page};
 use crate::domain::values::{PublicId, parse};
-use crate::domain::{Call, Error, ListRequest, Page, Result, Rules, Entity, domains};
+use crate::domain::{Call, Entity, Error, ListRequest, Page, Result, Rules, domains};
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Organization);
 
@@ -75,8 +75,11 @@ pub(in crate::domain) fn find_listed(
 
 fn visible_organizations(tx: &mut Tx) -> Result<organizations::BoxedQuery<'static, MultiBackend>> {
     let sees_restricted = tx.actor.user().is_some() && tx.actor.require_unrestricted().is_ok();
-    let visible =
-        if sees_restricted { vec![Privacy::Public, Privacy::Restricted] } else { vec![Privacy::Public] };
+    let visible = if sees_restricted {
+        vec![Privacy::Public, Privacy::Restricted]
+    } else {
+        vec![Privacy::Public]
+    };
     let listed = organizations::table.filter(organizations::privacy.eq_any(visible)).into_boxed();
     Ok(match domains::joinable_organization(tx)? {
         Some(joinable) => listed.or_filter(organizations::id.eq(joinable.id)),

@@ -15,7 +15,7 @@ use crate::domain::tokens::{self, Scope};
 use crate::domain::users::User;
 use crate::domain::values::{PublicId, Timestamp, parse};
 use crate::domain::{
-    Access, Call, Error, ListRequest, Page, Permission, Result, Role, Roles, Entity, requirements,
+    Access, Call, Entity, Error, ListRequest, Page, Permission, Result, Role, Roles, requirements,
     roles,
 };
 
@@ -101,7 +101,12 @@ pub fn list_all(
     })
 }
 
-fn page(tx: &mut Tx, request: &ListRequest, slug: Option<&str>, only_own: bool) -> Result<Page<Access>> {
+fn page(
+    tx: &mut Tx,
+    request: &ListRequest,
+    slug: Option<&str>,
+    only_own: bool,
+) -> Result<Page<Access>> {
     let mut paging = LISTING.paging(request)?;
     paging.keyset.use_generic_plan = only_own;
     let actor = tx.actor;
@@ -133,14 +138,20 @@ fn page(tx: &mut Tx, request: &ListRequest, slug: Option<&str>, only_own: bool) 
         }};
     }
     let load = |conn: &mut Conn, blocked: &[i64]| {
-        with_backend!(conn, |conn| load_page!(conn, paging, query!(blocked), organizations::search_text))
+        with_backend!(conn, |conn| load_page!(
+            conn,
+            paging,
+            query!(blocked),
+            organizations::search_text
+        ))
     };
     let mut page = load(tx.conn, &[])?;
     // Most organizations have no security requirements, so this query can usually be skipped.
     let may_be_blocked = request.include_total
         || request.offset > 0
         || page.items.iter().any(|row| row.0.requirements.any());
-    let blocked = if may_be_blocked { requirements::blocked_organization_ids(tx)? } else { Vec::new() };
+    let blocked =
+        if may_be_blocked { requirements::blocked_organization_ids(tx)? } else { Vec::new() };
     if !blocked.is_empty() {
         page = load(tx.conn, &blocked)?;
     }
@@ -165,7 +176,11 @@ pub(in crate::domain) fn find(
     requirements::check(tx, &access).map(|()| access)
 }
 
-fn find_ignoring_requirements(tx: &mut Tx, organization: &OrganizationRef, scope: Scope) -> Result<Access> {
+fn find_ignoring_requirements(
+    tx: &mut Tx,
+    organization: &OrganizationRef,
+    scope: Scope,
+) -> Result<Access> {
     tx.actor.require(scope)?;
     let row = load(tx.conn, tx.actor, organization)?;
     let ceiling = tokens::role_limits(tx.conn, tx.actor, &[row.0.id])?.max_role(row.0.id);
@@ -191,7 +206,11 @@ pub(in crate::domain) fn lock_to_leave(
     if !tx.conn.lock_organization(before_lock.organization.id)? {
         return Ok(before_lock);
     }
-    find_ignoring_requirements(tx, &OrganizationRef::Id(before_lock.organization.uuid.to_string()), Scope::Write)
+    find_ignoring_requirements(
+        tx,
+        &OrganizationRef::Id(before_lock.organization.uuid.to_string()),
+        Scope::Write,
+    )
 }
 
 /// For features that exist at both organization and instance level. `None` means the instance. The
@@ -202,7 +221,9 @@ pub(in crate::domain) fn find_or_instance(
     scope: Scope,
     permission: Permission,
 ) -> Result<Option<Access>> {
-    let Some(organization) = organization else { return tx.actor.require_administrator().map(|()| None) };
+    let Some(organization) = organization else {
+        return tx.actor.require_administrator().map(|()| None);
+    };
     find_with_permission(tx, organization, scope, permission).map(Some)
 }
 

@@ -25,8 +25,8 @@ pub(super) use directory::find_listed;
 pub use directory::{Profile, directory};
 pub use find::{OrganizationRef, get, list, list_all};
 pub(super) use find::{
-    find, find_with_permission, find_or_instance, access_for_user, lock, lock_as_administrator, lock_by_key,
-    lock_to_leave,
+    access_for_user, find, find_or_instance, find_with_permission, lock, lock_as_administrator,
+    lock_by_key, lock_to_leave,
 };
 pub(super) use rows::{adjust_member_count, adjust_project_count, set_primary_owner};
 pub use update::{Changes, LogoChange, Precondition, authorize, update};

@@ -102,8 +102,10 @@ pub(in crate::domain) fn set_primary_owner(
     diesel::update(organizations::table.find(organization.id))
         .set((organizations::primary_owner.eq(owner), Settings::from(&*organization)))
         .execute(tx.conn)?;
-    let event = Event::new(Action::OrganizationTransferred, organization.target())
-        .with_changes(&json!({ "primary_owner_id": before }), &json!({ "primary_owner_id": owner }));
+    let event = Event::new(Action::OrganizationTransferred, organization.target()).with_changes(
+        &json!({ "primary_owner_id": before }),
+        &json!({ "primary_owner_id": owner }),
+    );
     tx.record(event.with_access(access))
 }
 

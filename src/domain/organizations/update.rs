@@ -5,12 +5,12 @@ use serde_json::Value;
 
 use super::rows::{Settings, claim_slug};
 use super::{Organization, OrganizationRef, Privacy, find, lock};
-use crate::db::with_backend;
 use crate::db::schema::organizations;
+use crate::db::with_backend;
 use crate::domain::audit::{Action, Event};
 use crate::domain::logos::{self, Logo};
 use crate::domain::tokens::Scope;
-use crate::domain::values::{JsonObject, Parsed, FieldErrors, Timestamp, parse};
+use crate::domain::values::{FieldErrors, JsonObject, Parsed, Timestamp, parse};
 use crate::domain::{Access, Call, Conflict, Error, Permission, Result, Rules, Submitted, secrets};
 
 /// Reserved because the dashboard uses `/orgs/new` for the creation form.
@@ -167,16 +167,8 @@ impl Changes {
             &mut after.management_email,
             clearable(&self.management_email, parse::email),
         );
-        errors.set(
-            "metadata",
-            &mut after.metadata,
-            self.metadata.as_ref().map(JsonObject::parse),
-        );
-        errors.set(
-            "settings",
-            &mut after.settings,
-            self.settings.as_ref().map(JsonObject::parse),
-        );
+        errors.set("metadata", &mut after.metadata, self.metadata.as_ref().map(JsonObject::parse));
+        errors.set("settings", &mut after.settings, self.settings.as_ref().map(JsonObject::parse));
         after.members_can_invite = self.members_can_invite.unwrap_or(before.members_can_invite);
         after.members_can_remove_members =
             self.members_can_remove_members.unwrap_or(before.members_can_remove_members);

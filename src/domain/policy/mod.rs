@@ -12,9 +12,9 @@ use super::{Error, Result};
 
 pub use grants::RoleRequest;
 pub(super) use grants::{Grant, outlasts};
-pub use permissions::{Permission, AnyPermission, Tier};
-pub use roles::{RoleDefinition, Role, Roles};
+pub use permissions::{AnyPermission, Permission, Tier};
 pub(super) use roles::{MAX_KEY_LENGTH, TeamRoles};
+pub use roles::{Role, RoleDefinition, Roles};
 
 /// An organization together with one caller's roles and permissions in it.
 #[derive(Clone)]
@@ -86,17 +86,21 @@ impl Access {
             Some(Permission::RemoveMembers) => self.organization.members_can_remove_members,
             _ => false,
         };
-        (self.grant_source_in_roles(permission).filter(|_| self.roles.has_permission(self.ceiling, permission)))
-            .or((is_member_permission && self.membership.is_some()).then_some(GrantSource::MemberPermission))
-            .or(self.administrator.then_some(GrantSource::Administrator))
+        (self
+            .grant_source_in_roles(permission)
+            .filter(|_| self.roles.has_permission(self.ceiling, permission)))
+        .or((is_member_permission && self.membership.is_some())
+            .then_some(GrantSource::MemberPermission))
+        .or(self.administrator.then_some(GrantSource::Administrator))
     }
 
     /// Considers only the caller's own and team roles, ignoring their token's binding.
     pub(super) fn grant_source_in_roles(&self, permission: &AnyPermission) -> Option<GrantSource> {
         let MembershipRoles { grant, team_roles } = self.membership.as_ref()?;
         let has_permission = |role: &Role| self.roles.has_permission(*role, permission);
-        (Some(grant.role).filter(has_permission).map(GrantSource::Role))
-            .or_else(|| team_roles.0.iter().copied().find(has_permission).map(GrantSource::TeamRole))
+        (Some(grant.role).filter(has_permission).map(GrantSource::Role)).or_else(|| {
+            team_roles.0.iter().copied().find(has_permission).map(GrantSource::TeamRole)
+        })
     }
 
     pub fn can(&self, permission: Permission) -> bool {
@@ -110,7 +114,8 @@ impl Access {
     /// A permission that comes only from member permissions can't be granted to others, because the
     /// grant would remain after the setting is disabled.
     pub fn can_grant_permission(&self, permission: &AnyPermission) -> bool {
-        self.administrator || !matches!(self.grant_source(permission), None | Some(GrantSource::MemberPermission))
+        self.administrator
+            || !matches!(self.grant_source(permission), None | Some(GrantSource::MemberPermission))
     }
 
     pub fn can_add_only_as_member(&self) -> bool {
@@ -119,7 +124,9 @@ impl Access {
 
     /// Whether the caller has, and can grant, every permission of `role`.
     pub fn covers(&self, role: &Role) -> bool {
-        let can_grant_all = |role: &RoleDefinition| role.permissions.iter().all(|permission| self.can_grant_permission(permission));
+        let can_grant_all = |role: &RoleDefinition| {
+            role.permissions.iter().all(|permission| self.can_grant_permission(permission))
+        };
         self.is_owner() || self.roles.get(*role).is_some_and(can_grant_all)
     }
 
@@ -135,9 +142,15 @@ impl Access {
     /// The roles that the caller can limit a token to: the built-in roles, up to the first that
     /// includes all the caller's permissions.
     pub fn ceilings(&self) -> Vec<Role> {
-        let Some(MembershipRoles { grant, team_roles }) = &self.membership else { return Vec::new() };
+        let Some(MembershipRoles { grant, team_roles }) = &self.membership else {
+            return Vec::new();
+        };
         let is_enough = |ceiling: &Role| {
-            team_roles.0.iter().chain([&grant.role]).all(|role| self.roles.includes(*ceiling, *role))
+            team_roles
+                .0
+                .iter()
+                .chain([&grant.role])
+                .all(|role| self.roles.includes(*ceiling, *role))
         };
         let enough = Role::BUILT_IN.iter().position(is_enough).unwrap_or(2);
         Role::BUILT_IN[..=enough].into()
@@ -154,7 +167,10 @@ impl Access {
     /// A caller who relies on `members_can_invite` can assign only the member role.
     pub fn may_add_as(&self, role: Role) -> Result<()> {
         self.may_grant(role)?;
-        allow(role == Role::Member || !self.can_add_only_as_member(), "You can add people only as members.")
+        allow(
+            role == Role::Member || !self.can_add_only_as_member(),
+            "You can add people only as members.",
+        )
     }
 
     pub fn may_update(&self, member: &Member) -> Result<()> {
@@ -187,7 +203,8 @@ impl Access {
     }
 }
 
-pub(super) const MEMBER_OUTRANKS_CALLER: &str = "You can't change someone whose role is above your own.";
+pub(super) const MEMBER_OUTRANKS_CALLER: &str =
+    "You can't change someone whose role is above your own.";
 
 pub(super) fn allow(allowed: bool, message: &'static str) -> Result<()> {
     if allowed { Ok(()) } else { Err(Error::Forbidden(message)) }

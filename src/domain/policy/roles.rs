@@ -9,7 +9,7 @@ use diesel::expression::AsExpression;
 use diesel::sql_types::Text;
 use serde::{Serialize, Serializer};
 
-use super::{Permission, AnyPermission, Tier};
+use super::{AnyPermission, Permission, Tier};
 use crate::domain::values::{Parsed, column, parse};
 
 pub const MAX_KEY_LENGTH: usize = 40;
@@ -123,16 +123,22 @@ impl RoleDefinition {
         let mut parts = line.split('\t');
         let (id, key) = (parts.next()?.parse().ok()?, Role::parse(parts.next()?).ok()?);
         let (name, permissions) = (parts.next()?.into(), parts.next()?.split_whitespace());
-        Some(Self { id, key, name, permissions: permissions.map(AnyPermission::from_stored).collect() })
+        Some(Self {
+            id,
+            key,
+            name,
+            permissions: permissions.map(AnyPermission::from_stored).collect(),
+        })
     }
 
     pub fn has_permission(&self, permission: &AnyPermission) -> bool {
-        let implied_by = |granted: &AnyPermission| granted.built_in().and_then(Permission::implies).map(AnyPermission::from);
+        let implied_by = |granted: &AnyPermission| {
+            granted.built_in().and_then(Permission::implies).map(AnyPermission::from)
+        };
         permission.tier() <= self.key.tier()
-            || self
-                .permissions
-                .iter()
-                .any(|granted| granted == permission || implied_by(granted).as_ref() == Some(permission))
+            || self.permissions.iter().any(|granted| {
+                granted == permission || implied_by(granted).as_ref() == Some(permission)
+            })
     }
 
     /// Whether this role has every permission of `other`.
@@ -188,7 +194,8 @@ impl Roles {
     /// Every built-in permission, then the host product permissions used by any custom role.
     pub fn known_permissions(&self) -> Vec<AnyPermission> {
         let in_use = self.custom().iter().flat_map(|role| &role.permissions);
-        let mut host: Vec<_> = in_use.filter(|permission| permission.built_in().is_none()).cloned().collect();
+        let mut host: Vec<_> =
+            in_use.filter(|permission| permission.built_in().is_none()).cloned().collect();
         host.sort_by(|a, b| a.as_str().cmp(b.as_str()));
         host.dedup();
         Permission::ALL.iter().copied().map(AnyPermission::from).chain(host).collect()

@@ -13,7 +13,7 @@ use crate::domain::call::Tx;
 use crate::domain::members::{self, Member};
 use crate::domain::organizations::Organization;
 use crate::domain::teams::{self, Team};
-use crate::domain::users::{self, UserRef, Draft, User};
+use crate::domain::users::{self, Draft, User, UserRef};
 use crate::domain::values::mailboxes::Mailbox;
 use crate::domain::values::{Timestamp, parse};
 use crate::domain::{Access, Result, domains, invitations};
@@ -57,7 +57,9 @@ fn grant(tx: &mut Tx, access: &mut Access, scim_user: &ScimUser, name: Option<&s
         .map(|user_id| accounts::table.find(user_id).select(User::as_select()).first(tx.conn))
         .transpose()?;
     let user = match linked_user {
-        Some(user) if domains::is_verified_by(tx.conn, &access.organization, user.domain())? => Some(user),
+        Some(user) if domains::is_verified_by(tx.conn, &access.organization, user.domain())? => {
+            Some(user)
+        }
         _ if domains::is_verified_by(tx.conn, &access.organization, domains::of_email(email))? => {
             match users::find(tx.conn, &UserRef::Email(email.clone()))? {
                 None => Some(Draft::from_identity_provider(tx, email, name)?.insert(tx)?),
@@ -104,8 +106,13 @@ pub fn revoke(tx: &mut Tx, access: &mut Access, scim_user: &ScimUser) -> Result<
 }
 
 /// Adds the SCIM users who were invited instead of added because their domain wasn't verified yet.
-pub(in crate::domain) fn on_domain_verified(tx: &mut Tx, access: &mut Access, domain: &str) -> Result<()> {
-    let unlinked = scim_users_of(access).filter(scim_users::active.and(scim_users::user_id.is_null()));
+pub(in crate::domain) fn on_domain_verified(
+    tx: &mut Tx,
+    access: &mut Access,
+    domain: &str,
+) -> Result<()> {
+    let unlinked =
+        scim_users_of(access).filter(scim_users::active.and(scim_users::user_id.is_null()));
     let unlinked = unlinked.filter(scim_users::email.like(format!("%@{domain}")));
     for scim_user in unlinked.select(ScimUser::as_select()).load(tx.conn)? {
         if let Some(invitation) =
@@ -126,7 +133,8 @@ pub(in crate::domain) fn find_linked_user(
     let linked = matching(organization.id, None, email)
         .filter(scim_users::active.and(scim_users::user_id.is_not_null()));
     let user_id: Option<Option<i64>> = linked.select(scim_users::user_id).first(conn).optional()?;
-    user_id.flatten()
+    user_id
+        .flatten()
         .map(|user_id| accounts::table.find(user_id).select(User::as_select()).first(conn))
         .transpose()
 }
@@ -154,9 +162,16 @@ pub(in crate::domain) fn on_members_imported(
     Ok(())
 }
 
-pub fn find_member(conn: &mut Conn, access: &Access, scim_user: &ScimUser) -> QueryResult<Option<Member>> {
-    if let Some(member) =
-        scim_user.user_id.map(|user| members::find_by_user(conn, access, user)).transpose()?.flatten()
+pub fn find_member(
+    conn: &mut Conn,
+    access: &Access,
+    scim_user: &ScimUser,
+) -> QueryResult<Option<Member>> {
+    if let Some(member) = scim_user
+        .user_id
+        .map(|user| members::find_by_user(conn, access, user))
+        .transpose()?
+        .flatten()
     {
         return Ok(Some(member));
     }
@@ -164,7 +179,11 @@ pub fn find_member(conn: &mut Conn, access: &Access, scim_user: &ScimUser) -> Qu
 }
 
 /// Adds a new member, however they joined, to the teams of their SCIM groups.
-pub(in crate::domain) fn on_member_added(tx: &mut Tx, access: &Access, member: &Member) -> Result<()> {
+pub(in crate::domain) fn on_member_added(
+    tx: &mut Tx,
+    access: &Access,
+    member: &Member,
+) -> Result<()> {
     let query = scim_users_of(access)
         .filter(scim_users::email.eq(member.email.clone()).and(scim_users::active));
     for scim_user in query.select(ScimUser::as_select()).load(tx.conn)? {
@@ -195,14 +214,13 @@ pub(in crate::domain) fn remove_group_membership(
     team: &Team,
     member: &Member,
 ) -> QueryResult<usize> {
-    let scim_user_ids: Vec<i64> = matching(member.organization_id, Some(member.user_id), &member.email)
-        .select(scim_users::id)
-        .load(conn)?;
-    diesel::delete(
-        scim_places::table.filter(
-            scim_places::team_id.eq(team.id).and(scim_places::scim_user_id.eq_any(scim_user_ids)),
-        ),
-    )
+    let scim_user_ids: Vec<i64> =
+        matching(member.organization_id, Some(member.user_id), &member.email)
+            .select(scim_users::id)
+            .load(conn)?;
+    diesel::delete(scim_places::table.filter(
+        scim_places::team_id.eq(team.id).and(scim_places::scim_user_id.eq_any(scim_user_ids)),
+    ))
     .execute(conn)
 }
 
@@ -211,8 +229,9 @@ pub(in crate::domain) fn has_deactivated(
     organization: &Organization,
     user: &User,
 ) -> QueryResult<bool> {
-    let states: Vec<bool> =
-        matching(organization.id, Some(user.id), &user.email).select(scim_users::active).load(conn)?;
+    let states: Vec<bool> = matching(organization.id, Some(user.id), &user.email)
+        .select(scim_users::active)
+        .load(conn)?;
     Ok(!states.is_empty() && !states.contains(&true))
 }
 

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use diesel::prelude::*;
 
 use super::records::{self, normalize_hint};
-use super::{BATCH_SIZE, SearchResults, Search, access, lock};
+use super::{BATCH_SIZE, Search, SearchResults, access, lock};
 use crate::db::Conn;
 use crate::db::schema::{scim_places, scim_users, teams as stored};
 use crate::domain::call::Tx;
@@ -53,7 +53,9 @@ impl MemberSelection {
                 for chunk in ids.chunks(500) {
                     members.extend(
                         all()
-                            .filter(scim_users::uuid.eq_any(chunk.iter().map(|id| normalize_hint(id))))
+                            .filter(
+                                scim_users::uuid.eq_any(chunk.iter().map(|id| normalize_hint(id))),
+                            )
                             .load::<PublicId>(conn)?,
                     );
                 }
@@ -63,7 +65,12 @@ impl MemberSelection {
     }
 }
 
-pub fn get(call: &mut Call, organization: &str, id: &str, selection: &MemberSelection) -> Result<Group> {
+pub fn get(
+    call: &mut Call,
+    organization: &str,
+    id: &str,
+    selection: &MemberSelection,
+) -> Result<Group> {
     call.read(|tx| {
         let access = super::find(tx, organization)?;
         let team = teams::find(tx.conn, &access, id)?;
@@ -81,9 +88,13 @@ pub fn search(
     call.read(|tx| {
         let access = super::find(tx, organization)?;
         let Some(filter) = search.filter else {
-            let query = teams_of(&access).order(stored::id).offset(search.offset).limit(search.limit);
+            let query =
+                teams_of(&access).order(stored::id).offset(search.offset).limit(search.limit);
             let items = with_members(tx.conn, query, include_members)?;
-            return Ok(SearchResults { items, total: teams_of(&access).count().get_result(tx.conn)? });
+            return Ok(SearchResults {
+                items,
+                total: teams_of(&access).count().get_result(tx.conn)?,
+            });
         };
         search.scan(
             filter,
@@ -174,8 +185,11 @@ fn sync_members(
 ) -> Result<()> {
     let old_ids: HashSet<&str> = before.iter().map(PublicId::as_str).collect();
     let new_ids: HashSet<&str> = after.iter().map(String::as_str).collect();
-    let removed =
-        before.iter().map(PublicId::as_str).filter(|id| !new_ids.contains(id)).map(|id| (id, false));
+    let removed = before
+        .iter()
+        .map(PublicId::as_str)
+        .filter(|id| !new_ids.contains(id))
+        .map(|id| (id, false));
     let added =
         after.iter().map(String::as_str).filter(|id| !old_ids.contains(id)).map(|id| (id, true));
     for (id, is_member) in removed.chain(added) {
@@ -187,11 +201,12 @@ fn sync_members(
         })?;
         diesel::delete(scim_places::table.find((team.id, scim_user.id))).execute(tx.conn)?;
         if is_member {
-            let row = (scim_places::team_id.eq(team.id), scim_places::scim_user_id.eq(scim_user.id));
+            let row =
+                (scim_places::team_id.eq(team.id), scim_places::scim_user_id.eq(scim_user.id));
             diesel::insert_into(scim_places::table).values(row).execute(tx.conn)?;
         }
-        if let Some(member) =
-            access::find_member(tx.conn, access, &scim_user)?.filter(|_| scim_user.active || !is_member)
+        if let Some(member) = access::find_member(tx.conn, access, &scim_user)?
+            .filter(|_| scim_user.active || !is_member)
         {
             teams::set_membership(tx, access, team, &member, is_member)?;
         }

@@ -12,10 +12,11 @@ use super::actor::Actor;
 use super::call::Tx;
 use super::users::User;
 use super::values::PublicId;
-use super::{Access, Call, Error, Result, Entity};
+use super::{Access, Call, Entity, Error, Result};
 
 pub(super) use access::{
-    find_linked_user, remove_group_membership, has_deactivated, on_domain_verified, on_member_added, on_members_imported,
+    find_linked_user, has_deactivated, on_domain_verified, on_member_added, on_members_imported,
+    remove_group_membership,
 };
 
 const BATCH_SIZE: i64 = 500;

@@ -3,13 +3,13 @@
 use diesel::prelude::*;
 use serde_json::{Value, json};
 
-use super::{BATCH_SIZE, SearchResults, Search, access, lock};
+use super::{BATCH_SIZE, Search, SearchResults, access, lock};
 use crate::db::schema::scim_users;
 use crate::db::{Conn, MultiBackend};
 use crate::domain::audit::{Action, Event, Target};
 use crate::domain::call::Tx;
 use crate::domain::values::{JsonObject, PublicId, Timestamp, field, parse};
-use crate::domain::{Access, Call, Conflict, Error, Result, Submitted, Entity};
+use crate::domain::{Access, Call, Conflict, Entity, Error, Result, Submitted};
 
 const NOT_FOUND: Error = Error::NotFound(Entity::User);
 
@@ -57,13 +57,17 @@ pub fn search(
 ) -> Result<SearchResults<ScimUser>> {
     call.read(|tx| {
         let access = super::find(tx, organization)?;
-        let ordered = |query: ScimUserQuery| query.order(scim_users::id).select(ScimUser::as_select());
+        let ordered =
+            |query: ScimUserQuery| query.order(scim_users::id).select(ScimUser::as_select());
         let Some(filter) = search.filter else {
             let items = ordered(scim_users_of(&access))
                 .offset(search.offset)
                 .limit(search.limit)
                 .load(tx.conn)?;
-            return Ok(SearchResults { items, total: scim_users_of(&access).count().get_result(tx.conn)? });
+            return Ok(SearchResults {
+                items,
+                total: scim_users_of(&access).count().get_result(tx.conn)?,
+            });
         };
         search.scan(
             filter,
@@ -74,8 +78,9 @@ pub fn search(
                     query = query.filter(scim_users::uuid.eq(normalize_hint(id)));
                 }
                 if let Some(name) = &search.hints.name {
-                    query = query
-                        .filter(scim_users::user_name_key.eq(parse::lowercase(&normalize_hint(name))));
+                    query = query.filter(
+                        scim_users::user_name_key.eq(parse::lowercase(&normalize_hint(name))),
+                    );
                 }
                 if let Some(id) = &search.hints.external_id {
                     query = query.filter(scim_users::external_id.eq(normalize_hint(id)));
@@ -86,7 +91,11 @@ pub fn search(
     })
 }
 
-pub fn create(call: &mut Call, organization: &str, input: Submitted<UserInput>) -> Result<ScimUser> {
+pub fn create(
+    call: &mut Call,
+    organization: &str,
+    input: Submitted<UserInput>,
+) -> Result<ScimUser> {
     call.write(|tx| {
         let mut access = lock(tx, organization)?;
         let (input, now) = (input?, Timestamp::now());
@@ -117,7 +126,8 @@ pub fn create(call: &mut Call, organization: &str, input: Submitted<UserInput>) 
                 .event(Action::ScimUserCreated, &access)
                 .with_changes(&Value::Null, &scim_user.audited()),
         )?;
-        access::apply_change(tx, &mut access, None, &scim_user, input.name.as_deref()).map(|()| scim_user)
+        access::apply_change(tx, &mut access, None, &scim_user, input.name.as_deref())
+            .map(|()| scim_user)
     })
 }
 
@@ -169,8 +179,8 @@ pub(super) fn scim_users_of(access: &Access) -> ScimUserQuery {
 }
 
 pub(super) fn find(conn: &mut Conn, access: &Access, id: &str) -> Result<ScimUser> {
-    let query =
-        scim_users_of(access).filter(scim_users::uuid.eq(PublicId::parse(id).map_err(|_| NOT_FOUND)?));
+    let query = scim_users_of(access)
+        .filter(scim_users::uuid.eq(PublicId::parse(id).map_err(|_| NOT_FOUND)?));
     query.select(ScimUser::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
 }
 

@@ -17,7 +17,7 @@ use crate::domain::tokens::Scope;
 use crate::domain::users::User;
 use crate::domain::values::{PublicId, Timestamp, field, parse};
 use crate::domain::{
-    Access, Call, Conflict, Error, ListRequest, Page, Result, Role, Rules, Submitted, Entity,
+    Access, Call, Conflict, Entity, Error, ListRequest, Page, Result, Role, Rules, Submitted,
     secrets,
 };
 
@@ -96,7 +96,8 @@ pub fn create(
         let access = authorize(tx, organization, Scope::Write)?;
         let creator = tx.actor.require_user(Scope::Write)?;
         let name = field("name", parse::optional(name?.as_deref(), parse::name))?;
-        if tokens_of(&access.organization).count().get_result::<i64>(tx.conn)? >= MAX_TOKENS as i64 {
+        if tokens_of(&access.organization).count().get_result::<i64>(tx.conn)? >= MAX_TOKENS as i64
+        {
             return Err(Conflict::TooMany(MAX_TOKENS, "SCIM tokens").into());
         }
         let (uuid, secret) = (PublicId::random(), format!("{PREFIX}{}", secrets::random_secret()?));
@@ -146,7 +147,11 @@ pub(super) fn load_client(conn: &mut Conn, token_id: i64) -> QueryResult<Option<
         .first(conn)
         .optional()?;
     let Some((token, creator, organization)) = found else { return Ok(None) };
-    Ok(creator_access(conn, &organization, &creator)?.map(|access| ScimClient { token, creator, access }))
+    Ok(creator_access(conn, &organization, &creator)?.map(|access| ScimClient {
+        token,
+        creator,
+        access,
+    }))
 }
 
 /// Returns the creator's access, if the creator is enabled and still has owner permissions.

@@ -10,7 +10,7 @@ use crate::domain::organizations::{self, OrganizationRef};
 use crate::domain::paging::{Listing, Sort, SortKey, load_page};
 use crate::domain::tokens::Scope;
 use crate::domain::values::{PublicId, field, parse};
-use crate::domain::{Access, Call, Error, ListRequest, Page, Result, Entity};
+use crate::domain::{Access, Call, Entity, Error, ListRequest, Page, Result};
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Resource);
 const MAX_KINDS_LISTED: i64 = 100;

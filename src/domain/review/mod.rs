@@ -15,7 +15,7 @@ use crate::db::schema::events;
 use crate::db::{Conn, Position, SortValue, coalesce};
 
 pub use replay::{AccessSnapshot, TeamSnapshot};
-use replay::{UserState, OrganizationState};
+use replay::{OrganizationState, UserState};
 
 const BATCH_SIZE: i64 = 500;
 
@@ -86,7 +86,12 @@ pub fn list(
     show: Option<&str>,
 ) -> Result<Review> {
     call.read(|tx| {
-        let access = organizations::find_with_permission(tx, organization, Scope::Read, Permission::ReadAudit)?;
+        let access = organizations::find_with_permission(
+            tx,
+            organization,
+            Scope::Read,
+            Permission::ReadAudit,
+        )?;
         let (id, now) = (&access.organization.uuid, Timestamp::now());
         let at = field("at", parse::optional(at, Timestamp::parse_leniently))?.unwrap_or(now);
         // Allow for clock skew.
@@ -112,9 +117,10 @@ pub fn list(
             let Some((last, _)) = joins.last() else { break };
             keyset.after = Some(Position(SortValue::Number(*last), *last));
             let entries = build_entries(tx.conn, id, &joins, &states)?.into_iter();
-            found.extend(
-                entries.filter(|entry| entry.is_shown(show, request.q.as_deref().unwrap_or_default())),
-            );
+            found
+                .extend(entries.filter(|entry| {
+                    entry.is_shown(show, request.q.as_deref().unwrap_or_default())
+                }));
         }
         Ok(Review { at, page: paging.page(found) })
     })
@@ -130,7 +136,8 @@ fn load_events(
         .filter(events::action.eq_any(actions.map(Action::as_str)))
         .select(StoredEvent::as_select());
     // Sort in memory: with `ORDER BY`, the query planner may scan the whole log.
-    let mut events: Vec<AuditEvent> = stored.load(conn)?.into_iter().map(AuditEvent::from).collect();
+    let mut events: Vec<AuditEvent> =
+        stored.load(conn)?.into_iter().map(AuditEvent::from).collect();
     events.sort_by_key(|event| event.key);
     Ok(events)
 }

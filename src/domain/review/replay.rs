@@ -80,8 +80,9 @@ impl OrganizationState {
         }
         // A delete event sets all of the entity's fields to null.
         entities.retain(|_, entity| entity.text("name").is_some());
-        let keyed =
-            entities.iter().filter_map(|(id, entity)| Some((entity.text("key")?.into(), id.clone())));
+        let keyed = entities
+            .iter()
+            .filter_map(|(id, entity)| Some((entity.text("key")?.into(), id.clone())));
         Self { time, roles: keyed.collect(), entities }
     }
 

@@ -14,8 +14,8 @@ use crate::domain::policy::{MAX_KEY_LENGTH, allow};
 use crate::domain::values::search::sort_key;
 use crate::domain::values::{FieldErrors, PublicId, field, parse};
 use crate::domain::{
-    Access, Call, Conflict, RoleDefinition, Error, Permission, Result, AnyPermission, Role, Submitted, Tier,
-    invitations, secrets, teams,
+    Access, AnyPermission, Call, Conflict, Error, Permission, Result, Role, RoleDefinition,
+    Submitted, Tier, invitations, secrets, teams,
 };
 
 const MAX_ROLES: usize = 100;
@@ -52,7 +52,8 @@ impl RoleDefinition {
 
     fn event(&self, tx: &mut Tx, access: &Access, action: Action) -> QueryResult<Event> {
         let id = roles::table.find(self.id).select(roles::uuid).first(tx.conn)?;
-        Ok(Event::new(action, Target { kind: "role", id, label: self.name.clone() }).with_access(access))
+        Ok(Event::new(action, Target { kind: "role", id, label: self.name.clone() })
+            .with_access(access))
     }
 }
 
@@ -176,23 +177,39 @@ fn parse_replacement(access: &Access, old: Role, key: &str) -> Result<Role> {
     let new = field("replacement", access.roles.parse(key))?;
     access.may_grant(new)?;
     if new == old || new == Role::Owner {
-        return Err(Error::invalid("replacement", "Choose a different role. The replacement can't be owner."));
+        return Err(Error::invalid(
+            "replacement",
+            "Choose a different role. The replacement can't be owner.",
+        ));
     }
     Ok(new)
 }
 
 /// Parses the requested permissions, keeping their order and dropping duplicates.
-fn parse_permissions(access: &Access, requested: &[String], errors: &mut FieldErrors) -> Result<Vec<AnyPermission>> {
+fn parse_permissions(
+    access: &Access,
+    requested: &[String],
+    errors: &mut FieldErrors,
+) -> Result<Vec<AnyPermission>> {
     if requested.len() > MAX_PERMISSIONS {
-        return Err(Error::invalid("permissions", format!("A role can have at most {MAX_PERMISSIONS} permissions.")));
+        return Err(Error::invalid(
+            "permissions",
+            format!("A role can have at most {MAX_PERMISSIONS} permissions."),
+        ));
     }
     let mut permissions = Vec::new();
     for (index, text) in requested.iter().enumerate() {
         let name = format!("permissions[{index}]");
         let Some(permission) = errors.check(&name, AnyPermission::parse(text)) else { continue };
-        allow(access.can_grant_permission(&permission), "You can't grant a permission that you don't have.")?;
+        allow(
+            access.can_grant_permission(&permission),
+            "You can't grant a permission that you don't have.",
+        )?;
         if permission.built_in().is_some_and(|built_in| built_in.tier() == Tier::OwnersOnly) {
-            errors.check::<()>(&name, Err(format!("Only owners can have the {permission} permission.")));
+            errors.check::<()>(
+                &name,
+                Err(format!("Only owners can have the {permission} permission.")),
+            );
         } else if !permissions.contains(&permission) {
             permissions.push(permission);
         }
@@ -210,7 +227,8 @@ fn free_key(access: &Access, name: &str) -> Result<Role> {
 
 /// Pages show only a role's name, so a second "Admin" would be misleading.
 fn require_unique_name(access: &Access, role: &RoleDefinition) -> Result<(), Conflict> {
-    let has_same_name =
-        |other: &RoleDefinition| other.key != role.key && sort_key(&other.name) == sort_key(&role.name);
+    let has_same_name = |other: &RoleDefinition| {
+        other.key != role.key && sort_key(&other.name) == sort_key(&role.name)
+    };
     if access.roles.all().any(has_same_name) { Err(Conflict::RoleNameTaken) } else { Ok(()) }
 }

@@ -8,8 +8,8 @@ use super::organizations::{self, OrganizationRef};
 use super::paging::{Listing, by_creation_order};
 use super::tokens::Scope;
 use super::{
-    Access, Call, RoleDefinition, Error, ListRequest, Page, Result, Role, Roles, Entity, invitations,
-    members,
+    Access, Call, Entity, Error, ListRequest, Page, Result, Role, RoleDefinition, Roles,
+    invitations, members,
 };
 use crate::db::schema::{memberships, organizations as organization_rows, teams};
 use crate::db::{Conn, CustomRoles};

@@ -28,7 +28,8 @@ pub(in crate::domain) fn complete_first_factor(
     user_agent: Option<&str>,
     confined_to: Option<i64>,
 ) -> Result<SignedIn> {
-    let session = Session { confined_to, awaits_code: user.two_factor, ..new_session(tx, user_agent) };
+    let session =
+        Session { confined_to, awaits_code: user.two_factor, ..new_session(tx, user_agent) };
     if !session.awaits_code {
         return finish_sign_in(tx, user, session);
     }
@@ -57,8 +58,10 @@ pub fn submit_two_factor_code(call: &mut Call, code: &str) -> Result<SignedIn> {
     call.write(|tx| {
         let (user, pending) = require_pending(tx.actor)?;
         diesel::delete(sessions::table.find(&pending.uuid)).execute(tx.conn)?;
-        let session =
-            Session { confined_to: pending.confined_to, ..new_session(tx, pending.user_agent.as_deref()) };
+        let session = Session {
+            confined_to: pending.confined_to,
+            ..new_session(tx, pending.user_agent.as_deref())
+        };
         finish_sign_in(tx, user.clone(), session)
     })
 }

@@ -7,7 +7,7 @@ use crate::domain::audit::{Action, Event};
 use crate::domain::call::Tx;
 use crate::domain::links::{self, Link, Purpose};
 use crate::domain::users::{self, User};
-use crate::domain::{Call, Error, Result, Entity};
+use crate::domain::{Call, Entity, Error, Result};
 
 const LIFETIME: Duration = Duration::from_secs(5 * 60);
 

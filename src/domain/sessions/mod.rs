@@ -14,7 +14,7 @@ use super::actor::Actor;
 use super::audit::{Action, Event, Target};
 use super::users::User;
 use super::values::{PublicId, Timestamp};
-use super::{Call, Error, Result, Rules, Entity};
+use super::{Call, Entity, Error, Result, Rules};
 use crate::db::schema::{sessions, users};
 use crate::db::{Conn, MultiBackend, with_backend};
 
@@ -75,17 +75,23 @@ pub fn end(call: &mut Call, selector: SessionSelector) -> Result<()> {
     call.read(|tx| tx.actor.ignoring_two_factor_setup().require_any_session().map(drop))?;
     // Exclusive, so that no write started by an ended session can commit after this call returns.
     call.write_exclusive(|tx| {
-        let actor =
-            if matches!(selector, SessionSelector::Current) { tx.actor.ignoring_two_factor_setup() } else { tx.actor };
+        let actor = if matches!(selector, SessionSelector::Current) {
+            tx.actor.ignoring_two_factor_setup()
+        } else {
+            tx.actor
+        };
         let (user, current) = actor.require_any_session()?;
         let visible = visible_sessions(user, current).select(sessions::uuid);
         let ended: Vec<PublicId> = match selector {
             SessionSelector::Current => vec![current.uuid.clone()],
-            SessionSelector::Others => visible.filter(sessions::uuid.ne(&current.uuid)).load(tx.conn)?,
+            SessionSelector::Others => {
+                visible.filter(sessions::uuid.ne(&current.uuid)).load(tx.conn)?
+            }
             SessionSelector::One(id) => {
                 let id = PublicId::parse(id).map_err(|_| NOT_FOUND)?;
                 vec![
-                    visible.filter(sessions::uuid.eq(id))
+                    visible
+                        .filter(sessions::uuid.eq(id))
                         .first(tx.conn)
                         .optional()?
                         .ok_or(NOT_FOUND)?,

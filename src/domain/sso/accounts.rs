@@ -11,7 +11,7 @@ use crate::domain::audit::{Action, Event};
 use crate::domain::call::Tx;
 use crate::domain::organizations::Organization;
 use crate::domain::policy::allow;
-use crate::domain::users::{self, UserRef, Draft, User};
+use crate::domain::users::{self, Draft, User, UserRef};
 use crate::domain::values::{Timestamp, parse};
 use crate::domain::{Access, Error, Result, Role, domains, invitations, members, provisioning};
 
@@ -46,7 +46,8 @@ pub fn resolve(
 ) -> Result<User> {
     let tx = &mut tx.acting_as(&Actor::Anonymous);
     let organization = access.as_ref().map(|access| access.organization.clone());
-    let realm = organization.as_ref().map_or(INSTANCE_REALM, |organization| organization.uuid.as_str());
+    let realm =
+        organization.as_ref().map_or(INSTANCE_REALM, |organization| organization.uuid.as_str());
     let email = trusted_email(tx, organization.as_ref(), claims)?;
     allow(
         parse::identifier(&claims.subject).is_ok(),
@@ -56,7 +57,9 @@ pub fn resolve(
 
     let realm_identities =
         identities::table.filter(identities::realm.eq(realm).and(identities::issuer.eq(issuer)));
-    let linked = realm_identities.filter(identities::subject.eq(&claims.subject)).select(identities::user_id);
+    let linked = realm_identities
+        .filter(identities::subject.eq(&claims.subject))
+        .select(identities::user_id);
     let user = match accounts::table
         .filter(accounts::id.eq_any(linked))
         .select(User::as_select())
@@ -66,7 +69,10 @@ pub fn resolve(
         Some(user) => user,
         None => find_or_create_by_email(tx, organization.as_ref(), &email, claims)?,
     };
-    allow(is_trusted_for(tx, organization.as_ref(), user.domain())? != Some(false), DOMAIN_NOT_ALLOWED)?;
+    allow(
+        is_trusted_for(tx, organization.as_ref(), user.domain())? != Some(false),
+        DOMAIN_NOT_ALLOWED,
+    )?;
     allow(!user.disabled, "This account is disabled.")?;
     allow(
         !user.admin || organization.is_none(),

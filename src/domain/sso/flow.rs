@@ -85,7 +85,11 @@ pub fn provider_host(call: &mut Call, realm_name: &str) -> Result<String> {
         .into())
 }
 
-pub fn start_authorization(call: &mut Call, realm_name: &str, purpose: Purpose) -> Result<AuthorizationRequest> {
+pub fn start_authorization(
+    call: &mut Call,
+    realm_name: &str,
+    purpose: Purpose,
+) -> Result<AuthorizationRequest> {
     let realm = call.write(|tx| {
         let realm = Realm::lock(tx, realm_name, &purpose)?;
         let counter_name = format!("departures from {}", sessions::network(tx.origin.ip_address));
@@ -101,11 +105,21 @@ pub fn start_authorization(call: &mut Call, realm_name: &str, purpose: Purpose) 
         expires_at: (Timestamp::now() + FLOW_TIMEOUT).micros(),
     };
     let plaintext = serde_json::to_vec(&flow_state).map_err(Error::internal)?;
-    Ok(AuthorizationRequest { url, flow_state: call.installation.keys.seal_text(&encryption_context(realm.name()), &plaintext)? })
+    Ok(AuthorizationRequest {
+        url,
+        flow_state: call
+            .installation
+            .keys
+            .seal_text(&encryption_context(realm.name()), &plaintext)?,
+    })
 }
 
 pub fn handle_callback(call: &mut Call, realm_name: &str, callback: Callback) -> Result<Outcome> {
-    let plaintext = call.installation.keys.open_text(&encryption_context(realm_name), &callback.flow_state).ok_or(EXPIRED)?;
+    let plaintext = call
+        .installation
+        .keys
+        .open_text(&encryption_context(realm_name), &callback.flow_state)
+        .ok_or(EXPIRED)?;
     let FlowState { purpose, secrets, client, expires_at } =
         serde_json::from_slice(&plaintext).map_err(|_| EXPIRED)?;
     if hash(&secrets.state) != hash(&callback.state) || expires_at < Timestamp::now().micros() {
@@ -141,8 +155,9 @@ pub fn handle_callback(call: &mut Call, realm_name: &str, callback: Callback) ->
             (lock_unchanged_realm(tx)?, callback.user_agent.as_deref());
         let Purpose::SignIn { next } = &purpose else {
             let access = access.ok_or(NOT_FOUND)?;
-            let result = claims
-                .and_then(|claims| accounts::trusted_email(tx, Some(&access.organization), &claims));
+            let result = claims.and_then(|claims| {
+                accounts::trusted_email(tx, Some(&access.organization), &claims)
+            });
             if result.is_ok() {
                 record_test(tx, &access)?;
             }
@@ -150,8 +165,12 @@ pub fn handle_callback(call: &mut Call, realm_name: &str, callback: Callback) ->
         };
         let user = accounts::resolve(tx, access.as_mut(), &client.issuer, &claims?)?;
         let organization = access.map(|access| access.organization);
-        let signed_in =
-            sessions::complete_first_factor(tx, user, user_agent, organization.as_ref().map(|organization| organization.id))?;
+        let signed_in = sessions::complete_first_factor(
+            tx,
+            user,
+            user_agent,
+            organization.as_ref().map(|organization| organization.id),
+        )?;
         Ok(Outcome::SignedIn { signed_in, organization, next: next.clone() })
     })
 }

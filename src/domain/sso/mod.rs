@@ -16,9 +16,11 @@ use super::users::User;
 use super::values::{PublicId, field, parse};
 use super::{Call, Error, Result, Role, Rules, domains, members, tokens};
 use crate::db::Conn;
-use crate::db::schema::{identities, organizations, providers, sessions, tokens as api_tokens, users};
+use crate::db::schema::{
+    identities, organizations, providers, sessions, tokens as api_tokens, users,
+};
 
-pub use flow::{Callback, Purpose, Outcome, handle_callback, start_authorization, provider_host};
+pub use flow::{Callback, Outcome, Purpose, handle_callback, provider_host, start_authorization};
 pub use settings::{Provider, ProviderChanges, get, remove, set, update};
 
 /// The realm of the instance-wide provider. An organization's realm is its ID.
@@ -55,7 +57,8 @@ pub fn redirect_uri(rules: &Rules, realm: &str) -> String {
 
 /// Whether any organization has single sign-on enabled.
 pub fn is_enabled_anywhere(call: &mut Call) -> Result<bool> {
-    let enabled_providers = providers::table.filter(providers::enabled).select(providers::organization_id);
+    let enabled_providers =
+        providers::table.filter(providers::enabled).select(providers::organization_id);
     call.read(|tx| Ok(enabled_providers.first::<i64>(tx.conn).optional()?.is_some()))
 }
 
@@ -91,7 +94,11 @@ pub(super) enum RevocationScope<'a> {
 }
 
 /// Revokes the users' SSO sessions for the organization, and the tokens created in such sessions.
-pub(super) fn revoke_credentials(tx: &mut Tx, organization: i64, scope: RevocationScope) -> Result<()> {
+pub(super) fn revoke_credentials(
+    tx: &mut Tx,
+    organization: i64,
+    scope: RevocationScope,
+) -> Result<()> {
     let sso_sessions = || sessions::table.filter(sessions::confined_to.eq(organization));
     let sso_tokens = api_tokens::table.filter(api_tokens::confined_to.eq(organization));
     let query = users::table.select(User::as_select());

@@ -64,14 +64,18 @@ impl Connection {
             ));
         }
         let methods = metadata.token_endpoint_auth_methods_supported();
-        let supports_basic_auth =
-            methods.is_none_or(|methods| methods.contains(&CoreClientAuthMethod::ClientSecretBasic));
+        let supports_basic_auth = methods
+            .is_none_or(|methods| methods.contains(&CoreClientAuthMethod::ClientSecretBasic));
         let client = CoreClient::from_provider_metadata(
             metadata,
             ClientId::new(client.id.clone()),
             Some(ClientSecret::new(client.secret.clone())),
         )
-        .set_auth_type(if supports_basic_auth { AuthType::BasicAuth } else { AuthType::RequestBody })
+        .set_auth_type(if supports_basic_auth {
+            AuthType::BasicAuth
+        } else {
+            AuthType::RequestBody
+        })
         .set_redirect_uri(RedirectUrl::new(redirect_uri).map_err(Error::internal)?);
         Ok(Self { client, http })
     }
@@ -106,9 +110,9 @@ impl Connection {
                     other => upstream_error(EXCHANGE_FAILED, &other),
                 }
             })?;
-        let token = response
-            .id_token()
-            .ok_or_else(|| Error::Upstream(format!("{EXCHANGE_FAILED}: the response had no ID token.")))?;
+        let token = response.id_token().ok_or_else(|| {
+            Error::Upstream(format!("{EXCHANGE_FAILED}: the response had no ID token."))
+        })?;
         let id_claims = token
             .claims(&self.client.id_token_verifier(), &secrets.nonce)
             .map_err(|cause| upstream_error("The ID token was rejected", &cause))?;
@@ -120,11 +124,13 @@ impl Connection {
         };
         // In the code flow, a provider may omit the email claim from the ID token.
         if claims.email.is_none()
-            && let Ok(request) =
-                self.client.user_info(response.access_token().clone(), Some(id_claims.subject().clone()))
+            && let Ok(request) = self
+                .client
+                .user_info(response.access_token().clone(), Some(id_claims.subject().clone()))
         {
-            let user_info: CoreUserInfoClaims =
-                request.request(&self.http).map_err(|cause| upstream_error(EXCHANGE_FAILED, &cause))?;
+            let user_info: CoreUserInfoClaims = request
+                .request(&self.http)
+                .map_err(|cause| upstream_error(EXCHANGE_FAILED, &cause))?;
             (claims.email, claims.email_verified) =
                 (user_info.email().map(|email| email.to_string()), user_info.email_verified());
             claims.name = claims

@@ -4,7 +4,7 @@ use anyhow::anyhow;
 use diesel::prelude::*;
 use serde_json::{Value, json};
 
-use super::{Client, RevocationScope, revoke_credentials, end_sessions};
+use super::{Client, RevocationScope, end_sessions, revoke_credentials};
 use crate::db::Conn;
 use crate::db::schema::{identities, providers};
 use crate::domain::audit::{Action, Event};
@@ -12,9 +12,9 @@ use crate::domain::call::Tx;
 use crate::domain::organizations::{self, Organization, OrganizationRef};
 use crate::domain::requirements::{self, RequirementChanges, authorize};
 use crate::domain::tokens::Scope;
-use crate::domain::values::{Parsed, FieldErrors, Timestamp, parse};
+use crate::domain::values::{FieldErrors, Parsed, Timestamp, parse};
 use crate::domain::{
-    Access, Call, Conflict, Error, Outbound, Permission, Result, Submitted, Entity, domains,
+    Access, Call, Conflict, Entity, Error, Outbound, Permission, Result, Submitted, domains,
 };
 
 pub const NOT_FOUND: Error = Error::NotFound(Entity::Provider);
@@ -75,7 +75,10 @@ fn save(
         let mut access = authorize(tx, organization, Scope::Write)?;
         let before = initial(find(tx.conn, &access.organization)?)?;
         let after = changes?.applied_to(tx, &access.organization, &before)?;
-        if after.enabled && !before.enabled && !domains::has_verified_domain(tx.conn, &access.organization)? {
+        if after.enabled
+            && !before.enabled
+            && !domains::has_verified_domain(tx.conn, &access.organization)?
+        {
             return Err(Conflict::NoVerifiedDomain.into());
         }
         let (old, mut new) = (before.audited(), after.audited());
@@ -100,7 +103,8 @@ pub fn remove(call: &mut Call, organization: &OrganizationRef) -> Result<Access>
         let mut access = authorize(tx, organization, Scope::Write)?;
         let before = find(tx.conn, &access.organization)?.ok_or(NOT_FOUND)?;
         replace(tx, &mut access, &before, None)?;
-        let event = Event::new(Action::SsoRemoved, access.organization.target()).with_access(&access);
+        let event =
+            Event::new(Action::SsoRemoved, access.organization.target()).with_access(&access);
         tx.record(event.with_changes(&before.audited(), &Value::Null)).map(|()| access)
     })
 }

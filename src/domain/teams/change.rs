@@ -3,7 +3,7 @@
 use diesel::prelude::*;
 use serde_json::Value;
 
-use super::{TeamWithCount, Team, with_count, find, teams_of};
+use super::{Team, TeamWithCount, find, teams_of, with_count};
 use crate::db::schema::teams;
 use crate::domain::audit::{Action, Event};
 use crate::domain::call::Tx;
@@ -121,7 +121,11 @@ pub fn delete(call: &mut Call, organization: &OrganizationRef, id: &str) -> Resu
 }
 
 /// Deletes a team. The caller must already have authorized the change.
-pub(in crate::domain) fn delete_authorized(tx: &mut Tx, access: &Access, team: &Team) -> Result<()> {
+pub(in crate::domain) fn delete_authorized(
+    tx: &mut Tx,
+    access: &Access,
+    team: &Team,
+) -> Result<()> {
     diesel::delete(teams::table.find(team.id)).execute(tx.conn)?;
     let event = Event::new(Action::TeamDeleted, team.target()).with_access(access);
     tx.record(event.with_changes(&team.audited(), &Value::Null))
@@ -169,7 +173,11 @@ fn save(tx: &mut Tx, access: &Access, before: Team, mut after: Team) -> Result<T
             teams::updated_at.eq(after.updated_at),
         ))
         .execute(tx.conn)?;
-    tx.record(Event::new(Action::TeamUpdated, after.target()).with_access(access).with_changes(&old, &new))?;
+    tx.record(
+        Event::new(Action::TeamUpdated, after.target())
+            .with_access(access)
+            .with_changes(&old, &new),
+    )?;
     Ok(after)
 }
 

@@ -15,14 +15,14 @@ use super::organizations::{self, OrganizationRef};
 use super::paging::{Listing, Sort, SortKey, load_page};
 use super::tokens::Scope;
 use super::values::{PublicId, Timestamp};
-use super::{Access, Call, Error, ListRequest, Page, Result, Role, Entity};
+use super::{Access, Call, Entity, Error, ListRequest, Page, Result, Role};
 use crate::db::schema::{memberships, team_members, teams, users};
 use crate::db::{Conn, MultiBackend};
 
 pub use change::{TeamChanges, create, delete, may_change, update};
 pub(super) use change::{delete_authorized, insert, replace_role, update_authorized};
 pub(super) use roster::set_membership;
-pub use roster::{add_member, may_change_membership, remove_member, list_memberships};
+pub use roster::{add_member, list_memberships, may_change_membership, remove_member};
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Team);
 
@@ -100,7 +100,11 @@ pub fn list(
     })
 }
 
-pub fn get(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<(Access, TeamWithCount)> {
+pub fn get(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    id: &str,
+) -> Result<(Access, TeamWithCount)> {
     call.read(|tx| {
         let access = organizations::find(tx, organization, Scope::Read)?;
         let team = find(tx.conn, &access, id)?;
@@ -116,7 +120,8 @@ pub(super) fn find(conn: &mut Conn, access: &Access, id: &str) -> Result<Team> {
 
 /// Returns the teams that grant a role to the user of `access`, sorted by name.
 pub(super) fn granting_roles_to(conn: &mut Conn, access: &Access) -> QueryResult<Vec<Team>> {
-    let has_team_roles = access.membership.as_ref().is_some_and(|roles| !roles.team_roles.0.is_empty());
+    let has_team_roles =
+        access.membership.as_ref().is_some_and(|roles| !roles.team_roles.0.is_empty());
     let Some(user) = access.user.as_ref().filter(|_| has_team_roles) else { return Ok(Vec::new()) };
     (teams::table
         .inner_join(team_members::table.inner_join(memberships::table.inner_join(users::table))))
@@ -133,9 +138,10 @@ fn with_count(conn: &mut Conn, team: Team) -> QueryResult<TeamWithCount> {
 }
 
 fn member_counts(conn: &mut Conn, teams: &[Team]) -> QueryResult<HashMap<i64, i64>> {
-    let counts = (team_members::table.inner_join(memberships::table).filter(members::is_unexpired()))
-        .filter(team_members::team_id.eq_any(teams.iter().map(|team| team.id)))
-        .group_by(team_members::team_id)
-        .select((team_members::team_id, count_star()));
+    let counts =
+        (team_members::table.inner_join(memberships::table).filter(members::is_unexpired()))
+            .filter(team_members::team_id.eq_any(teams.iter().map(|team| team.id)))
+            .group_by(team_members::team_id)
+            .select((team_members::team_id, count_star()));
     Ok(counts.load(conn)?.into_iter().collect())
 }

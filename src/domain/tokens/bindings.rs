@@ -30,7 +30,11 @@ impl RoleLimits {
     }
 }
 
-pub fn role_limits(conn: &mut Conn, actor: &Actor, organizations: &[i64]) -> QueryResult<RoleLimits> {
+pub fn role_limits(
+    conn: &mut Conn,
+    actor: &Actor,
+    organizations: &[i64],
+) -> QueryResult<RoleLimits> {
     let Some(token) = actor.restricted_token() else {
         return Ok(RoleLimits(actor.sso_organization_id().map(|id| [(id, Role::Owner)].into())));
     };
@@ -39,7 +43,9 @@ pub fn role_limits(conn: &mut Conn, actor: &Actor, organizations: &[i64]) -> Que
         .select((bindings::organization_id, bindings::role));
     let limits = match organizations {
         // A single value, unlike a list, allows a cached prepared statement.
-        [id] => with_backend!(conn, |conn| query.filter(bindings::organization_id.eq(id)).load(conn)),
+        [id] => {
+            with_backend!(conn, |conn| query.filter(bindings::organization_id.eq(id)).load(conn))
+        }
         ids => query.filter(bindings::organization_id.eq_any(ids)).load(conn),
     }?;
     Ok(RoleLimits(Some(limits.into_iter().collect())))

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use diesel::prelude::*;
 use serde_json::Value;
 
-use super::{TokenOwner, PREFIX, Scope, Token, TokenDetails, bindings};
+use super::{PREFIX, Scope, Token, TokenDetails, TokenOwner, bindings};
 use crate::db::schema::{memberships, organizations, tokens};
 use crate::domain::audit::Action;
 use crate::domain::call::Tx;
@@ -46,8 +46,12 @@ pub fn create(
         let scope = parse_scope(&user, &new)?;
         let expires_at = resolve_expiry(tx, &new)?;
         let confined_to = tx.actor.sso_organization_id();
-        let roles = (new.bindings.as_deref().map(|requested| resolve_bindings(tx, &user, requested)).transpose()?)
-            .or_else(|| confined_to.map(|organization| [(organization, Role::Owner)].into()));
+        let roles = (new
+            .bindings
+            .as_deref()
+            .map(|requested| resolve_bindings(tx, &user, requested))
+            .transpose()?)
+        .or_else(|| confined_to.map(|organization| [(organization, Role::Owner)].into()));
         let can_create =
             new.can_create_organizations.unwrap_or(scope > Scope::Read && roles.is_none());
         if can_create {
@@ -96,9 +100,10 @@ fn parse_scope(user: &User, new: &NewToken) -> Result<Scope> {
         Scope::Admin if !user.admin => {
             Err(Error::invalid("scope", "Only instance administrators can have an admin token."))
         }
-        Scope::Admin if new.bindings.is_some() => {
-            Err(Error::invalid("bindings", "An admin token can't be restricted to selected organizations."))
-        }
+        Scope::Admin if new.bindings.is_some() => Err(Error::invalid(
+            "bindings",
+            "An admin token can't be restricted to selected organizations.",
+        )),
         scope => Ok(scope),
     }
 }
@@ -109,15 +114,25 @@ fn resolve_expiry(tx: &Tx, new: &NewToken) -> Result<Option<Timestamp>> {
     let latest = tx.actor.token().and_then(|parent| parent.expires_at);
     let expires_at = requested.or(latest);
     if outlasts(expires_at, latest) {
-        return Err(Error::invalid("expires_at", "A token can't expire later than the token used to create it."));
+        return Err(Error::invalid(
+            "expires_at",
+            "A token can't expire later than the token used to create it.",
+        ));
     }
     Ok(expires_at)
 }
 
-fn resolve_bindings(tx: &mut Tx, user: &User, requested: &[NewBinding]) -> Result<BTreeMap<i64, Role>> {
+fn resolve_bindings(
+    tx: &mut Tx,
+    user: &User,
+    requested: &[NewBinding],
+) -> Result<BTreeMap<i64, Role>> {
     // Reject an empty list, so that it can never be mistaken for "all organizations".
     if !(1..=MAX_BINDINGS).contains(&requested.len()) {
-        return Err(Error::invalid("bindings", format!("Select 1 to {MAX_BINDINGS} organizations.")));
+        return Err(Error::invalid(
+            "bindings",
+            format!("Select 1 to {MAX_BINDINGS} organizations."),
+        ));
     }
     let mut roles = BTreeMap::new();
     for (index, binding) in requested.iter().enumerate() {

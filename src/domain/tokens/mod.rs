@@ -13,12 +13,12 @@ use super::paging::{Listing, Sort, SortKey, load_page};
 use super::users::{self, User};
 use super::values::keyword::keyword_enum;
 use super::values::{PublicId, Timestamp};
-use super::{Call, Error, ListRequest, Page, Result, Entity, secrets};
+use super::{Call, Entity, Error, ListRequest, Page, Result, secrets};
 use crate::db::schema::{self, tokens};
 use crate::db::{Conn, MultiBackend, with_backend};
 
 pub use bindings::Binding;
-pub(super) use bindings::{bind_to_created, role_limits, manages_an_organization};
+pub(super) use bindings::{bind_to_created, manages_an_organization, role_limits};
 pub use create::{NewBinding, NewToken, create};
 
 /// Lets people and secret scanners recognize a token.
@@ -116,7 +116,11 @@ impl TokenOwner<'_> {
     }
 }
 
-pub fn list(call: &mut Call, owner: TokenOwner, request: &ListRequest) -> Result<Page<TokenDetails>> {
+pub fn list(
+    call: &mut Call,
+    owner: TokenOwner,
+    request: &ListRequest,
+) -> Result<Page<TokenDetails>> {
     call.read(|tx| {
         let user = owner.find(tx)?;
         let paging = LISTING.paging(request)?;

@@ -45,8 +45,10 @@ pub fn invalid_code() -> Error {
 }
 
 fn use_totp_code(tx: &mut Tx, user: &User, code: &str) -> Result<bool> {
-    let counters = [(10, Duration::from_secs(15 * 60)), (30, DAY)].map(|(limit, window)| {
-        Counter { name: format!("{limit} codes of {}", user.uuid), limit, window }
+    let counters = [(10, Duration::from_secs(15 * 60)), (30, DAY)].map(|(limit, window)| Counter {
+        name: format!("{limit} codes of {}", user.uuid),
+        limit,
+        window,
     });
     for counter in &counters {
         counter.consume(tx, "Too many incorrect codes. You can still use a recovery code.")?;
@@ -55,9 +57,12 @@ fn use_totp_code(tx: &mut Tx, user: &User, code: &str) -> Result<bool> {
     let encrypted: Option<Vec<u8>> =
         factor.select(second_factors::sealed_secret).first(tx.conn).optional()?;
     let Some(encrypted) = encrypted else { return Ok(false) };
-    let secret = tx.installation.keys.open(&encryption_context(user), &encrypted).ok_or_else(|| {
-        Error::internal(anyhow!("a two-factor secret was encrypted with a different secret key"))
-    })?;
+    let secret =
+        tx.installation.keys.open(&encryption_context(user), &encrypted).ok_or_else(|| {
+            Error::internal(anyhow!(
+                "a two-factor secret was encrypted with a different secret key"
+            ))
+        })?;
     let Some(step) = matching_time_step(&tx.installation.rules, user, &secret, code)? else {
         return Ok(false);
     };
@@ -83,8 +88,10 @@ pub fn replace_recovery_codes(conn: &mut Conn, user: &User) -> Result<Vec<String
         let characters = random_bytes::<RECOVERY_CODE_LENGTH>()?
             .map(|byte| char::from(ALPHABET[usize::from(byte % 32)]));
         let code = characters.chunks(7).map(String::from_iter).collect::<Vec<_>>().join("-");
-        let row =
-            (recovery_codes::user_id.eq(user.id), recovery_codes::code_hash.eq(hash(normalize(&code))));
+        let row = (
+            recovery_codes::user_id.eq(user.id),
+            recovery_codes::code_hash.eq(hash(normalize(&code))),
+        );
         diesel::insert_into(recovery_codes::table).values(row).execute(conn)?;
         Ok(code)
     };
@@ -92,7 +99,12 @@ pub fn replace_recovery_codes(conn: &mut Conn, user: &User) -> Result<Vec<String
 }
 
 /// Returns the code's 30-second time step, if that is the current step or an adjacent one.
-pub fn matching_time_step(rules: &Rules, user: &User, secret: &[u8], code: &str) -> Result<Option<i64>> {
+pub fn matching_time_step(
+    rules: &Rules,
+    user: &User,
+    secret: &[u8],
+    code: &str,
+) -> Result<Option<i64>> {
     let now = Timestamp::now().utc().unix_timestamp().unsigned_abs();
     Ok(totp(rules, user, secret)?.check(&normalize(code), now).map(u64::cast_signed))
 }

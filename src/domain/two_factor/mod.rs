@@ -36,7 +36,9 @@ pub fn begin_enrollment(call: &mut Call, previous: Option<&str>) -> Result<Enrol
     call.read(|tx| {
         let (user, context) = require_not_enrolled(tx)?;
         let keys = &tx.installation.keys;
-        let secret = match previous.and_then(|encrypted_secret| keys.open_text(&context, encrypted_secret)) {
+        let secret = match previous
+            .and_then(|encrypted_secret| keys.open_text(&context, encrypted_secret))
+        {
             Some(secret) => secret,
             None => random_bytes::<20>()?.into(),
         };
@@ -51,21 +53,29 @@ pub fn begin_enrollment(call: &mut Call, previous: Option<&str>) -> Result<Enrol
 
 /// Enables two-factor authentication and returns the recovery codes. Existing sessions are revoked,
 /// since they didn't pass the two-factor check.
-pub fn enroll(call: &mut Call, encrypted_secret: &str, reauth: &Reauthentication) -> Result<(Vec<String>, SignedIn)> {
+pub fn enroll(
+    call: &mut Call,
+    encrypted_secret: &str,
+    reauth: &Reauthentication,
+) -> Result<(Vec<String>, SignedIn)> {
     call.read(|tx| require_not_enrolled(tx))?;
     users::reauthenticate_for_two_factor(call, reauth)?;
     call.write_exclusive(|tx| {
         let (mut user, context) = require_not_enrolled(tx)?;
         let (actor, keys) = (tx.actor.ignoring_two_factor_setup(), &tx.installation.keys);
-        let secret = keys
-            .open_text(&context, encrypted_secret)
-            .ok_or_else(|| Error::invalid("code", "Scan this new QR code and enter the code from your authenticator app."))?;
+        let secret = keys.open_text(&context, encrypted_secret).ok_or_else(|| {
+            Error::invalid(
+                "code",
+                "Scan this new QR code and enter the code from your authenticator app.",
+            )
+        })?;
         let step = codes::matching_time_step(&tx.installation.rules, &user, &secret, &reauth.code)?
             .ok_or_else(codes::invalid_code)?;
         diesel::insert_into(second_factors::table)
             .values((
                 second_factors::user_id.eq(user.id),
-                second_factors::sealed_secret.eq(keys.seal(&codes::encryption_context(&user), &secret)?),
+                second_factors::sealed_secret
+                    .eq(keys.seal(&codes::encryption_context(&user), &secret)?),
                 second_factors::last_step.eq(step),
             ))
             .execute(tx.conn)?;
@@ -91,7 +101,10 @@ pub fn recovery_codes_left(call: &mut Call) -> Result<i64> {
 }
 
 /// Generates new recovery codes and invalidates the old ones.
-pub fn regenerate_recovery_codes(call: &mut Call, reauth: &Reauthentication) -> Result<Vec<String>> {
+pub fn regenerate_recovery_codes(
+    call: &mut Call,
+    reauth: &Reauthentication,
+) -> Result<Vec<String>> {
     call.read(|tx| require_enrolled(tx))?;
     users::reauthenticate_for_two_factor(call, reauth)?;
     call.write_exclusive(|tx| {

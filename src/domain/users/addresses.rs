@@ -8,14 +8,14 @@ use std::time::Duration;
 use super::create::{Draft, Registration, register};
 use super::proof::{Reauthentication, reauthenticate};
 use super::update::{UserChanges, apply};
-use super::{UserRef, User, find};
+use super::{User, UserRef, find};
 use crate::domain::call::Tx;
 use crate::domain::counters::Counter;
 use crate::domain::links::{self, Purpose};
 use crate::domain::mail::Email;
 use crate::domain::sessions::{self, SignedIn};
 use crate::domain::values::{field, parse};
-use crate::domain::{Call, Error, Result, Entity, domains};
+use crate::domain::{Call, Entity, Error, Result, domains};
 
 const HOUR: Duration = Duration::from_secs(60 * 60);
 
@@ -112,14 +112,8 @@ fn send_confirmation(tx: &mut Tx, user: &User, email: &str) -> Result<()> {
     let message = match existing {
         Some(existing) if existing.id != user.id => already_registered_email(tx),
         _ => Email::ConfirmAddress {
-            url: links::create(
-                tx,
-                Purpose::ConfirmEmail,
-                Some(user.id),
-                Some(&email),
-                24 * HOUR,
-            )?
-            .url,
+            url: links::create(tx, Purpose::ConfirmEmail, Some(user.id), Some(&email), 24 * HOUR)?
+                .url,
         },
     };
     tx.queue_email(&email, &message)

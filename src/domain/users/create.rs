@@ -78,7 +78,11 @@ impl Draft {
     }
 
     /// Drafts a user whose email address comes from SSO or SCIM. An invalid name is ignored.
-    pub(in crate::domain) fn from_identity_provider(tx: &Tx, email: &str, name: Option<&str>) -> Result<Self> {
+    pub(in crate::domain) fn from_identity_provider(
+        tx: &Tx,
+        email: &str,
+        name: Option<&str>,
+    ) -> Result<Self> {
         let name = name.and_then(|name| parse::name(name).ok());
         Self::parse(tx.installation, NewUser { email: email.into(), name, ..NewUser::default() })
     }

@@ -11,7 +11,7 @@ use crate::domain::paging::{Listing, Sort, SortKey, load_page};
 use crate::domain::tokens::Scope;
 use crate::domain::values::keyword::keyword_enum;
 use crate::domain::values::{PublicId, field, parse, search};
-use crate::domain::{Call, Error, ListRequest, Page, Result, Entity};
+use crate::domain::{Call, Entity, Error, ListRequest, Page, Result};
 
 const NOT_FOUND: Error = Error::NotFound(Entity::User);
 
@@ -102,7 +102,9 @@ pub fn list(
             query = query.filter(users::email.eq(email));
         }
         let rows = max_id(tx.conn)?;
-        if let Some(ids) = search_candidates(tx.conn, request.q.as_deref().unwrap_or_default(), rows)? {
+        if let Some(ids) =
+            search_candidates(tx.conn, request.q.as_deref().unwrap_or_default(), rows)?
+        {
             query = query.filter(users::id.eq_any(ids));
         }
         Ok(load_page!(tx.conn, paging, query, users::search_text)?)
@@ -124,7 +126,11 @@ pub(in crate::domain) fn search_candidates(
     // With m matches, an ordered scan reads 50 × rows / m rows per page, and scanning a row is
     // cheaper than looking one up.
     let max_candidates = (10 * rows).isqrt().clamp(1000, 10_000);
-    conn.user_search_candidates(&search::words(query), &search::like_patterns(query), max_candidates)
+    conn.user_search_candidates(
+        &search::words(query),
+        &search::like_patterns(query),
+        max_candidates,
+    )
 }
 
 /// The highest user ID, which estimates how many users have ever been created.

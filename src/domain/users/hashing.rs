@@ -20,7 +20,11 @@ pub fn hash_password(
     email: &str,
 ) -> Result<Parsed<String>> {
     if !ALLOWED_LENGTH.contains(&password.chars().count()) {
-        return Ok(Err(format!("Use {} to {} characters.", ALLOWED_LENGTH.start(), ALLOWED_LENGTH.end())));
+        return Ok(Err(format!(
+            "Use {} to {} characters.",
+            ALLOWED_LENGTH.start(),
+            ALLOWED_LENGTH.end()
+        )));
     }
     let (password, email) = (password.to_owned(), email.to_owned());
     installation.hashing.run(move || {

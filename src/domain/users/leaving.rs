@@ -77,7 +77,13 @@ pub fn offboard(call: &mut Call, id: &str, plan: Submitted<Offboarding>) -> Resu
             };
             if let Some(index) = successors.iter().position(matches_organization) {
                 let field = format!("successors[{index}].user_id");
-                members::transfer_to_successor(tx, &organization, &user, &successors[index].account, &field)?;
+                members::transfer_to_successor(
+                    tx,
+                    &organization,
+                    &user,
+                    &successors[index].account,
+                    &field,
+                )?;
             }
         }
         let removed_count = remove_from_all_organizations(tx, &user)?;
@@ -115,11 +121,7 @@ fn remove_from_all_organizations(tx: &mut Tx, user: &User) -> Result<usize> {
 }
 
 pub(super) fn ensure_not_last_administrator(tx: &mut Tx, user: &User) -> Result<()> {
-    if is_last_administrator(tx, user)? {
-        Err(Conflict::LastAdministrator.into())
-    } else {
-        Ok(())
-    }
+    if is_last_administrator(tx, user)? { Err(Conflict::LastAdministrator.into()) } else { Ok(()) }
 }
 
 fn is_last_administrator(tx: &mut Tx, user: &User) -> Result<bool> {

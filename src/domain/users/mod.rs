@@ -19,14 +19,14 @@ use crate::db::schema::users;
 
 pub(super) use addresses::mark_verified;
 pub use addresses::{
-    email_to_confirm, complete_sign_up, confirm_email, request_email_change,
+    complete_sign_up, confirm_email, email_to_confirm, request_email_change,
     request_password_reset, request_sign_up, request_verification, sign_up_email,
 };
 pub use create::{Draft, NewUser, Registration, create, create_from, draft};
 pub(super) use create::{insert_all, register};
 pub use find::{UserRef, current, get, get_by_email, list, require_administrator, require_scope};
 pub(super) use find::{
-    search_candidates, find, find_by_id, has_administrator, max_id, find_by_emails,
+    find, find_by_emails, find_by_id, has_administrator, max_id, search_candidates,
 };
 pub(super) use hashing::verify_password;
 pub use leaving::{

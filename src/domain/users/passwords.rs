@@ -15,7 +15,11 @@ use crate::domain::values::{Timestamp, field};
 use crate::domain::{Call, Error, Result, tokens, two_factor};
 
 /// Changes the caller's password and starts a new session.
-pub fn change_password(call: &mut Call, reauth: &Reauthentication, new_password: &str) -> Result<SignedIn> {
+pub fn change_password(
+    call: &mut Call,
+    reauth: &Reauthentication,
+    new_password: &str,
+) -> Result<SignedIn> {
     let email = call.read(|tx| Ok(tx.actor.require_session()?.0.email.clone()))?;
     // Validate the new password first, so that a weak password doesn't consume a two-factor code.
     let hash = field("password", hash_password(&call.installation, new_password, &email)?)?;

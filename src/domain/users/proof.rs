@@ -25,7 +25,10 @@ pub(super) fn reauthenticate(call: &mut Call, reauth: &Reauthentication) -> Resu
 
 /// Re-authenticates for two-factor settings, which accounts without a password must also be able to
 /// manage.
-pub(in crate::domain) fn reauthenticate_for_two_factor(call: &mut Call, reauth: &Reauthentication) -> Result<User> {
+pub(in crate::domain) fn reauthenticate_for_two_factor(
+    call: &mut Call,
+    reauth: &Reauthentication,
+) -> Result<User> {
     let (user, signed_in_at) = call.read(|tx| {
         let (user, session) = tx.actor.ignoring_two_factor_setup().require_session()?;
         Ok((user.clone(), session.created_at))

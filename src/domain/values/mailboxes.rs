@@ -40,7 +40,8 @@ impl Mailbox {
             if let Some(rest) = entries.next_if(|rest| is_surname && rest.contains('<')) {
                 entry = format!("{entry}, {rest}");
             }
-            let parse_part = |part: &str| Self::parse(part).map_err(|_| invalid_email_message(part));
+            let parse_part =
+                |part: &str| Self::parse(part).map_err(|_| invalid_email_message(part));
             if entry.split_whitespace().all(|word| word.contains('@'))
                 && Self::parse(&entry).is_err()
             {

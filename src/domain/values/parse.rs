@@ -143,7 +143,9 @@ fn handle(text: &str, punctuation: &str, punctuation_names: &str) -> Parsed<Stri
     let valid = handle.starts_with(|c: char| c.is_ascii_alphanumeric())
         && handle.chars().all(|c| c.is_ascii_alphanumeric() || punctuation.contains(c));
     if !valid {
-        return Err(format!("Use a to z, digits, {punctuation_names}, starting with a letter or digit."));
+        return Err(format!(
+            "Use a to z, digits, {punctuation_names}, starting with a letter or digit."
+        ));
     }
     Ok(handle)
 }

@@ -13,7 +13,7 @@ use crate::domain::paging::{Listing, by_creation_order, load_page};
 use crate::domain::tokens::Scope;
 use crate::domain::values::keyword::keyword_enum;
 use crate::domain::values::{PublicId, Timestamp, field, parse};
-use crate::domain::{Access, Call, Conflict, Error, ListRequest, Page, Result, Entity};
+use crate::domain::{Access, Call, Conflict, Entity, Error, ListRequest, Page, Result};
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Delivery);
 
@@ -172,7 +172,9 @@ fn record_replay(
 fn find_delivery(tx: &mut Tx, webhook: &Webhook, id: &str) -> Result<(Delivery, Value)> {
     let query = deliveries_to!(webhook)
         .filter(deliveries::uuid.eq(PublicId::parse(id).map_err(|_| NOT_FOUND)?));
-    let found =
-        query.select((Delivery::as_select(), StoredEvent::as_select())).first(tx.conn).optional()?;
+    let found = query
+        .select((Delivery::as_select(), StoredEvent::as_select()))
+        .first(tx.conn)
+        .optional()?;
     found.map(|(delivery, event)| (delivery, payload(event))).ok_or(NOT_FOUND)
 }

@@ -13,7 +13,7 @@ use crate::domain::counters::DAY;
 use crate::domain::organizations::OrganizationRef;
 use crate::domain::secrets::random_bytes;
 use crate::domain::tokens::Scope;
-use crate::domain::values::{Parsed, FieldErrors, PublicId, Timestamp};
+use crate::domain::values::{FieldErrors, Parsed, PublicId, Timestamp};
 use crate::domain::{Call, Conflict, Error, Result, Submitted};
 
 const MAX_WEBHOOKS: usize = 20;
@@ -174,8 +174,10 @@ impl WebhookChanges {
             &mut after.url,
             self.url.as_deref().map(|url| tx.installation.outbound.validate_url(url)),
         );
-        let events =
-            self.events.as_deref().map(|requested| parse_patterns(requested, before.organization.is_none()));
+        let events = self
+            .events
+            .as_deref()
+            .map(|requested| parse_patterns(requested, before.organization.is_none()));
         errors.set("events", &mut after.events, events);
         after.disabled_because = match self.enabled {
             Some(true) => None,

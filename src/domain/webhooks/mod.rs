@@ -17,7 +17,7 @@ use super::paging::{Listing, by_creation_order, load_page};
 use super::tokens::Scope;
 use super::values::keyword::keyword_enum;
 use super::values::{PublicId, Timestamp};
-use super::{Access, Call, Error, ListRequest, Page, Permission, Result, Entity};
+use super::{Access, Call, Entity, Error, ListRequest, Page, Permission, Result};
 use crate::db::schema::webhooks;
 use crate::db::{Conn, MultiBackend};
 
@@ -152,7 +152,10 @@ pub fn get(
 }
 
 /// Counts the webhooks that were disabled automatically.
-pub(super) fn count_auto_disabled(conn: &mut Conn, organization: &Organization) -> QueryResult<i64> {
+pub(super) fn count_auto_disabled(
+    conn: &mut Conn,
+    organization: &Organization,
+) -> QueryResult<i64> {
     let query = webhooks::table.filter(webhooks::organization.eq(&organization.uuid));
     query.filter(webhooks::disabled_because.ne(DisabledReason::Manual)).count().get_result(conn)
 }

@@ -65,7 +65,9 @@ pub(in crate::domain) fn queue(
         .filter(webhooks::disabled_because.is_null())
         .select((webhooks::id, webhooks::uuid, webhooks::events))
         .load(conn)?;
-    let is_subscribed = |(_, uuid, patterns): &&(i64, PublicId, String), event: &Event| match event.action {
+    let is_subscribed = |(_, uuid, patterns): &&(i64, PublicId, String), event: &Event| match event
+        .action
+    {
         Action::WebhookTested => *uuid == event.target.id,
         action => patterns.is_empty() || patterns.split(' ').any(|pattern| action.matches(pattern)),
     };
@@ -166,8 +168,9 @@ fn headers(
 pub fn record_outcome(call: &mut Call, attempt: &Attempt, outcome: &Outcome) -> Result<()> {
     let (delivery, now) = (&attempt.delivery, Timestamp::now());
     let is_gone = outcome.status == Some(410);
-    let delay =
-        RETRY_DELAYS.get(delivery.attempts as usize).filter(|_| outcome.error.is_some() && !is_gone);
+    let delay = RETRY_DELAYS
+        .get(delivery.attempts as usize)
+        .filter(|_| outcome.error.is_some() && !is_gone);
     let due_at = delay.map(|delay| now + with_jitter(*delay).max(outcome.retry_after.min(DAY)));
     let status = match (&outcome.error, due_at) {
         (None, _) => Status::Succeeded,
@@ -224,7 +227,8 @@ fn disable(tx: &mut Tx, attempt: &Attempt, reason: DisabledReason) -> Result<()>
         }
         None => lock_instance_webhooks(tx.conn).map(|()| None)?,
     };
-    let is_unchanged = |current: &Webhook| current.disabled_because.is_none() && current.url == attempt.url;
+    let is_unchanged =
+        |current: &Webhook| current.disabled_because.is_none() && current.url == attempt.url;
     let Some(before) = load(tx.conn)?.filter(is_unchanged) else { return Ok(()) };
     let successes = (deliveries::table.filter(deliveries::webhook_id.eq(before.id)))
         .filter(deliveries::status.eq(Status::Succeeded))
@@ -256,7 +260,8 @@ pub(in crate::domain) fn delete_old(conn: &mut Conn) -> QueryResult<usize> {
     let old =
         deliveries::created_at.lt(Timestamp::now() - RETENTION).and(deliveries::due_at.is_null());
     diesel::delete(deliveries::table.filter(old)).execute(conn)?;
-    let owner = organization_rows::table.filter(organization_rows::uuid.nullable().eq(webhooks::organization));
+    let owner = organization_rows::table
+        .filter(organization_rows::uuid.nullable().eq(webhooks::organization));
     let pending = deliveries::table
         .filter(deliveries::webhook_id.eq(webhooks::id).and(deliveries::due_at.is_not_null()));
     let orphans =

@@ -116,6 +116,8 @@ pub static GROUP: Attribute = complex(
 const MEMBER: &[Attribute] = &[
     text("value", "The user's ID.").case_exact().immutable(),
     typed(Reference("User"), "$ref", "The user's URL.").immutable(),
-    text("type", "Always User. Nested groups aren't supported.").with_canonical_values(&["User"]).immutable(),
+    text("type", "Always User. Nested groups aren't supported.")
+        .with_canonical_values(&["User"])
+        .immutable(),
     text("display", "Accepted but not stored.").read_only(),
 ];

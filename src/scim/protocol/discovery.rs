@@ -26,7 +26,8 @@ pub fn service_provider_config(base_url: &str, max_results: i64) -> Value {
 
 pub fn resource_types(base_url: &str) -> Vec<Value> {
     let describe = |kind: Kind| {
-        let extension = kind.extension().map(|schema| json!({"schema": schema.name, "required": false}));
+        let extension =
+            kind.extension().map(|schema| json!({"schema": schema.name, "required": false}));
         json!({
             "schemas": ["urn:ietf:params:scim:schemas:core:2.0:ResourceType"],
             "id": kind.name(),

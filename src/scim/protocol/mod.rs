@@ -19,7 +19,7 @@ mod schema;
 mod tests;
 
 pub use discovery::{resource_types, schemas, service_provider_config};
-pub use fault::{ProtocolError, ErrorKind};
+pub use fault::{ErrorKind, ProtocolError};
 pub use filter::Filter;
 pub use normalize::normalize;
 pub use patch::Patch;

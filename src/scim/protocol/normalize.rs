@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::ErrorKind::{InvalidSyntax, InvalidValue};
 use super::path::Path;
 use super::schema::Type;
-use super::{Document, ProtocolError, Kind};
+use super::{Document, Kind, ProtocolError};
 
 // Patches accumulate, so the request size limit alone doesn't limit a document's size.
 const MAX_ELEMENTS: usize = 1_000;
@@ -16,7 +16,9 @@ const MAX_TEXT_BYTES: usize = 4_096;
 /// Validates a POST or PUT body and keeps only the writable attributes.
 pub fn normalize(kind: Kind, body: Value) -> Result<Document, ProtocolError> {
     let Value::Object(fields) = body else {
-        return Err(InvalidSyntax.with_detail(format!("Send the {} as a JSON object.", kind.name())));
+        return Err(
+            InvalidSyntax.with_detail(format!("Send the {} as a JSON object.", kind.name()))
+        );
     };
     let mut document = Document::new();
     for (name, value) in fields {
@@ -74,7 +76,8 @@ pub(super) fn normalize_list(path: &Path, value: Value) -> Result<Vec<Value>, Pr
         let mut element = normalize_single(path, element)?;
         if path.leaf.is_members() {
             let id = element.as_ref().and_then(member_id);
-            let id = id.ok_or_else(|| invalid_value(path, "must each have a user ID as their value"))?;
+            let id =
+                id.ok_or_else(|| invalid_value(path, "must each have a user ID as their value"))?;
             if !ids.insert(id.to_owned()) {
                 continue;
             }
@@ -109,7 +112,9 @@ fn normalize_single(path: &Path, value: Value) -> Result<Option<Value>, Protocol
         },
         (Type::Complex, Value::Object(fields)) => normalize_object(path, fields),
         (Type::Complex, Value::String(id)) if is_manager && id.is_empty() => Ok(None),
-        (Type::Complex, Value::String(id)) if is_manager => normalize_single(path, json!({"value": id})),
+        (Type::Complex, Value::String(id)) if is_manager => {
+            normalize_single(path, json!({"value": id}))
+        }
         (Type::Complex, _) => Err(invalid_value(path, "must be an object")),
         (_, Value::String(text)) if text.contains('\0') => {
             Err(invalid_value(path, "can't contain the NUL character"))

@@ -129,7 +129,11 @@ impl Attribute {
     }
 }
 
-pub(super) const fn typed(data_type: Type, name: &'static str, description: &'static str) -> Attribute {
+pub(super) const fn typed(
+    data_type: Type,
+    name: &'static str,
+    description: &'static str,
+) -> Attribute {
     Attribute {
         name,
         description,

@@ -101,13 +101,16 @@ fn projection(attributes: &str, excluded: &str) -> Projection {
 
 #[test]
 fn only_requested_attributes_are_returned() {
-    let requested = projection(&format!("USERNAME, emails.primary,{ENTERPRISE}:manager.value,x"), "");
+    let requested =
+        projection(&format!("USERNAME, emails.primary,{ENTERPRISE}:manager.value,x"), "");
     let expected = json!({
         "schemas": pat()["schemas"], "id": "Id1", "userName": "Pat@Example.com",
         "emails": [{"primary": true}], ENTERPRISE: {"manager": {"value": "m1"}},
     });
     assert_eq!(requested.apply(pat()), document(expected));
-    assert!(requested.includes("emails") && requested.includes("id") && !requested.includes("name"));
+    assert!(
+        requested.includes("emails") && requested.includes("id") && !requested.includes("name")
+    );
     assert_eq!(projection("unknown", "").apply(pat()).len(), 2);
     assert_eq!(projection("", "").apply(pat()), pat());
 }

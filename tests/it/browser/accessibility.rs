@@ -34,8 +34,7 @@ impl Audit {
         for (theme, width) in [("light", 1280), ("dark", 360)] {
             browser.resize(width, 900);
             backgrounds.insert(string(&browser.evaluate(&format!("(document.documentElement.style.colorScheme = '{theme}', getComputedStyle(document.body).backgroundColor)"))));
-            let overflow =
-                "document.documentElement.scrollWidth > innerWidth ? ['the page scrolls horizontally'] : []";
+            let overflow = "document.documentElement.scrollWidth > innerWidth ? ['the page scrolls horizontally'] : []";
             for check in [VIOLATIONS, EXTERNAL_REQUESTS, overflow] {
                 problems.extend(
                     browser
@@ -56,7 +55,8 @@ impl Audit {
                 .into_iter()
                 .filter(|error| !error.starts_with(&format!("{} - Failed to load", browser.url()))),
         );
-        self.problems.extend(problems.into_iter().map(|problem| format!("{}: {problem}", browser.url())));
+        self.problems
+            .extend(problems.into_iter().map(|problem| format!("{}: {problem}", browser.url())));
     }
 
     fn open(&self, path: &str) {
@@ -113,7 +113,10 @@ fn seed_data(app: &App, org: &Organization, dns: &Dns, receiver: &Receiver) -> S
     for base_path in [org.api(""), ADMIN.into()] {
         root.post(&format!("{base_path}/webhooks"), json!({ "url": receiver.url })).expect(201);
     }
-    app.user("requester").api.post(&org.api("/join-requests"), json!({ "message": long })).expect(201);
+    app.user("requester")
+        .api
+        .post(&org.api("/join-requests"), json!({ "message": long }))
+        .expect(201);
     path_of(&string(&post("/invitations", json!({ "email": "kim@example.com" }))["url"]))
 }
 

@@ -151,8 +151,10 @@ impl Chromium {
     pub fn texts(&self, selector: &str) -> Vec<String> {
         let shown = "filter((element) => element.checkVisibility())";
         let all = format!("[...document.querySelectorAll({selector:?})].{shown}");
-        serde_json::from_value(self.evaluate(&format!("{all}.map((element) => element.innerText.trim())")))
-            .unwrap()
+        serde_json::from_value(
+            self.evaluate(&format!("{all}.map((element) => element.innerText.trim())")),
+        )
+        .unwrap()
     }
 
     pub fn notice(&self) -> String {
@@ -171,13 +173,18 @@ impl Chromium {
                 return found;
             }
             let shown = || self.texts("main").concat();
-            assert!(started.elapsed() < TIMEOUT, "timed out waiting for {what}; the page is:\n{}", shown());
+            assert!(
+                started.elapsed() < TIMEOUT,
+                "timed out waiting for {what}; the page is:\n{}",
+                shown()
+            );
             thread::sleep(Duration::from_millis(50));
         }
     }
 
     fn visible(&self, xpath: &str) -> Element {
-        let is_shown = |element: &Element| self.runtime.block_on(element.is_displayed()).unwrap_or(false);
+        let is_shown =
+            |element: &Element| self.runtime.block_on(element.is_displayed()).unwrap_or(false);
         self.until(xpath, || {
             let all = self.runtime.block_on(self.client.find_all(Locator::XPath(xpath))).unwrap();
             all.into_iter().find(is_shown)
@@ -206,7 +213,8 @@ impl Driver {
             Some(line.split_once("successfully on port ")?.1.trim_end_matches('.').to_owned())
         });
         thread::spawn(move || lines.count());
-        driver.url = format!("http://127.0.0.1:{}", port.expect("chromedriver didn't print its port"));
+        driver.url =
+            format!("http://127.0.0.1:{}", port.expect("chromedriver didn't print its port"));
         driver
     }
 }

@@ -6,8 +6,7 @@ use serde_json::json;
 use super::chromium::{Chromium, Scripts};
 use crate::harness::{App, PASSWORD, path_of, string};
 
-const FOCUSED: &str =
-    "((element) => element.ariaLabel ?? (element.labels?.[0] ?? element).innerText)(document.activeElement)";
+const FOCUSED: &str = "((element) => element.ariaLabel ?? (element.labels?.[0] ?? element).innerText)(document.activeElement)";
 
 /// Tabs to the control whose name starts with `name`, and asserts that its focus outline shows.
 #[track_caller]

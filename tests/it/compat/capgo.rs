@@ -58,7 +58,9 @@ fn created_by_falls_back_to_the_primary_owner_if_created_by_the_cli() {
     assert_eq!(app.db.count("organizations WHERE created_by IS NULL"), 1);
     let org = newest(&app);
     change(&app, &org, json!({ "name": "Kiln" }));
-    pat.api.get(&organization_path(&org)).expect_json(200, json!({ "data": organization_json(&app, &org, "Kiln", &pat) }));
+    pat.api
+        .get(&organization_path(&org))
+        .expect_json(200, json!({ "data": organization_json(&app, &org, "Kiln", &pat) }));
 }
 
 #[test]
@@ -92,7 +94,11 @@ fn restricted_key_becomes_owner_only_of_organizations_it_creates() {
     api.post(PATH, json!({ "name": "Kiln" })).expect(200);
     let created = newest(&app);
     assert_eq!(api.get(&created.api("")).expect(200).json()["role"], "owner");
-    Capgo.expect_error(app.db.unchanged_by(|| api.delete(&organization_path(&org))), 403, "Admin role required");
+    Capgo.expect_error(
+        app.db.unchanged_by(|| api.delete(&organization_path(&org))),
+        403,
+        "Admin role required",
+    );
     api.delete(&organization_path(&created)).expect_json(200, json!({ "status": "ok" }));
 }
 
@@ -128,7 +134,8 @@ fn an_admin_updates_the_organization_named_in_the_body_or_the_query() {
     let fields =
         json!({ "orgId": org.id, "name": "Kiln", "management_email": email, "logo": logo });
     put(&admin.api, PATH, fields).expect_json(200, updated("Kiln"));
-    put(&admin.api, &organization_path(&org), json!({ "name": "Loom" })).expect_json(200, updated("Loom"));
+    put(&admin.api, &organization_path(&org), json!({ "name": "Loom" }))
+        .expect_json(200, updated("Loom"));
     assert_eq!(stored(&app, &org)["logo_url"], logo);
 }
 
@@ -139,7 +146,9 @@ fn resubmitting_an_uploaded_logo_url_changes_nothing() {
     owner.api.put(&org.api("/logo"), &images::png()).expect(200);
     let logo = owner.api.get(&organization_path(&org)).json()["data"]["logo"].clone();
     assert!(logo.as_str().unwrap().starts_with(&app.server.url), "{logo}");
-    app.db.unchanged_by(|| put(&owner.api, &organization_path(&org), json!({ "logo": logo })).expect(200));
+    app.db.unchanged_by(|| {
+        put(&owner.api, &organization_path(&org), json!({ "logo": logo })).expect(200)
+    });
 }
 
 #[test]
@@ -167,11 +176,19 @@ fn errors_have_capgos_status_and_message() {
         }
         Capgo.expect_error(elsewhere.get(&path), 404, "Organization not found.");
         let email = create(json!({ "name": "Loom", "email": "loom" }));
-        Capgo.expect_field_error(email, "email", "Enter an e-mail address, such as pat@example.com.");
+        Capgo.expect_field_error(
+            email,
+            "email",
+            "Enter an e-mail address, such as pat@example.com.",
+        );
         let users = create(json!({ "name": "Loom", "estimatedMau": -1 }));
         Capgo.expect_field_error(users, "estimatedMau", "Give a whole number from 0 up.");
         let logo = put(&owner.api, &path, json!({ "logo": "mark.png" }));
-        Capgo.expect_field_error(logo, "logo", "Enter a full address that starts with http:// or https://.");
+        Capgo.expect_field_error(
+            logo,
+            "logo",
+            "Enter a full address that starts with http:// or https://.",
+        );
     });
 }
 

@@ -31,8 +31,8 @@ fn wrapped(fields: Value) -> Value {
 fn list_is_a_paginated_bare_array_newest_first() {
     let app = App::start();
     let pat = app.user("pat");
-    let [kiln, loom, anvil] =
-        ["Kiln", "Loom", "Anvil"].map(|name| organization_json(&app, &pat.create_organization(name), name));
+    let [kiln, loom, anvil] = ["Kiln", "Loom", "Anvil"]
+        .map(|name| organization_json(&app, &pat.create_organization(name), name));
     let api = reader(&app, &pat);
     let link = |page: u8, relation: &str| {
         format!("<{}{LIST}?page={page}&per_page=1>; rel=\"{relation}\"", app.server.url)
@@ -116,7 +116,8 @@ fn a_multipart_request_creates_an_organization_with_its_logo() {
         app.user("pat").api.send("POST", LIST, "multipart/form-data; boundary=cut", &body);
     let org = newest(&app);
     let logo = string(&stored(&app, &org)["logo_url"]);
-    created.expect_json(201, with(organization_json(&app, &org, "Kiln"), json!({ "logo_url": logo })));
+    created
+        .expect_json(201, with(organization_json(&app, &org, "Kiln"), json!({ "logo_url": logo })));
     assert!(logo.starts_with(&app.server.url), "{logo}");
     app.anonymous().get(&path_of(&logo)).expect(200);
 }
@@ -145,7 +146,11 @@ fn invalid_field_is_reported_with_hypemarkets_field_name() {
     let path = Hypemarket.path(&org.id);
     let patch = |fields: Value| owner.api.patch(&path, wrapped(fields));
     app.db.unchanged_by(|| {
-        Hypemarket.expect_field_error(owner.api.post(LIST, wrapped(json!({}))), "name", "Enter a name.");
+        Hypemarket.expect_field_error(
+            owner.api.post(LIST, wrapped(json!({}))),
+            "name",
+            "Enter a name.",
+        );
         let bare = owner.api.post(LIST, json!({ "name": "Kiln" }));
         Hypemarket.expect_field_error(bare, "organization", "Send the fields inside this object.");
         let invalid_url = "Enter a full address that starts with http:// or https://.";
@@ -153,9 +158,17 @@ fn invalid_field_is_reported_with_hypemarkets_field_name() {
         let as_file = "Send the image as a file, in a multipart request.";
         Hypemarket.expect_field_error(patch(json!({ "logo": "a.png" })), "logo", as_file);
         let privacy = patch(json!({ "privacy_setting": "secret" }));
-        Hypemarket.expect_field_error(privacy, "privacy_setting", "Use one of: private, restricted, public.");
+        Hypemarket.expect_field_error(
+            privacy,
+            "privacy_setting",
+            "Use one of: private, restricted, public.",
+        );
         let upload = owner.api.multipart("PATCH", &path, "organization[logo]", b"no image");
-        Hypemarket.expect_field_error(upload, "logo", "Upload a PNG, JPEG, WebP, GIF or SVG image.");
+        Hypemarket.expect_field_error(
+            upload,
+            "logo",
+            "Upload a PNG, JPEG, WebP, GIF or SVG image.",
+        );
     });
 }
 
@@ -172,7 +185,11 @@ fn a_read_token_gets_401_a_low_role_403_and_an_outsider_404() {
         }
         let upload = member.api.multipart("PATCH", &path, "organization[logo]", &images::png());
         for response in [member.api.patch(&path, rename()), upload] {
-            Hypemarket.expect_error(response, 403, "Only admins and owners can change the settings.");
+            Hypemarket.expect_error(
+                response,
+                403,
+                "Only admins and owners can change the settings.",
+            );
         }
         Hypemarket.expect_error(
             admin.api.delete(&path),

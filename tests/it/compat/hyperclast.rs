@@ -32,7 +32,10 @@ fn organizations_are_listed_and_shown_with_their_domain_and_subscription() {
     let kiln = organization_json(&app, &member.create_organization("Kiln"), "Kiln");
     change(&app, &org, json!({ "domain": "acme.example" }));
     app.subscribe(&org, json!({ "plan": "gold", "status": "active" }));
-    let acme = with(organization_json(&app, &org, "Acme"), json!({ "domain": "acme.example", "is_pro": true }));
+    let acme = with(
+        organization_json(&app, &org, "Acme"),
+        json!({ "domain": "acme.example", "is_pro": true }),
+    );
 
     member.api.get(LIST).expect_json(200, json!([acme, kiln]));
     member.api.get(&organization_path(&org)).expect_json(200, acme);
@@ -49,7 +52,10 @@ fn created_organization_lets_members_add_and_remove_members() {
     created.expect_json(201, organization_json(&app, &org, "Kiln"));
     let native = pat.api.get(&org.api("")).json();
     assert_eq!(native["role"], "owner");
-    assert_eq!([&native["members_can_invite"], &native["members_can_remove_members"]], [true, true]);
+    assert_eq!(
+        [&native["members_can_invite"], &native["members_can_remove_members"]],
+        [true, true]
+    );
 }
 
 #[test]
@@ -69,7 +75,8 @@ fn renaming_keeps_member_permissions_and_the_name_is_optional() {
 fn errors_have_the_exact_messages_that_scripts_match() {
     let app = App::start();
     let Team { org, owner, admin, member } = app.team();
-    let (read, outsider, path) = (reader(&app, &owner), app.user("pat").api, organization_path(&org));
+    let (read, outsider, path) =
+        (reader(&app, &owner), app.user("pat").api, organization_path(&org));
     let rename = || json!({ "name": "Kiln" });
     app.db.unchanged_by(|| {
         let update = member.api.patch(&path, rename());
@@ -82,7 +89,11 @@ fn errors_have_the_exact_messages_that_scripts_match() {
         {
             Hyperclast.expect_error(hidden, 404, "Organization not found.");
         }
-        Hyperclast.expect_error(read.delete(&path), 403, "This needs a token with the write scope.");
+        Hyperclast.expect_error(
+            read.delete(&path),
+            403,
+            "This needs a token with the write scope.",
+        );
         Hyperclast.expect_field_error(owner.api.post(LIST, json!({})), "name", "Enter a name.");
     });
 }
@@ -95,7 +106,11 @@ fn delete_cascades_to_projects_and_pages_unless_blocked() {
     register(&app, &org, "page");
     app.subscribe(&org, json!({ "plan": "gold", "status": "active" }));
     let blocked = "Deleting the organization is blocked by an active subscription (gold).";
-    Hyperclast.expect_error(app.db.unchanged_by(|| owner.api.delete(&organization_path(&org))), 400, blocked);
+    Hyperclast.expect_error(
+        app.db.unchanged_by(|| owner.api.delete(&organization_path(&org))),
+        400,
+        blocked,
+    );
 
     app.subscribe(&org, json!({ "status": "canceled" }));
     owner.api.delete(&organization_path(&org)).expect_no_content();

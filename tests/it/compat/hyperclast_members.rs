@@ -48,7 +48,11 @@ fn owners_and_admins_are_both_listed_as_admin() {
     let expected = [(&owner, "admin"), (&admin, "admin"), (&member, "member")]
         .map(|(user, role)| member_json(&app, &org, user, role));
     member.api.get(&members(&org)).expect_json(200, json!(expected));
-    Hyperclast.expect_error(app.user("pat").api.get(&members(&org)), 404, "Organization not found.");
+    Hyperclast.expect_error(
+        app.user("pat").api.get(&members(&org)),
+        404,
+        "Organization not found.",
+    );
 }
 
 #[test]
@@ -91,7 +95,8 @@ fn admin_created_by_this_api_has_full_control_and_the_last_admin_is_protected() 
     };
     assert_only_admin_is_protected(&founder);
 
-    set_role(&founder, &org, &pat, "admin").expect_json(200, member_json(&app, &org, &pat, "admin"));
+    set_role(&founder, &org, &pat, "admin")
+        .expect_json(200, member_json(&app, &org, &pat, "admin"));
     let demoted = set_role(&pat, &org, &founder, "member");
     demoted.expect_json(200, member_json(&app, &org, &founder, "member"));
     set_role(&pat, &org, &founder, "admin").expect(200);
@@ -191,7 +196,10 @@ fn adds_are_limited_to_one_per_ten_seconds_and_a_hundred_per_day_including_failu
         advance_minutes(-60);
         let burst =
             "On this route, you can add one person every 10 seconds. Try again in 10 seconds.";
-        assert_eq!(Hyperclast.expect_error(try_add(caller), 429, burst).header("retry-after"), "10");
+        assert_eq!(
+            Hyperclast.expect_error(try_add(caller), 429, burst).header("retry-after"),
+            "10"
+        );
         advance_minutes(60);
     }
     for _ in 1..100 {

@@ -56,7 +56,8 @@ fn only_an_admin_token_can_set_another_user_as_primary_owner() {
     let (pat, sam) = (app.user("pat"), app.user("sam"));
     let write_token = app.token(&app.root, json!({ "scope": "write" })).api;
     app.db.unchanged_by(|| {
-        for (caller, id) in [(&sam.api, &*pat.id), (&sam.api, NO_SUCH_ID), (&write_token, &*pat.id)] {
+        for (caller, id) in [(&sam.api, &*pat.id), (&sam.api, NO_SUCH_ID), (&write_token, &*pat.id)]
+        {
             let message = "Only an admin token creates an organization for someone else.";
             Makerkit.expect_error(caller.post(LIST, owned_by(id)), 403, message);
         }
@@ -83,7 +84,8 @@ fn put_updates_the_given_fields_but_never_the_primary_owner() {
         "slug": "kiln",
         "updated_by": admin.id,
     });
-    let now = |name: &str| success(with(organization_json(&app, &org, name, &owner), fields.clone()));
+    let now =
+        |name: &str| success(with(organization_json(&app, &org, name, &owner), fields.clone()));
 
     put(&admin.api, &path, fields.clone()).expect_json(200, now("Acme"));
     put(&admin.api, &path, owned_by(&admin.id)).expect_json(200, now("Kiln"));
@@ -113,7 +115,11 @@ fn invalid_field_returns_400_with_makerkits_field_name() {
             Makerkit.expect_field_error(owner.api.post(LIST, fields), field, problem);
         }
         let data = put(&owner.api, &Makerkit.path(&org.id), json!({ "public_data": [1] }));
-        Makerkit.expect_field_error(data, "public_data", r#"Give a JSON object, such as {"tier": "gold"}."#);
+        Makerkit.expect_field_error(
+            data,
+            "public_data",
+            r#"Give a JSON object, such as {"tier": "gold"}."#,
+        );
     });
 }
 
@@ -183,7 +189,11 @@ fn only_an_owner_deletes_and_only_without_dependent_records() {
         let rename = put(&member.api, &path, json!({ "name": "Kiln" }));
         Makerkit.expect_error(rename, 403, "Only admins and owners can change the settings.");
         Makerkit.expect_error(read.delete(&path), 403, "This needs a token with the write scope.");
-        Makerkit.expect_error(admin.api.delete(&path), 403, "Only owners can delete the organization.");
+        Makerkit.expect_error(
+            admin.api.delete(&path),
+            403,
+            "Only owners can delete the organization.",
+        );
         let blocked = "Deleting the organization is blocked by the invoice “Winter”.";
         Makerkit.expect_error(owner.api.delete(&path), 409, blocked);
     });

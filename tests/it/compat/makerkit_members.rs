@@ -73,7 +73,11 @@ fn each_add_member_error_has_the_expected_status() {
         for (field, body) in
             [("userId", json!({ "role": "member" })), ("role", json!({ "userId": pat.id }))]
         {
-            Makerkit.expect_field_error(owner.api.post(&path, body), field, "This field is required.");
+            Makerkit.expect_field_error(
+                owner.api.post(&path, body),
+                field,
+                "This field is required.",
+            );
         }
         Makerkit.expect_field_error(add(&owner, "pat", "member"), "userId", "Give a UUID.");
         let unknown = add(&owner, &pat.id, "guest");

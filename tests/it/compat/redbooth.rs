@@ -71,7 +71,8 @@ fn new_organization_has_the_default_seat_and_project_limits() {
     for (prefix, permalink) in PREFIXES.into_iter().zip(["old_kiln", "new_kiln"]) {
         let fields = json!({ "name": "Kiln", "permalink": permalink, "domain": "kiln.example" });
         let created = pat.api.post(&format!("{prefix}/organizations"), fields.clone());
-        let expected = with(with(organization_json(&app, &newest(&app), "Kiln"), limits.clone()), fields);
+        let expected =
+            with(with(organization_json(&app, &newest(&app), "Kiln"), limits.clone()), fields);
         let path = format!("{prefix}/organizations/{}", expected["id"]);
         expect_response(created, 201, expected.clone());
         expect_response(pat.api.get(&path), 200, expected);
@@ -137,8 +138,10 @@ fn put_updates_only_the_given_fields_and_accepts_a_trailing_comma_or_a_form() {
     let changed = pat.api.send("PUT", &path, JSON, b"{\n  \"domain\": \"old_kiln.example\",\n}");
     expect_response(changed, 200, with(organization_json(&app, &org, "Kiln"), domain.clone()));
     let changed = pat.api.send("PUT", &path, FORM, b"name=Loom&permalink=the_loom");
-    let expected =
-        with(organization_json(&app, &org, "Loom"), with(domain, json!({ "permalink": "the_loom" })));
+    let expected = with(
+        organization_json(&app, &org, "Loom"),
+        with(domain, json!({ "permalink": "the_loom" })),
+    );
     expect_response(changed, 200, expected);
     assert_eq!(stored(&app, &org)["slug"], "the_loom");
 }
@@ -177,7 +180,11 @@ fn a_read_token_or_a_low_role_is_forbidden() {
     for response in responses {
         expect_response(response, 403, json!({ "error": { "message": "Forbidden" } }));
     }
-    expect_response(app.anonymous().get(&path), 401, json!({ "error": { "message": "Unauthorized" } }));
+    expect_response(
+        app.anonymous().get(&path),
+        401,
+        json!({ "error": { "message": "Unauthorized" } }),
+    );
 }
 
 #[test]

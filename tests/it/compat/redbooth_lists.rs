@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::redbooth::{PREFIXES, expect_response, organization_json, expect_unprocessable};
+use super::redbooth::{PREFIXES, expect_response, expect_unprocessable, organization_json};
 use super::{change, items};
 use crate::harness::{App, column};
 
@@ -10,8 +10,8 @@ use crate::harness::{App, column};
 fn a_list_is_paged_with_five_headers() {
     let app = App::start();
     let pat = app.user("pat");
-    let [kiln, loom, anvil] =
-        ["Kiln", "Loom", "Anvil"].map(|name| organization_json(&app, &pat.create_organization(name), name));
+    let [kiln, loom, anvil] = ["Kiln", "Loom", "Anvil"]
+        .map(|name| organization_json(&app, &pat.create_organization(name), name));
     let names = ["TotalPages", "PerPage", "CurrentPage", "TotalObjects"];
     for prefix in PREFIXES {
         let path = format!("{prefix}/organizations");
@@ -53,7 +53,10 @@ fn list_is_ordered_by_id_or_timestamp_in_either_direction() {
         assert_eq!(names(format!("order={field}-DESC")), expected);
     }
     for invalid in ["order=name-ASC", "order=id-UP"] {
-        expect_unprocessable(get(invalid), "order: Give id, created_at or updated_at, then -ASC or -DESC.");
+        expect_unprocessable(
+            get(invalid),
+            "order: Give id, created_at or updated_at, then -ASC or -DESC.",
+        );
     }
     expect_unprocessable(get("page=0"), "page: Give a whole number from 1 up.");
     expect_unprocessable(get("per_page=many"), "per_page: Give a whole number from 1 up.");

@@ -72,7 +72,10 @@ fn only_a_user_who_shares_an_organization_with_the_caller_can_be_added() {
     let admin_key = key(&app, "users", &admin.id);
     app.db.unchanged_by(|| {
         for unknown in [key(&app, "users", &outsider.id), 987_654] {
-            expect_unprocessable(add(unknown, "participant"), "No active, verified account matches.");
+            expect_unprocessable(
+                add(unknown, "participant"),
+                "No active, verified account matches.",
+            );
         }
         expect_unprocessable(add(admin_key, "owner"), "role: Use admin or participant.");
         expect_unprocessable(

@@ -36,7 +36,10 @@ fn only_a_valid_token_authenticates_and_a_session_does_not() {
                 ]
             });
             for response in responses {
-                assert_eq!(api.expect_error(response, 401, message).header("www-authenticate"), "Bearer");
+                assert_eq!(
+                    api.expect_error(response, 401, message).header("www-authenticate"),
+                    "Bearer"
+                );
             }
         }
         assert!(owner.api.get(&path).expect(200).set_cookies().is_empty());
@@ -95,7 +98,8 @@ fn inaccessible_organization_and_malformed_id_look_like_a_missing_organization()
     for api in ALL {
         let attempts = |path: &str| {
             let rename = api.update(&outsider, path, json!({ "name": "Kiln" }));
-            [outsider.get(path), rename, outsider.delete(path)].map(|response| (response.status, response.json()))
+            [outsider.get(path), rename, outsider.delete(path)]
+                .map(|response| (response.status, response.json()))
         };
         app.db.unchanged_by(|| {
             let absent = attempts(&api.path(if api == Redbooth { "987654" } else { NO_SUCH_ID }));
@@ -119,7 +123,11 @@ fn unknown_route_or_method_uses_each_apis_error_format() {
         let unknown = app.root.api.get(&format!("{}/no/such/route", api.list()));
         api.expect_error(unknown, 404, "Route not found.");
         let wrong_method = app.root.api.send("PATCH", api.list(), JSON, b"");
-        assert!(api.expect_error(wrong_method, 405, "Method Not Allowed").header("allow").contains("POST"));
+        assert!(
+            api.expect_error(wrong_method, 405, "Method Not Allowed")
+                .header("allow")
+                .contains("POST")
+        );
     }
 }
 
@@ -132,12 +140,17 @@ fn malformed_body_uses_each_apis_error_format() {
         let send = |body: &[u8]| api.update_with(&owner.api, &path, body);
         let rename = |name: Value| api.update(&owner.api, &path, json!({ "name": name }));
         app.db.unchanged_by(|| {
-            let truncated = "The body is not valid JSON: EOF while parsing an object at line 1 column 1.";
+            let truncated =
+                "The body is not valid JSON: EOF while parsing an object at line 1 column 1.";
             api.expect_error(send(b"{"), 400, truncated);
             api.expect_error(send(b"{\"name\": \"\xff\"}"), 400, "The body is not UTF-8 text.");
             api.expect_field_error(send(b"[]"), "body", "Send a JSON object.");
             api.expect_field_error(rename(json!(7)), "name", "Give a string.");
-            api.expect_field_error(rename(json!("x".repeat(256))), "name", "Use at most 255 characters.");
+            api.expect_field_error(
+                rename(json!("x".repeat(256))),
+                "name",
+                "Use at most 255 characters.",
+            );
         });
     }
 }
@@ -167,7 +180,8 @@ fn oversized_body_uses_each_apis_error_format() {
     let app = App::start();
     let token = app.token(&app.team().owner, json!({ "scope": "write" })).secret;
     for api in ALL {
-        let (status, body) = app.db.unchanged_by(|| send_oversized_content_length(&app, &token, api.list()));
+        let (status, body) =
+            app.db.unchanged_by(|| send_oversized_content_length(&app, &token, api.list()));
         assert!(status.starts_with("HTTP/1.1 413"), "{api:?}: {status}");
         assert_eq!(body, api.error(413, "A request body can be at most 1 MiB."));
     }
@@ -181,8 +195,11 @@ fn daily_add_limit_is_shared_by_all_apis() {
     Makerkit.add(&app, &owner, &org, &admin).expect(201);
     for api in [Redbooth, Makerkit, Hyperclast] {
         let response = app.db.unchanged_by(|| api.add(&app, &owner, &org, &member));
-        let response =
-            api.expect_error(response, 429, "You can add 1 addresses a day. Try again in 24 hours.");
+        let response = api.expect_error(
+            response,
+            429,
+            "You can add 1 addresses a day. Try again in 24 hours.",
+        );
         assert!(response.header("retry-after").parse::<u32>().unwrap() > 0);
     }
 }
@@ -196,7 +213,11 @@ fn seat_limit_applies_to_every_api_that_adds_members() {
     for (api, status) in [(Redbooth, 422), (Makerkit, 409), (Hyperclast, 400)] {
         let org = owner.create_organization("Kiln");
         app.subscribe(&org, json!({ "seats": 1 }));
-        api.expect_error(app.db.unchanged_by(|| api.add(&app, &owner, &org, &member)), status, full);
+        api.expect_error(
+            app.db.unchanged_by(|| api.add(&app, &owner, &org, &member)),
+            status,
+            full,
+        );
 
         app.subscribe(&org, json!({ "seats": 2 }));
         app.db.age("counters", "expires_at", 1);

@@ -1,6 +1,6 @@
 //! `orgdesk audit verify`
 
-use super::{event_ids, verify_failures, verify};
+use super::{event_ids, verify, verify_failures};
 use crate::harness::{App, NO_SUCH_ID, Organization, ProcessOutput, Team};
 
 fn verify_organization(app: &App, org: &Organization) -> ProcessOutput {
@@ -57,7 +57,10 @@ fn altering_any_column_is_detected_and_identifies_the_event() {
     let prefix = format!("organization {}: event {event} (", org.id);
     for change in texts.chain(others.map(String::from)) {
         let output = after(&change);
-        assert!(output.starts_with(&prefix) && output.ends_with(" was altered\n"), "{change}: {output}");
+        assert!(
+            output.starts_with(&prefix) && output.ends_with(" was altered\n"),
+            "{change}: {output}"
+        );
     }
     assert!(after(&format!("uuid = '{NO_SUCH_ID}'")).contains(&format!("event {NO_SUCH_ID} (")));
     for moved in ["organization = NULL", "id = id + 1000"] {
@@ -74,8 +77,12 @@ fn removed_event_is_detected_by_the_next_event() {
 
     for pair in event_ids(&app, &org).windows(2) {
         let (removed, next) = (&pair[0], &pair[1]);
-        let output = verify_failures_after(&app, &format!("DELETE FROM events WHERE uuid = '{removed}'"));
-        assert!(output.contains(&format!("event {removed} was removed before event {next}")), "{output}");
+        let output =
+            verify_failures_after(&app, &format!("DELETE FROM events WHERE uuid = '{removed}'"));
+        assert!(
+            output.contains(&format!("event {removed} was removed before event {next}")),
+            "{output}"
+        );
     }
 }
 

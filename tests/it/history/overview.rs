@@ -19,7 +19,8 @@ fn warnings(user: &User, org: &Organization) -> Vec<String> {
 fn the_chart_carries_each_days_last_count_forward() {
     let app = App::start();
     let Team { org, owner, member, .. } = app.team();
-    let advance_days = |days: u32| app.db.execute(&format!("UPDATE member_counts SET day = day - {days}"));
+    let advance_days =
+        |days: u32| app.db.execute(&format!("UPDATE member_counts SET day = day - {days}"));
     assert_eq!(chart(&app, &org), [0, 0, 3]);
 
     advance_days(10);
@@ -78,7 +79,9 @@ fn warnings_and_recent_activity_are_hidden_from_members() {
 
     let page = |user: &User| app.session(user).get(&org.page("")).expect(200).text();
     let (for_admin, for_member) = (page(&admin), page(&member));
-    for text in ["This organization has only one owner", "expires within two weeks", "changed access for"] {
+    for text in
+        ["This organization has only one owner", "expires within two weeks", "changed access for"]
+    {
         assert!(for_admin.contains(text) && !for_member.contains(text), "{text}");
     }
 }

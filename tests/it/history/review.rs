@@ -55,7 +55,8 @@ fn rejoined_member_is_listed_once_and_without_old_teams() {
     let away = now();
     app.join(&org, &member, "admin");
 
-    let found = |at: &str| review_summary(&app, &org, &[("at", at), ("q", "member"), ("limit", "1")]);
+    let found =
+        |at: &str| review_summary(&app, &org, &[("at", at), ("q", "member"), ("limit", "1")]);
     assert_eq!(found(&first), ["member member changed"]);
     assert!(found(&away).is_empty());
     assert_eq!(found(&now()), ["member admin unchanged"]);
@@ -137,7 +138,10 @@ fn page_and_export_show_past_and_current_access() {
 
     let page = browser.get(&org.page(&format!("/access?{parameters}"))).expect(200);
     page.expect_text("Finance: Approver").expect_text("Removed").expect_text("/access.csv?");
-    browser.get(&org.page("/access?at=2001-02-03T04:05")).expect(200).expect_text("No members at that time");
+    browser
+        .get(&org.page("/access?at=2001-02-03T04:05"))
+        .expect(200)
+        .expect_text("No members at that time");
     browser.get(&org.page("/access?at=March")).expect(422);
 
     let file = browser.get(&org.api(&format!("/access.csv?{parameters}"))).expect(200);

@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::json;
 
-use super::{DAY, chart, event_ids, verify_failures, review_summary, verify};
+use super::{DAY, chart, event_ids, review_summary, verify, verify_failures};
 use crate::harness::{App, Database, Team, in_days};
 
 /// Undoes every migration after 0003.

@@ -3,7 +3,8 @@
 use serde_json::json;
 
 use super::{
-    NEW_PASSWORD, DAY, KIM, PAT, SAM, assert_link_invalid, is_verified, register, start, start_with, submit,
+    DAY, KIM, NEW_PASSWORD, PAT, SAM, assert_link_invalid, is_verified, register, start,
+    start_with, submit,
 };
 use crate::harness::{App, Client, ME, PASSWORD, Response, Team, User, path_of, string};
 
@@ -59,7 +60,8 @@ fn reset_response_and_rate_limit_are_the_same_for_every_email_address() {
     let (form, browser) = ("/forgot-password", app.anonymous());
 
     for _ in 0..5 {
-        let [known, disabled, unknown] = [PAT, SAM, KIM].map(|email| request_email(&browser, form, email));
+        let [known, disabled, unknown] =
+            [PAT, SAM, KIM].map(|email| request_email(&browser, form, email));
         assert_eq!(known, unknown);
         assert_eq!(disabled, unknown);
     }
@@ -159,7 +161,10 @@ fn deleting_an_account_requires_the_password_and_is_blocked_for_the_last_owner()
     owner.api.get(ME).expect(401);
     app.root.api.get(&owner.path("")).expect(404);
     let organization = admin.api.get(&org.api("")).expect(200).json();
-    assert_eq!((&organization["primary_owner_id"], &organization["member_count"]), (&json!(admin.id), &json!(2)));
+    assert_eq!(
+        (&organization["primary_owner_id"], &organization["member_count"]),
+        (&json!(admin.id), &json!(2))
+    );
 }
 
 #[test]

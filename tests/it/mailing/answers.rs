@@ -3,8 +3,8 @@
 use serde_json::json;
 
 use super::{
-    NEW_PASSWORD, DAY, KIM, PAT, MY_INVITATIONS, SAM, accept, assert_link_invalid, race, invite, invited, register,
-    role_of, secret_of, start, submit,
+    DAY, KIM, MY_INVITATIONS, NEW_PASSWORD, PAT, SAM, accept, assert_link_invalid, invite, invited,
+    race, register, role_of, secret_of, start, submit,
 };
 use crate::harness::{App, ME, Team, User, column, in_days};
 
@@ -88,7 +88,8 @@ fn only_one_concurrent_use_of_a_link_succeeds() {
     for email in [PAT, SAM, KIM] {
         let link = invite(&app.root, &org, email, "member").link;
         let (first_browser, second_browser) = (app.anonymous(), second.anonymous());
-        let [winner, loser] = race(|| submit(&first_browser, &link), || submit(&second_browser, &link));
+        let [winner, loser] =
+            race(|| submit(&first_browser, &link), || submit(&second_browser, &link));
         winner.expect(303);
         loser.expect(404);
         assert_ne!(first_browser.get(ME).status, second_browser.get(ME).status);
@@ -157,7 +158,8 @@ fn invitation_is_rejected_after_its_sender_is_disabled_removed_or_deleted() {
 fn invited_access_expires_no_later_than_the_senders_access() {
     let app = App::start();
     let (Team { org, owner, admin, .. }, pat, sam) = (app.team(), app.user("pat"), app.user("sam"));
-    let (pat_invitation, sam_invitation) = (invite(&admin, &org, PAT, "member"), invite(&admin, &org, SAM, "member"));
+    let (pat_invitation, sam_invitation) =
+        (invite(&admin, &org, PAT, "member"), invite(&admin, &org, SAM, "member"));
     let expires_at = in_days(3);
     owner.api.patch(&org.member(&admin), json!({ "expires_at": expires_at })).expect(200);
 

@@ -6,7 +6,8 @@ use serde_json::json;
 
 use super::smtp::{Mode, Smtp};
 use super::{
-    DAY, KIM, PAT, SAM, invite, invite_by_form, register, secret_of, start_with_smtp_url, start, start_with, until,
+    DAY, KIM, PAT, SAM, invite, invite_by_form, register, secret_of, start, start_with,
+    start_with_smtp_url, until,
 };
 use crate::harness::{App, Installation, Team};
 
@@ -107,7 +108,9 @@ fn rejected_operation_queues_no_email() {
     let browser = app.session(&owner);
     app.subscribe(&org, json!({ "seats": 4 }));
 
-    app.db.unchanged_by(|| invite_by_form(&browser, &org, "pat@example.com, sam@example.com")).expect(409);
+    app.db
+        .unchanged_by(|| invite_by_form(&browser, &org, "pat@example.com, sam@example.com"))
+        .expect(409);
     invite_by_form(&browser, &org, KIM).expect(303);
     assert_eq!(smtp.recipients(&app), [KIM]);
 }
@@ -179,7 +182,8 @@ fn two_servers_send_each_email_once() {
 fn smtp_url_credentials_are_used_and_email_is_retried_after_a_failed_login() {
     let smtp = Smtp::start();
     smtp.require_login("desk@example.com", "another");
-    let app = start_with_smtp_url(&format!("smtp://desk%40example.com:p%2Fss@{}", smtp.address), &[]);
+    let app =
+        start_with_smtp_url(&format!("smtp://desk%40example.com:p%2Fss@{}", smtp.address), &[]);
     app.root.api.post(TEST, json!({ "email": PAT })).expect(204);
     wait_for_a_failure(&app);
 

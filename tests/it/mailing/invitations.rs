@@ -3,8 +3,8 @@
 use serde_json::json;
 
 use super::{
-    DAY, KIM, PAT, SAM, accept, assert_link_invalid, race, invite, invited, invite_by_form, register, role_of,
-    secret_of, start, try_to_invite,
+    DAY, KIM, PAT, SAM, accept, assert_link_invalid, invite, invite_by_form, invited, race,
+    register, role_of, secret_of, start, try_to_invite,
 };
 use crate::harness::{App, Response, Team, path_of, string};
 
@@ -140,7 +140,8 @@ fn only_one_concurrent_invitation_gets_the_last_seat() {
     let second = app.installation.serve();
     for round in 1..=8_usize {
         app.subscribe(&org, json!({ "seats": 3 + round }));
-        let (first_email, second_email) = (format!("a{round}@example.com"), format!("b{round}@example.com"));
+        let (first_email, second_email) =
+            (format!("a{round}@example.com"), format!("b{round}@example.com"));
         let [winner, loser] = race(
             || try_to_invite(&owner.api, &org, &first_email, "member"),
             || try_to_invite(&admin.api.at(&second), &org, &second_email, "member"),

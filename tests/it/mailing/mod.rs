@@ -114,7 +114,10 @@ fn assert_link_invalid(app: &App, link: &str) {
 fn until(description: &str, mut condition: impl FnMut() -> bool) {
     let started = Instant::now();
     while !condition() {
-        assert!(started.elapsed() < Duration::from_secs(120), "timed out waiting for {description}");
+        assert!(
+            started.elapsed() < Duration::from_secs(120),
+            "timed out waiting for {description}"
+        );
         thread::sleep(Duration::from_millis(25));
     }
 }

@@ -109,7 +109,10 @@ impl Smtp {
     #[track_caller]
     pub fn only_mail(&self, app: &App, recipient: &str) -> Mail {
         let mut all = self.collect(app);
-        assert!(all.len() == 1 && all[0].to == recipient, "expected one email to {recipient}: {all:#?}");
+        assert!(
+            all.len() == 1 && all[0].to == recipient,
+            "expected one email to {recipient}: {all:#?}"
+        );
         all.remove(0)
     }
 }

@@ -4,7 +4,8 @@ use serde_json::json;
 
 use super::smtp::Smtp;
 use super::{
-    NEW_PASSWORD, DAY, PAT, MY_INVITATIONS, SAM, invite, is_verified, register, role_of, start, submit,
+    DAY, MY_INVITATIONS, NEW_PASSWORD, PAT, SAM, invite, is_verified, register, role_of, start,
+    submit,
 };
 use crate::harness::{App, ME, PASSWORD, User, column};
 
@@ -86,7 +87,10 @@ fn password_reset_verifies_the_account_and_revokes_earlier_credentials() {
     let creator = unverified_user(&app, &smtp);
     let token = app.token(&creator, json!({ "scope": "write" }));
     token.api.get(ME).expect(200);
-    creator.api.form("/account/address", &[("email", SAM), ("current_password", NEW_PASSWORD)]).expect(303);
+    creator
+        .api
+        .form("/account/address", &[("email", SAM), ("current_password", NEW_PASSWORD)])
+        .expect(303);
     let email_change_link = smtp.only_mail(&app, SAM).link();
 
     let browser = app.anonymous();

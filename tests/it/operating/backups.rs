@@ -97,8 +97,7 @@ fn failed_restore_changes_nothing() {
     app.installation.change_secret_key();
     app.installation.run(&["backup", &file]).result();
     app.installation.set(KEY.0, KEY.1);
-    app.db
-        .unchanged_by(|| assert_fails(app.installation.run(&["restore", &file]), "isn't empty"));
+    app.db.unchanged_by(|| assert_fails(app.installation.run(&["restore", &file]), "isn't empty"));
 
     let mut copy = Installation::new(&[KEY]);
     let server = copy.serve();
@@ -130,8 +129,11 @@ fn failed_restore_changes_nothing() {
     )
     .unwrap();
     db.unchanged_by(|| assert_fails(copy.run(&["restore", &changed]), "nothing was restored"));
-    fs::write(&changed, with_checksum(&without_checksum.replacen(r#""format":"0"#, r#""format":"9"#, 1)))
-        .unwrap();
+    fs::write(
+        &changed,
+        with_checksum(&without_checksum.replacen(r#""format":"0"#, r#""format":"9"#, 1)),
+    )
+    .unwrap();
     db.unchanged_by(|| assert_fails(copy.run(&["restore", &changed]), "newer orgdesk"));
 
     copy.change_secret_key();
@@ -157,8 +159,7 @@ fn copy_to_moves_a_sqlite_instance_with_its_generated_key() {
     let copy = Installation::new(&[("ORGDESK_SECRET_KEY", key.trim())]);
     let output = app.installation.run(&["copy-to", &copy.url()]);
     assert!(
-        output.result().starts_with("Copied and verified")
-            && output.stderr.contains("secret.key")
+        output.result().starts_with("Copied and verified") && output.stderr.contains("secret.key")
     );
     assert_fails(app.installation.run(&["copy-to", &copy.url()]), "isn't empty");
     assert_matches_original(&copy, &app, &team);

@@ -119,7 +119,9 @@ fn status(mut stream: &TcpStream) -> String {
     let mut line = [0; 12];
     match stream.read_exact(&mut line) {
         Ok(()) => String::from_utf8_lossy(&line[9..]).into(),
-        Err(error) if error.kind() == std::io::ErrorKind::WouldBlock => panic!("the server did not time out"),
+        Err(error) if error.kind() == std::io::ErrorKind::WouldBlock => {
+            panic!("the server did not time out")
+        }
         Err(_) => String::new(),
     }
 }
@@ -142,14 +144,16 @@ fn sigterm_lets_a_request_in_flight_finish() {
 fn slow_and_oversized_requests_are_dropped_with_bounded_memory() {
     let app = App::start();
     let token = app.token(&app.user("pat"), json!({ "scope": "write" }));
-    let mut partial_headers = TcpStream::connect(app.server.url.strip_prefix("http://").unwrap()).unwrap();
+    let mut partial_headers =
+        TcpStream::connect(app.server.url.strip_prefix("http://").unwrap()).unwrap();
     partial_headers.write_all(b"GET / HTTP/1.1\r\nhost").unwrap();
     assert_eq!(status(&start_request(&app, &token.secret, 1 << 30, b"")), "413");
 
     // 400 MB in total, with each request missing its last byte.
     let partial_body = vec![b' '; 1_000_000];
-    let stalled: Vec<_> =
-        (0..400).map(|_| start_request(&app, &token.secret, partial_body.len() + 1, &partial_body)).collect();
+    let stalled: Vec<_> = (0..400)
+        .map(|_| start_request(&app, &token.secret, partial_body.len() + 1, &partial_body))
+        .collect();
     token.api.post(ORGANIZATIONS, json!({ "name": "Acme" })).expect(201);
     let statuses: std::collections::BTreeSet<_> =
         stalled.iter().map(status).filter(|status| !status.is_empty()).collect();

@@ -17,11 +17,16 @@ const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 fn is_superset(actual: &Value, recorded: &Value) -> bool {
     match (actual, recorded) {
         (Value::Object(actual), Value::Object(recorded)) => {
-            recorded.iter().all(|(name, recorded)| actual.get(name).is_some_and(|actual| is_superset(actual, recorded)))
+            recorded.iter().all(|(name, recorded)| {
+                actual.get(name).is_some_and(|actual| is_superset(actual, recorded))
+            })
         }
         (Value::Array(actual), Value::Array(recorded)) => {
             actual.len() == recorded.len()
-                && actual.iter().zip(recorded).all(|(actual, recorded)| is_superset(actual, recorded))
+                && actual
+                    .iter()
+                    .zip(recorded)
+                    .all(|(actual, recorded)| is_superset(actual, recorded))
         }
         _ => actual == recorded,
     }
@@ -33,11 +38,16 @@ fn assert_restores(backup: &Path) {
     let server = installation.serve();
     for line in fs::read_to_string(backup.with_extension("answers")).unwrap().lines() {
         let recorded: Value = serde_json::from_str(line).unwrap();
-        let actual = server.bearer(&string(&recorded["token"])).get(&string(&recorded["path"])).expect(200);
+        let actual =
+            server.bearer(&string(&recorded["token"])).get(&string(&recorded["path"])).expect(200);
         match recorded.get("base64") {
             Some(bytes) => assert_eq!(STANDARD.encode(actual.bytes), string(bytes)),
             None => {
-                assert!(is_superset(&actual.json(), &recorded["json"]), "{actual}\nwas {}", recorded["json"])
+                assert!(
+                    is_superset(&actual.json(), &recorded["json"]),
+                    "{actual}\nwas {}",
+                    recorded["json"]
+                )
             }
         }
     }
@@ -80,7 +90,12 @@ fn sqlite_is_copied_before_an_upgrade_and_backup_does_not_upgrade() {
         downgrade(db);
         db.unchanged_by(|| {
             installation.run(&["backup", &installation.file("backup")]).result();
-            assert!(installation.run(&["doctor"]).stdout.contains("The database uses an older format (0003)"));
+            assert!(
+                installation
+                    .run(&["doctor"])
+                    .stdout
+                    .contains("The database uses an older format (0003)")
+            );
         });
         before = Some(db.dump());
     });

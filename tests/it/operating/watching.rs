@@ -83,11 +83,14 @@ fn doctor_reports_each_problem_and_its_fix() {
 
     app.db.execute("UPDATE organizations SET member_count = 9, project_count = 9");
     let report = run_doctor(&app, 1, "The member count is wrong in acme");
-    report.lines()
+    report
+        .lines()
         .filter_map(|line| line.split_once("Run: "))
         .for_each(|(_, remedy)| app.db.execute(remedy));
     app.db.execute("UPDATE memberships SET role = 'lost' WHERE role = 'owner'");
-    assert!(run_doctor(&app, 1, "isn't an owner in acme").contains("is assigned to owner@example.com"));
+    assert!(
+        run_doctor(&app, 1, "isn't an owner in acme").contains("is assigned to owner@example.com")
+    );
     app.root.api.post(&org.api("/transfer"), json!({ "user_id": owner.id })).expect(200);
     run_doctor(&app, 0, "No errors found");
 
@@ -98,7 +101,8 @@ fn doctor_reports_each_problem_and_its_fix() {
     app.installation.change_secret_key();
     app.installation.set("ORGDESK_PUBLIC_URL", "https://orgs.example.com");
     assert!(
-        run_doctor(&app, 1, "written with a different secret key").contains("Set ORGDESK_TRUSTED_PROXIES")
+        run_doctor(&app, 1, "written with a different secret key")
+            .contains("Set ORGDESK_TRUSTED_PROXIES")
     );
     assert!(app.installation.run(&["audit", "verify"]).stderr.contains("restore the previous key"));
 }

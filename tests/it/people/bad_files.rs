@@ -16,7 +16,10 @@ fn assert_rejected(files: &[(&[u8], u64, &str)]) {
     let app = App::start();
     let org = app.root.create_organization("Acme");
     for &(file, line, message) in files {
-        assert_line_errors(app.db.unchanged_by(|| import(&app.root.api, &org, file)), &[(line, message)]);
+        assert_line_errors(
+            app.db.unchanged_by(|| import(&app.root.api, &org, file)),
+            &[(line, message)],
+        );
     }
 }
 
@@ -41,7 +44,10 @@ fn each_invalid_row_is_reported_with_its_line_number() {
     ];
     let crlf = text.replace('\n', "\r\n").into_bytes();
     for file in [text.as_bytes().to_vec(), crlf, workbook(&[("People", text)])] {
-        assert_line_errors(app.db.unchanged_by(|| import(&app.root.api, &org, &file)), &expected_errors);
+        assert_line_errors(
+            app.db.unchanged_by(|| import(&app.root.api, &org, &file)),
+            &expected_errors,
+        );
     }
 }
 

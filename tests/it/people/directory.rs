@@ -24,7 +24,10 @@ fn request_to_join(user: &User, org: &Organization) -> Response {
 /// Creates a join request and returns its API path.
 #[track_caller]
 fn create_request(user: &User, org: &Organization) -> String {
-    org.api(&format!("/join-requests/{}", string(&request_to_join(user, org).expect(201).json()["id"])))
+    org.api(&format!(
+        "/join-requests/{}",
+        string(&request_to_join(user, org).expect(201).json()["id"])
+    ))
 }
 
 #[track_caller]
@@ -94,7 +97,8 @@ fn only_a_verified_non_member_who_can_see_the_organization_can_request_to_join_o
 
     app.db.unchanged_by(|| request_to_join(&pat, &org).expect_problem(404, "not_found"));
     set_privacy(&app, &org, "restricted");
-    app.db.unchanged_by(|| restricted_token.post(&path, json!({})).expect_problem(404, "not_found"));
+    app.db
+        .unchanged_by(|| restricted_token.post(&path, json!({})).expect_problem(404, "not_found"));
     set_privacy(&app, &org, "public");
     app.db.unchanged_by(|| {
         app.anonymous().post(&path, json!({})).expect(401);

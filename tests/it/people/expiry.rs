@@ -57,7 +57,11 @@ fn every_way_of_becoming_an_owner_clears_the_expiration() {
         expire_soon(&app, &org, &successor);
         promote(&org, &first, &successor);
         let membership = root.get(&org.member(&successor)).expect(200).json();
-        assert_eq!((&membership["role"], &membership["expires_at"]), (&json!("owner"), &Value::Null), "{method}");
+        assert_eq!(
+            (&membership["role"], &membership["expires_at"]),
+            (&json!("owner"), &Value::Null),
+            "{method}"
+        );
     };
 
     assert_cleared_by("change", &|org, first, successor| {
@@ -67,14 +71,16 @@ fn every_way_of_becoming_an_owner_clears_the_expiration() {
         first.api.post(&org.api("/transfer"), json!({ "user_id": successor.id })).expect(200);
     });
     assert_cleared_by("bulk", &|org, first, successor| {
-        let change = json!({ "action": "change_role", "role": "owner", "user_ids": [successor.id] });
+        let change =
+            json!({ "action": "change_role", "role": "owner", "user_ids": [successor.id] });
         first.api.post(&org.api("/members/bulk"), change).expect(200);
     });
     assert_cleared_by("import", &|org, first, successor| {
         import(&first.api, org, format!("email,role\n{},owner", successor.email)).expect(200);
     });
     assert_cleared_by("successor", &|org, first, successor| {
-        let plan = json!({ "successors": [{ "organization_id": org.id, "user_id": successor.id }] });
+        let plan =
+            json!({ "successors": [{ "organization_id": org.id, "user_id": successor.id }] });
         root.post(&first.path("/offboard"), plan).expect(200);
     });
 }

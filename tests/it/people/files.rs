@@ -81,7 +81,10 @@ fn columns_are_detected_with_alternative_headers_or_no_header() {
         Weißmüller,Jörg,Member,jorg@example.com\n\
         Peña,Núria,,nuria@example.com\n";
     let no_header = CLEAN.split_once('\n').unwrap().1;
-    assert_same_three_people(NAMES, [renamed.as_bytes(), split_names.as_bytes(), no_header.as_bytes()]);
+    assert_same_three_people(
+        NAMES,
+        [renamed.as_bytes(), split_names.as_bytes(), no_header.as_bytes()],
+    );
 }
 
 #[test]

@@ -78,7 +78,10 @@ fn outdated_preview_applies_nothing() {
         app.db.unchanged_by(|| browser.form(&preview, &[])).expect(409).expect_text(message);
     };
 
-    assert_rejected_after(&|| app.change_user(&pat, json!({ "disabled": true })), "after this preview");
+    assert_rejected_after(
+        &|| app.change_user(&pat, json!({ "disabled": true })),
+        "after this preview",
+    );
     assert_rejected_after(&|| drop(admin.api.delete(&org.member(&member))), "after this preview");
     assert_rejected_after(&|| app.subscribe(&org, json!({ "seats": 3 })), "No seat is free");
 }

@@ -83,7 +83,8 @@ fn admin_cannot_grant_or_change_the_owner_role_and_no_rows_are_applied() {
         new@example.com,owner\n\
         admin@example.com,owner\n\
         owner@example.com,member\n";
-    let expected_errors = [(3, "give a role above"), (4, "give a role above"), (5, "change someone")];
+    let expected_errors =
+        [(3, "give a role above"), (4, "give a role above"), (5, "change someone")];
 
     app.db.unchanged_by(|| {
         assert_line_errors(import(&admin.api, &org, file), &expected_errors);

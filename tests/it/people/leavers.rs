@@ -32,7 +32,8 @@ fn bulk_change_applies_once_per_member_and_records_events() {
     assert_eq!(members, ["admin admin", "member admin", "owner owner", "pat admin"]);
 
     let events = app.db.events_of(|| bulk(&admin, &org, &[&member, &pat], None).expect(200));
-    let removed: Vec<_> = events.iter().map(|event| (event.action.as_str(), &event.target)).collect();
+    let removed: Vec<_> =
+        events.iter().map(|event| (event.action.as_str(), &event.target)).collect();
     assert_eq!(removed, [("member.removed", &member.id), ("member.removed", &pat.id)]);
     assert_eq!(owner.api.get(&org.api("")).json()["member_count"], 2);
 }

@@ -60,7 +60,11 @@ fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
 #[track_caller]
 fn roles(app: &App, org: &Organization, list: &str) -> Vec<String> {
     let describe = |entry: &Value| {
-        format!("{} {}", string(&entry["email"]).replace("@example.com", ""), string(&entry["role"]))
+        format!(
+            "{} {}",
+            string(&entry["email"]).replace("@example.com", ""),
+            string(&entry["role"])
+        )
     };
     let mut all: Vec<_> = app.root.api.list(&org.api(list), &[]).iter().map(describe).collect();
     all.sort();

@@ -128,7 +128,8 @@ fn roles_and_teams(app: &App, org: &Organization) -> Placeholders {
         (key, team, user)
     };
     let (auditor, auditors, inspector) = create_role_and_team("Auditor", "audit:read", "inspector");
-    let (approver, approvers, treasurer) = create_role_and_team("Approver", "invoices:approve", "treasurer");
+    let (approver, approvers, treasurer) =
+        create_role_and_team("Approver", "invoices:approve", "treasurer");
     vec![
         ("{built_in}", "member".to_owned()),
         ("{auditor}", auditor),
@@ -146,7 +147,8 @@ fn webhooks(app: &App, org: &Organization) -> Placeholders {
     let add = |base_path: &str| {
         // No operation in the tables causes this action, so only tests and replays are delivered.
         let fields = json!({ "url": receiver.url, "events": ["member.expired"] });
-        let id = string(&root.post(&format!("{base_path}/webhooks"), fields).expect(201).json()["id"]);
+        let id =
+            string(&root.post(&format!("{base_path}/webhooks"), fields).expect(201).json()["id"]);
         let delivery = root.post(&format!("{base_path}/webhooks/{id}/test"), json!({}));
         (id, string(&delivery.expect(201).json()["id"]))
     };

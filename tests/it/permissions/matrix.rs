@@ -96,9 +96,12 @@ fn check(interface: Interface, rules: &[Rule]) {
         let operations = if interface == Interface::Api { rule.api } else { rule.dashboard };
         for cell in cells(rule.table, interface) {
             for operation in operations {
-                let response = send(&fixture, fixture.caller(cell.column, &cell.row), interface, operation);
+                let response =
+                    send(&fixture, fixture.caller(cell.column, &cell.row), interface, operation);
                 let changes = db.dump().changes_since(&before);
-                if let Err(failure) = check_outcome(interface, operation, cell.outcome, &response, &changes) {
+                if let Err(failure) =
+                    check_outcome(interface, operation, cell.outcome, &response, &changes)
+                {
                     let Cell { row, column, .. } = &cell;
                     failures.push(format!("{operation:?} by {column} with {row}: {failure}"));
                 }
@@ -111,7 +114,12 @@ fn check(interface: Interface, rules: &[Rule]) {
     assert!(failures.is_empty(), "{} cells failed:\n{}", failures.len(), failures.join("\n"));
 }
 
-fn send(fixture: &Fixture, caller: &Caller, interface: Interface, operation: &Operation) -> Response {
+fn send(
+    fixture: &Fixture,
+    caller: &Caller,
+    interface: Interface,
+    operation: &Operation,
+) -> Response {
     let (request, body) = (fixture.fill(operation.0, caller), fixture.fill(operation.1, caller));
     let (method, path) = request.split_once(' ').unwrap();
     let (path, media_type) = match interface {
@@ -157,7 +165,9 @@ fn check_outcome(
 /// Converts a response to the notation used in the tables.
 fn outcome(interface: Interface, response: &Response, success: u16) -> String {
     match (interface, response.status) {
-        (Interface::Dashboard, 303) if response.header("location").starts_with("/login") => "401".into(),
+        (Interface::Dashboard, 303) if response.header("location").starts_with("/login") => {
+            "401".into()
+        }
         (Interface::Dashboard, 401) => "401 without a redirect to sign in".into(),
         (Interface::Api, 403) if response.json()["code"] == "insufficient_scope" => "scope".into(),
         (_, status) if status == success => "ok".into(),

@@ -22,8 +22,17 @@ pub struct Rule {
 
 pub type Operation = (&'static str, &'static str, u16);
 
-pub const RULES: &[Rule] =
-    &[SIGNED_IN, CREATE, VIEW, CREATE_RESOURCE, LEAVE, MANAGE, OWNER_ONLY, CHANGE_SUBSCRIPTION, ADMINISTER];
+pub const RULES: &[Rule] = &[
+    SIGNED_IN,
+    CREATE,
+    VIEW,
+    CREATE_RESOURCE,
+    LEAVE,
+    MANAGE,
+    OWNER_ONLY,
+    CHANGE_SUBSCRIPTION,
+    ADMINISTER,
+];
 
 pub const SIGNED_IN: Rule = Rule {
     table: "

@@ -4,7 +4,7 @@ use super::doors::Interface;
 use super::model::{Model, Organization};
 use super::operations::{KINDS, Kind, Operation, RoleOperation, Step};
 use super::permissions::Permissions;
-use super::rules::{ROLE_EXCEEDS_ACTOR, MEMBER_EXCEEDS_ACTOR, Verdict};
+use super::rules::{MEMBER_EXCEEDS_ACTOR, ROLE_EXCEEDS_ACTOR, Verdict};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Case {
@@ -58,7 +58,9 @@ pub fn of(model: &Model, step: &Step, kind: Kind, outcome: &Verdict<Model>) -> V
         Err(reason) => {
             let mut cases = vec![Case::InterfaceDenied(step.interface), Case::Denied(kind)];
             cases.extend((*reason == ROLE_EXCEEDS_ACTOR).then_some(Case::RoleExceedsActor(kind)));
-            cases.extend((*reason == MEMBER_EXCEEDS_ACTOR).then_some(Case::MemberExceedsActor(kind)));
+            cases.extend(
+                (*reason == MEMBER_EXCEEDS_ACTOR).then_some(Case::MemberExceedsActor(kind)),
+            );
             return cases;
         }
     };
@@ -102,11 +104,12 @@ fn effect(before: &Organization, after: &Organization, operation: &Operation) ->
         Operation::Roles(RoleOperation::DeleteRole { role, .. }) => {
             before.uses(role).then_some(Case::RoleReplaced)
         }
-        Operation::Roles(RoleOperation::AddToTeam { user, .. }) => {
-            (before.user_permissions(user) != after.user_permissions(user)).then_some(Case::PermissionGainedByJoiningTeam)
-        }
+        Operation::Roles(RoleOperation::AddToTeam { user, .. }) => (before.user_permissions(user)
+            != after.user_permissions(user))
+        .then_some(Case::PermissionGainedByJoiningTeam),
         Operation::Roles(RoleOperation::RemoveFromTeam { user, .. }) => {
-            (before.user_permissions(user) != after.user_permissions(user)).then_some(Case::PermissionLostByLeavingTeam)
+            (before.user_permissions(user) != after.user_permissions(user))
+                .then_some(Case::PermissionLostByLeavingTeam)
         }
         _ => None,
     }

@@ -39,10 +39,18 @@ impl Precheck {
         let checks: Vec<Value> =
             NAMES.into_iter().map(|name| json!({ "permission": name })).collect();
         let permissions = check_batch(&client, &path, &checks)[0];
-        assert_eq!(permissions, model.effective_permissions(step.actor, step.organization), "the actor's permissions");
+        assert_eq!(
+            permissions,
+            model.effective_permissions(step.actor, step.organization),
+            "the actor's permissions"
+        );
         if let Some(name) = required {
             let result = check_one(name).expect(200).json();
-            assert_eq!(result["allowed"], permissions.has(name), "{name}, checked individually: {result}");
+            assert_eq!(
+                result["allowed"],
+                permissions.has(name),
+                "{name}, checked individually: {result}"
+            );
         }
         Self { permissions, required }
     }
@@ -60,7 +68,10 @@ impl Precheck {
             && self.permissions.has(name)
         {
             let cites_permission = response.text().contains(&denial_message_fragment(name));
-            assert!(!cites_permission, "the check allowed {name}, but the step was denied for lacking it: {response}");
+            assert!(
+                !cites_permission,
+                "the check allowed {name}, but the step was denied for lacking it: {response}"
+            );
         }
     }
 }
@@ -94,12 +105,20 @@ impl PermissionTracker {
                 assert_eq!(gained, Permissions::NONE, "the actor raised their own permissions");
             }
             let excess = gained - precheck.permissions;
-            assert_eq!(excess, Permissions::NONE, "user {user} gained a permission the actor lacked");
+            assert_eq!(
+                excess,
+                Permissions::NONE,
+                "user {user} gained a permission the actor lacked"
+            );
         }
 
         for (user, permissions) in now.into_iter().enumerate() {
             let signed_in = Actor { user, credential: Credential::Session };
-            assert_eq!(permissions, model.effective_permissions(signed_in, number), "the permissions of user {user}");
+            assert_eq!(
+                permissions,
+                model.effective_permissions(signed_in, number),
+                "the permissions of user {user}"
+            );
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use proptest_state_machine::StateMachineTest;
 
-use super::checks::{Precheck, PermissionTracker};
+use super::checks::{PermissionTracker, Precheck};
 use super::doors::{self, Interface};
 use super::model::Model;
 use super::operations::{Operation, RoleOperation, Step};

@@ -102,7 +102,10 @@ fn submit_form(client: &Client, fixture: &Fixture, model: &Model, step: &Step) -
         Operation::SetMemberPermissions(member_permissions) => {
             let flag = |enabled: bool| if enabled { "true" } else { "false" };
             let invite = ("members_can_invite", flag(member_permissions.invite));
-            submit("/settings", &[invite, ("members_can_remove_members", flag(member_permissions.remove))])
+            submit(
+                "/settings",
+                &[invite, ("members_can_remove_members", flag(member_permissions.remove))],
+            )
         }
         Operation::Delete => {
             let name = model.organizations[&step.organization].name.as_str();
@@ -128,7 +131,9 @@ fn submit_form(client: &Client, fixture: &Fixture, model: &Model, step: &Step) -
         Operation::RemoveResource { ref name } => {
             submit(&format!("/resources/{}/remove", fixture.resource_id(name)), &[])
         }
-        Operation::Roles(operation) => role_doors::submit_form(client, fixture, &base_path, operation),
+        Operation::Roles(operation) => {
+            role_doors::submit_form(client, fixture, &base_path, operation)
+        }
     }
 }
 
@@ -161,9 +166,8 @@ fn call_api(client: &Client, fixture: &Fixture, step: &Step) -> Response {
             client.patch(&base_path, fields)
         }
         Operation::Delete => client.delete(&base_path),
-        Operation::Transfer { user } => {
-            client.post(&format!("{base_path}/transfer"), json!({ "user_id": fixture.user(user).id }))
-        }
+        Operation::Transfer { user } => client
+            .post(&format!("{base_path}/transfer"), json!({ "user_id": fixture.user(user).id })),
         Operation::AddMember { user, role } => {
             let (members, account) = (format!("{base_path}/members"), fixture.user(user));
             let role = interface.role_name(role);

@@ -11,8 +11,8 @@ use proptest::test_runner::TestRng;
 use super::cases::{self, Case};
 use super::doors::Interface;
 use super::model::{
-    ADMINISTRATOR, Actor, RestrictedToken, Credential, Model, Organization, Role, Subscription,
-    MemberPermissions, USERS, UserNumber,
+    ADMINISTRATOR, Actor, Credential, MemberPermissions, Model, Organization, RestrictedToken,
+    Role, Subscription, USERS, UserNumber,
 };
 use super::operations::{KINDS, Kind, Operation, Step};
 use super::permissions::Permissions;
@@ -96,8 +96,9 @@ impl<'a> Generator<'a> {
             Kind::Delete | Kind::RemoveMember | Kind::DeleteRole => self.random.chance(40),
             _ => self.random.chance(65),
         };
-        let candidates: Vec<_> =
-            (0..CANDIDATES).map(|_| self.evaluated_candidate(model, interface, kind, number)).collect();
+        let candidates: Vec<_> = (0..CANDIDATES)
+            .map(|_| self.evaluated_candidate(model, interface, kind, number))
+            .collect();
         let best = candidates.into_iter().min_by_key(|(outcome, _)| {
             (outcome.0.is_ok() != allowed, self.coverage.outcomes.get(outcome).copied())
         });
@@ -109,11 +110,18 @@ impl<'a> Generator<'a> {
         if model.organizations.is_empty() {
             return (interface, Kind::Create);
         }
-        let supported: Vec<_> = KINDS.into_iter().filter(|&(kind, _)| interface.supports(kind)).collect();
+        let supported: Vec<_> =
+            KINDS.into_iter().filter(|&(kind, _)| interface.supports(kind)).collect();
         (interface, self.random.weighted(&supported))
     }
 
-    fn evaluated_candidate(&mut self, model: &Model, interface: Interface, kind: Kind, number: usize) -> (Outcome, Step) {
+    fn evaluated_candidate(
+        &mut self,
+        model: &Model,
+        interface: Interface,
+        kind: Kind,
+        number: usize,
+    ) -> (Outcome, Step) {
         let step = self.candidate(model, interface, kind, number);
         (outcome(model, &step, kind, &model.after(&step)), step)
     }
@@ -132,7 +140,13 @@ impl<'a> Generator<'a> {
         (!token.bindings.is_empty()).then_some((user, token))
     }
 
-    fn candidate(&mut self, model: &Model, interface: Interface, kind: Kind, number: usize) -> Step {
+    fn candidate(
+        &mut self,
+        model: &Model,
+        interface: Interface,
+        kind: Kind,
+        number: usize,
+    ) -> Step {
         if kind == Kind::Create {
             let user = self.random.below(USERS);
             let for_another_user = interface == Interface::Makerkit && self.random.chance(50);
@@ -153,9 +167,15 @@ impl<'a> Generator<'a> {
         let by_administrator = self.random.chance(if kind == Kind::Subscribe { 50 } else { 5 });
         let user = if by_administrator { ADMINISTRATOR } else { self.likely_member(state) };
         let actor = self.actor(model, interface, user);
-        let permissions = model.grants(actor, organization).map_or(Permissions::NONE, |grants| grants.from_roles);
-        let context =
-            StepContext { model, organization: state, permissions, user: self.likely_member(state), number };
+        let permissions =
+            model.grants(actor, organization).map_or(Permissions::NONE, |grants| grants.from_roles);
+        let context = StepContext {
+            model,
+            organization: state,
+            permissions,
+            user: self.likely_member(state),
+            number,
+        };
         Step { interface, actor, organization, operation: self.change(&context, interface, kind) }
     }
 
@@ -167,7 +187,10 @@ impl<'a> Generator<'a> {
             (Credential::Session, usize::from(interface == Interface::Api)),
             (Credential::Read, 1),
             (Credential::Write, 4),
-            (Credential::Restricted, if model.restricted_tokens.contains_key(&user) { 5 } else { 0 }),
+            (
+                Credential::Restricted,
+                if model.restricted_tokens.contains_key(&user) { 5 } else { 0 },
+            ),
             (Credential::Admin, if user == ADMINISTRATOR { 4 } else { 0 }),
         ]);
         Actor { user, credential }
@@ -197,7 +220,10 @@ impl<'a> Generator<'a> {
                 // `organization:update`.
                 let (first, second) = random.pick(&[(true, false), (false, true), (true, true)]);
                 let MemberPermissions { invite, remove } = organization.member_permissions;
-                Operation::SetMemberPermissions(MemberPermissions { invite: invite ^ first, remove: remove ^ second })
+                Operation::SetMemberPermissions(MemberPermissions {
+                    invite: invite ^ first,
+                    remove: remove ^ second,
+                })
             }
             Kind::Delete => Operation::Delete,
             Kind::Transfer => Operation::Transfer { user },

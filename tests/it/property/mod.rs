@@ -66,12 +66,13 @@ fn run(first_seed: u64) {
             ..Config::default()
         };
         let strategy = State::sequential_strategy(TRANSITIONS);
-        let result = TestRunner::new(config.clone()).run(&strategy, |(start, transitions, seen)| {
-            let end = transitions.iter().fold(start.clone(), State::apply);
-            missing.borrow_mut().retain(|case| !end.coverage.has_reached(case));
-            Comparison::test_sequential(config.clone(), start, transitions, seen);
-            Ok(())
-        });
+        let result =
+            TestRunner::new(config.clone()).run(&strategy, |(start, transitions, seen)| {
+                let end = transitions.iter().fold(start.clone(), State::apply);
+                missing.borrow_mut().retain(|case| !end.coverage.has_reached(case));
+                Comparison::test_sequential(config.clone(), start, transitions, seen);
+                Ok(())
+            });
         match result {
             Ok(()) if missing.borrow().is_empty() => return,
             Ok(()) => {}

@@ -120,7 +120,10 @@ impl Model {
     pub fn grants(&self, actor: Actor, number: OrganizationNumber) -> Option<Grants> {
         let organization = self.organizations.get(&number)?;
         if actor.is_administrator() {
-            return Some(Grants { from_roles: Permissions::ALL, from_member_permissions: Permissions::NONE });
+            return Some(Grants {
+                from_roles: Permissions::ALL,
+                from_member_permissions: Permissions::NONE,
+            });
         }
         let role_cap = organization.role_permissions(self.role_cap(actor, number)?);
         let MemberPermissions { invite, remove } = organization.member_permissions;
@@ -129,13 +132,20 @@ impl Model {
             .filter(|&(enabled, _)| enabled)
             .map(|(_, name)| Permissions::one(name))
             .collect();
-        Some(Grants { from_roles: organization.user_permissions(actor.user) & role_cap, from_member_permissions })
+        Some(Grants {
+            from_roles: organization.user_permissions(actor.user) & role_cap,
+            from_member_permissions,
+        })
     }
 
     /// The permissions that a permission check should allow the actor.
     pub fn effective_permissions(&self, actor: Actor, number: OrganizationNumber) -> Permissions {
         let permissions = self.grants(actor, number).map_or(Permissions::NONE, Grants::all);
-        if actor.credential == Credential::Read { permissions.limited_to_read_token() } else { permissions }
+        if actor.credential == Credential::Read {
+            permissions.limited_to_read_token()
+        } else {
+            permissions
+        }
     }
 
     /// Whether the actor is an admin or owner of any organization. Custom roles and teams don't

@@ -2,7 +2,7 @@
 
 use super::doors::Interface;
 use super::model::{
-    Actor, OrganizationNumber, Role, Subscription, MemberPermissions, TeamNumber, UserNumber,
+    Actor, MemberPermissions, OrganizationNumber, Role, Subscription, TeamNumber, UserNumber,
 };
 use super::permissions::Permissions;
 

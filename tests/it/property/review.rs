@@ -49,7 +49,12 @@ impl History {
     }
 
     /// Call before the organization is deleted, or when the sequence ends.
-    pub fn review_all_snapshots(&self, fixture: &Fixture, model: &Model, number: OrganizationNumber) {
+    pub fn review_all_snapshots(
+        &self,
+        fixture: &Fixture,
+        model: &Model,
+        number: OrganizationNumber,
+    ) {
         for snapshot in &self.0[&number] {
             snapshot.review(fixture, number, &model.organizations[&number]);
         }

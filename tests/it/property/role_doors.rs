@@ -17,11 +17,15 @@ pub fn submit_form(
 ) -> Response {
     let submit =
         |rest: &str, fields: &[(&str, &str)]| client.form(&format!("{base_path}{rest}"), fields);
-    let team_path = |team: TeamNumber, rest: &str| format!("/teams/{}{rest}", fixture.team_id(team));
+    let team_path =
+        |team: TeamNumber, rest: &str| format!("/teams/{}{rest}", fixture.team_id(team));
     let save_role = |rest: &str, role: Role, listed: Permissions| {
         let product_permissions = (listed & Permissions::PRODUCT).names().join("\n");
-        let mut fields =
-            vec![("key", role.key()), ("name", role.name()), ("own_permissions", product_permissions.as_str())];
+        let mut fields = vec![
+            ("key", role.key()),
+            ("name", role.name()),
+            ("own_permissions", product_permissions.as_str()),
+        ];
         for name in (listed - Permissions::PRODUCT).names() {
             fields.push(("permission", name));
         }
@@ -52,7 +56,12 @@ pub fn submit_form(
 }
 
 /// `base_path` is the organization's path in the API.
-pub fn call_api(client: &Client, fixture: &Fixture, base_path: &str, operation: RoleOperation) -> Response {
+pub fn call_api(
+    client: &Client,
+    fixture: &Fixture,
+    base_path: &str,
+    operation: RoleOperation,
+) -> Response {
     let role_path = |role: Role| format!("{base_path}/roles/{}", role.key());
     let team_path = |team: TeamNumber| format!("{base_path}/teams/{}", fixture.team_id(team));
     match operation {

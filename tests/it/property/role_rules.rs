@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::model::{Organization, Role, Grants, Team, TeamNumber, UserNumber};
+use super::model::{Grants, Organization, Role, Team, TeamNumber, UserNumber};
 use super::operations::RoleOperation;
 use super::permissions::Permissions;
-use super::rules::{ROLE_EXCEEDS_ACTOR, MEMBER_EXCEEDS_ACTOR, Verdict, require};
+use super::rules::{MEMBER_EXCEEDS_ACTOR, ROLE_EXCEEDS_ACTOR, Verdict, require};
 
 impl Organization {
     /// The caller has already checked `roles:manage` or `teams:manage`, whichever is required.
@@ -83,7 +83,8 @@ impl Organization {
     /// Owners always have every permission, so no change to a role or team affects them.
     fn may_affect(&self, actor: Grants, users: &BTreeSet<UserNumber>) -> Verdict {
         let is_safe = |user: UserNumber| {
-            self.role_of(user) == Some(Role::Owner) || actor.from_roles.includes(self.user_permissions(user))
+            self.role_of(user) == Some(Role::Owner)
+                || actor.from_roles.includes(self.user_permissions(user))
         };
         require(users.iter().copied().all(is_safe), MEMBER_EXCEEDS_ACTOR)
     }
@@ -128,5 +129,8 @@ impl Organization {
 
 fn may_list(actor: Grants, listed: Permissions) -> Verdict {
     require(actor.from_roles.includes(listed), ROLE_EXCEEDS_ACTOR)?;
-    require((listed & Permissions::OWNERS_ONLY) == Permissions::NONE, "the permission is for owners only")
+    require(
+        (listed & Permissions::OWNERS_ONLY) == Permissions::NONE,
+        "the permission is for owners only",
+    )
 }

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 
 use super::doors::Interface;
 use super::model::{
-    Credential, Member, Model, Organization, Role, Grants, Subscription, MemberPermissions, UserNumber,
+    Credential, Grants, Member, MemberPermissions, Model, Organization, Role, Subscription,
+    UserNumber,
 };
 use super::operations::{Operation, Step};
 use super::permissions::Permissions;
@@ -25,7 +26,8 @@ impl Model {
             return Ok(next);
         }
 
-        let actor = self.grants(step.actor, step.organization).ok_or("the organization is not visible")?;
+        let actor =
+            self.grants(step.actor, step.organization).ok_or("the organization is not visible")?;
         require(step.permission().is_none_or(|name| actor.all().has(name)), "no permission")?;
         self.check_interface_rules(step)?;
         let mut organization = self.organizations[&step.organization].clone();
@@ -41,9 +43,15 @@ impl Model {
     fn create(&mut self, step: &Step, name: &str, owner: UserNumber) -> Verdict {
         let actor = step.actor;
         let restricted = actor.credential == Credential::Restricted;
-        require(owner == actor.user || actor.is_administrator(), "only administrators can create for another user")?;
+        require(
+            owner == actor.user || actor.is_administrator(),
+            "only administrators can create for another user",
+        )?;
         if restricted || step.interface == Interface::Capgo {
-            require(self.manages_an_organization(actor), "not an admin or owner of any organization")?;
+            require(
+                self.manages_an_organization(actor),
+                "not an admin or owner of any organization",
+            )?;
         }
         if restricted {
             let token = self.restricted_tokens.get_mut(&actor.user).unwrap();
@@ -86,10 +94,15 @@ impl Organization {
         match step.operation {
             Operation::Create { .. } => unreachable!("there is no organization to change yet"),
             Operation::Rename { ref name } => self.name.clone_from(name),
-            Operation::SetMemberPermissions(member_permissions) => self.member_permissions = member_permissions,
+            Operation::SetMemberPermissions(member_permissions) => {
+                self.member_permissions = member_permissions
+            }
             Operation::Delete => {
                 require(!self.subscription.is_active(), "the subscription is active")?;
-                require(!self.resources.values().any(|&blocks| blocks), "a resource blocks deletion")?;
+                require(
+                    !self.resources.values().any(|&blocks| blocks),
+                    "a resource blocks deletion",
+                )?;
             }
             Operation::Transfer { user } => {
                 self.member(user)?.role = Role::Owner;
@@ -99,7 +112,10 @@ impl Organization {
                 let role = resolve_role(step.interface, role, actor, Role::Member);
                 self.may_assign(actor, role)?;
                 if !actor.from_roles.has("members:add") {
-                    require(role == Role::Member, "member permissions allow adding only the member role")?;
+                    require(
+                        role == Role::Member,
+                        "member permissions allow adding only the member role",
+                    )?;
                 }
                 require(self.role_of(user).is_none(), "already a member")?;
                 let seats = self.subscription.seats;
@@ -108,7 +124,10 @@ impl Organization {
             }
             Operation::ChangeRole { user, role } => {
                 let role = resolve_role(step.interface, role, actor, self.member(user)?.role);
-                require(actor.from_roles.includes(self.user_permissions(user)), MEMBER_EXCEEDS_ACTOR)?;
+                require(
+                    actor.from_roles.includes(self.user_permissions(user)),
+                    MEMBER_EXCEEDS_ACTOR,
+                )?;
                 self.may_assign(actor, role)?;
                 self.member(user)?.role = role;
             }
@@ -118,7 +137,10 @@ impl Organization {
                     let permissions = self.user_permissions(user);
                     require(actor.from_roles.includes(permissions), MEMBER_EXCEEDS_ACTOR)?;
                     if !actor.from_roles.has("members:remove") {
-                        require(permissions == Permissions::MEMBER, "member permissions allow removing only the member role")?;
+                        require(
+                            permissions == Permissions::MEMBER,
+                            "member permissions allow removing only the member role",
+                        )?;
                     }
                 }
                 self.members.retain(|member| member.user != user);
@@ -161,8 +183,14 @@ impl Organization {
 /// The role that a user with the `current` role gets when `requested` is sent through `interface`.
 fn resolve_role(interface: Interface, requested: Role, actor: Grants, current: Role) -> Role {
     match (interface, requested) {
-        (Interface::Redbooth | Interface::Hyperclast, Role::Member) if current.is_custom() => current,
-        (Interface::Redbooth | Interface::Hyperclast, Role::Admin) if current.is_admin_or_owner() => current,
+        (Interface::Redbooth | Interface::Hyperclast, Role::Member) if current.is_custom() => {
+            current
+        }
+        (Interface::Redbooth | Interface::Hyperclast, Role::Admin)
+            if current.is_admin_or_owner() =>
+        {
+            current
+        }
         (Interface::Hyperclast, Role::Admin) if actor.is_owner() => Role::Owner,
         _ => requested,
     }

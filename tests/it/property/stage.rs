@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::doors::Interface;
 use super::model::{
-    ADMINISTRATOR, Actor, RestrictedToken, Credential, OrganizationNumber, TeamNumber, USERS,
+    ADMINISTRATOR, Actor, Credential, OrganizationNumber, RestrictedToken, TeamNumber, USERS,
     UserNumber, team_name,
 };
 use crate::harness::{App, Client, NO_SUCH_ID, Organization, User};
@@ -46,7 +46,9 @@ impl Fixture {
 
     pub fn issue_restricted_token(&mut self, user: UserNumber, token: &RestrictedToken) {
         let bindings: Vec<_> = (token.bindings.iter())
-            .map(|(&number, &role)| self.organization(number).binding(Interface::Api.role_name(role)))
+            .map(|(&number, &role)| {
+                self.organization(number).binding(Interface::Api.role_name(role))
+            })
             .collect();
         let fields = json!({
             "scope": "write",

@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use proptest_state_machine::ReferenceStateMachine;
 
 use super::generator::{Coverage, Generator};
-use super::model::{RestrictedToken, Credential, Model, UserNumber};
+use super::model::{Credential, Model, RestrictedToken, UserNumber};
 use super::operations::{Kind, Operation, Step};
 
 /// Restricted tokens are replaced regularly, because their organizations get deleted.

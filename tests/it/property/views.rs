@@ -38,7 +38,11 @@ pub fn check_visibility(fixture: &Fixture, model: &Model, step: &Step) {
     if fixture.was_created(step.organization) {
         let visible = model.grants(step.actor, step.organization).is_some();
         let path = step.interface.path(fixture, step.organization);
-        fixture.client(step.actor, step.interface).get(&path).expect(if visible { 200 } else { 404 });
+        fixture.client(step.actor, step.interface).get(&path).expect(if visible {
+            200
+        } else {
+            404
+        });
     }
 }
 
@@ -112,18 +116,23 @@ impl View<'_> {
                 let fields = json!({ "name": name, "primary_owner_user_id": owner });
                 self.assert_fields(&self.read("")["data"], fields);
                 let members = self.read("/members");
-                self.assert_members(&members["data"], ["user_id", "account_role"], |user| self.id(user));
+                self.assert_members(&members["data"], ["user_id", "account_role"], |user| {
+                    self.id(user)
+                });
             }
             Interface::Hyperclast => {
                 let is_pro = self.expected.subscription.is_active();
                 self.assert_fields(&self.read(""), json!({ "name": name, "is_pro": is_pro }));
-                self.assert_members(&self.read("/members/"), ["external_id", "role"], |user| self.id(user));
+                self.assert_members(&self.read("/members/"), ["external_id", "role"], |user| {
+                    self.id(user)
+                });
             }
         }
     }
 
     fn check_api(&self) {
-        let Organization { name, members, member_permissions, subscription, resources, .. } = self.expected;
+        let Organization { name, members, member_permissions, subscription, resources, .. } =
+            self.expected;
         let fields = json!({
             "name": name,
             "member_count": members.len(),
@@ -131,7 +140,9 @@ impl View<'_> {
             "members_can_remove_members": member_permissions.remove,
         });
         self.assert_fields(&self.read(""), fields);
-        self.assert_members(&self.read("/members")["data"], ["user_id", "role"], |user| self.id(user));
+        self.assert_members(&self.read("/members")["data"], ["user_id", "role"], |user| {
+            self.id(user)
+        });
 
         let Subscription { status, seats } = subscription;
         let fields = json!({ "status": status, "seats": seats, "seats_used": members.len() });
@@ -158,7 +169,9 @@ impl View<'_> {
 
         let path = format!("/api/3/memberships?organization_id={}", shown["id"]);
         let listed = self.client.get(&path).expect(200).json();
-        self.assert_members(&listed, ["user_id", "role"], |user| json!(self.fixture.user_key(user)));
+        self.assert_members(&listed, ["user_id", "role"], |user| {
+            json!(self.fixture.user_key(user))
+        });
     }
 
     fn check_dashboard(&self) {
@@ -209,12 +222,19 @@ impl View<'_> {
     /// Asserts that `rows` lists the expected members, in any order, each with an ID and this
     /// interface's name for the member's role.
     #[track_caller]
-    fn assert_members(&self, rows: &Value, [id, role]: [&str; 2], id_of: impl Fn(UserNumber) -> Value) {
+    fn assert_members(
+        &self,
+        rows: &Value,
+        [id, role]: [&str; 2],
+        id_of: impl Fn(UserNumber) -> Value,
+    ) {
         let mut actual: Vec<_> = (rows.as_array().unwrap().iter())
             .map(|row| (row[id].to_string(), string(&row[role])))
             .collect();
         let mut expected: Vec<_> = (self.expected.members.iter())
-            .map(|member| (id_of(member.user).to_string(), self.interface.role_name(member.role).to_owned()))
+            .map(|member| {
+                (id_of(member.user).to_string(), self.interface.role_name(member.role).to_owned())
+            })
             .collect();
         actual.sort();
         expected.sort();

@@ -2,7 +2,10 @@
 
 use serde_json::{Value, json};
 
-use super::{APPROVE, assert_forbidden, check, create_role, expire_in, create_finance_team, create_team, remove_from_team};
+use super::{
+    APPROVE, assert_forbidden, check, create_finance_team, create_role, create_team, expire_in,
+    remove_from_team,
+};
 use crate::harness::{App, Client, NO_SUCH_ID, Organization, Response, Team, column};
 
 const NO_ROLE: &str = "none of the user's roles has this permission";

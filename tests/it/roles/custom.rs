@@ -169,6 +169,9 @@ fn replacement_role_is_assigned_to_members_teams_and_invitations() {
     // A new role with the same key doesn't inherit the old role's members.
     create_role(&app, &org, "Approver", &[APPROVE]);
     for user in [&pat, &member] {
-        assert!(has_permission(&app, &org, user, "audit:read") && !has_permission(&app, &org, user, APPROVE));
+        assert!(
+            has_permission(&app, &org, user, "audit:read")
+                && !has_permission(&app, &org, user, APPROVE)
+        );
     }
 }

@@ -2,7 +2,10 @@
 
 use serde_json::{Value, json};
 
-use super::{APPROVE, create_role, create_finance_team, create_team, has_permission, import, invite, role_at, remove_from_team};
+use super::{
+    APPROVE, create_finance_team, create_role, create_team, has_permission, import, invite,
+    remove_from_team, role_at,
+};
 use crate::harness::{App, Response, Team, User, column, string};
 
 fn accept(user: &User, invited: &Response) -> Response {

@@ -3,8 +3,8 @@
 use serde_json::json;
 
 use super::{
-    APPROVE, HAS_MORE_PERMISSIONS, HIGHER_ROLE, assert_forbidden, create_role, expire_in, create_finance_team, create_team, has_permission,
-    import, invite, add_to_team, remove_from_team,
+    APPROVE, HAS_MORE_PERMISSIONS, HIGHER_ROLE, add_to_team, assert_forbidden, create_finance_team,
+    create_role, create_team, expire_in, has_permission, import, invite, remove_from_team,
 };
 use crate::harness::{App, Client, Organization, Response, Team, User};
 
@@ -34,7 +34,10 @@ fn cannot_add_a_permission_you_lack_to_a_role() {
             (&steward.api, "members:add"),
         ] {
             let body = json!({ "name": "More", "permissions": ["roles:manage", missing] });
-            assert_forbidden(client.post(&org.api("/roles"), body.clone()), "a permission that you don't have");
+            assert_forbidden(
+                client.post(&org.api("/roles"), body.clone()),
+                "a permission that you don't have",
+            );
             assert_forbidden(client.patch(&own, body), "a permission that you don't have");
         }
     });
@@ -113,7 +116,10 @@ fn cannot_change_a_role_or_team_with_more_permissions() {
 
     app.db.unchanged_by(|| {
         for path in [&role, &team] {
-            assert_forbidden(admin.api.patch(path, json!({ "name": "Mine" })), HAS_MORE_PERMISSIONS);
+            assert_forbidden(
+                admin.api.patch(path, json!({ "name": "Mine" })),
+                HAS_MORE_PERMISSIONS,
+            );
             assert_forbidden(admin.api.delete(path), HAS_MORE_PERMISSIONS);
         }
         assert_forbidden(remove_from_team(&admin.api, &team, &member), HAS_MORE_PERMISSIONS);
@@ -182,7 +188,10 @@ fn cannot_raise_an_invitations_access_if_it_outlasts_your_own() {
     expire_in(&app, &org, &admin, 3);
 
     app.db.unchanged_by(|| {
-        assert_forbidden(admin.api.patch(&role, json!({ "permissions": ["audit:read"] })), OUTLASTS_CALLER);
+        assert_forbidden(
+            admin.api.patch(&role, json!({ "permissions": ["audit:read"] })),
+            OUTLASTS_CALLER,
+        );
         assert_forbidden(admin.api.delete(&format!("{role}?replacement=admin")), OUTLASTS_CALLER);
     });
 }

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{APPROVE, create_role, create_finance_team, has_permission, role_at};
+use super::{APPROVE, create_finance_team, create_role, has_permission, role_at};
 use crate::harness::{App, Client, Team};
 
 #[track_caller]
@@ -28,7 +28,8 @@ fn forms_create_update_and_delete_a_role() {
     browser.form(&page, &[("name", "Clerk"), ("own_permissions", "")]).expect_redirect(&list);
     assert_eq!(stored()["permissions"], json!([]));
 
-    let (member_page, delete) = (org.page(&format!("/members/{}", member.id)), format!("{page}/delete"));
+    let (member_page, delete) =
+        (org.page(&format!("/members/{}", member.id)), format!("{page}/delete"));
     browser.form(&member_page, &[("role", "clerk")]).expect(303);
     browser.get(&delete).expect(200).expect_text("1 member, 0 teams and 0 invitations");
     app.db.unchanged_by(|| browser.form(&delete, &[])).expect(409);
@@ -102,11 +103,17 @@ fn pages_offer_only_roles_the_user_can_grant() {
         let page = as_admin.get(&org.page(path)).expect(200).expect_text(r#"value="clerk""#).text();
         assert!(!page.contains(r#"value="approver""#), "{path}");
     }
-    as_admin.get(&org.page("/roles/approver")).expect(200).expect_text("has permissions that you don't have");
+    as_admin
+        .get(&org.page("/roles/approver"))
+        .expect(200)
+        .expect_text("has permissions that you don't have");
     assert!(!page_contains(&as_admin, &team, "Add to team"));
 
     for (list, form) in [("/roles", "/new-role"), ("/teams", "/teams/new")] {
-        assert!(page_contains(&as_admin, &org.page(list), form) && !page_contains(&as_member, &org.page(list), form));
+        assert!(
+            page_contains(&as_admin, &org.page(list), form)
+                && !page_contains(&as_member, &org.page(list), form)
+        );
         app.db.unchanged_by(|| as_member.form(&org.page(form), &[("name", "Mine")])).expect(403);
     }
 }

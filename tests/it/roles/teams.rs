@@ -2,7 +2,10 @@
 
 use serde_json::{Value, json};
 
-use super::{APPROVE, assert_forbidden, expire_in, create_finance_team, create_team, has_permission, add_to_team, remove_from_team};
+use super::{
+    APPROVE, add_to_team, assert_forbidden, create_finance_team, create_team, expire_in,
+    has_permission, remove_from_team,
+};
 use crate::harness::{App, Team, column};
 
 #[test]

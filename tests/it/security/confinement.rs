@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{Company, ScimClient, PAT, TWO_FACTOR_SETUP, shown_secret};
+use super::{Company, PAT, ScimClient, TWO_FACTOR_SETUP, shown_secret};
 use crate::harness::{ME, ORGANIZATIONS, PASSWORD, column, query};
 
 #[test]
@@ -12,7 +12,11 @@ fn provider_cannot_sign_in_users_outside_its_domains_or_administrators() {
     let guest = app.member(org, "guest", "member");
     owner.api.post(&org.api("/domains"), json!({ "name": "example.com" })).expect(201);
     let other = app.user("rival");
-    company.dns.add_verified_domain(&other.api, &other.create_organization("Rival"), "rival.example");
+    company.dns.add_verified_domain(
+        &other.api,
+        &other.create_organization("Rival"),
+        "rival.example",
+    );
     let (instance_admin, unverified) =
         (company.account("operator@acme.example"), company.account("kim@acme.example"));
     app.change_user(&instance_admin, json!({ "admin": true }));
@@ -82,7 +86,9 @@ fn sso_session_cannot_access_other_organizations() {
     ] {
         assert!(!browser.get(page).text().contains("Hidden"), "{page}");
     }
-    assert!(!browser.get("/account/sessions").expect(200).text().contains("Revoke all other sessions"));
+    assert!(
+        !browser.get("/account/sessions").expect(200).text().contains("Revoke all other sessions")
+    );
     app.db.unchanged_by(|| {
         browser.get(&own.api("/members")).expect(404);
         browser.delete(&own.api("")).expect(404);
@@ -112,15 +118,21 @@ fn sso_session_cannot_change_credentials_or_create_a_broader_token() {
             .form("/account/tokens/new", &[&[("name", "Mine"), ("scope", "write")], extra].concat())
     };
     app.db.unchanged_by(|| {
-        for path in ["/account", "/account/password", "/account/address", "/account/delete", TWO_FACTOR_SETUP]
-        {
+        for path in [
+            "/account",
+            "/account/password",
+            "/account/address",
+            "/account/delete",
+            TWO_FACTOR_SETUP,
+        ] {
             browser.form(path, &fields).expect(403);
         }
         browser.form(&format!("/account/tokens/{}/revoke", earlier.id), &[]).expect(404);
         create_token(&[("reach", "chosen"), (&format!("binding-{}", own.id), "owner")]).expect(422);
         create_token(&[("reach", "all"), ("unbound_creates", "true")]).expect(403);
     });
-    let token = app.server.bearer(&shown_secret(&browser, &create_token(&[("reach", "all")]).expect(303)));
+    let token =
+        app.server.bearer(&shown_secret(&browser, &create_token(&[("reach", "all")]).expect(303)));
     token.get(&org.api("")).expect(200);
     token.get(&own.api("")).expect(404);
 

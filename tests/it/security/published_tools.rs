@@ -5,7 +5,7 @@ use serde_json::json;
 use std::net::TcpStream;
 use std::process::{Command, Stdio};
 
-use super::{Company, ScimClient, PAT, totp_code};
+use super::{Company, PAT, ScimClient, totp_code};
 use crate::browser::chromium::{Chromium, Scripts};
 use crate::harness::{App, Dns, PASSWORD, PRIVATE_TARGETS, Running, free_port, until};
 

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{Authenticator, Company, PAT, submit_code, shown_secret};
+use super::{Authenticator, Company, PAT, shown_secret, submit_code};
 use crate::harness::{App, ME, ORGANIZATIONS, PASSWORD, Team, column};
 
 #[test]

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{Company, ScimClient, PAT};
+use super::{Company, PAT, ScimClient};
 use crate::harness::{column, in_days, query, string};
 
 fn id(path: &str) -> &str {
@@ -49,18 +49,16 @@ fn patch_changes_only_the_listed_members() {
         team_members(&company, &group),
         ["kim@acme.example", "sam@acme.example", "zoe@example.com"]
     );
-    scim
-        .patch(
-            &group,
-            json!({ "op": "remove", "path": format!(r#"members[value eq "{}"]"#, id(&kim)) }),
-        )
-        .expect(204);
-    scim
-        .patch(
-            &group,
-            json!({ "op": "replace", "value": { "id": id(&group), "displayName": "Money" } }),
-        )
-        .expect(204);
+    scim.patch(
+        &group,
+        json!({ "op": "remove", "path": format!(r#"members[value eq "{}"]"#, id(&kim)) }),
+    )
+    .expect(204);
+    scim.patch(
+        &group,
+        json!({ "op": "replace", "value": { "id": id(&group), "displayName": "Money" } }),
+    )
+    .expect(204);
     let shown = scim.get(&group).json();
     assert_eq!((&shown["displayName"], &shown["externalId"]), (&json!("Money"), &json!("g1")));
     assert_eq!(column(shown["members"].as_array().unwrap(), "value"), [id(&sam)]);
@@ -107,10 +105,7 @@ fn group_membership_applies_once_a_user_accepts_or_is_reactivated() {
     guest.api.get(&org.api("/events")).expect(200);
 
     owner.api.delete(&org.api(&format!("/teams/{}/members/{}", id(&group), guest.id))).expect(204);
-    assert_eq!(
-        column(scim.get(&group).json()["members"].as_array().unwrap(), "value"),
-        [id(&pat)]
-    );
+    assert_eq!(column(scim.get(&group).json()["members"].as_array().unwrap(), "value"), [id(&pat)]);
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{Company, ScimClient, PAT, shown_secret};
+use super::{Company, PAT, ScimClient, shown_secret};
 use crate::harness::{ME, column, query, string};
 
 fn start() -> (Company, ScimClient) {
@@ -25,8 +25,7 @@ fn scim_user_becomes_a_member_an_invitation_or_neither() {
     );
     scim.add("guest@example.com");
     scim.add("no-address");
-    scim
-        .send("POST", "/Users", json!({ "userName": "later@acme.example", "active": false }))
+    scim.send("POST", "/Users", json!({ "userName": "later@acme.example", "active": false }))
         .expect(201);
     assert_eq!(
         (company.members(), company.invited()),
@@ -36,11 +35,13 @@ fn scim_user_becomes_a_member_an_invitation_or_neither() {
     company.assert_sso_rejected(json!({ "email": "later@acme.example" })).expect(403);
 
     let duplicate = scim.send("POST", "/Users", json!({ "userName": "e1001" })).expect(409).json();
-    assert_eq!((&duplicate["scimType"], &duplicate["status"]), (&json!("uniqueness"), &json!("409")));
+    assert_eq!(
+        (&duplicate["scimType"], &duplicate["status"]),
+        (&json!("uniqueness"), &json!("409"))
+    );
     company.app.subscribe(&company.org, json!({ "seats": 3 }));
     company.app.db.unchanged_by(|| {
-        scim
-            .send("POST", "/Users", json!({ "userName": "sam@acme.example" }))
+        scim.send("POST", "/Users", json!({ "userName": "sam@acme.example" }))
             .expect(409)
             .expect_text("seat")
     });
@@ -92,13 +93,12 @@ fn later_update_does_not_restore_a_removed_member() {
     let (company, scim) = start();
     let (pat, record) = (company.account(PAT), scim.add(PAT));
     company.owner.api.delete(&company.org.member(&pat)).expect(204);
-    scim
-        .send(
-            "PUT",
-            &record,
-            json!({ "userName": "pq@acme.example", "active": true, "title": "Clerk" }),
-        )
-        .expect(200);
+    scim.send(
+        "PUT",
+        &record,
+        json!({ "userName": "pq@acme.example", "active": true, "title": "Clerk" }),
+    )
+    .expect(200);
     assert!(company.members().is_empty());
 }
 
@@ -171,10 +171,8 @@ fn users_support_filtering_paging_and_attribute_selection() {
     let found = scim.send("POST", "/Users/.search", search).expect(200).json();
     let names: Vec<_> = found["Resources"][0].as_object().unwrap().keys().collect();
     assert_eq!((&found["totalResults"], names.len()), (&json!(11), 3));
-    let error = scim
-        .get(&format!("/Users?{}", query(&[("filter", "userName eq")])))
-        .expect(400)
-        .json();
+    let error =
+        scim.get(&format!("/Users?{}", query(&[("filter", "userName eq")]))).expect(400).json();
     assert_eq!(string(&error["scimType"]), "invalidFilter");
 }
 

@@ -77,7 +77,10 @@ fn expired_misaddressed_or_badly_signed_id_token_is_rejected() {
     }
     company.assert_sso_rejected(json!({ "email": PAT, "email_verified": false })).expect(403);
     company.assert_sso_rejected(json!({ "email": PAT, "email_verified": "false" })).expect(403);
-    company.assert_sso_rejected(json!({ "sub": "1" })).expect(403).expect_text("didn&#39;t send an email address");
+    company
+        .assert_sso_rejected(json!({ "sub": "1" }))
+        .expect(403)
+        .expect_text("didn&#39;t send an email address");
     assert!(company.members().is_empty());
 }
 
@@ -87,7 +90,8 @@ fn callback_is_single_use_and_only_works_in_the_browser_that_started_sign_in() {
     let Company { app, provider, .. } = &company;
     let (browser, other_browser) = (app.anonymous(), app.anonymous());
     let authorization = provider.authorize(&browser, &company.sso_path());
-    let (copy, token) = (browser.copy(), authorization.token(json!({ "email": PAT }), CLIENT_SECRET));
+    let (copy, token) =
+        (browser.copy(), authorization.token(json!({ "email": PAT }), CLIENT_SECRET));
     let callback = authorization.callback_path(&token);
     other_browser.get(&callback).expect(403);
     let other_authorization = provider.authorize(&other_browser, &company.sso_path());
@@ -205,7 +209,10 @@ fn instance_provider_signs_in_existing_users_and_invitees() {
 #[test]
 fn instance_provider_domains_restrict_sign_in_and_create_accounts() {
     let provider = Provider::start();
-    let app = start_with_instance_provider(&provider, &[("ORGDESK_OIDC_DOMAINS", "other.example,ACME.example")]);
+    let app = start_with_instance_provider(
+        &provider,
+        &[("ORGDESK_OIDC_DOMAINS", "other.example,ACME.example")],
+    );
     let browser = app.anonymous();
     provider.sign_in(&browser, "/sso/installation", json!({ "email": app.root.email })).expect(403);
     provider

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{Authenticator, TWO_FACTOR_SETUP, between, totp_code, submit_code, shown_secret};
+use super::{Authenticator, TWO_FACTOR_SETUP, between, shown_secret, submit_code, totp_code};
 use crate::harness::{App, ME, PASSWORD, User, concurrently, path_of, string};
 use crate::mailing;
 
@@ -23,7 +23,10 @@ fn enrolling_requires_the_password_and_a_code_and_revokes_other_sessions() {
     let (key, offer) =
         (between(&page, "<code>", "</code>"), between(&page, r#"name="offer" value=""#, "\""));
     let send = |client: &crate::harness::Client, code: &str, password| {
-        client.form(TWO_FACTOR_SETUP, &[("offer", &offer), ("code", code), ("current_password", password)])
+        client.form(
+            TWO_FACTOR_SETUP,
+            &[("offer", &offer), ("code", code), ("current_password", password)],
+        )
     };
     app.db.unchanged_by(|| {
         send(&browser, &totp_code(&key, 0), "not the password").expect(422).expect_text(&key);
@@ -40,8 +43,14 @@ fn enrolling_requires_the_password_and_a_code_and_revokes_other_sessions() {
     let stored = app.db.dump();
     let secret = totp_rs::Secret::try_from_base32(&key).unwrap();
     let hex: String = secret.as_bytes().iter().map(|byte| format!("{byte:02x}")).collect();
-    assert!(!stored.contains(&key) && !stored.contains(&hex) && !stored.contains(&hex.to_uppercase()));
-    assert!(codes.lines().all(|code| !stored.contains(code) && !stored.contains(&code.replace('-', ""))));
+    assert!(
+        !stored.contains(&key) && !stored.contains(&hex) && !stored.contains(&hex.to_uppercase())
+    );
+    assert!(
+        codes
+            .lines()
+            .all(|code| !stored.contains(code) && !stored.contains(&code.replace('-', "")))
+    );
 }
 
 #[test]
@@ -71,7 +80,8 @@ fn only_one_concurrent_use_of_a_code_succeeds() {
     for code in [authenticator.next_code(&app), authenticator.recovery[0].clone()] {
         let (first, other) = (app.sign_in(&user), app.sign_in(&user));
         let mut statuses =
-            concurrently(|| submit_code(&first, &code), || submit_code(&other, &code)).map(|response| response.status);
+            concurrently(|| submit_code(&first, &code), || submit_code(&other, &code))
+                .map(|response| response.status);
         statuses.sort();
         assert_eq!(statuses, [303, 422]);
     }
@@ -88,7 +98,9 @@ fn code_rate_limit_spans_sign_ins_but_a_recovery_code_still_works() {
         }
     }
     let browser = app.sign_in(&user);
-    assert!(submit_code(&browser, &authenticator.next_code(&app)).expect(429).has_header("retry-after"));
+    assert!(
+        submit_code(&browser, &authenticator.next_code(&app)).expect(429).has_header("retry-after")
+    );
     submit_code(&browser, &authenticator.recovery[3].to_uppercase()).expect(303);
     browser.get("/account/two-factor").expect_text("9 recovery codes");
 }
@@ -155,7 +167,8 @@ fn changing_credentials_requires_both_factors() {
             &[("action", action), ("current_password", PASSWORD), ("code", code)],
         )
     };
-    let renewed = shown_secret(&browser, &send("renew", &authenticator.next_code(&app)).expect(303));
+    let renewed =
+        shown_secret(&browser, &send("renew", &authenticator.next_code(&app)).expect(303));
     send("turn_off", &authenticator.recovery[0]).expect(422);
     send("turn_off", renewed.lines().next().unwrap()).expect(303);
     app.sign_in(&user).get(ME).expect(200);

@@ -34,7 +34,8 @@ fn delivery_matches_the_audit_event_and_verifies_with_the_standardwebhooks_crate
 #[test]
 fn webhook_receives_only_selected_events_from_its_organization() {
     let (app, org) = start();
-    let (exact, wildcard) = (Hook::on_renames(&app, &org), Hook::add(&app, &org.api(""), &["member.*"]));
+    let (exact, wildcard) =
+        (Hook::on_renames(&app, &org), Hook::add(&app, &org.api(""), &["member.*"]));
     let all = Hook::add(&app, &org.api(""), &[]);
 
     let pat = app.member(&org, "pat", "member");

@@ -31,7 +31,10 @@ fn retries_follow_the_spec_schedule_and_the_last_failure_disables_the_webhook() 
     for (attempt, minimum) in (1..).zip(delays) {
         assert_eq!(hook.wait_for_attempts(&app, attempt)[0]["status"], "pending");
         let seconds = retry_delay(&app);
-        assert!((minimum..=minimum + minimum / 10).contains(&seconds), "{seconds} s after attempt {attempt}");
+        assert!(
+            (minimum..=minimum + minimum / 10).contains(&seconds),
+            "{seconds} s after attempt {attempt}"
+        );
         app.db.age("deliveries", "due_at", 2 * DAY);
     }
     let delivery = hook.wait_for_attempts(&app, 10).remove(0);
@@ -60,7 +63,10 @@ fn webhook_stays_enabled_if_one_delivery_fails_while_others_succeed() {
     hook.wait_for_attempts(&app, 11);
     hook.receiver.respond_with(200, &[]);
     app.rename(&org, "Taken too");
-    assert_eq!(column(&hook.wait_for_attempts(&app, 12), "status"), ["failed", "succeeded", "succeeded"]);
+    assert_eq!(
+        column(&hook.wait_for_attempts(&app, 12), "status"),
+        ["failed", "succeeded", "succeeded"]
+    );
     assert_eq!(hook.get(&app)["enabled"], true);
 }
 
@@ -124,7 +130,11 @@ fn hanging_endpoint_does_not_delay_other_endpoints() {
     app.rename(&org, "Two");
 
     assert_eq!(column(&quick.wait_for_attempts(&app, 2), "status"), ["succeeded"; 2]);
-    assert_eq!(app.db.count("deliveries WHERE attempts = 0"), 10, "a hanging attempt has timed out");
+    assert_eq!(
+        app.db.count("deliveries WHERE attempts = 0"),
+        10,
+        "a hanging attempt has timed out"
+    );
 }
 
 #[test]
@@ -160,7 +170,10 @@ fn disabling_fails_pending_deliveries_and_failed_deliveries_can_be_replayed() {
     }
     hook.change(&app, json!({ "enabled": true }));
     app.rename(&org, "Waiting");
-    assert_eq!(column(&hook.wait_for_attempts(&app, 3), "status"), ["succeeded", "failed", "pending"]);
+    assert_eq!(
+        column(&hook.wait_for_attempts(&app, 3), "status"),
+        ["succeeded", "failed", "pending"]
+    );
     let failed = app.root.api.list(&format!("{}/deliveries", hook.path), &[("status", "failed")]);
     assert_eq!(column(&failed, "type"), [RENAMED]);
 

@@ -78,7 +78,9 @@ impl Hook {
     #[track_caller]
     fn wait_for_attempts(&self, app: &App, count: u64) -> Vec<Value> {
         let attempts = |delivery: &Value| delivery["attempts"].as_u64().unwrap();
-        until("a delivery attempt", || self.deliveries(app).iter().map(attempts).sum::<u64>() >= count);
+        until("a delivery attempt", || {
+            self.deliveries(app).iter().map(attempts).sum::<u64>() >= count
+        });
         self.deliveries(app)
     }
 

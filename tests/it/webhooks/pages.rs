@@ -40,7 +40,9 @@ fn a_webhook_is_added_tested_rotated_replayed_and_deleted_in_the_dashboard() {
         let post = receiver.wait_for(1).remove(0);
         assert!(post.is_signed_with(&secret));
         let delivery = format!("/deliveries/{}", post.header("webhook-id"));
-        until("a successful delivery", || app.db.count("deliveries WHERE status = 'succeeded'") == 1);
+        until("a successful delivery", || {
+            app.db.count("deliveries WHERE status = 'succeeded'") == 1
+        });
         browser.get(&page).expect(200).expect_text(&delivery);
         browser.get(&format!("{page}{delivery}")).expect(200).expect_text("webhook.tested");
 
@@ -90,7 +92,9 @@ fn disabled_webhook_page_shows_the_reason_and_can_enable_and_replay() {
     let (browser, page) = (app.session(&app.member(&org, "owner", "owner")), page_of(&org, &hook));
     hook.receiver.respond_with(410, &[]);
     app.rename(&org, "Initech");
-    until("the disabled reason", || browser.get(&page).text().contains("because the endpoint responded with 410 Gone"));
+    until("the disabled reason", || {
+        browser.get(&page).text().contains("because the endpoint responded with 410 Gone")
+    });
 
     hook.receiver.respond_with(200, &[]);
     browser.form(&format!("{page}/edit"), &[("enabled", "true")]).expect_redirect(&page);

@@ -48,7 +48,9 @@ fn a_secret_is_shown_once_and_stored_encrypted() {
         let key = STANDARD.decode(encoded).unwrap();
         let hex: String = key.iter().map(|byte| format!("{byte:02x}")).collect();
         assert_eq!(key.len(), 32);
-        assert!(!dump.contains(encoded) && !dump.contains(&hex) && !dump.contains(&hex.to_uppercase()));
+        assert!(
+            !dump.contains(encoded) && !dump.contains(&hex) && !dump.contains(&hex.to_uppercase())
+        );
         assert!(!shown.contains(encoded));
     }
 }

@@ -91,7 +91,8 @@ impl Comparison {
         };
         let operand =
             operand.map_err(|hint| InvalidFilter.with_detail(format!("Compare {path} {hint}.")))?;
-        let literal = if let Operand::Boolean(expected) = operand { expected.into() } else { literal };
+        let literal =
+            if let Operand::Boolean(expected) = operand { expected.into() } else { literal };
         Ok(Self { operator, literal, operand })
     }
 

@@ -9,7 +9,7 @@ mod tokens;
 use serde_json::Value;
 
 use super::path::Path;
-use super::{Document, ProtocolError, Kind};
+use super::{Document, Kind, ProtocolError};
 use comparison::Comparison;
 pub(super) use parser::{Scope, parse};
 
@@ -131,7 +131,9 @@ impl Condition {
 
     fn mentions(&self, attribute: &str) -> bool {
         match self {
-            Self::All(parts) | Self::Any(parts) => parts.iter().any(|part| part.mentions(attribute)),
+            Self::All(parts) | Self::Any(parts) => {
+                parts.iter().any(|part| part.mentions(attribute))
+            }
             Self::Not(inner) => inner.mentions(attribute),
             Self::Present(path) | Self::Compare(path, _) | Self::Within(path, _) => {
                 path.root().is_named(attribute)

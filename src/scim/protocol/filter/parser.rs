@@ -9,7 +9,7 @@ use super::super::ErrorKind::InvalidFilter;
 use super::super::fault::quoted;
 use super::super::path::{self, Path};
 use super::super::schema::Attribute;
-use super::super::{ProtocolError, Kind};
+use super::super::{Kind, ProtocolError};
 use super::comparison::{Comparison, Operator};
 use super::{Condition, tokens};
 
@@ -39,14 +39,17 @@ impl Scope {
         if path.is_some() || is_tolerated {
             Ok(path)
         } else {
-            Err(InvalidFilter.with_detail(format!("{} is not a filterable attribute.", quoted(name))))
+            Err(InvalidFilter
+                .with_detail(format!("{} is not a filterable attribute.", quoted(name))))
         }
     }
 }
 
 pub fn parse(scope: Scope, text: &str) -> Result<Condition, ProtocolError> {
     if text.len() > MAX_BYTES {
-        return Err(InvalidFilter.with_detail(format!("A filter can be at most {MAX_BYTES} bytes.")));
+        return Err(
+            InvalidFilter.with_detail(format!("A filter can be at most {MAX_BYTES} bytes."))
+        );
     }
     let mut parser = Parser { tokens: tokens::split(text)?.into_iter().peekable(), depth: 0 };
     let condition = parser.parse_or(scope)?;
@@ -106,7 +109,11 @@ impl Parser<'_> {
         Ok(path.map_or(Condition::Constant(false), |path| Condition::Within(path, inner.into())))
     }
 
-    fn parse_comparison(&mut self, name: &str, path: Option<Path>) -> Result<Condition, ProtocolError> {
+    fn parse_comparison(
+        &mut self,
+        name: &str,
+        path: Option<Path>,
+    ) -> Result<Condition, ProtocolError> {
         let present = path.clone().map_or(Condition::Constant(false), Condition::Present);
         if self.consume("pr") {
             return Ok(present);
@@ -143,7 +150,8 @@ impl Parser<'_> {
 
     fn parse_enclosed(&mut self, scope: Scope, close: &str) -> Result<Condition, ProtocolError> {
         if self.depth == MAX_DEPTH {
-            return Err(InvalidFilter.with_detail(format!("A filter can be nested at most {MAX_DEPTH} levels deep.")));
+            return Err(InvalidFilter
+                .with_detail(format!("A filter can be nested at most {MAX_DEPTH} levels deep.")));
         }
         self.depth += 1;
         let inner = self.parse_or(scope)?;
@@ -167,9 +175,14 @@ fn combine(parts: Vec<Condition>, join: fn(Vec<Condition>) -> Condition) -> Cond
 fn literal(token: &str) -> Option<Value> {
     if token.starts_with('"') {
         // Documents never contain NUL, and the database may reject a query that contains it.
-        serde_json::from_str(token).ok().filter(|value: &String| !value.contains('\0')).map(Value::String)
+        serde_json::from_str(token)
+            .ok()
+            .filter(|value: &String| !value.contains('\0'))
+            .map(Value::String)
     } else {
-        serde_json::from_str(&token.to_ascii_lowercase()).ok().filter(|value: &Value| !value.is_object())
+        serde_json::from_str(&token.to_ascii_lowercase())
+            .ok()
+            .filter(|value: &Value| !value.is_object())
     }
 }
 

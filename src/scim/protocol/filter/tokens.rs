@@ -1,7 +1,7 @@
 //! Splits a filter into words, strings and brackets.
 
-use super::super::ProtocolError;
 use super::super::ErrorKind::InvalidFilter;
+use super::super::ProtocolError;
 use super::super::fault::quoted;
 
 const BRACKETS: [char; 4] = ['(', ')', '[', ']'];
@@ -19,7 +19,8 @@ pub fn split(text: &str) -> Result<Vec<&str>, ProtocolError> {
             rest.find(ends_word).or(Some(rest.len()))
         };
         let Some((token, after)) = length.and_then(|length| rest.split_at_checked(length)) else {
-            return Err(InvalidFilter.with_detail(format!("The string {} has no closing quote.", quoted(rest))));
+            return Err(InvalidFilter
+                .with_detail(format!("The string {} has no closing quote.", quoted(rest))));
         };
         tokens.push(token);
         rest = after.trim_start();

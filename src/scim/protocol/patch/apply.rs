@@ -14,7 +14,10 @@ use super::{Change, ListChange};
 /// Limits element comparisons per patch, which grow as operations × elements × filter terms.
 const MAX_STEPS: usize = 2_000_000;
 
-pub fn apply_changes(changes: &[Change], mut document: Document) -> Result<Document, ProtocolError> {
+pub fn apply_changes(
+    changes: &[Change],
+    mut document: Document,
+) -> Result<Document, ProtocolError> {
     let (mut batch, mut steps) = (MemberBatch::default(), 0_usize);
     for change in changes {
         match change {
@@ -33,7 +36,10 @@ pub fn apply_changes(changes: &[Change], mut document: Document) -> Result<Docum
                 let mut elements = take_list(&mut document, list.name);
                 steps = steps.saturating_add(change.cost(elements.len()));
                 if steps > MAX_STEPS {
-                    let detail = format!("Too many changes to {}. Split them across multiple requests.", list.name);
+                    let detail = format!(
+                        "Too many changes to {}. Split them across multiple requests.",
+                        list.name
+                    );
                     return Err(TooMany.with_detail(detail));
                 }
                 change.apply(list, &mut elements)?;
@@ -66,8 +72,9 @@ impl<'a> MemberBatch<'a> {
             return;
         }
         let mut members = take_list(document, "members");
-        members
-            .retain(|member| member_id(member).and_then(|id| self.is_member.get(id)) != Some(&false));
+        members.retain(|member| {
+            member_id(member).and_then(|id| self.is_member.get(id)) != Some(&false)
+        });
         for id in members.iter().filter_map(member_id) {
             self.is_member.remove(id);
         }
@@ -93,7 +100,9 @@ impl ListChange {
         match self {
             Self::Append(values) => values.iter().for_each(|new| append(list, elements, new)),
             Self::RemoveValues(values) => {
-                elements.retain(|old| !values.iter().any(|pattern| matches_element(list, old, pattern)));
+                elements.retain(|old| {
+                    !values.iter().any(|pattern| matches_element(list, old, pattern))
+                });
             }
             Self::RemoveMatching(selection) => elements.retain(|old| !selection.matches_value(old)),
             Self::Edit { selection, fields, replace_all_fields } => {
@@ -124,7 +133,8 @@ fn edit(
     let template = selection.implied_element();
     let is_needed = fields.values().any(|value| !value.is_null());
     if is_needed && !elements.iter().any(|element| selection.matches_value(element)) {
-        let no_target = || NoTarget.with_detail(format!("No value in {} matches the filter.", list.name));
+        let no_target =
+            || NoTarget.with_detail(format!("No value in {} matches the filter.", list.name));
         let new = template.clone().filter(|_| !list.is_members()).ok_or_else(no_target)?;
         elements.push(new.into());
     }
@@ -148,16 +158,17 @@ fn edit(
 /// `pattern` contains.
 fn matches_element(list: &Attribute, element: &Value, pattern: &Value) -> bool {
     let is_label = |child: &Attribute| ["display", "primary"].contains(&child.name);
-    let specified = || list.children.iter().filter_map(|child| Some((child, pattern.get(child.name)?)));
+    let specified =
+        || list.children.iter().filter_map(|child| Some((child, pattern.get(child.name)?)));
     let has_identity = specified().any(|(child, _)| !is_label(child));
-    specified().filter(|(child, _)| !(has_identity && is_label(child))).all(|(child, value)| {
-        match (element.get(child.name), value) {
+    specified().filter(|(child, _)| !(has_identity && is_label(child))).all(
+        |(child, value)| match (element.get(child.name), value) {
             (Some(Value::String(old)), Value::String(new)) if !child.is_case_exact => {
                 old.eq_ignore_ascii_case(new)
             }
             (old, new) => old == Some(new),
-        }
-    })
+        },
+    )
 }
 
 fn clear_primary(element: &mut Value) {

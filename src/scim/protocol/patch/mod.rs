@@ -13,7 +13,7 @@ use serde_json::Value;
 use super::filter::Condition;
 use super::path::Path;
 use super::schema::Attribute;
-use super::{Document, ProtocolError, Kind, normalize};
+use super::{Document, Kind, ProtocolError, normalize};
 
 #[derive(Clone, Debug)]
 pub struct Patch {

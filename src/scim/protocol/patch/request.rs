@@ -6,10 +6,10 @@ use super::super::ErrorKind::{
     InvalidPath, InvalidSyntax, InvalidValue, Mutability, NoTarget, TooMany,
 };
 use super::super::filter::Condition;
-use super::super::normalize::{normalize_value, normalize_list, member_id, invalid_value};
+use super::super::normalize::{invalid_value, member_id, normalize_list, normalize_value};
 use super::super::path::Path;
 use super::super::schema::Type;
-use super::super::{Document, ProtocolError, Kind};
+use super::super::{Document, Kind, ProtocolError};
 use super::target::Target;
 use super::{Change, ListChange};
 
@@ -25,10 +25,14 @@ enum Op {
 pub fn parse_changes(kind: Kind, mut body: Value) -> Result<Vec<Change>, ProtocolError> {
     let operations = match take_field(&mut body, "Operations") {
         Some(Value::Array(operations)) if !operations.is_empty() => operations,
-        _ => return Err(InvalidSyntax.with_detail("Operations must contain at least one operation.")),
+        _ => {
+            return Err(InvalidSyntax.with_detail("Operations must contain at least one operation."));
+        }
     };
     if operations.len() > MAX_OPERATIONS {
-        return Err(TooMany.with_detail(format!("A request can have at most {MAX_OPERATIONS} operations.")));
+        return Err(
+            TooMany.with_detail(format!("A request can have at most {MAX_OPERATIONS} operations."))
+        );
     }
     let mut parser = Parser { kind, changes: Vec::new() };
     operations.into_iter().try_for_each(|operation| parser.parse_operation(operation))?;
@@ -52,7 +56,11 @@ impl Parser {
         let value = match take_field(&mut operation, "value") {
             Some(value) => value,
             None if op == Op::Remove => Value::Null,
-            None => return Err(InvalidValue.with_detail("An add or replace operation requires a value.")),
+            None => {
+                return Err(
+                    InvalidValue.with_detail("An add or replace operation requires a value.")
+                );
+            }
         };
         let path = take_field(&mut operation, "path").unwrap_or_default();
         let path = match &path {
@@ -154,7 +162,12 @@ fn list_change(op: Op, path: Path, value: Value) -> Result<Change, ProtocolError
 }
 
 /// Targets the elements that match a filter, such as `emails[type eq "work"]`.
-fn filtered_change(op: Op, path: &Path, selection: Condition, value: Value) -> Result<Change, ProtocolError> {
+fn filtered_change(
+    op: Op,
+    path: &Path,
+    selection: Condition,
+    value: Value,
+) -> Result<Change, ProtocolError> {
     let value = value_to_write(op, value);
     if value.is_null() && op != Op::Add {
         return Ok(match selection.listed_values().filter(|_| path.leaf.is_members()) {
@@ -177,7 +190,8 @@ fn sub_attribute_change(
     value: Value,
 ) -> Result<Change, ProtocolError> {
     if path.root().is_members() {
-        return Err(Mutability.with_detail(format!("{path} is immutable. Add or remove the member instead.")));
+        return Err(Mutability
+            .with_detail(format!("{path} is immutable. Add or remove the member instead.")));
     }
     let selection = selection.unwrap_or(Condition::All(Vec::new()));
     let change = match normalize_value(path, value_to_write(op, value))? {

@@ -4,7 +4,7 @@ use super::super::ErrorKind::InvalidPath;
 use super::super::fault::quoted;
 use super::super::filter::{self, Condition, Scope};
 use super::super::path::{self, Path};
-use super::super::{ProtocolError, Kind};
+use super::super::{Kind, ProtocolError};
 
 pub struct Target {
     /// Includes the sub-attribute after the brackets, if any.
@@ -15,7 +15,8 @@ pub struct Target {
 impl Target {
     /// Returns `None` for a well-formed path to an unsupported attribute.
     pub fn parse(kind: Kind, text: &str) -> Result<Option<Self>, ProtocolError> {
-        let malformed = || InvalidPath.with_detail(format!("{} is not a valid path.", quoted(text)));
+        let malformed =
+            || InvalidPath.with_detail(format!("{} is not a valid path.", quoted(text)));
         let validate_name = |name| path::is_valid_name(name).then_some(name).ok_or_else(malformed);
         let Some((name, rest)) = text.split_once('[') else {
             return Ok(Path::resolve(kind, validate_name(text)?).map(Self::from));
@@ -29,7 +30,8 @@ impl Target {
             return filter::parse(Scope::Absent, inside).map(|_| None);
         };
         if !list.leaf.is_list {
-            return Err(InvalidPath.with_detail(format!("{list} can't be filtered because it isn't multi-valued.")));
+            return Err(InvalidPath
+                .with_detail(format!("{list} can't be filtered because it isn't multi-valued.")));
         }
         let selection = Some(filter::parse(Scope::Element(list.leaf), inside)?);
         let path = match child {

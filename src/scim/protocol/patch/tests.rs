@@ -3,7 +3,7 @@ use std::collections::BTreeSet;
 use serde_json::{Value, json};
 
 use super::super::tests::{ENTERPRISE, Random, pat};
-use super::super::{Document, ProtocolError, ErrorKind, Kind, normalize};
+use super::super::{Document, ErrorKind, Kind, ProtocolError, normalize};
 use super::Patch;
 
 fn patch(kind: Kind, operations: Value) -> Result<Patch, ProtocolError> {
