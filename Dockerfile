@@ -1,13 +1,13 @@
 # Untested: this file has not been built with a Docker engine.
 
-# The C compiler, make and perl come with this image.
+# This image includes the C compiler, make and perl that the build needs.
 FROM rust:1.95-bookworm AS build
 WORKDIR /build
 COPY . .
 RUN cargo build --release --locked --bin orgdesk
 
 FROM debian:bookworm-slim
-# Certificates for mail, webhooks and identity providers; a font for the text in SVG logos.
+# Install CA certificates for SMTP, webhooks and identity providers, and a font for SVG logos.
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends ca-certificates fontconfig-config fonts-dejavu-core \
     && rm -rf /var/lib/apt/lists/* \
