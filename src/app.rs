@@ -8,11 +8,13 @@ use actix_web::web::{Data, get};
 use actix_web::{App, HttpServer};
 use anyhow::Context;
 
-use crate::config::{Config, LogFormat};
+use crate::config::{Config, LogFormat, storage};
 use crate::db::{self, Database, Location};
-use crate::domain::{Call, Installation, Interface, audit, health, setup};
+use crate::domain::core::audit;
+use crate::domain::instance::{health, setup};
+use crate::domain::{Call, Installation, Interface};
 use crate::web::{self, Site};
-use crate::{api, dashboard, scim, storage, worker};
+use crate::{api, dashboard, scim, worker};
 
 /// Per HTTP worker. Exceeds the number of threads that can be queued for a write or a password
 /// hash, so that some threads are always free for reads.
@@ -99,7 +101,7 @@ pub fn serve(config: &Config) -> anyhow::Result<()> {
             .app_data(site.clone())
             .wrap(Compress::default())
             .wrap(NormalizePath::trim())
-            .wrap(from_fn(web::edge::middleware))
+            .wrap(from_fn(web::middleware::middleware))
             .configure(web::routes)
             .configure(|routes| api::routes(routes, &site))
             .configure(scim::routes)

@@ -7,17 +7,15 @@
 
 mod api;
 mod app;
-mod backup;
-mod backup_file;
 mod cli;
 mod compat;
 mod config;
 mod dashboard;
 mod db;
-mod doctor;
 mod domain;
+mod infra;
+mod maintenance;
 mod scim;
-mod storage;
 mod web;
 mod worker;
 
@@ -26,6 +24,6 @@ pub use cli::run;
 /// Entry points for the fuzz targets in `fuzz/`. Compiled only in fuzzing builds.
 #[cfg(fuzzing)]
 pub mod fuzzing {
-    pub use crate::domain::fuzzing::{cursor, import};
+    pub use crate::domain::instance::fuzzing::{cursor, import};
     pub use crate::scim::fuzzing::filter_and_path;
 }

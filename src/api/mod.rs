@@ -1,43 +1,31 @@
 //! The native JSON API, served under `/api/v2`.
 
-mod checks;
-mod deliveries;
-mod directory;
-mod domains;
-mod downloads;
-mod events;
-mod exports;
-mod imports;
-mod invitations;
-mod leavers;
-mod mail;
-mod members;
-mod openapi;
+mod accounts;
+mod docs;
+mod federation;
+mod history;
+mod instance;
 mod organizations;
-mod overview;
-mod problem;
-mod reference;
-mod repeats;
-mod request;
-mod resources;
-mod review;
-mod roles;
-mod scim_tokens;
-mod security;
-mod sso;
-mod subscriptions;
-mod teams;
-mod tokens;
-mod users;
-mod webhooks;
-mod wire;
+mod people;
+mod protocol;
 
+use self::accounts::{tokens, users};
+use self::docs::{openapi, reference};
+use self::federation::{domains, scim_tokens, security, sso};
+use self::history::{access_review as review, deliveries, events, exports, overview, webhooks};
+use self::instance::mail;
+use self::organizations::{resources, settings, subscriptions};
+use self::people::{
+    checks, imports, invitations, join_requests as directory, members, offboarding as leavers,
+    roles, teams,
+};
+use self::protocol::problem;
 use actix_web::middleware::from_fn;
 use actix_web::web::{ServiceConfig, resource, scope, to};
 use actix_web::{HttpRequest, HttpResponse};
 
 use crate::domain::{Entity, Error};
-use crate::web::gate::{self, FrontEnd};
+use crate::web::csrf::{self, FrontEnd};
 use crate::web::{self, Site};
 
 const PREFIX: &str = "/api/v2";
@@ -50,7 +38,7 @@ pub fn routes(routes: &mut ServiceConfig, site: &Site) {
         .service(resource("/invitations").get(invitations::list_received))
         .service(resource("/invitations/accept").post(invitations::accept))
         .service(resource("/invitations/decline").post(invitations::decline))
-        .service(resource("/organizations").get(organizations::list).post(organizations::create))
+        .service(resource("/organizations").get(settings::list).post(settings::create))
         .service(
             scope("/organizations/{org}")
                 .configure(access)
@@ -62,12 +50,12 @@ pub fn routes(routes: &mut ServiceConfig, site: &Site) {
         .service(scope("/admin").configure(administration).configure(events_and_webhooks))
         .default_service(to(route_not_found))
         .wrap(web::session::middleware(site))
-        .wrap(from_fn(gate::guard::<Api>));
+        .wrap(from_fn(csrf::guard::<Api>));
     routes.service(api).service(resource("/api/docs").get(reference::page));
 }
 
 fn organization(routes: &mut ServiceConfig) {
-    use organizations::{delete, get, purge_logo, transfer, update, upload_logo};
+    use settings::{delete, get, purge_logo, transfer, update, upload_logo};
     routes
         .service(resource("").get(get).patch(update).delete(delete))
         .service(resource("/logo").put(upload_logo).delete(purge_logo))
@@ -169,7 +157,7 @@ fn events_and_webhooks(routes: &mut ServiceConfig) {
 
 fn administration(routes: &mut ServiceConfig) {
     routes
-        .service(resource("/organizations").get(organizations::list_all))
+        .service(resource("/organizations").get(settings::list_all))
         .service(resource("/mail").get(mail::status))
         .service(resource("/mail/test").post(mail::test))
         .service(resource("/users").get(users::list).post(users::create))

@@ -4,8 +4,8 @@ use anyhow::{bail, ensure};
 use clap::Subcommand;
 
 use crate::domain::Call;
-use crate::domain::audit::{self, ChainBreak, ChainReport};
-use crate::domain::values::PublicId;
+use crate::domain::core::audit::{self, ChainBreak, ChainReport};
+use crate::domain::core::values::PublicId;
 
 #[derive(Subcommand)]
 pub enum Command {

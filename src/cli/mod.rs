@@ -1,7 +1,7 @@
 //! The command-line interface. Results go to standard output, everything else to standard error.
 
 mod audit;
-mod operating;
+mod maintenance;
 mod progress;
 mod seed;
 mod token;
@@ -20,8 +20,9 @@ use tracing_subscriber::prelude::*;
 
 use crate::app;
 use crate::config::{Config, LogFormat};
-use crate::domain::users::{self, User};
-use crate::domain::{Call, Entity, Error, Interface, logos};
+use crate::domain::accounts::users::{self, User};
+use crate::domain::{Call, Entity, Error, Interface};
+use crate::infra::images;
 
 /// Organizations, members and roles, with a dashboard and a JSON API
 #[derive(Parser)]
@@ -73,7 +74,7 @@ enum Command {
     },
     /// Generate sample organizations and members to test orgdesk at scale
     Seed(seed::Command),
-    #[command(name = logos::DECODER_COMMAND, hide = true)]
+    #[command(name = images::DECODER_COMMAND, hide = true)]
     DecodeLogo,
 }
 
@@ -97,11 +98,11 @@ fn execute(command: Command, config: &Config) -> anyhow::Result<()> {
     let operator = || anyhow::Ok(Call::as_operator(app::open(config)?, Interface::CommandLine));
     let result = match command {
         Command::Serve => return app::serve(config),
-        Command::DecodeLogo => return Ok(logos::decode_standard_input()?),
-        Command::Backup { file } => operating::back_up(config, &file)?,
-        Command::Restore { file, without_key } => operating::restore(config, &file, without_key)?,
-        Command::CopyTo { url } => operating::copy(config, &url)?,
-        Command::Doctor => operating::doctor(config)?,
+        Command::DecodeLogo => return Ok(images::decode_standard_input()?),
+        Command::Backup { file } => maintenance::back_up(config, &file)?,
+        Command::Restore { file, without_key } => maintenance::restore(config, &file, without_key)?,
+        Command::CopyTo { url } => maintenance::copy(config, &url)?,
+        Command::Doctor => maintenance::doctor(config)?,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "orgdesk", &mut script);

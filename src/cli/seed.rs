@@ -4,7 +4,7 @@ use clap::{Args, value_parser};
 
 use super::{find_user, progress};
 use crate::domain::Call;
-use crate::domain::seed::{self, Plan};
+use crate::domain::instance::seed::{self, Plan};
 
 #[derive(Args)]
 pub struct Command {

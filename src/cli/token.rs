@@ -5,7 +5,7 @@ use clap::builder::PossibleValuesParser;
 
 use super::find_user;
 use crate::domain::Call;
-use crate::domain::tokens::{self, NewToken, Scope, TokenOwner};
+use crate::domain::accounts::tokens::{self, NewToken, Scope, TokenOwner};
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -6,8 +6,9 @@ use anyhow::Context;
 use clap::Subcommand;
 
 use super::find_user;
-use crate::domain::users::{self, NewUser};
-use crate::domain::{Call, two_factor};
+use crate::domain::Call;
+use crate::domain::accounts::two_factor;
+use crate::domain::accounts::users::{self, NewUser};
 
 #[derive(Subcommand)]
 pub enum Command {

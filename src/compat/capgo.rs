@@ -8,12 +8,12 @@ use serde_json::{Value, json};
 
 use super::input::{Input, missing};
 use super::request::{self, Vendor, error_message, json, vendor_scope};
-use super::whole::UnpagedList;
+use super::unpaged::UnpagedList;
+use crate::domain::accounts::users;
 use crate::domain::organizations::OrganizationRef::{self, Id};
 use crate::domain::organizations::{self, Changes, LogoChange, NewOrganization, Precondition};
-use crate::domain::{
-    Access, Call, Credentials, Error, ListRequest, Page, Result, Submitted, members, users,
-};
+use crate::domain::people::members;
+use crate::domain::{Access, Call, Credentials, Error, ListRequest, Page, Result, Submitted};
 use crate::web::body::Body;
 use crate::web::{self, status};
 

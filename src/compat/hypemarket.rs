@@ -8,13 +8,13 @@ use serde_json::{Map, Value, json};
 use sha2::{Digest, Sha256};
 
 use super::input::Input;
-use super::pages::PageNumber;
+use super::pagination::PageNumber;
 use super::request::{
     self, Vendor, error_message, json, json_builder, vendor_field_name, vendor_scope,
 };
 use crate::domain::organizations::OrganizationRef::Id;
-use crate::domain::organizations::{self, Changes, LogoChange, Precondition};
-use crate::domain::{Access, Call, Error, Permission, Result, Submitted, logos};
+use crate::domain::organizations::{self, Changes, LogoChange, Precondition, logos};
+use crate::domain::{Access, Call, Error, Permission, Result, Submitted};
 use crate::web::body::Body;
 use crate::web::uploads::{self, Upload};
 use crate::web::{self, Site, status};

@@ -7,10 +7,10 @@ mod hypemarket;
 mod hyperclast;
 mod input;
 mod makerkit;
-mod pages;
+mod pagination;
 mod redbooth;
 mod request;
-mod whole;
+mod unpaged;
 
 use actix_web::web::ServiceConfig;
 

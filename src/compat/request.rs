@@ -12,9 +12,10 @@ use actix_web::web::to;
 use actix_web::{FromRequest, HttpRequest, HttpResponse, HttpResponseBuilder, Scope};
 use serde_json::Value;
 
-use crate::domain::{Call, Credentials, Entity, Error, Interface, Result, tokens, users};
-use crate::web::gate::{self, FrontEnd};
-use crate::web::{self, Caller, Fields, edge, status};
+use crate::domain::accounts::{tokens, users};
+use crate::domain::{Call, Credentials, Entity, Error, Interface, Result};
+use crate::web::csrf::{self, FrontEnd};
+use crate::web::{self, Caller, Fields, middleware, status};
 
 pub trait Vendor: 'static {
     /// The name used in `ORGDESK_COMPAT` and in audit events.
@@ -129,11 +130,11 @@ pub fn vendor_field_name<'a>(name: &'a str, field_names: &[(&str, &'static str)]
 /// Wraps `routes` so that an unknown path or method returns the vendor's error format.
 pub fn vendor_scope<V: Vendor>(routes: Scope) -> impl HttpServiceFactory {
     let unknown = || async { VendorFrontEnd::<V>::error_response(Error::NotFound(Entity::Route)) };
-    routes.default_service(to(unknown)).wrap(from_fn(gate::guard::<VendorFrontEnd<V>>))
+    routes.default_service(to(unknown)).wrap(from_fn(csrf::guard::<VendorFrontEnd<V>>))
 }
 
 fn reject(error: &Error, error_response: impl FnOnce(&Error) -> HttpResponse) -> HttpResponse {
-    edge::log_failure(error);
+    middleware::log_failure(error);
     let mut response = error_response(error);
     if let Some(seconds) = status::retry_after(error) {
         response.headers_mut().insert(RETRY_AFTER, seconds.into());

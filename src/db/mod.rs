@@ -1,7 +1,7 @@
 //! Connections, transactions and migrations for both SQLite and PostgreSQL.
 
 pub mod catalog;
-mod checkup;
+mod diagnostics;
 mod expressions;
 mod files;
 mod keyset;
@@ -19,7 +19,7 @@ mod writers;
 use diesel::result::{DatabaseErrorKind, Error};
 use diesel::{PgConnection, QueryResult, SqliteConnection};
 
-pub use checkup::Diagnostics;
+pub use diagnostics::Diagnostics;
 pub use expressions::{CustomRoles, OpaqueParam, RolesOfTeams, coalesce, lower};
 pub use files::{private_file, rename_durably};
 pub use keyset::{Keyset, Position, SortValue};

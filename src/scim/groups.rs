@@ -8,8 +8,8 @@ use super::query::{Query, hints};
 use super::request::{Reply, Request, RequestContext};
 use super::{build_resource, text};
 use crate::domain::Result;
-use crate::domain::provisioning::groups::{self, Group, GroupInput, MemberSelection};
-use crate::domain::provisioning::{Search, SearchResults};
+use crate::domain::federation::provisioning::groups::{self, Group, GroupInput, MemberSelection};
+use crate::domain::federation::provisioning::{Search, SearchResults};
 use crate::web::body::Body;
 
 const KIND: Kind = Kind::Group;

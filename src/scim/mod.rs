@@ -13,11 +13,11 @@ use actix_web::middleware::from_fn;
 use actix_web::web::{ServiceConfig, resource, scope, to};
 use serde_json::{Value, json};
 
-use crate::domain::provisioning::tokens::PATH;
-use crate::domain::values::Timestamp;
+use crate::domain::core::values::Timestamp;
+use crate::domain::federation::provisioning::tokens::PATH;
 use crate::domain::{Entity, Error};
 use crate::web::body::Body;
-use crate::web::gate;
+use crate::web::csrf;
 use protocol::{Document, Kind};
 use query::{MAX_PAGE_SIZE, Query, list_response};
 use request::{Reply, Request, Scim};
@@ -62,7 +62,7 @@ pub fn routes(routes: &mut ServiceConfig) {
         .default_service(to(|request: Request| {
             request.respond(|_| Err(Error::NotFound(Entity::Route)))
         }))
-        .wrap(from_fn(gate::guard::<Scim>));
+        .wrap(from_fn(csrf::guard::<Scim>));
     routes.service(scim);
 }
 

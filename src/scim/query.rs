@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::protocol::{Filter, Kind, Projection};
 use super::request::Reply;
-use crate::domain::provisioning::IndexHints;
+use crate::domain::federation::provisioning::IndexHints;
 use crate::domain::{Error, Result};
 use crate::web::Fields;
 use crate::web::body::Body;

@@ -9,11 +9,10 @@ use actix_web::{FromRequest, HttpRequest, HttpResponse, HttpResponseBuilder, dev
 use serde_json::{Value, json};
 
 use super::protocol::{Document, Kind, Projection, ProtocolError};
-use crate::domain::{
-    Call, Conflict, Credentials, Error, FieldError, Interface, Result, provisioning,
-};
-use crate::web::gate::FrontEnd;
-use crate::web::{self, Caller, Fields, edge, status};
+use crate::domain::federation::provisioning;
+use crate::domain::{Call, Conflict, Credentials, Error, FieldError, Interface, Result};
+use crate::web::csrf::FrontEnd;
+use crate::web::{self, Caller, Fields, middleware, status};
 
 /// Prefixes the field name of a domain error to carry a `scimType` through the domain layer.
 const SCIM_TYPE_PREFIX: &str = "scimType ";
@@ -107,7 +106,7 @@ pub struct Scim;
 
 impl FrontEnd for Scim {
     fn error_response(error: Error) -> HttpResponse {
-        edge::log_failure(&error);
+        middleware::log_failure(&error);
         let (status, mut detail) = (status::of(&error), error.to_string());
         let (status, scim_type) = match &error {
             Error::Invalid(fields) => {

@@ -3,13 +3,14 @@
 use actix_web::HttpResponse;
 use serde_json::Value;
 
-use super::protocol::{Document, Kind::User, Patch, normalize};
+use super::protocol::Kind::User;
+use super::protocol::{Document, Patch, normalize};
 use super::query::{Query, hints};
 use super::request::{Reply, Request, RequestContext};
 use super::{build_resource, text};
 use crate::domain::Result;
-use crate::domain::provisioning::records::{self, ScimUser, UserInput};
-use crate::domain::provisioning::{Search, SearchResults};
+use crate::domain::federation::provisioning::scim_users::{self, ScimUser, UserInput};
+use crate::domain::federation::provisioning::{Search, SearchResults};
 use crate::web::body::Body;
 
 pub fn search(context: &mut RequestContext, query: &Query) -> Result<SearchResults<Document>> {
@@ -25,7 +26,7 @@ pub fn search(context: &mut RequestContext, query: &Query) -> Result<SearchResul
         limit: query.limit,
     };
     let SearchResults { items, total } =
-        records::search(context.call, &context.organization, &search)?;
+        scim_users::search(context.call, &context.organization, &search)?;
     Ok(SearchResults {
         items: items.iter().map(|user| projection.apply(to_resource(base_url, user))).collect(),
         total,
@@ -35,7 +36,7 @@ pub fn search(context: &mut RequestContext, query: &Query) -> Result<SearchResul
 pub async fn get(request: Request) -> HttpResponse {
     request
         .respond(|context| {
-            let user = records::get(context.call, &context.organization, &context.id)?;
+            let user = scim_users::get(context.call, &context.organization, &context.id)?;
             context.ok(User, to_resource(&context.base_url, &user))
         })
         .await
@@ -48,7 +49,7 @@ pub async fn create(request: Request, body: Body) -> HttpResponse {
                 document.entry("active").or_insert(true.into());
                 to_input(document)
             });
-            let user = records::create(context.call, &context.organization, input)?;
+            let user = scim_users::create(context.call, &context.organization, input)?;
             context.created(User, to_resource(&context.base_url, &user))
         })
         .await
@@ -79,7 +80,7 @@ pub async fn patch(request: Request, body: Body) -> HttpResponse {
 pub async fn delete(request: Request) -> HttpResponse {
     request
         .respond(|context| {
-            records::delete(context.call, &context.organization, &context.id)
+            scim_users::delete(context.call, &context.organization, &context.id)
                 .map(|()| Reply::NoContent)
         })
         .await
@@ -90,7 +91,7 @@ fn update(
     edit: impl FnOnce(Document) -> Result<Document>,
 ) -> Result<Reply> {
     let change = |before: &ScimUser| edit(before.document.to_map()).map(to_input);
-    let user = records::update(context.call, &context.organization, &context.id, change)?;
+    let user = scim_users::update(context.call, &context.organization, &context.id, change)?;
     context.ok(User, to_resource(&context.base_url, &user))
 }
 

@@ -15,7 +15,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::{Fields, header};
-use crate::domain::values::{MAX_JSON_DEPTH, nests_deeper_than};
+use crate::domain::core::values::{MAX_JSON_DEPTH, nests_deeper_than};
 use crate::domain::{Error, Submitted};
 
 const MIB: usize = 1024 * 1024;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use actix_web::HttpRequest;
 use actix_web::http::header::AUTHORIZATION;
 
-use super::{Site, address, edge, header};
+use super::{Site, client_ip, header, middleware};
 use crate::domain::{
     Call, Credentials, Error, Installation, Interface, Origin, Result, statements_run,
 };
@@ -25,8 +25,8 @@ impl Caller {
         credentials: Credentials,
     ) -> Result<Self> {
         let site = Site::of(request)?;
-        let ip_address = address::client(request, &site.trusted_proxies);
-        let origin = Origin { interface, ip_address, request_id: Some(edge::request_id()) };
+        let ip_address = client_ip::client(request, &site.trusted_proxies);
+        let origin = Origin { interface, ip_address, request_id: Some(middleware::request_id()) };
         Ok(Self { installation: site.installation.clone(), credentials, origin })
     }
 
@@ -60,7 +60,7 @@ impl Caller {
         };
         let (result, statements, user) =
             actix_web::web::block(work).await.map_err(Error::internal)?;
-        edge::record_stats(statements, user);
+        middleware::record_stats(statements, user);
         result
     }
 }

@@ -2,7 +2,8 @@
 
 use actix_web::HttpRequest;
 
-use crate::domain::{Error, ListRequest, Submitted, audit};
+use crate::domain::history::audit_log;
+use crate::domain::{Error, ListRequest, Submitted};
 
 #[derive(Clone, Default)]
 pub struct Fields(Vec<(String, String)>);
@@ -80,8 +81,8 @@ impl Fields {
         url::form_urlencoded::Serializer::new(String::new()).extend_pairs(non_empty).finish()
     }
 
-    pub fn event_filter(&self) -> audit::Filter {
-        audit::Filter {
+    pub fn event_filter(&self) -> audit_log::Filter {
+        audit_log::Filter {
             actor: self.get_owned("actor"),
             action: self.get_owned("action"),
             target: self.get_owned("target"),

@@ -7,7 +7,7 @@ use actix_web::http::header::ContentType;
 use actix_web::rt::time::timeout;
 use actix_web::web::Data;
 
-use super::{Caller, Site, edge};
+use super::{Caller, Site, middleware};
 use crate::domain::Error;
 
 const READINESS_TIMEOUT: Duration = Duration::from_secs(3);
@@ -24,7 +24,7 @@ pub async fn ready(site: Data<Site>) -> HttpResponse {
     match result.unwrap_or_else(|elapsed| Err(Error::Unavailable(elapsed.into()))) {
         Ok(()) => alive().await,
         Err(error) => {
-            edge::log_failure(&error);
+            middleware::log_failure(&error);
             HttpResponse::ServiceUnavailable()
                 .content_type(ContentType::plaintext())
                 .body("database unavailable\n")

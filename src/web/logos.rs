@@ -5,8 +5,9 @@ use actix_web::http::header::{CACHE_CONTROL, CROSS_ORIGIN_RESOURCE_POLICY};
 use actix_web::web::{Data, Path};
 
 use super::assets::CACHE_IMMUTABLE;
-use super::{Caller, Site, edge};
-use crate::domain::{Error, logos};
+use super::{Caller, Site, middleware};
+use crate::domain::Error;
+use crate::domain::organizations::logos;
 
 pub async fn serve(site: Data<Site>, file: Path<String>) -> HttpResponse {
     match Caller::anonymous(&site).run(move |call| logos::fetch(call, &file)).await {
@@ -17,7 +18,7 @@ pub async fn serve(site: Data<Site>, file: Path<String>) -> HttpResponse {
             .body(bytes),
         Err(Error::NotFound(_)) => HttpResponse::NotFound().finish(),
         Err(error) => {
-            edge::log_failure(&error);
+            middleware::log_failure(&error);
             HttpResponse::ServiceUnavailable().finish()
         }
     }

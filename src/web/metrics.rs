@@ -12,7 +12,7 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Registry, Unit};
 
 use super::{Caller, Site};
-use crate::domain::health;
+use crate::domain::instance::health;
 
 /// Labels use route patterns rather than paths, to keep cardinality low and secrets out.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, EncodeLabelSet)]

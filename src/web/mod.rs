@@ -1,16 +1,16 @@
 //! Code shared by the HTTP front ends: callers, sessions, bodies, headers and assets.
 
-mod address;
 pub mod assets;
 pub mod body;
 mod caller;
-pub mod edge;
+mod client_ip;
+pub mod csrf;
 pub mod etag;
 mod fields;
-pub mod gate;
 mod health;
 mod logos;
 pub mod metrics;
+pub mod middleware;
 pub mod session;
 pub mod status;
 pub mod stream;
@@ -88,7 +88,10 @@ pub fn routes(routes: &mut ServiceConfig) {
         .route("/healthz", get().to(health::alive))
         .route("/readyz", get().to(health::ready))
         .route("/static/{name}", get().to(assets::serve))
-        .route(&format!("{}/{{file}}", crate::domain::logos::PATH), get().to(logos::serve));
+        .route(
+            &format!("{}/{{file}}", crate::domain::organizations::logos::PATH),
+            get().to(logos::serve),
+        );
 }
 
 /// Returns a header's value, or `None` if the header is missing or isn't valid text.

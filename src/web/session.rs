@@ -10,8 +10,8 @@ use anyhow::Context;
 use serde_json::{Map, Value};
 
 use super::{Caller, Site};
-use crate::domain::sessions::cookies;
-use crate::domain::values::PublicId;
+use crate::domain::accounts::sessions::cookies;
+use crate::domain::core::values::PublicId;
 use crate::domain::{Credentials, Error, Result};
 
 type State = Map<String, Value>;

@@ -6,7 +6,7 @@ use actix_web::web::Bytes;
 use actix_web::{HttpResponse, HttpResponseBuilder};
 use futures_util::{StreamExt, stream};
 
-use super::{Caller, edge};
+use super::{Caller, middleware};
 use crate::domain::{Call, ListRequest, Page, Result};
 
 pub struct Batch {
@@ -35,7 +35,7 @@ where
     let later_batches = stream::try_unfold(rest, move |rest| async move {
         let Some((caller, next)) = rest else { return Ok(None) };
         advance(caller, next).await.map(Some).map_err(|error| {
-            edge::log_failure(&error);
+            middleware::log_failure(&error);
             io::Error::other(error.to_string())
         })
     });

@@ -12,8 +12,9 @@ use futures_util::{TryStreamExt, stream};
 use tokio::sync::OwnedSemaphorePermit;
 
 use super::{Caller, Fields, Site, body, header};
-use crate::domain::organizations::{self, OrganizationRef, Precondition};
-use crate::domain::{Access, Call, Error, Permission, Result, Submitted, imports, logos};
+use crate::domain::organizations::{self, OrganizationRef, Precondition, logos};
+use crate::domain::people::imports;
+use crate::domain::{Access, Call, Error, Permission, Result, Submitted};
 
 const MIB: usize = 1024 * 1024;
 const MULTIPART_OVERHEAD: usize = 64 * 1024;

@@ -1,16 +1,17 @@
 //! Background jobs. Every server runs them, and the database coordinates the servers.
 
-mod courier;
-mod letters;
-mod post;
+mod emails;
+mod mail_sender;
+mod webhook_sender;
 
 use std::sync::Arc;
 use std::time::Duration;
 use std::{io, thread};
 
-use crate::domain::{Call, Installation, Interface, Result, housekeeping};
+use crate::domain::instance::housekeeping;
+use crate::domain::{Call, Installation, Interface, Result};
 
-pub use post::MailSender;
+pub use mail_sender::MailSender;
 
 pub fn start(installation: Arc<Installation>, mail_sender: Option<MailSender>) -> io::Result<()> {
     spawn_periodic(
@@ -19,7 +20,7 @@ pub fn start(installation: Arc<Installation>, mail_sender: Option<MailSender>) -
         installation.clone(),
         housekeeping::run,
     )?;
-    let mut webhook_sender = courier::WebhookSender::new(installation.clone());
+    let mut webhook_sender = webhook_sender::WebhookSender::new(installation.clone());
     let deliver = move |call: &mut Call| webhook_sender.start_all_due(call);
     spawn_periodic("webhooks", Duration::from_millis(500), installation.clone(), deliver)?;
     let Some(mail_sender) = mail_sender else { return Ok(()) };

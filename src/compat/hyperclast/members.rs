@@ -8,9 +8,9 @@ use serde_json::{Value, json};
 use super::{Hyperclast, Request, with_forbidden_message};
 use crate::compat::input::Input;
 use crate::compat::request::Vendor;
-use crate::compat::whole::UnpagedList;
-use crate::domain::members::{self, Filter, Member, MemberChanges, NewMember, UserRef};
+use crate::compat::unpaged::UnpagedList;
 use crate::domain::organizations::OrganizationRef::Id;
+use crate::domain::people::members::{self, Filter, Member, MemberChanges, NewMember, UserRef};
 use crate::domain::{Call, Conflict, Error, ListRequest, Permission, RoleRequest, Submitted};
 use crate::web::body::Body;
 

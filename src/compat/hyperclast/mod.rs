@@ -9,7 +9,8 @@ use actix_web::web::{ServiceConfig, resource, scope};
 use serde_json::{Value, json};
 
 use super::request::{self, Vendor, json, vendor_scope};
-use crate::domain::{Call, Error, FieldError, users};
+use crate::domain::accounts::users;
+use crate::domain::{Call, Error, FieldError};
 use crate::web::status;
 
 type Request = request::Request<Hyperclast>;

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::{Request, with_forbidden_message};
 use crate::compat::input::Input;
-use crate::compat::whole::UnpagedList;
+use crate::compat::unpaged::UnpagedList;
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::organizations::{self, Changes, Precondition};
 use crate::domain::{Access, Call, ListRequest, Submitted};

@@ -7,9 +7,9 @@ use serde_json::{Value, json};
 
 use super::{Account, Request, parse_list_params, parse_uuid, success};
 use crate::compat::input::Input;
-use crate::compat::whole::UnpagedList;
-use crate::domain::members::{self, Filter, Member, NewMember, UserRef};
-use crate::domain::values::PublicId;
+use crate::compat::unpaged::UnpagedList;
+use crate::domain::core::values::PublicId;
+use crate::domain::people::members::{self, Filter, Member, NewMember, UserRef};
 use crate::domain::{Call, ListRequest, Page, RoleRequest};
 use crate::web::body::Body;
 

@@ -10,10 +10,10 @@ use serde_json::{Value, json};
 
 use super::input::Input;
 use super::request::{self, Vendor, error_message, vendor_scope};
-use super::whole::UnpagedList;
+use super::unpaged::UnpagedList;
+use crate::domain::accounts::users::{self, User};
+use crate::domain::core::values::PublicId;
 use crate::domain::organizations::OrganizationRef;
-use crate::domain::users::{self, User};
-use crate::domain::values::PublicId;
 use crate::domain::{Call, Error, ListRequest, Result, Submitted};
 use crate::web::stream::Pager;
 use crate::web::{Fields, status};

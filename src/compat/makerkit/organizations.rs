@@ -7,9 +7,9 @@ use serde_json::{Value, json};
 
 use super::{Account, Request, parse_list_params, success};
 use crate::compat::input::Input;
-use crate::compat::whole::UnpagedList;
+use crate::compat::unpaged::UnpagedList;
+use crate::domain::accounts::users::User;
 use crate::domain::organizations::{self, Changes, LogoChange, NewOrganization, Precondition};
-use crate::domain::users::User;
 use crate::domain::{Access, Call, Error, ListRequest, Submitted};
 use crate::web::body::Body;
 

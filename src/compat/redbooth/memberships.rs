@@ -5,11 +5,11 @@ use actix_web::http::StatusCode;
 use actix_web::web::Path;
 use serde_json::{Value, json};
 
-use super::{Request, wire};
+use super::{Request, params};
 use crate::compat::input::{Input, missing};
-use crate::domain::members::{self, Member, MemberChanges, NewMember, UserRef};
+use crate::domain::accounts::tokens::Scope;
 use crate::domain::organizations::OrganizationRef::Key;
-use crate::domain::tokens::Scope;
+use crate::domain::people::members::{self, Member, MemberChanges, NewMember, UserRef};
 use crate::domain::{Call, Error, ListRequest, RoleRequest, Submitted};
 use crate::web::body::Body;
 
@@ -18,7 +18,7 @@ pub async fn list(request: Request) -> HttpResponse {
     let load = |call: &mut Call, page: &ListRequest| {
         Ok(members::list_across_organizations(call, page, organization?)?.map(to_json))
     };
-    wire::list(&request, load).await
+    params::list(&request, load).await
 }
 
 pub async fn show(request: Request, id: Path<String>) -> HttpResponse {
@@ -30,7 +30,7 @@ pub async fn show(request: Request, id: Path<String>) -> HttpResponse {
 }
 
 pub async fn create(request: Request, body: Body) -> HttpResponse {
-    let input = wire::input(&request, body);
+    let input = params::input(&request, body);
     let create = |call: &mut Call| {
         let input = input?;
         let key = |name| input.number(name, 0)?.ok_or_else(|| missing(name));
@@ -47,7 +47,7 @@ pub async fn create(request: Request, body: Body) -> HttpResponse {
 }
 
 pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpResponse {
-    let role = wire::input(&request, body).and_then(|input| parse_role(&input));
+    let role = params::input(&request, body).and_then(|input| parse_role(&input));
     let update = move |call: &mut Call| {
         let member = members::get_by_key(call, &id, Scope::Write)?;
         let changes = role.map(|role| MemberChanges { role, ..MemberChanges::default() });

@@ -2,7 +2,7 @@
 
 mod memberships;
 mod organizations;
-mod wire;
+mod params;
 
 use std::time::Instant;
 

@@ -5,7 +5,7 @@ use actix_web::http::StatusCode;
 use actix_web::web::Path;
 use serde_json::{Value, json};
 
-use super::{Redbooth, Request, wire, with_reason};
+use super::{Redbooth, Request, params, with_reason};
 use crate::compat::input::Input;
 use crate::compat::request::{Vendor, json};
 use crate::domain::organizations::OrganizationRef::Key;
@@ -19,7 +19,7 @@ pub async fn list(request: Request) -> HttpResponse {
     let load = |call: &mut Call, page: &ListRequest| {
         Ok(organizations::list(call, page, None)?.map(|access| to_json(&access, call)))
     };
-    wire::list(&request, load).await
+    params::list(&request, load).await
 }
 
 pub async fn show(request: Request, id: Path<String>) -> HttpResponse {
@@ -29,7 +29,7 @@ pub async fn show(request: Request, id: Path<String>) -> HttpResponse {
 }
 
 pub async fn create(request: Request, body: Body) -> HttpResponse {
-    let fields = wire::input(&request, body).and_then(parse_changes);
+    let fields = params::input(&request, body).and_then(parse_changes);
     request
         .respond(StatusCode::CREATED, |call| {
             Ok(to_json(&organizations::create_for_caller(call, fields)?, call))
@@ -39,7 +39,7 @@ pub async fn create(request: Request, body: Body) -> HttpResponse {
 
 pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpResponse {
     let (organization, changes) =
-        (Key(id.into_inner()), wire::input(&request, body).and_then(parse_changes));
+        (Key(id.into_inner()), params::input(&request, body).and_then(parse_changes));
     let update = move |call: &mut Call| {
         Ok(to_json(
             &organizations::update(call, &organization, changes, &Precondition::None)?,

@@ -3,21 +3,20 @@
 use diesel::prelude::*;
 use serde_json::Value;
 
+use super::policy::Grant;
 use super::rows::{Settings, claim_slug};
+use super::subscriptions::Subscription;
 use super::update::RESERVED_SLUG;
-use super::{Changes, Organization, Privacy};
+use super::{Changes, Organization, Privacy, logos};
 use crate::db::Conn;
 use crate::db::schema::organizations;
-use crate::domain::audit::{Action, Event};
-use crate::domain::call::Tx;
-use crate::domain::policy::Grant;
-use crate::domain::subscriptions::Subscription;
-use crate::domain::tokens::{self, Scope};
-use crate::domain::users::{self, User, UserRef};
-use crate::domain::values::{JsonObject, PublicId, Timestamp, field, parse};
-use crate::domain::{
-    Access, Call, Conflict, Error, Result, Role, Roles, Submitted, logos, members,
-};
+use crate::domain::accounts::tokens::{self, Scope};
+use crate::domain::accounts::users::{self, User, UserRef};
+use crate::domain::core::audit::{Action, Event};
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::{JsonObject, PublicId, Timestamp, field, parse};
+use crate::domain::people::members;
+use crate::domain::{Access, Call, Conflict, Error, Result, Role, Roles, Submitted};
 
 /// Options for creating an organization, in addition to its fields.
 #[derive(Default)]

@@ -5,11 +5,11 @@ use std::fmt;
 use diesel::prelude::*;
 use serde_json::Value;
 
+use super::resources::{self, Resource};
 use super::{Organization, OrganizationRef, Precondition, lock};
 use crate::db::Conn;
 use crate::db::schema::organizations;
-use crate::domain::audit::{Action, Event};
-use crate::domain::resources::{self, Resource};
+use crate::domain::core::audit::{Action, Event};
 use crate::domain::{Access, Call, Conflict, Error, Permission, Result};
 
 /// What prevents an organization from being deleted.

@@ -5,10 +5,11 @@ use diesel::prelude::*;
 use super::{Organization, OrganizationRef, Privacy};
 use crate::db::MultiBackend;
 use crate::db::schema::organizations;
-use crate::domain::call::Tx;
-use crate::domain::paging::{Listing, Sort, SortKey, load_page};
-use crate::domain::values::{PublicId, parse};
-use crate::domain::{Call, Entity, Error, ListRequest, Page, Result, Rules, domains};
+use crate::domain::core::call::Tx;
+use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
+use crate::domain::core::values::{PublicId, parse};
+use crate::domain::federation::domains;
+use crate::domain::{Call, Entity, Error, ListRequest, Page, Result, Rules};
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Organization);
 

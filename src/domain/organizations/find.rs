@@ -3,20 +3,20 @@
 
 use diesel::prelude::*;
 
-use super::Organization;
+use super::policy::{Grant, MembershipRoles, TeamRoles};
+use super::{Organization, requirements};
 use crate::db::schema::{memberships, organizations, token_bindings};
 use crate::db::{Conn, CustomRoles, RolesOfTeams, with_backend};
-use crate::domain::actor::Actor;
-use crate::domain::call::Tx;
-use crate::domain::members::is_unexpired;
-use crate::domain::paging::{BY_KEY, Listing, Sort, SortKey, load_page};
-use crate::domain::policy::{Grant, MembershipRoles, TeamRoles};
-use crate::domain::tokens::{self, Scope};
-use crate::domain::users::User;
-use crate::domain::values::{PublicId, Timestamp, parse};
+use crate::domain::accounts::tokens::{self, Scope};
+use crate::domain::accounts::users::User;
+use crate::domain::core::actor::Actor;
+use crate::domain::core::call::Tx;
+use crate::domain::core::pagination::{BY_KEY, Listing, Sort, SortKey, load_page};
+use crate::domain::core::values::{PublicId, Timestamp, parse};
+use crate::domain::people::members::is_unexpired;
+use crate::domain::people::roles;
 use crate::domain::{
-    Access, Call, Entity, Error, ListRequest, Page, Permission, Result, Role, Roles, requirements,
-    roles,
+    Access, Call, Entity, Error, ListRequest, Page, Permission, Result, Role, Roles,
 };
 
 /// An unvalidated reference to an organization, as the caller sent it.

@@ -4,19 +4,24 @@ mod create;
 mod delete;
 mod directory;
 mod find;
+pub mod logos;
+pub(super) mod policy;
+pub mod requirements;
+pub mod resources;
 mod rows;
+pub mod subscriptions;
 mod update;
 
 use diesel::prelude::*;
 use serde_json::{Value, json};
 
-use super::audit::Target;
-use super::requirements::Requirements;
-use super::subscriptions::Subscription;
-use super::values::keyword::keyword_enum;
-use super::values::{JsonObject, PublicId, Timestamp};
-use super::{Rules, logos};
 use crate::db::schema::organizations;
+use crate::domain::Rules;
+use crate::domain::core::audit::Target;
+use crate::domain::core::values::keyword::keyword_enum;
+use crate::domain::core::values::{JsonObject, PublicId, Timestamp};
+use requirements::Requirements;
+use subscriptions::Subscription;
 
 pub(super) use create::insert;
 pub use create::{NewOrganization, create, create_for_caller, may_create};

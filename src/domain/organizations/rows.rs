@@ -6,11 +6,12 @@ use serde_json::json;
 use super::{Organization, Privacy};
 use crate::db::Conn;
 use crate::db::schema::organizations;
-use crate::domain::audit::{Action, Event};
-use crate::domain::call::Tx;
-use crate::domain::values::search::{search_text, sort_key};
-use crate::domain::values::{JsonObject, PublicId, Timestamp};
-use crate::domain::{Access, Result, overview};
+use crate::domain::core::audit::{Action, Event};
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::search::{search_text, sort_key};
+use crate::domain::core::values::{JsonObject, PublicId, Timestamp};
+use crate::domain::history::overview;
+use crate::domain::{Access, Result};
 
 /// The columns derived from an organization's settings, for both inserts and updates.
 #[derive(Insertable, AsChangeset)]

@@ -3,15 +3,16 @@
 use diesel::prelude::*;
 use serde_json::Value;
 
+use super::logos::{self, Logo};
 use super::rows::{Settings, claim_slug};
 use super::{Organization, OrganizationRef, Privacy, find, lock};
 use crate::db::schema::organizations;
 use crate::db::with_backend;
-use crate::domain::audit::{Action, Event};
-use crate::domain::logos::{self, Logo};
-use crate::domain::tokens::Scope;
-use crate::domain::values::{FieldErrors, JsonObject, Parsed, Timestamp, parse};
-use crate::domain::{Access, Call, Conflict, Error, Permission, Result, Rules, Submitted, secrets};
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::core::audit::{Action, Event};
+use crate::domain::core::values::{FieldErrors, JsonObject, Parsed, Timestamp, parse};
+use crate::domain::{Access, Call, Conflict, Error, Permission, Result, Rules, Submitted};
+use crate::infra::crypto;
 
 /// Reserved because the dashboard uses `/orgs/new` for the creation form.
 pub(super) const RESERVED_SLUG: &str = "new";
@@ -60,8 +61,7 @@ impl Access {
     pub fn fingerprint(&self) -> String {
         let Organization { uuid, version, member_count, updated_at, .. } = &self.organization;
         let role = self.role().map(|role| role.to_string()).unwrap_or_default();
-        let mut hash =
-            secrets::hash(format!("{uuid} {version} {member_count} {updated_at} {role}"));
+        let mut hash = crypto::hash(format!("{uuid} {version} {member_count} {updated_at} {role}"));
         hash.truncate(22);
         hash
     }

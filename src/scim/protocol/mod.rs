@@ -8,7 +8,7 @@
 
 mod attributes;
 mod discovery;
-mod fault;
+mod error;
 mod filter;
 mod normalize;
 mod patch;
@@ -19,7 +19,7 @@ mod schema;
 mod tests;
 
 pub use discovery::{resource_types, schemas, service_provider_config};
-pub use fault::{ErrorKind, ProtocolError};
+pub use error::{ErrorKind, ProtocolError};
 pub use filter::Filter;
 pub use normalize::normalize;
 pub use patch::Patch;

@@ -5,13 +5,13 @@ use std::vec::IntoIter;
 
 use serde_json::Value;
 
-use super::super::ErrorKind::InvalidFilter;
-use super::super::fault::quoted;
-use super::super::path::{self, Path};
-use super::super::schema::Attribute;
-use super::super::{Kind, ProtocolError};
 use super::comparison::{Comparison, Operator};
 use super::{Condition, tokens};
+use crate::scim::protocol::ErrorKind::InvalidFilter;
+use crate::scim::protocol::error::quoted;
+use crate::scim::protocol::path::{self, Path};
+use crate::scim::protocol::schema::Attribute;
+use crate::scim::protocol::{Kind, ProtocolError};
 
 const MAX_BYTES: usize = 8_192;
 const MAX_DEPTH: usize = 32;

@@ -1,8 +1,8 @@
 //! Splits a filter into words, strings and brackets.
 
-use super::super::ErrorKind::InvalidFilter;
-use super::super::ProtocolError;
-use super::super::fault::quoted;
+use crate::scim::protocol::ErrorKind::InvalidFilter;
+use crate::scim::protocol::ProtocolError;
+use crate::scim::protocol::error::quoted;
 
 const BRACKETS: [char; 4] = ['(', ')', '[', ']'];
 

@@ -26,7 +26,9 @@ pub fn parse_changes(kind: Kind, mut body: Value) -> Result<Vec<Change>, Protoco
     let operations = match take_field(&mut body, "Operations") {
         Some(Value::Array(operations)) if !operations.is_empty() => operations,
         _ => {
-            return Err(InvalidSyntax.with_detail("Operations must contain at least one operation."));
+            return Err(
+                InvalidSyntax.with_detail("Operations must contain at least one operation.")
+            );
         }
     };
     if operations.len() > MAX_OPERATIONS {

@@ -1,10 +1,10 @@
 //! The `path` of an operation, such as `emails[type eq "work"].value`.
 
-use super::super::ErrorKind::InvalidPath;
-use super::super::fault::quoted;
-use super::super::filter::{self, Condition, Scope};
-use super::super::path::{self, Path};
-use super::super::{Kind, ProtocolError};
+use crate::scim::protocol::ErrorKind::InvalidPath;
+use crate::scim::protocol::error::quoted;
+use crate::scim::protocol::filter::{self, Condition, Scope};
+use crate::scim::protocol::path::{self, Path};
+use crate::scim::protocol::{Kind, ProtocolError};
 
 pub struct Target {
     /// Includes the sub-attribute after the brackets, if any.

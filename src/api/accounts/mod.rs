@@ -1,0 +1,4 @@
+//! API routes for users, sign-in and API tokens.
+
+pub mod tokens;
+pub mod users;

@@ -1,0 +1,264 @@
+//! The authenticated user (`/me`) and user administration (`/admin/users`).
+
+use actix_web::HttpResponse;
+use actix_web::web::Path;
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::api::protocol::idempotency::require_administrator;
+use crate::api::protocol::request::{Reply, Request};
+use crate::api::protocol::schemas::{list_of, present};
+use crate::domain::accounts::{sessions, two_factor, users};
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::people::offboarding;
+use crate::domain::{Call, Error, Link, Result, Submitted};
+use crate::web::body::Body;
+
+#[derive(Serialize, ToSchema)]
+pub struct Me {
+    id: PublicId,
+    email: String,
+    username: String,
+    name: String,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct User {
+    id: PublicId,
+    email: String,
+    username: String,
+    name: String,
+    /// Whether the user is an instance administrator.
+    admin: bool,
+    /// Whether the account is disabled. Disabled users can't sign in or use their tokens.
+    disabled: bool,
+    verified: bool,
+    has_password: bool,
+    two_factor: bool,
+    last_signed_in_at: Option<Timestamp>,
+    created_at: Timestamp,
+    updated_at: Timestamp,
+}
+
+list_of!(UserList, User);
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewUser {
+    #[schema(max_length = 254)]
+    email: String,
+    /// Defaults to the part of the email address before the `@`.
+    name: Option<String>,
+    /// Derived from the email address by default.
+    username: Option<String>,
+    /// Must be 12 to 256 characters long. Common passwords are rejected.
+    password: Option<String>,
+    #[serde(default)]
+    admin: bool,
+    #[serde(default)]
+    disabled: bool,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct UserChanges {
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false)]
+    email: Option<String>,
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false)]
+    name: Option<String>,
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false)]
+    username: Option<String>,
+    /// Changing the password revokes the user's sessions. Set to null to remove the password.
+    #[serde(deserialize_with = "present")]
+    #[schema(value_type = Option<String>)]
+    password: Option<Option<String>>,
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false)]
+    admin: Option<bool>,
+    /// Disabling the account revokes the user's sessions.
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false)]
+    disabled: Option<bool>,
+    /// Set to true to mark an unverified email address as verified. Doing so removes the user's
+    /// password and revokes their sessions and tokens.
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false)]
+    verified: Option<bool>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct OneTimeLink {
+    url: String,
+    expires_at: Timestamp,
+}
+
+impl From<users::User> for User {
+    fn from(user: users::User) -> Self {
+        Self {
+            has_password: user.has_password(),
+            two_factor: user.two_factor,
+            id: user.uuid,
+            email: user.email,
+            username: user.username,
+            name: user.name,
+            admin: user.admin,
+            disabled: user.disabled,
+            verified: user.verified,
+            last_signed_in_at: user.last_signed_in_at,
+            created_at: user.created_at,
+            updated_at: user.updated_at,
+        }
+    }
+}
+
+/// Get the authenticated user
+#[utoipa::path(get, path = "/me",
+    operation_id = "get_me", tag = "You", responses((status = 200, body = Me)))]
+pub async fn me(request: Request) -> HttpResponse {
+    let me = |call: &mut Call| {
+        let users::User { uuid, email, username, name, .. } = users::current(call)?;
+        Reply::json(&Me { id: uuid, email, username, name })
+    };
+    request.respond(me).await
+}
+
+/// List all users
+#[utoipa::path(get, path = "/admin/users", operation_id = "list_users", tag = "Administration",
+    params(
+        ("q" = Option<String>, Query, description = "Search by name, email address or username."),
+        ("email" = Option<String>, Query,
+            description = "Only return the user with this email address."),
+        ("status" = Option<String>, Query,
+            description = "Filter by status: `active`, `disabled` or `admin`."),
+        ("sort" = Option<String>, Query,
+            description = "Sort by `name` (default), `email` or `created_at`. Prefix with `-` for \
+                descending order."),
+    ),
+    responses((status = 200, body = UserList)))]
+pub async fn list(request: Request) -> HttpResponse {
+    let query = request.query();
+    let list = move |call: &mut Call| {
+        let page =
+            users::list(call, &query.list_request(), query.get("status"), query.get("email"))?;
+        UserList::reply(page.map(User::from))
+    };
+    request.respond(list).await
+}
+
+/// Create a user
+///
+/// The user's email address is marked as verified.
+#[utoipa::path(post, path = "/admin/users", operation_id = "create_user", tag = "Administration",
+    request_body = NewUser, responses((status = 201, body = User)))]
+pub async fn create(request: Request, body: Body) -> HttpResponse {
+    let draft = |call: &mut Call, new: Submitted<NewUser>| {
+        let new = new.map(|NewUser { email, name, username, password, admin, disabled }| {
+            users::NewUser { email, name, username, password, admin, disabled }
+        });
+        users::draft(call, new)
+    };
+    let create = |call: &mut Call, draft| {
+        let user = User::from(users::create_from(call, draft)?);
+        Ok(Reply::json(&user)?.created_at(format!("/admin/users/{}", user.id)))
+    };
+    request.prepare_and_respond_idempotently(body, draft, require_administrator, create).await
+}
+
+/// Get a user
+#[utoipa::path(get, path = "/admin/users/{id}", operation_id = "get_user", tag = "Administration",
+    responses((status = 200, body = User)))]
+pub async fn get(request: Request, id: Path<String>) -> HttpResponse {
+    request.respond(move |call| Reply::json(&User::from(users::get(call, &id)?))).await
+}
+
+/// Update a user
+///
+/// The last active instance administrator can't be disabled or demoted.
+#[utoipa::path(patch, path = "/admin/users/{id}",
+    operation_id = "update_user", tag = "Administration",
+    request_body = UserChanges, responses((status = 200, body = User)))]
+pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpResponse {
+    let changes = body.json().and_then(
+        |UserChanges { email, name, username, password, admin, disabled, verified }| {
+            if verified == Some(false) {
+                return Err(Error::invalid(
+                    "verified",
+                    "A verified email address can't be marked as unverified.",
+                ));
+            }
+            let verified = verified.is_some();
+            Ok(users::UserChanges {
+                email,
+                name,
+                username,
+                password,
+                admin,
+                disabled,
+                verified,
+                if_updated_at: None,
+            })
+        },
+    );
+    request.respond(move |call| Reply::json(&User::from(users::update(call, &id, changes)?))).await
+}
+
+/// Delete a user
+///
+/// Fails if the user is the only owner of an organization or the last active instance
+/// administrator.
+#[utoipa::path(delete, path = "/admin/users/{id}",
+    operation_id = "delete_user", tag = "Administration",
+    responses((status = 204)))]
+pub async fn delete(request: Request, id: Path<String>) -> HttpResponse {
+    request.respond(move |call| offboarding::delete(call, &id).and(Reply::no_content())).await
+}
+
+/// Create a set-password link
+///
+/// The link can be used once, expires after three days, and replaces the user's previous link. The
+/// request has no body.
+#[utoipa::path(post, path = "/admin/users/{id}/password-links",
+    operation_id = "create_password_link", tag = "Administration",
+    responses((status = 201, body = OneTimeLink)))]
+pub async fn create_password_link(request: Request, id: Path<String>, body: Body) -> HttpResponse {
+    let create = move |call: &mut Call, _: Submitted<IgnoredAny>| {
+        link_reply(users::create_password_link(call, &id)?, &id)
+    };
+    request.respond_idempotently(body, require_administrator, create).await
+}
+
+/// Create a sign-in link
+///
+/// Use this link to send a user from your product to the dashboard. The link can be used once and
+/// expires after five minutes. Sign-in links never work for instance administrators. Append
+/// `?next=/orgs/acme` to choose the landing page.
+#[utoipa::path(post, path = "/admin/users/{id}/sign-in-links",
+    operation_id = "create_sign_in_link", tag = "Administration",
+    responses((status = 201, body = OneTimeLink)))]
+pub async fn create_sign_in_link(request: Request, id: Path<String>, body: Body) -> HttpResponse {
+    let create = move |call: &mut Call, _: Submitted<IgnoredAny>| {
+        link_reply(sessions::create_link(call, &id)?, &id)
+    };
+    request.respond_idempotently(body, require_administrator, create).await
+}
+
+/// Reset two-factor authentication
+///
+/// Disables two-factor authentication for a user who has lost both their authenticator and their
+/// recovery codes, and revokes the user's sessions.
+#[utoipa::path(delete, path = "/admin/users/{id}/two-factor",
+    operation_id = "reset_two_factor", tag = "Administration",
+    responses((status = 204)))]
+pub async fn reset_two_factor(request: Request, id: Path<String>) -> HttpResponse {
+    request.respond(move |call| two_factor::reset(call, &id).and(Reply::no_content())).await
+}
+
+/// `Location` points to the user rather than the secret link, because proxies log headers.
+fn link_reply(Link { url, expires_at }: Link, user: &str) -> Result<Reply> {
+    Ok(Reply::json(&OneTimeLink { url, expires_at })?
+        .created_at(format!("/admin/users/{}", user.trim())))
+}

@@ -1,0 +1,243 @@
+//! Builds the OpenAPI document from handler annotations and the conventions all routes share.
+
+use std::sync::LazyLock;
+
+use actix_web::HttpResponse;
+use actix_web::http::StatusCode;
+use serde_json::{Value, json};
+use utoipa::OpenApi;
+
+use crate::api::PREFIX;
+use crate::api::accounts::{tokens, users};
+use crate::api::federation::{domains, scim_tokens, security, sso};
+use crate::api::history::{access_review, deliveries, events, exports, overview, webhooks};
+use crate::api::instance::mail;
+use crate::api::organizations::{resources, settings, subscriptions};
+use crate::api::people::{
+    checks, imports, invitations, join_requests, members, offboarding, roles, teams,
+};
+use crate::api::protocol::problem::{self, Problem};
+
+const INTRODUCTION: &str = "Manage an instance's organizations, members, users and tokens.
+
+Request and response bodies are JSON. IDs are UUIDs, and timestamps are RFC 3339 in UTC. `PATCH` \
+updates only the fields in the request, and `null` clears a field. List responses contain `data` \
+and `next_cursor`. To get the next page, pass `next_cursor` as `cursor`. On the last page, \
+`next_cursor` is null.
+
+Errors are RFC 9457 problem details with a stable `code`. A request that fails makes no changes. \
+Requests for an organization that you don't belong to return 404, as if the organization didn't \
+exist. Routes under `/admin` require a token with the `admin` scope.";
+
+#[derive(OpenApi)]
+#[openapi(
+    info(title = "orgdesk API", version = "2", description = INTRODUCTION),
+    paths(
+        users::me, invitations::list_received, invitations::accept, invitations::decline,
+        settings::list, settings::create, settings::get, settings::update,
+        settings::delete,
+        settings::upload_logo, settings::purge_logo, settings::transfer,
+        members::list, members::add, members::get, members::update, members::remove,
+        offboarding::bulk_update,
+        invitations::list, invitations::create, invitations::get, invitations::resend,
+        invitations::revoke,
+        join_requests::search, join_requests::create, join_requests::withdraw, join_requests::list, join_requests::get,
+        join_requests::approve, join_requests::decline,
+        roles::list, roles::create, roles::get, roles::update, roles::delete, checks::check,
+        checks::check_many, checks::list_permissions,
+        teams::list, teams::create, teams::get, teams::update, teams::delete,
+        teams::members, teams::add_member, teams::remove_member,
+        events::list, events::export, access_review::list, access_review::export, overview::get,
+        webhooks::list, webhooks::create, webhooks::get, webhooks::update, webhooks::delete,
+        webhooks::rotate_secret,
+        deliveries::test, deliveries::list, deliveries::get, deliveries::replay,
+        deliveries::replay_failed,
+        security::get, security::update, domains::list, domains::add, domains::get, domains::update,
+        domains::remove, domains::verify, domains::join, sso::get, sso::set, sso::update,
+        sso::remove,
+        scim_tokens::list, scim_tokens::create, scim_tokens::get, scim_tokens::revoke,
+        imports::run, exports::members, exports::organization,
+        subscriptions::get, subscriptions::set,
+        resources::list, resources::register, resources::get, resources::remove,
+        settings::list_all,
+        users::list, users::create, users::get, users::update, users::delete,
+        users::create_password_link,
+        users::create_sign_in_link, users::reset_two_factor, offboarding::offboard, mail::status,
+        mail::test,
+        tokens::list, tokens::create, tokens::get, tokens::revoke,
+    ),
+    components(schemas(Problem))
+)]
+struct Annotations;
+
+pub static DOCUMENT: LazyLock<Value> = LazyLock::new(|| {
+    let mut document = json!(Annotations::openapi());
+    document["security"] = json!([{ "token": [] }]);
+    document["components"]["securitySchemes"] =
+        json!({ "token": { "type": "http", "scheme": "bearer" } });
+    add_admin_paths(&mut document["paths"]);
+    let mut paths = serde_json::Map::new();
+    for (path, item) in entries(&mut document["paths"]) {
+        for (method, operation) in entries(item) {
+            add_conventions(path, method, operation);
+        }
+        paths.insert(format!("{PREFIX}{path}"), item.take());
+    }
+    document["paths"] = paths.into();
+    document["paths"][format!("{PREFIX}/organizations/{{org}}/logo")]["put"]["requestBody"] =
+        file_body("logo");
+    document["paths"][format!("{PREFIX}/organizations/{{org}}/imports")]["post"]["requestBody"] =
+        file_body("file");
+    for (_, schema) in entries(&mut document["components"]["schemas"]) {
+        remove_defaults(schema);
+    }
+    document
+});
+
+pub async fn serve() -> HttpResponse {
+    HttpResponse::Ok().json(&*DOCUMENT)
+}
+
+/// Documents the event and webhook routes under `/admin`, where the same handlers serve the
+/// instance.
+fn add_admin_paths(paths: &mut Value) {
+    for (path, item) in entries(&mut paths.clone()) {
+        let rest = path.strip_prefix("/organizations/{org}").unwrap_or_default();
+        if !rest.starts_with("/events") && !rest.starts_with("/webhooks") {
+            continue;
+        }
+        for (_, operation) in entries(item) {
+            let id = operation["operationId"].as_str().unwrap_or_default();
+            operation["operationId"] = format!("admin_{id}").into();
+            operation["tags"] = json!(["The installation's events and webhooks"]);
+            operation["description"] =
+                "Works like the organization endpoint, but applies to the whole instance.".into();
+        }
+        paths[format!("/admin{rest}")] = item.take();
+    }
+}
+
+fn add_conventions(path: &str, method: &str, operation: &mut Value) {
+    let result =
+        operation["responses"]["200"].to_string() + &operation["responses"]["201"].to_string();
+    let (is_list, is_write) = (result.contains("List\""), method != "get");
+    let is_versioned =
+        matches!(path.strip_prefix("/organizations/{org}"), Some("" | "/logo" | "/transfer"));
+    let has_body = matches!(method, "post" | "put" | "patch");
+
+    let names = path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'));
+    let id = |name| {
+        let schema = schema_ref(if name == "key" { "Role" } else { "Id" });
+        json!({ "name": name, "in": "path", "required": true, "schema": schema })
+    };
+    let mut parameters: Vec<Value> = names.map(id).collect();
+    let declared = operation["parameters"].as_array().into_iter().flatten();
+    parameters.extend(declared.filter(|parameter| parameter["in"] != "path").cloned());
+    let mut parameter = |location: &str, name: &str, schema: Value, description: &str| {
+        parameters.push(
+            json!({ "name": name, "in": location, "description": description, "schema": schema }),
+        );
+    };
+    let text = || json!({ "type": "string" });
+    if is_list {
+        let limit = json!({ "type": "integer", "minimum": 1, "maximum": 1000, "default": 50 });
+        parameter("query", "limit", limit, "The page size, from 1 to 1,000. Defaults to 50.");
+        parameter("query", "cursor", text(), "The `next_cursor` from the previous page.");
+    }
+    // These routes are already idempotent, so they need no key.
+    if method == "post" && !["/imports", "/check", "/verify"].iter().any(|end| path.ends_with(end))
+    {
+        parameter(
+            "header",
+            "Idempotency-Key",
+            text(),
+            "Retries with the same key within 24 hours return the original response.",
+        );
+    }
+    if is_versioned && is_write {
+        parameter(
+            "header",
+            "If-Match",
+            text(),
+            "The `ETag` from your last read. Returns 412 if the organization has changed since.",
+        );
+    } else if is_versioned {
+        parameter(
+            "header",
+            "If-None-Match",
+            text(),
+            "The `ETag` of your cached copy. Returns 304 if the organization hasn't changed.",
+        );
+        operation["responses"]["304"] = json!({});
+    }
+    operation["parameters"] = parameters.into();
+
+    let errors = [
+        ("400", has_body),
+        ("401", true),
+        ("403", true),
+        ("404", path.contains('{') || path == "/organizations" && is_write),
+        ("409", is_write),
+        ("412", is_versioned && is_write),
+        ("413", has_body),
+        ("422", has_body || is_list),
+        ("503", true),
+        ("507", is_write),
+    ];
+    for (status, _) in errors.into_iter().filter(|(_, applies)| *applies) {
+        operation["responses"][status] = json!({});
+    }
+    for (status, response) in entries(&mut operation["responses"]) {
+        describe_response(status, response);
+    }
+    if let Some(responses) = operation["responses"].as_object_mut() {
+        responses.sort_keys();
+    }
+}
+
+fn describe_response(status: &str, response: &mut Value) {
+    let code = StatusCode::from_bytes(status.as_bytes()).unwrap_or_default();
+    response["description"] = code.canonical_reason().into();
+    if code.as_u16() >= 400 {
+        response["content"] = json!({ problem::MEDIA_TYPE: { "schema": schema_ref("Problem") } });
+    }
+    let headers = [
+        ("X-Request-Id", true),
+        ("Location", status == "201"),
+        (
+            "ETag",
+            status == "304"
+                || response["content"]["application/json"]["schema"] == schema_ref("Organization"),
+        ),
+        ("Retry-After", matches!(status, "429" | "503")),
+    ];
+    for (name, _) in headers.into_iter().filter(|(_, applies)| *applies) {
+        response["headers"][name] = json!({ "required": true, "schema": { "type": "string" } });
+    }
+}
+
+/// Removes `default` from properties. An omitted field is left unchanged, so a generated client
+/// must not send a default value for it.
+fn remove_defaults(schema: &mut Value) {
+    let properties = schema.get_mut("properties").into_iter().flat_map(entries);
+    for property in properties.filter_map(|(_, property)| property.as_object_mut()) {
+        property.shift_remove("default");
+    }
+}
+
+fn file_body(field: &str) -> Value {
+    let file = json!({ "type": "string", "format": "binary" });
+    let form = json!({ "type": "object", "required": [field], "properties": { field: file } });
+    json!({
+        "required": true,
+        "content": { "application/octet-stream": { "schema": file }, "multipart/form-data": { "schema": form } },
+    })
+}
+
+fn schema_ref(schema: &str) -> Value {
+    json!({ "$ref": format!("#/components/schemas/{schema}") })
+}
+
+fn entries(object: &mut Value) -> impl Iterator<Item = (&String, &mut Value)> {
+    object.as_object_mut().into_iter().flatten()
+}

@@ -1,0 +1,165 @@
+//! Domains (`/organizations/{org}/domains`) and joining through a verified domain.
+
+use actix_web::HttpResponse;
+use actix_web::web::Path;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::api::people::members::Member;
+use crate::api::protocol::idempotency::{require_access, require_permission};
+use crate::api::protocol::request::{Reply, Request};
+use crate::api::protocol::schemas::{list_of, present};
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::federation::domains::{self, JoinPolicy};
+use crate::domain::organizations::OrganizationRef::Id;
+use crate::domain::{Call, Permission, Submitted};
+use crate::web::body::Body;
+
+#[derive(Serialize, ToSchema)]
+pub struct Domain {
+    id: PublicId,
+    /// The domain name, in Unicode.
+    name: String,
+    joining: JoinPolicy,
+    verified: bool,
+    verified_at: Option<Timestamp>,
+    /// The name of the TXT record to publish, in ASCII.
+    record_name: String,
+    record_value: String,
+    created_at: Timestamp,
+}
+
+list_of!(DomainList, Domain);
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewDomain {
+    #[schema(max_length = 253)]
+    name: String,
+    /// Whether users with an email address at this domain can join. Defaults to `none`.
+    #[schema(value_type = Option<JoinPolicy>)]
+    joining: Option<String>,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct DomainChanges {
+    #[serde(deserialize_with = "present")]
+    #[schema(value_type = JoinPolicy)]
+    joining: Option<String>,
+}
+
+impl From<domains::Domain> for Domain {
+    fn from(domain: domains::Domain) -> Self {
+        let (record_name, record_value) = (domain.record_name(), domain.record_value());
+        let domains::Domain { uuid, name, joining, verified_at, created_at, .. } = domain;
+        Self {
+            id: uuid,
+            name,
+            joining,
+            verified: verified_at.is_some(),
+            verified_at,
+            record_name,
+            record_value,
+            created_at,
+        }
+    }
+}
+
+/// List domains
+#[utoipa::path(get, path = "/organizations/{org}/domains",
+    operation_id = "list_domains", tag = "Domains",
+    responses((status = 200, body = DomainList)))]
+pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
+    let (org, page) = (Id(org.into_inner()), request.query().list_request());
+    request
+        .respond(move |call| DomainList::reply(domains::list(call, &org, &page)?.1.map(Into::into)))
+        .await
+}
+
+/// Add a domain
+///
+/// The domain has no effect until you publish its TXT record and verify the domain.
+#[utoipa::path(post, path = "/organizations/{org}/domains",
+    operation_id = "add_domain", tag = "Domains",
+    request_body = NewDomain, responses((status = 201, body = Domain)))]
+pub async fn add(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+    let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
+    let reauthorize = require_permission(&org, Permission::ManageSecurity);
+    let add = move |call: &mut Call, new: Submitted<NewDomain>| {
+        let new = new.map(|NewDomain { name, joining }| domains::NewDomain { name, joining });
+        let domain = Domain::from(domains::add(call, &org, new)?);
+        Ok(Reply::json(&domain)?.created(format!("{path}/{}", domain.id)))
+    };
+    request.respond_idempotently(body, reauthorize, add).await
+}
+
+/// Get a domain
+#[utoipa::path(get, path = "/organizations/{org}/domains/{id}",
+    operation_id = "get_domain", tag = "Domains",
+    responses((status = 200, body = Domain)))]
+pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
+    let (org, id) = path.into_inner();
+    request
+        .respond(move |call| Reply::json(&Domain::from(domains::get(call, &Id(org), &id)?.1)))
+        .await
+}
+
+/// Update a domain
+///
+/// Sets whether users with an email address at this domain can join the organization.
+#[utoipa::path(patch, path = "/organizations/{org}/domains/{id}",
+    operation_id = "update_domain", tag = "Domains",
+    request_body = DomainChanges, responses((status = 200, body = Domain)))]
+pub async fn update(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
+    let (org, id) = path.into_inner();
+    let joining = body.json().map(|DomainChanges { joining }| joining);
+    request
+        .respond(move |call| {
+            Reply::json(&Domain::from(domains::set_join_policy(call, &Id(org), &id, joining)?))
+        })
+        .await
+}
+
+/// Remove a domain
+///
+/// Users with an email address at this domain remain members. Their sessions and tokens created
+/// through single sign-on are revoked.
+#[utoipa::path(delete, path = "/organizations/{org}/domains/{id}",
+    operation_id = "remove_domain", tag = "Domains",
+    responses((status = 204)))]
+pub async fn remove(request: Request, path: Path<(String, String)>) -> HttpResponse {
+    let (org, id) = path.into_inner();
+    request.respond(move |call| domains::remove(call, &Id(org), &id).and(Reply::no_content())).await
+}
+
+/// Verify a domain
+///
+/// Looks up the domain's TXT record. The request has no body.
+#[utoipa::path(post, path = "/organizations/{org}/domains/{id}/verify",
+    operation_id = "verify_domain", tag = "Domains",
+    responses((status = 200, body = Domain), (status = 424), (status = 429)))]
+pub async fn verify(request: Request, path: Path<(String, String)>) -> HttpResponse {
+    let (org, id) = path.into_inner();
+    request
+        .respond(move |call| Reply::json(&Domain::from(domains::verify(call, &Id(org), &id)?)))
+        .await
+}
+
+/// Join an organization through a domain
+///
+/// Requires a verified email address at a domain whose `joining` is `automatic`. Former members
+/// can't rejoin this way.
+#[utoipa::path(post, path = "/organizations/{org}/join",
+    operation_id = "join_organization", tag = "Domains",
+    responses((status = 201, body = Member)))]
+pub async fn join(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+    let org = Id(org.into_inner());
+    let reauthorize = require_access(&org);
+    let join = move |call: &mut Call, _: Submitted<serde::de::IgnoredAny>| {
+        let (organization, member) = domains::join(call, &org)?;
+        let path = format!("/organizations/{}/members/{}", organization.uuid, member.user_uuid);
+        Ok(Reply::json(&Member::from(member))?.created_at(path))
+    };
+    request.respond_idempotently(body, reauthorize, join).await
+}

@@ -1,0 +1,81 @@
+//! Sign-in requirements: `/organizations/{org}/security`.
+
+use actix_web::HttpResponse;
+use actix_web::web::Path;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::api::protocol::request::{Reply, Request};
+use crate::api::protocol::schemas::present;
+use crate::domain::organizations::OrganizationRef::Id;
+use crate::domain::organizations::requirements::{self, RequirementChanges};
+use crate::web::body::Body;
+
+#[derive(Serialize, ToSchema)]
+pub struct Security {
+    require_two_factor: bool,
+    require_sso: bool,
+    members_without_two_factor: i64,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct SecurityChanges {
+    /// Whether to require two-factor authentication. Members who haven't enabled it keep their
+    /// seats, but are denied access until they do.
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false)]
+    require_two_factor: Option<bool>,
+    /// Whether to require single sign-on. Applies to members with an email address at a verified
+    /// domain, except owners. Single sign-on must be enabled.
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false)]
+    require_sso: Option<bool>,
+}
+
+impl From<requirements::SecuritySettings> for Security {
+    fn from(security: requirements::SecuritySettings) -> Self {
+        let required = security.access.organization.requirements;
+        Self {
+            require_two_factor: required.two_factor(),
+            require_sso: required.sso(),
+            members_without_two_factor: security.members_without_two_factor,
+        }
+    }
+}
+
+/// Get sign-in requirements
+///
+/// Only owners can use the endpoints that manage sign-in policy, domains and SCIM tokens.
+#[utoipa::path(get, path = "/organizations/{org}/security",
+    operation_id = "get_security", tag = "Sign-in policy",
+    responses((status = 200, body = Security)))]
+pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
+    request
+        .respond(|call| {
+            Reply::json(&Security::from(requirements::get(call, &Id(org.into_inner()))?))
+        })
+        .await
+}
+
+/// Update sign-in requirements
+///
+/// Sets whether members must use two-factor authentication or single sign-on.
+#[utoipa::path(patch, path = "/organizations/{org}/security",
+    operation_id = "update_security", tag = "Sign-in policy",
+    request_body = SecurityChanges, responses((status = 200, body = Security)))]
+pub async fn update(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+    let changes = body.json().map(|input: SecurityChanges| RequirementChanges {
+        two_factor: input.require_two_factor,
+        sso: input.require_sso,
+    });
+    request
+        .respond(|call| {
+            Reply::json(&Security::from(requirements::update(
+                call,
+                &Id(org.into_inner()),
+                changes,
+            )?))
+        })
+        .await
+}

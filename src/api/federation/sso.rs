@@ -1,0 +1,131 @@
+//! Single sign-on settings: `/organizations/{org}/sso`.
+
+use actix_web::HttpResponse;
+use actix_web::web::Path;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::api::protocol::request::{Reply, Request};
+use crate::api::protocol::schemas::present;
+use crate::domain::core::values::Timestamp;
+use crate::domain::federation::sso::{self, Provider, ProviderChanges};
+use crate::domain::organizations::OrganizationRef::Id;
+use crate::domain::{Access, Call, Result};
+use crate::web::body::Body;
+
+/// Single sign-on settings. `issuer` and `client_id` are null if no identity provider is
+/// configured. The client secret is never returned.
+#[derive(Serialize, ToSchema)]
+pub struct Sso {
+    issuer: Option<String>,
+    client_id: Option<String>,
+    enabled: bool,
+    /// When these settings last passed a test sign-in.
+    tested_at: Option<Timestamp>,
+    /// The redirect URI to register with the identity provider.
+    redirect_uri: String,
+    /// The URL where members start single sign-on.
+    sign_in_url: String,
+    /// The URL that an owner opens in a browser to test sign-in. Works even while single sign-on is
+    /// disabled.
+    test_url: String,
+}
+
+/// `issuer`, `client_id` and `client_secret` are required for a new identity provider.
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct SsoFields {
+    /// Must exactly match the issuer that the identity provider publishes.
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false)]
+    issuer: Option<String>,
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false)]
+    client_id: Option<String>,
+    /// Required again whenever `issuer` changes.
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false)]
+    client_secret: Option<String>,
+    /// Enabling single sign-on requires a verified domain. Disabling it revokes SSO sessions and
+    /// sets `require_sso` to false.
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false)]
+    enabled: Option<bool>,
+}
+
+impl From<SsoFields> for ProviderChanges {
+    fn from(SsoFields { issuer, client_id, client_secret, enabled }: SsoFields) -> Self {
+        Self { issuer, client_id, client_secret, enabled }
+    }
+}
+
+fn reply(call: &Call, access: &Access, provider: Option<Provider>) -> Result<Reply> {
+    let realm = access.organization.uuid.as_str();
+    let sign_in_url = sso::sign_in_url(call.rules(), realm);
+    let (enabled, tested_at) =
+        provider.as_ref().map_or((false, None), |provider| (provider.enabled, provider.tested_at));
+    let (issuer, client_id) =
+        provider.map(|provider| (provider.issuer, provider.client_id)).unzip();
+    Reply::json(&Sso {
+        issuer,
+        client_id,
+        enabled,
+        tested_at,
+        redirect_uri: sso::redirect_uri(call.rules(), realm),
+        test_url: format!("{sign_in_url}/test"),
+        sign_in_url,
+    })
+}
+
+/// Get the identity provider
+#[utoipa::path(get, path = "/organizations/{org}/sso",
+    operation_id = "get_sso", tag = "Sign-in policy",
+    responses((status = 200, body = Sso)))]
+pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
+    request
+        .respond(|call| {
+            let (access, provider) = sso::get(call, &Id(org.into_inner()))?;
+            reply(call, &access, provider)
+        })
+        .await
+}
+
+/// Configure the identity provider
+///
+/// If an identity provider is already configured, updates only the fields in the request.
+#[utoipa::path(put, path = "/organizations/{org}/sso",
+    operation_id = "set_sso", tag = "Sign-in policy",
+    request_body = SsoFields, responses((status = 200, body = Sso)))]
+pub async fn set(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+    let changes = body.json::<SsoFields>().map(Into::into);
+    request
+        .respond(|call| {
+            let (access, provider) = sso::set(call, &Id(org.into_inner()), changes)?;
+            reply(call, &access, Some(provider))
+        })
+        .await
+}
+
+/// Update the identity provider
+#[utoipa::path(patch, path = "/organizations/{org}/sso",
+    operation_id = "update_sso", tag = "Sign-in policy",
+    request_body = SsoFields, responses((status = 200, body = Sso)))]
+pub async fn update(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+    let changes = body.json::<SsoFields>().map(Into::into);
+    request
+        .respond(|call| {
+            let (access, provider) = sso::update(call, &Id(org.into_inner()), changes)?;
+            reply(call, &access, Some(provider))
+        })
+        .await
+}
+
+/// Remove the identity provider
+///
+/// Revokes the sessions created through the identity provider. Its users remain members.
+#[utoipa::path(delete, path = "/organizations/{org}/sso",
+    operation_id = "delete_sso", tag = "Sign-in policy",
+    responses((status = 204)))]
+pub async fn remove(request: Request, org: Path<String>) -> HttpResponse {
+    request.respond(|call| sso::remove(call, &Id(org.into_inner())).and(Reply::no_content())).await
+}

@@ -1,0 +1,131 @@
+//! Streamed exports: `/organizations/{org}/members.csv` and `/organizations/{org}/export`.
+
+use actix_web::HttpResponse;
+use actix_web::web::Path;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::webhooks::Webhook;
+use crate::api::federation::domains::Domain;
+use crate::api::organizations::{
+    resources as api_resources, settings as api_organizations, subscriptions,
+};
+use crate::api::people::roles::RoleDefinition;
+use crate::api::people::teams::Team;
+use crate::api::people::{
+    invitations as api_invitations, join_requests as api_join_requests, members as api_members,
+};
+use crate::api::protocol::downloads::{send, send_csv};
+use crate::api::protocol::request::Request;
+use crate::domain::federation::domains;
+use crate::domain::history::audit_log;
+use crate::domain::history::webhooks;
+use crate::domain::organizations::OrganizationRef::{self, Id};
+use crate::domain::organizations::{self, logos, resources};
+use crate::domain::people::members::{self, Filter};
+use crate::domain::people::{invitations, join_requests, roles, teams};
+use crate::domain::{Access, Call, ListRequest, Page, Permission, Result};
+use crate::web::stream::{Batch, Pager};
+
+type Load = fn(&mut Call, &OrganizationRef, &ListRequest) -> Result<Page<Value>>;
+
+const LISTS: [(&str, Load); 10] = [
+    ("members", |call, org, page| {
+        Ok(as_json(
+            members::list(call, org, page, &Filter::default())?.1,
+            api_members::Member::from,
+        ))
+    }),
+    ("invitations", |call, org, page| {
+        Ok(as_json(invitations::list(call, org, page, None)?.1, api_invitations::Invitation::from))
+    }),
+    ("join_requests", |call, org, page| {
+        Ok(as_json(join_requests::list(call, org, page)?.1, api_join_requests::JoinRequest::from))
+    }),
+    ("resources", |call, org, page| {
+        Ok(as_json(resources::list(call, org, page, None, None)?.1, api_resources::Resource::from))
+    }),
+    ("roles", |call, org, page| Ok(as_json(roles::list(call, org, page)?, RoleDefinition::from))),
+    ("teams", |call, org, page| Ok(as_json(teams::list(call, org, page, None)?.1, Team::from))),
+    ("team_members", |call, org, page| {
+        Ok(teams::list_memberships(call, org, page)?
+            .map(|team_member| json!({ "team_id": team_member.team, "user_id": team_member.user })))
+    }),
+    ("webhooks", |call, org, page| {
+        Ok(as_json(webhooks::list(call, Some(org), page)?.1, Webhook::from))
+    }),
+    ("domains", |call, org, page| Ok(as_json(domains::list(call, org, page)?.1, Domain::from))),
+    ("events", |call, org, page| {
+        Ok(audit_log::list(call, Some(org), page, &audit_log::Filter::default())?
+            .page
+            .map(|event| json!(event)))
+    }),
+];
+
+/// Export members as CSV
+///
+/// The file opens in Excel, is escaped so that no cell runs as a formula, and can be imported again
+/// unchanged. Available to admins and owners.
+#[utoipa::path(get, path = "/organizations/{org}/members.csv",
+    operation_id = "export_members", tag = "Import and export",
+    responses((status = 200, body = String, content_type = "text/csv"), (status = 403)))]
+pub async fn members(request: Request, org: Path<String>) -> HttpResponse {
+    let org = Id(org.into_inner());
+    let load = move |call: &mut Call, page: &ListRequest| {
+        authorize(call, &org, Permission::ExportMembers)?;
+        Ok(members::list(call, &org, page, &Filter::default())?.1)
+    };
+    send_csv(request, "members", load).await
+}
+
+/// Export an organization
+///
+/// Returns a single JSON object with `organization`, `subscription`, `logo`, `members`,
+/// `invitations`, `join_requests`, `resources`, `roles`, `teams`, `team_members`, `webhooks`,
+/// `domains` and `events`. The data is read in batches, so the export is not a point-in-time
+/// snapshot. Available to owners.
+#[utoipa::path(get, path = "/organizations/{org}/export",
+    operation_id = "export_organization", tag = "Import and export",
+    responses((status = 200, body = Object), (status = 403)))]
+pub async fn organization(request: Request, org: Path<String>) -> HttpResponse {
+    let (org, mut lists, mut pager) = (Id(org.into_inner()), &LISTS[..], Pager::oldest_first());
+    let next = move |call: &mut Call| {
+        let access = authorize(call, &org, Permission::ExportOrganization)?;
+        let [(name, load), rest @ ..] = lists else {
+            return Ok(Batch { bytes: "}".into(), is_last: true });
+        };
+        let mut text = String::new();
+        if !pager.has_started() {
+            let json_prefix =
+                if lists.len() == LISTS.len() { json_prefix(call, access)? } else { String::new() };
+            text = format!("{json_prefix},\"{name}\":");
+        }
+        if pager.append_json(load(call, &org, &pager.request)?, &mut text) {
+            (lists, pager) = (rest, Pager::oldest_first());
+        }
+        Ok(Batch { bytes: text.into(), is_last: false })
+    };
+    send(request, ".json", "application/json", next).await
+}
+
+fn authorize(call: &mut Call, org: &OrganizationRef, permission: Permission) -> Result<Access> {
+    let access = organizations::get(call, org)?;
+    access.require(permission).map(|()| access)
+}
+
+fn json_prefix(call: &mut Call, access: Access) -> Result<String> {
+    let upload =
+        access.organization.logo_file.as_ref().map(|file| logos::fetch(call, file)).transpose()?;
+    let logo = json!(upload.map(
+        |(media_type, bytes)| json!({ "media_type": media_type, "base64": STANDARD.encode(bytes) })
+    ));
+    let subscription = json!(subscriptions::to_wire(call, &access)?);
+    let organization = json!(api_organizations::to_wire(call, access));
+    Ok(format!(r#"{{"organization":{organization},"subscription":{subscription},"logo":{logo}"#))
+}
+
+fn as_json<T, Wire: Serialize>(page: Page<T>, to_wire: fn(T) -> Wire) -> Page<Value> {
+    page.map(|item| json!(to_wire(item)))
+}

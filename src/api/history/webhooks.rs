@@ -1,0 +1,172 @@
+//! Webhook endpoints: `/organizations/{org}/webhooks` and `/admin/webhooks`.
+
+use actix_web::HttpResponse;
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::api::protocol::request::{Reply, Request};
+use crate::api::protocol::schemas::{list_of, present};
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::history::webhooks::{self, DisabledReason, WebhookChanges};
+use crate::domain::{Call, ListRequest, Result, Submitted};
+use crate::web::body::Body;
+
+#[derive(Serialize, ToSchema)]
+pub struct Webhook {
+    id: PublicId,
+    url: String,
+    /// The events that the webhook subscribes to. An empty list means all events.
+    events: Vec<String>,
+    enabled: bool,
+    disabled_reason: Option<DisabledReason>,
+    /// After a rotation, when deliveries stop being signed with the previous secret as well.
+    old_secret_expires_at: Option<Timestamp>,
+    created_at: Timestamp,
+    /// The signing secret (`whsec_…`). Only returned on creation and rotation.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    secret: Option<String>,
+}
+
+list_of!(WebhookList, Webhook);
+
+/// `url` is required when creating a webhook.
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct WebhookFields {
+    /// A publicly reachable HTTP or HTTPS URL.
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false, max_length = 2000)]
+    url: Option<String>,
+    /// The events to subscribe to, such as `member.added` or `member.*`. Null or an empty list
+    /// means all events.
+    #[serde(deserialize_with = "present")]
+    #[schema(value_type = Option<Vec<String>>, max_items = 200)]
+    events: Option<Option<Vec<String>>>,
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false)]
+    enabled: Option<bool>,
+}
+
+impl From<webhooks::Webhook> for Webhook {
+    fn from(webhook: webhooks::Webhook) -> Self {
+        Self {
+            events: webhook.events().into_iter().map(Into::into).collect(),
+            enabled: webhook.disabled_because.is_none(),
+            disabled_reason: webhook.disabled_because,
+            old_secret_expires_at: webhook.old_secret_until(),
+            created_at: webhook.created_at,
+            id: webhook.uuid,
+            url: webhook.url,
+            secret: None,
+        }
+    }
+}
+
+impl From<(webhooks::Webhook, String)> for Webhook {
+    fn from((webhook, secret): (webhooks::Webhook, String)) -> Self {
+        Self { secret: Some(secret), ..webhook.into() }
+    }
+}
+
+impl From<WebhookFields> for WebhookChanges {
+    fn from(WebhookFields { url, events, enabled }: WebhookFields) -> Self {
+        Self { url, events: events.map(Option::unwrap_or_default), enabled, if_unchanged: None }
+    }
+}
+
+pub fn require_webhook_access(
+    request: &Request,
+) -> impl FnOnce(&mut Call, &Reply) -> Result<()> + use<> {
+    let org = request.organization();
+    move |call, _| webhooks::list(call, org.as_ref(), &ListRequest::first(1)).map(drop)
+}
+
+/// List webhooks
+///
+/// All webhook routes require the `webhooks:manage` permission.
+#[utoipa::path(get, path = "/organizations/{org}/webhooks",
+    operation_id = "list_webhooks", tag = "Webhooks",
+    responses((status = 200, body = WebhookList), (status = 403)))]
+pub async fn list(request: Request) -> HttpResponse {
+    let (org, page) = (request.organization(), request.query().list_request());
+    request
+        .respond(move |call| {
+            WebhookList::reply(webhooks::list(call, org.as_ref(), &page)?.1.map(Into::into))
+        })
+        .await
+}
+
+/// Create a webhook
+///
+/// The endpoint receives events that occur after its creation, signed according to the Standard
+/// Webhooks specification. Store `secret`, because you can't retrieve it later.
+#[utoipa::path(post, path = "/organizations/{org}/webhooks",
+    operation_id = "create_webhook", tag = "Webhooks",
+    request_body = WebhookFields, responses((status = 201, body = Webhook)))]
+pub async fn create(request: Request, body: Body) -> HttpResponse {
+    let (org, path, reauthorize) =
+        (request.organization(), request.http.path().to_owned(), require_webhook_access(&request));
+    let create = move |call: &mut Call, fields: Submitted<WebhookFields>| {
+        let webhook = Webhook::from(webhooks::create(call, org.as_ref(), fields.map(Into::into))?);
+        Ok(Reply::json(&webhook)?.created(format!("{path}/{}", webhook.id)))
+    };
+    request.respond_idempotently(body, reauthorize, create).await
+}
+
+/// Get a webhook
+#[utoipa::path(get, path = "/organizations/{org}/webhooks/{id}",
+    operation_id = "get_webhook", tag = "Webhooks",
+    responses((status = 200, body = Webhook), (status = 403)))]
+pub async fn get(request: Request) -> HttpResponse {
+    let (org, id) = (request.organization(), request.path_param("id"));
+    request
+        .respond(move |call| Reply::json(&Webhook::from(webhooks::get(call, org.as_ref(), &id)?.1)))
+        .await
+}
+
+/// Update a webhook
+///
+/// Updates, disables or enables a webhook. Disabling a webhook marks its pending deliveries as
+/// failed, and no deliveries are queued until the webhook is enabled again.
+#[utoipa::path(patch, path = "/organizations/{org}/webhooks/{id}",
+    operation_id = "update_webhook", tag = "Webhooks",
+    request_body = WebhookFields, responses((status = 200, body = Webhook)))]
+pub async fn update(request: Request, body: Body) -> HttpResponse {
+    let (org, id, changes) = (
+        request.organization(),
+        request.path_param("id"),
+        body.json::<WebhookFields>().map(Into::into),
+    );
+    request
+        .respond(move |call| {
+            Reply::json(&Webhook::from(webhooks::update(call, org.as_ref(), &id, changes)?))
+        })
+        .await
+}
+
+/// Delete a webhook
+#[utoipa::path(delete, path = "/organizations/{org}/webhooks/{id}",
+    operation_id = "delete_webhook", tag = "Webhooks",
+    responses((status = 204)))]
+pub async fn delete(request: Request) -> HttpResponse {
+    let (org, id) = (request.organization(), request.path_param("id"));
+    request
+        .respond(move |call| webhooks::delete(call, org.as_ref(), &id).and(Reply::no_content()))
+        .await
+}
+
+/// Rotate a webhook secret
+///
+/// For the next 24 hours, deliveries are signed with both the new and the previous secret.
+#[utoipa::path(post, path = "/organizations/{org}/webhooks/{id}/rotate-secret",
+    operation_id = "rotate_webhook_secret", tag = "Webhooks",
+    responses((status = 200, body = Webhook)))]
+pub async fn rotate_secret(request: Request, body: Body) -> HttpResponse {
+    let (org, id, reauthorize) =
+        (request.organization(), request.path_param("id"), require_webhook_access(&request));
+    let rotate = move |call: &mut Call, _: Submitted<IgnoredAny>| {
+        Reply::json(&Webhook::from(webhooks::rotate_secret(call, org.as_ref(), &id)?))
+    };
+    request.respond_idempotently(body, reauthorize, rotate).await
+}

@@ -1,0 +1,3 @@
+//! API routes for instance administration.
+
+pub mod mail;

@@ -1,0 +1,318 @@
+//! Organizations, logos and ownership transfer: `/organizations`.
+
+use actix_web::HttpResponse;
+use actix_web::web::{Path, Payload};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use crate::api::protocol::idempotency::require_permission;
+use crate::api::protocol::request::{Reply, Request};
+use crate::api::protocol::schemas::{list_of, present};
+use crate::domain::core::values::{JsonObject, PublicId, Timestamp};
+use crate::domain::organizations::OrganizationRef::Id;
+use crate::domain::organizations::{self, Changes, LogoChange, Privacy, logos};
+use crate::domain::people::members;
+use crate::domain::{Access, Call, Page, Permission, Result, Role, Submitted};
+use crate::web::body::Body;
+use crate::web::uploads::{self, Upload};
+
+#[derive(Serialize, ToSchema)]
+pub struct Organization {
+    id: PublicId,
+    name: String,
+    /// Identifies the organization in dashboard URLs. A slug can change, and another organization
+    /// can then use it.
+    slug: String,
+    description: Option<String>,
+    privacy: Privacy,
+    website: Option<String>,
+    domain: Option<String>,
+    management_email: Option<String>,
+    /// The URL of the logo. Each upload gets a new URL, which requires no authentication and can be
+    /// cached indefinitely.
+    logo_url: Option<String>,
+    metadata: JsonObject,
+    settings: JsonObject,
+    members_can_invite: bool,
+    members_can_remove_members: bool,
+    primary_owner_id: PublicId,
+    member_count: i64,
+    /// The caller's role, capped at the role in the token's binding. Null for an instance
+    /// administrator who isn't a member.
+    role: Option<Role>,
+    created_at: Timestamp,
+    updated_at: Timestamp,
+}
+
+list_of!(OrganizationList, Organization);
+
+/// The fields to set. Pass null to clear a field. `name` is required when creating an organization.
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct OrganizationFields {
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false, min_length = 1, max_length = 255)]
+    name: Option<String>,
+    /// Can contain lowercase letters (a to z), digits, hyphens and underscores. If omitted on
+    /// creation, the slug is derived from the name.
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false, max_length = 64)]
+    slug: Option<String>,
+    #[serde(deserialize_with = "present")]
+    #[schema(value_type = Option<String>, max_length = 2000)]
+    description: Option<Option<String>>,
+    #[serde(deserialize_with = "present")]
+    #[schema(value_type = Privacy)]
+    privacy: Option<String>,
+    /// An HTTP or HTTPS URL.
+    #[serde(deserialize_with = "present")]
+    #[schema(value_type = Option<String>, max_length = 2000)]
+    website: Option<Option<String>>,
+    #[serde(deserialize_with = "present")]
+    #[schema(value_type = Option<String>, max_length = 253)]
+    domain: Option<Option<String>>,
+    #[serde(deserialize_with = "present")]
+    #[schema(value_type = Option<String>, max_length = 254)]
+    management_email: Option<Option<String>>,
+    /// An HTTP or HTTPS URL. Replaces any uploaded logo. The server never fetches this URL.
+    #[serde(deserialize_with = "present")]
+    #[schema(value_type = Option<String>, max_length = 2000)]
+    logo_url: Option<Option<String>>,
+    /// Replaces the entire existing object.
+    #[serde(deserialize_with = "present")]
+    #[schema(value_type = Option<JsonObject>)]
+    metadata: Option<Value>,
+    /// Replaces the entire existing object.
+    #[serde(deserialize_with = "present")]
+    #[schema(value_type = Option<JsonObject>)]
+    settings: Option<Value>,
+    /// Only owners can change this setting.
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false)]
+    members_can_invite: Option<bool>,
+    /// Only owners can change this setting.
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false)]
+    members_can_remove_members: Option<bool>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Transfer {
+    /// The user ID of the new primary owner, who must already be a member.
+    #[schema(value_type = PublicId)]
+    user_id: String,
+}
+
+impl From<OrganizationFields> for Changes {
+    fn from(fields: OrganizationFields) -> Self {
+        Self {
+            name: fields.name,
+            slug: fields.slug,
+            description: fields.description,
+            privacy: fields.privacy,
+            website: fields.website,
+            domain: fields.domain,
+            management_email: fields.management_email,
+            logo: fields.logo_url.map(LogoChange::to_link),
+            metadata: fields.metadata,
+            settings: fields.settings,
+            members_can_invite: fields.members_can_invite,
+            members_can_remove_members: fields.members_can_remove_members,
+        }
+    }
+}
+
+pub fn to_wire(call: &Call, access: Access) -> Organization {
+    let (role, organization) = (access.role(), access.organization);
+    Organization {
+        logo_url: organization.logo_url(&call.rules().public_url),
+        id: organization.uuid,
+        name: organization.name,
+        slug: organization.slug,
+        description: organization.description,
+        privacy: organization.privacy,
+        website: organization.website,
+        domain: organization.domain,
+        management_email: organization.management_email,
+        metadata: organization.metadata,
+        settings: organization.settings,
+        members_can_invite: organization.members_can_invite,
+        members_can_remove_members: organization.members_can_remove_members,
+        primary_owner_id: organization.primary_owner,
+        member_count: organization.member_count,
+        role,
+        created_at: organization.created_at,
+        updated_at: organization.updated_at,
+    }
+}
+
+pub fn organization_reply(access: Access, call: &Call) -> Result<Reply> {
+    let etag = access.fingerprint();
+    Ok(Reply::json(&to_wire(call, access))?.with_etag(etag))
+}
+
+fn list_reply(page: Page<Access>, call: &Call) -> Result<Reply> {
+    OrganizationList::reply(page.map(|access| to_wire(call, access)))
+}
+
+/// List your organizations
+#[utoipa::path(get, path = "/organizations",
+    operation_id = "list_organizations", tag = "Organizations",
+    params(
+        ("q" = Option<String>, Query, description = "Search by name, slug or domain."),
+        ("slug" = Option<String>, Query,
+            description = "Only return the organization with this slug."),
+        ("sort" = Option<String>, Query,
+            description = "Sort by `name` (default), `created_at`, `updated_at` or `member_count`. \
+                Prefix with `-` for descending order."),
+    ),
+    responses((status = 200, body = OrganizationList)))]
+pub async fn list(request: Request) -> HttpResponse {
+    let query = request.query();
+    request
+        .respond(move |call| {
+            list_reply(organizations::list(call, &query.list_request(), query.get("slug"))?, call)
+        })
+        .await
+}
+
+/// List all organizations
+#[utoipa::path(get, path = "/admin/organizations",
+    operation_id = "list_all_organizations", tag = "Administration",
+    params(
+        ("q" = Option<String>, Query, description = "Search by name, slug or domain."),
+        ("slug" = Option<String>, Query,
+            description = "Only return the organization with this slug."),
+        ("sort" = Option<String>, Query,
+            description = "Sort by `name` (default), `created_at`, `updated_at` or `member_count`. \
+                Prefix with `-` for descending order."),
+    ),
+    responses((status = 200, body = OrganizationList)))]
+pub async fn list_all(request: Request) -> HttpResponse {
+    let query = request.query();
+    request
+        .respond(move |call| {
+            list_reply(
+                organizations::list_all(call, &query.list_request(), query.get("slug"))?,
+                call,
+            )
+        })
+        .await
+}
+
+/// Create an organization
+///
+/// You become the owner of the new organization. A token restricted to selected organizations must
+/// have `can_create_organizations`, and gains access to the new organization.
+#[utoipa::path(post, path = "/organizations",
+    operation_id = "create_organization", tag = "Organizations",
+    request_body = OrganizationFields, responses((status = 201, body = Organization)))]
+pub async fn create(request: Request, body: Body) -> HttpResponse {
+    let reauthorize = |call: &mut Call, original: &Reply| {
+        organizations::may_create(call)?;
+        organizations::get(call, &Id(original.created_id().into())).map(drop)
+    };
+    let create = |call: &mut Call, fields: Submitted<OrganizationFields>| {
+        let access = organizations::create_for_caller(call, fields.map(Into::into))?;
+        let path = format!("/organizations/{}", access.organization.uuid);
+        Ok(organization_reply(access, call)?.created_at(path))
+    };
+    request.respond_idempotently(body, reauthorize, create).await
+}
+
+/// Get an organization
+#[utoipa::path(get, path = "/organizations/{org}",
+    operation_id = "get_organization", tag = "Organizations",
+    responses((status = 200, body = Organization)))]
+pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
+    request
+        .respond(|call| organization_reply(organizations::get(call, &Id(org.into_inner()))?, call))
+        .await
+}
+
+/// Update an organization
+///
+/// Available to admins and owners.
+#[utoipa::path(patch, path = "/organizations/{org}",
+    operation_id = "update_organization", tag = "Organizations",
+    request_body = OrganizationFields, responses((status = 200, body = Organization)))]
+pub async fn update(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+    let (org, precondition) = (Id(org.into_inner()), request.precondition());
+    let changes = body.json::<OrganizationFields>().map(Into::into);
+    request
+        .respond(move |call| {
+            organization_reply(organizations::update(call, &org, changes, &precondition)?, call)
+        })
+        .await
+}
+
+/// Delete an organization
+///
+/// Permanently deletes the organization. Fails if the organization has an active subscription or a
+/// resource that blocks deletion. Available to owners.
+#[utoipa::path(delete, path = "/organizations/{org}",
+    operation_id = "delete_organization", tag = "Organizations",
+    responses((status = 204)))]
+pub async fn delete(request: Request, org: Path<String>) -> HttpResponse {
+    let (org, precondition) = (Id(org.into_inner()), request.precondition());
+    request
+        .respond(move |call| {
+            organizations::delete(call, &org, &precondition, None).and(Reply::no_content())
+        })
+        .await
+}
+
+/// Upload a logo
+///
+/// Send a PNG, JPEG, WebP, GIF or SVG file of at most 20 MiB and 64 megapixels, either as the
+/// request body or as the multipart field `logo`. Available to admins and owners.
+#[utoipa::path(put, path = "/organizations/{org}/logo",
+    operation_id = "upload_logo", tag = "Organizations",
+    responses((status = 200, body = Organization)))]
+pub async fn upload_logo(request: Request, org: Path<String>, payload: Payload) -> HttpResponse {
+    let (org, precondition) = (Id(org.into_inner()), request.precondition());
+    let upload =
+        Upload::receive_for(&request.http, payload, &request.caller, &org, &uploads::LOGO).await;
+    request
+        .respond(move |call| {
+            organization_reply(
+                upload.and_then(|upload| upload.store_as_logo(call, &org, &precondition))?,
+                call,
+            )
+        })
+        .await
+}
+
+/// Delete the logo
+///
+/// Removes the logo and deletes the stored image. Available to admins and owners.
+#[utoipa::path(delete, path = "/organizations/{org}/logo",
+    operation_id = "purge_logo", tag = "Organizations",
+    responses((status = 204)))]
+pub async fn purge_logo(request: Request, org: Path<String>) -> HttpResponse {
+    let (org, precondition) = (Id(org.into_inner()), request.precondition());
+    request
+        .respond(move |call| logos::purge(call, &org, &precondition).and(Reply::no_content()))
+        .await
+}
+
+/// Transfer an organization
+///
+/// Makes a member the primary owner, promoting the member to owner if necessary. Existing owners
+/// keep their role. Available to owners.
+#[utoipa::path(post, path = "/organizations/{org}/transfer",
+    operation_id = "transfer_organization", tag = "Organizations",
+    request_body = Transfer, responses((status = 200, body = Organization)))]
+pub async fn transfer(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+    let (org, precondition) = (Id(org.into_inner()), request.precondition());
+    let reauthorize = require_permission(&org, Permission::TransferOrganization);
+    let transfer = move |call: &mut Call, input: Submitted<Transfer>| {
+        organization_reply(
+            members::transfer(call, &org, input.map(|input| input.user_id), &precondition)?,
+            call,
+        )
+    };
+    request.respond_idempotently(body, reauthorize, transfer).await
+}

@@ -1,0 +1,88 @@
+//! Member imports: `/organizations/{org}/imports`.
+
+use actix_web::HttpResponse;
+use actix_web::web::{Path, Payload};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::api::protocol::request::{Reply, Request};
+use crate::domain::organizations::OrganizationRef::Id;
+use crate::domain::people::imports::{self, Plan, Tally};
+use crate::domain::{Call, Error, Result, Role};
+use crate::web::uploads::{self, Upload};
+
+#[derive(Serialize, ToSchema)]
+pub struct ImportResult<'a> {
+    added: i64,
+    invited: i64,
+    updated: i64,
+    unchanged: i64,
+    /// One row per person, in file order.
+    rows: Vec<ImportRow<'a>>,
+    /// Always empty. If the file has errors, the API returns a 422 response that lists them.
+    errors: Vec<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ImportRow<'a> {
+    email: &'a str,
+    /// The name in the file. Imports never rename existing users.
+    name: Option<&'a str>,
+    role: Role,
+    /// One of `add`, `invite`, `update` or `unchanged`.
+    action: &'static str,
+}
+
+/// Import members
+///
+/// Send a CSV, TSV or XLSX file of at most 50 MiB and 200,000 rows, either as the request body or
+/// as the multipart field `file`. The import is atomic, and repeating it has no further effect.
+/// Available to admins and owners.
+#[utoipa::path(post, path = "/organizations/{org}/imports",
+    operation_id = "import_members", tag = "Import and export",
+    params(
+        ("dry_run" = Option<bool>, Query,
+            description = "If `true`, reports the action for each row without applying any \
+                changes."),
+    ),
+    responses((status = 200, body = ImportResult), (status = 429)))]
+pub async fn run(request: Request, org: Path<String>, payload: Payload) -> HttpResponse {
+    let org = Id(org.into_inner());
+    // Reject anything unrecognized, so that a typo can't turn a dry run into a real import.
+    let dry_run = match request.query().iter().collect::<Vec<_>>()[..] {
+        [] | [("dry_run", "false" | "0")] => Ok(false),
+        [("dry_run", "true" | "1")] => Ok(true),
+        _ => Err(Error::invalid("dry_run", "Only dry_run is supported. Use true or false.")),
+    };
+    let upload =
+        Upload::receive_for(&request.http, payload, &request.caller, &org, &uploads::IMPORT).await;
+    let run = move |call: &mut Call| {
+        let (mut upload, dry_run) = (upload?, dry_run?);
+        let plan = imports::plan(call, &org, upload.take_file())?;
+        if !dry_run && plan.tally.changes() > 0 {
+            let import = imports::begin(call, &plan)?;
+            imports::stage(call, &import, &plan)?;
+            imports::apply(call, &org, import.uuid.as_str())?;
+        }
+        import_reply(&plan)
+    };
+    request.respond(run).await
+}
+
+fn import_reply(plan: &Plan) -> Result<Reply> {
+    let Tally { added, invited, updated, unchanged, .. } = plan.tally;
+    let rows = plan.rows().map(|(email, name, role, action)| ImportRow {
+        email,
+        name,
+        role,
+        action: action.as_str(),
+    });
+    Reply::json(&ImportResult {
+        added,
+        invited,
+        updated,
+        unchanged,
+        rows: rows.collect(),
+        errors: Vec::new(),
+    })
+}

@@ -1,0 +1,256 @@
+//! Sent invitations (`/organizations/{org}/invitations`) and received invitations (`/invitations`).
+
+use actix_web::HttpResponse;
+use actix_web::web::Path;
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::join_requests::Profile;
+use crate::api::organizations::settings::{Organization, organization_reply};
+use crate::api::protocol::idempotency::require_role_grant;
+use crate::api::protocol::request::{Reply, Request};
+use crate::api::protocol::schemas::list_of;
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::accounts::users;
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::organizations::OrganizationRef::Id;
+use crate::domain::people::invitations::{self, InvitationRef, SentInvitation};
+use crate::domain::{Call, Error, Permission, Role, Submitted, organizations};
+use crate::web::body::Body;
+
+#[derive(Serialize, ToSchema)]
+pub struct Invitation {
+    id: PublicId,
+    email: String,
+    role: Role,
+    /// Either `pending` or `expired`. Invitations are deleted once they are accepted or declined.
+    status: &'static str,
+    sender_id: PublicId,
+    /// When the resulting membership expires. Null if the membership is permanent.
+    access_expires_at: Option<Timestamp>,
+    created_at: Timestamp,
+    /// When the invitation's links expire.
+    expires_at: Timestamp,
+    /// The invitation link to share. Only returned when the invitation is created or resent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    url: Option<String>,
+}
+
+list_of!(InvitationList, Invitation);
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewInvitation {
+    email: String,
+    /// The role to assign. Defaults to `member`.
+    #[schema(value_type = Option<Role>)]
+    role: Option<String>,
+    /// When the resulting membership expires. Defaults to the expiration of your own membership. An
+    /// owner's membership can't expire.
+    #[schema(value_type = Option<Timestamp>)]
+    access_expires_at: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ReceivedInvitation {
+    id: PublicId,
+    organization: Profile,
+    role: Role,
+    expires_at: Timestamp,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ReceivedInvitations {
+    /// The 100 most recent invitations.
+    data: Vec<ReceivedInvitation>,
+    /// Always null.
+    next_cursor: Option<String>,
+}
+
+/// Identifies an invitation by either `token` or `id`.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct InvitationKey {
+    /// The last path segment of the invitation link.
+    token: Option<String>,
+    /// The ID of an invitation that you received, from `GET /invitations`.
+    #[schema(value_type = Option<PublicId>)]
+    id: Option<String>,
+}
+
+impl From<invitations::Invitation> for Invitation {
+    fn from(invitation: invitations::Invitation) -> Self {
+        let status = if invitation.has_expired() { "expired" } else { "pending" };
+        let invitations::Invitation {
+            uuid,
+            email,
+            role,
+            sender,
+            access_expires_at,
+            created_at,
+            expires_at,
+            ..
+        } = invitation;
+        Self {
+            id: uuid,
+            email,
+            role,
+            status,
+            sender_id: sender,
+            access_expires_at,
+            created_at,
+            expires_at,
+            url: None,
+        }
+    }
+}
+
+impl From<SentInvitation> for Invitation {
+    fn from(SentInvitation { invitation, url }: SentInvitation) -> Self {
+        Self { url: Some(url), ..invitation.into() }
+    }
+}
+
+fn parse_key(input: Submitted<InvitationKey>) -> Submitted<InvitationRef> {
+    match input? {
+        InvitationKey { token: Some(secret), id: None } => Ok(InvitationRef::Secret(secret)),
+        InvitationKey { token: None, id: Some(id) } => Ok(InvitationRef::Id(id)),
+        _ => Err(Error::invalid("token", "Specify either token or id.")),
+    }
+}
+
+/// List invitations
+///
+/// Expired invitations are kept for 90 days. Available to admins and owners.
+#[utoipa::path(get, path = "/organizations/{org}/invitations",
+    operation_id = "list_invitations", tag = "Invitations",
+    params(
+        ("q" = Option<String>, Query, description = "Search by email address."),
+        ("status" = Option<String>, Query,
+            description = "Filter by status: `pending` or `expired`."),
+        ("sort" = Option<String>, Query,
+            description = "Sort by `expires_at` (default), `created_at` or `email`. Prefix with \
+                `-` for descending order."),
+    ),
+    responses((status = 200, body = InvitationList), (status = 403)))]
+pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
+    let (org, query) = (Id(org.into_inner()), request.query());
+    let list = move |call: &mut Call| {
+        let (_, page) = invitations::list(call, &org, &query.list_request(), query.get("status"))?;
+        InvitationList::reply(page.map(Invitation::from))
+    };
+    request.respond(list).await
+}
+
+/// Create an invitation
+///
+/// The invitation uses a seat and expires after seven days. If email is configured, it is also sent
+/// by email. Requires permission to add members.
+#[utoipa::path(post, path = "/organizations/{org}/invitations",
+    operation_id = "create_invitation", tag = "Invitations",
+    request_body = NewInvitation, responses((status = 201, body = Invitation), (status = 429)))]
+pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+    let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
+    let reauthorize = require_role_grant(&org, Permission::AddMembers);
+    let invite = move |call: &mut Call, new: Submitted<NewInvitation>| {
+        let new = new.map(|NewInvitation { email, role, access_expires_at }| {
+            invitations::NewInvitation { to: email, role, access_expires_at }
+        });
+        let invitation = Invitation::from(invitations::invite(call, &org, new)?);
+        Ok(Reply::json(&invitation)?.created(format!("{path}/{}", invitation.id)))
+    };
+    request.respond_idempotently(body, reauthorize, invite).await
+}
+
+/// Get an invitation
+#[utoipa::path(get, path = "/organizations/{org}/invitations/{id}",
+    operation_id = "get_invitation", tag = "Invitations",
+    responses((status = 200, body = Invitation), (status = 403)))]
+pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
+    let (org, id) = path.into_inner();
+    request
+        .respond(move |call| Reply::json(&Invitation::from(invitations::get(call, &Id(org), &id)?)))
+        .await
+}
+
+/// Resend an invitation
+///
+/// Generates new links that are valid for seven days, and makes you the sender. The previous links
+/// stop working.
+#[utoipa::path(post, path = "/organizations/{org}/invitations/{id}/resend",
+    operation_id = "resend_invitation", tag = "Invitations",
+    responses((status = 200, body = Invitation), (status = 429)))]
+pub async fn resend(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
+    let (org, id) = (Id(path.0.clone()), path.into_inner().1);
+    let reauthorize = require_role_grant(&org, Permission::ManageInvitations);
+    let resend = move |call: &mut Call, _: Submitted<IgnoredAny>| {
+        Reply::json(&Invitation::from(invitations::resend(call, &org, &id)?.1))
+    };
+    request.respond_idempotently(body, reauthorize, resend).await
+}
+
+/// Revoke an invitation
+#[utoipa::path(delete, path = "/organizations/{org}/invitations/{id}",
+    operation_id = "revoke_invitation", tag = "Invitations",
+    responses((status = 204)))]
+pub async fn revoke(request: Request, path: Path<(String, String)>) -> HttpResponse {
+    let (org, id) = path.into_inner();
+    request
+        .respond(move |call| invitations::revoke(call, &Id(org), &id).and(Reply::no_content()))
+        .await
+}
+
+/// List your invitations
+///
+/// Returns the pending invitations for your email address, if that email address is verified. Not
+/// available to tokens restricted to selected organizations.
+#[utoipa::path(get, path = "/invitations", operation_id = "list_received_invitations", tag = "You",
+    responses((status = 200, body = ReceivedInvitations), (status = 403)))]
+pub async fn list_received(request: Request) -> HttpResponse {
+    let list = |call: &mut Call| {
+        let received = invitations::list_received(call)?;
+        let to_wire =
+            |invitations::ReceivedInvitation { invitation, organization, .. }| ReceivedInvitation {
+                id: invitation.uuid,
+                organization: organizations::Profile::of(organization, call.rules()).into(),
+                role: invitation.role,
+                expires_at: invitation.expires_at,
+            };
+        Reply::json(&ReceivedInvitations {
+            data: received.into_iter().map(to_wire).collect(),
+            next_cursor: None,
+        })
+    };
+    request.respond(list).await
+}
+
+/// Accept an invitation
+///
+/// Your email address must match the invitation. An invitation can't grant more access than its
+/// sender is currently allowed to grant.
+#[utoipa::path(post, path = "/invitations/accept", operation_id = "accept_invitation", tag = "You",
+    request_body = InvitationKey, responses((status = 200, body = Organization), (status = 404)))]
+pub async fn accept(request: Request, body: Body) -> HttpResponse {
+    let reauthorize = |call: &mut Call, original: &Reply| {
+        organizations::get(call, &Id(original.field("id"))).map(drop)
+    };
+    request
+        .exclusive()
+        .respond_idempotently(body, reauthorize, |call, input| {
+            organization_reply(invitations::accept(call, parse_key(input))?, call)
+        })
+        .await
+}
+
+/// Decline an invitation
+#[utoipa::path(post, path = "/invitations/decline",
+    operation_id = "decline_invitation", tag = "You",
+    request_body = InvitationKey, responses((status = 204), (status = 404)))]
+pub async fn decline(request: Request, body: Body) -> HttpResponse {
+    let decline = |call: &mut Call, input| {
+        users::require_scope(call, Scope::Write)?;
+        invitations::decline(call, &parse_key(input)?).and(Reply::no_content())
+    };
+    request.respond_idempotently(body, |_, _| Ok(()), decline).await
+}

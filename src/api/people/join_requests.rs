@@ -1,0 +1,195 @@
+//! The organization directory (`/directory`) and join requests.
+
+use actix_web::HttpResponse;
+use actix_web::web::Path;
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::members::Member;
+use crate::api::protocol::idempotency::{require_permission, require_role_grant};
+use crate::api::protocol::request::{Reply, Request};
+use crate::api::protocol::schemas::list_of;
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::accounts::users;
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::organizations::OrganizationRef::Id;
+use crate::domain::people::join_requests;
+use crate::domain::{Call, Permission, Role, Submitted, organizations};
+use crate::web::body::Body;
+
+/// The profile of an organization that is visible to non-members.
+#[derive(Serialize, ToSchema)]
+pub struct Profile {
+    id: PublicId,
+    name: String,
+    slug: String,
+    description: Option<String>,
+    website: Option<String>,
+    logo_url: Option<String>,
+}
+
+list_of!(ProfileList, Profile);
+
+#[derive(Serialize, ToSchema)]
+pub struct JoinRequest {
+    id: PublicId,
+    user_id: PublicId,
+    email: String,
+    name: String,
+    message: Option<String>,
+    created_at: Timestamp,
+}
+
+list_of!(JoinRequestList, JoinRequest);
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewJoinRequest {
+    #[schema(max_length = 2000)]
+    message: Option<String>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Approval {
+    /// The role to assign. Defaults to `member`.
+    #[schema(value_type = Option<Role>)]
+    role: Option<String>,
+}
+
+impl From<organizations::Profile> for Profile {
+    fn from(
+        organizations::Profile { uuid, slug, name, description, website, logo_url }: organizations::Profile,
+    ) -> Self {
+        Self { id: uuid, name, slug, description, website, logo_url }
+    }
+}
+
+impl From<join_requests::JoinRequest> for JoinRequest {
+    fn from(
+        join_requests::JoinRequest { uuid, user, message, created_at, .. }: join_requests::JoinRequest,
+    ) -> Self {
+        Self {
+            id: uuid,
+            user_id: user.uuid,
+            email: user.email,
+            name: user.name,
+            message,
+            created_at,
+        }
+    }
+}
+
+/// Search the organization directory
+///
+/// Returns organizations whose `privacy` is `public` or `restricted`. A token restricted to
+/// selected organizations sees only `public` organizations.
+#[utoipa::path(get, path = "/directory", operation_id = "list_directory", tag = "Join requests",
+    params(
+        ("q" = Option<String>, Query, description = "Search by name or slug."),
+    ),
+    responses((status = 200, body = ProfileList)))]
+pub async fn search(request: Request) -> HttpResponse {
+    let query = request.query();
+    let search = move |call: &mut Call| {
+        users::require_scope(call, Scope::Read)?;
+        ProfileList::reply(
+            organizations::directory(call, &query.list_request())?.map(Profile::from),
+        )
+    };
+    request.respond(search).await
+}
+
+/// Create a join request
+///
+/// Requests to join an organization that is listed in the organization directory. Your email
+/// address must be verified.
+#[utoipa::path(post, path = "/organizations/{org}/join-requests",
+    operation_id = "create_join_request", tag = "Join requests",
+    request_body = Option<NewJoinRequest>,
+    responses((status = 201, body = JoinRequest), (status = 429)))]
+pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+    let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
+    let create = move |call: &mut Call, new: Submitted<NewJoinRequest>| {
+        let join_request =
+            JoinRequest::from(join_requests::create(call, &org, new.map(|new| new.message))?);
+        Ok(Reply::json(&join_request)?.created(format!("{path}/{}", join_request.id)))
+    };
+    request.respond_idempotently(body.optional(), |_, _| Ok(()), create).await
+}
+
+/// Withdraw your join request
+#[utoipa::path(delete, path = "/organizations/{org}/join-requests",
+    operation_id = "withdraw_join_request", tag = "Join requests",
+    responses((status = 204)))]
+pub async fn withdraw(request: Request, org: Path<String>) -> HttpResponse {
+    request
+        .respond(|call| {
+            join_requests::withdraw(call, &Id(org.into_inner())).and(Reply::no_content())
+        })
+        .await
+}
+
+/// List join requests
+///
+/// Returns pending join requests, oldest first. Requests are deleted once they are approved or
+/// declined. Available to admins and owners.
+#[utoipa::path(get, path = "/organizations/{org}/join-requests",
+    operation_id = "list_join_requests", tag = "Join requests",
+    params(
+        ("q" = Option<String>, Query, description = "Search by name, email address or username."),
+    ),
+    responses((status = 200, body = JoinRequestList), (status = 403)))]
+pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
+    let (org, query) = (Id(org.into_inner()), request.query());
+    let list = move |call: &mut Call| {
+        JoinRequestList::reply(
+            join_requests::list(call, &org, &query.list_request())?.1.map(JoinRequest::from),
+        )
+    };
+    request.respond(list).await
+}
+
+/// Get a join request
+///
+/// Available to admins and owners.
+#[utoipa::path(get, path = "/organizations/{org}/join-requests/{id}",
+    operation_id = "get_join_request", tag = "Join requests",
+    responses((status = 200, body = JoinRequest), (status = 403)))]
+pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
+    let (org, id) = path.into_inner();
+    request
+        .respond(move |call| {
+            Reply::json(&JoinRequest::from(join_requests::get(call, &Id(org), &id)?))
+        })
+        .await
+}
+
+/// Approve a join request
+#[utoipa::path(post, path = "/organizations/{org}/join-requests/{id}/approve",
+    operation_id = "approve_join_request", tag = "Join requests",
+    request_body = Option<Approval>, responses((status = 200, body = Member)))]
+pub async fn approve(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
+    let (org, id) = (Id(path.0.clone()), path.into_inner().1);
+    let reauthorize = require_role_grant(&org, Permission::ReviewJoinRequests);
+    let approve = move |call: &mut Call, approval: Submitted<Approval>| {
+        Reply::json(&Member::from(
+            join_requests::approve(call, &org, &id, approval.map(|approval| approval.role))?.1,
+        ))
+    };
+    request.respond_idempotently(body.optional(), reauthorize, approve).await
+}
+
+/// Decline a join request
+#[utoipa::path(post, path = "/organizations/{org}/join-requests/{id}/decline",
+    operation_id = "decline_join_request", tag = "Join requests",
+    responses((status = 204)))]
+pub async fn decline(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
+    let (org, id) = (Id(path.0.clone()), path.into_inner().1);
+    let reauthorize = require_permission(&org, Permission::ReviewJoinRequests);
+    let decline = move |call: &mut Call, _: Submitted<IgnoredAny>| {
+        join_requests::decline(call, &org, &id).and(Reply::no_content())
+    };
+    request.respond_idempotently(body, reauthorize, decline).await
+}

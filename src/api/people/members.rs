@@ -1,0 +1,182 @@
+//! Members: `/organizations/{org}/members`.
+
+use actix_web::HttpResponse;
+use actix_web::web::Path;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::api::protocol::idempotency::require_role_grant;
+use crate::api::protocol::request::{Reply, Request};
+use crate::api::protocol::schemas::{list_of, present};
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::organizations::OrganizationRef::Id;
+use crate::domain::people::members::{self, Filter, UserRef};
+use crate::domain::{Call, Error, Permission, Role, RoleRequest, Submitted, organizations};
+use crate::web::body::Body;
+
+#[derive(Serialize, ToSchema)]
+pub struct Member {
+    user_id: PublicId,
+    email: String,
+    username: String,
+    name: String,
+    role: Role,
+    /// The roles that the member has through teams, in addition to `role`.
+    team_roles: Vec<Role>,
+    /// When the member joined.
+    created_at: Timestamp,
+    /// When the membership expires. Null if the membership is permanent.
+    expires_at: Option<Timestamp>,
+}
+
+list_of!(MemberList, Member);
+
+/// Identifies an existing user by either `email` or `user_id`.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewMember {
+    email: Option<String>,
+    #[schema(value_type = Option<PublicId>)]
+    user_id: Option<String>,
+    /// The role to assign. Defaults to `member`.
+    #[schema(value_type = Option<Role>)]
+    role: Option<String>,
+    /// When the membership expires. Defaults to the expiration of your own membership. An owner's
+    /// membership can't expire.
+    #[schema(value_type = Option<Timestamp>)]
+    expires_at: Option<String>,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct MemberChanges {
+    #[serde(deserialize_with = "present")]
+    #[schema(value_type = Role)]
+    role: Option<String>,
+    /// When the membership expires. Set to null to make the membership permanent. Promoting the
+    /// member to owner also makes the membership permanent.
+    #[serde(deserialize_with = "present")]
+    #[schema(value_type = Option<Timestamp>)]
+    expires_at: Option<Option<String>>,
+}
+
+impl TryFrom<NewMember> for members::NewMember {
+    type Error = Error;
+
+    fn try_from(NewMember { email, user_id, role, expires_at }: NewMember) -> Submitted<Self> {
+        let account = match (email, user_id) {
+            (Some(email), None) => UserRef::Email(email),
+            (None, Some(id)) => UserRef::Id(id),
+            _ => return Err(Error::invalid("email", "Specify either email or user_id.")),
+        };
+        Ok(Self { account, role: role.map(RoleRequest::Named), expires_at })
+    }
+}
+
+impl From<members::Member> for Member {
+    fn from(member: members::Member) -> Self {
+        let team_roles = member.roles_through_teams();
+        let members::Member {
+            user_uuid, email, username, name, role, created_at, expires_at, ..
+        } = member;
+        Self { user_id: user_uuid, email, username, name, role, team_roles, created_at, expires_at }
+    }
+}
+
+/// List members
+#[utoipa::path(get, path = "/organizations/{org}/members",
+    operation_id = "list_members", tag = "Members",
+    params(
+        ("q" = Option<String>, Query, description = "Search by name, email address or username."),
+        ("role" = Option<Role>, Query, description = "Only return members with this role."),
+        ("email" = Option<String>, Query,
+            description = "Only return the member with this email address."),
+        ("two_factor" = Option<bool>, Query,
+            description = "Filter by whether two-factor authentication is enabled. Requires the \
+                `members:update` permission."),
+        ("sort" = Option<String>, Query,
+            description = "Sort by `name` (default), `email` or `created_at`. Prefix with `-` for \
+                descending order."),
+    ),
+    responses((status = 200, body = MemberList)))]
+pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
+    let (org, query) = (Id(org.into_inner()), request.query());
+    let list = move |call: &mut Call| {
+        let filter = Filter {
+            role: query.get("role"),
+            email: query.get("email"),
+            two_factor: query.get("two_factor"),
+            team: None,
+        };
+        let (_, page) = members::list(call, &org, &query.list_request(), &filter)?;
+        MemberList::reply(page.map(Member::from))
+    };
+    request.respond(list).await
+}
+
+/// Add a member
+///
+/// Available to admins and owners, and to members if `members_can_invite` is true. You can't assign
+/// a role higher than your own.
+#[utoipa::path(post, path = "/organizations/{org}/members",
+    operation_id = "add_member", tag = "Members",
+    request_body = NewMember, responses((status = 201, body = Member), (status = 429)))]
+pub async fn add(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+    let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
+    let (same_org, may_grant) = (org.clone(), require_role_grant(&org, Permission::AddMembers));
+    let reauthorize = move |call: &mut Call, original: &Reply| {
+        may_grant(call, original)?;
+        let access = organizations::get(call, &same_org)?;
+        members::may_add(call.rules(), &access)
+    };
+    let add = move |call: &mut Call, new: Submitted<NewMember>| {
+        let member = Member::from(members::add(call, &org, new.and_then(TryInto::try_into))?);
+        Ok(Reply::json(&member)?.created(format!("{path}/{}", member.user_id)))
+    };
+    request.respond_idempotently(body, reauthorize, add).await
+}
+
+/// Get a member
+#[utoipa::path(get, path = "/organizations/{org}/members/{user_id}",
+    operation_id = "get_member", tag = "Members",
+    responses((status = 200, body = Member)))]
+pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
+    let (org, user) = path.into_inner();
+    request
+        .respond(move |call| Reply::json(&Member::from(members::get(call, &Id(org), &user)?.1)))
+        .await
+}
+
+/// Update a member
+///
+/// Changes a member's role or expiration. Admins can change roles between `member` and `admin`.
+/// Owners can assign any role. The last owner can't be demoted.
+#[utoipa::path(patch, path = "/organizations/{org}/members/{user_id}",
+    operation_id = "update_member", tag = "Members",
+    request_body = MemberChanges, responses((status = 200, body = Member)))]
+pub async fn update(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
+    let (org, user) = path.into_inner();
+    let changes = body.json().map(|MemberChanges { role, expires_at }| members::MemberChanges {
+        role: role.map(RoleRequest::Named),
+        expires_at,
+        if_unchanged: None,
+    });
+    request
+        .respond(move |call| {
+            Reply::json(&Member::from(members::update(call, &Id(org), &user, changes)?))
+        })
+        .await
+}
+
+/// Remove a member
+///
+/// Pass your own user ID to leave the organization. The last owner can't be removed.
+#[utoipa::path(delete, path = "/organizations/{org}/members/{user_id}",
+    operation_id = "remove_member", tag = "Members",
+    responses((status = 204)))]
+pub async fn remove(request: Request, path: Path<(String, String)>) -> HttpResponse {
+    let (org, user) = path.into_inner();
+    request
+        .respond(move |call| members::remove(call, &Id(org), &user).and(Reply::no_content()))
+        .await
+}

@@ -1,0 +1,144 @@
+//! Roles: `/organizations/{org}/roles`.
+
+use actix_web::HttpResponse;
+use actix_web::web::Path;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::api::protocol::idempotency::require_permission;
+use crate::api::protocol::request::{Reply, Request};
+use crate::api::protocol::schemas::{list_of, present};
+use crate::domain::organizations::OrganizationRef::Id;
+use crate::domain::people::roles;
+use crate::domain::{
+    AnyPermission, Call, Permission, Role, RoleDefinition as DomainRoleDefinition, Submitted,
+};
+use crate::web::body::Body;
+
+#[derive(Serialize, ToSchema)]
+pub struct RoleDefinition {
+    key: Role,
+    name: String,
+    /// The role's permissions. Every role also has the permissions of `member`, and `owner` has all
+    /// custom permissions.
+    permissions: Vec<AnyPermission>,
+    built_in: bool,
+}
+
+list_of!(RoleList, RoleDefinition);
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewRole {
+    /// An identifier in slug format, which can't be changed later. Derived from the name by
+    /// default.
+    #[schema(max_length = 40)]
+    key: Option<String>,
+    #[schema(min_length = 1, max_length = 255)]
+    name: String,
+    #[serde(default)]
+    #[schema(value_type = Vec<AnyPermission>, max_items = 200)]
+    permissions: Vec<String>,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct RoleChanges {
+    #[serde(deserialize_with = "present")]
+    #[schema(nullable = false, min_length = 1, max_length = 255)]
+    name: Option<String>,
+    /// Replaces the role's entire list of permissions.
+    #[serde(deserialize_with = "present")]
+    #[schema(value_type = Vec<AnyPermission>, max_items = 200)]
+    permissions: Option<Vec<String>>,
+}
+
+impl From<DomainRoleDefinition> for RoleDefinition {
+    fn from(DomainRoleDefinition { key, name, permissions, .. }: DomainRoleDefinition) -> Self {
+        Self { key, name, permissions, built_in: !key.is_custom() }
+    }
+}
+
+/// List roles
+///
+/// Returns the three built-in roles, followed by custom roles in order of creation.
+#[utoipa::path(get, path = "/organizations/{org}/roles",
+    operation_id = "list_roles", tag = "Roles and checks",
+    responses((status = 200, body = RoleList)))]
+pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
+    let (org, page) = (Id(org.into_inner()), request.query().list_request());
+    request
+        .respond(move |call| RoleList::reply(roles::list(call, &org, &page)?.map(Into::into)))
+        .await
+}
+
+/// Create a custom role
+///
+/// Requires the `roles:manage` permission and every permission that the new role includes.
+#[utoipa::path(post, path = "/organizations/{org}/roles",
+    operation_id = "create_role", tag = "Roles and checks",
+    request_body = NewRole, responses((status = 201, body = RoleDefinition)))]
+pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+    let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
+    let reauthorize = require_permission(&org, Permission::ManageRoles);
+    let create = move |call: &mut Call, new: Submitted<NewRole>| {
+        let new =
+            new.map(|NewRole { key, name, permissions }| roles::NewRole { key, name, permissions });
+        let role = RoleDefinition::from(roles::create(call, &org, new)?.1);
+        Ok(Reply::json(&role)?.created(format!("{path}/{}", role.key)))
+    };
+    request.respond_idempotently(body, reauthorize, create).await
+}
+
+/// Get a role
+#[utoipa::path(get, path = "/organizations/{org}/roles/{key}",
+    operation_id = "get_role", tag = "Roles and checks",
+    responses((status = 200, body = RoleDefinition)))]
+pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
+    let (org, key) = path.into_inner();
+    request
+        .respond(move |call| {
+            Reply::json(&RoleDefinition::from(roles::get(call, &Id(org), &key)?.1))
+        })
+        .await
+}
+
+/// Update a custom role
+///
+/// Changes take effect immediately for everyone who has the role.
+#[utoipa::path(patch, path = "/organizations/{org}/roles/{key}",
+    operation_id = "update_role", tag = "Roles and checks",
+    request_body = RoleChanges, responses((status = 200, body = RoleDefinition)))]
+pub async fn update(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
+    let (org, key) = path.into_inner();
+    let changes = body.json().map(|RoleChanges { name, permissions }| roles::RoleChanges {
+        name,
+        permissions,
+        if_unchanged: None,
+    });
+    request
+        .respond(move |call| {
+            Reply::json(&RoleDefinition::from(roles::update(call, &Id(org), &key, changes)?.1))
+        })
+        .await
+}
+
+/// Delete a custom role
+///
+/// If the role is assigned to a member, team or invitation, you must specify `replacement`.
+/// Otherwise, the API returns a 409 `role_in_use` error.
+#[utoipa::path(delete, path = "/organizations/{org}/roles/{key}",
+    operation_id = "delete_role", tag = "Roles and checks",
+    params(
+        ("replacement" = Option<Role>, Query,
+            description = "The role to assign in place of the deleted role. Can't be `owner`."),
+    ),
+    responses((status = 204), (status = 422)))]
+pub async fn delete(request: Request, path: Path<(String, String)>) -> HttpResponse {
+    let ((org, key), query) = (path.into_inner(), request.query());
+    request
+        .respond(move |call| {
+            roles::delete(call, &Id(org), &key, query.get("replacement")).and(Reply::no_content())
+        })
+        .await
+}

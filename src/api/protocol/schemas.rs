@@ -1,0 +1,162 @@
+//! Serialization helpers and OpenAPI schemas shared by the API's JSON types.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Deserializer, de};
+use serde_json::Value;
+use utoipa::openapi::schema::{ObjectBuilder, Schema, SchemaFormat, Type};
+use utoipa::openapi::{KnownFormat, RefOr};
+
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::core::values::{JsonObject, PublicId, Timestamp};
+use crate::domain::federation::domains::JoinPolicy;
+use crate::domain::history::access_review::Change;
+use crate::domain::history::webhooks::{self, DisabledReason};
+use crate::domain::organizations::Privacy;
+use crate::domain::organizations::resources::OnDelete;
+use crate::domain::organizations::subscriptions::Status;
+use crate::domain::{AnyPermission, Role};
+use crate::web::body;
+
+/// Distinguishes a present field from an omitted one. Accepts `null` only if `T` does.
+pub fn present<'de, T: Deserialize<'de>, D: Deserializer<'de>>(
+    field: D,
+) -> Result<Option<T>, D::Error> {
+    T::deserialize(field).map(Some)
+}
+
+/// Defines the response type for one page of a list.
+macro_rules! list_of {
+    ($name:ident, $item:ident) => {
+        #[derive(serde::Serialize, utoipa::ToSchema)]
+        pub struct $name {
+            data: Vec<$item>,
+            /// Pass this value as `cursor` to get the next page. Null on the last page.
+            #[schema(required)]
+            next_cursor: Option<String>,
+        }
+
+        impl $name {
+            pub(in crate::api) fn reply(
+                page: $crate::domain::Page<$item>,
+            ) -> $crate::domain::Result<$crate::api::protocol::request::Reply> {
+                $crate::api::protocol::request::Reply::json(&Self {
+                    data: page.items,
+                    next_cursor: page.next,
+                })
+            }
+        }
+    };
+}
+pub(in crate::api) use list_of;
+
+/// Defines the OpenAPI schema of a domain type.
+macro_rules! schema {
+    ($type:ty, $name:literal, $description:literal, $object:expr) => {
+        impl utoipa::PartialSchema for $type {
+            fn schema() -> RefOr<Schema> {
+                $object.description(Some($description)).into()
+            }
+        }
+
+        impl utoipa::ToSchema for $type {
+            fn name() -> Cow<'static, str> {
+                $name.into()
+            }
+        }
+    };
+}
+
+fn formatted(format: SchemaFormat) -> ObjectBuilder {
+    ObjectBuilder::new().schema_type(Type::String).format(Some(format))
+}
+
+fn one_of<T: ToString>(values: &[T]) -> ObjectBuilder {
+    ObjectBuilder::new()
+        .schema_type(Type::String)
+        .enum_values(Some(values.iter().map(T::to_string)))
+}
+
+schema!(PublicId, "Id", "A UUID.", formatted(SchemaFormat::Custom("uuid".into())));
+schema!(
+    Timestamp,
+    "Time",
+    "An RFC 3339 timestamp. Responses always use UTC.",
+    formatted(SchemaFormat::KnownFormat(KnownFormat::DateTime))
+);
+schema!(
+    Role,
+    "Role",
+    "`member`, `admin`, `owner`, or the key of one of the organization's custom roles.",
+    ObjectBuilder::new().schema_type(Type::String).pattern(Some("^[a-z0-9][a-z0-9_-]{0,39}$"))
+);
+pub struct BuiltInRole;
+schema!(BuiltInRole, "BuiltInRole", "A role that every organization has.", one_of(&Role::BUILT_IN));
+schema!(
+    AnyPermission,
+    "Permission",
+    "A permission in `noun:verb` format: either a built-in permission such as `members:add`, or a \
+     custom permission such as `invoices:approve`.",
+    ObjectBuilder::new().schema_type(Type::String).max_length(Some(100))
+);
+schema!(
+    Change,
+    "Change",
+    "How a user's access has changed since the requested time.",
+    one_of(Change::ALL)
+);
+schema!(
+    DisabledReason,
+    "DisabledReason",
+    "Why a webhook is disabled. `gone` means the endpoint responded with 410. `failing` means no \
+     delivery succeeded for three days.",
+    one_of(DisabledReason::ALL)
+);
+schema!(
+    webhooks::Status,
+    "DeliveryStatus",
+    "The status of a webhook delivery.",
+    one_of(webhooks::Status::ALL)
+);
+schema!(
+    Status,
+    "SubscriptionStatus",
+    "The status of a subscription. `active`, `trialing` and `past_due` count as active.",
+    one_of(Status::ALL)
+);
+schema!(
+    OnDelete,
+    "OnDelete",
+    "Whether a resource is deleted with its organization or blocks the deletion.",
+    one_of(OnDelete::ALL)
+);
+schema!(
+    JoinPolicy,
+    "Joining",
+    "Whether users with a verified email address at the domain can't join, can request to join, \
+     or can join without approval.",
+    one_of(JoinPolicy::ALL)
+);
+schema!(Scope, "Scope", "The level of access that a token has.", one_of(Scope::ALL));
+schema!(
+    Privacy,
+    "Privacy",
+    "Who can find the organization in the organization directory.",
+    one_of(Privacy::ALL)
+);
+schema!(
+    JsonObject,
+    "FreeObject",
+    "Any JSON object of at most 64 KiB.",
+    ObjectBuilder::new()
+        .schema_type(Type::Object)
+        .additional_properties(Some(utoipa::openapi::schema::AdditionalProperties::FreeForm(true)))
+);
+
+/// Like [`present`], for an integer or null.
+pub fn present_integer<'de, D: Deserializer<'de>>(
+    field: D,
+) -> Result<Option<Option<i64>>, D::Error> {
+    let parse = |value| body::as_integer(&value).ok_or_else(|| de::Error::custom("invalid number"));
+    Option::<Value>::deserialize(field)?.map(parse).transpose().map(Some)
+}

@@ -1,0 +1,176 @@
+//! The signed-in user's account: profile, email address, password, sessions and deletion.
+
+use actix_web::HttpResponse;
+use actix_web::web::Path;
+use askama::Template;
+
+use super::sign_in;
+use crate::dashboard::page::display;
+use crate::dashboard::page::form::Form;
+use crate::dashboard::page::request::{Page, PageRequest, reauthentication};
+use crate::dashboard::page::response::{PageResponse, redirect, show, show_form};
+use crate::dashboard::page::shell::Shell;
+use crate::domain::Result;
+use crate::domain::accounts::sessions::{self, Session, SessionSelector};
+use crate::domain::accounts::users;
+use crate::domain::people::offboarding;
+use crate::domain::people::offboarding::DeletionBlockers;
+use crate::web::Fields;
+use crate::web::body::Body;
+
+const SESSIONS_PATH: &str = "/account/sessions";
+
+#[derive(Template)]
+#[template(path = "accounts/profile/edit.html")]
+struct ProfilePage<'a> {
+    shell: Shell,
+    form: &'a Form,
+}
+
+#[derive(Template)]
+#[template(path = "accounts/profile/password.html")]
+struct PasswordPage<'a> {
+    shell: Shell,
+    form: &'a Form,
+}
+
+#[derive(Template)]
+#[template(path = "accounts/profile/sessions.html")]
+struct SessionsPage {
+    shell: Shell,
+    current: Session,
+    others: Vec<Session>,
+}
+
+#[derive(Template)]
+#[template(path = "accounts/profile/email.html")]
+struct EmailPage<'a> {
+    shell: Shell,
+    form: &'a Form,
+}
+
+#[derive(Template)]
+#[template(path = "accounts/profile/delete.html")]
+struct DeletePage<'a> {
+    shell: Shell,
+    blockers: DeletionBlockers,
+    form: &'a Form,
+}
+
+pub async fn profile(request: PageRequest) -> HttpResponse {
+    request.respond(|page| profile_page(page, Form::default())).await
+}
+
+pub async fn update_profile(request: PageRequest, body: Body) -> HttpResponse {
+    let update = |page: &mut Page, fields: Fields| match users::update_profile(
+        page.call,
+        fields.get_owned("name"),
+        fields.get_owned("username"),
+    ) {
+        Ok(_) => redirect("/account").with_notice("Profile saved."),
+        Err(error) => profile_page(page, Form::rejected(fields, error)?),
+    };
+    request.submit(body, update).await
+}
+
+fn profile_page(page: &mut Page, form: Form) -> Result<PageResponse> {
+    let shell = page.shell()?;
+    let form =
+        &form.with_defaults([("name", &shell.user.name), ("username", &shell.user.username)]);
+    show_form(&ProfilePage { shell, form }, form)
+}
+
+pub async fn password(request: PageRequest) -> HttpResponse {
+    request.respond(|page| password_page(page, &Form::default())).await
+}
+
+pub async fn change_password(request: PageRequest, body: Body) -> HttpResponse {
+    let change = |page: &mut Page, fields: Fields| match users::change_password(
+        page.call,
+        &reauthentication(&fields),
+        &fields.text("password"),
+    ) {
+        Ok(signed_in) => (redirect("/account/password").with_sign_in(signed_in))
+            .with_notice("Password changed. Your other sessions were revoked."),
+        Err(error) => password_page(page, &Form::rejected(fields, error)?),
+    };
+    request.submit(body, change).await
+}
+
+fn password_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
+    show_form(&PasswordPage { shell: page.shell()?, form }, form)
+}
+
+pub async fn sessions(request: PageRequest) -> HttpResponse {
+    let list = |page: &mut Page| {
+        let (current, others) = sessions::list(page.call)?;
+        show(&SessionsPage { shell: page.shell()?, current, others })
+    };
+    request.respond(list).await
+}
+
+pub async fn revoke_session(request: PageRequest, id: Path<String>) -> HttpResponse {
+    let revoke = move |page: &mut Page| {
+        sessions::end(page.call, SessionSelector::One(&id))?;
+        redirect(SESSIONS_PATH).with_notice("Session revoked.")
+    };
+    request.respond(revoke).await
+}
+
+pub async fn revoke_other_sessions(request: PageRequest) -> HttpResponse {
+    let revoke = |page: &mut Page| {
+        sessions::end(page.call, SessionSelector::Others)?;
+        redirect(SESSIONS_PATH).with_notice("Your other sessions were revoked.")
+    };
+    request.respond(revoke).await
+}
+
+pub async fn email(request: PageRequest) -> HttpResponse {
+    request.respond(|page| email_page(page, &Form::default())).await
+}
+
+pub async fn change_email(request: PageRequest, body: Body) -> HttpResponse {
+    let change = |page: &mut Page, fields: Fields| match users::request_email_change(
+        page.call,
+        &fields.text("email"),
+        &reauthentication(&fields),
+    ) {
+        Ok(()) => redirect("/account")
+            .with_notice("Check your new email address for a confirmation link."),
+        Err(error) => email_page(page, &Form::rejected(fields, error)?),
+    };
+    request.submit(body, change).await
+}
+
+fn email_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
+    show_form(&EmailPage { shell: page.shell()?, form }, form)
+}
+
+pub async fn request_verification(request: PageRequest) -> HttpResponse {
+    let handler = |page: &mut Page| {
+        users::request_verification(page.call)?;
+        redirect("/account").with_notice("Check your email for a verification link.")
+    };
+    request.respond(handler).await
+}
+
+pub async fn confirm_deletion(request: PageRequest) -> HttpResponse {
+    request.respond(|page| delete_page(page, &Form::default())).await
+}
+
+pub async fn delete(request: PageRequest, body: Body) -> HttpResponse {
+    let delete = |page: &mut Page, fields: Fields| match offboarding::delete_own(
+        page.call,
+        &reauthentication(&fields),
+    ) {
+        Ok(_) => redirect(sign_in::PATH).with_sign_out().with_notice("Your account was deleted."),
+        Err(error) => delete_page(page, &Form::rejected(fields, error)?),
+    };
+    request.submit(body, delete).await
+}
+
+fn delete_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
+    let shell = page.shell()?;
+    let blockers = offboarding::deletion_blockers(page.call, &shell.user)?;
+    show_form(&DeletePage { shell, blockers, form }, form)
+}

@@ -1,0 +1,140 @@
+//! Signing in and out.
+
+use actix_web::HttpResponse;
+use askama::Template;
+
+use crate::dashboard::organizations::home;
+use crate::dashboard::page::cookies::{self, Notice};
+use crate::dashboard::page::form::Form;
+use crate::dashboard::page::request::{Page, PageRequest};
+use crate::dashboard::page::response::{PageResponse, redirect, see_other, show_form};
+use crate::dashboard::page::table::with_query;
+use crate::domain::accounts::sessions::{self, SessionSelector, SignInAttempt};
+use crate::domain::accounts::users::User;
+use crate::domain::federation::sso;
+use crate::domain::instance::setup;
+use crate::domain::{Error, Result};
+use crate::web::Fields;
+use crate::web::body::Body;
+
+pub const PATH: &str = "/login";
+pub const CODE_PATH: &str = "/login/code";
+
+#[derive(Template)]
+#[template(path = "accounts/sign_in/password.html")]
+struct SignInPage<'a> {
+    form: &'a Form,
+    notice: Option<Notice>,
+    needs_setup: bool,
+    sign_up_enabled: bool,
+    /// The name of the instance-wide identity provider, if one is configured.
+    provider: Option<String>,
+    sso_available: bool,
+}
+
+#[derive(Template)]
+#[template(path = "accounts/sign_in/code.html")]
+struct CodePage<'a> {
+    form: &'a Form,
+    notice: Option<Notice>,
+    user: User,
+}
+
+pub async fn view(request: PageRequest) -> HttpResponse {
+    let handler = |page: &mut Page| match page.user()? {
+        Some(_) if !page.call.is_sso_restricted() => {
+            redirect(safe_next(page.query.get("next"))).finish()
+        }
+        _ => sign_in_page(page, Form::default()),
+    };
+    request.respond(handler).await
+}
+
+pub async fn sign_in(request: PageRequest, body: Body) -> HttpResponse {
+    let device = cookies::device(&request.http);
+    let sign_in = |page: &mut Page, fields: Fields| {
+        let (email, password) = (fields.text("email"), fields.text("password"));
+        let attempt =
+            SignInAttempt { email, password, device, user_agent: page.user_agent.clone() };
+        match sessions::sign_in(page.call, &attempt) {
+            Ok(signed_in) => {
+                let next = fields.get("next").or(page.query.get("next"));
+                redirect(safe_next(next)).with_sign_in(signed_in).finish()
+            }
+            Err(error) => sign_in_page(page, Form::rejected(fields, error)?),
+        }
+    };
+    request.submit(body, sign_in).await
+}
+
+pub async fn code_form(request: PageRequest) -> HttpResponse {
+    request.respond(|page| code_page(page, &Form::default())).await
+}
+
+pub async fn submit_code(request: PageRequest, body: Body) -> HttpResponse {
+    let handler = |page: &mut Page, fields: Fields| match sessions::submit_two_factor_code(
+        page.call,
+        &fields.text("code"),
+    ) {
+        Ok(signed_in) => {
+            redirect(safe_next(page.query.get("next"))).with_sign_in(signed_in).finish()
+        }
+        Err(Error::NotSignedIn) => code_page(page, &Form::default()),
+        Err(error) => code_page(page, &Form::rejected(Fields::default(), error)?),
+    };
+    request.submit(body, handler).await
+}
+
+fn code_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
+    match sessions::pending_two_factor_user(page.call) {
+        Err(Error::NotSignedIn) => redirect(with_next(PATH, page.query.get_owned("next"))).finish(),
+        user => show_form(&CodePage { form, notice: page.notice.take(), user: user? }, form),
+    }
+}
+
+pub async fn sign_out(request: PageRequest) -> HttpResponse {
+    let sign_out = |page: &mut Page| match sessions::end(page.call, SessionSelector::Current) {
+        Ok(()) | Err(Error::NotSignedIn) => redirect(with_next(PATH, page.query.get_owned("next")))
+            .with_sign_out()
+            .with_notice("You have signed out."),
+        Err(error) => Err(error),
+    };
+    request.respond(sign_out).await
+}
+
+/// Redirects to the sign-in page, which returns to `next` afterward.
+pub fn redirect_to_sign_in(next: Option<String>) -> HttpResponse {
+    see_other(&with_next(PATH, next))
+}
+
+pub fn with_next(path: &str, next: Option<String>) -> String {
+    let mut query = Fields::default();
+    query.set("next", next.unwrap_or_default());
+    with_query(path, &query)
+}
+
+fn sign_in_page(page: &mut Page, form: Form) -> Result<PageResponse> {
+    let form = &form.with_defaults([("next", page.query.get("next").unwrap_or_default())]);
+    show_form(
+        &SignInPage {
+            form,
+            notice: page.notice.take(),
+            needs_setup: setup::is_open(page.call)?,
+            sign_up_enabled: page.call.rules().open_sign_up,
+            provider: page.call.rules().provider.as_ref().map(|provider| provider.name.clone()),
+            sso_available: sso::is_enabled_anywhere(page.call)?,
+        },
+        form,
+    )
+}
+
+/// Returns `next` if it is a local path, and the organization list otherwise, to prevent open
+/// redirects. Browsers treat `//` and `/\` as the start of a host, and ignore tabs.
+pub fn safe_next(next: Option<&str>) -> &str {
+    let is_local = |path: &&str| {
+        path.starts_with('/')
+            && !path.starts_with("//")
+            && path.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\')
+    };
+    next.filter(is_local).unwrap_or(home::LIST_PATH)
+}

@@ -1,0 +1,129 @@
+//! The signed-in user's two-factor authentication settings.
+
+use actix_web::HttpResponse;
+use askama::Template;
+use qrcode::{Color, QrCode};
+
+use super::sign_in::{safe_next, with_next};
+use crate::dashboard::page::display;
+use crate::dashboard::page::form::Form;
+use crate::dashboard::page::request::{Page, PageRequest, reauthentication};
+use crate::dashboard::page::response::{PageResponse, redirect, show_form};
+use crate::dashboard::page::shell::Shell;
+use crate::domain::accounts::two_factor::{self, Enrollment};
+use crate::domain::accounts::users::User;
+use crate::domain::{Error, Result};
+use crate::web::Fields;
+use crate::web::body::Body;
+
+pub const SETUP_PATH: &str = "/account/two-factor/set-up";
+const PATH: &str = "/account/two-factor";
+const RECOVERY_CODES_NOTICE: &str = "Save these recovery codes somewhere safe. \
+    They won't be shown again. Each code can be used once in place of your authenticator app.";
+
+#[derive(Template)]
+#[template(path = "accounts/profile/two_factor.html")]
+struct StatusPage<'a> {
+    shell: Shell,
+    codes_left: i64,
+    /// The page that the user was opening when prompted to set up two-factor authentication.
+    next_url: Option<String>,
+    form: &'a Form,
+}
+
+#[derive(Template)]
+#[template(path = "accounts/profile/set_up_two_factor.html")]
+struct SetupPage<'a> {
+    user: User,
+    /// `None` in an SSO session restricted to one organization, which can't enroll.
+    enrollment: Option<(Enrollment, QrImage)>,
+    is_required: bool,
+    form: &'a Form,
+}
+
+/// A QR code as an SVG path, including the margin that scanners need.
+struct QrImage {
+    size: usize,
+    path: String,
+}
+
+pub async fn view(request: PageRequest) -> HttpResponse {
+    request.respond(|page| status_page(page, &Form::default())).await
+}
+
+pub async fn change(request: PageRequest, body: Body) -> HttpResponse {
+    let change = |page: &mut Page, fields: Fields| {
+        let changed = match fields.get("action") {
+            Some("turn_off") => {
+                two_factor::disable(page.call, &reauthentication(&fields)).map(|()| None)
+            }
+            _ => two_factor::regenerate_recovery_codes(page.call, &reauthentication(&fields))
+                .map(Some),
+        };
+        match changed {
+            Ok(None) => redirect(PATH).with_notice("Two-factor authentication disabled."),
+            Ok(Some(codes)) => redirect(PATH).with_secret(RECOVERY_CODES_NOTICE, codes.join("\n")),
+            Err(error) => status_page(page, &Form::rejected(Fields::default(), error)?),
+        }
+    };
+    request.submit(body, change).await
+}
+
+fn status_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
+    let codes_left = two_factor::recovery_codes_left(page.call)?;
+    let next_url = page.query.get("next").map(|next| safe_next(Some(next)).into());
+    show_form(&StatusPage { shell: page.shell()?, codes_left, next_url, form }, form)
+}
+
+pub async fn setup_form(request: PageRequest) -> HttpResponse {
+    request.respond(|page| setup_page(page, &Form::default())).await
+}
+
+pub async fn enroll(request: PageRequest, body: Body) -> HttpResponse {
+    let enroll = |page: &mut Page, mut fields: Fields| match two_factor::enroll(
+        page.call,
+        &fields.text("offer"),
+        &reauthentication(&fields),
+    ) {
+        Ok((codes, signed_in)) => (redirect(with_next(PATH, page.query.get_owned("next")))
+            .with_sign_in(signed_in))
+        .with_secret(
+            format!("Two-factor authentication enabled. {RECOVERY_CODES_NOTICE}"),
+            codes.join("\n"),
+        ),
+        Err(error) => {
+            fields.remove("code");
+            setup_page(page, &Form::rejected(fields, error)?)
+        }
+    };
+    request.submit(body, enroll).await
+}
+
+fn setup_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
+    let user = two_factor::current_user(page.call)?;
+    if user.two_factor {
+        return redirect(PATH).finish();
+    }
+    let mut enrollment = None;
+    if !page.call.is_sso_restricted() {
+        let pending = two_factor::begin_enrollment(page.call, Some(form.value("offer")))?;
+        enrollment = Some(QrImage::new(&pending.url).map(|qr| (pending, qr))?);
+    }
+    show_form(
+        &SetupPage { user, enrollment, is_required: page.call.rules().requires_two_factor, form },
+        form,
+    )
+}
+
+impl QrImage {
+    fn new(text: &str) -> Result<Self> {
+        const MARGIN: usize = 4;
+        let code = QrCode::new(text).map_err(Error::internal)?;
+        let (width, colors) = (code.width(), code.to_colors());
+        let dark = colors.iter().enumerate().filter(|(_, color)| **color == Color::Dark);
+        let path = dark
+            .map(|(i, _)| format!("M{} {}h1v1h-1z", i % width + MARGIN, i / width + MARGIN))
+            .collect();
+        Ok(Self { size: width + 2 * MARGIN, path })
+    }
+}

@@ -1,0 +1,195 @@
+//! User management pages for instance administrators.
+
+use actix_web::HttpResponse;
+use actix_web::web::Path;
+use askama::Template;
+
+use super::sign_in;
+use crate::dashboard::organizations::home;
+use crate::dashboard::page::display::{self, shortened};
+use crate::dashboard::page::form::{self, Form, VERSION};
+use crate::dashboard::page::request::{Page, PageRequest};
+use crate::dashboard::page::response::{PageResponse, Redirect, redirect, show, show_form};
+use crate::dashboard::page::shell::Shell;
+use crate::dashboard::page::table::Table;
+use crate::domain::accounts::two_factor;
+use crate::domain::accounts::users::{self, NewUser, User, UserChanges};
+use crate::domain::people::offboarding;
+use crate::domain::people::offboarding::DeletionBlockers;
+use crate::domain::{Call, Result};
+use crate::web::Fields;
+use crate::web::body::Body;
+
+const LIST_PATH: &str = "/admin/users";
+
+#[derive(Template)]
+#[template(path = "accounts/users/list.html")]
+struct ListPage {
+    shell: Shell,
+    table: Table<User>,
+}
+
+#[derive(Template)]
+#[template(path = "accounts/users/new.html")]
+struct NewPage<'a> {
+    shell: Shell,
+    form: &'a Form,
+}
+
+#[derive(Template)]
+#[template(path = "accounts/users/edit.html")]
+struct EditPage<'a> {
+    shell: Shell,
+    user: User,
+    blockers: DeletionBlockers,
+    form: &'a Form,
+}
+
+#[derive(Template)]
+#[template(path = "accounts/users/delete.html")]
+struct DeletePage<'a> {
+    shell: Shell,
+    user: User,
+    blockers: DeletionBlockers,
+    form: &'a Form,
+}
+
+pub async fn list(request: PageRequest) -> HttpResponse {
+    let list = |page: &mut Page| {
+        let rows =
+            users::list(page.call, &page.query.list_request(), page.query.get("status"), None)?;
+        show(&ListPage { shell: page.shell()?, table: Table::new(page, rows) })
+    };
+    request.respond(list).await
+}
+
+pub async fn new(request: PageRequest) -> HttpResponse {
+    request.respond(|page| new_page(page, &Form::default())).await
+}
+
+pub async fn create(request: PageRequest, body: Body) -> HttpResponse {
+    let create = |page: &mut Page, fields: Fields| {
+        let new = NewUser {
+            email: fields.text("email"),
+            name: fields.get_owned("name"),
+            username: fields.get_owned("username"),
+            admin: form::checkbox(&fields, "admin").unwrap_or(false),
+            ..NewUser::default()
+        };
+        match users::create(page.call, Ok(new)) {
+            Ok(user) => show_new_password_link(page.call, &user, "User created."),
+            Err(error) => new_page(page, &Form::rejected(fields, error)?),
+        }
+    };
+    request.submit(body, create).await
+}
+
+fn new_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
+    users::require_administrator(page.call)?;
+    show_form(&NewPage { shell: page.shell()?, form }, form)
+}
+
+pub async fn edit(request: PageRequest, id: Path<String>) -> HttpResponse {
+    request.respond(move |page| edit_page(page, &id, Form::default())).await
+}
+
+pub async fn update(request: PageRequest, id: Path<String>, body: Body) -> HttpResponse {
+    let update = move |page: &mut Page, fields: Fields| {
+        let current_user = users::current(page.call)?;
+        let changes = UserChanges {
+            email: fields.get_owned("email"),
+            name: fields.get_owned("name"),
+            username: fields.get_owned("username"),
+            password: None,
+            admin: form::checkbox(&fields, "admin"),
+            disabled: form::checkbox(&fields, "disabled"),
+            verified: form::checkbox(&fields, "verified").unwrap_or(false),
+            if_updated_at: form::version(&fields),
+        };
+        let notice = update_notice(&changes);
+        match users::update(page.call, &id, Ok(changes)) {
+            Ok(user) if user.uuid == current_user.uuid && user.disabled => {
+                redirect(sign_in::PATH).with_sign_out().with_notice(notice)
+            }
+            Ok(user) if user.uuid == current_user.uuid && !user.admin => {
+                redirect(home::LIST_PATH).with_notice(notice)
+            }
+            Ok(user) => redirect_to_user(&user).with_notice(notice),
+            Err(error) => edit_page(page, &id, Form::rejected(fields, error)?),
+        }
+    };
+    request.submit(body, update).await
+}
+
+fn update_notice(changes: &UserChanges) -> &'static str {
+    match (changes.disabled, changes.admin) {
+        (Some(true), _) => "Account disabled. The user's sessions were revoked.",
+        (Some(false), _) => "Account enabled.",
+        (None, Some(true)) => "The user is now an instance administrator.",
+        (None, Some(false)) => "The user is no longer an instance administrator.",
+        (None, None) if changes.verified => "Email address marked as verified.",
+        (None, None) => "Profile saved.",
+    }
+}
+
+fn edit_page(page: &mut Page, id: &str, form: Form) -> Result<PageResponse> {
+    let user = users::get(page.call, id)?;
+    let version = user.updated_at.micros().to_string();
+    let form = &form.with_defaults([
+        ("email", &user.email),
+        ("name", &user.name),
+        ("username", &user.username),
+        (VERSION, &version),
+    ]);
+    let blockers = offboarding::deletion_blockers(page.call, &user)?;
+    show_form(&EditPage { shell: page.shell()?, user, blockers, form }, form)
+}
+
+pub async fn create_password_link(request: PageRequest, id: Path<String>) -> HttpResponse {
+    let create = move |page: &mut Page| {
+        let user = users::get(page.call, &id)?;
+        show_new_password_link(page.call, &user, "Previous password links no longer work.")
+    };
+    request.respond(create).await
+}
+
+pub async fn reset_two_factor(request: PageRequest, id: Path<String>) -> HttpResponse {
+    request
+        .respond(move |page| {
+            redirect_to_user(&two_factor::reset(page.call, &id)?).with_notice(
+                "Two-factor authentication disabled. The user's sessions were revoked.",
+            )
+        })
+        .await
+}
+
+fn show_new_password_link(call: &mut Call, user: &User, prefix: &str) -> Result<PageResponse> {
+    let link = users::create_password_link(call, user.uuid.as_str())?;
+    let (name, expiry) = (shortened(&user.name), display::relative(&link.expires_at));
+    let message = format!(
+        "{prefix} Send {name} this link to set a password. The link works once and expires {expiry}."
+    );
+    redirect_to_user(user).with_secret(message, link.url)
+}
+
+fn redirect_to_user(user: &User) -> Redirect {
+    redirect(format!("{LIST_PATH}/{}", user.uuid))
+}
+
+pub async fn confirm_deletion(request: PageRequest, id: Path<String>) -> HttpResponse {
+    request.respond(move |page| delete_page(page, &id, &Form::default())).await
+}
+
+pub async fn delete(request: PageRequest, id: Path<String>) -> HttpResponse {
+    let delete = move |page: &mut Page| match offboarding::delete(page.call, &id) {
+        Ok(user) => redirect(LIST_PATH).with_notice(format!("Deleted {}.", shortened(&user.name))),
+        Err(error) => delete_page(page, &id, &Form::rejected(Fields::default(), error)?),
+    };
+    request.respond(delete).await
+}
+
+fn delete_page(page: &mut Page, id: &str, form: &Form) -> Result<PageResponse> {
+    let user = users::get(page.call, id)?;
+    let blockers = offboarding::deletion_blockers(page.call, &user)?;
+    show_form(&DeletePage { shell: page.shell()?, user, blockers, form }, form)
+}

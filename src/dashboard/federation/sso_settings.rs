@@ -1,0 +1,128 @@
+//! Pages for configuring an organization's identity provider.
+
+use actix_web::HttpResponse;
+use askama::Template;
+
+use crate::dashboard::page::display;
+use crate::dashboard::page::form::{self, Form};
+use crate::dashboard::page::request::{Page, PageRequest};
+use crate::dashboard::page::response::{PageResponse, redirect, show, show_form};
+use crate::dashboard::page::shell::Shell;
+use crate::domain::federation::domains;
+use crate::domain::federation::sso::{self, Provider, ProviderChanges};
+use crate::domain::organizations::Organization;
+use crate::domain::organizations::OrganizationRef::{self, Slug};
+use crate::domain::{Error, ListRequest, Result};
+use crate::web::Fields;
+use crate::web::body::Body;
+
+#[derive(Template)]
+#[template(path = "federation/sso.html")]
+struct SettingsPage<'a> {
+    shell: Shell,
+    provider: Option<Provider>,
+    /// Verified domains only.
+    domains: Vec<String>,
+    redirect_uri: String,
+    sign_in_url: String,
+    test_path: String,
+    form: &'a Form,
+}
+
+#[derive(Template)]
+#[template(path = "federation/remove_sso.html")]
+struct RemovePage {
+    shell: Shell,
+}
+
+pub fn path(organization: &Organization) -> String {
+    format!("{}/security/sso", display::path_of(organization))
+}
+
+pub async fn view(request: PageRequest) -> HttpResponse {
+    let organization = Slug(request.path_param("slug"));
+    request.respond(move |page| settings_page(page, &organization, Form::default())).await
+}
+
+pub async fn save(request: PageRequest, body: Body) -> HttpResponse {
+    let organization = Slug(request.path_param("slug"));
+    let save = move |page: &mut Page, fields: Fields| {
+        let client_secret = fields.get_owned("client_secret").filter(|secret| !secret.is_empty());
+        let enabled = form::checkbox(&fields, "enabled");
+        let changes = ProviderChanges {
+            issuer: fields.get_owned("issuer"),
+            client_id: fields.get_owned("client_id"),
+            client_secret,
+            enabled,
+        };
+        match sso::set(page.call, &organization, Ok(changes)) {
+            Ok(_) => redirect(&page.path).with_notice(match enabled {
+                Some(true) => "Single sign-on enabled.",
+                Some(false) => "Single sign-on disabled. All SSO sessions were revoked.",
+                None => "Provider saved.",
+            }),
+            Err(error) => settings_page(page, &organization, Form::rejected(fields, error)?),
+        }
+    };
+    request.submit(body, save).await
+}
+
+/// Renders the settings page with the error from a failed test sign-in.
+pub fn show_test_failure(
+    page: &mut Page,
+    organization: &OrganizationRef,
+    error: Error,
+) -> Result<PageResponse> {
+    let mut form = Form::rejected(Fields::default(), error)?;
+    form.message = form.message.map(|reason| format!("The test failed. {reason}"));
+    page.path = path(&sso::get(page.call, organization)?.0.organization);
+    settings_page(page, organization, form)
+}
+
+fn settings_page(
+    page: &mut Page,
+    organization: &OrganizationRef,
+    form: Form,
+) -> Result<PageResponse> {
+    let (access, provider) = sso::get(page.call, organization)?;
+    let all_domains = domains::list(page.call, organization, &ListRequest::default())?.1.items;
+    let saved = provider.clone().unwrap_or_default();
+    let (form, realm) = (
+        &form.with_defaults([("issuer", &saved.issuer), ("client_id", &saved.client_id)]),
+        access.organization.uuid.as_str(),
+    );
+    let template = SettingsPage {
+        shell: page.shell()?.with_organization(&access),
+        provider,
+        domains: all_domains
+            .into_iter()
+            .filter(|domain| domain.verified_at.is_some())
+            .map(|domain| domain.name)
+            .collect(),
+        redirect_uri: sso::redirect_uri(page.call.rules(), realm),
+        sign_in_url: sso::sign_in_url(page.call.rules(), realm),
+        test_path: format!("{}/test", super::sso_sign_in::path(realm)),
+        form,
+    };
+    show_form(&template, form)
+}
+
+pub async fn confirm_removal(request: PageRequest) -> HttpResponse {
+    let organization = Slug(request.path_param("slug"));
+    request
+        .respond(move |page| {
+            let (access, _) = sso::get(page.call, &organization)?;
+            show(&RemovePage { shell: page.shell()?.with_organization(&access) })
+        })
+        .await
+}
+
+pub async fn remove(request: PageRequest) -> HttpResponse {
+    let organization = Slug(request.path_param("slug"));
+    request
+        .respond(move |page| {
+            redirect(path(&sso::remove(page.call, &organization)?.organization))
+                .with_notice("Provider removed.")
+        })
+        .await
+}

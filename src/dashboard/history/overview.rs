@@ -1,0 +1,73 @@
+//! An organization's overview page.
+
+use actix_web::HttpResponse;
+use actix_web::web::Path;
+use askama::Template;
+
+use super::chart::Chart;
+use super::event_text;
+use crate::dashboard::page::display;
+use crate::dashboard::page::request::{Page, PageRequest};
+use crate::dashboard::page::response::show;
+use crate::dashboard::page::shell::Shell;
+use crate::domain::history::audit_log;
+use crate::domain::history::audit_log::AuditEvent;
+use crate::domain::history::overview::{self, Overview, Warning};
+use crate::domain::organizations::OrganizationRef::Slug;
+use crate::domain::organizations::Privacy;
+use crate::domain::people::members::{self, Filter, Member, Seats};
+use crate::domain::{Access, ListRequest, Permission, Role};
+
+const ROWS_PER_CARD: u16 = 5;
+
+#[derive(Template)]
+#[template(path = "history/overview/show.html")]
+struct OverviewPage {
+    shell: Shell,
+    access: Access,
+    warnings: Vec<Warning>,
+    seats: Seats,
+    chart: Chart,
+    /// Empty if the caller isn't allowed to read the audit log.
+    activity: Vec<AuditEvent>,
+    newest: Vec<Member>,
+    primary_owner: Option<Member>,
+    owners: Vec<Member>,
+}
+
+pub async fn view(request: PageRequest, slug: Path<String>) -> HttpResponse {
+    let handler = move |page: &mut Page| {
+        let (organization, first_rows) =
+            (Slug(slug.into_inner()), ListRequest::first(ROWS_PER_CARD));
+        let Overview { access, seats, members_by_day, warnings } =
+            overview::get(page.call, &organization)?;
+        let only_owners = Filter { role: Some(Role::Owner.as_str()), ..Filter::default() };
+        let owners = members::list(page.call, &organization, &first_rows, &only_owners)?.1.items;
+        let newest_rows = first_rows.newest_first();
+        let newest =
+            members::list(page.call, &organization, &newest_rows, &Filter::default())?.1.items;
+        let activity = match access.can(Permission::ReadAudit) {
+            true => {
+                audit_log::list(page.call, Some(&organization), &newest_rows, &Default::default())?
+                    .page
+                    .items
+            }
+            false => Vec::new(),
+        };
+        let primary_owner =
+            members::get(page.call, &organization, access.organization.primary_owner.as_str());
+        show(&OverviewPage {
+            shell: page.shell()?.with_organization(&access),
+            chart: Chart::new(members_by_day),
+            // The primary owner may have left since the organization was loaded.
+            primary_owner: primary_owner.ok().map(|(_, owner)| owner),
+            access,
+            warnings,
+            seats,
+            activity,
+            newest,
+            owners,
+        })
+    };
+    request.respond(handler).await
+}

@@ -1,0 +1,111 @@
+//! Listing, creating and leaving organizations.
+
+use actix_web::HttpResponse;
+use askama::Template;
+
+use super::settings;
+use crate::dashboard::page::display::{self, path_of, shortened};
+use crate::dashboard::page::errors;
+use crate::dashboard::page::form::Form;
+use crate::dashboard::page::request::{Page, PageRequest};
+use crate::dashboard::page::response::{PageResponse, redirect, show, show_form};
+use crate::dashboard::page::shell::Shell;
+use crate::dashboard::page::table::Table;
+use crate::domain::accounts::users;
+use crate::domain::organizations::OrganizationRef::Slug;
+use crate::domain::organizations::{self, Organization, Profile, requirements};
+use crate::domain::people::invitations::{self, ReceivedInvitation};
+use crate::domain::people::join_requests::{self, JoinStatus};
+use crate::domain::people::members;
+use crate::domain::{Access, Result, UnmetRequirement};
+use crate::web::Fields;
+use crate::web::body::Body;
+
+pub const LIST_PATH: &str = "/orgs";
+
+#[derive(Template)]
+#[template(path = "organizations/list.html")]
+struct ListPage {
+    shell: Shell,
+    table: Table<Access>,
+    /// Whether the list covers every organization on the instance instead of only the user's.
+    all: bool,
+    invitations: Vec<ReceivedInvitation>,
+    /// The user's organizations whose sign-in requirements this session doesn't meet.
+    blocked: Vec<(Organization, UnmetRequirement)>,
+    suggestion: Option<(Profile, JoinStatus)>,
+}
+
+#[derive(Template)]
+#[template(path = "organizations/new.html")]
+struct NewPage<'a> {
+    shell: Shell,
+    form: &'a Form,
+}
+
+pub async fn list(request: PageRequest) -> HttpResponse {
+    let list = |page: &mut Page| {
+        let results = organizations::list(page.call, &page.query.list_request(), None)?;
+        show(&ListPage {
+            shell: page.shell()?,
+            table: Table::new(page, results),
+            all: false,
+            invitations: if page.call.is_sso_restricted() {
+                Vec::new()
+            } else {
+                invitations::list_received(page.call)?
+            },
+            blocked: requirements::blocked_organizations(page.call)?,
+            suggestion: join_requests::suggestion(page.call)?,
+        })
+    };
+    request.respond(list).await
+}
+
+pub async fn list_all(request: PageRequest) -> HttpResponse {
+    let list = |page: &mut Page| {
+        let results = organizations::list_all(page.call, &page.query.list_request(), None)?;
+        show(&ListPage {
+            shell: page.shell()?,
+            table: Table::new(page, results),
+            all: true,
+            blocked: Vec::new(),
+            suggestion: None,
+            invitations: Vec::new(),
+        })
+    };
+    request.respond(list).await
+}
+
+/// Lets a member leave when unmet sign-in requirements block the organization's other pages.
+pub async fn leave(request: PageRequest) -> HttpResponse {
+    let organization = Slug(request.path_param("slug"));
+    let leave = move |page: &mut Page| {
+        let user = users::current(page.call)?;
+        let (access, _) = members::remove(page.call, &organization, user.uuid.as_str())?;
+        redirect(LIST_PATH)
+            .with_notice(format!("You have left {}.", shortened(&access.organization.name)))
+    };
+    request.respond(leave).await
+}
+
+pub async fn new(request: PageRequest) -> HttpResponse {
+    request.respond(|page| new_page(page, &Form::default())).await
+}
+
+pub async fn create(request: PageRequest, body: Body) -> HttpResponse {
+    let create = |page: &mut Page, fields: Fields| match organizations::create_for_caller(
+        page.call,
+        settings::changes(&fields),
+    ) {
+        Ok(Access { organization, .. }) => redirect(path_of(&organization))
+            .with_notice(format!("Created {}.", shortened(&organization.name))),
+        Err(error) => new_page(page, &Form::rejected(fields, error)?),
+    };
+    request.submit(body, create).await
+}
+
+fn new_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
+    organizations::may_create(page.call)?;
+    show_form(&NewPage { shell: page.shell()?, form }, form)
+}

@@ -1,0 +1,134 @@
+//! Transferring and deleting an organization.
+
+use actix_web::HttpResponse;
+use actix_web::web::Path;
+use askama::Template;
+
+use super::home::LIST_PATH;
+use super::settings::back_to_settings;
+use crate::dashboard::page::display::{self, shortened};
+use crate::dashboard::page::form::Form;
+use crate::dashboard::page::request::{Page, PageRequest};
+use crate::dashboard::page::response::{PageResponse, redirect, show_form};
+use crate::dashboard::page::shell::Shell;
+use crate::domain::organizations::{
+    self, Blockers, Organization, OrganizationRef, Precondition, resources,
+};
+use crate::domain::people::members::{self, Filter, Member};
+use crate::domain::{Access, Call, ListRequest, Permission, Result};
+use crate::web::Fields;
+use crate::web::body::Body;
+
+const MAX_SUGGESTIONS: u16 = 200;
+
+#[derive(Template)]
+#[template(path = "organizations/settings/transfer.html")]
+struct TransferPage<'a> {
+    shell: Shell,
+    organization: Organization,
+    suggestions: Vec<Member>,
+    form: &'a Form,
+}
+
+#[derive(Template)]
+#[template(path = "organizations/settings/delete.html")]
+struct DeletePage<'a> {
+    shell: Shell,
+    organization: Organization,
+    blockers: Option<Blockers>,
+    /// The number of resources of each kind that would be deleted with the organization.
+    kinds: Vec<(String, i64)>,
+    form: &'a Form,
+}
+
+pub async fn transfer_form(request: PageRequest, slug: Path<String>) -> HttpResponse {
+    let organization = OrganizationRef::Slug(slug.into_inner());
+    request.respond(move |page| transfer_page(page, &organization, &Form::default())).await
+}
+
+pub async fn transfer(request: PageRequest, slug: Path<String>, body: Body) -> HttpResponse {
+    let organization = OrganizationRef::Slug(slug.into_inner());
+    let transfer = move |page: &mut Page, fields: Fields| match transfer_by_email(
+        page.call,
+        &organization,
+        &fields.text("email"),
+    ) {
+        Ok((access, owner)) => back_to_settings(&access)
+            .with_notice(format!("{} is now the primary owner.", shortened(&owner.name))),
+        Err(error) => transfer_page(
+            page,
+            &organization,
+            &Form::rejected(fields, error)?.with_errors_on("email", "user_id"),
+        ),
+    };
+    request.submit(body, transfer).await
+}
+
+fn transfer_by_email(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    email: &str,
+) -> Result<(Access, Member)> {
+    let member = members::get_by_email(call, organization, email)?;
+    let access = members::transfer(
+        call,
+        organization,
+        Ok(member.user_uuid.to_string()),
+        &Precondition::None,
+    )?;
+    Ok((access, member))
+}
+
+fn transfer_page(
+    page: &mut Page,
+    organization: &OrganizationRef,
+    form: &Form,
+) -> Result<PageResponse> {
+    let access =
+        organizations::authorize(page.call, organization, Permission::TransferOrganization)?;
+    let mut suggestions = members::list(
+        page.call,
+        organization,
+        &ListRequest::first(MAX_SUGGESTIONS),
+        &Filter::default(),
+    )?
+    .1
+    .items;
+    suggestions
+        .retain(|member| !member.disabled && member.user_uuid != access.organization.primary_owner);
+    let shell = page.shell()?.with_organization(&access);
+    show_form(&TransferPage { shell, organization: access.organization, suggestions, form }, form)
+}
+
+pub async fn confirm_deletion(request: PageRequest, slug: Path<String>) -> HttpResponse {
+    let organization = OrganizationRef::Slug(slug.into_inner());
+    request.respond(move |page| delete_page(page, &organization, &Form::default())).await
+}
+
+pub async fn delete(request: PageRequest, slug: Path<String>, body: Body) -> HttpResponse {
+    let organization = OrganizationRef::Slug(slug.into_inner());
+    let delete = move |page: &mut Page, fields: Fields| match organizations::delete(
+        page.call,
+        &organization,
+        &Precondition::None,
+        Some(&fields.text("name")),
+    ) {
+        Ok(deleted) => {
+            redirect(LIST_PATH).with_notice(format!("Deleted {}.", shortened(&deleted.name)))
+        }
+        Err(error) => delete_page(page, &organization, &Form::rejected(fields, error)?),
+    };
+    request.submit(body, delete).await
+}
+
+fn delete_page(
+    page: &mut Page,
+    organization: &OrganizationRef,
+    form: &Form,
+) -> Result<PageResponse> {
+    let access = organizations::authorize(page.call, organization, Permission::DeleteOrganization)?;
+    let (blockers, kinds) =
+        (organizations::blockers(page.call, &access)?, resources::kinds(page.call, &access)?);
+    let shell = page.shell()?.with_organization(&access);
+    show_form(&DeletePage { shell, organization: access.organization, blockers, kinds, form }, form)
+}

@@ -1,0 +1,132 @@
+//! A dashboard handler's response: a rendered page or a redirect.
+
+use actix_web::http::StatusCode;
+use actix_web::http::header::{ContentType, LOCATION, RETRY_AFTER};
+use actix_web::{HttpRequest, HttpResponse};
+use askama::Template;
+
+use super::cookies::{self, Notice};
+use super::form::Form;
+use crate::dashboard::accounts::sign_in::{self, with_next};
+use crate::domain::accounts::sessions::SignedIn;
+use crate::domain::{Error, Result};
+use crate::web::session;
+
+pub enum PageResponse {
+    Html { html: String, status: StatusCode, retry_after: Option<u64> },
+    Redirect(Redirect),
+}
+
+pub struct Redirect {
+    location: String,
+    notice: Option<Notice>,
+    session: SessionChange,
+    sso_state: Option<String>,
+}
+
+enum SessionChange {
+    None,
+    Start(SignedIn),
+    End,
+}
+
+pub fn show(template: &impl Template) -> Result<PageResponse> {
+    show_form(template, &Form::default())
+}
+
+/// Renders a page that contains `form`. A rejected form sets the response's status.
+pub fn show_form(template: &impl Template, form: &Form) -> Result<PageResponse> {
+    // Large enough for a page with a table, to avoid reallocating while rendering.
+    let mut html = String::with_capacity(96 * 1024);
+    template.render_into(&mut html).map_err(Error::internal)?;
+    Ok(PageResponse::Html { html, status: form.status, retry_after: form.retry_after })
+}
+
+pub fn redirect(location: impl Into<String>) -> Redirect {
+    Redirect {
+        location: location.into(),
+        notice: None,
+        session: SessionChange::None,
+        sso_state: None,
+    }
+}
+
+pub fn see_other(location: &str) -> HttpResponse {
+    HttpResponse::SeeOther().insert_header((LOCATION, location)).finish()
+}
+
+impl Redirect {
+    pub fn with_sign_in(self, signed_in: SignedIn) -> Self {
+        let location = if signed_in.awaits_code {
+            with_next(sign_in::CODE_PATH, Some(self.location))
+        } else {
+            self.location
+        };
+        Self { location, session: SessionChange::Start(signed_in), ..self }
+    }
+
+    /// Stores the SSO state in a cookie until the browser returns from the identity provider.
+    pub fn with_sso_state(self, sso_state: String) -> Self {
+        Self { sso_state: Some(sso_state), ..self }
+    }
+
+    pub fn with_sign_out(self) -> Self {
+        Self { session: SessionChange::End, ..self }
+    }
+
+    pub fn finish(self) -> Result<PageResponse> {
+        Ok(PageResponse::Redirect(self))
+    }
+
+    pub fn with_notice(self, message: impl Into<String>) -> Result<PageResponse> {
+        Self { notice: Some(Notice { message: message.into(), secret: None }), ..self }.finish()
+    }
+
+    /// Like `with_notice`, and also displays a token or link once.
+    pub fn with_secret(self, message: impl Into<String>, secret: String) -> Result<PageResponse> {
+        Self { notice: Some(Notice { message: message.into(), secret: Some(secret) }), ..self }
+            .finish()
+    }
+
+    fn respond(self, request: &HttpRequest) -> Result<HttpResponse> {
+        let mut response = see_other(&self.location);
+        match self.session {
+            SessionChange::None => {}
+            SessionChange::Start(signed_in) => {
+                session::start(request, &signed_in.session)?;
+                if let Some(device) = signed_in.device {
+                    cookies::remember_device(request, &mut response, device)?;
+                }
+            }
+            SessionChange::End => session::clear(request),
+        }
+        if let Some(sso_state) = self.sso_state {
+            cookies::set_sso_state(request, &mut response, sso_state)?;
+        }
+        if let Some(notice) = self.notice {
+            cookies::set_notice(request, &mut response, &notice)?;
+        }
+        Ok(response)
+    }
+}
+
+impl PageResponse {
+    pub fn respond(self, request: &HttpRequest) -> Result<HttpResponse> {
+        match self {
+            Self::Redirect(redirect) => redirect.respond(request),
+            Self::Html { html, status, retry_after } => {
+                let mut response = page_response(html, status, retry_after);
+                cookies::clear_notice(request, &mut response)?;
+                Ok(response)
+            }
+        }
+    }
+}
+
+pub fn page_response(html: String, status: StatusCode, retry_after: Option<u64>) -> HttpResponse {
+    let mut response = HttpResponse::build(status);
+    if let Some(seconds) = retry_after {
+        response.insert_header((RETRY_AFTER, seconds));
+    }
+    response.content_type(ContentType::html()).body(html)
+}

@@ -1,0 +1,100 @@
+//! One-time links, stored as hashes. Viewing a link doesn't consume it.
+
+use std::time::Duration;
+
+use diesel::prelude::*;
+
+use super::users::User;
+use crate::db::Conn;
+use crate::db::schema::{links, users};
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::Timestamp;
+use crate::domain::core::values::keyword::keyword_enum;
+use crate::domain::{Entity, Error, Result};
+use crate::infra::crypto::{hash, random_secret};
+
+/// The lifetime of a link that is shared manually instead of emailed.
+pub const SHARED_LINK_LIFETIME: Duration = Duration::from_secs(3 * 24 * 60 * 60);
+
+keyword_enum! {
+    /// The keyword is also the first segment of the link's path.
+    Purpose {
+        Setup = "setup",
+        SetPassword = "set-password",
+        SignUp = "signup",
+        ConfirmEmail = "confirm-address",
+        SignIn = "sign-in",
+    }
+}
+
+pub struct Link {
+    pub url: String,
+    pub expires_at: Timestamp,
+}
+
+pub fn create(
+    tx: &mut Tx,
+    purpose: Purpose,
+    user_id: Option<i64>,
+    email: Option<&str>,
+    lifetime: Duration,
+) -> Result<Link> {
+    let secret = random_secret()?;
+    let expires_at = Timestamp::now() + lifetime;
+    diesel::insert_into(links::table)
+        .values((
+            links::secret_hash.eq(hash(&secret)),
+            links::purpose.eq(purpose),
+            links::user_id.eq(user_id),
+            links::email.eq(email),
+            links::expires_at.eq(expires_at),
+        ))
+        .execute(tx.conn)?;
+    Ok(Link { url: format!("{}/{purpose}/{secret}", tx.installation.rules.public_url), expires_at })
+}
+
+/// The user or email address that an unexpired link was created for.
+#[derive(Queryable)]
+pub struct Subject {
+    pub user_id: Option<i64>,
+    pub email: Option<String>,
+}
+
+pub fn find(conn: &mut Conn, purpose: Purpose, secret: &str) -> Result<Subject> {
+    (links::table.find(hash(secret)))
+        .filter(links::purpose.eq(purpose).and(links::expires_at.gt(Timestamp::now())))
+        .select((links::user_id, links::email))
+        .first(conn)
+        .optional()?
+        .ok_or(Error::NotFound(Entity::Link))
+}
+
+pub fn find_user(conn: &mut Conn, purpose: Purpose, secret: &str) -> Result<User> {
+    let id = find(conn, purpose, secret)?.user_id.unwrap_or_default();
+    users::table
+        .find(id)
+        .select(User::as_select())
+        .first(conn)
+        .optional()?
+        .ok_or(Error::NotFound(Entity::Link))
+}
+
+/// Consumes a link. If two requests race, the second gets a not-found error.
+pub fn delete(conn: &mut Conn, secret: &str) -> Result<()> {
+    match diesel::delete(links::table.find(hash(secret))).execute(conn)? {
+        0 => Err(Error::NotFound(Entity::Link)),
+        _ => Ok(()),
+    }
+}
+
+pub fn delete_for_user(conn: &mut Conn, user_id: i64) -> QueryResult<usize> {
+    diesel::delete(links::table.filter(links::user_id.eq(user_id))).execute(conn)
+}
+
+pub fn delete_by_purpose(conn: &mut Conn, purpose: Purpose) -> QueryResult<usize> {
+    diesel::delete(links::table.filter(links::purpose.eq(purpose))).execute(conn)
+}
+
+pub fn delete_expired(conn: &mut Conn) -> QueryResult<usize> {
+    diesel::delete(links::table.filter(links::expires_at.le(Timestamp::now()))).execute(conn)
+}

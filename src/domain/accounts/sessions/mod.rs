@@ -1,0 +1,152 @@
+//! Sessions: creation, authentication, expiration and revocation.
+
+pub mod cookies;
+mod links;
+mod sign_in;
+mod start;
+mod throttle;
+
+use std::time::Duration;
+
+use diesel::prelude::*;
+
+use super::users::User;
+use crate::db::schema::{sessions, users};
+use crate::db::{Conn, MultiBackend, with_backend};
+use crate::domain::core::actor::Actor;
+use crate::domain::core::audit::{Action, Event, Target};
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::{Call, Entity, Error, Result, Rules};
+
+pub use links::{create_link, link_user, sign_in_by_link};
+pub use sign_in::{SignInAttempt, sign_in};
+pub use start::{SignedIn, pending_two_factor_user, submit_two_factor_code};
+pub(in crate::domain) use start::{complete_first_factor, start};
+pub(in crate::domain) use throttle::network;
+
+const TWO_FACTOR_TIMEOUT: Duration = Duration::from_secs(10 * 60);
+
+#[derive(Clone, Queryable, Selectable)]
+#[diesel(table_name = sessions)]
+pub struct Session {
+    pub uuid: PublicId,
+    pub address: Option<String>,
+    pub user_agent: Option<String>,
+    pub created_at: Timestamp,
+    pub last_seen_at: Timestamp,
+    awaits_code: bool,
+    pub(in crate::domain) confined_to: Option<i64>,
+}
+
+type IsLive = diesel::dsl::And<
+    diesel::dsl::Gt<sessions::last_seen_at, Timestamp>,
+    diesel::dsl::Gt<sessions::created_at, Timestamp>,
+>;
+
+fn is_live(rules: &Rules) -> IsLive {
+    let now = Timestamp::now();
+    (sessions::last_seen_at.gt(now - rules.session_idle))
+        .and(sessions::created_at.gt(now - rules.session_lifetime))
+}
+
+/// Returns the current session and the user's other sessions, most recently used first.
+pub fn list(call: &mut Call) -> Result<(Session, Vec<Session>)> {
+    call.read(|tx| {
+        let (user, current) = tx.actor.require_any_session()?;
+        let others = (visible_sessions(user, current).filter(sessions::awaits_code.eq(false)))
+            .filter(sessions::uuid.ne(&current.uuid).and(is_live(&tx.installation.rules)))
+            .order(sessions::last_seen_at.desc())
+            .select(Session::as_select())
+            .limit(100)
+            .load(tx.conn)?;
+        Ok((current.clone(), others))
+    })
+}
+
+/// Selects which of the caller's sessions to end.
+pub enum SessionSelector<'a> {
+    Current,
+    Others,
+    One(&'a str),
+}
+
+pub fn end(call: &mut Call, selector: SessionSelector) -> Result<()> {
+    const NOT_FOUND: Error = Error::NotFound(Entity::Session);
+    call.read(|tx| tx.actor.ignoring_two_factor_setup().require_any_session().map(drop))?;
+    // Exclusive, so that no write started by an ended session can commit after this call returns.
+    call.write_exclusive(|tx| {
+        let actor = if matches!(selector, SessionSelector::Current) {
+            tx.actor.ignoring_two_factor_setup()
+        } else {
+            tx.actor
+        };
+        let (user, current) = actor.require_any_session()?;
+        let visible = visible_sessions(user, current).select(sessions::uuid);
+        let ended: Vec<PublicId> = match selector {
+            SessionSelector::Current => vec![current.uuid.clone()],
+            SessionSelector::Others => {
+                visible.filter(sessions::uuid.ne(&current.uuid)).load(tx.conn)?
+            }
+            SessionSelector::One(id) => {
+                let id = PublicId::parse(id).map_err(|_| NOT_FOUND)?;
+                vec![
+                    visible
+                        .filter(sessions::uuid.eq(id))
+                        .first(tx.conn)
+                        .optional()?
+                        .ok_or(NOT_FOUND)?,
+                ]
+            }
+        };
+        ended.into_iter().try_for_each(|id| {
+            diesel::delete(sessions::table.find(&id)).execute(tx.conn)?;
+            tx.record(Event::new(Action::SessionEnded, target(id, user)))
+        })
+    })
+}
+
+/// An SSO session restricted to one organization sees only sessions with the same restriction.
+fn visible_sessions(user: &User, current: &Session) -> sessions::BoxedQuery<'static, MultiBackend> {
+    let query = sessions::table.filter(sessions::user_id.eq(user.id)).into_boxed();
+    match current.confined_to {
+        Some(organization) => query.filter(sessions::confined_to.eq(organization)),
+        None => query,
+    }
+}
+
+fn target(id: PublicId, user: &User) -> Target {
+    Target { kind: "session", id, label: user.email.clone() }
+}
+
+pub(in crate::domain) fn authenticate(
+    conn: &mut Conn,
+    rules: &Rules,
+    id: &PublicId,
+) -> QueryResult<Option<Actor>> {
+    let live = (sessions::table.inner_join(users::table))
+        .filter(sessions::uuid.eq(id).and(is_live(rules)));
+    let found: Option<(User, Session)> = with_backend!(conn, |conn| live
+        .select((User::as_select(), Session::as_select()))
+        .get_result(conn))
+    .optional()?;
+    Ok(found.and_then(|(user, session)| match session.awaits_code {
+        false => Some(Actor::Session(user, session)),
+        true if (session.created_at + TWO_FACTOR_TIMEOUT).has_passed() => None,
+        true => Some(Actor::AwaitingTwoFactor(user, session)),
+    }))
+}
+
+pub(in crate::domain) fn record_use(conn: &mut Conn, session: &Session) -> Result<()> {
+    diesel::update(sessions::table.find(&session.uuid))
+        .set(sessions::last_seen_at.eq(Timestamp::now()))
+        .execute(conn)?;
+    Ok(())
+}
+
+pub(in crate::domain) fn end_all(conn: &mut Conn, user_id: i64) -> QueryResult<usize> {
+    diesel::delete(sessions::table.filter(sessions::user_id.eq(user_id))).execute(conn)
+}
+
+pub(in crate::domain) fn delete_expired(conn: &mut Conn, rules: &Rules) -> QueryResult<usize> {
+    diesel::delete(sessions::table.filter(diesel::dsl::not(is_live(rules)))).execute(conn)
+}

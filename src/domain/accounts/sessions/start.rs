@@ -1,0 +1,127 @@
+//! The final steps of every sign-in method: the two-factor check, if enabled, and session creation.
+
+use diesel::prelude::*;
+
+use super::{Session, target, throttle};
+use crate::db::schema::{sessions, users};
+use crate::domain::accounts::two_factor;
+use crate::domain::accounts::users::User;
+use crate::domain::core::actor::Actor;
+use crate::domain::core::audit::{Action, Event};
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::federation::domains;
+use crate::domain::{Call, Error, Result};
+
+pub struct SignedIn {
+    pub session: PublicId,
+    /// A trusted-device token. A browser that has one can't be locked out by other people's failed
+    /// sign-in attempts.
+    pub device: Option<String>,
+    /// If true, the session can only be used for [`submit_two_factor_code`].
+    pub awaits_code: bool,
+}
+
+/// Continues a sign-in after authentication by password, link or SSO. The session is pending if the
+/// user still has to enter a two-factor code.
+pub(in crate::domain) fn complete_first_factor(
+    tx: &mut Tx,
+    user: User,
+    user_agent: Option<&str>,
+    confined_to: Option<i64>,
+) -> Result<SignedIn> {
+    let session =
+        Session { confined_to, awaits_code: user.two_factor, ..new_session(tx, user_agent) };
+    if !session.awaits_code {
+        return finish_sign_in(tx, user, session);
+    }
+    insert(tx, &user, &session)?;
+    Ok(SignedIn { session: session.uuid, device: None, awaits_code: true })
+}
+
+/// Starts a session for a user who has just signed up or has already passed every factor.
+pub(in crate::domain) fn start(
+    tx: &mut Tx,
+    user: User,
+    user_agent: Option<&str>,
+) -> Result<(Actor, SignedIn)> {
+    let session = new_session(tx, user_agent);
+    activate(tx, user, session)
+}
+
+pub fn pending_two_factor_user(call: &mut Call) -> Result<User> {
+    call.read(|tx| Ok(require_pending(tx.actor)?.0.clone()))
+}
+
+/// The second step of signing in.
+pub fn submit_two_factor_code(call: &mut Call, code: &str) -> Result<SignedIn> {
+    let user = pending_two_factor_user(call)?;
+    two_factor::verify_code(call, &user, code)?;
+    call.write(|tx| {
+        let (user, pending) = require_pending(tx.actor)?;
+        diesel::delete(sessions::table.find(&pending.uuid)).execute(tx.conn)?;
+        let session = Session {
+            confined_to: pending.confined_to,
+            ..new_session(tx, pending.user_agent.as_deref())
+        };
+        finish_sign_in(tx, user.clone(), session)
+    })
+}
+
+fn require_pending(actor: &Actor) -> Result<(&User, &Session)> {
+    match actor {
+        Actor::AwaitingTwoFactor(user, session) => Ok((user, session)),
+        _ => Err(Error::NotSignedIn),
+    }
+}
+
+fn finish_sign_in(tx: &mut Tx, user: User, session: Session) -> Result<SignedIn> {
+    let (actor, signed_in) = activate(tx, user, session)?;
+    domains::auto_join(&mut tx.acting_as(&actor)).map(|()| signed_in)
+}
+
+fn activate(tx: &mut Tx, user: User, session: Session) -> Result<(Actor, SignedIn)> {
+    // Organization SSO sign-ins get no trusted-device token, which would allow extra password
+    // guesses.
+    let device =
+        session.confined_to.is_none().then(|| throttle::trust_device(tx, &user)).transpose()?;
+    insert(tx, &user, &session)?;
+    diesel::update(users::table.find(user.id))
+        .set(users::last_signed_in_at.eq(session.created_at))
+        .execute(tx.conn)?;
+    let event = Event::new(Action::SessionStarted, target(session.uuid.clone(), &user));
+    let signed_in = SignedIn { session: session.uuid.clone(), device, awaits_code: false };
+    let actor = Actor::Session(user, session);
+    tx.acting_as(&actor).record(event)?;
+    Ok((actor, signed_in))
+}
+
+fn new_session(tx: &Tx, user_agent: Option<&str>) -> Session {
+    let now = Timestamp::now();
+    Session {
+        uuid: PublicId::random(),
+        address: tx.origin.ip_address.map(|address| address.to_string()),
+        user_agent: user_agent
+            .map(|text| text.chars().filter(|c| !c.is_control()).take(300).collect()),
+        created_at: now,
+        last_seen_at: now,
+        awaits_code: false,
+        confined_to: None,
+    }
+}
+
+fn insert(tx: &mut Tx, user: &User, session: &Session) -> QueryResult<usize> {
+    diesel::insert_into(sessions::table)
+        .values((
+            sessions::uuid.eq(&session.uuid),
+            sessions::user_id.eq(user.id),
+            sessions::state.eq("{}"),
+            sessions::address.eq(&session.address),
+            sessions::user_agent.eq(&session.user_agent),
+            sessions::created_at.eq(session.created_at),
+            sessions::last_seen_at.eq(session.last_seen_at),
+            sessions::awaits_code.eq(session.awaits_code),
+            sessions::confined_to.eq(session.confined_to),
+        ))
+        .execute(tx.conn)
+}

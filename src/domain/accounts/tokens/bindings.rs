@@ -1,0 +1,102 @@
+//! Token bindings: the organizations a restricted token can access, and its maximum role in each.
+
+use std::collections::HashMap;
+
+use diesel::prelude::*;
+use serde_json::{Value, json};
+
+use super::{Token, TokenDetails};
+use crate::db::schema::{memberships, organizations, token_bindings as bindings};
+use crate::db::{Conn, with_backend};
+use crate::domain::core::actor::Actor;
+use crate::domain::core::audit::{Action, Event};
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::PublicId;
+use crate::domain::people::members;
+use crate::domain::{Access, Result, Role};
+
+#[derive(Queryable)]
+pub struct Binding {
+    pub organization_uuid: PublicId,
+    pub organization_name: String,
+    pub role: Role,
+}
+
+/// A credential's maximum role in each organization. `None` means unrestricted.
+pub struct RoleLimits(Option<HashMap<i64, Role>>);
+
+impl RoleLimits {
+    pub fn max_role(&self, organization: i64) -> Option<Role> {
+        self.0.as_ref().map_or(Some(Role::Owner), |limits| limits.get(&organization).copied())
+    }
+}
+
+pub fn role_limits(
+    conn: &mut Conn,
+    actor: &Actor,
+    organizations: &[i64],
+) -> QueryResult<RoleLimits> {
+    let Some(token) = actor.restricted_token() else {
+        return Ok(RoleLimits(actor.sso_organization_id().map(|id| [(id, Role::Owner)].into())));
+    };
+    let query = bindings::table
+        .filter(bindings::token_id.eq(token.id))
+        .select((bindings::organization_id, bindings::role));
+    let limits = match organizations {
+        // A single value, unlike a list, allows a cached prepared statement.
+        [id] => {
+            with_backend!(conn, |conn| query.filter(bindings::organization_id.eq(id)).load(conn))
+        }
+        ids => query.filter(bindings::organization_id.eq_any(ids)).load(conn),
+    }?;
+    Ok(RoleLimits(Some(limits.into_iter().collect())))
+}
+
+/// Whether there is an organization where both the token and its user have the admin or owner role.
+pub fn manages_an_organization(conn: &mut Conn, token: &Token) -> QueryResult<bool> {
+    let mut managed = (memberships::table.filter(memberships::user_id.eq(token.user_id)))
+        .filter(memberships::role.eq_any([Role::Admin, Role::Owner]).and(members::is_unexpired()))
+        .into_boxed();
+    if token.bound {
+        let organization_ids = (bindings::table.filter(bindings::token_id.eq(token.id)))
+            .filter(bindings::role.ne(Role::Member))
+            .select(bindings::organization_id);
+        managed = managed.filter(memberships::organization_id.eq_any(organization_ids));
+    }
+    Ok(managed.select(memberships::id).first::<i64>(conn).optional()?.is_some())
+}
+
+/// If the calling token is restricted, gives it access to the organization it just created.
+pub(in crate::domain) fn bind_to_created(tx: &mut Tx, access: &Access) -> Result<()> {
+    let Some(token) = tx.actor.restricted_token() else { return Ok(()) };
+    insert(tx.conn, token, access.organization.id, Role::Owner)?;
+    let event = Event::new(Action::TokenBound, token.target()).with_access(access);
+    tx.record(event.with_changes(&Value::Null, &json!({ "role": Role::Owner })))
+}
+
+pub fn insert(conn: &mut Conn, token: &Token, organization: i64, role: Role) -> QueryResult<usize> {
+    let row = (
+        bindings::token_id.eq(token.id),
+        bindings::organization_id.eq(organization),
+        bindings::role.eq(role),
+    );
+    diesel::insert_into(bindings::table).values(row).execute(conn)
+}
+
+pub fn details(conn: &mut Conn, token: Token) -> Result<TokenDetails> {
+    let bindings = of_tokens(conn, std::slice::from_ref(&token))?.remove(&token.id);
+    Ok(TokenDetails { token, bindings: bindings.unwrap_or_default() })
+}
+
+pub fn of_tokens(conn: &mut Conn, tokens: &[Token]) -> QueryResult<HashMap<i64, Vec<Binding>>> {
+    let rows: Vec<(i64, Binding)> = (bindings::table.inner_join(organizations::table))
+        .filter(bindings::token_id.eq_any(tokens.iter().map(|token| token.id)))
+        .order((organizations::name_key, organizations::id))
+        .select((bindings::token_id, (organizations::uuid, organizations::name, bindings::role)))
+        .load(conn)?;
+    let mut by_token = HashMap::<_, Vec<_>>::new();
+    for (token, binding) in rows {
+        by_token.entry(token).or_default().push(binding);
+    }
+    Ok(by_token)
+}

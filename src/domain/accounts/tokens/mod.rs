@@ -1,0 +1,220 @@
+//! API tokens. A secret is shown once and stored as a hash.
+
+mod bindings;
+mod create;
+
+use diesel::prelude::*;
+use serde_json::{Value, json};
+
+use super::users::{self, User};
+use crate::db::schema::{self, tokens};
+use crate::db::{Conn, MultiBackend, with_backend};
+use crate::domain::core::actor::Actor;
+use crate::domain::core::audit::{Action, Event, Target};
+use crate::domain::core::call::Tx;
+use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
+use crate::domain::core::values::keyword::keyword_enum;
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::{Call, Entity, Error, ListRequest, Page, Result};
+use crate::infra::crypto;
+
+pub use bindings::Binding;
+pub(in crate::domain) use bindings::{bind_to_created, manages_an_organization, role_limits};
+pub use create::{NewBinding, NewToken, create};
+
+/// Lets people and secret scanners recognize a token.
+pub const PREFIX: &str = "odk_";
+
+keyword_enum! {
+    /// Each scope implies the scopes listed before it.
+    Scope {
+        Read = "read",
+        Write = "write",
+        Admin = "admin",
+    }
+}
+
+#[derive(Clone, Queryable, Selectable)]
+#[diesel(table_name = tokens)]
+pub struct Token {
+    pub(in crate::domain) id: i64,
+    pub uuid: PublicId,
+    user_id: i64,
+    pub name: String,
+    /// The secret's last four characters, to tell tokens apart.
+    pub secret_ending: String,
+    pub scope: Scope,
+    /// Whether the token is restricted to the organizations in its bindings. It stays restricted
+    /// even when no bindings remain.
+    pub bound: bool,
+    pub can_create_organizations: bool,
+    pub expires_at: Option<Timestamp>,
+    pub last_used_at: Option<Timestamp>,
+    pub created_at: Timestamp,
+    pub(in crate::domain) confined_to: Option<i64>,
+}
+
+pub struct TokenDetails {
+    pub token: Token,
+    pub bindings: Vec<Binding>,
+}
+
+/// The user whose tokens an operation applies to.
+#[derive(Clone, Copy)]
+pub enum TokenOwner<'a> {
+    /// The signed-in caller.
+    Caller,
+    /// The user with this ID. Requires an instance administrator.
+    User(&'a str),
+}
+
+static LISTING: Listing<Token> = Listing {
+    sorts: &[Sort {
+        name: "created_at",
+        column: "tokens.created_at",
+        key: SortKey::Number(|token| token.created_at.micros()),
+    }],
+    id_column: "tokens.id",
+    id: |token| token.id,
+};
+
+impl Token {
+    fn target(&self) -> Target {
+        Target { kind: "token", id: self.uuid.clone(), label: self.name.clone() }
+    }
+}
+
+impl TokenDetails {
+    /// The fields recorded in audit events.
+    fn audited(&self, user: &User) -> Value {
+        let Self { token, bindings } = self;
+        let bindings: Vec<Value> = (bindings.iter())
+        .map(|binding| json!({ "organization_id": binding.organization_uuid, "role": binding.role }))
+        .collect();
+        json!({
+            "user_id": user.uuid,
+            "scope": token.scope,
+            "bindings": token.bound.then_some(bindings),
+            "can_create_organizations": token.can_create_organizations,
+            "expires_at": token.expires_at,
+        })
+    }
+}
+
+impl TokenOwner<'_> {
+    fn find(self, tx: &mut Tx) -> Result<User> {
+        match self {
+            Self::Caller => Ok(tx.actor.require_any_session()?.0.clone()),
+            Self::User(id) => {
+                tx.actor.require_administrator()?;
+                users::find_by_id(tx.conn, id)
+            }
+        }
+    }
+
+    fn event(self, action: Action, token: &Token) -> Event {
+        Event::new(action, token.target()).by_administrator(matches!(self, Self::User(_)))
+    }
+}
+
+pub fn list(
+    call: &mut Call,
+    owner: TokenOwner,
+    request: &ListRequest,
+) -> Result<Page<TokenDetails>> {
+    call.read(|tx| {
+        let user = owner.find(tx)?;
+        let paging = LISTING.paging(request)?;
+        let query = visible_tokens(tx.actor, &user).select(Token::as_select());
+        let page = load_page!(tx.conn, paging, query)?;
+        let mut bindings = bindings::of_tokens(tx.conn, &page.items)?;
+        Ok(page.map(|token| TokenDetails {
+            bindings: bindings.remove(&token.id).unwrap_or_default(),
+            token,
+        }))
+    })
+}
+
+pub fn get(call: &mut Call, owner: TokenOwner, id: &str) -> Result<TokenDetails> {
+    call.read(|tx| {
+        let user = owner.find(tx)?;
+        find(tx, &user, id)
+    })
+}
+
+pub fn revoke(call: &mut Call, owner: TokenOwner, id: &str) -> Result<Token> {
+    let authorize = |tx: &mut Tx| owner.find(tx);
+    // Exclusive, so that no write started with the token can commit after this call returns.
+    call.write_exclusive_if(authorize, |tx, user| {
+        let details = find(tx, &user, id)?;
+        diesel::delete(tokens::table.find(details.token.id)).execute(tx.conn)?;
+        let event = owner.event(Action::TokenRevoked, &details.token);
+        tx.record(event.with_changes(&details.audited(&user), &Value::Null))?;
+        Ok(details.token)
+    })
+}
+
+/// Requires an exclusive transaction.
+pub(in crate::domain) fn revoke_all(tx: &mut Tx, user: &User) -> Result<()> {
+    revoke_each(tx, user, owned_by(user))
+}
+
+/// Revokes the user's tokens that were created in the organization's SSO sessions.
+pub(in crate::domain) fn revoke_sso_tokens(
+    tx: &mut Tx,
+    user: &User,
+    organization: i64,
+) -> Result<()> {
+    revoke_each(tx, user, owned_by(user).filter(tokens::confined_to.eq(organization)))
+}
+
+type TokenQuery = tokens::BoxedQuery<'static, MultiBackend>;
+
+fn revoke_each(tx: &mut Tx, user: &User, query: TokenQuery) -> Result<()> {
+    for token in query.select(Token::as_select()).load(tx.conn)? {
+        let details = bindings::details(tx.conn, token)?;
+        let event = Event::new(Action::TokenRevoked, details.token.target())
+            .with_changes(&details.audited(user), &Value::Null);
+        tx.record(event.by_administrator(tx.actor.is_administrator()))?;
+        diesel::delete(tokens::table.find(details.token.id)).execute(tx.conn)?;
+    }
+    Ok(())
+}
+
+fn owned_by(user: &User) -> TokenQuery {
+    tokens::table.filter(tokens::user_id.eq(user.id)).into_boxed()
+}
+
+/// An SSO session restricted to one organization sees only tokens with the same restriction.
+fn visible_tokens(actor: &Actor, user: &User) -> TokenQuery {
+    match actor.sso_organization_id() {
+        Some(organization) => owned_by(user).filter(tokens::confined_to.eq(organization)),
+        None => owned_by(user),
+    }
+}
+
+fn find(tx: &mut Tx, user: &User, id: &str) -> Result<TokenDetails> {
+    const NOT_FOUND: Error = Error::NotFound(Entity::Token);
+    let id = PublicId::parse(id).map_err(|_| NOT_FOUND)?;
+    let query = visible_tokens(tx.actor, user).filter(tokens::uuid.eq(id));
+    let token = query.select(Token::as_select()).first(tx.conn).optional()?.ok_or(NOT_FOUND)?;
+    bindings::details(tx.conn, token)
+}
+
+pub(in crate::domain) fn authenticate(conn: &mut Conn, secret: &str) -> QueryResult<Option<Actor>> {
+    let query = (tokens::table.inner_join(schema::users::table))
+        .filter(tokens::secret_hash.eq(crypto::hash(secret)));
+    let found: Option<(User, Token)> = with_backend!(conn, |conn| query
+        .select((User::as_select(), Token::as_select()))
+        .get_result(conn))
+    .optional()?;
+    let live = found.filter(|(_, token)| !token.expires_at.is_some_and(Timestamp::has_passed));
+    Ok(live.map(|(user, token)| Actor::Token(user, token)))
+}
+
+pub(in crate::domain) fn record_use(conn: &mut Conn, token: &Token) -> Result<()> {
+    diesel::update(tokens::table.find(token.id))
+        .set(tokens::last_used_at.eq(Timestamp::now()))
+        .execute(conn)?;
+    Ok(())
+}

@@ -1,0 +1,182 @@
+//! Two-factor authentication: authenticator app codes (TOTP, RFC 6238) and recovery codes.
+
+mod codes;
+
+use diesel::prelude::*;
+
+use super::sessions::{self, SignedIn};
+use super::users::{self, Reauthentication, User};
+use crate::db::schema::{recovery_codes, second_factors, users as accounts};
+use crate::domain::core::audit::{Action, Event};
+use crate::domain::core::call::Tx;
+use crate::domain::core::mail::Email;
+use crate::domain::{Call, Conflict, Error, Result};
+use crate::infra::crypto::random_bytes;
+
+pub(in crate::domain) use codes::verify_code;
+
+/// A TOTP secret to add to an authenticator app. Nothing is stored until the user enters a valid
+/// code.
+pub struct Enrollment {
+    /// The setup key, for manual entry.
+    pub key: String,
+    /// The URL to show as a QR code.
+    pub url: String,
+    /// The value to pass to [`enroll`].
+    pub encrypted_secret: String,
+}
+
+/// Returns the signed-in user, even if blocked by the instance's two-factor requirement.
+pub fn current_user(call: &mut Call) -> Result<User> {
+    call.read(|tx| Ok(tx.actor.ignoring_two_factor_setup().require_any_session()?.0.clone()))
+}
+
+/// Generates a TOTP secret, or reuses the encrypted secret from a `previous` attempt.
+pub fn begin_enrollment(call: &mut Call, previous: Option<&str>) -> Result<Enrollment> {
+    call.read(|tx| {
+        let (user, context) = require_not_enrolled(tx)?;
+        let keys = &tx.installation.keys;
+        let secret = match previous
+            .and_then(|encrypted_secret| keys.open_text(&context, encrypted_secret))
+        {
+            Some(secret) => secret,
+            None => random_bytes::<20>()?.into(),
+        };
+        let totp = codes::totp(&tx.installation.rules, &user, &secret)?;
+        Ok(Enrollment {
+            key: totp.secret().to_base32(),
+            url: totp.to_url().map_err(Error::internal)?,
+            encrypted_secret: keys.seal_text(&context, &secret)?,
+        })
+    })
+}
+
+/// Enables two-factor authentication and returns the recovery codes. Existing sessions are revoked,
+/// since they didn't pass the two-factor check.
+pub fn enroll(
+    call: &mut Call,
+    encrypted_secret: &str,
+    reauth: &Reauthentication,
+) -> Result<(Vec<String>, SignedIn)> {
+    call.read(|tx| require_not_enrolled(tx))?;
+    users::reauthenticate_for_two_factor(call, reauth)?;
+    call.write_exclusive(|tx| {
+        let (mut user, context) = require_not_enrolled(tx)?;
+        let (actor, keys) = (tx.actor.ignoring_two_factor_setup(), &tx.installation.keys);
+        let secret = keys.open_text(&context, encrypted_secret).ok_or_else(|| {
+            Error::invalid(
+                "code",
+                "Scan this new QR code and enter the code from your authenticator app.",
+            )
+        })?;
+        let step = codes::matching_time_step(&tx.installation.rules, &user, &secret, &reauth.code)?
+            .ok_or_else(codes::invalid_code)?;
+        diesel::insert_into(second_factors::table)
+            .values((
+                second_factors::user_id.eq(user.id),
+                second_factors::sealed_secret
+                    .eq(keys.seal(&codes::encryption_context(&user), &secret)?),
+                second_factors::last_step.eq(step),
+            ))
+            .execute(tx.conn)?;
+        let tx = &mut tx.acting_as(actor);
+        set_enabled(tx, &mut user, true)?;
+        let recovery = codes::replace_recovery_codes(tx.conn, &user)?;
+        sessions::end_all(tx.conn, user.id)?;
+        Ok((
+            recovery,
+            sessions::start(tx, user, actor.require_session()?.1.user_agent.as_deref())?.1,
+        ))
+    })
+}
+
+pub fn recovery_codes_left(call: &mut Call) -> Result<i64> {
+    call.read(|tx| {
+        let (user, _) = tx.actor.require_any_session()?;
+        Ok(recovery_codes::table
+            .filter(recovery_codes::user_id.eq(user.id))
+            .count()
+            .get_result(tx.conn)?)
+    })
+}
+
+/// Generates new recovery codes and invalidates the old ones.
+pub fn regenerate_recovery_codes(
+    call: &mut Call,
+    reauth: &Reauthentication,
+) -> Result<Vec<String>> {
+    call.read(|tx| require_enrolled(tx))?;
+    users::reauthenticate_for_two_factor(call, reauth)?;
+    call.write_exclusive(|tx| {
+        let user = require_enrolled(tx)?;
+        tx.record(Event::new(Action::RecoveryCodesRenewed, user.target()))?;
+        codes::replace_recovery_codes(tx.conn, &user)
+    })
+}
+
+pub fn disable(call: &mut Call, reauth: &Reauthentication) -> Result<()> {
+    call.read(|tx| require_enrolled(tx))?;
+    users::reauthenticate_for_two_factor(call, reauth)?;
+    call.write_exclusive(|tx| {
+        let mut user = require_enrolled(tx)?;
+        remove(tx, &mut user)
+    })
+}
+
+/// Disables two-factor authentication for a user who has lost both their authenticator and their
+/// recovery codes, and revokes their sessions.
+pub fn reset(call: &mut Call, id: &str) -> Result<User> {
+    let authorize = |tx: &mut Tx| tx.actor.require_administrator();
+    call.write_exclusive_if(authorize, |tx, ()| {
+        let mut user = users::find_by_id(tx.conn, id)?;
+        if tx.actor.user().is_some_and(|caller| caller.id == user.id) {
+            return Err(Error::Forbidden(
+                "To disable your own two-factor authentication, go to your account settings and enter a code.",
+            ));
+        }
+        if user.two_factor {
+            sessions::end_all(tx.conn, user.id)?;
+        }
+        remove(tx, &mut user).map(|()| user)
+    })
+}
+
+/// Requires an exclusive transaction.
+pub(in crate::domain) fn remove(tx: &mut Tx, user: &mut User) -> Result<()> {
+    if !user.two_factor {
+        return Ok(());
+    }
+    diesel::delete(second_factors::table.find(user.id)).execute(tx.conn)?;
+    diesel::delete(recovery_codes::table.filter(recovery_codes::user_id.eq(user.id)))
+        .execute(tx.conn)?;
+    set_enabled(tx, user, false)
+}
+
+fn set_enabled(tx: &mut Tx, user: &mut User, enabled: bool) -> Result<()> {
+    user.two_factor = enabled;
+    diesel::update(accounts::table.find(user.id))
+        .set(accounts::two_factor.eq(enabled))
+        .execute(tx.conn)?;
+    if user.verified {
+        tx.queue_email(&user.email, &Email::TwoFactorChanged { on: enabled })?;
+    }
+    let action = if enabled { Action::TwoFactorEnabled } else { Action::TwoFactorDisabled };
+    let is_self = tx.actor.user().is_some_and(|caller| caller.id == user.id);
+    tx.record(
+        Event::new(action, user.target()).by_administrator(!is_self && tx.actor.is_administrator()),
+    )
+}
+
+/// Also returns the encryption context for the pending secret, which ties it to this session.
+fn require_not_enrolled(tx: &Tx) -> Result<(User, String)> {
+    let (user, session) = tx.actor.ignoring_two_factor_setup().require_session()?;
+    if user.two_factor {
+        return Err(Conflict::AlreadyEnrolled.into());
+    }
+    Ok((user.clone(), format!("offer to {}", session.uuid)))
+}
+
+fn require_enrolled(tx: &Tx) -> Result<User> {
+    let (user, _) = tx.actor.require_session()?;
+    if user.two_factor { Ok(user.clone()) } else { Err(Conflict::NotEnrolled.into()) }
+}

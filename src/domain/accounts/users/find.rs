@@ -1,0 +1,182 @@
+//! User lookup, listing and search.
+
+use std::fmt;
+
+use diesel::prelude::*;
+
+use super::User;
+use crate::db::Conn;
+use crate::db::schema::users;
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
+use crate::domain::core::values::keyword::keyword_enum;
+use crate::domain::core::values::{PublicId, field, parse, search};
+use crate::domain::{Call, Entity, Error, ListRequest, Page, Result};
+
+const NOT_FOUND: Error = Error::NotFound(Entity::User);
+
+static LISTING: Listing<User> = Listing {
+    sorts: &[
+        Sort { name: "name", column: "users.name_key", key: SortKey::Text(|user| &user.name_key) },
+        Sort { name: "email", column: "users.email", key: SortKey::Text(|user| &user.email) },
+        Sort {
+            name: "created_at",
+            column: "users.created_at",
+            key: SortKey::Number(|user| user.created_at.micros()),
+        },
+    ],
+    id_column: "users.id",
+    id: |user| user.id,
+};
+
+keyword_enum! {
+    Status {
+        Active = "active",
+        Disabled = "disabled",
+        Admin = "admin",
+    }
+}
+
+/// A validated reference to a user.
+pub enum UserRef {
+    Email(String),
+    Id(PublicId),
+}
+
+impl fmt::Display for UserRef {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Email(email) => email.fmt(f),
+            Self::Id(id) => id.fmt(f),
+        }
+    }
+}
+
+pub fn current(call: &mut Call) -> Result<User> {
+    call.read(|tx| tx.actor.require_user(Scope::Read).cloned())
+}
+
+/// Checks the caller's scope, so that an interface can return this error before its own errors.
+pub fn require_scope(call: &mut Call, scope: Scope) -> Result<()> {
+    call.read(|tx| tx.actor.require(scope))
+}
+
+/// Checks that the caller is an instance administrator, before showing a form or replaying an
+/// idempotent request.
+pub fn require_administrator(call: &mut Call) -> Result<()> {
+    call.read(|tx| tx.actor.require_administrator())
+}
+
+pub fn get(call: &mut Call, id: &str) -> Result<User> {
+    call.read(|tx| {
+        tx.actor.require_administrator()?;
+        find_by_id(tx.conn, id)
+    })
+}
+
+pub fn get_by_email(call: &mut Call, email: &str) -> Result<User> {
+    call.read(|tx| {
+        tx.actor.require_administrator()?;
+        find(tx.conn, &UserRef::Email(field("email", parse::email(email))?))?.ok_or(NOT_FOUND)
+    })
+}
+
+/// Lists users, optionally filtered by `status` or `email`.
+pub fn list(
+    call: &mut Call,
+    request: &ListRequest,
+    status: Option<&str>,
+    email: Option<&str>,
+) -> Result<Page<User>> {
+    call.read(|tx| {
+        tx.actor.require_administrator()?;
+        let paging = LISTING.paging(request)?;
+        let mut query = users::table.select(User::as_select()).into_boxed();
+        query = match field("status", parse::optional(status, Status::parse))? {
+            Some(Status::Active) => query.filter(users::disabled.eq(false)),
+            Some(Status::Disabled) => query.filter(users::disabled.eq(true)),
+            Some(Status::Admin) => query.filter(users::admin.eq(true)),
+            None => query,
+        };
+        if let Some(email) = field("email", email.map(parse::email).transpose())? {
+            query = query.filter(users::email.eq(email));
+        }
+        let rows = max_id(tx.conn)?;
+        if let Some(ids) =
+            search_candidates(tx.conn, request.q.as_deref().unwrap_or_default(), rows)?
+        {
+            query = query.filter(users::id.eq_any(ids));
+        }
+        Ok(load_page!(tx.conn, paging, query, users::search_text)?)
+    })
+}
+
+/// Returns the IDs of all users who may match a search over about `rows` users. Returns `None` if
+/// an ordered scan would be as fast as looking up each candidate.
+pub(in crate::domain) fn search_candidates(
+    conn: &mut Conn,
+    query: &str,
+    rows: i64,
+) -> QueryResult<Option<Vec<i64>>> {
+    /// Scanning this many rows takes no longer than querying for candidates.
+    const SMALL_TABLE_ROWS: i64 = 300;
+    if rows <= SMALL_TABLE_ROWS || query.is_empty() {
+        return Ok(None);
+    }
+    // With m matches, an ordered scan reads 50 × rows / m rows per page, and scanning a row is
+    // cheaper than looking one up.
+    let max_candidates = (10 * rows).isqrt().clamp(1000, 10_000);
+    conn.user_search_candidates(
+        &search::words(query),
+        &search::like_patterns(query),
+        max_candidates,
+    )
+}
+
+/// The highest user ID, which estimates how many users have ever been created.
+pub(in crate::domain) fn max_id(conn: &mut Conn) -> QueryResult<i64> {
+    Ok(users::table.select(diesel::dsl::max(users::id)).first::<Option<i64>>(conn)?.unwrap_or(0))
+}
+
+pub(in crate::domain) fn find(conn: &mut Conn, user_ref: &UserRef) -> QueryResult<Option<User>> {
+    let query = users::table.select(User::as_select());
+    match user_ref {
+        UserRef::Email(email) => query.filter(users::email.eq(email)).first(conn),
+        UserRef::Id(id) => query.filter(users::uuid.eq(id)).first(conn),
+    }
+    .optional()
+}
+
+pub(in crate::domain) fn find_by_emails(
+    conn: &mut Conn,
+    emails: &[String],
+) -> QueryResult<Vec<User>> {
+    users::table.filter(users::email.eq_any(emails)).select(User::as_select()).load(conn)
+}
+
+pub(in crate::domain) fn find_by_id(conn: &mut Conn, id: &str) -> Result<User> {
+    find(conn, &UserRef::Id(PublicId::parse(id).map_err(|_| NOT_FOUND)?))?.ok_or(NOT_FOUND)
+}
+
+pub(in crate::domain) fn has_administrator(conn: &mut Conn) -> QueryResult<bool> {
+    Ok(count_active_administrators(conn)? > 0)
+}
+
+pub(super) fn count_active_administrators(conn: &mut Conn) -> QueryResult<i64> {
+    users::table
+        .filter(users::admin.eq(true).and(users::disabled.eq(false)))
+        .count()
+        .get_result(conn)
+}
+
+/// Returns whether an email address is available, and reserves it until the transaction ends.
+pub(super) fn claim_email(conn: &mut Conn, email: &str) -> QueryResult<bool> {
+    conn.lock_name(&format!("email {email}"))?;
+    Ok(users::table.filter(users::email.eq(email)).count().get_result::<i64>(conn)? == 0)
+}
+
+/// Like [`claim_email`], for a username.
+pub(super) fn claim_username(conn: &mut Conn, username: &str) -> QueryResult<bool> {
+    conn.lock_name(&format!("username {username}"))?;
+    Ok(users::table.filter(users::username.eq(username)).count().get_result::<i64>(conn)? == 0)
+}

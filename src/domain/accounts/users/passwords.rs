@@ -1,0 +1,87 @@
+//! Sets and changes passwords. Every change revokes the user's sessions and one-time links.
+
+use diesel::prelude::*;
+
+use super::hashing::hash_password;
+use super::reauthentication::{Reauthentication, reauthenticate};
+use super::{User, find_by_id};
+use crate::db::schema::users;
+use crate::domain::accounts::links::{self, Link, Purpose};
+use crate::domain::accounts::sessions::{self, SignedIn};
+use crate::domain::accounts::{tokens, two_factor};
+use crate::domain::core::actor::Actor;
+use crate::domain::core::audit::{Action, Event};
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::{Timestamp, field};
+use crate::domain::{Call, Error, Result};
+
+/// Changes the caller's password and starts a new session.
+pub fn change_password(
+    call: &mut Call,
+    reauth: &Reauthentication,
+    new_password: &str,
+) -> Result<SignedIn> {
+    let email = call.read(|tx| Ok(tx.actor.require_session()?.0.email.clone()))?;
+    // Validate the new password first, so that a weak password doesn't consume a two-factor code.
+    let hash = field("password", hash_password(&call.installation, new_password, &email)?)?;
+    reauthenticate(call, reauth)?;
+    call.write_exclusive(|tx| {
+        // A concurrent password change would have revoked this session.
+        let (user, session) = tx.actor.require_session()?;
+        let mut user = user.clone();
+        replace(tx, &mut user, Some(hash))?;
+        Ok(sessions::start(tx, user, session.user_agent.as_deref())?.1)
+    })
+}
+
+/// Creates a link for setting the user's password, replacing any earlier link.
+pub fn create_password_link(call: &mut Call, id: &str) -> Result<Link> {
+    call.write(|tx| {
+        tx.actor.require_administrator()?;
+        let user = find_by_id(tx.conn, id)?;
+        if user.disabled {
+            return Err(Error::invalid("disabled", "Enable the account first."));
+        }
+        tx.conn.lock_name(&format!("links of {}", user.uuid))?;
+        links::delete_for_user(tx.conn, user.id)?;
+        tx.record(Event::new(Action::PasswordLinkCreated, user.target()).by_administrator(true))?;
+        links::create(tx, Purpose::SetPassword, Some(user.id), None, links::SHARED_LINK_LIFETIME)
+    })
+}
+
+pub fn password_link_user(call: &mut Call, secret: &str) -> Result<User> {
+    call.read(|tx| links::find_user(tx.conn, Purpose::SetPassword, secret))
+}
+
+/// Consumes a password link, marks the email address as verified and signs the user in.
+pub fn set_password(
+    call: &mut Call,
+    secret: &str,
+    password: &str,
+    user_agent: Option<&str>,
+) -> Result<SignedIn> {
+    let user = password_link_user(call, secret)?;
+    let hash = field("password", hash_password(&call.installation, password, &user.email)?)?;
+    call.write_exclusive(|tx| {
+        let mut user = links::find_user(tx.conn, Purpose::SetPassword, secret)?;
+        // The browser may be signed in as another user, who must not be recorded as the actor.
+        let anonymous_tx = &mut tx.acting_as(&Actor::Anonymous);
+        if !user.verified {
+            // The account may have been created by someone who doesn't own the email address.
+            tokens::revoke_all(anonymous_tx, &user)?;
+            two_factor::remove(anonymous_tx, &mut user)?;
+            user = super::mark_verified(anonymous_tx, &user)?;
+        }
+        replace(anonymous_tx, &mut user, Some(hash))?;
+        sessions::complete_first_factor(tx, user, user_agent, None)
+    })
+}
+
+pub(super) fn replace(tx: &mut Tx, user: &mut User, hash: Option<String>) -> Result<()> {
+    (user.password_hash, user.updated_at) = (hash, Timestamp::now());
+    diesel::update(users::table.find(user.id)).set(user.row()).execute(tx.conn)?;
+    sessions::end_all(tx.conn, user.id)?;
+    links::delete_for_user(tx.conn, user.id)?;
+    let event = Event::new(Action::PasswordChanged, user.target());
+    tx.record(event.by_administrator(tx.actor.is_administrator()))
+}

@@ -1,0 +1,128 @@
+//! Updates users. An update affects every organization, so it runs in an exclusive transaction.
+
+use diesel::prelude::*;
+
+use super::find::{claim_email, claim_username, count_active_administrators};
+use super::hashing::hash_password;
+use super::{User, find_by_id, passwords};
+use crate::db::schema::users;
+use crate::domain::accounts::{links, sessions, tokens, two_factor};
+use crate::domain::core::audit::{Action, Event};
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::search::sort_key;
+use crate::domain::core::values::{FieldErrors, Timestamp, field, parse};
+use crate::domain::federation::{provisioning, sso};
+use crate::domain::people::members;
+use crate::domain::{Call, Conflict, Error, Result, Submitted};
+
+#[derive(Default)]
+pub struct UserChanges {
+    pub email: Option<String>,
+    pub name: Option<String>,
+    pub username: Option<String>,
+    /// `Some(None)` removes the password.
+    pub password: Option<Option<String>>,
+    pub admin: Option<bool>,
+    pub disabled: Option<bool>,
+    /// Marks the email address as verified. Verification can't be undone.
+    pub verified: bool,
+    /// Rejects the update unless `updated_at` still has this value, in microseconds.
+    pub if_updated_at: Option<i64>,
+}
+
+pub fn update(call: &mut Call, id: &str, changes: Submitted<UserChanges>) -> Result<User> {
+    let user = super::get(call, id)?;
+    let changes = changes?;
+    let password_hash = match &changes.password {
+        Some(Some(password)) => Some(Some(field(
+            "password",
+            hash_password(&call.installation, password, &user.email)?,
+        )?)),
+        Some(None) => Some(None),
+        None => None,
+    };
+    call.write_exclusive(|tx| {
+        tx.actor.require_administrator()?;
+        let before = find_by_id(tx.conn, id)?;
+        let mut user = apply(tx, &before, &changes)?;
+        // Verification hands the account to the owner of the email address, who may not be the
+        // person who created the account.
+        let newly_verified = user.verified && !before.verified;
+        if newly_verified {
+            tokens::revoke_all(tx, &user)?;
+            two_factor::remove(tx, &mut user)?;
+        }
+        if password_hash.is_some() || newly_verified {
+            passwords::replace(tx, &mut user, password_hash.flatten())?;
+        }
+        Ok(user)
+    })
+}
+
+/// Updates the fields that users can change on their own account.
+pub fn update_profile(
+    call: &mut Call,
+    name: Option<String>,
+    username: Option<String>,
+) -> Result<User> {
+    let changes = UserChanges { name, username, ..UserChanges::default() };
+    let authorize = |tx: &mut Tx| Ok(tx.actor.require_session()?.0.clone());
+    call.write_exclusive_if(authorize, |tx, user| apply(tx, &user, &changes))
+}
+
+pub(in crate::domain) fn apply(tx: &mut Tx, before: &User, changes: &UserChanges) -> Result<User> {
+    let mut after = before.clone();
+    let mut errors = FieldErrors::default();
+    errors.set("email", &mut after.email, changes.email.as_deref().map(parse::email));
+    errors.set("name", &mut after.name, changes.name.as_deref().map(parse::name));
+    errors.set("username", &mut after.username, changes.username.as_deref().map(parse::username));
+    errors.finish()?;
+    after.name_key = sort_key(&after.name);
+    // A new email address counts as verified, because only an instance administrator or a
+    // confirmation link can set it.
+    after.verified |= changes.verified || after.email != before.email;
+    after.admin = changes.admin.unwrap_or(before.admin);
+    after.disabled = changes.disabled.unwrap_or(before.disabled);
+    if changes.if_updated_at.is_some_and(|expected| expected != before.updated_at.micros()) {
+        return Err(Error::Stale);
+    }
+
+    let (old, new) = (before.audited(), after.audited());
+    if old == new {
+        return Ok(after);
+    }
+    if !after.admin || after.disabled {
+        ensure_not_last_administrator(tx, before)?;
+    }
+    if after.email != before.email && !claim_email(tx.conn, &after.email)? {
+        return Err(Conflict::EmailTaken.into());
+    }
+    if after.username != before.username && !claim_username(tx.conn, &after.username)? {
+        return Err(Conflict::UsernameTaken.into());
+    }
+
+    after.updated_at = Timestamp::now();
+    diesel::update(users::table.find(after.id)).set(after.row()).execute(tx.conn)?;
+    members::copy_sort_keys(tx.conn, &after)?;
+    if after.disabled {
+        sessions::end_all(tx.conn, after.id)?;
+    }
+    if after.disabled || after.email != before.email {
+        links::delete_for_user(tx.conn, after.id)?;
+    }
+    if after.domain() != before.domain() {
+        sso::on_email_domain_changed(tx, &after, before.domain())?;
+    }
+    provisioning::tokens::stop_unauthorized(tx, &after)?;
+    let event = Event::new(Action::UserUpdated, after.target()).with_changes(&old, &new);
+    tx.record(event.by_administrator(tx.actor.is_administrator()))?;
+    Ok(after)
+}
+
+pub(in crate::domain) fn ensure_not_last_administrator(tx: &mut Tx, user: &User) -> Result<()> {
+    if is_last_administrator(tx, user)? { Err(Conflict::LastAdministrator.into()) } else { Ok(()) }
+}
+
+pub(in crate::domain) fn is_last_administrator(tx: &mut Tx, user: &User) -> Result<bool> {
+    Ok(user.admin && !user.disabled && count_active_administrators(tx.conn)? == 1)
+}

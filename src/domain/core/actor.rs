@@ -1,0 +1,183 @@
+//! The caller's identity, credentials and interface.
+
+use std::net::IpAddr;
+
+use super::values::PublicId;
+use crate::domain::accounts::sessions::Session;
+use crate::domain::accounts::tokens::{Scope, Token};
+use crate::domain::accounts::users::User;
+use crate::domain::federation::provisioning::ScimClient;
+use crate::domain::{Error, Result, UnmetRequirement};
+
+/// Unverified credentials from the caller. Each operation authenticates them.
+#[derive(Clone)]
+pub enum Credentials {
+    None,
+    Session(PublicId),
+    Token(String),
+    ScimToken(String),
+    /// The command line and the worker, which have direct database access.
+    Operator,
+}
+
+/// The interface that a call came through.
+#[derive(Clone, Copy)]
+pub enum Interface {
+    Dashboard,
+    Api,
+    /// A compatible API, identified by name.
+    Compatible(&'static str),
+    Scim,
+    CommandLine,
+    Worker,
+}
+
+impl Interface {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Dashboard => "dashboard",
+            Self::Api => "api",
+            Self::Compatible(name) => name,
+            Self::Scim => "scim",
+            Self::CommandLine => "cli",
+            Self::Worker => "worker",
+        }
+    }
+}
+
+/// Where a call came from. Used for audit events and rate limits.
+#[derive(Clone)]
+pub struct Origin {
+    pub interface: Interface,
+    pub ip_address: Option<IpAddr>,
+    pub request_id: Option<String>,
+}
+
+#[derive(Clone)]
+pub enum Actor {
+    Anonymous,
+    Operator,
+    Session(User, Session),
+    Token(User, Token),
+    /// Passed the first sign-in step and can only submit a two-factor code.
+    AwaitingTwoFactor(User, Session),
+    /// The instance requires two-factor authentication, and the user must set it up first.
+    TwoFactorSetupRequired(Box<Actor>),
+    /// An organization's identity provider, calling the SCIM API.
+    Scim(Box<ScimClient>),
+}
+
+impl Actor {
+    pub fn user(&self) -> Option<&User> {
+        match self {
+            Self::Session(user, _) | Self::Token(user, _) => Some(user),
+            _ => None,
+        }
+    }
+
+    /// The user that invitations are sent from and whose rate limits they count against.
+    pub fn inviter(&self) -> Option<&User> {
+        match self {
+            Self::Scim(client) => Some(&client.creator),
+            other => other.user(),
+        }
+    }
+
+    /// The organization that an SSO session, or a token created in one, is restricted to.
+    pub fn sso_organization_id(&self) -> Option<i64> {
+        match self {
+            Self::Session(_, session) | Self::AwaitingTwoFactor(_, session) => session.confined_to,
+            Self::Token(_, token) => token.confined_to,
+            _ => None,
+        }
+    }
+
+    /// For the few operations that are allowed before required two-factor setup is complete.
+    pub fn ignoring_two_factor_setup(&self) -> &Self {
+        match self {
+            Self::TwoFactorSetupRequired(actor) => actor,
+            other => other,
+        }
+    }
+
+    pub fn user_uuid(&self) -> Option<PublicId> {
+        self.user().map(|user| user.uuid.clone())
+    }
+
+    pub fn token(&self) -> Option<&Token> {
+        match self {
+            Self::Token(_, token) => Some(token),
+            _ => None,
+        }
+    }
+
+    /// The token, if it is restricted to selected organizations.
+    pub fn restricted_token(&self) -> Option<&Token> {
+        self.token().filter(|token| token.bound)
+    }
+
+    /// Whether this call has instance administrator privileges.
+    pub fn is_administrator(&self) -> bool {
+        match self {
+            Self::Operator => true,
+            Self::Session(user, _) => user.admin,
+            Self::Token(user, token) => user.admin && token.scope == Scope::Admin,
+            _ => false,
+        }
+    }
+
+    /// The first two checks of every operation: authentication and token scope.
+    pub fn require(&self, scope: Scope) -> Result<()> {
+        match self {
+            Self::Anonymous | Self::AwaitingTwoFactor(..) | Self::Scim(_) => {
+                Err(Error::NotSignedIn)
+            }
+            Self::TwoFactorSetupRequired(_) => Err(UnmetRequirement::InstanceTwoFactor.into()),
+            Self::Token(_, token) if token.scope < scope => Err(Error::InsufficientScope(scope)),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn require_user(&self, scope: Scope) -> Result<&User> {
+        self.require(scope)?;
+        self.user().ok_or(Error::NotSignedIn)
+    }
+
+    /// Managing an account's credentials requires an unrestricted session. Tokens and SSO sessions
+    /// restricted to one organization are rejected.
+    pub fn require_session(&self) -> Result<(&User, &Session)> {
+        let signed_in = self.require_any_session()?;
+        self.require_unrestricted().map(|()| signed_in)
+    }
+
+    pub fn require_any_session(&self) -> Result<(&User, &Session)> {
+        match self {
+            Self::Session(user, session) => Ok((user, session)),
+            Self::Token(..) => Err(Error::Forbidden("Sign in to the dashboard to do this.")),
+            Self::TwoFactorSetupRequired(_) => Err(UnmetRequirement::InstanceTwoFactor.into()),
+            _ => Err(Error::NotSignedIn),
+        }
+    }
+
+    /// Rejects credentials that are restricted to certain organizations, for operations such as
+    /// joining another organization.
+    pub fn require_unrestricted(&self) -> Result<()> {
+        match self.restricted_token() {
+            Some(_) => {
+                Err(Error::Forbidden("This token can only access its selected organizations."))
+            }
+            None if self.sso_organization_id().is_some() => Err(Error::Forbidden(
+                "Your single sign-on session is restricted to one organization. Sign in with your password to do this.",
+            )),
+            None => Ok(()),
+        }
+    }
+
+    pub fn require_administrator(&self) -> Result<()> {
+        self.require(Scope::Admin)?;
+        if !self.is_administrator() {
+            return Err(Error::Forbidden("Only instance administrators can do this."));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,141 @@
+//! The actions that audit events can record.
+
+use crate::domain::core::values::Parsed;
+use crate::domain::core::values::parse::excerpt;
+
+/// Which audit log an action belongs to. The instance log also includes organization events.
+#[derive(PartialEq)]
+enum Log {
+    Organization,
+    Instance,
+}
+
+macro_rules! actions {
+    ($($variant:ident = $name:literal, $log:ident, $verb_phrase:literal;)+) => {
+        #[derive(Clone, Copy, PartialEq, Eq)]
+        pub enum Action {
+            $($variant),+
+        }
+
+        impl Action {
+            const ALL: &[(Self, Log)] = &[$((Self::$variant, Log::$log)),+];
+
+            pub fn as_str(self) -> &'static str {
+                match self { $(Self::$variant => $name),+ }
+            }
+
+            /// The words between the actor and the target in a sentence that describes the event.
+            pub fn verb_phrase(self) -> &'static str {
+                match self { $(Self::$variant => $verb_phrase),+ }
+            }
+        }
+    };
+}
+
+actions! {
+    OrganizationCreated = "organization.created", Organization, "created the organization";
+    OrganizationUpdated = "organization.updated", Organization, "changed the settings of";
+    OrganizationTransferred = "organization.transferred", Organization, "transferred";
+    OrganizationDeleted = "organization.deleted", Organization, "deleted the organization";
+    SubscriptionUpdated = "subscription.updated", Organization, "changed the plan of";
+    MemberAdded = "member.added", Organization, "added";
+    MemberUpdated = "member.updated", Organization, "changed access for";
+    MemberRemoved = "member.removed", Organization, "removed";
+    MemberExpired = "member.expired", Organization, "removed the expired membership of";
+    InvitationSent = "invitation.sent", Organization, "invited";
+    InvitationResent = "invitation.resent", Organization, "resent the invitation to";
+    InvitationUpdated = "invitation.updated", Organization, "changed the invitation to";
+    InvitationRevoked = "invitation.revoked", Organization, "revoked the invitation to";
+    InvitationAccepted = "invitation.accepted", Organization, "accepted the invitation to";
+    InvitationDeclined = "invitation.declined", Organization, "declined the invitation to";
+    JoinRequestMade = "join_request.made", Organization, "requested to join as";
+    JoinRequestWithdrawn = "join_request.withdrawn", Organization, "withdrew the join request from";
+    JoinRequestApproved = "join_request.approved", Organization, "approved the join request from";
+    JoinRequestDeclined = "join_request.declined", Organization, "declined the join request from";
+    RoleCreated = "role.created", Organization, "created the role";
+    RoleUpdated = "role.updated", Organization, "changed the role";
+    RoleDeleted = "role.deleted", Organization, "deleted the role";
+    TeamCreated = "team.created", Organization, "created the team";
+    TeamUpdated = "team.updated", Organization, "changed the team";
+    TeamDeleted = "team.deleted", Organization, "deleted the team";
+    TeamMemberAdded = "team_member.added", Organization, "added the team member";
+    TeamMemberRemoved = "team_member.removed", Organization, "removed the team member";
+    ResourceRegistered = "resource.registered", Organization, "registered the resource";
+    ResourceRemoved = "resource.removed", Organization, "removed the resource";
+    WebhookCreated = "webhook.created", Organization, "added a webhook for";
+    WebhookUpdated = "webhook.updated", Organization, "changed the webhook for";
+    WebhookRotated = "webhook.rotated", Organization, "rotated the secret of the webhook for";
+    WebhookTested = "webhook.tested", Organization, "sent a test event to";
+    WebhookReplayed = "webhook.replayed", Organization, "replayed deliveries to";
+    WebhookDisabled = "webhook.disabled", Organization, "disabled the webhook for";
+    WebhookDeleted = "webhook.deleted", Organization, "deleted the webhook for";
+    SecurityUpdated = "security.updated", Organization, "changed the sign-in requirements of";
+    DomainAdded = "domain.added", Organization, "added the domain";
+    DomainVerified = "domain.verified", Organization, "verified the domain";
+    DomainUpdated = "domain.updated", Organization, "changed the join settings for the domain";
+    DomainLost = "domain.lost", Organization, "moved verification to another organization for";
+    DomainRemoved = "domain.removed", Organization, "removed the domain";
+    SsoUpdated = "sso.updated", Organization, "changed single sign-on settings for";
+    SsoTested = "sso.tested", Organization, "tested single sign-on for";
+    SsoRemoved = "sso.removed", Organization, "removed single sign-on from";
+    ScimTokenCreated = "scim_token.created", Organization, "created the SCIM token";
+    ScimTokenStopped = "scim_token.stopped", Organization, "deactivated the SCIM token";
+    ScimTokenRevoked = "scim_token.revoked", Organization, "revoked the SCIM token";
+    ScimUserCreated = "scim_user.created", Organization, "created the SCIM user";
+    ScimUserUpdated = "scim_user.updated", Organization, "changed the SCIM user";
+    ScimUserDeleted = "scim_user.deleted", Organization, "deleted the SCIM user";
+    TokenBound = "token.bound", Organization, "granted organization access to the token";
+    UserCreated = "user.created", Instance, "created the account";
+    UserUpdated = "user.updated", Instance, "changed the account";
+    UserOffboarded = "user.offboarded", Instance, "offboarded";
+    UserDeleted = "user.deleted", Instance, "deleted the account";
+    PasswordChanged = "password.changed", Instance, "changed the password of";
+    PasswordLinkCreated = "password_link.created", Instance, "created a password link for";
+    SignInLinkCreated = "sign_in_link.created", Instance, "created a sign-in link for";
+    TwoFactorEnabled = "two_factor.enabled", Instance, "enabled two-factor authentication for";
+    TwoFactorDisabled = "two_factor.disabled", Instance, "disabled two-factor authentication for";
+    RecoveryCodesRenewed = "recovery_code.renewed", Instance, "regenerated recovery codes for";
+    RecoveryCodeUsed = "recovery_code.used", Instance, "used a recovery code for";
+    IdentityLinked = "identity.linked", Instance, "linked an SSO identity to";
+    SessionStarted = "session.started", Instance, "signed in as";
+    SessionEnded = "session.ended", Instance, "ended a session for";
+    TokenCreated = "token.created", Instance, "created the token";
+    TokenRevoked = "token.revoked", Instance, "revoked the token";
+    MailTested = "mail.tested", Instance, "sent a test email as";
+}
+
+impl Action {
+    pub fn from_name(name: &str) -> Option<Self> {
+        Self::in_log(true).find(|action| action.as_str() == name)
+    }
+
+    /// The actions that can appear in the instance log, or in an organization's log.
+    pub fn in_log(instance_wide: bool) -> impl Iterator<Item = Self> {
+        let actions =
+            Self::ALL.iter().filter(move |(_, log)| instance_wide || *log == Log::Organization);
+        actions.map(|(action, _)| *action)
+    }
+
+    pub fn noun(self) -> &'static str {
+        self.as_str().split('.').next().unwrap_or_default()
+    }
+
+    /// `pattern` is an action name, `noun.*` or `*`.
+    pub fn matches(self, pattern: &str) -> bool {
+        pattern == self.as_str()
+            || pattern == "*"
+            || pattern.strip_suffix(".*") == Some(self.noun())
+    }
+
+    pub fn matching(pattern: &str, instance_wide: bool) -> Parsed<Vec<Self>> {
+        let actions: Vec<_> =
+            Self::in_log(instance_wide).filter(|action| action.matches(pattern)).collect();
+        if actions.is_empty() {
+            return Err(format!(
+                "Unknown event “{}”. Use an action such as member.added, or a wildcard such as member.*.",
+                excerpt(pattern)
+            ));
+        }
+        Ok(actions)
+    }
+}

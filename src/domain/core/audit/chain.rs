@@ -1,0 +1,210 @@
+//! The audit log's HMAC chains: one per organization, and one for instance-level events.
+
+use std::collections::{HashMap, VecDeque};
+
+use diesel::prelude::*;
+use serde_json::json;
+
+use super::Row;
+use crate::db::schema::{events, upgrade_steps};
+use crate::db::{Conn, MultiBackend};
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::{Call, Result};
+use crate::infra::crypto::Keyring;
+
+/// Prefixes the hash of an event that predates chaining. The prefix is part of the hashed content.
+const BACKFILL_PREFIX: &str = "~";
+const UPGRADE_STEP: &str = "chain events";
+const BATCH_SIZE: i64 = 2000;
+/// How many recent events to search for a predecessor. Instance-level events take no lock, so on
+/// PostgreSQL several of them can have the same predecessor.
+const PREDECESSOR_WINDOW: usize = 10_000;
+
+/// An event's ID and hash.
+pub(super) type Link = Option<(PublicId, String)>;
+
+#[derive(Default)]
+pub struct ChainReport {
+    pub chains: i64,
+    pub events: i64,
+    /// Events that predate chaining. Only tampering since the upgrade can be detected for these.
+    pub backfilled: i64,
+    /// The first break in each broken chain.
+    pub breaks: Vec<ChainBreak>,
+}
+
+pub struct ChainBreak {
+    pub organization: Option<PublicId>,
+    /// The event at which the chain breaks.
+    pub event: PublicId,
+    pub action: String,
+    pub created_at: Timestamp,
+    /// The preceding event, if it was deleted. `None` means that `event` itself was altered.
+    pub removed: Option<PublicId>,
+}
+
+/// Never change this function: any change makes every stored event fail verification.
+fn hash(keys: &Keyring, prefix: &str, previous_hash: Option<&str>, row: &Row) -> String {
+    let content = json!([
+        prefix,
+        previous_hash,
+        row.previous,
+        row.uuid,
+        row.organization,
+        row.action,
+        row.actor,
+        row.actor_email,
+        row.token,
+        row.as_administrator,
+        row.door,
+        row.target_kind,
+        row.target,
+        row.target_label,
+        row.changes.as_str(),
+        row.address,
+        row.request_id,
+        row.created_at.micros(),
+    ]);
+    format!("{prefix}{}", keys.keyed_hex_hash("audit chain", content.to_string().as_bytes()))
+}
+
+fn link(keys: &Keyring, prefix: &str, last: &mut Link, mut row: Row) -> Row {
+    let (previous, previous_hash) = last.take().unzip();
+    row.previous = previous;
+    let hash = hash(keys, prefix, previous_hash.as_deref(), &row);
+    *last = Some((row.uuid.clone(), hash.clone()));
+    Row { hash: Some(hash), ..row }
+}
+
+pub(super) fn append(keys: &Keyring, last: &mut Link, row: Row) -> Row {
+    link(keys, "", last, row)
+}
+
+pub(in crate::domain) fn chain_of(
+    organization: Option<&PublicId>,
+) -> events::BoxedQuery<'_, MultiBackend> {
+    match organization {
+        Some(id) => events::table.filter(events::organization.eq(id)).into_boxed(),
+        None => events::table.filter(events::organization.is_null()).into_boxed(),
+    }
+}
+
+/// Returns the key and link of the chain's last event. The key is 0 if the chain is empty.
+pub(super) fn last_link(
+    conn: &mut Conn,
+    organization: Option<&PublicId>,
+) -> QueryResult<(i64, Link)> {
+    // Order by both columns, or PostgreSQL won't use the index when the organization is null.
+    let last: Option<(i64, PublicId, Option<String>)> = chain_of(organization)
+        .order((events::organization.desc(), events::id.desc()))
+        .select((events::id, events::uuid, events::hash))
+        .first(conn)
+        .optional()?;
+    Ok(last.map_or((0, None), |(key, uuid, hash)| (key, Some((uuid, hash.unwrap_or_default())))))
+}
+
+fn batch_after(
+    conn: &mut Conn,
+    organization: Option<&PublicId>,
+    key: i64,
+) -> QueryResult<Vec<(i64, Row)>> {
+    (chain_of(organization).filter(events::id.gt(key)).order((events::organization, events::id)))
+        .select((events::id, Row::as_select()))
+        .limit(BATCH_SIZE)
+        .load(conn)
+}
+
+/// The next organization after `last` that has events, including deleted organizations.
+fn next_organization(conn: &mut Conn, last: Option<&PublicId>) -> QueryResult<Option<PublicId>> {
+    let later = events::table.filter(events::organization.gt(last.map_or("", PublicId::as_str)));
+    later.select(diesel::dsl::min(events::organization)).first(conn)
+}
+
+/// Adds hashes to events that predate chaining. Runs once, when a migration has requested it.
+pub fn backfill_hashes(call: &mut Call) -> Result<()> {
+    let step = upgrade_steps::table.find(UPGRADE_STEP);
+    if call.read(|tx| Ok(step.count().get_result::<i64>(tx.conn)?))? == 0 {
+        return Ok(());
+    }
+    call.write_exclusive(|tx| {
+        if diesel::delete(step).execute(tx.conn)? == 0 {
+            return Ok(());
+        }
+        tracing::info!("adding hashes to audit events from an earlier version");
+        let (mut organization, mut after, mut last) = (None, 0, None);
+        loop {
+            let batch = batch_after(tx.conn, organization.as_ref(), after)?;
+            if batch.is_empty() {
+                let Some(next) = next_organization(tx.conn, organization.as_ref())? else {
+                    return Ok(());
+                };
+                (organization, after, last) = (Some(next), 0, None);
+            }
+            for (key, row) in batch {
+                let Row { previous, hash, .. } =
+                    link(&tx.installation.keys, BACKFILL_PREFIX, &mut last, row);
+                let chained = (events::previous.eq(previous), events::hash.eq(hash));
+                diesel::update(events::table.find(key)).set(chained).execute(tx.conn)?;
+                after = key;
+            }
+        }
+    })
+}
+
+/// Verifies every chain, or only the given organization's.
+pub fn verify(call: &mut Call, only: Option<PublicId>) -> Result<ChainReport> {
+    let watermark = call.read(|tx| {
+        tx.actor.require_administrator()?;
+        Ok(tx.conn.event_watermark()?)
+    })?;
+    let (mut report, mut organization) = (ChainReport::default(), only.clone());
+    loop {
+        verify_chain(call, organization.as_ref(), watermark, &mut report)?;
+        organization = call.read(|tx| Ok(next_organization(tx.conn, organization.as_ref())?))?;
+        if organization.is_none() || only.is_some() {
+            return Ok(report);
+        }
+    }
+}
+
+fn verify_chain(
+    call: &mut Call,
+    organization: Option<&PublicId>,
+    watermark: i64,
+    report: &mut ChainReport,
+) -> Result<()> {
+    let (mut hashes, mut order) = (HashMap::<PublicId, String>::new(), VecDeque::new());
+    let mut after = 0;
+    loop {
+        let mut batch = call.read(|tx| Ok(batch_after(tx.conn, organization, after)?))?;
+        batch.retain(|(key, _)| *key <= watermark);
+        if batch.is_empty() {
+            return Ok(());
+        }
+        report.chains += i64::from(after == 0);
+        for (key, row) in batch {
+            let stored = row.hash.clone().unwrap_or_default();
+            let prefix = if stored.starts_with(BACKFILL_PREFIX) { BACKFILL_PREFIX } else { "" };
+            let previous_hash =
+                row.previous.as_ref().and_then(|id| hashes.get(id)).map(String::as_str);
+            let is_duplicate = hashes.contains_key(&row.uuid);
+            if is_duplicate || hash(&call.installation.keys, prefix, previous_hash, &row) != stored
+            {
+                let removed = row.previous.filter(|_| previous_hash.is_none());
+                let Row { organization, uuid: event, action, created_at, .. } = row;
+                report.breaks.push(ChainBreak { organization, event, action, created_at, removed });
+                return Ok(());
+            }
+            report.events += 1;
+            report.backfilled += i64::from(prefix == BACKFILL_PREFIX);
+            hashes.insert(row.uuid.clone(), stored);
+            order.push_back(row.uuid);
+            if order.len() > PREDECESSOR_WINDOW
+                && let Some(oldest) = order.pop_front()
+            {
+                hashes.remove(&oldest);
+            }
+            after = key;
+        }
+    }
+}

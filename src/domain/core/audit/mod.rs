@@ -1,0 +1,156 @@
+//! The audit log. Every change records an event in the same transaction.
+
+mod actions;
+mod chain;
+
+use diesel::prelude::*;
+use serde_json::{Map, Value, json};
+
+use super::actor::Actor;
+use super::call::Tx;
+use super::values::{JsonObject, PublicId, Timestamp};
+use crate::db::schema::events;
+use crate::db::{insert_all, with_backend};
+use crate::domain::history::webhooks;
+use crate::domain::organizations::Organization;
+use crate::domain::{Access, Result};
+
+pub use actions::Action;
+pub(in crate::domain) use chain::chain_of;
+pub use chain::{ChainBreak, ChainReport, backfill_hashes, verify};
+
+/// The entity that an event is about.
+pub(in crate::domain) struct Target {
+    pub kind: &'static str,
+    pub id: PublicId,
+    /// The display name at the time of the event. The target may be renamed or deleted later.
+    pub label: String,
+}
+
+pub(in crate::domain) struct Event {
+    pub uuid: PublicId,
+    pub action: Action,
+    pub target: Target,
+    organization: Option<PublicId>,
+    as_administrator: bool,
+    changes: JsonObject,
+}
+
+impl Event {
+    pub fn new(action: Action, target: Target) -> Self {
+        let (uuid, changes) = (PublicId::random(), JsonObject::default());
+        Self { uuid, action, target, organization: None, as_administrator: false, changes }
+    }
+
+    pub fn with_access(self, access: &Access) -> Self {
+        self.for_organization(&access.organization).by_administrator(access.as_administrator())
+    }
+
+    /// For actions that a non-member takes on the organization.
+    pub fn for_organization(self, organization: &Organization) -> Self {
+        self.with_organization_id(Some(organization.uuid.clone()))
+    }
+
+    pub fn with_organization_id(self, organization: Option<PublicId>) -> Self {
+        Self { organization, ..self }
+    }
+
+    pub fn by_administrator(self, as_administrator: bool) -> Self {
+        Self { as_administrator, ..self }
+    }
+
+    pub fn with_changes(self, before: &Value, after: &Value) -> Self {
+        Self { changes: diff_fields(before, after).into(), ..self }
+    }
+
+    /// Sets an ID and changes (see [`diff_fields`]) that were computed before the transaction.
+    pub fn with_precomputed(self, uuid: PublicId, changes: JsonObject) -> Self {
+        Self { uuid, changes, ..self }
+    }
+}
+
+/// The fields that differ between two JSON objects. `Null` means that the entity doesn't exist.
+pub(in crate::domain) fn diff_fields(before: &Value, after: &Value) -> Map<String, Value> {
+    let fields = [before, after].into_iter().filter_map(Value::as_object).flat_map(Map::keys);
+    (fields.filter(|field| before[field] != after[field]))
+        .map(|field| (field.clone(), json!({ "old": before[field], "new": after[field] })))
+        .collect()
+}
+
+#[derive(Insertable, Queryable, Selectable)]
+#[diesel(table_name = events, treat_none_as_default_value = false)]
+pub(in crate::domain) struct Row {
+    pub uuid: PublicId,
+    pub organization: Option<PublicId>,
+    pub action: String,
+    pub actor: Option<PublicId>,
+    pub actor_email: Option<String>,
+    pub token: Option<PublicId>,
+    pub as_administrator: bool,
+    pub door: String,
+    pub target_kind: String,
+    pub target: PublicId,
+    pub target_label: String,
+    pub changes: JsonObject,
+    pub address: Option<String>,
+    pub request_id: Option<String>,
+    pub created_at: Timestamp,
+    pub previous: Option<PublicId>,
+    pub hash: Option<String>,
+}
+
+impl Tx<'_> {
+    /// To record an organization's event, the transaction must hold that organization's lock.
+    pub(in crate::domain) fn record(&mut self, event: Event) -> Result<()> {
+        self.record_all(std::iter::once(event))
+    }
+
+    pub(in crate::domain) fn record_all(
+        &mut self,
+        events: impl Iterator<Item = Event>,
+    ) -> Result<()> {
+        let events: Vec<Event> = events.collect();
+        for batch in events.chunk_by(|event, next| event.organization == next.organization) {
+            let organization = batch[0].organization.as_ref();
+            let (last_key, mut link) = chain::last_link(self.conn, organization)?;
+            let mut chained =
+                |event| chain::append(&self.installation.keys, &mut link, self.row(event));
+            let rows: Vec<Row> = batch.iter().map(&mut chained).collect();
+
+            match &rows[..] {
+                [row] => with_backend!(self.conn, |conn| diesel::insert_into(events::table)
+                    .values(row)
+                    .execute(conn))
+                .map(drop),
+                rows => insert_all!(self.conn, events::table, rows),
+            }?;
+            webhooks::queue(self.conn, organization, last_key, batch)?;
+        }
+        Ok(())
+    }
+
+    fn row(&self, event: &Event) -> Row {
+        Row {
+            uuid: event.uuid.clone(),
+            organization: event.organization.clone(),
+            action: event.action.as_str().into(),
+            actor: self.actor.user_uuid(),
+            actor_email: self.actor.user().map(|user| user.email.clone()),
+            token: match self.actor {
+                Actor::Scim(client) => Some(client.token.uuid.clone()),
+                other => other.token().map(|token| token.uuid.clone()),
+            },
+            as_administrator: event.as_administrator,
+            door: self.origin.interface.as_str().into(),
+            target_kind: event.target.kind.into(),
+            target: event.target.id.clone(),
+            target_label: event.target.label.clone(),
+            changes: event.changes.clone(),
+            address: self.origin.ip_address.map(|address| address.to_string()),
+            request_id: self.origin.request_id.clone(),
+            created_at: Timestamp::now(),
+            previous: None,
+            hash: None,
+        }
+    }
+}

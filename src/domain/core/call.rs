@@ -1,0 +1,197 @@
+//! The per-request entry point to the domain, and the transactions that operations run in.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use diesel::Connection;
+
+use super::actor::Actor;
+use super::values::{PublicId, Timestamp};
+use crate::db::{Conn, Db, LockMode};
+use crate::domain::accounts::{sessions, tokens};
+use crate::domain::federation::provisioning;
+use crate::domain::{Credentials, Error, Installation, Interface, Origin, Result, Rules};
+
+/// A credential's last-used time is updated at most this often, so most reads don't write.
+const LAST_USE_PRECISION: Duration = Duration::from_secs(60);
+
+pub struct Call {
+    pub(in crate::domain) installation: Arc<Installation>,
+    credentials: Credentials,
+    origin: Origin,
+    actor: Option<Actor>,
+    db: Db,
+}
+
+/// The context of an operation while it holds a database connection.
+pub(in crate::domain) struct Tx<'a> {
+    pub conn: &'a mut Conn,
+    pub actor: &'a Actor,
+    pub origin: &'a Origin,
+    pub installation: &'a Installation,
+}
+
+impl Call {
+    pub fn new(installation: Arc<Installation>, credentials: Credentials, origin: Origin) -> Self {
+        let db = Db::new(installation.database.clone());
+        Self { installation, credentials, origin, actor: None, db }
+    }
+
+    pub fn as_operator(installation: Arc<Installation>, interface: Interface) -> Self {
+        Self::new(
+            installation,
+            Credentials::Operator,
+            Origin { interface, ip_address: None, request_id: None },
+        )
+    }
+
+    pub fn rules(&self) -> &Rules {
+        &self.installation.rules
+    }
+
+    /// Whether the caller is restricted to one organization by single sign-on. Only valid after an
+    /// operation has run.
+    pub fn is_sso_restricted(&self) -> bool {
+        self.actor
+            .as_ref()
+            .is_some_and(|actor| actor.ignoring_two_factor_setup().sso_organization_id().is_some())
+    }
+
+    /// The calling user's ID, if an operation has authenticated the caller.
+    pub fn into_user_id(self) -> Option<PublicId> {
+        self.actor?.ignoring_two_factor_setup().user_uuid()
+    }
+
+    /// Updates the credential's last-used time. Best effort: skipped when no writer is idle, and
+    /// errors are only logged.
+    pub fn record_last_use(&mut self) {
+        let last_use = match &self.actor {
+            Some(Actor::Session(_, session)) => Some(session.last_seen_at),
+            Some(Actor::Token(_, token)) => token.last_used_at,
+            Some(Actor::Scim(client)) => client.token.last_used_at,
+            _ => return,
+        };
+        let is_recent = last_use.is_some_and(|at| Timestamp::now().since(at) < LAST_USE_PRECISION);
+        if is_recent || !self.installation.database.has_idle_writer() {
+            return;
+        }
+        let recorded = self.write(|tx| match tx.actor {
+            Actor::Session(_, session) => sessions::record_use(tx.conn, session),
+            Actor::Token(_, token) => tokens::record_use(tx.conn, token),
+            Actor::Scim(client) => provisioning::tokens::record_use(tx.conn, &client.token),
+            _ => Ok(()),
+        });
+        if let Err(error) = recorded {
+            tracing::warn!("failed to record the credential's last use: {}", error.log_message());
+        }
+    }
+
+    pub(in crate::domain) fn read<T>(
+        &mut self,
+        operation: impl FnOnce(&mut Tx) -> Result<T>,
+    ) -> Result<T> {
+        let Self { installation, credentials, origin, actor, db } = self;
+        db.with(|conn| {
+            let actor = match actor {
+                Some(actor) => actor,
+                None => actor.insert(authenticate(conn, &installation.rules, credentials)?),
+            };
+            operation(&mut Tx { conn, actor, origin, installation })
+        })
+    }
+
+    pub(in crate::domain) fn write<T>(
+        &mut self,
+        operation: impl FnOnce(&mut Tx) -> Result<T>,
+    ) -> Result<T> {
+        self.transaction(LockMode::Shared, |call| call.read(operation))
+    }
+
+    /// Runs a write under the exclusive lock, for changes to a user that span organizations.
+    /// Unauthorized callers must already have been rejected; otherwise use
+    /// [`Self::write_exclusive_if`].
+    pub(in crate::domain) fn write_exclusive<T>(
+        &mut self,
+        operation: impl FnOnce(&mut Tx) -> Result<T>,
+    ) -> Result<T> {
+        self.transaction(LockMode::Exclusive, |call| call.read(operation))
+    }
+
+    /// Waiting for the exclusive lock blocks all later writes, so `authorize` runs before the wait
+    /// and again under the lock.
+    pub(in crate::domain) fn write_exclusive_if<A, T>(
+        &mut self,
+        authorize: impl Fn(&mut Tx) -> Result<A>,
+        operation: impl FnOnce(&mut Tx, A) -> Result<T>,
+    ) -> Result<T> {
+        self.read(&authorize)?;
+        self.write_exclusive(|tx| authorize(tx).and_then(|authorized| operation(tx, authorized)))
+    }
+
+    /// Runs multiple operations in one transaction.
+    pub(in crate::domain) fn transaction<T>(
+        &mut self,
+        lock_mode: LockMode,
+        operations: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        self.db.begin(lock_mode)?;
+        // Authenticate again under the lock, in case the credential was just revoked.
+        self.actor = None;
+        let result = operations(self);
+        let ended = self.db.end(result.is_ok());
+        match result {
+            // The operation's error is more informative than a rollback error.
+            Err(failure @ (Error::Unavailable(_) | Error::Internal(_) | Error::StorageFull(_))) => {
+                Err(failure)
+            }
+            result => ended.map_err(Error::from).and(result),
+        }
+    }
+
+    /// Logs a wrong password or code. These are returned as form validation errors, so the request
+    /// log wouldn't show them as denied.
+    pub(in crate::domain) fn log_failed_attempt(&self, credential_kind: &str, user: &PublicId) {
+        let address = self.origin.ip_address.map(tracing::field::display);
+        tracing::info!(
+            request_id = self.origin.request_id,
+            user = user.as_str(),
+            address,
+            "wrong {credential_kind}"
+        );
+    }
+}
+
+impl Tx<'_> {
+    /// Runs `steps` in a savepoint, so an error rolls back only those steps.
+    pub fn savepoint<T>(&mut self, steps: impl FnOnce(&mut Tx) -> Result<T>) -> Result<T> {
+        let Self { actor, origin, installation, .. } = *self;
+        self.conn.transaction(|conn| steps(&mut Tx { conn, actor, origin, installation }))
+    }
+
+    /// The same transaction, acting as a user who has just authenticated.
+    pub fn acting_as<'b>(&'b mut self, actor: &'b Actor) -> Tx<'b> {
+        Tx { conn: self.conn, actor, origin: self.origin, installation: self.installation }
+    }
+}
+
+fn authenticate(conn: &mut Conn, rules: &Rules, credentials: &Credentials) -> Result<Actor> {
+    let actor = match credentials {
+        Credentials::None => None,
+        Credentials::Operator => Some(Actor::Operator),
+        Credentials::Session(id) => sessions::authenticate(conn, rules, id)?,
+        Credentials::Token(secret) => tokens::authenticate(conn, secret)?,
+        Credentials::ScimToken(secret) => provisioning::tokens::authenticate(conn, secret)?,
+    };
+    let Some(actor) = actor else { return Ok(Actor::Anonymous) };
+    let (Actor::Session(user, _) | Actor::Token(user, _) | Actor::AwaitingTwoFactor(user, _)) =
+        &actor
+    else {
+        return Ok(actor);
+    };
+    // An organization's SSO credentials stop working once the user is an instance administrator.
+    if user.disabled || user.admin && actor.sso_organization_id().is_some() {
+        return Ok(Actor::Anonymous);
+    }
+    let needs_two_factor_setup = rules.requires_two_factor && !user.two_factor;
+    Ok(if needs_two_factor_setup { Actor::TwoFactorSetupRequired(actor.into()) } else { actor })
+}

@@ -1,0 +1,292 @@
+//! The errors that operations return. Every message is safe to show to the caller.
+
+use std::fmt;
+use std::time::Duration;
+
+use super::values::PublicId;
+use crate::db;
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::organizations::Blockers;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Request input, or the error from parsing it. Operations unwrap this only after authorizing, so
+/// errors come in the same order regardless of the input.
+pub type Submitted<T> = Result<T>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("Sign in, or send a valid token.")]
+    NotSignedIn,
+    #[error("Incorrect email address or password.")]
+    WrongCredentials,
+    #[error("This needs a token with the {0} scope.")]
+    InsufficientScope(Scope),
+    #[error("{0} not found.")]
+    NotFound(Entity),
+    #[error("{0}")]
+    Forbidden(&'static str),
+    #[error(transparent)]
+    UnmetRequirement(#[from] UnmetRequirement),
+    #[error("{0}")]
+    Malformed(String),
+    #[error("{0}")]
+    TooLarge(String),
+    #[error("{}", .0.iter().map(ToString::to_string).collect::<Vec<_>>().join(" "))]
+    Invalid(Vec<FieldError>),
+    #[error("Nothing was imported. {}", .0.first().map(ToString::to_string).unwrap_or_default())]
+    InvalidFile(Vec<LineError>),
+    #[error("No active, verified account matches.")]
+    UnknownAccount { field: &'static str },
+    #[error("Someone else changed this since you loaded it.")]
+    Stale,
+    #[error(transparent)]
+    Conflict(#[from] Conflict),
+    #[error("{message} Try again in {}.", format_wait(*.retry_after))]
+    RateLimited { message: String, retry_after: Duration },
+    /// A DNS server or an identity provider failed.
+    #[error("{0}")]
+    Upstream(String),
+    #[error("The service is busy or the database is unavailable. Try again shortly.")]
+    Unavailable(anyhow::Error),
+    #[error(
+        "Nothing was saved because the database is out of space or its disk is failing. Contact the server's operator."
+    )]
+    StorageFull(anyhow::Error),
+    #[error("Something went wrong on our side.")]
+    Internal(anyhow::Error),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Entity {
+    Organization,
+    Member,
+    User,
+    Token,
+    Session,
+    Link,
+    Logo,
+    Resource,
+    Invitation,
+    JoinRequest,
+    Import,
+    Role,
+    Team,
+    Webhook,
+    Delivery,
+    Domain,
+    Provider,
+    Page,
+    Route,
+}
+
+/// A sign-in requirement that the caller doesn't meet.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum UnmetRequirement {
+    #[error("This instance requires two-factor authentication. Set it up in the dashboard first.")]
+    InstanceTwoFactor,
+    #[error(
+        "This organization requires two-factor authentication. Set it up in the dashboard first."
+    )]
+    TwoFactor,
+    /// Contains the organization's ID.
+    #[error(
+        "This organization requires single sign-on. Sign in with SSO, and create tokens for the organization from that session."
+    )]
+    Sso(PublicId),
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Conflict {
+    #[error("An organization needs an owner. Make someone else an owner first.")]
+    LastOwner,
+    #[error("This user is the only owner of {}. Add another owner to each organization, or delete the organization, first.", .0.join(", "))]
+    OnlyOwnerOf(Vec<String>),
+    #[error("The instance needs an active administrator. Promote another user first.")]
+    LastAdministrator,
+    #[error("This person is already a member.")]
+    AlreadyMember,
+    #[error("The primary owner can't be removed. Transfer the organization first.")]
+    PrimaryOwner,
+    #[error(
+        "No seat is free: the plan's limit is {limit}, and this goes past it by {missing}. Remove a member or an invitation, or change the plan."
+    )]
+    SeatLimit { limit: i64, missing: i64 },
+    #[error(
+        "The plan's project limit of {0} has been reached. Remove a project or change the plan."
+    )]
+    ProjectLimit(i64),
+    #[error(
+        "This email address already has a pending invitation. Resend or revoke that invitation."
+    )]
+    AlreadyInvited,
+    #[error("You have already requested to join.")]
+    AlreadyRequested,
+    #[error(
+        "The sender can no longer grant the access in this invitation. Ask for a new invitation."
+    )]
+    InvitationOutdated,
+    #[error("Email is not configured on this instance. Contact an instance administrator.")]
+    MailDisabled,
+    #[error(
+        "The members or your own access changed after this preview, so nothing was applied. Upload the file again."
+    )]
+    ImportOutdated,
+    #[error("A resource of this kind already has this external ID.")]
+    ResourceExists,
+    #[error("Deleting the organization is blocked by {0}.")]
+    DeleteBlocked(Blockers),
+    #[error("Another role has this key.")]
+    RoleKeyTaken,
+    #[error("Another role has this name.")]
+    RoleNameTaken,
+    #[error("This role is in use. Select a replacement role.")]
+    RoleInUse,
+    #[error("Another team has this name.")]
+    TeamNameTaken,
+    #[error("This webhook is disabled. Enable it first.")]
+    WebhookDisabled,
+    #[error("This domain has already been added.")]
+    DomainAlreadyAdded,
+    #[error(
+        "Another organization has verified this domain. Remove that organization's TXT record, then verify again."
+    )]
+    DomainTaken,
+    #[error(
+        "The TXT record wasn't found. DNS changes can take an hour to propagate, so try again later."
+    )]
+    TxtRecordNotFound,
+    #[error(
+        "Verify a domain first. Single sign-on only works for email addresses in a verified domain."
+    )]
+    NoVerifiedDomain,
+    #[error("Enable single sign-on first.")]
+    SsoDisabled,
+    #[error("Two-factor authentication is already enabled.")]
+    AlreadyEnrolled,
+    #[error("Two-factor authentication is not enabled.")]
+    NotEnrolled,
+    #[error(
+        "This change would lock you out. Set up two-factor authentication for your own account first."
+    )]
+    WouldLockOut,
+    #[error("Another SCIM user has this userName.")]
+    ScimUserExists,
+    #[error("There can be at most {0} {1}. Delete one first.")]
+    TooMany(usize, &'static str),
+    #[error("Another organization has this slug.")]
+    SlugTaken,
+    #[error("Another account has this email address.")]
+    EmailTaken,
+    #[error("Another account has this username.")]
+    UsernameTaken,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct FieldError {
+    pub field: String,
+    pub message: String,
+}
+
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct LineError {
+    /// Numbered from 1, as in a spreadsheet or editor. Errors about the whole file use line 1.
+    pub line: u32,
+    pub message: String,
+}
+
+impl Error {
+    pub fn invalid_file(line: u32, message: impl Into<String>) -> Self {
+        Self::InvalidFile(vec![LineError { line, message: message.into() }])
+    }
+
+    pub fn invalid(field: impl Into<String>, message: impl Into<String>) -> Self {
+        Self::Invalid(vec![FieldError { field: field.into(), message: message.into() }])
+    }
+
+    pub fn internal(cause: impl Into<anyhow::Error>) -> Self {
+        Self::Internal(cause.into())
+    }
+
+    /// The field-level errors, if the error is about specific fields.
+    pub fn fields(&self) -> Vec<FieldError> {
+        let field = match self {
+            Self::Invalid(fields) => return fields.clone(),
+            Self::UnknownAccount { field } => field,
+            Self::Conflict(Conflict::SlugTaken) => "slug",
+            Self::Conflict(Conflict::ResourceExists) => "external_id",
+            Self::Conflict(Conflict::RoleKeyTaken) => "key",
+            Self::Conflict(
+                Conflict::RoleNameTaken | Conflict::TeamNameTaken | Conflict::DomainAlreadyAdded,
+            ) => "name",
+            Self::Conflict(Conflict::RoleInUse) => "replacement",
+            Self::Conflict(Conflict::EmailTaken) => "email",
+            Self::Conflict(Conflict::UsernameTaken) => "username",
+            _ => return Vec::new(),
+        };
+        vec![FieldError { field: field.into(), message: self.to_string() }]
+    }
+
+    pub fn is_missing_name(&self) -> bool {
+        self.fields().iter().any(|error| error.message == super::values::parse::NAME_REQUIRED)
+    }
+
+    /// The message for logs. Includes the underlying cause, so it must never be sent to a caller.
+    pub fn log_message(&self) -> String {
+        match self {
+            Self::Unavailable(cause) | Self::Internal(cause) | Self::StorageFull(cause) => {
+                format!("{cause:#}")
+            }
+            other => other.to_string(),
+        }
+    }
+}
+
+impl From<diesel::result::Error> for Error {
+    fn from(error: diesel::result::Error) -> Self {
+        if db::is_full(&error) {
+            Self::StorageFull(error.into())
+        } else if db::is_transient(&error) {
+            Self::Unavailable(error.into())
+        } else {
+            Self::internal(error)
+        }
+    }
+}
+
+impl From<r2d2::Error> for Error {
+    fn from(error: r2d2::Error) -> Self {
+        Self::Unavailable(error.into())
+    }
+}
+
+impl fmt::Display for Entity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::JoinRequest => f.write_str("Join request"),
+            Self::Provider => f.write_str("Identity provider"),
+            other => fmt::Debug::fmt(other, f),
+        }
+    }
+}
+
+impl fmt::Display for LineError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Line {}: {}", self.line, self.message)
+    }
+}
+
+impl fmt::Display for FieldError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.field, self.message)
+    }
+}
+
+fn format_wait(wait: Duration) -> String {
+    match wait.as_secs() {
+        0..=1 => "a second".into(),
+        seconds @ 2..=90 => format!("{seconds} seconds"),
+        seconds @ 91..=5400 => format!("{} minutes", seconds.div_ceil(60)),
+        seconds => format!("{} hours", seconds.div_ceil(3600)),
+    }
+}

@@ -1,0 +1,70 @@
+//! State shared by all calls: the database, settings, secret key and worker threads.
+
+use std::net::SocketAddr;
+use std::thread::available_parallelism;
+use std::time::Duration;
+
+use diesel::connection::SimpleConnection;
+
+use crate::db::{Database, Db};
+use crate::domain::federation::sso::InstanceProvider;
+use crate::domain::{Outbound, Result};
+use crate::infra::crypto::Keyring;
+use crate::infra::thread_pool::WorkQueue;
+
+/// The operator's settings that affect operations.
+pub struct Rules {
+    /// The server's public base URL, without a trailing slash. Used to build every link.
+    pub public_url: String,
+    pub sends_mail: bool,
+    pub open_sign_up: bool,
+    pub direct_add: bool,
+    pub allow_private_targets: bool,
+    pub requires_two_factor: bool,
+    pub provider: Option<InstanceProvider>,
+    /// Defaults to the system resolver.
+    pub dns_server: Option<SocketAddr>,
+    pub daily_add_limit: u32,
+    /// The default limits for a new organization.
+    pub default_seats: Option<i64>,
+    pub default_projects: Option<i64>,
+    pub session_idle: Duration,
+    pub session_lifetime: Duration,
+}
+
+pub struct Installation {
+    pub rules: Rules,
+    pub outbound: Outbound,
+    pub(in crate::domain) database: Database,
+    pub(in crate::domain) keys: Keyring,
+    pub(in crate::domain) hashing: WorkQueue,
+    pub(in crate::domain) imaging: WorkQueue,
+}
+
+impl Installation {
+    pub fn new(database: Database, secret_key: &str, rules: Rules) -> anyhow::Result<Self> {
+        let half_the_cores = available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
+        Ok(Self {
+            outbound: Outbound::new(rules.allow_private_targets),
+            rules,
+            database,
+            keys: Keyring::new(secret_key)?,
+            hashing: WorkQueue::start("password hashing", half_the_cores.min(8), 64)?,
+            // Use one thread, because the largest allowed logo takes 256 MB to decode.
+            imaging: WorkQueue::start("logo decoding", 1, 8)?,
+        })
+    }
+
+    pub fn cookie_key(&self) -> [u8; 64] {
+        self.keys.derive("cookies")
+    }
+
+    pub fn connections_in_use(&self) -> u32 {
+        self.database.connections_in_use()
+    }
+
+    pub fn check_database(&self) -> Result<()> {
+        Db::new(self.database.clone())
+            .with(|conn| Ok(conn.batch_execute("SELECT 1 FROM users LIMIT 1")?))
+    }
+}

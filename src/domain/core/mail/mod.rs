@@ -1,0 +1,150 @@
+//! Outgoing email. An operation queues an email in its transaction, and the worker sends it.
+
+mod outbox;
+
+use diesel::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::audit::{Action, Event};
+use super::call::Tx;
+use super::values::{Timestamp, field, parse};
+use crate::db::schema;
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::{Call, Conflict, Error, Installation, Result, Submitted};
+
+pub(in crate::domain) use outbox::delete_old;
+pub use outbox::{
+    Failure, Outcome, Outgoing, QueueStatus, claim, discard_failed, queue_status, record_outcomes,
+    retry_now,
+};
+
+const ENCRYPTION_CONTEXT: &str = "mail";
+
+/// The content of an email. Queued emails survive upgrades, so variants and their fields must stay
+/// backward compatible.
+#[derive(Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum Email {
+    Invitation {
+        organization: String,
+        sender: String,
+        role: String,
+        url: String,
+    },
+    PasswordReset {
+        url: String,
+    },
+    SignUp {
+        url: String,
+    },
+    /// Sent when someone tries to use an email address that already has an account.
+    AlreadyRegistered {
+        url: String,
+    },
+    ConfirmAddress {
+        url: String,
+    },
+    /// Sent to the previous email address.
+    AddressChanged {
+        new: String,
+    },
+    JoinRequested {
+        organization: String,
+        person: String,
+        url: String,
+    },
+    JoinApproved {
+        organization: String,
+        url: String,
+    },
+    JoinDeclined {
+        organization: String,
+    },
+    WebhookDisabled {
+        organization: String,
+        host: String,
+        url: String,
+    },
+    TwoFactorChanged {
+        on: bool,
+    },
+    SyncStopped {
+        organization: String,
+        token: String,
+        url: String,
+    },
+    Test,
+}
+
+impl Email {
+    pub(in crate::domain) const INVITATION: &str = "invitation";
+
+    fn kind(&self) -> Result<String> {
+        let tagged = serde_json::to_value(self).map_err(Error::internal)?;
+        Ok(tagged["kind"].as_str().unwrap_or_default().into())
+    }
+
+    /// Encrypts the email, because it can contain a link that is otherwise stored only as a hash.
+    pub(in crate::domain) fn seal(&self, installation: &Installation) -> Result<Vec<u8>> {
+        installation
+            .keys
+            .seal(ENCRYPTION_CONTEXT, &serde_json::to_vec(self).map_err(Error::internal)?)
+    }
+
+    fn open(installation: &Installation, sealed: &[u8]) -> Option<Self> {
+        serde_json::from_slice(&installation.keys.open(ENCRYPTION_CONTEXT, sealed)?).ok()
+    }
+}
+
+impl Tx<'_> {
+    /// Does nothing if email isn't configured.
+    pub fn queue_email(&mut self, recipient: &str, email: &Email) -> Result<()> {
+        self.queue_email_for_invitation(recipient, email, None)
+    }
+
+    /// `invitation` is an invitation's `mailed_hash`. The email is discarded if that invitation no
+    /// longer exists or has expired by the time it would be sent.
+    pub fn queue_email_for_invitation(
+        &mut self,
+        recipient: &str,
+        email: &Email,
+        invitation: Option<&str>,
+    ) -> Result<()> {
+        use schema::outbox;
+        if !self.installation.rules.sends_mail {
+            return Ok(());
+        }
+        let now = Timestamp::now();
+        diesel::insert_into(outbox::table)
+            .values((
+                outbox::recipient.eq(recipient),
+                outbox::kind.eq(email.kind()?),
+                outbox::sealed.eq(email.seal(self.installation)?),
+                outbox::invitation.eq(invitation),
+                outbox::bulk.eq(invitation.is_some()),
+                outbox::attempts.eq(0),
+                outbox::due_at.eq(now),
+                outbox::created_at.eq(now),
+            ))
+            .execute(self.conn)?;
+        Ok(())
+    }
+
+    /// Fails if email isn't configured. For operations that are useless without their email.
+    pub fn require_mail(&self) -> Result<()> {
+        if self.installation.rules.sends_mail { Ok(()) } else { Err(Conflict::MailDisabled.into()) }
+    }
+}
+
+/// Queues a test email, to the caller by default. Returns the recipient's email address.
+pub fn send_test(call: &mut Call, recipient: Submitted<Option<String>>) -> Result<String> {
+    call.write(|tx| {
+        tx.actor.require_administrator()?;
+        let user = tx.actor.require_user(Scope::Admin)?;
+        let recipient = field("email", parse::email(recipient?.as_deref().unwrap_or(&user.email)))?;
+        tx.require_mail()?;
+        tx.queue_email(&recipient, &Email::Test)?;
+        tx.record(Event::new(Action::MailTested, user.target()).by_administrator(true))?;
+        Ok(recipient)
+    })
+}

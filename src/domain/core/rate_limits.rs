@@ -1,0 +1,134 @@
+//! Rate limits, stored in the database so that they apply across servers and restarts.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use diesel::prelude::*;
+
+use super::call::Tx;
+use super::values::Timestamp;
+use crate::db::schema::counters;
+use crate::db::{Conn, insert_all};
+use crate::domain::{Error, Result};
+
+pub const DAY: Duration = Duration::from_secs(24 * 60 * 60);
+
+/// Allows `limit` uses in a fixed window that starts at the first use.
+pub struct Counter {
+    pub name: String,
+    pub limit: u32,
+    pub window: Duration,
+}
+
+impl Counter {
+    /// Counts one use. Over the limit, returns a rate limit error with `message`.
+    pub fn consume(&self, tx: &mut Tx, message: &str) -> Result<()> {
+        self.consume_many(tx, 1, message)
+    }
+
+    /// Counts one use for each of `items` that hasn't already been counted within the window.
+    pub fn consume_distinct(&self, tx: &mut Tx, items: &[&str], message: &str) -> Result<()> {
+        tx.conn.lock_name(&self.hash(tx))?;
+        for chunk in items.chunks(500) {
+            let hash = |item| {
+                tx.installation
+                    .keys
+                    .keyed_hash("counted", format!("{} {item}", self.name).as_bytes())
+            };
+            let mut new: HashSet<String> = chunk.iter().map(hash).collect();
+            let (now, existing) =
+                (Timestamp::now(), counters::table.filter(counters::name_hash.eq_any(new.clone())));
+            diesel::delete(existing.clone().filter(counters::expires_at.le(now)))
+                .execute(tx.conn)?;
+            for hash in existing.select(counters::name_hash).load::<String>(tx.conn)? {
+                new.remove(&hash);
+            }
+            if !new.is_empty() {
+                self.consume_many(tx, new.len() as i64, message)?;
+            }
+            let row = |hash| {
+                (
+                    counters::name_hash.eq(hash),
+                    counters::used.eq(1),
+                    counters::expires_at.eq(now + self.window),
+                )
+            };
+            let rows: Vec<_> = new.into_iter().map(row).collect();
+            insert_all!(tx.conn, counters::table, rows)?;
+        }
+        Ok(())
+    }
+
+    fn consume_many(&self, tx: &mut Tx, uses: i64, message: &str) -> Result<()> {
+        let hash = self.hash(tx);
+        tx.conn.lock_name(&hash)?;
+        let now = Timestamp::now();
+        let (used, expires_at) = find_unexpired(tx.conn, &hash)?.unwrap_or((0, now + self.window));
+        if used + uses > i64::from(self.limit) {
+            let retry_after = Duration::from_secs(expires_at.since(now).as_secs() + 1);
+            return Err(Error::RateLimited {
+                message: message.into(),
+                retry_after: retry_after.min(self.window),
+            });
+        }
+        let state = (counters::used.eq(used + uses), counters::expires_at.eq(expires_at));
+        if diesel::update(counters::table.find(&hash)).set(state).execute(tx.conn)? == 0 {
+            let row = (counters::name_hash.eq(&hash), state);
+            diesel::insert_into(counters::table).values(row).execute(tx.conn)?;
+        }
+        Ok(())
+    }
+
+    /// Subtracts one use.
+    pub fn refund(&self, tx: &mut Tx) -> Result<()> {
+        let hash = self.hash(tx);
+        tx.conn.lock_name(&hash)?;
+        diesel::update(counters::table.find(hash).filter(counters::used.gt(0)))
+            .set(counters::used.eq(counters::used - 1))
+            .execute(tx.conn)?;
+        Ok(())
+    }
+
+    pub fn reset(&self, tx: &mut Tx) -> Result<()> {
+        let hash = self.hash(tx);
+        tx.conn.lock_name(&hash)?;
+        diesel::delete(counters::table.find(hash)).execute(tx.conn)?;
+        Ok(())
+    }
+
+    /// Names are hashed because they contain email and IP addresses, and sometimes a password typed
+    /// into the wrong field.
+    fn hash(&self, tx: &Tx) -> String {
+        tx.installation.keys.keyed_hash("counter", self.name.as_bytes())
+    }
+}
+
+/// A flag that stays set for a fixed time.
+pub struct ExpiringFlag(Counter);
+
+impl ExpiringFlag {
+    pub fn new(name: String, lifetime: Duration) -> Self {
+        Self(Counter { name, limit: 1, window: lifetime })
+    }
+
+    pub fn is_set(&self, tx: &mut Tx) -> Result<bool> {
+        let hash = self.0.hash(tx);
+        Ok(find_unexpired(tx.conn, &hash)?.is_some())
+    }
+
+    pub fn set(&self, tx: &mut Tx) -> Result<()> {
+        self.0.reset(tx)?;
+        self.0.consume(tx, "")
+    }
+}
+
+fn find_unexpired(conn: &mut Conn, hash: &str) -> QueryResult<Option<(i64, Timestamp)>> {
+    (counters::table.find(hash).filter(counters::expires_at.gt(Timestamp::now())))
+        .select((counters::used, counters::expires_at))
+        .first(conn)
+        .optional()
+}
+
+pub fn delete_expired(conn: &mut Conn) -> QueryResult<usize> {
+    diesel::delete(counters::table.filter(counters::expires_at.le(Timestamp::now()))).execute(conn)
+}

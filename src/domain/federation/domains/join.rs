@@ -1,0 +1,105 @@
+//! Lets users join an organization that has verified their email domain.
+
+use diesel::prelude::*;
+
+use super::{DomainQuery, JoinPolicy, verified};
+use crate::db::Conn;
+use crate::db::schema::{domains, events, organizations as stored};
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::accounts::users::User;
+use crate::domain::core::actor::Actor;
+use crate::domain::core::audit::Action;
+use crate::domain::core::call::Tx;
+use crate::domain::federation::provisioning;
+use crate::domain::organizations::{self, Organization, OrganizationRef};
+use crate::domain::people::members::{self, Member};
+use crate::domain::{Call, Conflict, Error, Result};
+
+pub fn join(call: &mut Call, organization: &OrganizationRef) -> Result<(Organization, Member)> {
+    call.write(|tx| {
+        tx.actor.require_user(Scope::Write)?;
+        let listed = organizations::find_listed(tx, organization)?;
+        tx.actor.require_unrestricted()?;
+        add_caller(tx, listed.id)
+    })
+}
+
+/// Runs at every sign-in. A rejected join, such as when no seats are left, doesn't fail the
+/// sign-in.
+pub(in crate::domain) fn auto_join(tx: &mut Tx) -> Result<()> {
+    // An organization's settings never add an instance administrator automatically.
+    let Some(user) = tx.actor.user().filter(|user| !user.admin) else { return Ok(()) };
+    let Some(organization) = joinable_organization(tx)? else { return Ok(()) };
+    if organizations::access_for_user(tx.conn, &organization, user, false)?.is_some() {
+        return Ok(());
+    }
+    match tx.savepoint(|tx| add_caller(tx, organization.id)) {
+        Ok(_) | Err(Error::Forbidden(_) | Error::Conflict(_) | Error::NotFound(_)) => Ok(()),
+        Err(error) => Err(error),
+    }
+}
+
+fn add_caller(tx: &mut Tx, organization: i64) -> Result<(Organization, Member)> {
+    let user = tx.actor.require_user(Scope::Write)?;
+    let mut access = organizations::lock_by_key(tx, organization)?;
+    if access.membership.is_some() {
+        return Err(Conflict::AlreadyMember.into());
+    }
+    if !can_auto_join(tx, &access.organization)? {
+        return Err(Error::Forbidden(
+            "You can't join this organization automatically with your email address. Request to join instead.",
+        ));
+    }
+    let member = members::add_automatically(tx, &mut access, user.clone())?;
+    Ok((access.organization, member))
+}
+
+/// Whether the caller can join without approval.
+pub(in crate::domain) fn can_auto_join(tx: &mut Tx, organization: &Organization) -> Result<bool> {
+    let Some((query, user)) = joinable_domain(tx.actor).zip(tx.actor.user()) else {
+        return Ok(false);
+    };
+    let automatic = query.filter(
+        domains::organization_id
+            .eq(organization.id)
+            .and(domains::joining.eq(JoinPolicy::Automatic)),
+    );
+    Ok(automatic.count().get_result::<i64>(tx.conn)? > 0
+        && !is_former_member(tx.conn, organization, user)?)
+}
+
+/// Queries the caller's email domain, if the email address is verified and the domain allows join
+/// requests or automatic joining.
+fn joinable_domain(actor: &Actor) -> Option<DomainQuery> {
+    let user = actor.user().filter(|user| user.verified && actor.require_unrestricted().is_ok())?;
+    Some(verified(user.domain()).filter(domains::joining.ne(JoinPolicy::Closed)))
+}
+
+pub(in crate::domain) fn joinable_organization(tx: &mut Tx) -> QueryResult<Option<Organization>> {
+    let Some(query) = joinable_domain(tx.actor) else { return Ok(None) };
+    let Some(owner_id) = query.select(domains::organization_id).first::<i64>(tx.conn).optional()?
+    else {
+        return Ok(None);
+    };
+    stored::table.find(owner_id).select(Organization::as_select()).first(tx.conn).optional()
+}
+
+/// Whether a non-member was previously a member (by account or email address) or was deactivated
+/// through SCIM. Such users can't rejoin automatically.
+pub(in crate::domain) fn is_former_member(
+    conn: &mut Conn,
+    organization: &Organization,
+    user: &User,
+) -> Result<bool> {
+    let organization_events =
+        || events::table.filter(events::organization.eq(&organization.uuid)).select(events::id);
+    let end_actions = [Action::MemberRemoved, Action::MemberExpired].map(Action::as_str);
+    // Check for join events too: an expired membership has no expiration event until it is deleted.
+    let joined = organization_events()
+        .filter(events::target.eq(&user.uuid).and(events::action.eq(Action::MemberAdded.as_str())));
+    let ended = organization_events()
+        .filter(events::action.eq_any(end_actions).and(events::target_label.eq(&user.email)));
+    Ok(joined.first::<i64>(conn).optional()?.is_some()
+        || ended.first::<i64>(conn).optional()?.is_some()
+        || provisioning::has_deactivated(conn, organization, user)?)
+}

@@ -1,0 +1,141 @@
+//! Email domains that organizations add and verify.
+
+mod change;
+mod join;
+
+use diesel::prelude::*;
+use serde_json::{Value, json};
+
+use crate::db::schema::domains;
+use crate::db::{Conn, MultiBackend};
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::core::audit::{Action, Event, Target};
+use crate::domain::core::pagination::{Listing, by_creation_order, load_page};
+use crate::domain::core::values::keyword::keyword_enum;
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::organizations::requirements::authorize;
+use crate::domain::organizations::{Organization, OrganizationRef};
+use crate::domain::{Access, Call, Entity, Error, ListRequest, Page, Result};
+
+pub use change::{NewDomain, add, remove, set_join_policy, verify};
+pub use join::join;
+pub(in crate::domain) use join::{
+    auto_join, can_auto_join, is_former_member, joinable_organization,
+};
+
+const NOT_FOUND: Error = Error::NotFound(Entity::Domain);
+
+keyword_enum! {
+    /// How users with a verified email address in the domain can join the organization.
+    JoinPolicy { Closed = "none", Request = "request", Automatic = "automatic" }
+}
+
+#[derive(Clone, Queryable, Selectable)]
+#[diesel(table_name = domains)]
+pub struct Domain {
+    id: i64,
+    pub uuid: PublicId,
+    organization_id: i64,
+    /// The Unicode form, as used in email addresses.
+    pub name: String,
+    proof: String,
+    pub joining: JoinPolicy,
+    pub verified_at: Option<Timestamp>,
+    pub created_at: Timestamp,
+}
+
+type DomainQuery = domains::BoxedQuery<'static, MultiBackend>;
+
+static LISTING: Listing<Domain> = by_creation_order!("domains.id", id);
+
+impl Domain {
+    /// The TXT record's name, in ASCII (Punycode) form.
+    pub fn record_name(&self) -> String {
+        format!("_orgdesk.{}", idna::domain_to_ascii(&self.name).unwrap_or_default())
+    }
+
+    pub fn record_value(&self) -> String {
+        format!("orgdesk-verification={}", self.proof)
+    }
+
+    fn event(&self, action: Action) -> Event {
+        Event::new(
+            action,
+            Target { kind: "domain", id: self.uuid.clone(), label: self.name.clone() },
+        )
+    }
+
+    /// The fields recorded in audit events.
+    fn audited(&self) -> Value {
+        json!({ "joining": self.joining, "verified": self.verified_at.is_some() })
+    }
+}
+
+pub fn list(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    request: &ListRequest,
+) -> Result<(Access, Page<Domain>)> {
+    call.read(|tx| {
+        let access = authorize(tx, organization, Scope::Read)?;
+        let paging = LISTING.paging(request)?;
+        let page = load_page!(
+            tx.conn,
+            paging,
+            domains_of(&access.organization).select(Domain::as_select())
+        )?;
+        Ok((access, page))
+    })
+}
+
+pub fn get(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<(Access, Domain)> {
+    call.read(|tx| {
+        let access = authorize(tx, organization, Scope::Read)?;
+        find(tx.conn, &access, id).map(|domain| (access, domain))
+    })
+}
+
+pub(in crate::domain) fn of_email(email: &str) -> &str {
+    email.rsplit('@').next().unwrap_or_default()
+}
+
+/// Whether the organization has verified this exact domain. Subdomains don't match.
+pub(in crate::domain) fn is_verified_by(
+    conn: &mut Conn,
+    organization: &Organization,
+    name: &str,
+) -> QueryResult<bool> {
+    Ok(owner_id(conn, name)? == Some(organization.id))
+}
+
+/// The ID of the organization that has verified the domain.
+pub(in crate::domain) fn owner_id(conn: &mut Conn, name: &str) -> QueryResult<Option<i64>> {
+    verified(name).select(domains::organization_id).first(conn).optional()
+}
+
+pub(in crate::domain) fn has_verified_domain(
+    conn: &mut Conn,
+    organization: &Organization,
+) -> QueryResult<bool> {
+    Ok(domains_of(organization)
+        .filter(domains::verified_at.is_not_null())
+        .count()
+        .get_result::<i64>(conn)?
+        > 0)
+}
+
+fn verified(name: &str) -> DomainQuery {
+    domains::table
+        .filter(domains::name.eq(name.to_owned()).and(domains::verified_at.is_not_null()))
+        .into_boxed()
+}
+
+fn domains_of(organization: &Organization) -> DomainQuery {
+    domains::table.filter(domains::organization_id.eq(organization.id)).into_boxed()
+}
+
+fn find(conn: &mut Conn, access: &Access, id: &str) -> Result<Domain> {
+    let query = domains_of(&access.organization)
+        .filter(domains::uuid.eq(PublicId::parse(id).map_err(|_| NOT_FOUND)?));
+    query.select(Domain::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
+}

@@ -1,0 +1,5 @@
+//! An organization's own identity systems: email domains, single sign-on and SCIM provisioning.
+
+pub mod domains;
+pub mod provisioning;
+pub mod sso;

@@ -1,0 +1,226 @@
+//! SCIM groups, which map to teams. A group lists only the members that are SCIM users.
+
+use std::collections::{HashMap, HashSet};
+
+use diesel::prelude::*;
+
+use super::scim_users::normalize_hint;
+use super::{BATCH_SIZE, Search, SearchResults, access, lock};
+use crate::db::Conn;
+use crate::db::schema::{scim_places, scim_users, teams as stored};
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::PublicId;
+use crate::domain::core::values::parse::excerpt;
+use crate::domain::core::values::search::sort_key;
+use crate::domain::people::teams::{self, Team, TeamChanges, teams_of};
+use crate::domain::{Access, Call, Error, Result, Submitted};
+
+pub struct Group {
+    pub team: Team,
+    /// The IDs of the SCIM users in the group, limited to the requested [`MemberSelection`].
+    pub members: Vec<PublicId>,
+}
+
+pub struct GroupInput {
+    pub name: String,
+    pub external_id: Option<String>,
+    pub members: Vec<String>,
+}
+
+/// Which of a group's members to load, since groups can be very large.
+pub enum MemberSelection {
+    All,
+    Only(Vec<String>),
+}
+
+impl MemberSelection {
+    pub fn all_if(include_members: bool) -> Self {
+        if include_members { Self::All } else { Self::Only(Vec::new()) }
+    }
+
+    fn load(&self, conn: &mut Conn, team: Team) -> QueryResult<Group> {
+        let all = || {
+            (scim_places::table
+                .inner_join(scim_users::table)
+                .filter(scim_places::team_id.eq(team.id)))
+            .order(scim_places::scim_user_id)
+            .select(scim_users::uuid)
+        };
+        let mut members = Vec::new();
+        match self {
+            Self::All => members = all().load(conn)?,
+            Self::Only(ids) => {
+                for chunk in ids.chunks(500) {
+                    members.extend(
+                        all()
+                            .filter(
+                                scim_users::uuid.eq_any(chunk.iter().map(|id| normalize_hint(id))),
+                            )
+                            .load::<PublicId>(conn)?,
+                    );
+                }
+            }
+        }
+        Ok(Group { team, members })
+    }
+}
+
+pub fn get(
+    call: &mut Call,
+    organization: &str,
+    id: &str,
+    selection: &MemberSelection,
+) -> Result<Group> {
+    call.read(|tx| {
+        let access = super::find(tx, organization)?;
+        let team = teams::find(tx.conn, &access, id)?;
+        Ok(selection.load(tx.conn, team)?)
+    })
+}
+
+/// Returns matching groups, oldest first.
+pub fn search(
+    call: &mut Call,
+    organization: &str,
+    search: &Search<Group>,
+    include_members: bool,
+) -> Result<SearchResults<Group>> {
+    call.read(|tx| {
+        let access = super::find(tx, organization)?;
+        let Some(filter) = search.filter else {
+            let query =
+                teams_of(&access).order(stored::id).offset(search.offset).limit(search.limit);
+            let items = with_members(tx.conn, query, include_members)?;
+            return Ok(SearchResults {
+                items,
+                total: teams_of(&access).count().get_result(tx.conn)?,
+            });
+        };
+        search.scan(
+            filter,
+            |group| group.team.id,
+            |last_id| {
+                let mut query = teams_of(&access).filter(stored::id.gt(last_id));
+                if let Some(id) = &search.hints.id {
+                    query = query.filter(stored::uuid.eq(normalize_hint(id)));
+                }
+                if let Some(name) = &search.hints.name {
+                    query = query.filter(stored::name_key.eq(sort_key(name.trim())));
+                }
+                if let Some(id) = &search.hints.external_id {
+                    query = query.filter(stored::external_id.eq(normalize_hint(id)));
+                }
+                with_members(tx.conn, query.order(stored::id).limit(BATCH_SIZE), include_members)
+            },
+        )
+    })
+}
+
+fn with_members(
+    conn: &mut Conn,
+    query: stored::BoxedQuery<'static, crate::db::MultiBackend>,
+    include_members: bool,
+) -> Result<Vec<Group>> {
+    let teams: Vec<Team> = query.select(Team::as_select()).load(conn)?;
+    let mut members = HashMap::<i64, Vec<PublicId>>::new();
+    if include_members {
+        let group_members = (scim_places::table.inner_join(scim_users::table))
+            .filter(scim_places::team_id.eq_any(teams.iter().map(|team| team.id)));
+        for (team_id, scim_user_id) in group_members
+            .order(scim_places::scim_user_id)
+            .select((scim_places::team_id, scim_users::uuid))
+            .load(conn)?
+        {
+            members.entry(team_id).or_default().push(scim_user_id);
+        }
+    }
+    Ok(teams
+        .into_iter()
+        .map(|team| Group { members: members.remove(&team.id).unwrap_or_default(), team })
+        .collect())
+}
+
+pub fn create(call: &mut Call, organization: &str, input: Submitted<GroupInput>) -> Result<Group> {
+    call.write(|tx| {
+        let access = lock(tx, organization)?;
+        let input = input?;
+        let team = teams::insert(tx, &access, input.changes())?;
+        sync_members(tx, &access, &team, &[], &input.members)?;
+        Ok(MemberSelection::All.load(tx.conn, team)?)
+    })
+}
+
+/// `change` receives the group with the members in `selection`. Other members are unchanged.
+pub fn update(
+    call: &mut Call,
+    organization: &str,
+    id: &str,
+    selection: &MemberSelection,
+    change: impl FnOnce(&Group) -> Result<GroupInput>,
+) -> Result<()> {
+    call.write(|tx| {
+        let access = lock(tx, organization)?;
+        let team = teams::find(tx.conn, &access, id)?;
+        let before = selection.load(tx.conn, team)?;
+        let input = change(&before)?;
+        let team = teams::update_authorized(tx, &access, before.team, &input.changes())?;
+        sync_members(tx, &access, &team, &before.members, &input.members)
+    })
+}
+
+pub fn delete(call: &mut Call, organization: &str, id: &str) -> Result<()> {
+    call.write(|tx| {
+        let access = lock(tx, organization)?;
+        let team = teams::find(tx.conn, &access, id)?;
+        teams::delete_authorized(tx, &access, &team)
+    })
+}
+
+fn sync_members(
+    tx: &mut Tx,
+    access: &Access,
+    team: &Team,
+    before: &[PublicId],
+    after: &[String],
+) -> Result<()> {
+    let old_ids: HashSet<&str> = before.iter().map(PublicId::as_str).collect();
+    let new_ids: HashSet<&str> = after.iter().map(String::as_str).collect();
+    let removed = before
+        .iter()
+        .map(PublicId::as_str)
+        .filter(|id| !new_ids.contains(id))
+        .map(|id| (id, false));
+    let added =
+        after.iter().map(String::as_str).filter(|id| !old_ids.contains(id)).map(|id| (id, true));
+    for (id, is_member) in removed.chain(added) {
+        let scim_user =
+            super::scim_users::find(tx.conn, access, id).map_err(|error| match error {
+                Error::NotFound(_) => {
+                    Error::invalid("members", format!("No user has the ID “{}”.", excerpt(id)))
+                }
+                other => other,
+            })?;
+        diesel::delete(scim_places::table.find((team.id, scim_user.id))).execute(tx.conn)?;
+        if is_member {
+            let row =
+                (scim_places::team_id.eq(team.id), scim_places::scim_user_id.eq(scim_user.id));
+            diesel::insert_into(scim_places::table).values(row).execute(tx.conn)?;
+        }
+        if let Some(member) = access::find_member(tx.conn, access, &scim_user)?
+            .filter(|_| scim_user.active || !is_member)
+        {
+            teams::set_membership(tx, access, team, &member, is_member)?;
+        }
+    }
+    Ok(())
+}
+
+impl GroupInput {
+    fn changes(&self) -> TeamChanges {
+        TeamChanges {
+            name: Some(self.name.clone()),
+            external_id: Some(self.external_id.clone()),
+            ..TeamChanges::default()
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! SCIM provisioning: the users and groups that an organization's identity provider syncs.
+//!
+//! A SCIM user results in a membership or an invitation. SCIM never modifies an existing account or
+//! reveals whether one exists.
+
+mod access;
+pub mod groups;
+pub mod scim_users;
+pub mod tokens;
+
+use crate::domain::accounts::users::User;
+use crate::domain::core::actor::Actor;
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::PublicId;
+use crate::domain::{Access, Call, Entity, Error, Result};
+
+pub(in crate::domain) use access::{
+    find_linked_user, has_deactivated, on_domain_verified, on_member_added, on_members_imported,
+    remove_group_membership,
+};
+
+const BATCH_SIZE: i64 = 500;
+
+/// An authenticated SCIM token. It has the permissions of the owner who created it.
+#[derive(Clone)]
+pub struct ScimClient {
+    pub(in crate::domain) token: tokens::ScimToken,
+    pub(in crate::domain) creator: User,
+    access: Access,
+}
+
+/// Values that every search result must have, used to narrow the query with an index.
+#[derive(Default)]
+pub struct IndexHints {
+    pub id: Option<String>,
+    /// A user's `userName` or a group's name, case-insensitive.
+    pub name: Option<String>,
+    pub external_id: Option<String>,
+}
+
+pub struct Search<'a, T> {
+    pub hints: IndexHints,
+    /// `None` matches everything.
+    pub filter: Option<&'a dyn Fn(&T) -> bool>,
+    pub offset: i64,
+    pub limit: i64,
+}
+
+pub struct SearchResults<T> {
+    pub items: Vec<T>,
+    pub total: i64,
+}
+
+/// Runs the authorization check shared by all SCIM operations and returns the SCIM base URL.
+pub fn authorize(call: &mut Call, organization: &str) -> Result<String> {
+    call.read(|tx| {
+        Ok(tokens::base_url(&tx.installation.rules, &find(tx, organization)?.organization))
+    })
+}
+
+fn find(tx: &mut Tx, organization: &str) -> Result<Access> {
+    let Actor::Scim(client) = tx.actor else { return Err(Error::NotSignedIn) };
+    if PublicId::parse(organization).as_ref() != Ok(&client.access.organization.uuid) {
+        return Err(Error::NotFound(Entity::Organization));
+    }
+    Ok(client.access.clone())
+}
+
+/// Locks the organization, then checks the token again under the lock.
+fn lock(tx: &mut Tx, organization: &str) -> Result<Access> {
+    let access = find(tx, organization)?;
+    let Actor::Scim(client) = tx.actor else { return Err(Error::NotSignedIn) };
+    if !tx.conn.lock_organization(access.organization.id)? {
+        return Ok(access);
+    }
+    Ok(tokens::load_client(tx.conn, client.token.id)?.ok_or(Error::NotSignedIn)?.access)
+}
+
+impl<T> Search<'_, T> {
+    /// Filters all rows and returns the requested page. `batch_after` loads the batch after an ID.
+    fn scan(
+        &self,
+        filter: &dyn Fn(&T) -> bool,
+        id_of: fn(&T) -> i64,
+        mut batch_after: impl FnMut(i64) -> Result<Vec<T>>,
+    ) -> Result<SearchResults<T>> {
+        let (mut results, mut last_id) = (SearchResults { items: Vec::new(), total: 0 }, 0);
+        loop {
+            let batch = batch_after(last_id)?;
+            let is_last_batch = (batch.len() as i64) < BATCH_SIZE;
+            last_id = batch.last().map_or(last_id, id_of);
+            for item in batch.into_iter().filter(filter) {
+                if (0..self.limit).contains(&(results.total - self.offset)) {
+                    results.items.push(item);
+                }
+                results.total += 1;
+            }
+            if is_last_batch {
+                return Ok(results);
+            }
+        }
+    }
+}

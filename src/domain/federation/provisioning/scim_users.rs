@@ -1,0 +1,256 @@
+//! SCIM users.
+
+use diesel::prelude::*;
+use serde_json::{Value, json};
+
+use super::{BATCH_SIZE, Search, SearchResults, access, lock};
+use crate::db::schema::scim_users;
+use crate::db::{Conn, MultiBackend};
+use crate::domain::core::audit::{Action, Event, Target};
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::{JsonObject, PublicId, Timestamp, field, parse};
+use crate::domain::{Access, Call, Conflict, Entity, Error, Result, Submitted};
+
+const NOT_FOUND: Error = Error::NotFound(Entity::User);
+
+#[derive(Clone, Queryable, Selectable)]
+#[diesel(table_name = scim_users)]
+pub struct ScimUser {
+    pub(super) id: i64,
+    pub uuid: PublicId,
+    pub(super) user_name_key: String,
+    external_id: Option<String>,
+    pub(super) email: Option<String>,
+    pub(super) user_id: Option<i64>,
+    pub(super) active: bool,
+    pub document: JsonObject,
+    pub created_at: Timestamp,
+    pub updated_at: Timestamp,
+}
+
+/// A user as sent by the SCIM client.
+pub struct UserInput {
+    pub user_name: String,
+    pub external_id: Option<String>,
+    /// Candidate email addresses, most likely first.
+    pub emails: Vec<String>,
+    /// The name for any account or invitation created for this user.
+    pub name: Option<String>,
+    pub active: Option<bool>,
+    pub document: Value,
+}
+
+type ScimUserQuery = scim_users::BoxedQuery<'static, MultiBackend>;
+
+pub fn get(call: &mut Call, organization: &str, id: &str) -> Result<ScimUser> {
+    call.read(|tx| {
+        let access = super::find(tx, organization)?;
+        find(tx.conn, &access, id)
+    })
+}
+
+/// Returns matching users, oldest first.
+pub fn search(
+    call: &mut Call,
+    organization: &str,
+    search: &Search<ScimUser>,
+) -> Result<SearchResults<ScimUser>> {
+    call.read(|tx| {
+        let access = super::find(tx, organization)?;
+        let ordered =
+            |query: ScimUserQuery| query.order(scim_users::id).select(ScimUser::as_select());
+        let Some(filter) = search.filter else {
+            let items = ordered(scim_users_of(&access))
+                .offset(search.offset)
+                .limit(search.limit)
+                .load(tx.conn)?;
+            return Ok(SearchResults {
+                items,
+                total: scim_users_of(&access).count().get_result(tx.conn)?,
+            });
+        };
+        search.scan(
+            filter,
+            |scim_user| scim_user.id,
+            |last_id| {
+                let mut query = scim_users_of(&access).filter(scim_users::id.gt(last_id));
+                if let Some(id) = &search.hints.id {
+                    query = query.filter(scim_users::uuid.eq(normalize_hint(id)));
+                }
+                if let Some(name) = &search.hints.name {
+                    query = query.filter(
+                        scim_users::user_name_key.eq(parse::lowercase(&normalize_hint(name))),
+                    );
+                }
+                if let Some(id) = &search.hints.external_id {
+                    query = query.filter(scim_users::external_id.eq(normalize_hint(id)));
+                }
+                Ok(ordered(query).limit(BATCH_SIZE).load(tx.conn)?)
+            },
+        )
+    })
+}
+
+pub fn create(
+    call: &mut Call,
+    organization: &str,
+    input: Submitted<UserInput>,
+) -> Result<ScimUser> {
+    call.write(|tx| {
+        let mut access = lock(tx, organization)?;
+        let (input, now) = (input?, Timestamp::now());
+        let blank = ScimUser {
+            id: 0,
+            uuid: PublicId::random(),
+            user_name_key: String::new(),
+            external_id: None,
+            email: None,
+            user_id: None,
+            active: true,
+            document: JsonObject::default(),
+            created_at: now,
+            updated_at: now,
+        };
+        let scim_user = input.applied_to(tx, &access, &blank)?;
+        diesel::insert_into(scim_users::table)
+            .values((
+                scim_users::uuid.eq(&scim_user.uuid),
+                scim_users::organization_id.eq(access.organization.id),
+                scim_users::created_at.eq(now),
+                Columns::from(&scim_user),
+            ))
+            .execute(tx.conn)?;
+        let scim_user = find(tx.conn, &access, scim_user.uuid.as_str())?;
+        tx.record(
+            scim_user
+                .event(Action::ScimUserCreated, &access)
+                .with_changes(&Value::Null, &scim_user.audited()),
+        )?;
+        access::apply_change(tx, &mut access, None, &scim_user, input.name.as_deref())
+            .map(|()| scim_user)
+    })
+}
+
+/// `change` runs under the lock, so that concurrent patches don't overwrite each other.
+pub fn update(
+    call: &mut Call,
+    organization: &str,
+    id: &str,
+    change: impl FnOnce(&ScimUser) -> Result<UserInput>,
+) -> Result<ScimUser> {
+    call.write(|tx| {
+        let mut access = lock(tx, organization)?;
+        let before = find(tx.conn, &access, id)?;
+        let input = change(&before)?;
+        let after = input.applied_to(tx, &access, &before)?;
+        if after.document.as_str() == before.document.as_str() {
+            return Ok(before);
+        }
+        diesel::update(scim_users::table.find(after.id))
+            .set(Columns::from(&after))
+            .execute(tx.conn)?;
+        tx.record(
+            after
+                .event(Action::ScimUserUpdated, &access)
+                .with_changes(&before.audited(), &after.audited()),
+        )?;
+        access::apply_change(tx, &mut access, Some(&before), &after, input.name.as_deref())
+            .map(|()| after)
+    })
+}
+
+/// Deletes the SCIM user and revokes access in the same way as deactivation.
+pub fn delete(call: &mut Call, organization: &str, id: &str) -> Result<()> {
+    call.write(|tx| {
+        let mut access = lock(tx, organization)?;
+        let scim_user = find(tx.conn, &access, id)?;
+        diesel::delete(scim_users::table.find(scim_user.id)).execute(tx.conn)?;
+        tx.record(
+            scim_user
+                .event(Action::ScimUserDeleted, &access)
+                .with_changes(&scim_user.audited(), &Value::Null),
+        )?;
+        if scim_user.active { access::revoke(tx, &mut access, &scim_user) } else { Ok(()) }
+    })
+}
+
+pub(super) fn scim_users_of(access: &Access) -> ScimUserQuery {
+    scim_users::table.filter(scim_users::organization_id.eq(access.organization.id)).into_boxed()
+}
+
+pub(super) fn find(conn: &mut Conn, access: &Access, id: &str) -> Result<ScimUser> {
+    let query = scim_users_of(access)
+        .filter(scim_users::uuid.eq(PublicId::parse(id).map_err(|_| NOT_FOUND)?));
+    query.select(ScimUser::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
+}
+
+/// Converts a search hint to its stored form. An invalid hint matches nothing.
+pub(super) fn normalize_hint(hint: &str) -> String {
+    parse::identifier(hint).unwrap_or_default()
+}
+
+impl ScimUser {
+    fn event(&self, action: Action, access: &Access) -> Event {
+        Event::new(
+            action,
+            Target { kind: "scim_user", id: self.uuid.clone(), label: self.user_name_key.clone() },
+        )
+        .with_access(access)
+    }
+
+    /// The fields recorded in audit events. Other attributes, such as a home address, are omitted
+    /// for privacy.
+    fn audited(&self) -> Value {
+        json!({ "user_name": self.user_name_key, "external_id": self.external_id, "email": self.email, "active": self.active })
+    }
+}
+
+impl UserInput {
+    fn applied_to(&self, tx: &mut Tx, access: &Access, before: &ScimUser) -> Result<ScimUser> {
+        let user_name_key =
+            parse::lowercase(&field("userName", parse::identifier(&self.user_name))?);
+        let duplicates = scim_users_of(access).filter(
+            scim_users::user_name_key.eq(user_name_key.clone()).and(scim_users::id.ne(before.id)),
+        );
+        if duplicates.count().get_result::<i64>(tx.conn)? > 0 {
+            return Err(Conflict::ScimUserExists.into());
+        }
+        Ok(ScimUser {
+            user_name_key,
+            external_id: field(
+                "externalId",
+                parse::optional(self.external_id.as_deref(), parse::identifier),
+            )?,
+            email: self.emails.iter().find_map(|text| parse::email(text).ok()),
+            // Omitting `active` doesn't reactivate a user.
+            active: self.active.unwrap_or(before.active),
+            document: field("User", JsonObject::parse(&self.document))?,
+            updated_at: Timestamp::now().max(before.created_at),
+            ..before.clone()
+        })
+    }
+}
+
+#[derive(Insertable, AsChangeset)]
+#[diesel(table_name = scim_users, treat_none_as_null = true, treat_none_as_default_value = false)]
+struct Columns<'a> {
+    user_name_key: &'a str,
+    external_id: Option<&'a str>,
+    email: Option<&'a str>,
+    active: bool,
+    document: &'a JsonObject,
+    updated_at: Timestamp,
+}
+
+impl<'a> From<&'a ScimUser> for Columns<'a> {
+    fn from(scim_user: &'a ScimUser) -> Self {
+        Self {
+            user_name_key: &scim_user.user_name_key,
+            external_id: scim_user.external_id.as_deref(),
+            email: scim_user.email.as_deref(),
+            active: scim_user.active,
+            document: &scim_user.document,
+            updated_at: scim_user.updated_at,
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! Maps OIDC claims to a user. An organization's provider is trusted only for its verified domains.
+
+use diesel::prelude::*;
+use serde_json::{Value, json};
+
+use super::INSTANCE_REALM;
+use super::oidc::Claims;
+use crate::db::schema::{identities, invitations as stored, users as accounts};
+use crate::domain::accounts::users::{self, Draft, User, UserRef};
+use crate::domain::core::actor::Actor;
+use crate::domain::core::audit::{Action, Event};
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::{Timestamp, parse};
+use crate::domain::federation::{domains, provisioning};
+use crate::domain::organizations::Organization;
+use crate::domain::organizations::policy::allow;
+use crate::domain::people::{invitations, members};
+use crate::domain::{Access, Error, Result, Role};
+
+const DOMAIN_NOT_ALLOWED: &str = "This email domain isn't allowed for this identity provider.";
+
+/// Returns the email address from the claims, if the realm's provider is trusted for it.
+pub fn trusted_email(
+    tx: &mut Tx,
+    organization: Option<&Organization>,
+    claims: &Claims,
+) -> Result<String> {
+    let email = claims.email.as_deref().and_then(|email| parse::email(email).ok());
+    let email = email.ok_or(Error::Forbidden(
+        "The identity provider didn't send an email address. Configure it to send the email claim.",
+    ))?;
+    let is_trusted = is_trusted_for(tx, organization, domains::of_email(&email))?;
+    allow(is_trusted != Some(false), DOMAIN_NOT_ALLOWED)?;
+    // Some providers omit `email_verified`. Accept that only for the provider's known domains.
+    allow(
+        claims.email_verified.unwrap_or(is_trusted.is_some()),
+        "The identity provider hasn't verified this email address.",
+    )?;
+    Ok(email)
+}
+
+/// Finds or creates the user and, for an organization's provider, the membership.
+pub fn resolve(
+    tx: &mut Tx,
+    access: Option<&mut Access>,
+    issuer: &str,
+    claims: &Claims,
+) -> Result<User> {
+    let tx = &mut tx.acting_as(&Actor::Anonymous);
+    let organization = access.as_ref().map(|access| access.organization.clone());
+    let realm =
+        organization.as_ref().map_or(INSTANCE_REALM, |organization| organization.uuid.as_str());
+    let email = trusted_email(tx, organization.as_ref(), claims)?;
+    allow(
+        parse::identifier(&claims.subject).is_ok(),
+        "The identity provider didn't send a valid subject claim.",
+    )?;
+    tx.conn.lock_name(&format!("identity {realm} {}", claims.subject))?;
+
+    let realm_identities =
+        identities::table.filter(identities::realm.eq(realm).and(identities::issuer.eq(issuer)));
+    let linked = realm_identities
+        .filter(identities::subject.eq(&claims.subject))
+        .select(identities::user_id);
+    let user = match accounts::table
+        .filter(accounts::id.eq_any(linked))
+        .select(User::as_select())
+        .first(tx.conn)
+        .optional()?
+    {
+        Some(user) => user,
+        None => find_or_create_by_email(tx, organization.as_ref(), &email, claims)?,
+    };
+    allow(
+        is_trusted_for(tx, organization.as_ref(), user.domain())? != Some(false),
+        DOMAIN_NOT_ALLOWED,
+    )?;
+    allow(!user.disabled, "This account is disabled.")?;
+    allow(
+        !user.admin || organization.is_none(),
+        "Instance administrators can't sign in through an organization's identity provider.",
+    )?;
+    // The account's creator may not own the email address, and still knows the password.
+    allow(
+        user.verified,
+        "An unverified account uses this email address. Reset its password first, or ask an instance administrator for a password link.",
+    )?;
+
+    let membership = access.map(|access| ensure_membership(tx, access, &user)).transpose()?;
+    match realm_identities
+        .filter(identities::user_id.eq(user.id))
+        .select(identities::subject)
+        .first::<String>(tx.conn)
+        .optional()?
+    {
+        Some(subject) => allow(
+            subject == claims.subject,
+            "This email address is linked to a different user at the identity provider. Contact an administrator.",
+        )?,
+        None => {
+            diesel::insert_into(identities::table)
+                .values((
+                    identities::realm.eq(realm),
+                    identities::issuer.eq(issuer),
+                    identities::subject.eq(&claims.subject),
+                    identities::user_id.eq(user.id),
+                    identities::membership_id.eq(membership),
+                ))
+                .execute(tx.conn)?;
+            let link = json!({ "realm": realm, "issuer": issuer, "subject": claims.subject });
+            tx.record(
+                Event::new(Action::IdentityLinked, user.target()).with_changes(&Value::Null, &link),
+            )?;
+        }
+    }
+    Ok(user)
+}
+
+/// Whether the provider is trusted for `domain`. Returns `None` for an instance-wide provider with
+/// no domain list.
+fn is_trusted_for(
+    tx: &mut Tx,
+    organization: Option<&Organization>,
+    domain: &str,
+) -> Result<Option<bool>> {
+    Ok(match organization {
+        Some(organization) => Some(domains::is_verified_by(tx.conn, organization, domain)?),
+        None => (tx.installation.rules.provider.as_ref().map(|provider| &provider.domains))
+            .filter(|allowed_domains| !allowed_domains.is_empty())
+            .map(|allowed_domains| allowed_domains.iter().any(|allowed| allowed == domain)),
+    })
+}
+
+fn find_or_create_by_email(
+    tx: &mut Tx,
+    organization: Option<&Organization>,
+    email: &str,
+    claims: &Claims,
+) -> Result<User> {
+    if let Some(user) = users::find(tx.conn, &UserRef::Email(email.into()))? {
+        return Ok(user);
+    }
+    if let Some(organization) = organization
+        && let Some(user) = provisioning::find_linked_user(tx.conn, organization, email)?
+        && domains::is_verified_by(tx.conn, organization, user.domain())?
+    {
+        return Ok(user);
+    }
+    let pending =
+        stored::table.filter(stored::email.eq(email).and(stored::expires_at.gt(Timestamp::now())));
+    let may_sign_up = organization.is_some()
+        || tx.installation.rules.open_sign_up
+        || is_trusted_for(tx, None, domains::of_email(email))?.is_some()
+        || pending.count().get_result::<i64>(tx.conn)? > 0;
+    allow(may_sign_up, "No account uses this email address. Ask for an invitation first.")?;
+    Draft::from_identity_provider(tx, email, claims.name.as_deref())?.insert(tx)
+}
+
+fn ensure_membership(tx: &mut Tx, access: &mut Access, user: &User) -> Result<i64> {
+    if let Some(member) = members::find_by_user(tx.conn, access, user.id)? {
+        return Ok(member.id);
+    }
+    let grant = invitations::accept_pending(tx, access, user)?;
+    let may_join =
+        grant.is_some() || !domains::is_former_member(tx.conn, &access.organization, user)?;
+    allow(
+        may_join,
+        "Your access to this organization has ended. Ask one of its admins to invite you.",
+    )?;
+    Ok(members::add_membership(tx, access, user.clone(), grant.unwrap_or(Role::Member.into()))?.id)
+}

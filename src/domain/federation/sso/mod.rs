@@ -1,0 +1,168 @@
+//! Single sign-on with OpenID Connect.
+//!
+//! Each identity provider belongs to a realm, which is either an organization or the instance.
+
+mod accounts;
+mod flow;
+mod oidc;
+mod settings;
+
+use diesel::dsl::exists;
+use diesel::prelude::*;
+
+use super::domains;
+use crate::db::Conn;
+use crate::db::schema::{
+    identities, organizations, providers, sessions, tokens as api_tokens, users,
+};
+use crate::domain::accounts::tokens;
+use crate::domain::accounts::users::User;
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::{PublicId, field, parse};
+use crate::domain::organizations::Organization;
+use crate::domain::people::members;
+use crate::domain::{Call, Error, Result, Role, Rules};
+
+pub use flow::{Callback, Outcome, Purpose, handle_callback, provider_host, start_authorization};
+pub use settings::{Provider, ProviderChanges, get, remove, set, update};
+
+/// The realm of the instance-wide provider. An organization's realm is its ID.
+pub const INSTANCE_REALM: &str = "installation";
+
+#[derive(Clone)]
+pub struct Client {
+    pub issuer: String,
+    pub id: String,
+    pub secret: String,
+}
+
+pub struct InstanceProvider {
+    pub client: Client,
+    /// The name shown on the sign-in button.
+    pub name: String,
+    /// If not empty, only users in these email domains can sign in, and their accounts are created
+    /// automatically.
+    pub domains: Vec<String>,
+}
+
+pub fn parse_domain(text: &str) -> Result<String, String> {
+    parse::domain(text)
+}
+
+pub fn sign_in_url(rules: &Rules, realm: &str) -> String {
+    format!("{}/sso/{realm}", rules.public_url)
+}
+
+/// Each realm has its own redirect URI, so that one provider's response can't pass as another's.
+pub fn redirect_uri(rules: &Rules, realm: &str) -> String {
+    format!("{}/callback", sign_in_url(rules, realm))
+}
+
+/// Whether any organization has single sign-on enabled.
+pub fn is_enabled_anywhere(call: &mut Call) -> Result<bool> {
+    let enabled_providers =
+        providers::table.filter(providers::enabled).select(providers::organization_id);
+    call.read(|tx| Ok(enabled_providers.first::<i64>(tx.conn).optional()?.is_some()))
+}
+
+/// Looks up the realm by email domain only, so the result doesn't reveal whether an account exists.
+pub fn realm_for_email(call: &mut Call, email: &str) -> Result<PublicId> {
+    let email = field("email", parse::email(email))?;
+    call.read(|tx| {
+        let owner_id = domains::owner_id(tx.conn, domains::of_email(&email))?.unwrap_or_default();
+        let enabled_providers = providers::table
+            .find(owner_id)
+            .filter(providers::enabled)
+            .select(providers::organization_id);
+        let realm = organizations::table
+            .filter(organizations::id.eq_any(enabled_providers))
+            .select(organizations::uuid)
+            .first(tx.conn)
+            .optional()?;
+        realm.ok_or_else(|| {
+            Error::invalid("email", "Single sign-on isn't enabled for this email domain.")
+        })
+    })
+}
+
+pub(in crate::domain) fn is_enabled(
+    conn: &mut Conn,
+    organization: &Organization,
+) -> QueryResult<bool> {
+    Ok(settings::find(conn, organization)?.is_some_and(|provider| provider.enabled))
+}
+
+/// The users whose SSO credentials to revoke.
+pub(in crate::domain) enum RevocationScope<'a> {
+    Everyone,
+    Domain(&'a str),
+    Account(i64),
+}
+
+/// Revokes the users' SSO sessions for the organization, and the tokens created in such sessions.
+pub(in crate::domain) fn revoke_credentials(
+    tx: &mut Tx,
+    organization: i64,
+    scope: RevocationScope,
+) -> Result<()> {
+    let sso_sessions = || sessions::table.filter(sessions::confined_to.eq(organization));
+    let sso_tokens = api_tokens::table.filter(api_tokens::confined_to.eq(organization));
+    let query = users::table.select(User::as_select());
+    let mut affected_users: Vec<User> = match scope {
+        RevocationScope::Account(user_id) => {
+            let has_credentials = exists(sso_sessions().filter(sessions::user_id.eq(user_id)))
+                .or(exists(sso_tokens.filter(api_tokens::user_id.eq(user_id))));
+            query.filter(users::id.eq(user_id).and(has_credentials)).load(tx.conn)
+        }
+        _ => query
+            .filter(
+                users::id
+                    .eq_any(sso_sessions().select(sessions::user_id))
+                    .or(users::id.eq_any(sso_tokens.select(api_tokens::user_id))),
+            )
+            .load(tx.conn),
+    }?;
+    if let RevocationScope::Domain(domain) = scope {
+        affected_users.retain(|user| user.domain() == domain);
+    }
+    affected_users.iter().try_for_each(|user| {
+        diesel::delete(sso_sessions().filter(sessions::user_id.eq(user.id))).execute(tx.conn)?;
+        tokens::revoke_sso_tokens(tx, user, organization)
+    })
+}
+
+/// Called after a user's email address has moved out of `domain`. Users who made the change
+/// themselves are removed from an organization that requires SSO, since they could otherwise bypass
+/// the requirement.
+pub(in crate::domain) fn on_email_domain_changed(
+    tx: &mut Tx,
+    user: &User,
+    domain: &str,
+) -> Result<()> {
+    let Some(owner_id) = domains::owner_id(tx.conn, domain)? else { return Ok(()) };
+    if domains::owner_id(tx.conn, user.domain())? == Some(owner_id) {
+        return Ok(());
+    }
+    revoke_credentials(tx, owner_id, RevocationScope::Account(user.id))?;
+    let mut access = crate::domain::organizations::lock_by_key(tx, owner_id)?;
+    let bypasses_sso = access.organization.requirements.sso()
+        && !user.admin
+        && tx.actor.user().is_some_and(|caller| caller.id == user.id);
+    match members::find_by_user(tx.conn, &access, user.id)? {
+        Some(member) if bypasses_sso && member.role != Role::Owner => {
+            members::remove_membership(tx, &mut access, &member)
+        }
+        _ => Ok(()),
+    }
+}
+
+pub(in crate::domain) fn end_sessions(
+    conn: &mut Conn,
+    organization: &Organization,
+) -> QueryResult<usize> {
+    diesel::delete(sessions::table.filter(sessions::confined_to.eq(organization.id))).execute(conn)
+}
+
+pub(in crate::domain) fn unlink(conn: &mut Conn, user: &User) -> QueryResult<usize> {
+    diesel::delete(identities::table.filter(identities::user_id.eq(user.id))).execute(conn)
+}

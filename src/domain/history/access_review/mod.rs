@@ -1,0 +1,187 @@
+//! Access review: reconstructs who had what access at a past time, using only audit events.
+
+mod replay;
+
+use diesel::prelude::*;
+
+use super::audit_log::{AuditEvent, StoredEvent};
+use crate::db::schema::events;
+use crate::db::{Conn, Position, SortValue, coalesce};
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::core::audit::Action;
+use crate::domain::core::pagination::{Listing, by_creation_order};
+use crate::domain::core::values::keyword::keyword_enum;
+use crate::domain::core::values::{PublicId, Timestamp, field, parse, search};
+use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::{Call, Error, ListRequest, Page, Permission, Result};
+
+pub use replay::{AccessSnapshot, TeamSnapshot};
+use replay::{OrganizationState, UserState};
+
+const BATCH_SIZE: i64 = 500;
+
+keyword_enum! {
+    /// How a user's access has changed since the review time.
+    Change {
+        Unchanged = "unchanged",
+        Changed = "changed",
+        Removed = "removed",
+        Added = "added",
+    }
+}
+
+keyword_enum! {
+    Show {
+        /// All members at the review time.
+        Members = "members",
+        /// Users whose access has changed since the review time, including new members.
+        Changes = "changes",
+    }
+}
+
+pub struct ReviewEntry {
+    /// The key of the event that first added the user to the organization.
+    key: i64,
+    pub user_id: PublicId,
+    /// The email address at the review time, or the current one for a member who joined later.
+    pub email: String,
+    pub name: String,
+    pub then: Option<AccessSnapshot>,
+    pub now: Option<AccessSnapshot>,
+}
+
+pub struct Review {
+    pub at: Timestamp,
+    pub page: Page<ReviewEntry>,
+}
+
+impl ReviewEntry {
+    pub fn change(&self) -> Change {
+        match (&self.then, &self.now) {
+            (Some(then), Some(now)) if then.grants_same_access(now) => Change::Unchanged,
+            (Some(_), Some(_)) => Change::Changed,
+            (Some(_), None) => Change::Removed,
+            (None, _) => Change::Added,
+        }
+    }
+
+    fn is_shown(&self, show: Show, query: &str) -> bool {
+        let matches_filter = match show {
+            Show::Members => self.then.is_some(),
+            Show::Changes => {
+                (self.then.is_some() || self.now.is_some()) && self.change() != Change::Unchanged
+            }
+        };
+        matches_filter && search::matches_query(query, &[&self.name, &self.email])
+    }
+}
+
+static LISTING: Listing<ReviewEntry> = by_creation_order!("events.id", key);
+
+/// Lists users in the order they first joined. `at` defaults to now.
+pub fn list(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    request: &ListRequest,
+    at: Option<&str>,
+    show: Option<&str>,
+) -> Result<Review> {
+    call.read(|tx| {
+        let access = organizations::find_with_permission(
+            tx,
+            organization,
+            Scope::Read,
+            Permission::ReadAudit,
+        )?;
+        let (id, now) = (&access.organization.uuid, Timestamp::now());
+        let at = field("at", parse::optional(at, Timestamp::parse_leniently))?.unwrap_or(now);
+        // Allow for clock skew.
+        if at.since(now).as_secs() > 60 {
+            return Err(Error::invalid("at", "Enter a time in the past."));
+        }
+        let at = at.min(now);
+        let show = field("show", parse::optional(show, Show::parse))?.unwrap_or(Show::Members);
+        let paging = LISTING.paging(request)?;
+        let history = role_and_team_events(tx.conn, id)?;
+        let states = [at, now].map(|time| OrganizationState::at(time, &history));
+
+        let (mut keyset, mut found) = (paging.keyset.clone(), Vec::new());
+        (keyset.limit, keyset.offset) = (BATCH_SIZE, 0);
+        while (found.len() as i64) < paging.keyset.limit {
+            let joins: Vec<(i64, PublicId)> = (events::table.filter(events::organization.eq(id)))
+                .filter(events::action.eq(Action::MemberAdded.as_str()))
+                .filter(events::created_at.le(if show == Show::Members { at } else { now }))
+                .select((events::id, events::target))
+                .filter(keyset.filter())
+                .order(keyset.order())
+                .load(tx.conn)?;
+            let Some((last, _)) = joins.last() else { break };
+            keyset.after = Some(Position(SortValue::Number(*last), *last));
+            let entries = build_entries(tx.conn, id, &joins, &states)?.into_iter();
+            found
+                .extend(entries.filter(|entry| {
+                    entry.is_shown(show, request.q.as_deref().unwrap_or_default())
+                }));
+        }
+        Ok(Review { at, page: paging.page(found) })
+    })
+}
+
+fn load_events(
+    conn: &mut Conn,
+    query: events::BoxedQuery<'_, crate::db::MultiBackend>,
+    nouns: &[&str],
+) -> QueryResult<Vec<AuditEvent>> {
+    let actions = Action::in_log(true).filter(|action| nouns.contains(&action.noun()));
+    let stored = query
+        .filter(events::action.eq_any(actions.map(Action::as_str)))
+        .select(StoredEvent::as_select());
+    // Sort in memory: with `ORDER BY`, the query planner may scan the whole log.
+    let mut events: Vec<AuditEvent> =
+        stored.load(conn)?.into_iter().map(AuditEvent::from).collect();
+    events.sort_by_key(|event| event.key);
+    Ok(events)
+}
+
+fn role_and_team_events(conn: &mut Conn, organization: &PublicId) -> QueryResult<Vec<AuditEvent>> {
+    load_events(
+        conn,
+        events::table.filter(events::organization.eq(organization)).into_boxed(),
+        &["role", "team"],
+    )
+}
+
+/// A user who joined more than once is listed only for the first join.
+fn build_entries(
+    conn: &mut Conn,
+    organization: &PublicId,
+    joins: &[(i64, PublicId)],
+    [then, now]: &[OrganizationState; 2],
+) -> QueryResult<Vec<ReviewEntry>> {
+    let user_events = (events::table
+        .filter(events::target.eq_any(joins.iter().map(|(_, user)| user))))
+    .filter(coalesce(events::organization, organization).eq(organization));
+    let mut histories = std::collections::HashMap::<PublicId, Vec<AuditEvent>>::new();
+    for event in load_events(conn, user_events.into_boxed(), &["user", "member", "team_member"])? {
+        histories.entry(event.target.id.clone()).or_default().push(event);
+    }
+    let to_entry = |(key, user_id): &(i64, PublicId)| {
+        let history = histories.get(user_id)?;
+        history
+            .iter()
+            .find(|event| event.organization_id.is_some())
+            .filter(|first| first.key == *key)?;
+        let (earlier, later) = (UserState::replay(then, history), UserState::replay(now, history));
+        let profile = if earlier.access.is_some() { &earlier } else { &later };
+        let (email, name) = (profile.email.clone(), profile.name.clone());
+        Some(ReviewEntry {
+            key: *key,
+            user_id: user_id.clone(),
+            email,
+            name,
+            then: earlier.access,
+            now: later.access,
+        })
+    };
+    Ok(joins.iter().filter_map(to_entry).collect())
+}

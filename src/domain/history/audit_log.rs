@@ -1,0 +1,185 @@
+//! Lists and filters an organization's audit log or the instance audit log.
+
+use diesel::prelude::*;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::db::schema::events;
+use crate::db::{MultiBackend, lower};
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::core::audit::{Action, Row};
+use crate::domain::core::pagination::{Listing, by_creation_order, load_page};
+use crate::domain::core::values::{JsonObject, PublicId, Timestamp, field, parse, search};
+use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::{Call, ListRequest, Page, Permission, Result};
+
+// Defined in the domain because both the API and webhooks serialize it.
+/// An audit event, as returned by the audit log and sent to webhooks.
+#[derive(Serialize, ToSchema)]
+#[schema(as = Event)]
+pub struct AuditEvent {
+    #[serde(skip)]
+    pub(in crate::domain) key: i64,
+    pub id: PublicId,
+    /// The event type, such as `member.added`. Future versions may add more.
+    pub action: String,
+    /// Null for the command line, for orgdesk itself, and for a signed-out user following a link.
+    pub actor: Option<EventActor>,
+    /// The source of the event: `dashboard`, `api`, `cli`, `worker`, or the name of another API.
+    pub door: String,
+    pub target: EventTarget,
+    /// The `old` and `new` value of each field that changed.
+    pub changes: JsonObject,
+    pub created_at: Timestamp,
+    /// Null for an instance-level event, such as a sign-in.
+    pub organization_id: Option<PublicId>,
+    /// The IP address that the request came from.
+    pub address: Option<String>,
+    pub request_id: Option<String>,
+    /// A hash of this event, chained to all earlier events in the same organization.
+    pub hash: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct EventActor {
+    pub id: PublicId,
+    /// The actor's email address at the time of the event.
+    pub email: Option<String>,
+    /// Whether the actor used instance administrator privileges.
+    pub as_administrator: bool,
+    pub token_id: Option<PublicId>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct EventTarget {
+    pub kind: String,
+    pub id: PublicId,
+    /// The target's name or email address at the time of the event.
+    pub label: String,
+}
+
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = events)]
+pub(in crate::domain) struct StoredEvent {
+    id: i64,
+    #[diesel(embed)]
+    row: Row,
+}
+
+impl From<StoredEvent> for AuditEvent {
+    fn from(StoredEvent { id: key, row }: StoredEvent) -> Self {
+        let (email, as_administrator, token_id) =
+            (row.actor_email, row.as_administrator, row.token);
+        Self {
+            key,
+            id: row.uuid,
+            action: row.action,
+            actor: row.actor.map(|id| EventActor { id, email, as_administrator, token_id }),
+            door: row.door,
+            target: EventTarget { kind: row.target_kind, id: row.target, label: row.target_label },
+            changes: row.changes,
+            created_at: row.created_at,
+            organization_id: row.organization,
+            address: row.address,
+            request_id: row.request_id,
+            hash: row.hash,
+        }
+    }
+}
+
+/// Blank values are treated as absent.
+#[derive(Clone, Default)]
+pub struct Filter {
+    /// A user ID, or part of an email address.
+    pub actor: Option<String>,
+    /// Comma-separated action names and `noun.*` patterns.
+    pub action: Option<String>,
+    /// An ID, or part of a label.
+    pub target: Option<String>,
+    pub organization_id: Option<String>,
+    /// `since` and `until` are both inclusive.
+    pub since: Option<String>,
+    pub until: Option<String>,
+}
+
+pub struct Feed {
+    pub page: Page<AuditEvent>,
+    /// A cursor for polling after this page. Set even when there are no later events yet.
+    pub resume: Option<String>,
+}
+
+static LISTING: Listing<StoredEvent> = by_creation_order!("events.id", id);
+
+/// Lists an organization's events, or all events for an instance administrator.
+pub fn list(
+    call: &mut Call,
+    organization: Option<&OrganizationRef>,
+    request: &ListRequest,
+    filter: &Filter,
+) -> Result<Feed> {
+    call.read(|tx| {
+        let access =
+            organizations::find_or_instance(tx, organization, Scope::Read, Permission::ReadAudit)?;
+        let paging = LISTING.paging(request)?;
+        let mut query = filter.query(access.is_none())?;
+        match access {
+            // These events are written under the organization's lock, so they commit in order.
+            Some(access) => query = query.filter(events::organization.eq(access.organization.uuid)),
+            None if paging.keyset.descending => {}
+            None => query = query.filter(events::id.le(tx.conn.event_watermark()?)),
+        }
+        let page = load_page!(tx.conn, paging, query.select(StoredEvent::as_select()))?;
+        let after_page = page.items.last().and_then(|last| paging.cursor(last, false));
+        let resume = after_page.or(request.cursor.clone().filter(|value| !value.is_empty()));
+        Ok(Feed { page: page.map(AuditEvent::from), resume })
+    })
+}
+
+impl Filter {
+    fn query(&self, instance_wide: bool) -> Result<events::BoxedQuery<'static, MultiBackend>> {
+        let text = |name, value: &Option<String>| {
+            field(name, parse::optional(value.as_deref(), parse::identifier))
+        };
+        let time = |name, value: &Option<String>| {
+            field(name, parse::optional(value.as_deref(), Timestamp::parse_leniently))
+        };
+        let containing = |part: &str| search::containing(&part.to_ascii_lowercase());
+        let mut query = events::table.into_boxed();
+        if let Some(actor) = text("actor", &self.actor)? {
+            query = match PublicId::parse(&actor) {
+                Ok(id) => query.filter(events::actor.eq(id)),
+                Err(_) => query.filter(
+                    events::actor_email.like(containing(&parse::lowercase(&actor))).escape('\\'),
+                ),
+            };
+        }
+        if let Some(target) = text("target", &self.target)? {
+            query = match PublicId::parse(&target) {
+                Ok(id) => query.filter(events::target.eq(id)),
+                Err(_) => {
+                    query.filter(lower(events::target_label).like(containing(&target)).escape('\\'))
+                }
+            };
+        }
+        if let Some(patterns) = text("action", &self.action)? {
+            let mut actions = Vec::new();
+            for pattern in patterns.split(',') {
+                actions.extend(field("action", Action::matching(pattern.trim(), instance_wide))?);
+            }
+            query = query.filter(events::action.eq_any(actions.into_iter().map(Action::as_str)));
+        }
+        if let Some(id) = field(
+            "organization_id",
+            parse::optional(self.organization_id.as_deref(), PublicId::parse),
+        )? {
+            query = query.filter(events::organization.eq(id));
+        }
+        if let Some(since) = time("since", &self.since)? {
+            query = query.filter(events::created_at.ge(since));
+        }
+        if let Some(until) = time("until", &self.until)? {
+            query = query.filter(events::created_at.le(until));
+        }
+        Ok(query)
+    }
+}

@@ -1,0 +1,6 @@
+//! Features built on audit events: the audit log, access review, webhooks and the overview.
+
+pub mod access_review;
+pub mod audit_log;
+pub mod overview;
+pub mod webhooks;

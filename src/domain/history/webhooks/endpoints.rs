@@ -1,0 +1,204 @@
+//! Creates, updates and deletes webhook endpoints, and generates their secrets.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use diesel::prelude::*;
+use serde_json::{Value, json};
+
+use super::{DisabledReason, Status, Webhook, authorize, find, owned_by};
+use crate::db::schema::{deliveries, webhooks};
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::core::audit::{Action, Event};
+use crate::domain::core::call::Tx;
+use crate::domain::core::rate_limits::DAY;
+use crate::domain::core::values::parse;
+use crate::domain::core::values::{FieldErrors, Parsed, PublicId, Timestamp};
+use crate::domain::organizations::OrganizationRef;
+use crate::domain::{Call, Conflict, Error, Result, Submitted};
+use crate::infra::crypto::random_bytes;
+
+const MAX_WEBHOOKS: usize = 20;
+const MAX_PATTERNS: usize = 200;
+
+#[derive(Default)]
+pub struct WebhookChanges {
+    pub url: Option<String>,
+    pub events: Option<Vec<String>>,
+    pub enabled: Option<bool>,
+    /// Rejects the change unless the webhook still has this [`Webhook::fingerprint`].
+    pub if_unchanged: Option<String>,
+}
+
+/// Returns the webhook and its secret, which is never shown again.
+pub fn create(
+    call: &mut Call,
+    organization: Option<&OrganizationRef>,
+    fields: Submitted<WebhookChanges>,
+) -> Result<(Webhook, String)> {
+    call.write(|tx| {
+        let access = authorize(tx, organization, Scope::Write)?;
+        let (mut fields, uuid) = (fields?, PublicId::random());
+        fields.url.get_or_insert_default();
+        let (secret, sealed_secret) = new_secret(tx, &uuid)?;
+        let blank = Webhook {
+            id: 0,
+            uuid,
+            organization: access.as_ref().map(|access| access.organization.uuid.clone()),
+            url: String::new(),
+            events: String::new(),
+            sealed_secret,
+            sealed_old_secret: None,
+            old_secret_until: None,
+            disabled_because: None,
+            created_at: Timestamp::now(),
+        };
+        let webhook = fields.applied_to(tx, &blank)?;
+        if owned_by(access.as_ref()).count().get_result::<i64>(tx.conn)? >= MAX_WEBHOOKS as i64 {
+            return Err(Conflict::TooMany(MAX_WEBHOOKS, "webhooks").into());
+        }
+        // Record the event before inserting the webhook, so that it isn't delivered to a receiver
+        // that doesn't have the secret yet.
+        let event = webhook.event(Action::WebhookCreated, access.as_ref());
+        tx.record(event.with_changes(&Value::Null, &webhook.audited()))?;
+        diesel::insert_into(webhooks::table)
+            .values((
+                webhooks::uuid.eq(&webhook.uuid),
+                webhooks::organization.eq(&webhook.organization),
+                webhooks::url.eq(&webhook.url),
+                webhooks::events.eq(&webhook.events),
+                webhooks::sealed_secret.eq(&webhook.sealed_secret),
+                webhooks::disabled_because.eq(webhook.disabled_because),
+                webhooks::created_at.eq(webhook.created_at),
+            ))
+            .execute(tx.conn)?;
+        Ok((webhook, secret))
+    })
+}
+
+pub fn update(
+    call: &mut Call,
+    organization: Option<&OrganizationRef>,
+    id: &str,
+    changes: Submitted<WebhookChanges>,
+) -> Result<Webhook> {
+    call.write(|tx| {
+        let (access, before) = find(tx, organization, Scope::Write, id)?;
+        let changes = changes?;
+        let after = changes.applied_to(tx, &before)?;
+        if changes.if_unchanged.is_some_and(|expected| expected != before.fingerprint()) {
+            return Err(Error::Stale);
+        }
+        if after.fingerprint() != before.fingerprint() {
+            save(tx, before.event(Action::WebhookUpdated, access.as_ref()), &before, &after)?;
+        }
+        Ok(after)
+    })
+}
+
+/// Disabling a webhook marks its pending deliveries as failed. They can be replayed later.
+pub(super) fn save(tx: &mut Tx, event: Event, before: &Webhook, after: &Webhook) -> Result<()> {
+    diesel::update(webhooks::table.find(after.id))
+        .set((
+            webhooks::url.eq(&after.url),
+            webhooks::events.eq(&after.events),
+            webhooks::disabled_because.eq(after.disabled_because),
+        ))
+        .execute(tx.conn)?;
+    if after.disabled_because.is_some() {
+        let for_webhook = deliveries::table.filter(deliveries::webhook_id.eq(after.id));
+        diesel::update(for_webhook.filter(deliveries::due_at.is_not_null()))
+            .set((deliveries::status.eq(Status::Failed), deliveries::due_at.eq(None::<Timestamp>)))
+            .execute(tx.conn)?;
+    }
+    let mut new = after.audited();
+    if after.url != before.url {
+        new["url_changed"] = json!(true);
+    }
+    tx.record(event.with_changes(&before.audited(), &new))
+}
+
+/// For the next 24 hours, deliveries are also signed with the old secret.
+pub fn rotate_secret(
+    call: &mut Call,
+    organization: Option<&OrganizationRef>,
+    id: &str,
+) -> Result<(Webhook, String)> {
+    call.write(|tx| {
+        let (access, webhook) = find(tx, organization, Scope::Write, id)?;
+        let (secret, sealed) = new_secret(tx, &webhook.uuid)?;
+        let old_secret_until = Some(Timestamp::now() + DAY);
+        diesel::update(webhooks::table.find(webhook.id))
+            .set((
+                webhooks::sealed_secret.eq(sealed),
+                webhooks::sealed_old_secret.eq(&webhook.sealed_secret),
+                webhooks::old_secret_until.eq(old_secret_until),
+            ))
+            .execute(tx.conn)?;
+        tx.record(webhook.event(Action::WebhookRotated, access.as_ref()))?;
+        Ok((Webhook { old_secret_until, ..webhook }, secret))
+    })
+}
+
+pub fn delete(
+    call: &mut Call,
+    organization: Option<&OrganizationRef>,
+    id: &str,
+) -> Result<Webhook> {
+    let delete = |tx: &mut Tx| {
+        let (access, webhook) = find(tx, organization, Scope::Write, id)?;
+        diesel::delete(webhooks::table.find(webhook.id)).execute(tx.conn)?;
+        let event = webhook.event(Action::WebhookDeleted, access.as_ref());
+        tx.record(event.with_changes(&webhook.audited(), &Value::Null))?;
+        Ok(webhook)
+    };
+    if organization.is_some() {
+        return call.write(delete);
+    }
+    // Needs the exclusive lock, because any write may be queuing a delivery to an instance webhook.
+    call.write_exclusive_if(|tx| tx.actor.require_administrator(), |tx, ()| delete(tx))
+}
+
+/// Returns the secret in its display form and in its encrypted form for storage.
+fn new_secret(tx: &Tx, webhook: &PublicId) -> Result<(String, Vec<u8>)> {
+    let key = random_bytes::<32>()?;
+    Ok((
+        format!("whsec_{}", STANDARD.encode(key)),
+        tx.installation.keys.seal(webhook.as_str(), &key)?,
+    ))
+}
+
+impl WebhookChanges {
+    fn applied_to(&self, tx: &Tx, before: &Webhook) -> Result<Webhook> {
+        let (mut after, mut errors) = (before.clone(), FieldErrors::default());
+        errors.set(
+            "url",
+            &mut after.url,
+            self.url.as_deref().map(|url| tx.installation.outbound.validate_url(&parse::url(url)?)),
+        );
+        let events = self
+            .events
+            .as_deref()
+            .map(|requested| parse_patterns(requested, before.organization.is_none()));
+        errors.set("events", &mut after.events, events);
+        after.disabled_because = match self.enabled {
+            Some(true) => None,
+            Some(false) => before.disabled_because.or(Some(DisabledReason::Manual)),
+            None => before.disabled_because,
+        };
+        errors.finish().map(|()| after)
+    }
+}
+
+fn parse_patterns(requested: &[String], instance_wide: bool) -> Parsed<String> {
+    if requested.len() > MAX_PATTERNS {
+        return Err(format!("Select at most {MAX_PATTERNS} events."));
+    }
+    let mut patterns = Vec::new();
+    for pattern in requested.iter().map(|pattern| pattern.trim()) {
+        Action::matching(pattern, instance_wide)?;
+        if !patterns.contains(&pattern) {
+            patterns.push(pattern);
+        }
+    }
+    Ok(patterns.join(" "))
+}

@@ -1,0 +1,161 @@
+//! Organization and instance webhooks, following the Standard Webhooks specification.
+//!
+//! Every operation takes `Some(organization)`, or `None` for instance webhooks.
+
+mod deliveries;
+mod endpoints;
+mod outbox;
+
+use diesel::prelude::*;
+use serde_json::{Value, json};
+use url::{Position, Url};
+
+use crate::db::schema::webhooks;
+use crate::db::{Conn, MultiBackend};
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::core::audit::{Action, Event, Target};
+use crate::domain::core::call::Tx;
+use crate::domain::core::pagination::{Listing, by_creation_order, load_page};
+use crate::domain::core::values::keyword::keyword_enum;
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::organizations::{self, Organization, OrganizationRef};
+use crate::domain::{Access, Call, Entity, Error, ListRequest, Page, Permission, Result};
+
+pub use deliveries::{Delivery, Status, deliveries, delivery, replay, replay_failed, send_test};
+pub use endpoints::{WebhookChanges, create, delete, rotate_secret, update};
+pub use outbox::{Attempt, Outcome, claim, due_endpoints, record_outcome};
+pub(in crate::domain) use outbox::{delete_old, queue};
+
+const NOT_FOUND: Error = Error::NotFound(Entity::Webhook);
+
+keyword_enum! {
+    DisabledReason {
+        Manual = "manual",
+        /// The endpoint responded with 410 Gone.
+        Gone = "gone",
+        /// No delivery succeeded during one delivery's entire retry period.
+        Failing = "failing",
+    }
+}
+
+#[derive(Clone, Queryable, Selectable)]
+#[diesel(table_name = webhooks)]
+pub struct Webhook {
+    id: i64,
+    pub uuid: PublicId,
+    organization: Option<PublicId>,
+    pub url: String,
+    events: String,
+    sealed_secret: Vec<u8>,
+    sealed_old_secret: Option<Vec<u8>>,
+    old_secret_until: Option<Timestamp>,
+    pub disabled_because: Option<DisabledReason>,
+    pub created_at: Timestamp,
+}
+
+static LISTING: Listing<Webhook> = by_creation_order!("webhooks.id", id);
+
+impl Webhook {
+    /// Action names and `noun.*` patterns. An empty list means all events.
+    pub fn events(&self) -> Vec<&str> {
+        self.events.split_whitespace().collect()
+    }
+
+    /// When deliveries stop being signed with the previous secret as well.
+    pub fn old_secret_until(&self) -> Option<Timestamp> {
+        self.old_secret_until.filter(|end| !end.has_passed())
+    }
+
+    pub fn host(&self) -> String {
+        Url::parse(&self.url)
+            .map(|url| url[Position::BeforeHost..Position::AfterPort].into())
+            .unwrap_or_default()
+    }
+
+    pub fn fingerprint(&self) -> String {
+        crate::infra::crypto::hash(format!("{} {}", self.url, self.audited()))
+    }
+
+    /// The fields recorded in audit events. Only the host is included, because the rest of the URL
+    /// often contains a secret.
+    fn audited(&self) -> Value {
+        json!({ "host": self.host(), "events": self.events(), "disabled": self.disabled_because })
+    }
+
+    fn event(&self, action: Action, access: Option<&Access>) -> Event {
+        Event::new(action, Target { kind: "webhook", id: self.uuid.clone(), label: self.host() })
+            .with_organization_id(self.organization.clone())
+            .by_administrator(access.is_none_or(Access::as_administrator))
+    }
+}
+
+fn owned_by(access: Option<&Access>) -> webhooks::BoxedQuery<'static, MultiBackend> {
+    let all = webhooks::table.into_boxed();
+    match access {
+        Some(access) => all.filter(webhooks::organization.eq(access.organization.uuid.clone())),
+        None => all.filter(webhooks::organization.is_null()),
+    }
+}
+
+fn authorize(
+    tx: &mut Tx,
+    organization: Option<&OrganizationRef>,
+    scope: Scope,
+) -> Result<Option<Access>> {
+    let access =
+        organizations::find_or_instance(tx, organization, scope, Permission::ManageWebhooks)?;
+    if access.is_none() && scope == Scope::Write {
+        lock_instance_webhooks(tx.conn)?;
+    }
+    Ok(access)
+}
+
+/// Serializes changes to instance webhooks, as the organization lock does for an organization's.
+fn lock_instance_webhooks(conn: &mut Conn) -> QueryResult<()> {
+    conn.lock_name("the installation's webhooks")
+}
+
+fn find(
+    tx: &mut Tx,
+    organization: Option<&OrganizationRef>,
+    scope: Scope,
+    id: &str,
+) -> Result<(Option<Access>, Webhook)> {
+    let access = authorize(tx, organization, scope)?;
+    let id = PublicId::parse(id).map_err(|_| NOT_FOUND)?;
+    let query =
+        owned_by(access.as_ref()).filter(webhooks::uuid.eq(id)).select(Webhook::as_select());
+    let webhook = query.first(tx.conn).optional()?.ok_or(NOT_FOUND)?;
+    Ok((access, webhook))
+}
+
+pub fn list(
+    call: &mut Call,
+    organization: Option<&OrganizationRef>,
+    request: &ListRequest,
+) -> Result<(Option<Access>, Page<Webhook>)> {
+    call.read(|tx| {
+        let access = authorize(tx, organization, Scope::Read)?;
+        let paging = LISTING.paging(request)?;
+        let page =
+            load_page!(tx.conn, paging, owned_by(access.as_ref()).select(Webhook::as_select()))?;
+        Ok((access, page))
+    })
+}
+
+pub fn get(
+    call: &mut Call,
+    organization: Option<&OrganizationRef>,
+    id: &str,
+) -> Result<(Option<Access>, Webhook)> {
+    call.read(|tx| find(tx, organization, Scope::Read, id))
+}
+
+/// Counts the webhooks that were disabled automatically.
+pub(in crate::domain) fn count_auto_disabled(
+    conn: &mut Conn,
+    organization: &Organization,
+) -> QueryResult<i64> {
+    let query = webhooks::table.filter(webhooks::organization.eq(&organization.uuid));
+    query.filter(webhooks::disabled_because.ne(DisabledReason::Manual)).count().get_result(conn)
+}

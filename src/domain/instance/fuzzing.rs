@@ -1,0 +1,137 @@
+//! Properties that the import parser and pagination cursors must satisfy for any input.
+//!
+//! The tests here check seeded mutations of valid input. The targets in `fuzz` check input from
+//! libFuzzer. Each property returns whether the input was accepted.
+
+use crate::domain::core::pagination::{Listing, Sort, SortKey};
+use crate::domain::core::values::parse;
+use crate::domain::people::imports;
+use crate::domain::{Error, ListRequest, Roles};
+
+/// A file either yields valid email addresses or is rejected with a line number or as too large.
+pub fn import(file: &[u8]) -> bool {
+    match imports::emails_in(file, &Roles::default()) {
+        Ok(emails) => {
+            emails.iter().for_each(|email| assert_eq!(parse::email(email).as_ref(), Ok(email)))
+        }
+        Err(Error::InvalidFile(lines)) => {
+            assert!(
+                !lines.is_empty()
+                    && lines.iter().all(|error| error.line > 0 && !error.message.is_empty())
+            );
+            return false;
+        }
+        Err(other) => assert!(matches!(other, Error::TooLarge(_)), "{other:?}"),
+    }
+    true
+}
+
+static LISTING: Listing<String> = Listing {
+    sorts: &[Sort { name: "name", column: "name", key: SortKey::Text(|row| row) }],
+    id_column: "id",
+    id: |row| row.len() as i64,
+};
+
+/// A generated cursor decodes to its row. Any other cursor is rejected or contains no NUL.
+pub fn cursor(bytes: &[u8]) -> bool {
+    use crate::db::{Position, SortValue};
+    use base64::Engine;
+    let after = |cursor| {
+        LISTING
+            .paging(&ListRequest { cursor, ..ListRequest::default() })
+            .map(|paging| paging.keyset.after)
+    };
+    let row = String::from_utf8_lossy(bytes).replace('\0', "");
+    let generated =
+        LISTING.paging(&ListRequest::default()).ok().and_then(|paging| paging.cursor(&row, false));
+    assert_eq!(
+        after(generated).ok().flatten(),
+        Some(Position(SortValue::Text(row.clone()), row.len() as i64))
+    );
+    let is_accepted = |text| match after(Some(text)) {
+        Ok(Some(Position(value, _))) => {
+            assert!(matches!(value, SortValue::Text(text) if !text.contains('\0')));
+            true
+        }
+        rejected => {
+            assert!(matches!(rejected, Ok(None) | Err(Error::Invalid(_))));
+            false
+        }
+    };
+    is_accepted(row) | is_accepted(base64::engine::general_purpose::URL_SAFE_NO_PAD.encode(bytes))
+}
+
+/// Runs `property` on seeded mutations of the samples. Fails unless some are accepted and some are
+/// rejected.
+#[cfg(test)]
+pub fn check_mutations(samples: &[&[u8]], rounds: usize, property: fn(&[u8]) -> bool) {
+    let mut state = std::env::var("ORGDESK_TEST_SEED").map_or(1_u64, |seed| seed.parse().unwrap());
+    let mut random_below = |limit: usize| {
+        state =
+            state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (state >> 33) as usize % limit.max(1)
+    };
+    assert!(samples.iter().all(|sample| property(sample)), "an unmodified sample was rejected");
+    let mut accepted = 0;
+    for _ in 0..rounds {
+        let mut input = samples[random_below(samples.len())].to_vec();
+        for _ in 0..=random_below(3) {
+            let (at, other) = (random_below(input.len()), samples[random_below(samples.len())]);
+            let replaced = at..input.len().min(at + random_below(4));
+            let piece: Vec<u8> = match random_below(3) {
+                0 => other
+                    .iter()
+                    .skip(random_below(other.len()))
+                    .take(random_below(24))
+                    .copied()
+                    .collect(),
+                1 => vec![random_below(256) as u8],
+                _ => Vec::new(),
+            };
+            input.splice(replaced, piece);
+        }
+        let outcome = std::panic::catch_unwind(|| property(&input));
+        accepted += usize::from(
+            outcome.unwrap_or_else(|_| panic!("the input was b\"{}\"", input.escape_ascii())),
+        );
+    }
+    assert!(0 < accepted && accepted < rounds, "{accepted} of {rounds} were accepted");
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn mutated_files_are_parsed_or_rejected() {
+        let text = "Name;E-mail;Role;Expiry\r\n\"Kim; \"\"K\"\"\";kim@bücher.example;Admin;2099-01-31\r\nPat;Pat <pat@example.com>;;\r\n";
+        let utf16: Vec<u8> = "\u{FEFF}email\trole\npat@example.com\towner\n"
+            .encode_utf16()
+            .flat_map(u16::to_le_bytes)
+            .collect();
+        let mut workbook = rust_xlsxwriter::Workbook::new();
+        workbook.add_worksheet().write_column(0, 0, ["email", "pat@example.com"]).unwrap();
+        check_mutations(
+            &[
+                text.as_bytes(),
+                &utf16,
+                b"a@example.com\nb@example.com",
+                &workbook.save_to_buffer().unwrap(),
+            ],
+            4000,
+            import,
+        );
+    }
+
+    #[test]
+    fn mutated_cursors_are_parsed_or_rejected() {
+        check_mutations(
+            &[
+                br#"{"s":"name","p":["k\u0001m",7],"b":true}"#,
+                br#"{"s":"name","p":["",-1],"b":false}"#,
+            ],
+            10_000,
+            cursor,
+        );
+    }
+}

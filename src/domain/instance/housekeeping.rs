@@ -1,0 +1,26 @@
+//! Deletes expired records. Correctness doesn't depend on this: they are invalid once they expire.
+
+use super::idempotency;
+use crate::domain::accounts::{links, sessions};
+use crate::domain::core::{mail, rate_limits};
+use crate::domain::history::webhooks;
+use crate::domain::people::{imports, invitations, members};
+use crate::domain::{Call, Result};
+
+pub fn run(call: &mut Call) -> Result<()> {
+    members::delete_expired(call)?;
+    call.write(|tx| Ok(sessions::delete_expired(tx.conn, &tx.installation.rules)?))?;
+    imports::delete_finished(call)?;
+    // Use separate transactions, so that no row stays locked while waiting for another lock.
+    for delete in [
+        links::delete_expired,
+        rate_limits::delete_expired,
+        idempotency::delete_expired,
+        invitations::delete_old,
+        mail::delete_old,
+        webhooks::delete_old,
+    ] {
+        call.write(|tx| Ok(delete(tx.conn)?))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,9 @@
+//! Operations that span every area: setup, sample data, housekeeping, health and idempotency keys.
+
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
+pub mod health;
+pub mod housekeeping;
+pub mod idempotency;
+pub mod seed;
+pub mod setup;

@@ -1,0 +1,249 @@
+//! Applies a staged import in one transaction, with one SQL statement per kind of step.
+//!
+//! The SQL works on both databases. Only integers and constants are interpolated into it.
+
+use diesel::prelude::*;
+use diesel::sql_query;
+use diesel::sql_types::{BigInt, Bool, Nullable, Text};
+
+use super::staging::{self, Import, State};
+use super::{Step, Tally};
+use crate::db::RolesOfTeams;
+use crate::db::schema::{import_rows, imports, memberships};
+use crate::domain::core::audit::{Action, Event, Target};
+use crate::domain::core::call::Tx;
+use crate::domain::core::mail::Email;
+use crate::domain::core::values::{JsonObject, PublicId, Timestamp};
+use crate::domain::federation::provisioning;
+use crate::domain::organizations::policy::{Grant, TeamRoles};
+use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::people::invitations::LIFETIME;
+use crate::domain::people::members;
+use crate::domain::{Access, Call, Conflict, Result};
+
+/// Imports with at least this many rows switch the connection to its bulk write settings.
+const LARGE_IMPORT_ROWS: i64 = 2000;
+
+/// Applies the previewed changes, or fails without changes if the preview is outdated. Idempotent.
+pub fn apply(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<(Access, Tally)> {
+    let is_large = staging::get(call, organization, id)?.1.total >= LARGE_IMPORT_ROWS;
+    let applied = apply_in_transaction(call, organization, id, is_large);
+    if is_large && let Err(error) = call.write(|tx| Ok(tx.conn.end_bulk()?)) {
+        tracing::warn!("failed to clean up after an import: {}", error.log_message());
+    }
+    applied
+}
+
+fn apply_in_transaction(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    id: &str,
+    is_large: bool,
+) -> Result<(Access, Tally)> {
+    call.write(|tx| {
+        let mut access = organizations::lock(tx, organization)?;
+        let import = staging::find(tx, &access, id)?;
+        let tally = import.tally();
+        if import.state == State::Applied {
+            return Ok((access, tally));
+        }
+        while members::delete_expired_batch(tx, &mut access)? {}
+        if is_large {
+            tx.conn.begin_bulk()?;
+        }
+        let writer = ImportWriter {
+            import: import.id,
+            organization: access.organization.id,
+            now: Timestamp::now(),
+        };
+        if import.state != State::Ready
+            || import.authority != staging::authorization_hash(tx, &access)
+            || writer.is_outdated(tx)?
+            || (!access.is_owner() && writer.changes_more_privileged_member(tx, &access)?)
+        {
+            return Err(Conflict::ImportOutdated.into());
+        }
+        members::require_seats(tx, &access, tally.seats)?;
+
+        writer.write_memberships(tx)?;
+        organizations::adjust_member_count(tx.conn, &mut access.organization, tally.added)?;
+        provisioning::on_members_imported(tx, &access, writer.now)?;
+        writer.write_invitations(tx, &access)?;
+        writer.write_events(tx, &access)?;
+        // Demote owners last, so that owners added by the import can succeed them.
+        demote_owners(tx, &mut access, &import)?;
+        diesel::update(imports::table.find(import.id))
+            .set(imports::state.eq(State::Applied))
+            .execute(tx.conn)?;
+        Ok((access, tally))
+    })
+}
+
+struct ImportWriter {
+    import: i64,
+    organization: i64,
+    now: Timestamp,
+}
+
+#[derive(QueryableByName)]
+struct Count {
+    #[diesel(sql_type = BigInt)]
+    count: i64,
+}
+
+impl ImportWriter {
+    /// An SQL condition that matches the staged rows `r` with one of `steps`.
+    fn step_condition(&self, steps: &[Step]) -> String {
+        let steps: Vec<_> = steps.iter().map(|step| format!("'{step}'")).collect();
+        format!("r.import_id = {} AND r.step IN ({})", self.import, steps.join(", "))
+    }
+
+    /// Whether any data that the plan was based on has changed.
+    fn is_outdated(&self, tx: &mut Tx) -> QueryResult<bool> {
+        let Self { import, organization, .. } = self;
+        let (now, add) = (self.now.micros(), Step::Add);
+        let outdated = sql_query(format!(
+            "SELECT COUNT(*) AS count FROM import_rows r
+             LEFT JOIN users u ON u.email = r.email
+             LEFT JOIN memberships m ON m.user_id = u.id AND m.organization_id = {organization}
+             LEFT JOIN invitations i ON i.email = r.email AND i.organization_id = {organization}
+             WHERE r.import_id = {import} AND (
+                 COALESCE(m.role, '') <> r.seen_role
+                 OR COALESCE(m.expires_at, 0) <> r.seen_expiry
+                 OR CASE WHEN i.expires_at > {now} THEN i.role ELSE '' END <> r.seen_invitation
+                 OR r.seen_user NOT IN (0, COALESCE(u.id, 0))
+                 OR (r.step = '{add}' AND u.disabled))"
+        ));
+        Ok(outdated.get_result::<Count>(tx.conn)?.count > 0)
+    }
+
+    fn write_memberships(&self, tx: &mut Tx) -> QueryResult<()> {
+        let (organization, now) = (self.organization, self.now.micros());
+        let (added, changed) =
+            (self.step_condition(&[Step::Add]), self.step_condition(&[Step::ChangeMember]));
+        sql_query(format!(
+            "DELETE FROM join_requests WHERE organization_id = {organization}
+             AND user_id IN (SELECT r.seen_user FROM import_rows r WHERE {added})"
+        ))
+        .execute(tx.conn)?;
+        let statements = [
+            format!(
+                "UPDATE memberships SET role = r.role, expires_at = r.expires_at, updated_by = $1, updated_at = {now}
+                 FROM import_rows r WHERE {changed}
+                 AND memberships.user_id = r.seen_user AND memberships.organization_id = {organization}"
+            ),
+            format!(
+                "INSERT INTO memberships (organization_id, user_id, role, name_key, email_key,
+                     expires_at, created_by, updated_by, created_at, updated_at)
+                 SELECT {organization}, u.id, r.role, u.name_key, u.email, r.expires_at, $1, $1, {now}, {now}
+                 FROM import_rows r JOIN users u ON u.id = r.seen_user WHERE {added} ORDER BY r.id"
+            ),
+        ];
+        for statement in statements {
+            sql_query(statement)
+                .bind::<Nullable<Text>, _>(tx.actor.user_uuid())
+                .execute(tx.conn)?;
+        }
+        Ok(())
+    }
+
+    fn write_invitations(&self, tx: &mut Tx, access: &Access) -> QueryResult<()> {
+        let (organization, now, end) =
+            (self.organization, self.now.micros(), (self.now + LIFETIME).micros());
+        let (invited, changed) =
+            (self.step_condition(&[Step::Invite]), self.step_condition(&[Step::ChangeInvitation]));
+        let (replaced, kind) = (self.step_condition(&[Step::Add, Step::Invite]), Email::INVITATION);
+        sql_query(format!(
+            "DELETE FROM invitations WHERE organization_id = {organization}
+             AND email IN (SELECT r.email FROM import_rows r WHERE {replaced})"
+        ))
+        .execute(tx.conn)?;
+        let statements = [
+            // Invalidate the copied link, which was issued for the previous role.
+            format!(
+                "UPDATE invitations SET role = r.role, access_expires_at = r.expires_at, sender = $1,
+                     as_administrator = $2, copied_hash = NULL
+                 FROM import_rows r WHERE {changed}
+                 AND invitations.email = r.email AND invitations.organization_id = {organization}"
+            ),
+            format!(
+                "INSERT INTO invitations (uuid, organization_id, email, name, search_text, role,
+                     access_expires_at, sender, as_administrator, mailed_hash, created_at, expires_at)
+                 SELECT r.target, {organization}, r.email, r.name, r.search_text, r.role,
+                     r.expires_at, $1, $2, r.mailed_hash, {now}, {end}
+                 FROM import_rows r WHERE {invited} ORDER BY r.id"
+            ),
+        ];
+        for statement in statements {
+            let by_sender = sql_query(statement).bind::<Nullable<Text>, _>(tx.actor.user_uuid());
+            by_sender.bind::<Bool, _>(access.administrator).execute(tx.conn)?;
+        }
+        sql_query(format!(
+            "INSERT INTO outbox (recipient, kind, sealed, invitation, bulk, attempts, due_at, created_at)
+             SELECT r.email, '{kind}', r.sealed, r.mailed_hash, TRUE, 0, {now}, {now}
+             FROM import_rows r WHERE {invited} AND r.sealed IS NOT NULL ORDER BY r.id"
+        ))
+        .execute(tx.conn)
+        .map(drop)
+    }
+
+    /// Audit events are hash-chained, so they can't be inserted with a single SQL statement.
+    fn write_events(&self, tx: &mut Tx, access: &Access) -> Result<()> {
+        use import_rows::{changes, email, event, id, import_id, step, target};
+        let mut last_id = 0;
+        loop {
+            let rows: Vec<(i64, Step, PublicId, PublicId, String, JsonObject)> =
+                (import_rows::table)
+                    .filter(import_id.eq(self.import).and(id.gt(last_id)))
+                    .select((id, step, event, target, email, changes))
+                    .order(id)
+                    .limit(2000)
+                    .load(tx.conn)?;
+            let Some(last) = rows.last() else { return Ok(()) };
+            last_id = last.0;
+            tx.record_all(rows.into_iter().filter_map(
+                |(_, row_step, uuid, target_id, label, changed)| {
+                    let (action, kind) = match row_step {
+                        Step::Add => (Action::MemberAdded, "user"),
+                        Step::ChangeMember => (Action::MemberUpdated, "user"),
+                        Step::Invite => (Action::InvitationSent, "invitation"),
+                        Step::ChangeInvitation => (Action::InvitationUpdated, "invitation"),
+                        Step::DemoteOwner | Step::Nothing => return None,
+                    };
+                    let staged = Event::new(action, Target { kind, id: target_id, label });
+                    Some(staged.with_access(access).with_precomputed(uuid, changed))
+                },
+            ))?;
+        }
+    }
+
+    /// Whether the import changes a member whose team roles exceed the caller's permissions. The
+    /// member may have joined a team since the preview.
+    fn changes_more_privileged_member(&self, tx: &mut Tx, access: &Access) -> QueryResult<bool> {
+        let changed = (import_rows::table.filter(import_rows::import_id.eq(self.import)))
+            .filter(import_rows::step.eq(Step::ChangeMember));
+        let team_roles: Vec<TeamRoles> = (memberships::table)
+            .filter(memberships::organization_id.eq(self.organization))
+            .filter(memberships::user_id.eq_any(changed.select(import_rows::seen_user)))
+            .select(RolesOfTeams)
+            .distinct()
+            .load(tx.conn)?;
+        Ok(team_roles.iter().flat_map(|roles| &roles.0).any(|role| !access.covers(role)))
+    }
+}
+
+/// Demotes owners one at a time, so that the last-owner rule is enforced.
+fn demote_owners(tx: &mut Tx, access: &mut Access, import: &Import) -> Result<()> {
+    let rows: Vec<(String, _, _)> = (import_rows::table
+        .filter(import_rows::import_id.eq(import.id)))
+    .filter(import_rows::step.eq(Step::DemoteOwner))
+    .select((import_rows::email, import_rows::role, import_rows::expires_at))
+    .load(tx.conn)?;
+    for (email, role, expires_at) in rows {
+        let owner = members::find_by_emails(tx.conn, access, vec![email])?
+            .pop()
+            .ok_or(Conflict::ImportOutdated)?;
+        members::demote_owner(tx, access, owner, Grant { role, expires_at })?;
+    }
+    Ok(())
+}

@@ -1,0 +1,101 @@
+//! Imports members from a spreadsheet atomically.
+//!
+//! The file is parsed into entries, and [`plan`] chooses a step for each entry under the same rules
+//! as a manual change. The plan is staged in small transactions, so that [`apply`] needs only one
+//! short transaction.
+
+mod apply;
+mod columns;
+mod delimited;
+mod entries;
+mod plan;
+mod staging;
+mod xlsx;
+
+use serde::{Deserialize, Serialize};
+
+use crate::domain::core::values::keyword::keyword_enum;
+
+pub use apply::apply;
+pub use plan::{Plan, plan};
+pub(in crate::domain) use staging::delete_finished;
+pub use staging::{Import, StagedRow, State, begin, get, rows, stage};
+
+pub const MAX_BYTES: usize = 50 * 1024 * 1024;
+const MAX_ROWS: usize = 200_000;
+
+/// A non-empty row: its starting line number and its cells.
+type Row = (u32, Vec<String>);
+
+keyword_enum! {
+    /// The outcome of a row, as shown to the user.
+    Action {
+        Add = "add",
+        Invite = "invite",
+        Update = "update",
+        Unchanged = "unchanged",
+    }
+}
+
+keyword_enum! {
+    /// A finer-grained [`Action`], with the distinctions that [`apply`] needs.
+    Step {
+        Add = "add",
+        Invite = "invite",
+        ChangeMember = "change_member",
+        ChangeInvitation = "change_invitation",
+        DemoteOwner = "demote_owner",
+        Nothing = "nothing",
+    }
+}
+
+impl Step {
+    pub fn action(self) -> Action {
+        match self {
+            Self::Add => Action::Add,
+            Self::Invite => Action::Invite,
+            Self::ChangeMember | Self::ChangeInvitation | Self::DemoteOwner => Action::Update,
+            Self::Nothing => Action::Unchanged,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Tally {
+    pub added: i64,
+    pub invited: i64,
+    pub updated: i64,
+    pub unchanged: i64,
+    /// How many more seats the organization will use.
+    seats: i64,
+}
+
+impl Tally {
+    pub fn rows(&self) -> i64 {
+        self.changes() + self.unchanged
+    }
+
+    pub fn changes(&self) -> i64 {
+        self.added + self.invited + self.updated
+    }
+
+    fn count(&mut self, row: &plan::PlannedRow) {
+        let action = row.step.action();
+        *match action {
+            Action::Add => &mut self.added,
+            Action::Invite => &mut self.invited,
+            Action::Update => &mut self.updated,
+            Action::Unchanged => &mut self.unchanged,
+        } += 1;
+        self.seats +=
+            i64::from(matches!(action, Action::Add | Action::Invite) && row.invitation.is_none());
+    }
+}
+
+#[cfg(any(test, fuzzing))]
+pub(in crate::domain) fn emails_in(
+    file: &[u8],
+    roles: &crate::domain::Roles,
+) -> crate::domain::Result<Vec<String>> {
+    Ok(entries::read(file, roles)?.into_iter().map(|entry| entry.email).collect())
+}

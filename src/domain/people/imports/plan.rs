@@ -1,0 +1,197 @@
+//! Plans the step for each entry in a file. Writes nothing except the rate limit counters.
+
+use std::collections::HashMap;
+
+use super::entries::{self, Entry, MAX_ERRORS};
+use super::{Action, Step, Tally};
+use crate::domain::accounts::users::{self, User};
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::organizations::policy::Grant;
+use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::people::invitations::{self, Invitation};
+use crate::domain::people::members::{self, Member};
+use crate::domain::{
+    Access, Call, Conflict, Error, LineError, Permission, Result, Role, Submitted,
+};
+
+const LOOKUP_BATCH_SIZE: usize = 1000;
+
+pub struct Plan {
+    pub access: Access,
+    pub tally: Tally,
+    pub(super) rows: Vec<PlannedRow>,
+}
+
+pub(super) struct PlannedRow {
+    pub entry: Entry,
+    pub step: Step,
+    pub grant: Grant,
+    /// The key and ID of the existing user, if the step applies to a user.
+    pub user: Option<(i64, PublicId)>,
+    /// The current membership's grant.
+    pub membership: Option<Grant>,
+    /// The pending invitation's ID and grant.
+    pub invitation: Option<(PublicId, Grant)>,
+}
+
+impl Plan {
+    /// Each row's email address, name, role and action, in file order.
+    pub fn rows(&self) -> impl Iterator<Item = (&str, Option<&str>, Role, Action)> {
+        self.rows.iter().map(|row| {
+            (row.entry.email.as_str(), row.entry.name.as_deref(), row.grant.role, row.step.action())
+        })
+    }
+}
+
+pub fn plan(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    file: Submitted<Vec<u8>>,
+) -> Result<Plan> {
+    let access = organizations::authorize(call, organization, Permission::ImportMembers)?;
+    let entries = entries::read(&file?, &access.roles)?;
+    // A preview reveals which users have accounts, so it counts against the limit on adding
+    // members.
+    let emails: Vec<&str> = entries.iter().map(|entry| entry.email.as_str()).collect();
+    call.write(|tx| members::count_against_limits(tx, &access, &emails))?;
+
+    let mut plan =
+        Plan { access, tally: Tally::default(), rows: Vec::with_capacity(entries.len()) };
+    let (mut entries, mut errors) = (entries.into_iter().peekable(), Vec::new());
+    while entries.peek().is_some() && errors.len() < MAX_ERRORS {
+        let chunk: Vec<Entry> = entries.by_ref().take(LOOKUP_BATCH_SIZE).collect();
+        let existing = call.read(|tx| ExistingRecords::load(tx, &plan.access, &chunk))?;
+        for entry in chunk {
+            let line = entry.line;
+            match existing.plan_row(&plan.access, entry) {
+                Ok(row) => {
+                    plan.tally.count(&row);
+                    plan.rows.push(row);
+                }
+                Err(error) => errors.push(LineError { line, message: error_message(&error) }),
+            }
+        }
+    }
+    if !errors.is_empty() {
+        errors.truncate(MAX_ERRORS);
+        return Err(Error::InvalidFile(errors));
+    }
+    plan.check_conflicts(call)?;
+    Ok(plan)
+}
+
+impl Plan {
+    /// Checks the seat limit and the last-owner rule, so that the preview doesn't show an import
+    /// that would fail. Both are checked again when the import is applied.
+    fn check_conflicts(&self, call: &mut Call) -> Result<()> {
+        members::seats(call, &self.access)?.require_available(self.tally.seats)?;
+        let is_new_owner = |row: &PlannedRow| {
+            row.grant.role == Role::Owner && matches!(row.step, Step::Add | Step::ChangeMember)
+        };
+        let demoted_owners = self.rows.iter().filter(|row| row.step == Step::DemoteOwner).count();
+        if demoted_owners > 0
+            && !self.rows.iter().any(is_new_owner)
+            && demoted_owners
+                >= call.read(|tx| Ok(members::owners(tx.conn, &self.access)?.len()))?
+        {
+            return Err(Conflict::LastOwner.into());
+        }
+        Ok(())
+    }
+}
+
+/// The existing members, invitations and users for a batch of email addresses.
+struct ExistingRecords {
+    members: HashMap<String, Member>,
+    invitations: HashMap<String, Invitation>,
+    addable: HashMap<String, User>,
+}
+
+impl ExistingRecords {
+    fn load(tx: &mut Tx, access: &Access, entries: &[Entry]) -> Result<Self> {
+        let emails: Vec<String> = entries.iter().map(|entry| entry.email.clone()).collect();
+        let may_add = members::may_add(&tx.installation.rules, access).is_ok();
+        let accounts = users::find_by_emails(tx.conn, &emails)?
+            .into_iter()
+            .filter(|user| may_add && user.can_be_added());
+        let invitations =
+            invitations::find_pending_by_emails(tx.conn, access, &emails)?.into_iter();
+        Ok(Self {
+            addable: accounts.map(|user| (user.email.clone(), user)).collect(),
+            invitations: invitations
+                .map(|invitation| (invitation.email.clone(), invitation))
+                .collect(),
+            members: members::find_by_emails(tx.conn, access, emails)?
+                .into_iter()
+                .map(|member| (member.email.clone(), member))
+                .collect(),
+        })
+    }
+
+    fn plan_row(&self, access: &Access, entry: Entry) -> Result<PlannedRow> {
+        let (member, account) = (self.members.get(&entry.email), self.addable.get(&entry.email));
+        let invitation = self
+            .invitations
+            .get(&entry.email)
+            .map(|invitation| (invitation.uuid.clone(), invitation.grant()));
+        let (membership, invited_grant) =
+            (member.map(Member::grant), invitation.as_ref().map(|(_, grant)| *grant));
+        let (step, grant) = match (member, account, invited_grant) {
+            (Some(member), ..) => {
+                let step =
+                    if member.role == Role::Owner { Step::DemoteOwner } else { Step::ChangeMember };
+                plan_change(access, &entry, member.grant(), step, access.may_update(member))?
+            }
+            (None, Some(_), _) => (Step::Add, new_member_grant(access, &entry, invited_grant)?),
+            (None, None, Some(invited_grant)) => plan_change(
+                access,
+                &entry,
+                invited_grant,
+                Step::ChangeInvitation,
+                access.may_change_invitation(invited_grant.role),
+            )?,
+            (None, None, None) => (Step::Invite, new_member_grant(access, &entry, None)?),
+        };
+        let user = (member.map(|member| (member.user_id, member.user_uuid.clone())))
+            .or(account.map(|user| (user.id, user.uuid.clone())));
+        Ok(PlannedRow { entry, step, grant, user, membership, invitation })
+    }
+}
+
+fn new_member_grant(access: &Access, entry: &Entry, invited_grant: Option<Grant>) -> Result<Grant> {
+    let role = entry.role.or(invited_grant.map(|grant| grant.role)).unwrap_or(Role::Member);
+    access.may_grant(role)?;
+    let invited_expiry =
+        invited_grant.and_then(|grant| grant.expires_at).filter(|_| role != Role::Owner);
+    access.grant_for_new_member(role, require_future(entry.expires_at)?.or(invited_expiry))
+}
+
+fn plan_change(
+    access: &Access,
+    entry: &Entry,
+    before: Grant,
+    step: Step,
+    may_change: Result<()>,
+) -> Result<(Step, Grant)> {
+    let role = entry.role.unwrap_or(before.role);
+    if role == before.role
+        && entry.expires_at.is_none_or(|expires_at| Some(expires_at) == before.expires_at)
+    {
+        return Ok((Step::Nothing, before));
+    }
+    may_change.and(access.may_grant(role))?;
+    Ok((step, access.replacement_grant(before, role, require_future(entry.expires_at)?.map(Some))?))
+}
+
+fn require_future(expires_at: Option<Timestamp>) -> Result<Option<Timestamp>> {
+    if expires_at.is_some_and(Timestamp::has_passed) {
+        Err(Error::invalid("expires_at", "The expiration date is in the past."))
+    } else {
+        Ok(expires_at)
+    }
+}
+
+fn error_message(error: &Error) -> String {
+    error.fields().pop().map_or_else(|| error.to_string(), |field| field.message)
+}

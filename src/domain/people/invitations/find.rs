@@ -1,0 +1,172 @@
+//! Queries and cleanup for invitations.
+
+use std::time::Duration;
+
+use diesel::prelude::*;
+
+use super::Invitation;
+use crate::db::Conn;
+use crate::db::schema::invitations;
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
+use crate::domain::core::values::keyword::keyword_enum;
+use crate::domain::core::values::{PublicId, Timestamp, field, parse};
+use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::{Access, Call, Entity, Error, ListRequest, Page, Permission, Result, Role};
+
+const NOT_FOUND: Error = Error::NotFound(Entity::Invitation);
+const EXPIRED_RETENTION: Duration = Duration::from_secs(90 * 24 * 60 * 60);
+
+static LISTING: Listing<Invitation> = Listing {
+    sorts: &[
+        Sort {
+            name: "expires_at",
+            column: "invitations.expires_at",
+            key: SortKey::Number(|invitation| invitation.expires_at.micros()),
+        },
+        Sort {
+            name: "created_at",
+            column: "invitations.created_at",
+            key: SortKey::Number(|invitation| invitation.created_at.micros()),
+        },
+        Sort {
+            name: "email",
+            column: "invitations.email",
+            key: SortKey::Text(|invitation| &invitation.email),
+        },
+    ],
+    id_column: "invitations.id",
+    id: |invitation| invitation.id,
+};
+
+keyword_enum! {
+    Status {
+        Pending = "pending",
+        Expired = "expired",
+    }
+}
+
+type OrganizationInvitations =
+    diesel::dsl::Filter<invitations::table, diesel::dsl::Eq<invitations::organization_id, i64>>;
+
+pub(super) fn for_organization(access: &Access) -> OrganizationInvitations {
+    invitations::table.filter(invitations::organization_id.eq(access.organization.id))
+}
+
+/// Lists pending and expired invitations, optionally filtered by `status`.
+pub fn list(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    request: &ListRequest,
+    status: Option<&str>,
+) -> Result<(Access, Page<Invitation>)> {
+    call.read(|tx| {
+        let access = organizations::find(tx, organization, Scope::Read)?;
+        access.require(Permission::ManageInvitations)?;
+        let paging = LISTING.paging(request)?;
+        let all = for_organization(&access).select(Invitation::as_select()).into_boxed();
+        let query = match field("status", parse::optional(status, Status::parse))? {
+            Some(Status::Pending) => all.filter(invitations::expires_at.gt(Timestamp::now())),
+            Some(Status::Expired) => all.filter(invitations::expires_at.le(Timestamp::now())),
+            None => all,
+        };
+        Ok((access, load_page!(tx.conn, paging, query, invitations::search_text)?))
+    })
+}
+
+pub fn get(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<Invitation> {
+    call.read(|tx| {
+        let access = organizations::find(tx, organization, Scope::Read)?;
+        find_for_manager(tx.conn, &access, id)
+    })
+}
+
+/// Finds an invitation by ID. Requires permission to manage invitations.
+pub(super) fn find_for_manager(conn: &mut Conn, access: &Access, id: &str) -> Result<Invitation> {
+    access.require(Permission::ManageInvitations)?;
+    let id = PublicId::parse(id).map_err(|_| NOT_FOUND)?;
+    let query = for_organization(access).filter(invitations::uuid.eq(id));
+    query.select(Invitation::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
+}
+
+pub(super) fn find_by_email(
+    conn: &mut Conn,
+    access: &Access,
+    email: &str,
+) -> QueryResult<Option<Invitation>> {
+    for_organization(access)
+        .filter(invitations::email.eq(email))
+        .select(Invitation::as_select())
+        .first(conn)
+        .optional()
+}
+
+pub(in crate::domain) fn find_pending_by_emails(
+    conn: &mut Conn,
+    access: &Access,
+    emails: &[String],
+) -> QueryResult<Vec<Invitation>> {
+    // Filter by email only. With more conditions, the query planner may scan all of the
+    // organization's invitations.
+    let query = invitations::table.filter(invitations::email.eq_any(emails));
+    let mut found: Vec<Invitation> = query.select(Invitation::as_select()).load(conn)?;
+    found.retain(|invitation| {
+        invitation.organization_id == access.organization.id && !invitation.has_expired()
+    });
+    Ok(found)
+}
+
+pub(in crate::domain) fn count_pending(conn: &mut Conn, access: &Access) -> QueryResult<i64> {
+    for_organization(access)
+        .filter(invitations::expires_at.gt(Timestamp::now()))
+        .count()
+        .get_result(conn)
+}
+
+pub(in crate::domain) fn count_with_role(
+    conn: &mut Conn,
+    access: &Access,
+    role: Role,
+) -> QueryResult<i64> {
+    for_organization(access).filter(invitations::role.eq(role)).count().get_result(conn)
+}
+
+/// The distinct membership expiry times of the invitations with `role`.
+pub(in crate::domain) fn access_expiries_for_role(
+    conn: &mut Conn,
+    access: &Access,
+    role: Role,
+) -> QueryResult<Vec<Option<Timestamp>>> {
+    let with_role = for_organization(access).filter(invitations::role.eq(role));
+    with_role.select(invitations::access_expires_at).distinct().load(conn)
+}
+
+/// Deletes the invitation to `email`. Returns true if it was pending and therefore used a seat.
+pub(in crate::domain) fn delete_by_email(
+    conn: &mut Conn,
+    access: &Access,
+    email: &str,
+) -> QueryResult<bool> {
+    let Some(invitation) = find_by_email(conn, access, email)? else { return Ok(false) };
+    diesel::delete(invitations::table.find(invitation.id)).execute(conn)?;
+    Ok(!invitation.has_expired())
+}
+
+/// Deletes the invitations to `email` in all organizations.
+pub(in crate::domain) fn delete_all_for_email(conn: &mut Conn, email: &str) -> QueryResult<usize> {
+    diesel::delete(invitations::table.filter(invitations::email.eq(email))).execute(conn)
+}
+
+/// Expires the pending invitations from `sender`, which frees their seats. The invitations stay
+/// listed so that they can be resent.
+pub(in crate::domain) fn expire_sent_by(conn: &mut Conn, sender: &PublicId) -> QueryResult<usize> {
+    let now = Timestamp::now();
+    let pending = invitations::table
+        .filter(invitations::sender.eq(sender).and(invitations::expires_at.gt(now)));
+    diesel::update(pending).set(invitations::expires_at.eq(now)).execute(conn)
+}
+
+pub(in crate::domain) fn delete_old(conn: &mut Conn) -> QueryResult<usize> {
+    let old = invitations::expires_at.lt(Timestamp::now() - EXPIRED_RETENTION);
+    diesel::delete(invitations::table.filter(old)).execute(conn)
+}

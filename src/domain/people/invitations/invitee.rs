@@ -1,0 +1,243 @@
+//! Viewing, accepting and declining invitations. A link never signs in to an existing account.
+
+use diesel::prelude::*;
+use serde_json::Value;
+
+use super::{Invitation, audited};
+use crate::db::schema::{
+    invitations, organizations as organization_rows, roles, users as accounts,
+};
+use crate::domain::accounts::sessions::SignedIn;
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::accounts::users::{self, Draft, Registration, User, UserRef};
+use crate::domain::core::audit::{Action, Event};
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::organizations::policy::Grant;
+use crate::domain::organizations::{self, Organization};
+use crate::domain::people::members;
+use crate::domain::{Access, Call, Conflict, Entity, Error, Permission, Result, Submitted};
+use crate::infra::crypto::hash;
+
+const NOT_FOUND: Error = Error::NotFound(Entity::Invitation);
+
+/// Identifies an invitation on behalf of the invitee.
+#[derive(Clone)]
+pub enum InvitationRef {
+    /// The last path segment of the emailed or copied link.
+    Secret(String),
+    /// The invitation ID. Only valid if the invitation was sent to the caller's verified email.
+    Id(String),
+}
+
+pub struct ReceivedInvitation {
+    pub invitation: Invitation,
+    pub organization: Organization,
+    /// The sender's name, or `None` if the account has been deleted.
+    pub sender: Option<String>,
+    /// The role's name, if the role is custom.
+    pub custom_role: Option<String>,
+    verifies_email: bool,
+}
+
+type Row = (Invitation, Organization, Option<String>, Option<String>, Option<String>);
+
+/// A query for all pending invitations, each selected as a [`Row`].
+macro_rules! pending {
+    () => {
+        (invitations::table.inner_join(organization_rows::table))
+            .left_join(accounts::table.on(accounts::uuid.eq(invitations::sender)))
+            .left_join(
+                roles::table.on(roles::organization_id
+                    .eq(organization_rows::id)
+                    .and(roles::key.eq(invitations::role))),
+            )
+            .filter(invitations::expires_at.gt(Timestamp::now()))
+            .select((
+                Invitation::as_select(),
+                Organization::as_select(),
+                accounts::name.nullable(),
+                roles::name.nullable(),
+                invitations::mailed_hash,
+            ))
+            .into_boxed()
+    };
+}
+
+/// Lists the pending invitations to the caller's email address, if that address is verified.
+pub fn list_received(call: &mut Call) -> Result<Vec<ReceivedInvitation>> {
+    call.read(|tx| {
+        let user = require_invitee(tx, Scope::Read)?;
+        if !user.verified {
+            return Ok(Vec::new());
+        }
+        let query =
+            pending!().filter(invitations::email.eq(user.email)).order(invitations::id.desc());
+        Ok(query
+            .limit(100)
+            .load(tx.conn)?
+            .into_iter()
+            .map(|row| ReceivedInvitation::new(row, None))
+            .collect())
+    })
+}
+
+/// Returns an invitation without consuming its link.
+pub fn preview(call: &mut Call, reference: &InvitationRef) -> Result<ReceivedInvitation> {
+    call.read(|tx| find(tx, reference))
+}
+
+/// Accepts an invitation. The caller's email address must match the invitation's.
+pub fn accept(call: &mut Call, reference: Submitted<InvitationRef>) -> Result<Access> {
+    let user = call.read(|tx| require_invitee(tx, Scope::Write))?;
+    let reference = reference?;
+    let accept = |tx: &mut Tx| {
+        let user = require_invitee(tx, Scope::Write)?;
+        let received = lock(tx, &reference)?;
+        if user.email != received.invitation.email {
+            return Err(Error::Forbidden("This invitation is for a different email address."));
+        }
+        // The emailed link plus a signed-in session verifies that the user owns the email address.
+        if received.verifies_email && tx.actor.token().is_none() {
+            users::mark_verified(tx, &user)?;
+        }
+        join(tx, received, user)
+    };
+    if user.verified { call.write(accept) } else { call.write_exclusive(accept) }
+}
+
+/// Creates an account for the invited email address, accepts the invitation and signs in.
+pub fn register(call: &mut Call, secret: &str, new: Registration) -> Result<(Access, SignedIn)> {
+    let reference = InvitationRef::Secret(secret.into());
+    let received = preview(call, &reference)?;
+    let draft = Draft::from_registration(call, received.invitation.email, &new)?;
+    call.write(|tx| {
+        let received = lock(tx, &reference)?;
+        let (actor, signed_in) =
+            users::register(tx, draft.with_verified(received.verifies_email), &new)?;
+        let user = actor.require_user(Scope::Write)?.clone();
+        Ok((join(&mut tx.acting_as(&actor), received, user)?, signed_in))
+    })
+}
+
+/// Anyone with the link can decline, without signing in.
+pub fn decline(call: &mut Call, reference: &InvitationRef) -> Result<Organization> {
+    call.write(|tx| {
+        if matches!(reference, InvitationRef::Id(_)) {
+            require_invitee(tx, Scope::Write)?;
+        }
+        let ReceivedInvitation { invitation, organization, .. } = lock(tx, reference)?;
+        diesel::delete(invitations::table.find(invitation.id)).execute(tx.conn)?;
+        let event = Event::new(Action::InvitationDeclined, invitation.target())
+            .for_organization(&organization);
+        tx.record(event.with_changes(&audited(invitation.grant()), &Value::Null))?;
+        Ok(organization)
+    })
+}
+
+fn require_invitee(tx: &Tx, scope: Scope) -> Result<User> {
+    let user = tx.actor.require_user(scope)?;
+    tx.actor.require_unrestricted()?;
+    Ok(user.clone())
+}
+
+fn join(
+    tx: &mut Tx,
+    ReceivedInvitation { invitation, organization, .. }: ReceivedInvitation,
+    user: User,
+) -> Result<Access> {
+    let (sender, grant) = revalidate(tx, &invitation, &organization)?;
+    let mut access = Access::for_new_member(sender, &user, grant);
+    tx.record(Event::new(Action::InvitationAccepted, invitation.target()).with_access(&access))?;
+    members::add_membership(tx, &mut access, user, grant)?;
+    Ok(access)
+}
+
+/// Records a pending invitation as accepted when the user joins by another method. Returns the
+/// invitation's grant, if it is still valid.
+pub(in crate::domain) fn accept_pending(
+    tx: &mut Tx,
+    access: &Access,
+    user: &User,
+) -> Result<Option<Grant>> {
+    let Some(invitation) =
+        super::find_pending_by_emails(tx.conn, access, std::slice::from_ref(&user.email))?.pop()
+    else {
+        return Ok(None);
+    };
+    let grant = match revalidate(tx, &invitation, &access.organization) {
+        Err(Error::Conflict(Conflict::InvitationOutdated)) => return Ok(None),
+        result => result?.1,
+    };
+    tx.record(Event::new(Action::InvitationAccepted, invitation.target()).with_access(access))?;
+    Ok(Some(grant))
+}
+
+/// Revalidates an invitation: it can never grant more than the sender can currently grant.
+fn revalidate(
+    tx: &mut Tx,
+    invitation: &Invitation,
+    organization: &Organization,
+) -> Result<(Access, Grant)> {
+    let sender = users::find(tx.conn, &UserRef::Id(invitation.sender.clone()))?;
+    let sender = sender.filter(|sender| !sender.disabled).ok_or(Conflict::InvitationOutdated)?;
+    let as_administrator = invitation.as_administrator && sender.admin;
+    let access = organizations::access_for_user(tx.conn, organization, &sender, as_administrator)?
+        .ok_or(Conflict::InvitationOutdated)?;
+    let expires_at =
+        [invitation.access_expires_at, access.expires_at()].into_iter().flatten().min();
+    (access.require(Permission::AddMembers).and(access.may_add_as(invitation.role)))
+        .and_then(|()| access.grant_for_new_member(invitation.role, expires_at))
+        .ok()
+        .filter(|_| !expires_at.is_some_and(Timestamp::has_passed))
+        .map(|grant| (access, grant))
+        .ok_or(Conflict::InvitationOutdated.into())
+}
+
+/// Rereads the invitation under the organization lock, so that a link can only be used once.
+fn lock(tx: &mut Tx, reference: &InvitationRef) -> Result<ReceivedInvitation> {
+    let unlocked = find(tx, reference)?;
+    if tx.conn.lock_organization(unlocked.invitation.organization_id)? {
+        find(tx, reference)
+    } else {
+        Ok(unlocked)
+    }
+}
+
+fn find(tx: &mut Tx, reference: &InvitationRef) -> Result<ReceivedInvitation> {
+    let (query, presented_hash) = match reference {
+        InvitationRef::Secret(secret) => {
+            let hash = hash(secret.trim());
+            let matches_either_link = invitations::mailed_hash
+                .eq(hash.clone())
+                .or(invitations::copied_hash.eq(hash.clone()));
+            (pending!().filter(matches_either_link), Some(hash))
+        }
+        InvitationRef::Id(id) => {
+            let user = Some(require_invitee(tx, Scope::Read)?)
+                .filter(|user| user.verified)
+                .ok_or(NOT_FOUND)?;
+            let id = PublicId::parse(id).map_err(|_| NOT_FOUND)?;
+            (
+                pending!().filter(invitations::uuid.eq(id).and(invitations::email.eq(user.email))),
+                None,
+            )
+        }
+    };
+    Ok(ReceivedInvitation::new(query.first(tx.conn).optional()?.ok_or(NOT_FOUND)?, presented_hash))
+}
+
+impl ReceivedInvitation {
+    fn new(
+        (invitation, organization, sender, custom_role, mailed_hash): Row,
+        presented_hash: Option<String>,
+    ) -> Self {
+        Self {
+            invitation,
+            organization,
+            sender,
+            custom_role,
+            verifies_email: presented_hash.is_some() && presented_hash == mailed_hash,
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! Invitations by email, with or without an existing account. Pending invitations use a seat.
+
+mod find;
+mod invitee;
+mod send;
+
+use std::time::Duration;
+
+use diesel::prelude::*;
+use serde_json::{Value, json};
+
+use crate::db::schema::invitations;
+use crate::domain::core::audit::Target;
+use crate::domain::core::mail::Email;
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::organizations::policy::Grant;
+use crate::domain::{Access, Result, Role, Rules};
+use crate::infra::crypto::{hash, random_secret};
+
+pub(in crate::domain) use find::{
+    access_expiries_for_role, count_pending, count_with_role, delete_all_for_email,
+    delete_by_email, delete_old, expire_sent_by, find_pending_by_emails,
+};
+pub use find::{get, list};
+pub(in crate::domain) use invitee::accept_pending;
+pub use invitee::{
+    InvitationRef, ReceivedInvitation, accept, decline, list_received, preview, register,
+};
+pub use send::{Batch, NewInvitation, SentInvitation, invite, invite_many, resend, revoke};
+pub(in crate::domain) use send::{invite_one, replace_role, revoke_by_email};
+
+pub(in crate::domain) const LIFETIME: Duration = Duration::from_secs(7 * 24 * 60 * 60);
+
+#[derive(Clone, Queryable, Selectable)]
+#[diesel(table_name = invitations)]
+pub struct Invitation {
+    id: i64,
+    pub uuid: PublicId,
+    organization_id: i64,
+    pub email: String,
+    /// The name entered by the sender, used as the default name for a new account.
+    pub name: Option<String>,
+    pub role: Role,
+    /// When the resulting membership expires.
+    pub access_expires_at: Option<Timestamp>,
+    pub sender: PublicId,
+    /// Whether the sender acted as an instance administrator.
+    as_administrator: bool,
+    pub created_at: Timestamp,
+    pub expires_at: Timestamp,
+}
+
+impl Invitation {
+    pub fn has_expired(&self) -> bool {
+        self.expires_at.has_passed()
+    }
+
+    pub(in crate::domain) fn grant(&self) -> Grant {
+        Grant { role: self.role, expires_at: self.access_expires_at }
+    }
+
+    fn target(&self) -> Target {
+        Target { kind: "invitation", id: self.uuid.clone(), label: self.email.clone() }
+    }
+}
+
+/// The fields recorded in audit events.
+pub(in crate::domain) fn audited(grant: Grant) -> Value {
+    json!({ "role": grant.role, "access_expires_at": grant.expires_at })
+}
+
+/// An invitation has two links: one is emailed, and the other is shown for the sender to copy.
+pub(in crate::domain) struct InvitationLink {
+    pub url: String,
+    pub hash: String,
+}
+
+impl InvitationLink {
+    pub fn new(rules: &Rules) -> Result<Self> {
+        let secret = random_secret()?;
+        Ok(Self { url: format!("{}/invitations/{secret}", rules.public_url), hash: hash(secret) })
+    }
+
+    pub fn email(&self, access: &Access, sender: &str, role: Role) -> Email {
+        Email::Invitation {
+            organization: access.organization.name.clone(),
+            sender: sender.into(),
+            role: if role.is_custom() { access.roles.name(&role) } else { role.as_str() }.into(),
+            url: self.url.clone(),
+        }
+    }
+}

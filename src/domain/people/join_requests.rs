@@ -1,0 +1,280 @@
+//! Requests to join an organization that is listed in the organization directory.
+
+use diesel::prelude::*;
+
+use super::members;
+use crate::db::Conn;
+use crate::db::schema::{join_requests as requests, users as accounts};
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::accounts::users::{self, User, UserRef};
+use crate::domain::core::audit::{Action, Event, Target};
+use crate::domain::core::call::Tx;
+use crate::domain::core::mail::Email;
+use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
+use crate::domain::core::rate_limits::{Counter, DAY};
+use crate::domain::core::values::{PublicId, Timestamp, field, parse};
+use crate::domain::federation::domains;
+use crate::domain::organizations::{self, Organization, OrganizationRef, Profile};
+use crate::domain::{
+    Access, Call, Conflict, Entity, Error, ListRequest, Page, Permission, Result, RoleRequest,
+    Submitted,
+};
+
+const NOT_FOUND: Error = Error::NotFound(Entity::JoinRequest);
+
+#[derive(Queryable, Selectable)]
+#[diesel(table_name = requests)]
+pub struct JoinRequest {
+    id: i64,
+    pub uuid: PublicId,
+    #[diesel(embed)]
+    pub user: User,
+    pub message: Option<String>,
+    pub created_at: Timestamp,
+}
+
+/// The caller's relationship to an organization in the organization directory.
+#[derive(PartialEq)]
+pub enum JoinStatus {
+    SignedOut,
+    NonMember,
+    /// The user's email domain allows joining without approval.
+    CanJoinByDomain,
+    Pending,
+    Member,
+}
+
+static LISTING: Listing<JoinRequest> = Listing {
+    sorts: &[Sort {
+        name: "created_at",
+        column: "join_requests.created_at",
+        key: SortKey::Number(|request| request.created_at.micros()),
+    }],
+    id_column: "join_requests.id",
+    id: |request| request.id,
+};
+
+macro_rules! requests_to {
+    ($organization:expr) => {
+        (requests::table.inner_join(accounts::table))
+            .filter(requests::organization_id.eq($organization.id))
+            .select(JoinRequest::as_select())
+            .into_boxed()
+    };
+}
+
+impl JoinRequest {
+    fn event(&self, action: Action) -> Event {
+        let target =
+            Target { kind: "join_request", id: self.uuid.clone(), label: self.user.email.clone() };
+        Event::new(action, target)
+    }
+}
+
+pub fn profile(call: &mut Call, organization: &OrganizationRef) -> Result<(Profile, JoinStatus)> {
+    call.read(|tx| {
+        let organization = organizations::find_listed(tx, organization)?;
+        let status = join_status(tx, &organization)?;
+        Ok((Profile::of(organization, &tx.installation.rules), status))
+    })
+}
+
+/// The organization that the caller can join by email domain, unless the caller is a member.
+pub fn suggestion(call: &mut Call) -> Result<Option<(Profile, JoinStatus)>> {
+    call.read(|tx| {
+        let Some(organization) = domains::joinable_organization(tx)? else { return Ok(None) };
+        let status = join_status(tx, &organization)?;
+        Ok((status != JoinStatus::Member)
+            .then(|| (Profile::of(organization, &tx.installation.rules), status)))
+    })
+}
+
+fn join_status(tx: &mut Tx, organization: &Organization) -> Result<JoinStatus> {
+    let can_access =
+        tx.actor.sso_organization_id().is_none_or(|allowed_id| allowed_id == organization.id);
+    let Some(user) = tx.actor.user().filter(|_| can_access) else {
+        return Ok(JoinStatus::SignedOut);
+    };
+    if organizations::access_for_user(tx.conn, organization, user, false)?.is_some() {
+        return Ok(JoinStatus::Member);
+    }
+    if domains::can_auto_join(tx, organization)? {
+        return Ok(JoinStatus::CanJoinByDomain);
+    }
+    Ok(find_by_user(tx.conn, organization, user)?
+        .map_or(JoinStatus::NonMember, |_| JoinStatus::Pending))
+}
+
+fn find_by_user(
+    conn: &mut Conn,
+    organization: &Organization,
+    user: &User,
+) -> QueryResult<Option<JoinRequest>> {
+    requests_to!(organization).filter(requests::user_id.eq(user.id)).first(conn).optional()
+}
+
+/// Creates a join request and notifies the primary owner by email.
+pub fn create(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    message: Submitted<Option<String>>,
+) -> Result<JoinRequest> {
+    call.write(|tx| {
+        let user = tx.actor.require_user(Scope::Write)?;
+        let unlocked = organizations::find_listed(tx, organization)?;
+        tx.conn.lock_organization(unlocked.id)?;
+        let organization =
+            organizations::find_listed(tx, &OrganizationRef::Id(unlocked.uuid.to_string()))?;
+        tx.actor.require_unrestricted()?;
+        if !user.verified {
+            return Err(Error::Forbidden("Verify your email address first."));
+        }
+        let message = field("message", parse::optional(message?.as_deref(), parse::description))?;
+        match join_status(tx, &organization)? {
+            JoinStatus::Member => return Err(Conflict::AlreadyMember.into()),
+            JoinStatus::Pending => return Err(Conflict::AlreadyRequested.into()),
+            JoinStatus::SignedOut | JoinStatus::NonMember | JoinStatus::CanJoinByDomain => {}
+        }
+        Counter { name: format!("join requests {}", user.uuid), limit: 20, window: DAY }
+            .consume(tx, "You can send 20 join requests a day.")?;
+        diesel::insert_into(requests::table)
+            .values((
+                requests::uuid.eq(PublicId::random()),
+                requests::organization_id.eq(organization.id),
+                requests::user_id.eq(user.id),
+                requests::message.eq(message),
+                requests::created_at.eq(Timestamp::now()),
+            ))
+            .execute(tx.conn)?;
+        let request = find_by_user(tx.conn, &organization, user)?.ok_or(NOT_FOUND)?;
+        tx.record(request.event(Action::JoinRequestMade).for_organization(&organization))?;
+        if let Some(owner) = users::find(tx.conn, &UserRef::Id(organization.primary_owner))? {
+            let url =
+                format!("{}/orgs/{}/requests", tx.installation.rules.public_url, organization.slug);
+            let person = format!("{} ({})", user.name, user.email);
+            tx.queue_email(
+                &owner.email,
+                &Email::JoinRequested { organization: organization.name, person, url },
+            )?;
+        }
+        Ok(request)
+    })
+}
+
+/// Withdraws the caller's own request.
+pub fn withdraw(call: &mut Call, organization: &OrganizationRef) -> Result<()> {
+    call.write(|tx| {
+        let user = tx.actor.require_user(Scope::Write)?;
+        let organization = organizations::find_listed(tx, organization)?;
+        tx.actor.require_unrestricted()?;
+        tx.conn.lock_organization(organization.id)?;
+        let request = find_by_user(tx.conn, &organization, user)?.ok_or(NOT_FOUND)?;
+        diesel::delete(requests::table.find(request.id)).execute(tx.conn)?;
+        tx.record(request.event(Action::JoinRequestWithdrawn).for_organization(&organization))
+    })
+}
+
+pub fn list(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    request: &ListRequest,
+) -> Result<(Access, Page<JoinRequest>)> {
+    call.read(|tx| {
+        let access = organizations::find(tx, organization, Scope::Read)?;
+        access.require(Permission::ReviewJoinRequests)?;
+        let paging = LISTING.paging(request)?;
+        let page =
+            load_page!(tx.conn, paging, requests_to!(access.organization), accounts::search_text)?;
+        Ok((access, page))
+    })
+}
+
+/// Requires permission to approve or decline join requests.
+pub fn get(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<JoinRequest> {
+    call.read(|tx| {
+        let access = organizations::find(tx, organization, Scope::Read)?;
+        find(tx.conn, &access, id)
+    })
+}
+
+pub(in crate::domain) fn count(conn: &mut Conn, access: &Access) -> QueryResult<i64> {
+    requests::table
+        .filter(requests::organization_id.eq(access.organization.id))
+        .count()
+        .get_result(conn)
+}
+
+/// Adds the requester to the organization. The role defaults to member.
+pub fn approve(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    id: &str,
+    role: Submitted<Option<String>>,
+) -> Result<(Access, members::Member)> {
+    call.write(|tx| {
+        let (mut access, request) = lock(tx, organization, id)?;
+        let grant = access.grant_from_request(
+            role?.map(RoleRequest::Named).as_ref(),
+            "expires_at",
+            None,
+        )?;
+        if !request.user.can_be_added() {
+            return Err(Error::UnknownAccount { field: "id" });
+        }
+        tx.record(request.event(Action::JoinRequestApproved).with_access(&access))?;
+        let member = members::add_membership(tx, &mut access, request.user, grant)?;
+        let Organization { name, slug, .. } = &access.organization;
+        let url = format!("{}/orgs/{slug}", tx.installation.rules.public_url);
+        tx.queue_email(&member.email, &Email::JoinApproved { organization: name.clone(), url })?;
+        Ok((access, member))
+    })
+}
+
+pub fn decline(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    id: &str,
+) -> Result<(Access, JoinRequest)> {
+    call.write(|tx| {
+        let (access, request) = lock(tx, organization, id)?;
+        diesel::delete(requests::table.find(request.id)).execute(tx.conn)?;
+        tx.record(request.event(Action::JoinRequestDeclined).with_access(&access))?;
+        tx.queue_email(
+            &request.user.email,
+            &Email::JoinDeclined { organization: access.organization.name.clone() },
+        )?;
+        Ok((access, request))
+    })
+}
+
+fn lock(tx: &mut Tx, organization: &OrganizationRef, id: &str) -> Result<(Access, JoinRequest)> {
+    let access = organizations::lock(tx, organization)?;
+    let request = find(tx.conn, &access, id)?;
+    Ok((access, request))
+}
+
+fn find(conn: &mut Conn, access: &Access, id: &str) -> Result<JoinRequest> {
+    access.require(Permission::ReviewJoinRequests)?;
+    let id = PublicId::parse(id).map_err(|_| NOT_FOUND)?;
+    requests_to!(access.organization)
+        .filter(requests::uuid.eq(id))
+        .first(conn)
+        .optional()?
+        .ok_or(NOT_FOUND)
+}
+
+/// Deletes a user's request to `organization`, or all of the user's requests if it is `None`.
+pub(in crate::domain) fn delete_for_user(
+    conn: &mut Conn,
+    user: &User,
+    organization: Option<&Organization>,
+) -> QueryResult<usize> {
+    let query = requests::table.filter(requests::user_id.eq(user.id));
+    match organization {
+        Some(organization) => {
+            diesel::delete(query.filter(requests::organization_id.eq(organization.id)))
+                .execute(conn)
+        }
+        None => diesel::delete(query).execute(conn),
+    }
+}

@@ -1,0 +1,78 @@
+//! Updates or removes multiple members in one transaction.
+
+use super::{Member, MemberChanges, find, remove, update};
+use crate::db::LockMode;
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::{Access, Call, Error, Result, RoleRequest, Submitted};
+
+const MAX_MEMBERS: usize = 1000;
+
+pub struct BulkRequest {
+    pub users: Vec<String>,
+    pub action: BulkAction,
+}
+
+pub enum BulkAction {
+    ChangeRole(String),
+    Remove,
+}
+
+/// Loads the members with these user IDs, without duplicates. The caller is sorted last, because
+/// changing the caller's own membership may remove the permission to change the rest.
+pub fn get_selected(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    users: &[String],
+) -> Result<(Access, Vec<Member>)> {
+    call.read(|tx| {
+        let access = organizations::find(tx, organization, Scope::Write)?;
+        if !(1..=MAX_MEMBERS).contains(&users.len()) {
+            return Err(Error::invalid("user_ids", format!("Select 1 to {MAX_MEMBERS} members.")));
+        }
+        let mut members = Vec::new();
+        for (index, user) in users.iter().enumerate() {
+            members.push(find::find(tx.conn, &access, user).map_err(|error| match error {
+                Error::NotFound(_) => {
+                    Error::invalid(format!("user_ids[{index}]"), "This user is not a member.")
+                }
+                error => error,
+            })?);
+        }
+        members.sort_by(|a, b| {
+            (access.is(a), &a.name_key, a.id).cmp(&(access.is(b), &b.name_key, b.id))
+        });
+        members.dedup_by_key(|member| member.id);
+        Ok((access, members))
+    })
+}
+
+/// Returns the members as they were before the change.
+pub fn apply_bulk(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    bulk: Submitted<BulkRequest>,
+) -> Result<(Access, Vec<Member>)> {
+    call.transaction(LockMode::Shared, |call| {
+        call.read(|tx| organizations::lock(tx, organization))?;
+        let BulkRequest { users, action } = bulk?;
+        let (access, members) = get_selected(call, organization, &users)?;
+        for member in &members {
+            let user = member.user_uuid.as_str();
+            match &action {
+                BulkAction::Remove => remove(call, organization, user).map(drop),
+                BulkAction::ChangeRole(role) => {
+                    let role = Some(RoleRequest::Named(role.clone()));
+                    update(
+                        call,
+                        organization,
+                        user,
+                        Ok(MemberChanges { role, ..Default::default() }),
+                    )
+                    .map(drop)
+                }
+            }?;
+        }
+        Ok((access, members))
+    })
+}

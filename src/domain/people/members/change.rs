@@ -1,0 +1,197 @@
+//! Changes a member's role or expiry, and transfers primary ownership.
+
+use diesel::prelude::*;
+
+use super::add::{Seat, add_membership_with_seat};
+use super::{Member, UserRef, event, find};
+use crate::db::schema::memberships;
+use crate::domain::accounts::users::User;
+use crate::domain::core::audit::Action;
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::{PublicId, Timestamp, field};
+use crate::domain::federation::provisioning;
+use crate::domain::organizations::policy::Grant;
+use crate::domain::organizations::{self, Organization, OrganizationRef, Precondition};
+use crate::domain::{
+    Access, Call, Conflict, Error, Permission, Result, Role, RoleRequest, Submitted,
+};
+
+#[derive(Default)]
+pub struct MemberChanges {
+    pub role: Option<RoleRequest>,
+    /// `Some(None)` makes the membership permanent.
+    pub expires_at: Option<Option<String>>,
+    /// Rejects the change unless the member still has this [`Member::fingerprint`].
+    pub if_unchanged: Option<String>,
+}
+
+impl Member {
+    pub fn fingerprint(&self) -> String {
+        format!("{}-{}", self.role, self.expires_at.map_or(0, Timestamp::micros))
+    }
+}
+
+pub fn update(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    user: &str,
+    changes: Submitted<MemberChanges>,
+) -> Result<Member> {
+    call.write(|tx| {
+        let mut access = organizations::lock(tx, organization)?;
+        let member = find::find(tx.conn, &access, user)?;
+        access.may_update(&member)?;
+        let changes = changes?;
+
+        let role = access.resolve_role(changes.role.as_ref(), member.role)?;
+        let parse = |text: Option<String>| text.as_deref().map(Timestamp::parse_future).transpose();
+        let expires_at = field("expires_at", changes.expires_at.map(parse).transpose())?;
+        let grant = access.replacement_grant(member.grant(), role, expires_at)?;
+        if changes.if_unchanged.is_some_and(|expected| expected != member.fingerprint()) {
+            return Err(Error::Stale);
+        }
+
+        if role != Role::Owner {
+            ensure_owner_remains(tx, &mut access, &member)?;
+        }
+        update_grant(tx, &access, member, grant)
+    })
+}
+
+/// Promotes a member to primary owner. Other owners keep their role.
+pub fn transfer(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    user: Submitted<String>,
+    precondition: &Precondition,
+) -> Result<Access> {
+    call.write(|tx| {
+        let mut access = organizations::lock(tx, organization)?;
+        access.require(Permission::TransferOrganization)?;
+        let user = field("user_id", PublicId::parse(&user?))?;
+        let member = match find::find(tx.conn, &access, user.as_str()) {
+            Err(Error::NotFound(_)) => Err(Error::invalid("user_id", "This user is not a member.")),
+            Ok(member) if member.disabled => {
+                Err(Error::invalid("user_id", "This member's account is disabled."))
+            }
+            found => found,
+        }?;
+        precondition.check(&access)?;
+        let owner = update_grant(tx, &access, member, Role::Owner.into())?;
+        organizations::set_primary_owner(tx, &mut access, &owner.user_uuid)?;
+        if access.is(&owner) {
+            access.membership = Some(owner.grant().into());
+        }
+        Ok(access)
+    })
+}
+
+/// Makes `successor` the primary owner in place of `departing`. The departing user is about to be
+/// removed, so the successor needs no additional seat.
+pub(in crate::domain) fn transfer_to_successor(
+    tx: &mut Tx,
+    organization: &Organization,
+    departing: &User,
+    successor: &UserRef,
+    field: &str,
+) -> Result<()> {
+    let successor = match successor.look_up(tx).and_then(|lookup| lookup.user) {
+        Ok(user) if user.id == departing.id => {
+            Err(Error::invalid(field, "Select a different user as the successor."))
+        }
+        Err(Error::Invalid(_) | Error::UnknownAccount { .. }) => {
+            Err(Error::invalid(field, "No active, verified account matches."))
+        }
+        found => found,
+    }?;
+    let mut access = organizations::lock_as_administrator(tx, organization.id)?;
+    let owner = match super::find_by_emails(tx.conn, &access, vec![successor.email.clone()])?.pop()
+    {
+        Some(member) => update_grant(tx, &access, member, Role::Owner.into())?,
+        None => {
+            add_membership_with_seat(Seat::Vacated, tx, &mut access, successor, Role::Owner.into())?
+        }
+    };
+    organizations::set_primary_owner(tx, &mut access, &owner.user_uuid)
+}
+
+/// Assigns an owner a lower role. Does not check permissions.
+pub(in crate::domain) fn demote_owner(
+    tx: &mut Tx,
+    access: &mut Access,
+    owner: Member,
+    grant: Grant,
+) -> Result<()> {
+    ensure_owner_remains(tx, access, &owner)?;
+    update_grant(tx, access, owner, grant).map(drop)
+}
+
+/// Reassigns all members with the custom role `old`. Does not check permissions.
+pub(in crate::domain) fn replace_role(
+    tx: &mut Tx,
+    access: &Access,
+    old: Role,
+    new: Role,
+) -> Result<()> {
+    loop {
+        let with_role = find::all_memberships(access).filter(memberships::role.eq(old));
+        let batch: Vec<Member> = with_role.limit(500).load(tx.conn)?;
+        if batch.is_empty() {
+            return Ok(());
+        }
+        diesel::update(
+            memberships::table.filter(memberships::id.eq_any(batch.iter().map(|member| member.id))),
+        )
+        .set((
+            memberships::role.eq(new),
+            memberships::updated_by.eq(tx.actor.user_uuid()),
+            memberships::updated_at.eq(Timestamp::now()),
+        ))
+        .execute(tx.conn)?;
+        tx.record_all(batch.iter().map(|member| {
+            let (before, after) = (member.grant(), Grant { role: new, ..member.grant() });
+            event(Action::MemberUpdated, access, member.target(), Some(before), Some(after))
+        }))?;
+    }
+}
+
+/// Ensures that the organization keeps an owner, and reassigns primary ownership if necessary. Call
+/// this under the organization lock before removing or demoting `member`.
+pub(super) fn ensure_owner_remains(
+    tx: &mut Tx,
+    access: &mut Access,
+    member: &Member,
+) -> Result<()> {
+    if member.role != Role::Owner {
+        return Ok(());
+    }
+    let successor = find::successor(tx.conn, access, member)?.ok_or(Conflict::LastOwner)?;
+    if access.organization.primary_owner == member.user_uuid {
+        organizations::set_primary_owner(tx, access, &successor.user_uuid)?;
+    }
+    Ok(())
+}
+
+fn update_grant(tx: &mut Tx, access: &Access, member: Member, grant: Grant) -> Result<Member> {
+    if grant == member.grant() {
+        return Ok(member);
+    }
+    let (updated_by, updated_at) = (tx.actor.user_uuid(), Timestamp::now());
+    diesel::update(memberships::table.find(member.id))
+        .set((
+            memberships::role.eq(grant.role),
+            memberships::expires_at.eq(grant.expires_at),
+            memberships::updated_by.eq(&updated_by),
+            memberships::updated_at.eq(updated_at),
+        ))
+        .execute(tx.conn)?;
+    tx.record(event(
+        Action::MemberUpdated,
+        access,
+        member.target(),
+        Some(member.grant()),
+        Some(grant),
+    ))?;
+    provisioning::tokens::on_role_lost(tx, access, &member)?;
+    Ok(Member { role: grant.role, expires_at: grant.expires_at, updated_by, updated_at, ..member })
+}

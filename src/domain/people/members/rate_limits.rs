@@ -1,0 +1,67 @@
+//! Rate limits on adding members. These also limit account enumeration.
+
+use std::time::Duration;
+
+use super::{Member, NewMember};
+use crate::db::LockMode;
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::core::call::Tx;
+use crate::domain::core::rate_limits::{Counter, DAY};
+use crate::domain::organizations::OrganizationRef;
+use crate::domain::{Access, Call, Error, Result, Submitted};
+
+pub fn count_against_limits(tx: &mut Tx, access: &Access, emails: &[&str]) -> Result<()> {
+    let Some(user) = tx.actor.inviter().filter(|_| !access.administrator) else { return Ok(()) };
+    if access.can_add_only_as_member() {
+        if emails.len() > 1 {
+            return Err(Error::invalid("email", "Members can invite only one person at a time."));
+        }
+        return count_against_member_limits(
+            tx,
+            &format!("as a member by {}", user.uuid),
+            "Members",
+        );
+    }
+    let limit = tx.installation.rules.daily_add_limit;
+    Counter { name: format!("addresses added {}", user.uuid), limit, window: DAY }.consume_distinct(
+        tx,
+        emails,
+        &format!("You can add {limit} addresses a day."),
+    )
+}
+
+/// Adds a member under the rate limits for regular members, whatever the caller's role. Failed
+/// attempts also count.
+pub fn add_throttled(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    new: Submitted<NewMember>,
+) -> Result<Member> {
+    call.transaction(LockMode::Shared, |call| {
+        call.read(|tx| {
+            let user = tx.actor.require_user(Scope::Write)?;
+            count_against_member_limits(
+                tx,
+                &format!("at a pace by {}", user.uuid),
+                "On this route, you",
+            )
+        })?;
+        match super::add(call, organization, new) {
+            // Roll back the counters, so that `Retry-After` is accurate.
+            Err(error @ Error::RateLimited { .. }) => Err(error),
+            outcome => Ok(outcome),
+        }
+    })?
+}
+
+/// `counter_suffix` is part of the stored counter name. `subject` starts the error message.
+fn count_against_member_limits(tx: &mut Tx, counter_suffix: &str, subject: &str) -> Result<()> {
+    Counter { name: format!("adds {counter_suffix}"), limit: 100, window: DAY }
+        .consume(tx, &format!("{subject} can add 100 people a day."))?;
+    Counter {
+        name: format!("last add {counter_suffix}"),
+        limit: 1,
+        window: Duration::from_secs(10),
+    }
+    .consume(tx, &format!("{subject} can add one person every 10 seconds."))
+}

@@ -1,0 +1,144 @@
+//! Removes memberships: when a member is removed or leaves, on expiry, and on offboarding.
+
+use diesel::prelude::*;
+
+use super::change::ensure_owner_remains;
+use super::{Member, event, find};
+use crate::db::schema::memberships;
+use crate::domain::accounts::users::User;
+use crate::domain::core::audit::Action;
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::federation::{provisioning, sso};
+use crate::domain::organizations::{self, Organization, OrganizationRef};
+use crate::domain::{Access, Call, Conflict, Error, Result, Role};
+
+const EXPIRY_BATCH_SIZE: i64 = 500;
+
+/// Removes a member. Users leave an organization by removing themselves.
+pub fn remove(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    user: &str,
+) -> Result<(Access, Member)> {
+    remove_if(call, organization, user, |_, _| Ok(()))
+}
+
+/// Like [`remove`], but rejects removing the primary owner instead of choosing a successor.
+pub fn remove_unless_primary(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    user: &str,
+) -> Result<(Access, Member)> {
+    remove_if(call, organization, user, |access, member| {
+        let is_primary = access.organization.primary_owner == member.user_uuid;
+        if is_primary { Err(Conflict::PrimaryOwner.into()) } else { Ok(()) }
+    })
+}
+
+fn remove_if(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    user: &str,
+    precondition: fn(&Access, &Member) -> Result<()>,
+) -> Result<(Access, Member)> {
+    call.write(|tx| {
+        let is_leaving = PublicId::parse(user).ok() == tx.actor.user_uuid();
+        let lock = if is_leaving { organizations::lock_to_leave } else { organizations::lock };
+        let mut access = lock(tx, organization)?;
+        let member = find::find(tx.conn, &access, user)?;
+        access.may_remove(&member)?;
+        precondition(&access, &member)?;
+        delete_and_record(tx, &mut access, &member, Action::MemberRemoved)?;
+        Ok((access, member))
+    })
+}
+
+/// Removes a member. Does not check permissions.
+pub(in crate::domain) fn remove_membership(
+    tx: &mut Tx,
+    access: &mut Access,
+    member: &Member,
+) -> Result<()> {
+    delete_and_record(tx, access, member, Action::MemberRemoved)
+}
+
+pub(super) fn expire(tx: &mut Tx, access: &mut Access, member: &Member) -> Result<()> {
+    delete_and_record(tx, access, member, Action::MemberExpired)
+}
+
+/// Deletes a batch of the organization's expired memberships. Returns false if there were none.
+pub(in crate::domain) fn delete_expired_batch(tx: &mut Tx, access: &mut Access) -> Result<bool> {
+    let expired =
+        find::all_memberships(access).filter(memberships::expires_at.le(Timestamp::now()));
+    let members = expired.limit(EXPIRY_BATCH_SIZE).load(tx.conn)?;
+    members.iter().try_for_each(|member| expire(tx, access, member))?;
+    Ok(!members.is_empty())
+}
+
+fn delete_and_record(
+    tx: &mut Tx,
+    access: &mut Access,
+    member: &Member,
+    action: Action,
+) -> Result<()> {
+    ensure_owner_remains(tx, access, member)?;
+    diesel::delete(memberships::table.find(member.id)).execute(tx.conn)?;
+    organizations::adjust_member_count(tx.conn, &mut access.organization, -1)?;
+    tx.record(event(action, access, member.target(), Some(member.grant()), None))?;
+    sso::revoke_credentials(
+        tx,
+        access.organization.id,
+        sso::RevocationScope::Account(member.user_id),
+    )?;
+    provisioning::tokens::on_role_lost(tx, access, member)
+}
+
+/// Deletes all expired memberships and records an audit event for each.
+pub(in crate::domain) fn delete_expired(call: &mut Call) -> Result<()> {
+    let has_expired = || memberships::expires_at.le(Timestamp::now());
+    let next = || memberships::table.filter(has_expired()).select(memberships::organization_id);
+    while let Some(id) = call.read(|tx| Ok(next().first(tx.conn).optional()?))? {
+        call.write(|tx| {
+            let mut access = match organizations::lock_as_administrator(tx, id) {
+                Err(Error::NotFound(_)) => return Ok(()),
+                access => access?,
+            };
+            delete_expired_batch(tx, &mut access).map(drop)
+        })?;
+    }
+    Ok(())
+}
+
+/// Removes all of a user's memberships and returns the count. Requires an exclusive transaction.
+pub(in crate::domain) fn remove_from_all_organizations(tx: &mut Tx, user: &User) -> Result<usize> {
+    let user_memberships = memberships::table.filter(memberships::user_id.eq(user.id));
+    let organization_ids: Vec<i64> =
+        user_memberships.select(memberships::organization_id).load(tx.conn)?;
+    for &id in &organization_ids {
+        let mut access = organizations::lock_by_key(tx, id)?;
+        let member = find::all_memberships(&access)
+            .filter(memberships::user_id.eq(user.id))
+            .first(tx.conn)?;
+        delete_and_record(tx, &mut access, &member, Action::MemberRemoved)?;
+    }
+    Ok(organization_ids.len())
+}
+
+/// Up to 1,000 organizations that would have no owner without `user`.
+pub(in crate::domain) fn solely_owned_by(tx: &mut Tx, user: &User) -> Result<Vec<Organization>> {
+    use crate::db::schema::{organizations, users};
+    let is_owner = || memberships::role.eq(Role::Owner);
+    let owned = memberships::table.filter(memberships::user_id.eq(user.id).and(is_owner()));
+    let other_owners = (memberships::table.inner_join(users::table))
+        .filter(memberships::organization_id.eq(organizations::id))
+        .filter(is_owner().and(memberships::user_id.ne(user.id)))
+        .filter(users::disabled.eq(false).or(users::disabled.eq(user.disabled)));
+    Ok((organizations::table
+        .filter(organizations::id.eq_any(owned.select(memberships::organization_id))))
+    .filter(diesel::dsl::not(diesel::dsl::exists(other_owners)))
+    .order((organizations::name_key, organizations::id))
+    .select(Organization::as_select())
+    .limit(1000)
+    .load(tx.conn)?)
+}

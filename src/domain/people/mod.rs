@@ -1,0 +1,10 @@
+//! Who belongs to an organization: members, invitations, join requests, roles, teams and imports.
+
+pub mod checks;
+pub mod imports;
+pub mod invitations;
+pub mod join_requests;
+pub mod members;
+pub mod offboarding;
+pub mod roles;
+pub mod teams;

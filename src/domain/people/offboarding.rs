@@ -1,0 +1,121 @@
+//! Offboarding and account deletion. Both run in an exclusive transaction.
+
+use diesel::prelude::*;
+use serde_json::Value;
+
+use super::members::{self, UserRef};
+use super::{invitations, join_requests};
+use crate::db::schema::users;
+use crate::domain::accounts::users::{
+    Reauthentication, User, UserChanges, apply, ensure_not_last_administrator, find_by_id,
+    is_last_administrator, reauthenticate,
+};
+use crate::domain::accounts::{links, sessions, tokens};
+use crate::domain::core::audit::{Action, Event};
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::PublicId;
+use crate::domain::federation::{provisioning, sso};
+use crate::domain::organizations::Organization;
+use crate::domain::{Call, Conflict, Result, Submitted};
+
+/// The reasons an account can't be deleted yet.
+pub struct DeletionBlockers {
+    pub last_administrator: bool,
+    pub only_owner_of: Vec<Organization>,
+}
+
+#[derive(Default)]
+pub struct Offboarding {
+    pub successors: Vec<Successor>,
+    pub disable: bool,
+}
+
+/// The new owner of an organization whose only owner is being offboarded.
+pub struct Successor {
+    pub organization_id: String,
+    pub account: UserRef,
+}
+
+/// The caller must be an instance administrator or the user in question.
+pub fn deletion_blockers(call: &mut Call, user: &User) -> Result<DeletionBlockers> {
+    call.read(|tx| {
+        tx.actor.require_unrestricted()?;
+        if tx.actor.user().is_none_or(|caller| caller.id != user.id) {
+            tx.actor.require_administrator()?;
+        }
+        Ok(DeletionBlockers {
+            last_administrator: is_last_administrator(tx, user)?,
+            only_owner_of: members::solely_owned_by(tx, user)?,
+        })
+    })
+}
+
+/// Deletes an account with its memberships, sessions and tokens.
+pub fn delete(call: &mut Call, id: &str) -> Result<User> {
+    let authorize = |tx: &mut Tx| tx.actor.require_administrator();
+    call.write_exclusive_if(authorize, |tx, ()| {
+        let user = find_by_id(tx.conn, id)?;
+        delete_user(tx, user)
+    })
+}
+
+pub fn delete_own(call: &mut Call, reauth: &Reauthentication) -> Result<User> {
+    reauthenticate(call, reauth)?;
+    call.write_exclusive(|tx| delete_user(tx, tx.actor.require_session()?.0.clone()))
+}
+
+/// Removes a user from every organization and revokes their sessions, tokens, links and
+/// invitations. Returns the user and the number of organizations they were removed from.
+pub fn offboard(call: &mut Call, id: &str, plan: Submitted<Offboarding>) -> Result<(User, usize)> {
+    let authorize = |tx: &mut Tx| tx.actor.require_administrator();
+    call.write_exclusive_if(authorize, |tx, ()| {
+        let user = find_by_id(tx.conn, id)?;
+        let Offboarding { successors, disable } = plan?;
+        for organization in members::solely_owned_by(tx, &user)? {
+            let matches_organization = |successor: &Successor| {
+                PublicId::parse(&successor.organization_id).as_ref() == Ok(&organization.uuid)
+            };
+            if let Some(index) = successors.iter().position(matches_organization) {
+                let field = format!("successors[{index}].user_id");
+                members::transfer_to_successor(
+                    tx,
+                    &organization,
+                    &user,
+                    &successors[index].account,
+                    &field,
+                )?;
+            }
+        }
+        let removed_count = remove_from_all_organizations(tx, &user)?;
+        sessions::end_all(tx.conn, user.id)?;
+        tokens::revoke_all(tx, &user)?;
+        links::delete_for_user(tx.conn, user.id)?;
+        invitations::delete_all_for_email(tx.conn, &user.email)?;
+        join_requests::delete_for_user(tx.conn, &user, None)?;
+        sso::unlink(tx.conn, &user)?;
+        tx.record(Event::new(Action::UserOffboarded, user.target()).by_administrator(true))?;
+        let disabled = disable.then_some(true);
+        Ok((apply(tx, &user, &UserChanges { disabled, ..UserChanges::default() })?, removed_count))
+    })
+}
+
+fn delete_user(tx: &mut Tx, user: User) -> Result<User> {
+    ensure_not_last_administrator(tx, &user)?;
+    remove_from_all_organizations(tx, &user)?;
+    provisioning::tokens::stop_unauthorized(tx, &User { disabled: true, ..user.clone() })?;
+    diesel::delete(users::table.find(user.id)).execute(tx.conn)?;
+    let event =
+        Event::new(Action::UserDeleted, user.target()).with_changes(&user.audited(), &Value::Null);
+    tx.record(event.by_administrator(tx.actor.is_administrator()))?;
+    Ok(user)
+}
+
+fn remove_from_all_organizations(tx: &mut Tx, user: &User) -> Result<usize> {
+    let solely_owned = members::solely_owned_by(tx, user)?;
+    if !solely_owned.is_empty() {
+        let names = solely_owned.into_iter().take(20).map(|organization| organization.name);
+        return Err(Conflict::OnlyOwnerOf(names.collect()).into());
+    }
+    invitations::expire_sent_by(tx.conn, &user.uuid)?;
+    members::remove_from_all_organizations(tx, user)
+}

@@ -1,0 +1,236 @@
+//! Creates, updates and deletes custom roles. Callers can't change a role with permissions that
+//! they don't have.
+
+use diesel::prelude::*;
+use serde_json::{Value, json};
+
+use super::{Uses, find};
+use crate::db::schema::roles;
+use crate::domain::core::audit::{Action, Event, Target};
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::search::sort_key;
+use crate::domain::core::values::{FieldErrors, PublicId, field, parse};
+use crate::domain::organizations::policy::{MAX_KEY_LENGTH, allow};
+use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::people::members::{self, AffectedMembers};
+use crate::domain::people::{invitations, teams};
+use crate::domain::{
+    Access, AnyPermission, Call, Conflict, Error, Permission, Result, Role, RoleDefinition,
+    Submitted, Tier,
+};
+use crate::infra::crypto;
+
+const MAX_ROLES: usize = 100;
+const MAX_PERMISSIONS: usize = 200;
+
+pub struct NewRole {
+    /// Derived from the name by default.
+    pub key: Option<String>,
+    pub name: String,
+    pub permissions: Vec<String>,
+}
+
+/// A role's key never changes, since the host product stores it.
+#[derive(Default)]
+pub struct RoleChanges {
+    pub name: Option<String>,
+    pub permissions: Option<Vec<String>>,
+    /// Rejects the change unless the role still has this [`RoleDefinition::fingerprint`].
+    pub if_unchanged: Option<String>,
+}
+
+impl RoleDefinition {
+    pub fn fingerprint(&self) -> String {
+        crypto::hash(self.audited().to_string())
+    }
+
+    fn audited(&self) -> Value {
+        json!({ "key": self.key, "name": self.name, "permissions": self.permissions })
+    }
+
+    fn stored_permissions(&self) -> String {
+        self.permissions.iter().map(AnyPermission::as_str).collect::<Vec<_>>().join(" ")
+    }
+
+    fn event(&self, tx: &mut Tx, access: &Access, action: Action) -> QueryResult<Event> {
+        let id = roles::table.find(self.id).select(roles::uuid).first(tx.conn)?;
+        Ok(Event::new(action, Target { kind: "role", id, label: self.name.clone() })
+            .with_access(access))
+    }
+}
+
+pub fn may_change(access: &Access, role: &RoleDefinition) -> Result<()> {
+    access.require(Permission::ManageRoles)?;
+    allow(role.key.is_custom(), "Built-in roles can't be changed.")?;
+    allow(access.covers(&role.key), "You can't change a role that has permissions you don't have.")
+}
+
+pub fn create(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    new: Submitted<NewRole>,
+) -> Result<(Access, RoleDefinition)> {
+    call.write(|tx| {
+        let access = organizations::lock(tx, organization)?;
+        access.require(Permission::ManageRoles)?;
+        let new = new?;
+        let mut errors = FieldErrors::default();
+        let permissions = parse_permissions(&access, &new.permissions, &mut errors)?;
+        let name = errors.check("name", parse::name(&new.name)).unwrap_or_default();
+        let key = errors.check("key", parse::optional(new.key.as_deref(), Role::parse));
+        errors.finish()?;
+        let key = key.flatten().map_or_else(|| free_key(&access, &name), Ok)?;
+        if access.roles.get(key).is_some() {
+            return Err(Conflict::RoleKeyTaken.into());
+        }
+        let mut role = RoleDefinition { id: 0, key, name, permissions };
+        require_unique_name(&access, &role)?;
+        if access.roles.custom().len() >= MAX_ROLES {
+            return Err(Conflict::TooMany(MAX_ROLES, "custom roles").into());
+        }
+        let uuid = PublicId::random();
+        diesel::insert_into(roles::table)
+            .values((
+                roles::uuid.eq(&uuid),
+                roles::organization_id.eq(access.organization.id),
+                roles::key.eq(key),
+                roles::name.eq(&role.name),
+                roles::permissions.eq(role.stored_permissions()),
+            ))
+            .execute(tx.conn)?;
+        role.id = roles::table.filter(roles::uuid.eq(uuid)).select(roles::id).first(tx.conn)?;
+        let event = role.event(tx, &access, Action::RoleCreated)?;
+        tx.record(event.with_changes(&Value::Null, &role.audited()))?;
+        Ok((access, role))
+    })
+}
+
+pub fn update(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    key: &str,
+    changes: Submitted<RoleChanges>,
+) -> Result<(Access, RoleDefinition)> {
+    call.write(|tx| {
+        let access = organizations::lock(tx, organization)?;
+        let before = find(&access, key)?;
+        may_change(&access, &before)?;
+        let (changes, mut after, mut errors) = (changes?, before.clone(), FieldErrors::default());
+        if let Some(requested) = &changes.permissions {
+            after.permissions = parse_permissions(&access, requested, &mut errors)?;
+        }
+        errors.set("name", &mut after.name, changes.name.as_deref().map(parse::name));
+        errors.finish()?;
+        if !(before.includes(&after) && after.includes(&before)) {
+            AffectedMembers::WithRole(before.key).authorize_change(
+                tx.conn,
+                &access,
+                !before.includes(&after),
+            )?;
+        }
+        if changes.if_unchanged.is_some_and(|expected| expected != before.fingerprint()) {
+            return Err(Error::Stale);
+        }
+        if after != before {
+            require_unique_name(&access, &after)?;
+            diesel::update(roles::table.find(after.id))
+                .set((
+                    roles::name.eq(&after.name),
+                    roles::permissions.eq(after.stored_permissions()),
+                ))
+                .execute(tx.conn)?;
+            let event = after.event(tx, &access, Action::RoleUpdated)?;
+            tx.record(event.with_changes(&before.audited(), &after.audited()))?;
+        }
+        Ok((access, after))
+    })
+}
+
+/// Members, teams and invitations that have the role are assigned `replacement`.
+pub fn delete(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    key: &str,
+    replacement: Option<&str>,
+) -> Result<(Access, RoleDefinition)> {
+    call.write(|tx| {
+        let mut access = organizations::lock(tx, organization)?;
+        let role = find(&access, key)?;
+        may_change(&access, &role)?;
+        let replacement = replacement.filter(|key| !key.is_empty());
+        let new = replacement.map(|key| parse_replacement(&access, role.key, key)).transpose()?;
+        let adds_permissions = new.is_some_and(|new| !access.roles.includes(role.key, new));
+        AffectedMembers::WithRole(role.key).authorize_change(tx.conn, &access, adds_permissions)?;
+        while members::delete_expired_batch(tx, &mut access)? {}
+        if Uses::of(tx.conn, &access, role.key)?.any() {
+            let new = new.ok_or(Conflict::RoleInUse)?;
+            members::replace_role(tx, &access, role.key, new)?;
+            teams::replace_role(tx, &access, role.key, new)?;
+            invitations::replace_role(tx, &access, role.key, new)?;
+        }
+        let event = role.event(tx, &access, Action::RoleDeleted)?;
+        diesel::delete(roles::table.find(role.id)).execute(tx.conn)?;
+        tx.record(event.with_changes(&role.audited(), &Value::Null))?;
+        Ok((access, role))
+    })
+}
+
+fn parse_replacement(access: &Access, old: Role, key: &str) -> Result<Role> {
+    let new = field("replacement", access.roles.parse(key))?;
+    access.may_grant(new)?;
+    if new == old || new == Role::Owner {
+        return Err(Error::invalid(
+            "replacement",
+            "Choose a different role. The replacement can't be owner.",
+        ));
+    }
+    Ok(new)
+}
+
+/// Parses the requested permissions, keeping their order and dropping duplicates.
+fn parse_permissions(
+    access: &Access,
+    requested: &[String],
+    errors: &mut FieldErrors,
+) -> Result<Vec<AnyPermission>> {
+    if requested.len() > MAX_PERMISSIONS {
+        return Err(Error::invalid(
+            "permissions",
+            format!("A role can have at most {MAX_PERMISSIONS} permissions."),
+        ));
+    }
+    let mut permissions = Vec::new();
+    for (index, text) in requested.iter().enumerate() {
+        let name = format!("permissions[{index}]");
+        let Some(permission) = errors.check(&name, AnyPermission::parse(text)) else { continue };
+        allow(
+            access.can_grant_permission(&permission),
+            "You can't grant a permission that you don't have.",
+        )?;
+        if permission.built_in().is_some_and(|built_in| built_in.tier() == Tier::OwnersOnly) {
+            errors.check::<()>(
+                &name,
+                Err(format!("Only owners can have the {permission} permission.")),
+            );
+        } else if !permissions.contains(&permission) {
+            permissions.push(permission);
+        }
+    }
+    Ok(permissions)
+}
+
+fn free_key(access: &Access, name: &str) -> Result<Role> {
+    let mut base = parse::derive_handle(name, "", "role");
+    // Leaves room for the longest suffix.
+    base.truncate(MAX_KEY_LENGTH - 9);
+    let is_free = |key: &str| Result::<_>::Ok(access.roles.parse(key).is_err());
+    field("key", Role::parse(&parse::first_free_handle(base.trim_end_matches('-'), is_free)?))
+}
+
+/// Pages show only a role's name, so a second "Admin" would be misleading.
+fn require_unique_name(access: &Access, role: &RoleDefinition) -> Result<(), Conflict> {
+    let has_same_name = |other: &RoleDefinition| {
+        other.key != role.key && sort_key(&other.name) == sort_key(&role.name)
+    };
+    if access.roles.all().any(has_same_name) { Err(Conflict::RoleNameTaken) } else { Ok(()) }
+}

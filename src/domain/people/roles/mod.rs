@@ -1,0 +1,87 @@
+//! An organization's custom roles. `policy` decides what each role allows.
+
+mod change;
+
+use diesel::prelude::*;
+
+use super::{invitations, members};
+use crate::db::schema::{memberships, organizations as organization_rows, teams};
+use crate::db::{Conn, CustomRoles};
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::core::pagination::{Listing, by_creation_order};
+use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::{
+    Access, Call, Entity, Error, ListRequest, Page, Result, Role, RoleDefinition, Roles,
+};
+
+pub use change::{NewRole, RoleChanges, create, delete, may_change, update};
+
+const NOT_FOUND: Error = Error::NotFound(Entity::Role);
+
+static LISTING: Listing<RoleDefinition> = by_creation_order!("roles.id", id);
+
+/// How many members, teams and invitations have a role.
+#[derive(Default)]
+pub struct Uses {
+    pub members: i64,
+    pub teams: i64,
+    pub invitations: i64,
+}
+
+impl Uses {
+    pub fn any(&self) -> bool {
+        self.members + self.teams + self.invitations > 0
+    }
+
+    fn of(conn: &mut Conn, access: &Access, role: Role) -> QueryResult<Self> {
+        let organization = access.organization.id;
+        let members = (memberships::table.filter(memberships::organization_id.eq(organization)))
+            .filter(memberships::role.eq(role).and(members::is_unexpired()));
+        let teams =
+            teams::table.filter(teams::organization_id.eq(organization).and(teams::role.eq(role)));
+        Ok(Self {
+            members: members.count().get_result(conn)?,
+            teams: teams.count().get_result(conn)?,
+            invitations: invitations::count_with_role(conn, access, role)?,
+        })
+    }
+}
+
+/// Lists the built-in roles, then custom roles from oldest to newest.
+pub fn list(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    request: &ListRequest,
+) -> Result<Page<RoleDefinition>> {
+    call.read(|tx| {
+        let access = organizations::find(tx, organization, Scope::Read)?;
+        Ok(LISTING.paging(request)?.page_of(access.roles.all().cloned().collect()))
+    })
+}
+
+pub fn get(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    key: &str,
+) -> Result<(Access, RoleDefinition)> {
+    let access = organizations::get(call, organization)?;
+    let role = find(&access, key)?;
+    Ok((access, role))
+}
+
+pub fn uses(call: &mut Call, access: &Access, role: Role) -> Result<Uses> {
+    call.read(|tx| Ok(Uses::of(tx.conn, access, role)?))
+}
+
+fn find(access: &Access, key: &str) -> Result<RoleDefinition> {
+    access.roles.all().find(|role| role.key.as_str() == key).cloned().ok_or(NOT_FOUND)
+}
+
+pub(in crate::domain) fn of_organization(conn: &mut Conn, organization: i64) -> QueryResult<Roles> {
+    Ok(organization_rows::table
+        .find(organization)
+        .select(CustomRoles)
+        .first(conn)
+        .optional()?
+        .unwrap_or_default())
+}

@@ -1,0 +1,214 @@
+//! Creates, updates and deletes teams.
+
+use diesel::prelude::*;
+use serde_json::Value;
+
+use super::{Team, TeamWithCount, find, teams_of, with_count};
+use crate::db::schema::teams;
+use crate::domain::core::audit::{Action, Event};
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::search::sort_key;
+use crate::domain::core::values::{PublicId, Timestamp, field, parse};
+use crate::domain::organizations::policy::allow;
+use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::people::members::AffectedMembers;
+use crate::domain::{Access, Call, Conflict, Error, Permission, Result, Role, Submitted};
+
+#[derive(Default)]
+pub struct TeamChanges {
+    pub name: Option<String>,
+    /// `Some(None)` or blank text removes the role.
+    pub role: Option<Option<String>>,
+    pub external_id: Option<Option<String>>,
+    /// Rejects the change unless the team still has this [`Team::fingerprint`].
+    pub if_unchanged: Option<String>,
+}
+
+pub fn may_change(access: &Access, team: &Team) -> Result<()> {
+    access.require(Permission::ManageTeams)?;
+    let is_covered = team.role.is_none_or(|role| access.covers(&role));
+    allow(is_covered, "You can't change a team whose role has permissions you don't have.")
+}
+
+pub fn create(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    fields: Submitted<TeamChanges>,
+) -> Result<(Access, TeamWithCount)> {
+    call.write(|tx| {
+        let access = organizations::lock(tx, organization)?;
+        access.require(Permission::ManageTeams)?;
+        let team = insert(tx, &access, fields?)?;
+        Ok((access, (team, 0)))
+    })
+}
+
+pub(in crate::domain) fn insert(
+    tx: &mut Tx,
+    access: &Access,
+    mut fields: TeamChanges,
+) -> Result<Team> {
+    fields.name.get_or_insert_default();
+    let (uuid, now) = (PublicId::random(), Timestamp::now());
+    let blank = Team {
+        id: 0,
+        uuid,
+        name: String::new(),
+        name_key: String::new(),
+        role: None,
+        external_id: None,
+        created_at: now,
+        updated_at: now,
+    };
+    let team = fields.applied_to(access, &blank)?;
+    require_unique_name(tx, access, &team)?;
+    diesel::insert_into(teams::table)
+        .values((
+            teams::uuid.eq(&team.uuid),
+            teams::organization_id.eq(access.organization.id),
+            teams::name.eq(&team.name),
+            teams::name_key.eq(&team.name_key),
+            teams::role.eq(team.role),
+            teams::external_id.eq(&team.external_id),
+            teams::created_at.eq(now),
+            teams::updated_at.eq(now),
+        ))
+        .execute(tx.conn)?;
+    let event = Event::new(Action::TeamCreated, team.target()).with_access(access);
+    tx.record(event.with_changes(&Value::Null, &team.audited()))?;
+    find(tx.conn, access, team.uuid.as_str())
+}
+
+pub fn update(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    id: &str,
+    changes: Submitted<TeamChanges>,
+) -> Result<(Access, TeamWithCount)> {
+    call.write(|tx| {
+        let access = organizations::lock(tx, organization)?;
+        let before = find(tx.conn, &access, id)?;
+        may_change(&access, &before)?;
+        let changes = changes?;
+        let after = changes.applied_to(&access, &before)?;
+        if after.role != before.role {
+            let [old, new] = [before.role, after.role].map(|role| role.unwrap_or(Role::Member));
+            AffectedMembers::InTeam(before.id).authorize_change(
+                tx.conn,
+                &access,
+                !access.roles.includes(old, new),
+            )?;
+        }
+        if changes.if_unchanged.is_some_and(|expected| expected != before.fingerprint()) {
+            return Err(Error::Stale);
+        }
+        let team = save(tx, &access, before, after)?;
+        Ok((access, with_count(tx.conn, team)?))
+    })
+}
+
+/// The team's members remain in the organization.
+pub fn delete(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<(Access, Team)> {
+    call.write(|tx| {
+        let access = organizations::lock(tx, organization)?;
+        let team = find(tx.conn, &access, id)?;
+        may_change(&access, &team)?;
+        if team.role.is_some() {
+            AffectedMembers::InTeam(team.id).authorize_change(tx.conn, &access, false)?;
+        }
+        delete_authorized(tx, &access, &team).map(|()| (access, team))
+    })
+}
+
+/// Deletes a team. The caller must already have authorized the change.
+pub(in crate::domain) fn delete_authorized(
+    tx: &mut Tx,
+    access: &Access,
+    team: &Team,
+) -> Result<()> {
+    diesel::delete(teams::table.find(team.id)).execute(tx.conn)?;
+    let event = Event::new(Action::TeamDeleted, team.target()).with_access(access);
+    tx.record(event.with_changes(&team.audited(), &Value::Null))
+}
+
+/// Updates a team. The caller must already have authorized the change.
+pub(in crate::domain) fn update_authorized(
+    tx: &mut Tx,
+    access: &Access,
+    team: Team,
+    changes: &TeamChanges,
+) -> Result<Team> {
+    let after = changes.applied_to(access, &team)?;
+    save(tx, access, team, after)
+}
+
+/// Assigns `new` to every team with the role `old`. The caller must already have authorized this.
+pub(in crate::domain) fn replace_role(
+    tx: &mut Tx,
+    access: &Access,
+    old: Role,
+    new: Role,
+) -> Result<()> {
+    for team in
+        teams_of(access).filter(teams::role.eq(old)).select(Team::as_select()).load(tx.conn)?
+    {
+        save(tx, access, team.clone(), Team { role: Some(new), ..team })?;
+    }
+    Ok(())
+}
+
+fn save(tx: &mut Tx, access: &Access, before: Team, mut after: Team) -> Result<Team> {
+    let (old, new) = (before.audited(), after.audited());
+    if old == new {
+        return Ok(before);
+    }
+    require_unique_name(tx, access, &after)?;
+    after.updated_at = Timestamp::now();
+    diesel::update(teams::table.find(after.id))
+        .set((
+            teams::name.eq(&after.name),
+            teams::name_key.eq(&after.name_key),
+            teams::role.eq(after.role),
+            teams::external_id.eq(&after.external_id),
+            teams::updated_at.eq(after.updated_at),
+        ))
+        .execute(tx.conn)?;
+    tx.record(
+        Event::new(Action::TeamUpdated, after.target())
+            .with_access(access)
+            .with_changes(&old, &new),
+    )?;
+    Ok(after)
+}
+
+fn require_unique_name(tx: &mut Tx, access: &Access, team: &Team) -> Result<()> {
+    let duplicates =
+        teams_of(access).filter(teams::name_key.eq(&team.name_key).and(teams::id.ne(team.id)));
+    match duplicates.count().get_result::<i64>(tx.conn)? {
+        0 => Ok(()),
+        _ => Err(Conflict::TeamNameTaken.into()),
+    }
+}
+
+impl TeamChanges {
+    fn applied_to(&self, access: &Access, before: &Team) -> Result<Team> {
+        let mut after = before.clone();
+        if let Some(key) = &self.role {
+            let key = key.as_deref().filter(|key| !key.is_empty());
+            after.role = field("role", key.map(|key| access.roles.parse(key)).transpose())?;
+            after.role.map_or(Ok(()), |role| access.may_grant(role))?;
+            if after.role == Some(Role::Owner) {
+                return Err(Error::invalid("role", "A team can't make its members owners."));
+            }
+        }
+        if let Some(id) = &self.external_id {
+            after.external_id =
+                field("external_id", parse::optional(id.as_deref(), parse::identifier))?;
+        }
+        if let Some(name) = &self.name {
+            after.name = field("name", parse::name(name))?;
+            after.name_key = sort_key(&after.name);
+        }
+        Ok(after)
+    }
+}

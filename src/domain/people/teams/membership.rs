@@ -1,0 +1,128 @@
+//! Adds and removes team members. A member who leaves the organization also leaves its teams.
+
+use diesel::prelude::*;
+use serde_json::{Value, json};
+
+use super::{Team, find, may_change};
+use crate::db::schema::{memberships, team_members, teams, users};
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::core::audit::{Action, Event};
+use crate::domain::core::call::Tx;
+use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
+use crate::domain::core::values::PublicId;
+use crate::domain::federation::provisioning;
+use crate::domain::organizations::policy::{MEMBER_OUTRANKS_CALLER, allow};
+use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::people::members::{self, Member};
+use crate::domain::{Access, Call, ListRequest, Page, Result, Role};
+
+/// One member's membership in one team.
+#[derive(Queryable)]
+pub struct TeamMembership {
+    team_key: i64,
+    membership_key: i64,
+    pub team: PublicId,
+    pub user: PublicId,
+}
+
+static LISTING: Listing<TeamMembership> = Listing {
+    sorts: &[Sort {
+        name: "created_at",
+        column: "teams.id",
+        key: SortKey::Number(|membership| membership.team_key),
+    }],
+    id_column: "memberships.id",
+    id: |membership| membership.membership_key,
+};
+
+/// Lists the memberships of all teams, ordered by team.
+pub fn list_memberships(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    request: &ListRequest,
+) -> Result<Page<TeamMembership>> {
+    call.read(|tx| {
+        let access = organizations::find(tx, organization, Scope::Read)?;
+        let query = (teams::table.inner_join(
+            team_members::table.inner_join(memberships::table.inner_join(users::table)),
+        ))
+        .filter(teams::organization_id.eq(access.organization.id).and(members::is_unexpired()))
+        .select((teams::id, memberships::id, teams::uuid, users::uuid));
+        let paging = LISTING.paging(request)?;
+        Ok(load_page!(tx.conn, paging, query.into_boxed())?)
+    })
+}
+
+/// Does nothing if the member is already in the team.
+pub fn add_member(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    id: &str,
+    user: &str,
+) -> Result<(Team, Member)> {
+    change_membership(call, organization, id, user, true)
+}
+
+/// Does nothing if the member isn't in the team.
+pub fn remove_member(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    id: &str,
+    user: &str,
+) -> Result<(Team, Member)> {
+    change_membership(call, organization, id, user, false)
+}
+
+/// A team's role changes its members' permissions, so the caller must be able to manage the member.
+/// Owners are exempt, because they already have every permission.
+pub fn may_change_membership(access: &Access, team: &Team, member: &Member) -> Result<()> {
+    may_change(access, team)?;
+    let permissions_unchanged = team.role.is_none() || member.role == Role::Owner;
+    allow(permissions_unchanged || access.covers_member(member), MEMBER_OUTRANKS_CALLER)
+}
+
+fn change_membership(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    id: &str,
+    user: &str,
+    is_member: bool,
+) -> Result<(Team, Member)> {
+    call.write(|tx| {
+        let access = organizations::lock(tx, organization)?;
+        let (team, member) = (find(tx.conn, &access, id)?, members::find(tx.conn, &access, user)?);
+        may_change_membership(&access, &team, &member)?;
+        if is_member && team.role.is_some_and(|role| !access.roles.includes(Role::Member, role)) {
+            access.may_grant_until(member.expires_at)?;
+        }
+        set_membership(tx, &access, &team, &member, is_member)?;
+        if !is_member {
+            provisioning::remove_group_membership(tx.conn, &team, &member)?;
+        }
+        Ok((team, member))
+    })
+}
+
+/// Adds or removes a team member. The caller must already have authorized the change.
+pub(in crate::domain) fn set_membership(
+    tx: &mut Tx,
+    access: &Access,
+    team: &Team,
+    member: &Member,
+    is_member: bool,
+) -> Result<()> {
+    let row = team_members::table.find((member.id, team.id));
+    if is_member == (row.count().get_result::<i64>(tx.conn)? > 0) {
+        return Ok(());
+    }
+    let in_team = json!({ "team_id": team.uuid, "team": team.name, "role": team.role });
+    let event = if is_member {
+        let row = (team_members::team_id.eq(team.id), team_members::membership_id.eq(member.id));
+        diesel::insert_into(team_members::table).values(row).execute(tx.conn)?;
+        Event::new(Action::TeamMemberAdded, member.target()).with_changes(&Value::Null, &in_team)
+    } else {
+        diesel::delete(row).execute(tx.conn)?;
+        Event::new(Action::TeamMemberRemoved, member.target()).with_changes(&in_team, &Value::Null)
+    };
+    tx.record(event.with_access(access))
+}

@@ -1,0 +1,150 @@
+//! Teams: groups of an organization's members. A team can grant its members an additional role.
+
+mod change;
+mod membership;
+
+use std::collections::HashMap;
+
+use diesel::dsl::count_star;
+use diesel::prelude::*;
+use serde_json::{Value, json};
+
+use super::members::{self, Member};
+use crate::db::schema::{memberships, team_members, teams, users};
+use crate::db::{Conn, MultiBackend};
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::core::audit::Target;
+use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::{Access, Call, Entity, Error, ListRequest, Page, Result, Role};
+
+pub use change::{TeamChanges, create, delete, may_change, update};
+pub(in crate::domain) use change::{delete_authorized, insert, replace_role, update_authorized};
+pub(in crate::domain) use membership::set_membership;
+pub use membership::{add_member, list_memberships, may_change_membership, remove_member};
+
+const NOT_FOUND: Error = Error::NotFound(Entity::Team);
+
+#[derive(Clone, Queryable, Selectable)]
+#[diesel(table_name = teams)]
+pub struct Team {
+    pub(in crate::domain) id: i64,
+    pub uuid: PublicId,
+    pub name: String,
+    name_key: String,
+    pub role: Option<Role>,
+    pub created_at: Timestamp,
+    pub updated_at: Timestamp,
+    /// The team's ID in the organization's identity provider.
+    pub external_id: Option<String>,
+}
+
+/// A team and its member count.
+pub type TeamWithCount = (Team, i64);
+
+static LISTING: Listing<Team> = Listing {
+    sorts: &[
+        Sort { name: "name", column: "teams.name_key", key: SortKey::Text(|team| &team.name_key) },
+        Sort { name: "created_at", column: "teams.id", key: SortKey::Number(|team| team.id) },
+    ],
+    id_column: "teams.id",
+    id: |team| team.id,
+};
+
+impl Team {
+    pub fn fingerprint(&self) -> String {
+        self.updated_at.micros().to_string()
+    }
+
+    fn target(&self) -> Target {
+        Target { kind: "team", id: self.uuid.clone(), label: self.name.clone() }
+    }
+
+    /// The fields recorded in audit events.
+    fn audited(&self) -> Value {
+        json!({ "name": self.name, "role": self.role, "external_id": self.external_id })
+    }
+}
+
+pub(in crate::domain) fn teams_of(access: &Access) -> teams::BoxedQuery<'static, MultiBackend> {
+    teams::table.filter(teams::organization_id.eq(access.organization.id)).into_boxed()
+}
+
+fn teams_of_member(access: &Access, member: &Member) -> teams::BoxedQuery<'static, MultiBackend> {
+    let joined = team_members::table.filter(team_members::membership_id.eq(member.id));
+    teams_of(access).filter(teams::id.eq_any(joined.select(team_members::team_id)))
+}
+
+/// Lists all teams, or only the teams of the member with the ID `user`.
+pub fn list(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    request: &ListRequest,
+    user: Option<&str>,
+) -> Result<(Access, Page<TeamWithCount>)> {
+    call.read(|tx| {
+        let access = organizations::find(tx, organization, Scope::Read)?;
+        let paging = LISTING.paging(request)?;
+        let query = match user {
+            Some(user) => teams_of_member(&access, &members::find(tx.conn, &access, user)?),
+            None => teams_of(&access),
+        };
+        let page = load_page!(tx.conn, paging, query.select(Team::as_select()), teams::name_key)?;
+        let counts = member_counts(tx.conn, &page.items)?;
+        let with_count = |team: Team| {
+            let count = counts.get(&team.id).copied().unwrap_or_default();
+            (team, count)
+        };
+        Ok((access, page.map(with_count)))
+    })
+}
+
+pub fn get(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    id: &str,
+) -> Result<(Access, TeamWithCount)> {
+    call.read(|tx| {
+        let access = organizations::find(tx, organization, Scope::Read)?;
+        let team = find(tx.conn, &access, id)?;
+        Ok((access, with_count(tx.conn, team)?))
+    })
+}
+
+pub(in crate::domain) fn find(conn: &mut Conn, access: &Access, id: &str) -> Result<Team> {
+    let query =
+        teams_of(access).filter(teams::uuid.eq(PublicId::parse(id).map_err(|_| NOT_FOUND)?));
+    query.select(Team::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
+}
+
+/// Returns the teams that grant a role to the user of `access`, sorted by name.
+pub(in crate::domain) fn granting_roles_to(
+    conn: &mut Conn,
+    access: &Access,
+) -> QueryResult<Vec<Team>> {
+    let has_team_roles =
+        access.membership.as_ref().is_some_and(|roles| !roles.team_roles.0.is_empty());
+    let Some(user) = access.user.as_ref().filter(|_| has_team_roles) else { return Ok(Vec::new()) };
+    (teams::table
+        .inner_join(team_members::table.inner_join(memberships::table.inner_join(users::table))))
+    .filter(users::uuid.eq(user).and(memberships::organization_id.eq(access.organization.id)))
+    .filter(teams::role.is_not_null())
+    .order(teams::name_key)
+    .select(Team::as_select())
+    .load(conn)
+}
+
+fn with_count(conn: &mut Conn, team: Team) -> QueryResult<TeamWithCount> {
+    let count = member_counts(conn, std::slice::from_ref(&team))?.into_values().sum();
+    Ok((team, count))
+}
+
+fn member_counts(conn: &mut Conn, teams: &[Team]) -> QueryResult<HashMap<i64, i64>> {
+    let counts =
+        (team_members::table.inner_join(memberships::table).filter(members::is_unexpired()))
+            .filter(team_members::team_id.eq_any(teams.iter().map(|team| team.id)))
+            .group_by(team_members::team_id)
+            .select((team_members::team_id, count_star()));
+    Ok(counts.load(conn)?.into_iter().collect())
+}

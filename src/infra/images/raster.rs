@@ -1,0 +1,99 @@
+//! Converts an upload to a small, correctly oriented image with no metadata.
+
+use std::io::Cursor;
+
+use image::codecs::jpeg::JpegEncoder;
+use image::imageops::FilterType;
+use image::metadata::Orientation;
+use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader, RgbaImage};
+
+use super::svg;
+use crate::domain::core::values::Parsed;
+
+pub const MAX_SIDE: u32 = 512;
+pub const MAX_PIXELS: u64 = 64_000_000;
+pub const UNRECOGNIZED: &str = "Upload a PNG, JPEG, WebP, GIF or SVG image.";
+
+/// Returns a JPEG for JPEG input, and otherwise a PNG. The format is detected from the content.
+pub fn normalize(upload: &[u8]) -> Parsed<Vec<u8>> {
+    let format = image::guess_format(upload).ok();
+    let image = match format {
+        Some(format) if format.reading_enabled() => decode(upload, format)?,
+        Some(_) => return Err(UNRECOGNIZED.into()),
+        None => svg::render(upload)?.into(),
+    };
+    let mut bytes = Vec::new();
+    if format == Some(ImageFormat::Jpeg) {
+        let encoder = JpegEncoder::new_with_quality(&mut bytes, 90);
+        DynamicImage::from(image.into_rgb8()).write_with_encoder(encoder).map_err(error_message)?;
+        return Ok(bytes);
+    }
+    image.write_to(&mut Cursor::new(&mut bytes), ImageFormat::Png).map_err(error_message)?;
+    Ok(bytes)
+}
+
+/// Returns the pixel count declared in an image's header.
+pub fn pixel_count(bytes: &[u8]) -> Option<u64> {
+    let reader = ImageReader::new(Cursor::new(bytes)).with_guessed_format().ok()?;
+    let (width, height) = reader.into_dimensions().ok()?;
+    Some(u64::from(width) * u64::from(height))
+}
+
+fn decode(upload: &[u8], format: ImageFormat) -> Parsed<DynamicImage> {
+    let mut decoder = ImageReader::with_format(Cursor::new(upload), format)
+        .into_decoder()
+        .map_err(error_message)?;
+    let (width, height) = decoder.dimensions();
+    if u64::from(width) * u64::from(height) > MAX_PIXELS {
+        return Err(format!("Use at most 64 megapixels; this image is {width} × {height}."));
+    }
+    let orientation = decoder.orientation().unwrap_or(Orientation::NoTransforms);
+    let mut image = fit(DynamicImage::from_decoder(decoder).map_err(error_message)?);
+    image.apply_orientation(orientation);
+    Ok(image)
+}
+
+fn fit(image: DynamicImage) -> DynamicImage {
+    if image.width().max(image.height()) <= MAX_SIDE {
+        return image.into_rgba8().into();
+    }
+    if !image.has_alpha() {
+        return shrink(image).into_rgb8().into();
+    }
+    // Premultiply by alpha, or the color of transparent pixels would bleed into the edges.
+    let mut premultiplied = image.into_rgba8();
+    for [r, g, b, alpha] in premultiplied.as_chunks_mut().0 {
+        if *alpha != u8::MAX {
+            for channel in [r, g, b] {
+                *channel = ((u16::from(*channel) * u16::from(*alpha) + 127) / 255) as u8;
+            }
+        }
+    }
+    unpremultiply(shrink(premultiplied.into()).into_rgba8()).into()
+}
+
+fn shrink(mut image: DynamicImage) -> DynamicImage {
+    // A fast first pass limits the time and memory that the high-quality resize needs.
+    if image.width().max(image.height()) > 4 * MAX_SIDE {
+        image = image.thumbnail(2 * MAX_SIDE, 2 * MAX_SIDE);
+    }
+    image.resize(MAX_SIDE, MAX_SIDE, FilterType::CatmullRom)
+}
+
+/// Converts premultiplied alpha back to straight alpha.
+pub fn unpremultiply(mut image: RgbaImage) -> RgbaImage {
+    for [r, g, b, alpha] in image.as_chunks_mut().0 {
+        for channel in [r, g, b] {
+            let straight = (u16::from(*channel) * 255).checked_div(u16::from(*alpha));
+            *channel = straight.unwrap_or(0).min(255) as u8;
+        }
+    }
+    image
+}
+
+fn error_message(error: ImageError) -> String {
+    match error {
+        ImageError::Limits(_) => "Use at most 64 megapixels.".into(),
+        _ => "This image is corrupted or incomplete.".into(),
+    }
+}

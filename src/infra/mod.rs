@@ -1,0 +1,7 @@
+//! Adapters for the outside world and for expensive computation. These know no business rules.
+
+pub mod crypto;
+pub mod dns;
+pub mod http_client;
+pub mod images;
+pub mod thread_pool;

@@ -1,0 +1,127 @@
+//! Backs up an instance, restores a backup, and copies an instance to another database.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, ensure};
+
+use super::backup_file::{self, FILE_VERSION, FileHeader, Writer};
+use crate::app;
+use crate::config::{Config, storage};
+use crate::db::{
+    Loader, Location, Snapshot, SnapshotItem, TableHeader, private_file, rename_durably,
+};
+use crate::domain::core::audit;
+use crate::domain::core::values::Timestamp;
+use crate::domain::{Call, Interface, key_check};
+
+/// A callback that receives the number of rows done and the total.
+pub type Progress<'a> = &'a mut dyn FnMut(u64, u64);
+
+/// Returns the number of rows written. The file appears at `path` only when it is complete.
+pub fn back_up(config: &Config, path: &Path, progress: Progress) -> anyhow::Result<u64> {
+    ensure!(
+        !path.exists() && path != "-",
+        "{} already exists or isn't a valid file name; choose a new file name",
+        path.display()
+    );
+    let location = storage::locate_existing_database(config)?;
+    let mut snapshot = Snapshot::take(&location)?;
+    // Early database formats don't store a key check.
+    snapshot.key_check = snapshot.key_check.or(local_key_check(config, &location)?);
+    let temp_path = PathBuf::from(format!("{}.{}.draft", path.display(), std::process::id()));
+    let file = private_file()
+        .create_new(true)
+        .open(&temp_path)
+        .with_context(|| format!("can't create {}", path.display()))?;
+    let written =
+        write(&mut snapshot, file, progress).and_then(|()| Ok(rename_durably(&temp_path, path)?));
+    written.inspect_err(|_| drop(fs::remove_file(&temp_path))).context("no backup was created")?;
+    Ok(snapshot.rows())
+}
+
+fn write(snapshot: &mut Snapshot, file: File, progress: Progress) -> anyhow::Result<()> {
+    let (format, key_check, rows) =
+        (snapshot.format.clone(), snapshot.key_check.clone(), snapshot.rows());
+    let mut writer = Writer::begin(
+        file,
+        &FileHeader {
+            orgdesk_backup: FILE_VERSION,
+            format,
+            taken_at: Timestamp::now().to_string(),
+            rows,
+            key_check,
+        },
+    )?;
+    snapshot.read(progress, |part| match part {
+        SnapshotItem::Table(table) => writer.line(&serde_json::to_string(table)?),
+        SnapshotItem::Row(row) => writer.line(row),
+    })?;
+    writer.finish()
+}
+
+/// Returns the number of rows restored and the time the backup was taken.
+pub fn restore(
+    config: &Config,
+    path: &Path,
+    require_key: bool,
+    progress: Progress,
+) -> anyhow::Result<(u64, String)> {
+    ensure!(path.is_file(), "{} is not a file", path.display());
+    // Validate the whole file first, so that a corrupt backup never touches the database.
+    let header = backup_file::read(path, |_| Ok(()))?;
+    let local_check = local_key_check(config, &storage::configured_location(config)?)?;
+    let key_matches =
+        local_check.is_some() && (header.key_check.is_none() || header.key_check == local_check);
+    ensure!(
+        key_matches || !require_key,
+        "this backup requires the secret key of the instance it was taken from: set ORGDESK_SECRET_KEY, \
+         or with SQLite copy secret.key to the data directory. If the key is lost, add --without-key"
+    );
+    let (mut loader, mut done) =
+        (Loader::begin(&storage::locate_database(config)?, &header.format)?, 0);
+    let loaded = backup_file::read(path, |line| {
+        if line.starts_with('{') {
+            return loader.start_table(&serde_json::from_str::<TableHeader>(line)?);
+        }
+        done += 1;
+        progress(done, header.rows);
+        loader.add_row(line)
+    });
+    (loaded.and_then(|_| if key_matches { Ok(()) } else { loader.delete_key_check() }))
+        .and_then(|()| loader.finish())
+        .context("nothing was restored")?;
+    Ok((done, header.taken_at))
+}
+
+/// Returns the number of rows copied and the result of verifying the copy's audit log.
+pub fn copy(
+    config: &Config,
+    url: &str,
+    progress: Progress,
+) -> anyhow::Result<(u64, audit::ChainReport)> {
+    let target = storage::parse_location(url)
+        .context("the target database URL must be postgres://… or sqlite://PATH")?;
+    let source = storage::locate_existing_database(config)?;
+    let mut snapshot = Snapshot::take(&source)?;
+    let matches_source =
+        |key: &String| snapshot.key_check.is_none() || snapshot.key_check == key_check(key).ok();
+    let key = storage::existing_secret_key(config, &source).filter(matches_source).context(
+        "this command requires the server's secret key; set ORGDESK_SECRET_KEY to the value the server uses",
+    )?;
+    storage::prepare(&target)?;
+    let mut loader =
+        Loader::begin(&target, &snapshot.format).context("can't copy to the target database")?;
+    let copied = snapshot.read(progress, |part| match part {
+        SnapshotItem::Table(table) => loader.start_table(table),
+        SnapshotItem::Row(row) => loader.add_row(row),
+    });
+    copied.and_then(|()| loader.finish()).context("nothing was copied")?;
+    let mut call =
+        Call::as_operator(app::open_with_location(config, target, &key)?, Interface::CommandLine);
+    Ok((snapshot.rows(), audit::verify(&mut call, None)?))
+}
+
+fn local_key_check(config: &Config, location: &Location) -> anyhow::Result<Option<String>> {
+    storage::existing_secret_key(config, location).as_deref().map(key_check).transpose()
+}

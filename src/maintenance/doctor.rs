@@ -1,0 +1,183 @@
+//! Read-only health checks for an instance, with a suggested fix for each problem.
+
+use std::fmt;
+
+use crate::app;
+use crate::config::{Config, storage};
+use crate::db::Diagnostics;
+use crate::domain::core::audit;
+use crate::domain::instance::health::{self, INVARIANTS};
+use crate::domain::instance::setup;
+use crate::domain::{Call, Interface, key_check};
+use crate::worker::MailSender;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Severity {
+    Ok,
+    Warning,
+    Error,
+}
+
+pub struct Finding {
+    pub severity: Severity,
+    text: String,
+}
+
+type Report<'a> = &'a mut dyn FnMut(Severity, String);
+
+/// Calls `on_finding` as soon as each finding is ready, because some checks are slow.
+pub fn run_checks(config: &Config, mut on_finding: impl FnMut(Finding)) {
+    let report: Report = &mut |severity, text| on_finding(Finding { severity, text });
+    for (component, check) in [
+        ("Settings", check_settings as fn(&Config, Report) -> _),
+        ("Database", check_database),
+        ("SMTP server", check_mail),
+    ] {
+        if let Err(error) = check(config, report) {
+            let reason = error
+                .downcast_ref()
+                .map_or_else(|| format!("{error:#}"), crate::domain::Error::log_message);
+            report(Severity::Error, format!("{component}: {}", reason.trim_end()));
+        }
+    }
+}
+
+fn check_settings(config: &Config, report: Report) -> anyhow::Result<()> {
+    let address = app::bind_address(config)?;
+    let rules = config.rules(address);
+    let is_secure = rules.public_url.starts_with("https:");
+    let warnings = [
+        (
+            !is_secure && (config.public_url.is_some() || !address.ip().is_loopback()),
+            "Passwords are sent unencrypted. Run orgdesk behind a TLS proxy and set ORGDESK_PUBLIC_URL to the proxy's https URL.",
+        ),
+        (
+            is_secure && config.trusted_proxies.0.is_empty(),
+            "All users share one rate limit for failed sign-ins. Set ORGDESK_TRUSTED_PROXIES to the proxy's IP address.",
+        ),
+        (
+            rules.open_sign_up && !rules.sends_mail,
+            "Open sign-up requires email. Set ORGDESK_SMTP_URL.",
+        ),
+        (
+            rules.allow_private_targets,
+            "Any organization owner can send requests to your private network. Unset ORGDESK_ALLOW_PRIVATE_TARGETS unless you trust every owner.",
+        ),
+    ];
+    report(Severity::Ok, format!("The settings are valid. The public URL is {}", rules.public_url));
+    warnings
+        .iter()
+        .filter(|(applies, _)| *applies)
+        .for_each(|(_, text)| report(Severity::Warning, (*text).into()));
+    Ok(())
+}
+
+fn check_database(config: &Config, report: Report) -> anyhow::Result<()> {
+    let location = storage::locate_existing_database(config)?;
+    let Diagnostics {
+        outdated_format,
+        key_check: stored_check,
+        integrity_errors,
+        is_durable,
+        has_search_index,
+    } = Diagnostics::of(&location)?;
+    anyhow::ensure!(
+        integrity_errors.is_empty(),
+        "corruption detected ({}). Restore from a backup.",
+        integrity_errors.join("; ")
+    );
+    report(Severity::Ok, "The database is reachable.".into());
+    if !is_durable {
+        report(Severity::Warning, "A crash can lose acknowledged writes. Enable fsync and synchronous_commit in PostgreSQL.".into());
+    }
+    if let Some(format) = outdated_format {
+        report(
+            Severity::Warning,
+            format!(
+                "The database uses an older format ({format}), so the data wasn't checked. Take a backup; the database is upgraded the next time the server starts."
+            ),
+        );
+        return Ok(());
+    }
+    if !has_search_index {
+        report(Severity::Warning, "The search index is missing, so searches scan every row. As a superuser, run: CREATE EXTENSION pg_trgm; \
+            CREATE INDEX users_trigrams ON users USING gin (search_text gin_trgm_ops) WITH (fastupdate = off)".into());
+    }
+    let key = storage::existing_secret_key(config, &location).ok_or_else(|| anyhow::anyhow!("no valid secret key was found. Set ORGDESK_SECRET_KEY, or with SQLite restore secret.key."))?;
+    anyhow::ensure!(
+        stored_check.is_none() || stored_check == Some(key_check(&key)?),
+        "the data was written with a different secret key. Restore the original key."
+    );
+    check_data(
+        &mut Call::as_operator(
+            app::open_with_location(config, location, &key)?,
+            Interface::CommandLine,
+        ),
+        report,
+    )
+}
+
+fn check_data(call: &mut Call, report: Report) -> anyhow::Result<()> {
+    if setup::is_open(call)? {
+        report(Severity::Warning, "There is no instance administrator. Open the setup link, or run `orgdesk user create --admin`.".into());
+    }
+    let mut is_consistent = true;
+    for invariant in &INVARIANTS {
+        let violations = invariant.violations(call)?;
+        if !violations.is_empty() {
+            is_consistent = false;
+            report(
+                Severity::Error,
+                format!("{} {}. {}", invariant.problem, violations.join(", "), invariant.remedy),
+            );
+        }
+    }
+    if is_consistent {
+        report(Severity::Ok, "Owners, counts, roles and teams are consistent.".into());
+    }
+    match audit::verify(call, None)? {
+        audit::ChainReport { events, breaks, .. } if breaks.is_empty() => {
+            report(Severity::Ok, format!("The {events} audit events are intact."))
+        }
+        _ => report(
+            Severity::Error,
+            "An audit log hash chain is broken. Run `orgdesk audit verify` to find the event."
+                .into(),
+        ),
+    }
+    let failed = health::backlog(call)?.mail_failed;
+    if failed > 0 {
+        report(
+            Severity::Warning,
+            format!("{failed} emails failed to send. View the errors and retry at /admin/mail."),
+        );
+    }
+    Ok(())
+}
+
+fn check_mail(config: &Config, report: Report) -> anyhow::Result<()> {
+    let Some(url) = config.smtp_url() else {
+        report(
+            Severity::Warning,
+            "Email is not configured, so users can't reset their own passwords. Set ORGDESK_SMTP_URL."
+                .into(),
+        );
+        return Ok(());
+    };
+    MailSender::new(url, config.mail_from.as_deref())?
+        .check()
+        .map_err(|error| anyhow::anyhow!("{error}. Check ORGDESK_SMTP_URL."))?;
+    report(Severity::Ok, "The SMTP server accepts connections.".into());
+    Ok(())
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let label = match self.severity {
+            Severity::Ok => "ok",
+            Severity::Warning => "warning",
+            Severity::Error => "FAULT",
+        };
+        write!(f, "{label:7}  {}", self.text)
+    }
+}

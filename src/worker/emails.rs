@@ -1,0 +1,94 @@
+//! Renders each email as plain text and HTML.
+
+use askama::Template;
+
+use crate::domain::core::mail::Email;
+
+const IGNORE_NOTICE: &str = "If you didn't request this, you can ignore this email.";
+
+struct Content<'a> {
+    subject: String,
+    body: String,
+    /// The button's label and URL.
+    link: Option<(&'static str, &'a str)>,
+    footnote: String,
+}
+
+#[derive(Template)]
+#[template(path = "email/message.txt", whitespace = "preserve")]
+struct Text<'a>(&'a Content<'a>);
+
+#[derive(Template)]
+#[template(path = "email/message.html")]
+struct Html<'a>(&'a Content<'a>);
+
+/// Returns the subject, the plain text body and the HTML body.
+pub fn render(email: &Email) -> askama::Result<(String, String, String)> {
+    let content = content_for(email);
+    let (text, html) = (Text(&content).render()?, Html(&content).render()?);
+    // Email clients would decode a name that looks like an RFC 2047 encoded word.
+    Ok((content.subject.replace("=?", "= ?"), text, html))
+}
+
+fn content_for(email: &Email) -> Content<'_> {
+    let message = |subject: &str, body: &str| Content {
+        subject: subject.into(),
+        body: body.into(),
+        link: None,
+        footnote: String::new(),
+    };
+    match email {
+        Email::Invitation { organization, sender, role, url } => message(
+            &format!("You're invited to join {organization}"),
+            &format!("{sender} has invited you to join {organization} as {role}."),
+        )
+        .with_link("View invitation", url, "This link can be used once and expires in 7 days. If you don't know the sender, you can ignore this email."),
+        Email::PasswordReset { url } => message("Reset your password", "We received a request to reset your password.")
+            .with_link("Reset password", url, &format!("This link can be used once and expires in 1 hour. {IGNORE_NOTICE}")),
+        Email::SignUp { url } => message("Finish signing up", "Enter your name and choose a password to create your account.")
+            .with_link("Create your account", url, &format!("This link can be used once and expires in 24 hours. {IGNORE_NOTICE}")),
+        Email::AlreadyRegistered { url } => message(
+            "You already have an account",
+            "We received a request to use this email address, but it already belongs to an account. If you can't sign in, reset your password.",
+        )
+        .with_link("Reset password", url, IGNORE_NOTICE),
+        Email::ConfirmAddress { url } => message("Verify your email address", "Verify that this email address belongs to your account.")
+            .with_link("Verify email address", url, &format!("This link can be used once and expires in 24 hours. {IGNORE_NOTICE}")),
+        Email::AddressChanged { new } => message(
+            "Your email address has changed",
+            &format!("The email address for your account was changed to {new}. If you didn't make this change, contact an administrator immediately."),
+        ),
+        Email::JoinRequested { organization, person, url } => {
+            message(&format!("New request to join {organization}"), &format!("{person} has requested to join {organization}."))
+                .with_link("Review request", url, "You're receiving this email because you're the organization's primary owner.")
+        }
+        Email::JoinApproved { organization, url } => {
+            message(&format!("You have joined {organization}"), &format!("Your request to join {organization} was approved."))
+                .with_link("View organization", url, "")
+        }
+        Email::JoinDeclined { organization } => {
+            message(&format!("Your request to join {organization}"), &format!("Your request to join {organization} was declined."))
+        }
+        Email::WebhookDisabled { organization, host, url } => message(
+            &format!("A webhook for {organization} was disabled"),
+            &format!("The webhook endpoint at {host} stopped accepting deliveries and was disabled. It won't receive events until you enable it again."),
+        )
+        .with_link("View deliveries", url, "You're receiving this email because you're the organization's primary owner."),
+        Email::TwoFactorChanged { on } => {
+            let state = if *on { "enabled" } else { "disabled" };
+            message(&format!("Two-factor authentication {state}"), &format!("Two-factor authentication was {state} for your account. If you didn't request this change, contact an administrator immediately."))
+        }
+        Email::SyncStopped { organization, token, url } => message(
+            &format!("Directory sync has stopped for {organization}"),
+            &format!("The SCIM token “{token}” has stopped working because the user who created it is no longer an owner. Until you add a new token to your identity provider, deprovisioned users keep their access."),
+        )
+        .with_link("Create a new token", url, "You're receiving this email because you're an owner of the organization."),
+        Email::Test => message("Test email from orgdesk", "Your orgdesk instance can send email."),
+    }
+}
+
+impl<'a> Content<'a> {
+    fn with_link(self, label: &'static str, url: &'a str, footnote: &str) -> Self {
+        Self { link: Some((label, url)), footnote: footnote.into(), ..self }
+    }
+}
