@@ -125,7 +125,7 @@ fn every_spelling_of_a_dependency_is_seen() {
         use super::super::dashboard::Page;
         use super::sibling;
         use actix_web::web;
-        fn run() { crate::cli::run(diesel::delete(table)) }
+        fn run() { crate::instance::cli::run(diesel::delete(table)) }
     ";
     let found: Vec<_> = dependencies(source, 2).into_iter().collect();
     assert_eq!(found, ["actix", "api", "cli", "dashboard", "db", "diesel"]);

@@ -2,35 +2,36 @@
 
 mod app;
 mod client;
+mod concurrency;
 mod database;
 mod dns;
 mod fixtures;
 pub mod images;
 mod installation;
-mod program;
-mod provider;
-mod receiver;
+mod oidc_provider;
+mod process;
 mod response;
 mod server;
-mod together;
+pub mod smtp;
 mod values;
 mod waiting;
+mod webhook_receiver;
 mod writers;
 
 pub use app::App;
 pub use client::Client;
+pub use concurrency::concurrently;
 pub use database::{Database, Event};
 pub use dns::Dns;
 pub use fixtures::{Organization, PASSWORD, Team, User};
 pub use installation::{Installation, ProcessOutput};
-pub use program::{Running, free_port};
-pub use provider::{CLIENT_ID, CLIENT_SECRET, Provider};
-pub use receiver::{PRIVATE_TARGETS, Receiver};
+pub use oidc_provider::{CLIENT_ID, CLIENT_SECRET, Provider};
+pub use process::{Running, free_port};
 pub use response::Response;
 pub use server::Server;
-pub use together::concurrently;
 pub use values::{NO_SUCH_ID, column, in_days, path_of, query, string};
 pub use waiting::until;
+pub use webhook_receiver::{PRIVATE_TARGETS, Receiver};
 pub use writers::Writers;
 
 pub const ADMIN: &str = "/api/v2/admin";

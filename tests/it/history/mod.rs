@@ -1,11 +1,13 @@
 //! Features built on audit events: the log, its feed and hash chain, access review and overview.
 
+mod access_review;
 mod chain;
+mod events;
 mod feed;
 mod log;
 mod overview;
-mod review;
 pub mod upgrade;
+mod webhooks;
 
 use serde_json::Value;
 use time::OffsetDateTime;

@@ -1,8 +1,9 @@
 //! Many rows, many callers and many servers. Speed itself is measured in `benches`.
 
-mod floods;
-mod servers;
-mod statements;
+mod concurrency;
+mod multi_server;
+mod query_counts;
+mod shedding;
 
 use std::thread;
 

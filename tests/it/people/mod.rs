@@ -1,13 +1,19 @@
 //! Adding and removing members: imports, exports, join requests, bulk changes, offboarding, expiry.
 
-mod bad_files;
-mod directory;
+mod bulk_and_offboarding;
 mod expiry;
 mod exports;
-mod files;
+mod import_errors;
+mod import_formats;
 mod import_pages;
 mod imports;
-mod leavers;
+mod invitations;
+mod join_requests;
+mod members;
+mod owners;
+mod rate_limits;
+mod roles;
+mod search;
 
 use rust_xlsxwriter::Workbook;
 use serde_json::{Value, json};

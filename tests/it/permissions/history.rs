@@ -1,7 +1,7 @@
 //! Permission tables for the overview, audit log and access review. See `rules` for the format.
 
-use super::joiners::VIEW_AS_ADMIN;
-use super::rules::{ADMINISTER, Rule, VIEW};
+use super::membership::VIEW_AS_ADMIN;
+use super::tables::{ADMINISTER, Rule, VIEW};
 
 pub const RULES: &[Rule] = &[VIEW_OVERVIEW, AUDIT, AUDIT_INSTANCE];
 

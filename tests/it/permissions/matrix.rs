@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::cast::{Caller, Fixture};
-use super::rules::{Operation, Rule};
+use super::fixture::{Caller, Fixture};
+use super::tables::{Operation, Rule};
 use crate::harness::{App, Response, images};
 
 /// Generates a test per interface for each module's `RULES`, and collects the rules in `AREAS`.

@@ -1,13 +1,13 @@
 //! Authorization: every operation against every kind of caller, and related rules.
 
-mod cast;
+mod error_order;
+mod fixture;
 mod history;
-mod joiners;
 mod matrix;
-mod order;
+mod member_permissions;
+mod membership;
 mod roles;
-mod rules;
 mod security;
-mod switches;
+mod tables;
 mod teams;
 mod webhooks;

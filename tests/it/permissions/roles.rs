@@ -1,7 +1,7 @@
 //! Permission tables for roles and permission checks. See `rules` for the format.
 
-use super::joiners::VIEW_AS_ADMIN;
-use super::rules::{MANAGE, OWNER_ONLY, Rule, VIEW};
+use super::membership::VIEW_AS_ADMIN;
+use super::tables::{MANAGE, OWNER_ONLY, Rule, VIEW};
 
 pub const RULES: &[Rule] = &[
     VIEW_ROLES,

@@ -1,7 +1,7 @@
 //! Permission tables for sign-in policy, domains and SCIM tokens. See `rules` for the format.
 
-use super::joiners::EXPORT;
-use super::rules::{ADMINISTER, OWNER_ONLY, Rule};
+use super::membership::EXPORT;
+use super::tables::{ADMINISTER, OWNER_ONLY, Rule};
 
 pub const RULES: &[Rule] = &[VIEW_SECURITY, MANAGE_SECURITY, JOIN_BY_DOMAIN, RESET_TWO_FACTOR];
 

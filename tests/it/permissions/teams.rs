@@ -1,6 +1,6 @@
 //! Permission tables for teams. See `rules` for the format.
 
-use super::rules::{MANAGE, OWNER_ONLY, Rule, VIEW};
+use super::tables::{MANAGE, OWNER_ONLY, Rule, VIEW};
 
 pub const RULES: &[Rule] = &[VIEW_TEAMS, MANAGE_TEAMS, MANAGE_TEAMS_ABOVE_ADMIN];
 

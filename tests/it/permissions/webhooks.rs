@@ -1,7 +1,7 @@
 //! Permission tables for webhooks and their deliveries. See `rules` for the format.
 
-use super::joiners::EXPORT;
-use super::rules::{ADMINISTER, OWNER_ONLY, Rule};
+use super::membership::EXPORT;
+use super::tables::{ADMINISTER, OWNER_ONLY, Rule};
 
 pub const RULES: &[Rule] = &[VIEW_WEBHOOKS, MANAGE_WEBHOOKS, MANAGE_INSTANCE_WEBHOOKS];
 

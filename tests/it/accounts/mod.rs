@@ -1,0 +1,11 @@
+//! Users and their credentials: passwords, sessions, API tokens and two-factor authentication.
+
+mod email_links;
+mod password_links;
+mod profile;
+mod sessions;
+mod sign_in;
+mod sign_in_rate_limits;
+mod tokens;
+mod two_factor;
+mod users;

@@ -1,0 +1,8 @@
+//! Behavior shared by all routes of `/api/v2`.
+
+mod conformance;
+mod conventions;
+mod idempotency;
+mod input_limits;
+mod openapi;
+mod pagination;

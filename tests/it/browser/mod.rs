@@ -1,8 +1,0 @@
-//! Tests the dashboard in Chromium. Run with `cargo test -- --ignored`.
-
-mod accessibility;
-pub mod chromium;
-mod invitation;
-mod journey;
-mod keyboard;
-mod scripts;

@@ -1,0 +1,22 @@
+//! Backups, upgrades, fault tolerance and monitoring.
+
+mod backups;
+mod cli;
+mod faults;
+mod mail_delivery;
+mod monitoring;
+mod server;
+mod setup;
+mod upgrades;
+
+use crate::harness::ProcessOutput;
+
+const KEY: (&str, &str) = ("ORGDESK_SECRET_KEY", "the key of the fixtures, which guards nothing");
+
+#[track_caller]
+fn assert_fails(output: ProcessOutput, message: &str) {
+    assert!(
+        output.code == Some(1) && output.stderr.contains(message),
+        "expected {message:?}: {output:#?}"
+    );
+}
