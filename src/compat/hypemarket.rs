@@ -190,7 +190,7 @@ fn to_json(Access { organization, .. }: &Access, call: &Call) -> Value {
 
 fn json_with_etag(request: &HttpRequest, body: &Value) -> HttpResponse {
     let text = body.to_string();
-    let etag = crate::domain::to_hex(&Sha256::digest(&text)[..16]);
+    let etag = crate::infra::crypto::to_hex(&Sha256::digest(&text)[..16]);
     let mut response = json_builder(StatusCode::OK);
     web::etag::not_modified(request, &mut response, etag).unwrap_or_else(|| response.body(text))
 }

@@ -14,7 +14,7 @@ use url::Url;
 
 use crate::compat::Selection;
 use crate::domain::Rules;
-use crate::domain::federation::sso::{self, Client, InstanceProvider};
+use crate::domain::federation::sso::{self, InstanceProvider, OidcClient};
 
 #[derive(Args)]
 #[command(next_help_heading = "Settings")]
@@ -216,7 +216,7 @@ impl Config {
     }
 
     fn provider(&self) -> Option<InstanceProvider> {
-        let client = Client {
+        let client = OidcClient {
             issuer: self.oidc_issuer.clone()?,
             id: self.oidc_client_id.clone()?,
             secret: self.oidc_client_secret.clone()?,

@@ -8,7 +8,7 @@ use anyhow::{Context, bail, ensure};
 
 use super::Config;
 use crate::db::{Location, private_file};
-use crate::domain::random_secret;
+use crate::infra::crypto::random_secret;
 
 const MIN_KEY_LENGTH: usize = 32;
 

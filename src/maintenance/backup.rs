@@ -13,7 +13,8 @@ use crate::db::{
 };
 use crate::domain::core::audit;
 use crate::domain::core::values::Timestamp;
-use crate::domain::{Call, Interface, key_check};
+use crate::domain::{Call, Interface};
+use crate::infra::crypto::key_check;
 
 /// A callback that receives the number of rows done and the total.
 pub type Progress<'a> = &'a mut dyn FnMut(u64, u64);

@@ -13,7 +13,7 @@ use flate2::write::GzEncoder;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use crate::domain::to_hex;
+use crate::infra::crypto::to_hex;
 
 pub const FILE_VERSION: u32 = 1;
 

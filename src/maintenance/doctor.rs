@@ -8,7 +8,8 @@ use crate::db::Diagnostics;
 use crate::domain::core::audit;
 use crate::domain::instance::health::{self, INVARIANTS};
 use crate::domain::instance::setup;
-use crate::domain::{Call, Interface, key_check};
+use crate::domain::{Call, Interface};
+use crate::infra::crypto::key_check;
 use crate::worker::MailSender;
 
 #[derive(Clone, Copy, PartialEq)]

@@ -10,7 +10,8 @@ use ureq::http::Request;
 use ureq::http::header::{CONTENT_TYPE, RETRY_AFTER};
 
 use crate::domain::history::webhooks::{self, Attempt, Outcome};
-use crate::domain::{Call, Error, Installation, Interface, Outbound, Result};
+use crate::domain::{Call, Error, Installation, Interface, Result};
+use crate::infra::http_client::Outbound;
 
 const MAX_CONCURRENT_ENDPOINTS: usize = 256;
 /// After this many deliveries, an endpoint releases its thread so that other endpoints can run.

@@ -9,10 +9,11 @@ use utoipa::ToSchema;
 use crate::api::protocol::idempotency::require_administrator;
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::{list_of, present};
+use crate::domain::accounts::links::Link;
 use crate::domain::accounts::{sessions, two_factor, users};
 use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::people::offboarding;
-use crate::domain::{Call, Error, Link, Result, Submitted};
+use crate::domain::{Call, Error, Result, Submitted};
 use crate::web::body::Body;
 
 #[derive(Serialize, ToSchema)]

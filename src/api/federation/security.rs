@@ -7,8 +7,8 @@ use utoipa::ToSchema;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::present;
+use crate::domain::federation::security::{self, RequirementChanges};
 use crate::domain::organizations::OrganizationRef::Id;
-use crate::domain::organizations::requirements::{self, RequirementChanges};
 use crate::web::body::Body;
 
 #[derive(Serialize, ToSchema)]
@@ -33,8 +33,8 @@ pub struct SecurityChanges {
     require_sso: Option<bool>,
 }
 
-impl From<requirements::SecuritySettings> for Security {
-    fn from(security: requirements::SecuritySettings) -> Self {
+impl From<security::SecuritySettings> for Security {
+    fn from(security: security::SecuritySettings) -> Self {
         let required = security.access.organization.requirements;
         Self {
             require_two_factor: required.two_factor(),
@@ -52,9 +52,7 @@ impl From<requirements::SecuritySettings> for Security {
     responses((status = 200, body = Security)))]
 pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
     request
-        .respond(|call| {
-            Reply::json(&Security::from(requirements::get(call, &Id(org.into_inner()))?))
-        })
+        .respond(|call| Reply::json(&Security::from(security::get(call, &Id(org.into_inner()))?)))
         .await
 }
 
@@ -71,11 +69,7 @@ pub async fn update(request: Request, org: Path<String>, body: Body) -> HttpResp
     });
     request
         .respond(|call| {
-            Reply::json(&Security::from(requirements::update(
-                call,
-                &Id(org.into_inner()),
-                changes,
-            )?))
+            Reply::json(&Security::from(security::update(call, &Id(org.into_inner()), changes)?))
         })
         .await
 }

@@ -25,8 +25,8 @@ use crate::domain::history::webhooks;
 use crate::domain::organizations::OrganizationRef::{self, Id};
 use crate::domain::organizations::{self, logos, resources};
 use crate::domain::people::members::{self, Filter};
-use crate::domain::people::{invitations, join_requests, roles, teams};
-use crate::domain::{Access, Call, ListRequest, Page, Permission, Result};
+use crate::domain::people::{exports, invitations, join_requests, roles, teams};
+use crate::domain::{Access, Call, ListRequest, Page, Result};
 use crate::web::stream::{Batch, Pager};
 
 type Load = fn(&mut Call, &OrganizationRef, &ListRequest) -> Result<Page<Value>>;
@@ -73,10 +73,7 @@ const LISTS: [(&str, Load); 10] = [
     responses((status = 200, body = String, content_type = "text/csv"), (status = 403)))]
 pub async fn members(request: Request, org: Path<String>) -> HttpResponse {
     let org = Id(org.into_inner());
-    let load = move |call: &mut Call, page: &ListRequest| {
-        authorize(call, &org, Permission::ExportMembers)?;
-        Ok(members::list(call, &org, page, &Filter::default())?.1)
-    };
+    let load = move |call: &mut Call, page: &ListRequest| exports::members(call, &org, page);
     send_csv(request, "members", load).await
 }
 
@@ -92,7 +89,7 @@ pub async fn members(request: Request, org: Path<String>) -> HttpResponse {
 pub async fn organization(request: Request, org: Path<String>) -> HttpResponse {
     let (org, mut lists, mut pager) = (Id(org.into_inner()), &LISTS[..], Pager::oldest_first());
     let next = move |call: &mut Call| {
-        let access = authorize(call, &org, Permission::ExportOrganization)?;
+        let access = exports::organization(call, &org)?;
         let [(name, load), rest @ ..] = lists else {
             return Ok(Batch { bytes: "}".into(), is_last: true });
         };
@@ -108,11 +105,6 @@ pub async fn organization(request: Request, org: Path<String>) -> HttpResponse {
         Ok(Batch { bytes: text.into(), is_last: false })
     };
     send(request, ".json", "application/json", next).await
-}
-
-fn authorize(call: &mut Call, org: &OrganizationRef, permission: Permission) -> Result<Access> {
-    let access = organizations::get(call, org)?;
-    access.require(permission).map(|()| access)
 }
 
 fn json_prefix(call: &mut Call, access: Access) -> Result<String> {

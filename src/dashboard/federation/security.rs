@@ -9,9 +9,9 @@ use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::{PageResponse, redirect, show_form};
 use crate::dashboard::page::shell::Shell;
 use crate::domain::Result;
+use crate::domain::federation::security::{self, RequirementChanges, SecuritySettings};
 use crate::domain::federation::sso;
 use crate::domain::organizations::OrganizationRef::{self, Slug};
-use crate::domain::organizations::requirements::{self, RequirementChanges, SecuritySettings};
 use crate::web::Fields;
 use crate::web::body::Body;
 
@@ -36,7 +36,7 @@ pub async fn update(request: PageRequest, body: Body) -> HttpResponse {
             two_factor: form::checkbox(&fields, "require_two_factor"),
             sso: form::checkbox(&fields, "require_sso"),
         };
-        match requirements::update(page.call, &organization, Ok(changes)) {
+        match security::update(page.call, &organization, Ok(changes)) {
             Ok(_) => redirect(&page.path).with_notice("Requirements saved."),
             Err(error) => requirements_page(page, &organization, Form::rejected(fields, error)?),
         }
@@ -50,7 +50,7 @@ fn requirements_page(
     form: Form,
 ) -> Result<PageResponse> {
     let SecuritySettings { access, members_without_two_factor } =
-        requirements::get(page.call, organization)?;
+        security::get(page.call, organization)?;
     let has_sso = sso::get(page.call, organization)?.1.is_some_and(|provider| provider.enabled);
     let required = access.organization.requirements;
     let form = &form.with_defaults([

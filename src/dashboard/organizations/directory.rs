@@ -10,10 +10,10 @@ use crate::dashboard::page::form::Form;
 use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::{PageResponse, redirect, show, show_form};
 use crate::dashboard::page::table::Table;
-use crate::domain::federation::domains;
+use crate::domain::federation::domains::{self, JoinStatus};
 use crate::domain::organizations::OrganizationRef::{self, Slug};
 use crate::domain::organizations::{self, Profile};
-use crate::domain::people::join_requests::{self, JoinStatus};
+use crate::domain::people::join_requests;
 use crate::domain::{Error, Result};
 use crate::web::Fields;
 use crate::web::body::Body;
@@ -82,7 +82,7 @@ fn profile_page(
     organization: &OrganizationRef,
     form: &Form,
 ) -> Result<PageResponse> {
-    let (profile, join_status) = match join_requests::profile(page.call, organization) {
+    let (profile, join_status) = match domains::profile(page.call, organization) {
         // Signed-out users must not be able to tell a restricted organization from a missing one.
         Err(Error::NotFound(_)) if page.user()?.is_none() => return Err(Error::NotSignedIn),
         result => result?,

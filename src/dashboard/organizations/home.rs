@@ -12,10 +12,10 @@ use crate::dashboard::page::response::{PageResponse, redirect, show, show_form};
 use crate::dashboard::page::shell::Shell;
 use crate::dashboard::page::table::Table;
 use crate::domain::accounts::users;
+use crate::domain::federation::domains::{self, JoinStatus};
 use crate::domain::organizations::OrganizationRef::Slug;
 use crate::domain::organizations::{self, Organization, Profile, requirements};
 use crate::domain::people::invitations::{self, ReceivedInvitation};
-use crate::domain::people::join_requests::{self, JoinStatus};
 use crate::domain::people::members;
 use crate::domain::{Access, Result, UnmetRequirement};
 use crate::web::Fields;
@@ -56,7 +56,7 @@ pub async fn list(request: PageRequest) -> HttpResponse {
                 invitations::list_received(page.call)?
             },
             blocked: requirements::blocked_organizations(page.call)?,
-            suggestion: join_requests::suggestion(page.call)?,
+            suggestion: domains::suggestion(page.call)?,
         })
     };
     request.respond(list).await

@@ -10,11 +10,11 @@ use crate::db::schema::{links, users};
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::Timestamp;
 use crate::domain::core::values::keyword::keyword_enum;
-use crate::domain::{Entity, Error, Result};
+use crate::domain::core::{Entity, Error, Result};
 use crate::infra::crypto::{hash, random_secret};
 
 /// The lifetime of a link that is shared manually instead of emailed.
-pub const SHARED_LINK_LIFETIME: Duration = Duration::from_secs(3 * 24 * 60 * 60);
+pub(in crate::domain) const SHARED_LINK_LIFETIME: Duration = Duration::from_secs(3 * 24 * 60 * 60);
 
 keyword_enum! {
     /// The keyword is also the first segment of the link's path.
@@ -32,7 +32,7 @@ pub struct Link {
     pub expires_at: Timestamp,
 }
 
-pub fn create(
+pub(in crate::domain) fn create(
     tx: &mut Tx,
     purpose: Purpose,
     user_id: Option<i64>,
@@ -55,12 +55,12 @@ pub fn create(
 
 /// The user or email address that an unexpired link was created for.
 #[derive(Queryable)]
-pub struct Subject {
+pub(in crate::domain) struct Subject {
     pub user_id: Option<i64>,
     pub email: Option<String>,
 }
 
-pub fn find(conn: &mut Conn, purpose: Purpose, secret: &str) -> Result<Subject> {
+pub(in crate::domain) fn find(conn: &mut Conn, purpose: Purpose, secret: &str) -> Result<Subject> {
     (links::table.find(hash(secret)))
         .filter(links::purpose.eq(purpose).and(links::expires_at.gt(Timestamp::now())))
         .select((links::user_id, links::email))
@@ -69,7 +69,11 @@ pub fn find(conn: &mut Conn, purpose: Purpose, secret: &str) -> Result<Subject> 
         .ok_or(Error::NotFound(Entity::Link))
 }
 
-pub fn find_user(conn: &mut Conn, purpose: Purpose, secret: &str) -> Result<User> {
+pub(in crate::domain) fn find_user(
+    conn: &mut Conn,
+    purpose: Purpose,
+    secret: &str,
+) -> Result<User> {
     let id = find(conn, purpose, secret)?.user_id.unwrap_or_default();
     users::table
         .find(id)
@@ -80,21 +84,24 @@ pub fn find_user(conn: &mut Conn, purpose: Purpose, secret: &str) -> Result<User
 }
 
 /// Consumes a link. If two requests race, the second gets a not-found error.
-pub fn delete(conn: &mut Conn, secret: &str) -> Result<()> {
+pub(in crate::domain) fn delete(conn: &mut Conn, secret: &str) -> Result<()> {
     match diesel::delete(links::table.find(hash(secret))).execute(conn)? {
         0 => Err(Error::NotFound(Entity::Link)),
         _ => Ok(()),
     }
 }
 
-pub fn delete_for_user(conn: &mut Conn, user_id: i64) -> QueryResult<usize> {
+pub(in crate::domain) fn delete_for_user(conn: &mut Conn, user_id: i64) -> QueryResult<usize> {
     diesel::delete(links::table.filter(links::user_id.eq(user_id))).execute(conn)
 }
 
-pub fn delete_by_purpose(conn: &mut Conn, purpose: Purpose) -> QueryResult<usize> {
+pub(in crate::domain) fn delete_by_purpose(
+    conn: &mut Conn,
+    purpose: Purpose,
+) -> QueryResult<usize> {
     diesel::delete(links::table.filter(links::purpose.eq(purpose))).execute(conn)
 }
 
-pub fn delete_expired(conn: &mut Conn) -> QueryResult<usize> {
+pub(in crate::domain) fn delete_expired(conn: &mut Conn) -> QueryResult<usize> {
     diesel::delete(links::table.filter(links::expires_at.le(Timestamp::now()))).execute(conn)
 }

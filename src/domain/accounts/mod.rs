@@ -1,6 +1,7 @@
 //! Users and their credentials: passwords, sessions, API tokens and two-factor authentication.
 
-pub(super) mod links;
+pub(super) mod effects;
+pub mod links;
 pub mod sessions;
 pub mod tokens;
 pub mod two_factor;

@@ -5,12 +5,10 @@ use std::time::Duration;
 
 use diesel::Connection;
 
-use super::actor::Actor;
+use super::actor::{self, Actor, authenticate};
 use super::values::{PublicId, Timestamp};
+use super::{Credentials, Error, Installation, Interface, Origin, Result, Rules};
 use crate::db::{Conn, Db, LockMode};
-use crate::domain::accounts::{sessions, tokens};
-use crate::domain::federation::provisioning;
-use crate::domain::{Credentials, Error, Installation, Interface, Origin, Result, Rules};
 
 /// A credential's last-used time is updated at most this often, so most reads don't write.
 const LAST_USE_PRECISION: Duration = Duration::from_secs(60);
@@ -65,22 +63,12 @@ impl Call {
     /// Updates the credential's last-used time. Best effort: skipped when no writer is idle, and
     /// errors are only logged.
     pub fn record_last_use(&mut self) {
-        let last_use = match &self.actor {
-            Some(Actor::Session(_, session)) => Some(session.last_seen_at),
-            Some(Actor::Token(_, token)) => token.last_used_at,
-            Some(Actor::Scim(client)) => client.token.last_used_at,
-            _ => return,
-        };
+        let Some(last_use) = self.actor.as_ref().and_then(actor::last_use) else { return };
         let is_recent = last_use.is_some_and(|at| Timestamp::now().since(at) < LAST_USE_PRECISION);
         if is_recent || !self.installation.database.has_idle_writer() {
             return;
         }
-        let recorded = self.write(|tx| match tx.actor {
-            Actor::Session(_, session) => sessions::record_use(tx.conn, session),
-            Actor::Token(_, token) => tokens::record_use(tx.conn, token),
-            Actor::Scim(client) => provisioning::tokens::record_use(tx.conn, &client.token),
-            _ => Ok(()),
-        });
+        let recorded = self.write(|tx| actor::record_use(tx.conn, tx.actor));
         if let Err(error) = recorded {
             tracing::warn!("failed to record the credential's last use: {}", error.log_message());
         }
@@ -172,26 +160,4 @@ impl Tx<'_> {
     pub fn acting_as<'b>(&'b mut self, actor: &'b Actor) -> Tx<'b> {
         Tx { conn: self.conn, actor, origin: self.origin, installation: self.installation }
     }
-}
-
-fn authenticate(conn: &mut Conn, rules: &Rules, credentials: &Credentials) -> Result<Actor> {
-    let actor = match credentials {
-        Credentials::None => None,
-        Credentials::Operator => Some(Actor::Operator),
-        Credentials::Session(id) => sessions::authenticate(conn, rules, id)?,
-        Credentials::Token(secret) => tokens::authenticate(conn, secret)?,
-        Credentials::ScimToken(secret) => provisioning::tokens::authenticate(conn, secret)?,
-    };
-    let Some(actor) = actor else { return Ok(Actor::Anonymous) };
-    let (Actor::Session(user, _) | Actor::Token(user, _) | Actor::AwaitingTwoFactor(user, _)) =
-        &actor
-    else {
-        return Ok(actor);
-    };
-    // An organization's SSO credentials stop working once the user is an instance administrator.
-    if user.disabled || user.admin && actor.sso_organization_id().is_some() {
-        return Ok(Actor::Anonymous);
-    }
-    let needs_two_factor_setup = rules.requires_two_factor && !user.two_factor;
-    Ok(if needs_two_factor_setup { Actor::TwoFactorSetupRequired(actor.into()) } else { actor })
 }

@@ -2,10 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::domain::history::access_review::{AccessSnapshot, ReviewEntry};
-use crate::domain::history::audit_log::AuditEvent;
-use crate::domain::people::members::Member;
-use crate::domain::{Error, Result};
+use super::{Error, Result};
 
 const FORMULA_PREFIXES: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
 
@@ -30,80 +27,8 @@ pub fn csv<T: CsvRow>(rows: &[T], is_first: bool) -> Result<Vec<u8>> {
     writer.into_inner().map_err(Error::internal)
 }
 
-fn or_blank(value: Option<impl ToString>) -> String {
+pub(in crate::domain) fn or_blank(value: Option<impl ToString>) -> String {
     value.map(|value| value.to_string()).unwrap_or_default()
-}
-
-impl CsvRow for Member {
-    const COLUMNS: &str = "email,name,username,role,joined,expires_at";
-
-    fn cells(&self) -> Vec<String> {
-        let (role, joined) = (self.role.to_string(), self.created_at.whole_seconds().to_string());
-        vec![
-            self.email.clone(),
-            self.name.clone(),
-            self.username.clone(),
-            role,
-            joined,
-            or_blank(self.expires_at),
-        ]
-    }
-}
-
-impl CsvRow for AuditEvent {
-    const COLUMNS: &str = "created_at,action,actor,actor_id,as_administrator,door,address,\
-        target_kind,target,target_id,changes,organization_id,id,hash";
-
-    fn cells(&self) -> Vec<String> {
-        let actor = self.actor.as_ref();
-        vec![
-            self.created_at.to_string(),
-            self.action.clone(),
-            or_blank(actor.and_then(|actor| actor.email.as_ref())),
-            or_blank(actor.map(|actor| &actor.id)),
-            or_blank(actor.map(|actor| actor.as_administrator)),
-            self.door.clone(),
-            or_blank(self.address.as_ref()),
-            self.target.kind.clone(),
-            self.target.label.clone(),
-            self.target.id.to_string(),
-            self.changes.as_str().into(),
-            or_blank(self.organization_id.as_ref()),
-            self.id.to_string(),
-            or_blank(self.hash.as_ref()),
-        ]
-    }
-}
-
-impl CsvRow for ReviewEntry {
-    const COLUMNS: &str = "email,name,user_id,change,role,teams,custom_permissions,disabled,joined,expires_at,\
-        role_now,teams_now,custom_permissions_now,disabled_now,joined_now,expires_at_now";
-
-    fn cells(&self) -> Vec<String> {
-        let access_cells = |snapshot: &AccessSnapshot| {
-            let teams = snapshot.teams.iter().map(|team| match team.role {
-                Some(role) => format!("{} ({role})", team.name),
-                None => team.name.clone(),
-            });
-            [
-                snapshot.role.to_string(),
-                teams.collect::<Vec<_>>().join(", "),
-                snapshot.custom_permissions.iter().cloned().collect::<Vec<_>>().join(" "),
-                snapshot.disabled.to_string(),
-                snapshot.joined_at.whole_seconds().to_string(),
-                or_blank(snapshot.expires_at),
-            ]
-        };
-        let user_cells = [
-            self.email.clone(),
-            self.name.clone(),
-            self.user_id.to_string(),
-            self.change().to_string(),
-        ];
-        let [then, now] = [&self.then, &self.now]
-            .map(|snapshot| snapshot.as_ref().map(access_cells).unwrap_or_default());
-        [&user_cells[..], &then, &now].concat()
-    }
 }
 
 /// Prefixes an apostrophe so that a spreadsheet doesn't evaluate the cell as a formula. In some

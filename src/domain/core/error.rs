@@ -3,10 +3,10 @@
 use std::fmt;
 use std::time::Duration;
 
+use super::actor::Scope;
+use super::blockers::Blockers;
 use super::values::PublicId;
 use crate::db;
-use crate::domain::accounts::tokens::Scope;
-use crate::domain::organizations::Blockers;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 

@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use diesel::connection::SimpleConnection;
 
+use super::Result;
 use crate::db::{Database, Db};
-use crate::domain::federation::sso::InstanceProvider;
-use crate::domain::{Outbound, Result};
 use crate::infra::crypto::Keyring;
+use crate::infra::http_client::Outbound;
 use crate::infra::thread_pool::WorkQueue;
 
 /// The operator's settings that affect operations.
@@ -30,6 +30,22 @@ pub struct Rules {
     pub default_projects: Option<i64>,
     pub session_idle: Duration,
     pub session_lifetime: Duration,
+}
+
+#[derive(Clone)]
+pub struct OidcClient {
+    pub issuer: String,
+    pub id: String,
+    pub secret: String,
+}
+
+pub struct InstanceProvider {
+    pub client: OidcClient,
+    /// The name shown on the sign-in button.
+    pub name: String,
+    /// If not empty, only users in these email domains can sign in, and their accounts are created
+    /// automatically.
+    pub domains: Vec<String>,
 }
 
 pub struct Installation {

@@ -2,11 +2,22 @@
 
 pub(super) mod actor;
 pub mod audit;
+pub(super) mod blockers;
 pub(super) mod call;
 pub mod csv;
+pub(super) mod effects;
 pub(super) mod error;
+pub(super) mod expiry;
 pub(super) mod installation;
 pub mod mail;
 pub(super) mod pagination;
 pub(super) mod rate_limits;
 pub mod values;
+
+pub use actor::{Credentials, Interface, Origin};
+pub use call::Call;
+pub use error::{
+    Conflict, Entity, Error, FieldError, LineError, Result, Submitted, UnmetRequirement,
+};
+pub use installation::{Installation, Rules};
+pub use pagination::{BY_KEY, ListRequest, Page};

@@ -6,9 +6,9 @@ use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::{Deserialize, Serialize};
 
+use super::Result;
 use super::values::{Parsed, field, parse, search};
 use crate::db::{Keyset, Position, SortValue};
-use crate::domain::Result;
 
 const DEFAULT_LIMIT: u16 = 50;
 const MAX_LIMIT: u16 = 1000;

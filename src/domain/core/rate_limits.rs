@@ -7,9 +7,9 @@ use diesel::prelude::*;
 
 use super::call::Tx;
 use super::values::Timestamp;
+use super::{Error, Result};
 use crate::db::schema::counters;
 use crate::db::{Conn, insert_all};
-use crate::domain::{Error, Result};
 
 pub const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 

@@ -2,4 +2,5 @@
 
 pub mod domains;
 pub mod provisioning;
+pub mod security;
 pub mod sso;

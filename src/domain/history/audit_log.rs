@@ -8,10 +8,13 @@ use crate::db::schema::events;
 use crate::db::{MultiBackend, lower};
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::audit::{Action, Row};
+use crate::domain::core::csv::{CsvRow, or_blank};
 use crate::domain::core::pagination::{Listing, by_creation_order, load_page};
-use crate::domain::core::values::{JsonObject, PublicId, Timestamp, field, parse, search};
+use crate::domain::core::values::{
+    JsonObject, Permission, PublicId, Timestamp, field, parse, search,
+};
+use crate::domain::core::{Call, ListRequest, Page, Result};
 use crate::domain::organizations::{self, OrganizationRef};
-use crate::domain::{Call, ListRequest, Page, Permission, Result};
 
 // Defined in the domain because both the API and webhooks serialize it.
 /// An audit event, as returned by the audit log and sent to webhooks.
@@ -181,5 +184,30 @@ impl Filter {
             query = query.filter(events::created_at.le(until));
         }
         Ok(query)
+    }
+}
+
+impl CsvRow for AuditEvent {
+    const COLUMNS: &str = "created_at,action,actor,actor_id,as_administrator,door,address,\
+        target_kind,target,target_id,changes,organization_id,id,hash";
+
+    fn cells(&self) -> Vec<String> {
+        let actor = self.actor.as_ref();
+        vec![
+            self.created_at.to_string(),
+            self.action.clone(),
+            or_blank(actor.and_then(|actor| actor.email.as_ref())),
+            or_blank(actor.map(|actor| &actor.id)),
+            or_blank(actor.map(|actor| actor.as_administrator)),
+            self.door.clone(),
+            or_blank(self.address.as_ref()),
+            self.target.kind.clone(),
+            self.target.label.clone(),
+            self.target.id.to_string(),
+            self.changes.as_str().into(),
+            or_blank(self.organization_id.as_ref()),
+            self.id.to_string(),
+            or_blank(self.hash.as_ref()),
+        ]
     }
 }

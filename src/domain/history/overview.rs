@@ -3,19 +3,18 @@
 use std::time::Duration;
 
 use diesel::prelude::*;
-use diesel::sql_types::BigInt;
 
 use super::webhooks;
 use crate::db::Conn;
 use crate::db::schema::member_counts as counts;
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::rate_limits::DAY;
-use crate::domain::core::values::Timestamp;
+use crate::domain::core::values::{Permission, Timestamp};
+use crate::domain::core::{Call, Result};
 use crate::domain::federation::provisioning;
-use crate::domain::organizations::{self, Organization, OrganizationRef};
+use crate::domain::organizations::{self, Access, Organization, OrganizationRef};
 use crate::domain::people::join_requests;
 use crate::domain::people::members::{self, Member, Seats};
-use crate::domain::{Access, Call, Permission, Result};
 
 const DAYS_SHOWN: u32 = 90;
 const EXPIRY_WARNING_PERIOD: Duration = Duration::from_secs(14 * 24 * 60 * 60);
@@ -98,19 +97,4 @@ fn members_by_day(
         )
     };
     Ok((0..DAYS_SHOWN).rev().map(count_for_day).collect())
-}
-
-pub(in crate::domain) fn record_member_count(
-    conn: &mut Conn,
-    organization: &Organization,
-) -> QueryResult<()> {
-    diesel::sql_query(
-        "INSERT INTO member_counts (organization_id, day, members) VALUES ($1, $2, $3)
-         ON CONFLICT (organization_id, day) DO UPDATE SET members = excluded.members",
-    )
-    .bind::<BigInt, _>(organization.id)
-    .bind::<BigInt, _>(Timestamp::now().day())
-    .bind::<BigInt, _>(organization.member_count)
-    .execute(conn)
-    .map(drop)
 }

@@ -5,8 +5,9 @@
 
 use crate::domain::core::pagination::{Listing, Sort, SortKey};
 use crate::domain::core::values::parse;
+use crate::domain::core::{Error, ListRequest};
+use crate::domain::organizations::Roles;
 use crate::domain::people::imports;
-use crate::domain::{Error, ListRequest, Roles};
 
 /// A file either yields valid email addresses or is rejected with a line number or as too large.
 pub fn import(file: &[u8]) -> bool {

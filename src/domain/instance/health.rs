@@ -4,7 +4,7 @@ use diesel::prelude::*;
 
 use crate::db::catalog;
 use crate::db::schema::{deliveries, key_checks, outbox};
-use crate::domain::{Call, Result};
+use crate::domain::core::{Call, Result};
 
 pub struct Backlog {
     pub mail_waiting: i64,

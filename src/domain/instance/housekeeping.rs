@@ -2,10 +2,9 @@
 
 use super::idempotency;
 use crate::domain::accounts::{links, sessions};
-use crate::domain::core::{mail, rate_limits};
+use crate::domain::core::{Call, Result, mail, rate_limits};
 use crate::domain::history::webhooks;
 use crate::domain::people::{imports, invitations, members};
-use crate::domain::{Call, Result};
 
 pub fn run(call: &mut Call) -> Result<()> {
     members::delete_expired(call)?;

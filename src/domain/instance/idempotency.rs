@@ -12,7 +12,7 @@ use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::actor::Actor;
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::Timestamp;
-use crate::domain::{Call, Error, Result};
+use crate::domain::core::{Call, Error, Result};
 
 const RETENTION: Duration = Duration::from_secs(24 * 60 * 60);
 const FIELD: &str = "Idempotency-Key";

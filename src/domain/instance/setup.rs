@@ -5,7 +5,7 @@ use crate::domain::accounts::links::{self, Purpose};
 use crate::domain::accounts::sessions::{self, SignedIn};
 use crate::domain::accounts::users::{self, NewUser};
 use crate::domain::core::call::Tx;
-use crate::domain::{Call, Entity, Error, Result};
+use crate::domain::core::{Call, Entity, Error, Result};
 
 pub struct FirstAdministrator {
     pub name: String,

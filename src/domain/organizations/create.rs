@@ -1,22 +1,21 @@
 //! Creates an organization, with its first owner.
 
 use diesel::prelude::*;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::policy::Grant;
 use super::rows::{Settings, claim_slug};
 use super::subscriptions::Subscription;
 use super::update::RESERVED_SLUG;
-use super::{Changes, Organization, Privacy, logos};
+use super::{Access, Changes, Organization, Privacy, Roles, logos, membership};
 use crate::db::Conn;
 use crate::db::schema::organizations;
 use crate::domain::accounts::tokens::{self, Scope};
 use crate::domain::accounts::users::{self, User, UserRef};
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
-use crate::domain::core::values::{JsonObject, PublicId, Timestamp, field, parse};
-use crate::domain::people::members;
-use crate::domain::{Access, Call, Conflict, Error, Result, Role, Roles, Submitted};
+use crate::domain::core::values::{JsonObject, PublicId, Role, Timestamp, field, parse};
+use crate::domain::core::{Call, Conflict, Error, Result, Submitted};
 
 /// Options for creating an organization, in addition to its fields.
 #[derive(Default)]
@@ -44,7 +43,7 @@ pub fn create(
         let owner = first_owner(tx, creator, options)?;
         let subscription = Subscription::for_new_organization(&tx.installation.rules);
         let access = insert(tx, &owner, fields?, subscription)?;
-        tokens::bind_to_created(tx, &access)?;
+        bind_calling_token(tx, &access)?;
         Ok(access)
     })
 }
@@ -131,7 +130,7 @@ pub(in crate::domain) fn insert(
         administrator: tx.actor.is_administrator(),
     };
     tx.record(event.with_access(&access))?;
-    members::insert_all(tx, &mut access, &[(owner, Role::Owner.into())])?;
+    membership::insert_all(tx, &mut access, &[(owner, Role::Owner.into())])?;
     Ok(access)
 }
 
@@ -170,4 +169,12 @@ fn blank(owner: &User, creator: Option<PublicId>, subscription: Subscription) ->
         created_at: now,
         updated_at: now,
     }
+}
+
+/// If the calling token is restricted, gives it access to the organization it just created.
+fn bind_calling_token(tx: &mut Tx, access: &Access) -> Result<()> {
+    let Some(token) = tx.actor.restricted_token() else { return Ok(()) };
+    tokens::insert_binding(tx.conn, token, access.organization.id, Role::Owner)?;
+    let event = Event::new(Action::TokenBound, token.target()).with_access(access);
+    tx.record(event.with_changes(&Value::Null, &json!({ "role": Role::Owner })))
 }

@@ -1,26 +1,15 @@
 //! Permanently deletes an organization, unless something blocks deletion. Audit events are kept.
 
-use std::fmt;
-
 use diesel::prelude::*;
 use serde_json::Value;
 
-use super::resources::{self, Resource};
-use super::{Organization, OrganizationRef, Precondition, lock};
+use super::resources::{self};
+use super::{Access, Blockers, Organization, OrganizationRef, Precondition, lock};
 use crate::db::Conn;
 use crate::db::schema::organizations;
 use crate::domain::core::audit::{Action, Event};
-use crate::domain::{Access, Call, Conflict, Error, Permission, Result};
-
-/// What prevents an organization from being deleted.
-#[derive(Debug)]
-pub struct Blockers {
-    /// The plan name, if the organization has an active subscription.
-    pub subscription: Option<String>,
-    /// The first few resources that block deletion.
-    pub resources: Vec<Resource>,
-    pub more_resources: i64,
-}
+use crate::domain::core::values::Permission;
+use crate::domain::core::{Call, Conflict, Error, Result};
 
 /// Returns what would block [`delete`], if anything.
 pub fn blockers(call: &mut Call, access: &Access) -> Result<Option<Blockers>> {
@@ -72,18 +61,5 @@ impl Blockers {
         let more_resources = total - resources.len() as i64;
         let is_blocked = subscription.is_some() || !resources.is_empty();
         Ok(is_blocked.then_some(Self { subscription, resources, more_resources }))
-    }
-}
-
-impl fmt::Display for Blockers {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let subscription =
-            self.subscription.iter().map(|plan| format!("an active subscription ({plan})"));
-        let resources = self
-            .resources
-            .iter()
-            .map(|resource| format!("the {} “{}”", resource.kind, resource.name));
-        let more = (self.more_resources > 0).then(|| format!("and {} more", self.more_resources));
-        f.write_str(&subscription.chain(resources).chain(more).collect::<Vec<_>>().join(", "))
     }
 }

@@ -2,14 +2,13 @@
 
 use diesel::prelude::*;
 
-use super::{Organization, OrganizationRef, Privacy};
+use super::{Organization, OrganizationRef, Privacy, verified_domains};
 use crate::db::MultiBackend;
 use crate::db::schema::organizations;
 use crate::domain::core::call::Tx;
 use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
 use crate::domain::core::values::{PublicId, parse};
-use crate::domain::federation::domains;
-use crate::domain::{Call, Entity, Error, ListRequest, Page, Result, Rules};
+use crate::domain::core::{Call, Entity, Error, ListRequest, Page, Result, Rules};
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Organization);
 
@@ -82,7 +81,7 @@ fn visible_organizations(tx: &mut Tx) -> Result<organizations::BoxedQuery<'stati
         vec![Privacy::Public]
     };
     let listed = organizations::table.filter(organizations::privacy.eq_any(visible)).into_boxed();
-    Ok(match domains::joinable_organization(tx)? {
+    Ok(match verified_domains::joinable_organization(tx)? {
         Some(joinable) => listed.or_filter(organizations::id.eq(joinable.id)),
         None => listed,
     })

@@ -4,20 +4,17 @@
 use diesel::prelude::*;
 
 use super::policy::{Grant, MembershipRoles, TeamRoles};
-use super::{Organization, requirements};
+use super::{Access, Organization, Roles, requirements};
 use crate::db::schema::{memberships, organizations, token_bindings};
 use crate::db::{Conn, CustomRoles, RolesOfTeams, with_backend};
 use crate::domain::accounts::tokens::{self, Scope};
 use crate::domain::accounts::users::User;
 use crate::domain::core::actor::Actor;
 use crate::domain::core::call::Tx;
+use crate::domain::core::expiry::is_unexpired;
 use crate::domain::core::pagination::{BY_KEY, Listing, Sort, SortKey, load_page};
-use crate::domain::core::values::{PublicId, Timestamp, parse};
-use crate::domain::people::members::is_unexpired;
-use crate::domain::people::roles;
-use crate::domain::{
-    Access, Call, Entity, Error, ListRequest, Page, Permission, Result, Role, Roles,
-};
+use crate::domain::core::values::{Permission, PublicId, Role, Timestamp, parse};
+use crate::domain::core::{Call, Entity, Error, ListRequest, Page, Result};
 
 /// An unvalidated reference to an organization, as the caller sent it.
 #[derive(Clone)]
@@ -276,7 +273,7 @@ pub(in crate::domain) fn access_for_user(
     }
     Ok(Some(Access {
         organization: organization.clone(),
-        roles: roles::of_organization(conn, organization.id)?,
+        roles: load_roles(conn, organization.id)?,
         user: Some(user.uuid.clone()),
         membership,
         ceiling: Role::Owner,
@@ -317,4 +314,13 @@ fn access(actor: &Actor, row: Row, ceiling: Option<Role>) -> Access {
         ceiling: ceiling.unwrap_or(Role::Member),
         administrator: actor.is_administrator(),
     }
+}
+
+fn load_roles(conn: &mut Conn, organization: i64) -> QueryResult<Roles> {
+    Ok(organizations::table
+        .find(organization)
+        .select(CustomRoles)
+        .first(conn)
+        .optional()?
+        .unwrap_or_default())
 }

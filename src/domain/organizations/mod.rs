@@ -5,27 +5,30 @@ mod delete;
 mod directory;
 mod find;
 pub mod logos;
+pub(super) mod membership;
 pub(super) mod policy;
 pub mod requirements;
 pub mod resources;
 mod rows;
 pub mod subscriptions;
 mod update;
+pub(super) mod verified_domains;
 
 use diesel::prelude::*;
 use serde_json::{Value, json};
 
 use crate::db::schema::organizations;
-use crate::domain::Rules;
+use crate::domain::core::Rules;
 use crate::domain::core::audit::Target;
 use crate::domain::core::values::keyword::keyword_enum;
 use crate::domain::core::values::{JsonObject, PublicId, Timestamp};
 use requirements::Requirements;
 use subscriptions::Subscription;
 
+pub use crate::domain::core::blockers::Blockers;
 pub(super) use create::insert;
 pub use create::{NewOrganization, create, create_for_caller, may_create};
-pub use delete::{Blockers, blockers, delete};
+pub use delete::{blockers, delete};
 pub(super) use directory::find_listed;
 pub use directory::{Profile, directory};
 pub use find::{OrganizationRef, get, list, list_all};
@@ -33,6 +36,7 @@ pub(super) use find::{
     access_for_user, find, find_or_instance, find_with_permission, lock, lock_as_administrator,
     lock_by_key, lock_to_leave,
 };
+pub use policy::{Access, RoleDefinition, RoleRequest, Roles};
 pub(super) use rows::{adjust_member_count, adjust_project_count, set_primary_owner};
 pub use update::{Changes, LogoChange, Precondition, authorize, update};
 

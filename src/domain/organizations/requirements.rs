@@ -5,28 +5,22 @@
 //! identity provider is down.
 
 use diesel::prelude::*;
-use serde_json::{Value, json};
 
-use super::{Organization, OrganizationRef};
-use crate::db::schema::{memberships, organizations as stored, users};
-use crate::domain::accounts::tokens::Scope;
+use super::{Access, Organization, verified_domains};
+use crate::db::schema::{memberships, organizations as stored};
 use crate::domain::accounts::users::User;
-use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
-use crate::domain::core::values::column;
-use crate::domain::federation::{domains, sso};
-use crate::domain::people::members;
-use crate::domain::{
-    Access, Call, Conflict, Permission, Result, Role, Submitted, UnmetRequirement, organizations,
-};
+use crate::domain::core::expiry::is_unexpired;
+use crate::domain::core::values::{Role, column};
+use crate::domain::core::{Call, Result, UnmetRequirement};
 
 #[derive(Clone, Copy, Debug, Default, diesel::deserialize::FromSqlRow)]
-pub struct Requirements(i64);
+pub struct Requirements(pub(in crate::domain) i64);
 
 column!(Requirements as BigInt(i64), read: |flags| Ok(Self(flags)));
 
 impl Requirements {
-    fn new(two_factor: bool, sso: bool) -> Self {
+    pub(in crate::domain) fn new(two_factor: bool, sso: bool) -> Self {
         Self(i64::from(two_factor) + 2 * i64::from(sso))
     }
 
@@ -43,56 +37,10 @@ impl Requirements {
     }
 }
 
-#[derive(Default)]
-pub struct RequirementChanges {
-    pub two_factor: Option<bool>,
-    pub sso: Option<bool>,
-}
-
-pub struct SecuritySettings {
-    pub access: Access,
-    pub members_without_two_factor: i64,
-}
-
-pub fn get(call: &mut Call, organization: &OrganizationRef) -> Result<SecuritySettings> {
-    call.read(|tx| {
-        let access = authorize(tx, organization, Scope::Read)?;
-        load_settings(tx, access)
-    })
-}
-
-pub fn update(
-    call: &mut Call,
-    organization: &OrganizationRef,
-    changes: Submitted<RequirementChanges>,
-) -> Result<SecuritySettings> {
-    call.write(|tx| {
-        let mut access = authorize(tx, organization, Scope::Write)?;
-        let changes = changes?;
-        if changes.sso == Some(true) && !sso::is_enabled(tx.conn, &access.organization)? {
-            return Err(Conflict::SsoDisabled.into());
-        }
-        save(tx, &mut access, &changes)?;
-        if tx.actor.user().is_some_and(|user| lacks_two_factor(&access.organization, user)) {
-            return Err(Conflict::WouldLockOut.into());
-        }
-        load_settings(tx, access)
-    })
-}
-
 /// Lists the caller's organizations whose requirements the caller doesn't meet. Other organization
 /// lists omit these.
 pub fn blocked_organizations(call: &mut Call) -> Result<Vec<(Organization, UnmetRequirement)>> {
     call.read(|tx| tx.actor.require_any_session().and_then(|_| unmet_requirements(tx)))
-}
-
-/// Authorizes access to sign-in settings. The `Write` scope also locks the organization.
-pub(in crate::domain) fn authorize(
-    tx: &mut Tx,
-    organization: &OrganizationRef,
-    scope: Scope,
-) -> Result<Access> {
-    organizations::find_with_permission(tx, organization, scope, Permission::ManageSecurity)
 }
 
 pub(in crate::domain) fn check(tx: &mut Tx, access: &Access) -> Result<()> {
@@ -120,7 +68,7 @@ fn unmet_requirement(
     let lacks_sso = organization.requirements.sso()
         && role != Some(Role::Owner)
         && tx.actor.sso_organization_id() != Some(organization.id)
-        && domains::is_verified_by(tx.conn, organization, user.domain())?;
+        && verified_domains::is_verified_by(tx.conn, organization, user.domain())?;
     Ok(lacks_sso.then(|| UnmetRequirement::Sso(organization.uuid.clone())))
 }
 
@@ -128,7 +76,7 @@ fn unmet_requirements(tx: &mut Tx) -> Result<Vec<(Organization, UnmetRequirement
     let Some(user) = tx.actor.user() else { return Ok(Vec::new()) };
     let with_requirements: Vec<(Organization, Role)> = (memberships::table
         .inner_join(stored::table))
-    .filter(memberships::user_id.eq(user.id).and(members::is_unexpired()))
+    .filter(memberships::user_id.eq(user.id).and(is_unexpired()))
     .filter(stored::requirements.ne(0))
     .select((Organization::as_select(), memberships::role))
     .load(tx.conn)?;
@@ -142,45 +90,4 @@ fn unmet_requirements(tx: &mut Tx) -> Result<Vec<(Organization, UnmetRequirement
         }
     }
     Ok(blocked)
-}
-
-/// Saves the changes. The caller must already have authorized them.
-pub(in crate::domain) fn save(
-    tx: &mut Tx,
-    access: &mut Access,
-    changes: &RequirementChanges,
-) -> Result<()> {
-    let (old, organization) = (audited(&access.organization), &mut access.organization);
-    let before = organization.requirements;
-    organization.requirements = Requirements::new(
-        changes.two_factor.unwrap_or(before.two_factor()),
-        changes.sso.unwrap_or(before.sso()),
-    );
-    let new = audited(organization);
-    if old == new {
-        return Ok(());
-    }
-    diesel::update(stored::table.find(organization.id))
-        .set(stored::requirements.eq(organization.requirements.0))
-        .execute(tx.conn)?;
-    tx.record(
-        Event::new(Action::SecurityUpdated, organization.target())
-            .with_access(access)
-            .with_changes(&old, &new),
-    )
-}
-
-fn audited(organization: &Organization) -> Value {
-    json!({ "require_two_factor": organization.requirements.two_factor(), "require_sso": organization.requirements.sso() })
-}
-
-fn load_settings(tx: &mut Tx, access: Access) -> Result<SecuritySettings> {
-    let members_without_two_factor = (memberships::table.inner_join(users::table))
-        .filter(
-            memberships::organization_id.eq(access.organization.id).and(members::is_unexpired()),
-        )
-        .filter(users::two_factor.eq(false))
-        .count()
-        .get_result(tx.conn)?;
-    Ok(SecuritySettings { access, members_without_two_factor })
 }

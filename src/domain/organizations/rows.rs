@@ -1,17 +1,17 @@
 //! Writes to an organization's row.
 
 use diesel::prelude::*;
+use diesel::sql_types::BigInt;
 use serde_json::json;
 
-use super::{Organization, Privacy};
+use super::{Access, Organization, Privacy};
 use crate::db::Conn;
 use crate::db::schema::organizations;
+use crate::domain::core::Result;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::search::{search_text, sort_key};
 use crate::domain::core::values::{JsonObject, PublicId, Timestamp};
-use crate::domain::history::overview;
-use crate::domain::{Access, Result};
 
 /// The columns derived from an organization's settings, for both inserts and updates.
 #[derive(Insertable, AsChangeset)]
@@ -73,7 +73,7 @@ pub(in crate::domain) fn adjust_member_count(
     diesel::update(organizations::table.find(organization.id))
         .set(organizations::member_count.eq(organizations::member_count + change))
         .execute(conn)?;
-    overview::record_member_count(conn, organization)
+    record_member_count(conn, organization)
 }
 
 pub(in crate::domain) fn adjust_project_count(
@@ -115,4 +115,16 @@ pub(super) fn claim_slug(conn: &mut Conn, slug: &str) -> QueryResult<bool> {
     conn.lock_name(&format!("slug {slug}"))?;
     let existing = organizations::table.filter(organizations::slug.eq(slug));
     Ok(existing.count().get_result::<i64>(conn)? == 0)
+}
+
+fn record_member_count(conn: &mut Conn, organization: &Organization) -> QueryResult<()> {
+    diesel::sql_query(
+        "INSERT INTO member_counts (organization_id, day, members) VALUES ($1, $2, $3)
+         ON CONFLICT (organization_id, day) DO UPDATE SET members = excluded.members",
+    )
+    .bind::<BigInt, _>(organization.id)
+    .bind::<BigInt, _>(Timestamp::now().day())
+    .bind::<BigInt, _>(organization.member_count)
+    .execute(conn)
+    .map(drop)
 }

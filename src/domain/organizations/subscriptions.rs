@@ -3,13 +3,14 @@
 use diesel::prelude::*;
 use serde_json::{Value, json};
 
-use super::{Organization, OrganizationRef};
+use super::{Access, Organization, OrganizationRef};
 use crate::db::schema;
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::values::keyword::keyword_enum;
 use crate::domain::core::values::{FieldErrors, Parsed, parse};
-use crate::domain::{Access, Call, Conflict, Result, Rules, Submitted, organizations};
+use crate::domain::core::{Call, Conflict, Result, Rules, Submitted};
+use crate::domain::organizations;
 
 const FREE: &str = "free";
 const MAX_LIMIT: i64 = 1_000_000_000;
@@ -120,7 +121,7 @@ pub fn set(
         let (changes, before) = (changes?, &access.organization.subscription);
         let after = changes.applied_to(before)?;
         if changes.if_unchanged.is_some_and(|expected| expected != before.fingerprint()) {
-            return Err(crate::domain::Error::Stale);
+            return Err(crate::domain::core::Error::Stale);
         }
         if after != *before {
             let row = schema::organizations::table.find(access.organization.id);

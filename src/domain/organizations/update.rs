@@ -5,13 +5,13 @@ use serde_json::Value;
 
 use super::logos::{self, Logo};
 use super::rows::{Settings, claim_slug};
-use super::{Organization, OrganizationRef, Privacy, find, lock};
+use super::{Access, Organization, OrganizationRef, Privacy, find, lock};
 use crate::db::schema::organizations;
 use crate::db::with_backend;
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::audit::{Action, Event};
-use crate::domain::core::values::{FieldErrors, JsonObject, Parsed, Timestamp, parse};
-use crate::domain::{Access, Call, Conflict, Error, Permission, Result, Rules, Submitted};
+use crate::domain::core::values::{FieldErrors, JsonObject, Parsed, Permission, Timestamp, parse};
+use crate::domain::core::{Call, Conflict, Error, Result, Rules, Submitted};
 use crate::infra::crypto;
 
 /// Reserved because the dashboard uses `/orgs/new` for the creation form.

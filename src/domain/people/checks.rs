@@ -5,10 +5,10 @@ use super::teams::{self, Team};
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::accounts::users::{self, UserRef};
 use crate::domain::core::call::Tx;
-use crate::domain::core::values::{PublicId, field};
+use crate::domain::core::values::{AnyPermission, Permission, PublicId, field};
+use crate::domain::core::{Call, Error, Result, Submitted};
 use crate::domain::organizations::policy::GrantSource;
-use crate::domain::organizations::{self, OrganizationRef, requirements};
-use crate::domain::{Access, AnyPermission, Call, Error, Permission, Result, Submitted};
+use crate::domain::organizations::{self, Access, OrganizationRef, requirements};
 
 const MAX_CHECKS: usize = 100;
 

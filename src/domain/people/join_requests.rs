@@ -12,13 +12,9 @@ use crate::domain::core::call::Tx;
 use crate::domain::core::mail::Email;
 use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
 use crate::domain::core::rate_limits::{Counter, DAY};
-use crate::domain::core::values::{PublicId, Timestamp, field, parse};
-use crate::domain::federation::domains;
-use crate::domain::organizations::{self, Organization, OrganizationRef, Profile};
-use crate::domain::{
-    Access, Call, Conflict, Entity, Error, ListRequest, Page, Permission, Result, RoleRequest,
-    Submitted,
-};
+use crate::domain::core::values::{Permission, PublicId, Timestamp, field, parse};
+use crate::domain::core::{Call, Conflict, Entity, Error, ListRequest, Page, Result, Submitted};
+use crate::domain::organizations::{self, Access, Organization, OrganizationRef, RoleRequest};
 
 const NOT_FOUND: Error = Error::NotFound(Entity::JoinRequest);
 
@@ -31,17 +27,6 @@ pub struct JoinRequest {
     pub user: User,
     pub message: Option<String>,
     pub created_at: Timestamp,
-}
-
-/// The caller's relationship to an organization in the organization directory.
-#[derive(PartialEq)]
-pub enum JoinStatus {
-    SignedOut,
-    NonMember,
-    /// The user's email domain allows joining without approval.
-    CanJoinByDomain,
-    Pending,
-    Member,
 }
 
 static LISTING: Listing<JoinRequest> = Listing {
@@ -71,41 +56,7 @@ impl JoinRequest {
     }
 }
 
-pub fn profile(call: &mut Call, organization: &OrganizationRef) -> Result<(Profile, JoinStatus)> {
-    call.read(|tx| {
-        let organization = organizations::find_listed(tx, organization)?;
-        let status = join_status(tx, &organization)?;
-        Ok((Profile::of(organization, &tx.installation.rules), status))
-    })
-}
-
-/// The organization that the caller can join by email domain, unless the caller is a member.
-pub fn suggestion(call: &mut Call) -> Result<Option<(Profile, JoinStatus)>> {
-    call.read(|tx| {
-        let Some(organization) = domains::joinable_organization(tx)? else { return Ok(None) };
-        let status = join_status(tx, &organization)?;
-        Ok((status != JoinStatus::Member)
-            .then(|| (Profile::of(organization, &tx.installation.rules), status)))
-    })
-}
-
-fn join_status(tx: &mut Tx, organization: &Organization) -> Result<JoinStatus> {
-    let can_access =
-        tx.actor.sso_organization_id().is_none_or(|allowed_id| allowed_id == organization.id);
-    let Some(user) = tx.actor.user().filter(|_| can_access) else {
-        return Ok(JoinStatus::SignedOut);
-    };
-    if organizations::access_for_user(tx.conn, organization, user, false)?.is_some() {
-        return Ok(JoinStatus::Member);
-    }
-    if domains::can_auto_join(tx, organization)? {
-        return Ok(JoinStatus::CanJoinByDomain);
-    }
-    Ok(find_by_user(tx.conn, organization, user)?
-        .map_or(JoinStatus::NonMember, |_| JoinStatus::Pending))
-}
-
-fn find_by_user(
+pub(in crate::domain) fn find_by_user(
     conn: &mut Conn,
     organization: &Organization,
     user: &User,
@@ -130,10 +81,11 @@ pub fn create(
             return Err(Error::Forbidden("Verify your email address first."));
         }
         let message = field("message", parse::optional(message?.as_deref(), parse::description))?;
-        match join_status(tx, &organization)? {
-            JoinStatus::Member => return Err(Conflict::AlreadyMember.into()),
-            JoinStatus::Pending => return Err(Conflict::AlreadyRequested.into()),
-            JoinStatus::SignedOut | JoinStatus::NonMember | JoinStatus::CanJoinByDomain => {}
+        if organizations::access_for_user(tx.conn, &organization, user, false)?.is_some() {
+            return Err(Conflict::AlreadyMember.into());
+        }
+        if find_by_user(tx.conn, &organization, user)?.is_some() {
+            return Err(Conflict::AlreadyRequested.into());
         }
         Counter { name: format!("join requests {}", user.uuid), limit: 20, window: DAY }
             .consume(tx, "You can send 20 join requests a day.")?;

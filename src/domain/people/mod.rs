@@ -1,6 +1,8 @@
 //! Who belongs to an organization: members, invitations, join requests, roles, teams and imports.
 
 pub mod checks;
+pub(super) mod effects;
+pub mod exports;
 pub mod imports;
 pub mod invitations;
 pub mod join_requests;

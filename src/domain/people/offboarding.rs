@@ -3,6 +3,7 @@
 use diesel::prelude::*;
 use serde_json::Value;
 
+use super::effects::PeopleEffects;
 use super::members::{self, UserRef};
 use super::{invitations, join_requests};
 use crate::db::schema::users;
@@ -14,9 +15,8 @@ use crate::domain::accounts::{links, sessions, tokens};
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::PublicId;
-use crate::domain::federation::{provisioning, sso};
+use crate::domain::core::{Call, Conflict, Result, Submitted};
 use crate::domain::organizations::Organization;
-use crate::domain::{Call, Conflict, Result, Submitted};
 
 /// The reasons an account can't be deleted yet.
 pub struct DeletionBlockers {
@@ -92,7 +92,7 @@ pub fn offboard(call: &mut Call, id: &str, plan: Submitted<Offboarding>) -> Resu
         links::delete_for_user(tx.conn, user.id)?;
         invitations::delete_all_for_email(tx.conn, &user.email)?;
         join_requests::delete_for_user(tx.conn, &user, None)?;
-        sso::unlink(tx.conn, &user)?;
+        tx.user_offboarded(&user)?;
         tx.record(Event::new(Action::UserOffboarded, user.target()).by_administrator(true))?;
         let disabled = disable.then_some(true);
         Ok((apply(tx, &user, &UserChanges { disabled, ..UserChanges::default() })?, removed_count))
@@ -102,7 +102,7 @@ pub fn offboard(call: &mut Call, id: &str, plan: Submitted<Offboarding>) -> Resu
 fn delete_user(tx: &mut Tx, user: User) -> Result<User> {
     ensure_not_last_administrator(tx, &user)?;
     remove_from_all_organizations(tx, &user)?;
-    provisioning::tokens::stop_unauthorized(tx, &User { disabled: true, ..user.clone() })?;
+    tx.deleting_user(&user)?;
     diesel::delete(users::table.find(user.id)).execute(tx.conn)?;
     let event =
         Event::new(Action::UserDeleted, user.target()).with_changes(&user.audited(), &Value::Null);

@@ -6,7 +6,7 @@ use diesel::prelude::*;
 
 use crate::db::schema::sessions;
 use crate::domain::core::values::PublicId;
-use crate::domain::{Call, Result};
+use crate::domain::core::{Call, Result};
 use crate::infra::crypto::{hash, random_secret};
 
 /// Returns the cookie's secret. Only its hash is stored.

@@ -7,7 +7,7 @@ use crate::domain::accounts::links::{self, Link, Purpose};
 use crate::domain::accounts::users::{self, User};
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
-use crate::domain::{Call, Entity, Error, Result};
+use crate::domain::core::{Call, Entity, Error, Result};
 
 const LIFETIME: Duration = Duration::from_secs(5 * 60);
 

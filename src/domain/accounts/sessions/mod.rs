@@ -6,48 +6,22 @@ mod sign_in;
 mod start;
 mod throttle;
 
-use std::time::Duration;
-
 use diesel::prelude::*;
 
 use super::users::User;
-use crate::db::schema::{sessions, users};
-use crate::db::{Conn, MultiBackend, with_backend};
-use crate::domain::core::actor::Actor;
+use crate::db::schema::sessions;
+use crate::db::{Conn, MultiBackend};
+use crate::domain::core::actor::session::is_live;
 use crate::domain::core::audit::{Action, Event, Target};
-use crate::domain::core::values::{PublicId, Timestamp};
-use crate::domain::{Call, Entity, Error, Result, Rules};
+use crate::domain::core::values::PublicId;
+use crate::domain::core::{Call, Entity, Error, Result, Rules};
 
+pub use crate::domain::core::actor::Session;
 pub use links::{create_link, link_user, sign_in_by_link};
 pub use sign_in::{SignInAttempt, sign_in};
 pub use start::{SignedIn, pending_two_factor_user, submit_two_factor_code};
 pub(in crate::domain) use start::{complete_first_factor, start};
 pub(in crate::domain) use throttle::network;
-
-const TWO_FACTOR_TIMEOUT: Duration = Duration::from_secs(10 * 60);
-
-#[derive(Clone, Queryable, Selectable)]
-#[diesel(table_name = sessions)]
-pub struct Session {
-    pub uuid: PublicId,
-    pub address: Option<String>,
-    pub user_agent: Option<String>,
-    pub created_at: Timestamp,
-    pub last_seen_at: Timestamp,
-    awaits_code: bool,
-    pub(in crate::domain) confined_to: Option<i64>,
-}
-
-type IsLive = diesel::dsl::And<
-    diesel::dsl::Gt<sessions::last_seen_at, Timestamp>,
-    diesel::dsl::Gt<sessions::created_at, Timestamp>,
->;
-
-fn is_live(rules: &Rules) -> IsLive {
-    let now = Timestamp::now();
-    (sessions::last_seen_at.gt(now - rules.session_idle))
-        .and(sessions::created_at.gt(now - rules.session_lifetime))
-}
 
 /// Returns the current session and the user's other sessions, most recently used first.
 pub fn list(call: &mut Call) -> Result<(Session, Vec<Session>)> {
@@ -116,31 +90,6 @@ fn visible_sessions(user: &User, current: &Session) -> sessions::BoxedQuery<'sta
 
 fn target(id: PublicId, user: &User) -> Target {
     Target { kind: "session", id, label: user.email.clone() }
-}
-
-pub(in crate::domain) fn authenticate(
-    conn: &mut Conn,
-    rules: &Rules,
-    id: &PublicId,
-) -> QueryResult<Option<Actor>> {
-    let live = (sessions::table.inner_join(users::table))
-        .filter(sessions::uuid.eq(id).and(is_live(rules)));
-    let found: Option<(User, Session)> = with_backend!(conn, |conn| live
-        .select((User::as_select(), Session::as_select()))
-        .get_result(conn))
-    .optional()?;
-    Ok(found.and_then(|(user, session)| match session.awaits_code {
-        false => Some(Actor::Session(user, session)),
-        true if (session.created_at + TWO_FACTOR_TIMEOUT).has_passed() => None,
-        true => Some(Actor::AwaitingTwoFactor(user, session)),
-    }))
-}
-
-pub(in crate::domain) fn record_use(conn: &mut Conn, session: &Session) -> Result<()> {
-    diesel::update(sessions::table.find(&session.uuid))
-        .set(sessions::last_seen_at.eq(Timestamp::now()))
-        .execute(conn)?;
-    Ok(())
 }
 
 pub(in crate::domain) fn end_all(conn: &mut Conn, user_id: i64) -> QueryResult<usize> {

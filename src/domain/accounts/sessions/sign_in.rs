@@ -4,7 +4,7 @@ use super::throttle::Throttle;
 use super::{SignedIn, complete_first_factor};
 use crate::domain::accounts::users::{UserRef, find, verify_password};
 use crate::domain::core::values::parse;
-use crate::domain::{Call, Error, Result};
+use crate::domain::core::{Call, Error, Result};
 
 pub struct SignInAttempt {
     pub email: String,

@@ -4,14 +4,14 @@ use diesel::prelude::*;
 
 use super::{Session, target, throttle};
 use crate::db::schema::{sessions, users};
+use crate::domain::accounts::effects::AccountEffects;
 use crate::domain::accounts::two_factor;
 use crate::domain::accounts::users::User;
 use crate::domain::core::actor::Actor;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::{PublicId, Timestamp};
-use crate::domain::federation::domains;
-use crate::domain::{Call, Error, Result};
+use crate::domain::core::{Call, Error, Result};
 
 pub struct SignedIn {
     pub session: PublicId,
@@ -77,7 +77,7 @@ fn require_pending(actor: &Actor) -> Result<(&User, &Session)> {
 
 fn finish_sign_in(tx: &mut Tx, user: User, session: Session) -> Result<SignedIn> {
     let (actor, signed_in) = activate(tx, user, session)?;
-    domains::auto_join(&mut tx.acting_as(&actor)).map(|()| signed_in)
+    tx.acting_as(&actor).signed_in().map(|()| signed_in)
 }
 
 fn activate(tx: &mut Tx, user: User, session: Session) -> Result<(Actor, SignedIn)> {

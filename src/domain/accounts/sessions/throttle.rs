@@ -7,8 +7,8 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
-use crate::domain::Result;
 use crate::domain::accounts::users::User;
+use crate::domain::core::Result;
 use crate::domain::core::call::Tx;
 use crate::domain::core::rate_limits::{Counter, ExpiringFlag};
 use crate::infra::crypto::{hash, random_secret};

@@ -3,17 +3,14 @@
 use std::collections::HashMap;
 
 use diesel::prelude::*;
-use serde_json::{Value, json};
 
 use super::{Token, TokenDetails};
 use crate::db::schema::{memberships, organizations, token_bindings as bindings};
 use crate::db::{Conn, with_backend};
+use crate::domain::core::Result;
 use crate::domain::core::actor::Actor;
-use crate::domain::core::audit::{Action, Event};
-use crate::domain::core::call::Tx;
-use crate::domain::core::values::PublicId;
-use crate::domain::people::members;
-use crate::domain::{Access, Result, Role};
+use crate::domain::core::expiry::is_unexpired;
+use crate::domain::core::values::{PublicId, Role};
 
 #[derive(Queryable)]
 pub struct Binding {
@@ -55,7 +52,7 @@ pub fn role_limits(
 /// Whether there is an organization where both the token and its user have the admin or owner role.
 pub fn manages_an_organization(conn: &mut Conn, token: &Token) -> QueryResult<bool> {
     let mut managed = (memberships::table.filter(memberships::user_id.eq(token.user_id)))
-        .filter(memberships::role.eq_any([Role::Admin, Role::Owner]).and(members::is_unexpired()))
+        .filter(memberships::role.eq_any([Role::Admin, Role::Owner]).and(is_unexpired()))
         .into_boxed();
     if token.bound {
         let organization_ids = (bindings::table.filter(bindings::token_id.eq(token.id)))
@@ -64,14 +61,6 @@ pub fn manages_an_organization(conn: &mut Conn, token: &Token) -> QueryResult<bo
         managed = managed.filter(memberships::organization_id.eq_any(organization_ids));
     }
     Ok(managed.select(memberships::id).first::<i64>(conn).optional()?.is_some())
-}
-
-/// If the calling token is restricted, gives it access to the organization it just created.
-pub(in crate::domain) fn bind_to_created(tx: &mut Tx, access: &Access) -> Result<()> {
-    let Some(token) = tx.actor.restricted_token() else { return Ok(()) };
-    insert(tx.conn, token, access.organization.id, Role::Owner)?;
-    let event = Event::new(Action::TokenBound, token.target()).with_access(access);
-    tx.record(event.with_changes(&Value::Null, &json!({ "role": Role::Owner })))
 }
 
 pub fn insert(conn: &mut Conn, token: &Token, organization: i64, role: Role) -> QueryResult<usize> {

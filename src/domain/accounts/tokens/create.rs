@@ -10,10 +10,9 @@ use crate::db::schema::{memberships, organizations, tokens};
 use crate::domain::accounts::users::User;
 use crate::domain::core::audit::Action;
 use crate::domain::core::call::Tx;
-use crate::domain::core::values::{PublicId, Timestamp, field, parse};
-use crate::domain::organizations::policy::outlasts;
-use crate::domain::people::members;
-use crate::domain::{Call, Error, Result, Role, Submitted};
+use crate::domain::core::expiry::is_unexpired;
+use crate::domain::core::values::{PublicId, Role, Timestamp, field, outlasts, parse};
+use crate::domain::core::{Call, Error, Result, Submitted};
 use crate::infra::crypto;
 
 const MAX_BINDINGS: usize = 100;
@@ -142,7 +141,7 @@ fn resolve_bindings(
         let uuid = field(&id_field, PublicId::parse(&binding.organization_id))?;
         let role = field(&format!("bindings[{index}].role"), Role::parse_built_in(&binding.role))?;
         let organization = (memberships::table.inner_join(organizations::table))
-            .filter(memberships::user_id.eq(user.id).and(members::is_unexpired()))
+            .filter(memberships::user_id.eq(user.id).and(is_unexpired()))
             .filter(organizations::uuid.eq(uuid))
             .select(organizations::id)
             .first(tx.conn)

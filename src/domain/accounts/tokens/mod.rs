@@ -7,52 +7,24 @@ use diesel::prelude::*;
 use serde_json::{Value, json};
 
 use super::users::{self, User};
-use crate::db::schema::{self, tokens};
-use crate::db::{Conn, MultiBackend, with_backend};
+use crate::db::MultiBackend;
+use crate::db::schema::tokens;
 use crate::domain::core::actor::Actor;
 use crate::domain::core::audit::{Action, Event, Target};
 use crate::domain::core::call::Tx;
 use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
-use crate::domain::core::values::keyword::keyword_enum;
-use crate::domain::core::values::{PublicId, Timestamp};
-use crate::domain::{Call, Entity, Error, ListRequest, Page, Result};
-use crate::infra::crypto;
+use crate::domain::core::values::PublicId;
+use crate::domain::core::{Call, Entity, Error, ListRequest, Page, Result};
 
+pub use crate::domain::core::actor::{Scope, Token};
 pub use bindings::Binding;
-pub(in crate::domain) use bindings::{bind_to_created, manages_an_organization, role_limits};
+pub(in crate::domain) use bindings::{
+    insert as insert_binding, manages_an_organization, role_limits,
+};
 pub use create::{NewBinding, NewToken, create};
 
 /// Lets people and secret scanners recognize a token.
 pub const PREFIX: &str = "odk_";
-
-keyword_enum! {
-    /// Each scope implies the scopes listed before it.
-    Scope {
-        Read = "read",
-        Write = "write",
-        Admin = "admin",
-    }
-}
-
-#[derive(Clone, Queryable, Selectable)]
-#[diesel(table_name = tokens)]
-pub struct Token {
-    pub(in crate::domain) id: i64,
-    pub uuid: PublicId,
-    user_id: i64,
-    pub name: String,
-    /// The secret's last four characters, to tell tokens apart.
-    pub secret_ending: String,
-    pub scope: Scope,
-    /// Whether the token is restricted to the organizations in its bindings. It stays restricted
-    /// even when no bindings remain.
-    pub bound: bool,
-    pub can_create_organizations: bool,
-    pub expires_at: Option<Timestamp>,
-    pub last_used_at: Option<Timestamp>,
-    pub created_at: Timestamp,
-    pub(in crate::domain) confined_to: Option<i64>,
-}
 
 pub struct TokenDetails {
     pub token: Token,
@@ -79,7 +51,7 @@ static LISTING: Listing<Token> = Listing {
 };
 
 impl Token {
-    fn target(&self) -> Target {
+    pub(in crate::domain) fn target(&self) -> Target {
         Target { kind: "token", id: self.uuid.clone(), label: self.name.clone() }
     }
 }
@@ -199,22 +171,4 @@ fn find(tx: &mut Tx, user: &User, id: &str) -> Result<TokenDetails> {
     let query = visible_tokens(tx.actor, user).filter(tokens::uuid.eq(id));
     let token = query.select(Token::as_select()).first(tx.conn).optional()?.ok_or(NOT_FOUND)?;
     bindings::details(tx.conn, token)
-}
-
-pub(in crate::domain) fn authenticate(conn: &mut Conn, secret: &str) -> QueryResult<Option<Actor>> {
-    let query = (tokens::table.inner_join(schema::users::table))
-        .filter(tokens::secret_hash.eq(crypto::hash(secret)));
-    let found: Option<(User, Token)> = with_backend!(conn, |conn| query
-        .select((User::as_select(), Token::as_select()))
-        .get_result(conn))
-    .optional()?;
-    let live = found.filter(|(_, token)| !token.expires_at.is_some_and(Timestamp::has_passed));
-    Ok(live.map(|(user, token)| Actor::Token(user, token)))
-}
-
-pub(in crate::domain) fn record_use(conn: &mut Conn, token: &Token) -> Result<()> {
-    diesel::update(tokens::table.find(token.id))
-        .set(tokens::last_used_at.eq(Timestamp::now()))
-        .execute(conn)?;
-    Ok(())
 }

@@ -14,7 +14,7 @@ use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::rate_limits::{Counter, DAY};
 use crate::domain::core::values::Timestamp;
-use crate::domain::{Call, Error, Result, Rules};
+use crate::domain::core::{Call, Error, Result, Rules};
 use crate::infra::crypto::{hash, random_bytes};
 
 const RECOVERY_CODE_COUNT: usize = 10;

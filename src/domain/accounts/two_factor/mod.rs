@@ -10,7 +10,7 @@ use crate::db::schema::{recovery_codes, second_factors, users as accounts};
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::mail::Email;
-use crate::domain::{Call, Conflict, Error, Result};
+use crate::domain::core::{Call, Conflict, Error, Result};
 use crate::infra::crypto::random_bytes;
 
 pub(in crate::domain) use codes::verify_code;

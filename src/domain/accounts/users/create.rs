@@ -12,7 +12,7 @@ use crate::domain::core::actor::Actor;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::{FieldErrors, parse};
-use crate::domain::{Call, Conflict, Installation, Result, Submitted};
+use crate::domain::core::{Call, Conflict, Installation, Result, Submitted};
 
 #[derive(Default)]
 pub struct NewUser {

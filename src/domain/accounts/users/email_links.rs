@@ -9,14 +9,14 @@ use super::create::{Draft, Registration, register};
 use super::reauthentication::{Reauthentication, reauthenticate};
 use super::update::{UserChanges, apply};
 use super::{User, UserRef, find};
+use crate::domain::accounts::effects::AccountEffects;
 use crate::domain::accounts::links::{self, Purpose};
 use crate::domain::accounts::sessions::{self, SignedIn};
 use crate::domain::core::call::Tx;
 use crate::domain::core::mail::Email;
 use crate::domain::core::rate_limits::Counter;
 use crate::domain::core::values::{field, parse};
-use crate::domain::federation::domains;
-use crate::domain::{Call, Entity, Error, Result};
+use crate::domain::core::{Call, Entity, Error, Result};
 
 const HOUR: Duration = Duration::from_secs(60 * 60);
 
@@ -57,7 +57,7 @@ pub fn complete_sign_up(call: &mut Call, secret: &str, new: Registration) -> Res
         validate_sign_up_link(tx, secret)?;
         links::delete(tx.conn, secret)?;
         let (actor, signed_in) = register(tx, draft, &new)?;
-        domains::auto_join(&mut tx.acting_as(&actor)).map(|()| signed_in)
+        tx.acting_as(&actor).signed_in().map(|()| signed_in)
     })
 }
 

@@ -11,7 +11,7 @@ use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
 use crate::domain::core::values::keyword::keyword_enum;
 use crate::domain::core::values::{PublicId, field, parse, search};
-use crate::domain::{Call, Entity, Error, ListRequest, Page, Result};
+use crate::domain::core::{Call, Entity, Error, ListRequest, Page, Result};
 
 const NOT_FOUND: Error = Error::NotFound(Entity::User);
 

@@ -7,7 +7,7 @@ use argon2::password_hash::phc::PasswordHash;
 use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 
 use crate::domain::core::values::Parsed;
-use crate::domain::{Error, Installation, Result};
+use crate::domain::core::{Error, Installation, Result};
 
 const ALLOWED_LENGTH: std::ops::RangeInclusive<usize> = 12..=256;
 /// Only this many characters are scored, because scoring time grows steeply with length.

@@ -13,7 +13,7 @@ use crate::domain::core::actor::Actor;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::{Timestamp, field};
-use crate::domain::{Call, Error, Result};
+use crate::domain::core::{Call, Error, Result};
 
 /// Changes the caller's password and starts a new session.
 pub fn change_password(

@@ -7,7 +7,7 @@ use super::hashing::verify_password;
 use crate::domain::accounts::two_factor;
 use crate::domain::core::rate_limits::Counter;
 use crate::domain::core::values::Timestamp;
-use crate::domain::{Call, Error, Result};
+use crate::domain::core::{Call, Error, Result};
 
 /// How long a recent sign-in counts as re-authentication for an account without a password.
 const RECENT_SIGN_IN_WINDOW: Duration = Duration::from_secs(10 * 60);

@@ -6,14 +6,13 @@ use super::find::{claim_email, claim_username, count_active_administrators};
 use super::hashing::hash_password;
 use super::{User, find_by_id, passwords};
 use crate::db::schema::users;
+use crate::domain::accounts::effects::AccountEffects;
 use crate::domain::accounts::{links, sessions, tokens, two_factor};
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::search::sort_key;
 use crate::domain::core::values::{FieldErrors, Timestamp, field, parse};
-use crate::domain::federation::{provisioning, sso};
-use crate::domain::people::members;
-use crate::domain::{Call, Conflict, Error, Result, Submitted};
+use crate::domain::core::{Call, Conflict, Error, Result, Submitted};
 
 #[derive(Default)]
 pub struct UserChanges {
@@ -103,17 +102,13 @@ pub(in crate::domain) fn apply(tx: &mut Tx, before: &User, changes: &UserChanges
 
     after.updated_at = Timestamp::now();
     diesel::update(users::table.find(after.id)).set(after.row()).execute(tx.conn)?;
-    members::copy_sort_keys(tx.conn, &after)?;
     if after.disabled {
         sessions::end_all(tx.conn, after.id)?;
     }
     if after.disabled || after.email != before.email {
         links::delete_for_user(tx.conn, after.id)?;
     }
-    if after.domain() != before.domain() {
-        sso::on_email_domain_changed(tx, &after, before.domain())?;
-    }
-    provisioning::tokens::stop_unauthorized(tx, &after)?;
+    tx.user_updated(before, &after)?;
     let event = Event::new(Action::UserUpdated, after.target()).with_changes(&old, &new);
     tx.record(event.by_administrator(tx.actor.is_administrator()))?;
     Ok(after)

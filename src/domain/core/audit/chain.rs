@@ -9,7 +9,7 @@ use super::Row;
 use crate::db::schema::{events, upgrade_steps};
 use crate::db::{Conn, MultiBackend};
 use crate::domain::core::values::{PublicId, Timestamp};
-use crate::domain::{Call, Result};
+use crate::domain::core::{Call, Result};
 use crate::infra::crypto::Keyring;
 
 /// Prefixes the hash of an event that predates chaining. The prefix is part of the hashed content.

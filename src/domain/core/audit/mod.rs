@@ -6,14 +6,13 @@ mod chain;
 use diesel::prelude::*;
 use serde_json::{Map, Value, json};
 
+use super::Result;
 use super::actor::Actor;
 use super::call::Tx;
+use super::effects::CoreEffects;
 use super::values::{JsonObject, PublicId, Timestamp};
 use crate::db::schema::events;
 use crate::db::{insert_all, with_backend};
-use crate::domain::history::webhooks;
-use crate::domain::organizations::Organization;
-use crate::domain::{Access, Result};
 
 pub use actions::Action;
 pub(in crate::domain) use chain::chain_of;
@@ -40,15 +39,6 @@ impl Event {
     pub fn new(action: Action, target: Target) -> Self {
         let (uuid, changes) = (PublicId::random(), JsonObject::default());
         Self { uuid, action, target, organization: None, as_administrator: false, changes }
-    }
-
-    pub fn with_access(self, access: &Access) -> Self {
-        self.for_organization(&access.organization).by_administrator(access.as_administrator())
-    }
-
-    /// For actions that a non-member takes on the organization.
-    pub fn for_organization(self, organization: &Organization) -> Self {
-        self.with_organization_id(Some(organization.uuid.clone()))
     }
 
     pub fn with_organization_id(self, organization: Option<PublicId>) -> Self {
@@ -124,7 +114,7 @@ impl Tx<'_> {
                 .map(drop),
                 rows => insert_all!(self.conn, events::table, rows),
             }?;
-            webhooks::queue(self.conn, organization, last_key, batch)?;
+            self.events_recorded(organization, last_key, batch)?;
         }
         Ok(())
     }
@@ -137,7 +127,7 @@ impl Tx<'_> {
             actor: self.actor.user_uuid(),
             actor_email: self.actor.user().map(|user| user.email.clone()),
             token: match self.actor {
-                Actor::Scim(client) => Some(client.token.uuid.clone()),
+                Actor::Scim(client) => Some(client.token_id.clone()),
                 other => other.token().map(|token| token.uuid.clone()),
             },
             as_administrator: event.as_administrator,

@@ -5,12 +5,12 @@ mod outbox;
 use diesel::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::actor::Scope;
 use super::audit::{Action, Event};
 use super::call::Tx;
 use super::values::{Timestamp, field, parse};
+use super::{Call, Conflict, Error, Installation, Result, Submitted};
 use crate::db::schema;
-use crate::domain::accounts::tokens::Scope;
-use crate::domain::{Call, Conflict, Error, Installation, Result, Submitted};
 
 pub(in crate::domain) use outbox::delete_old;
 pub use outbox::{

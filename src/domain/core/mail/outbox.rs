@@ -9,7 +9,7 @@ use crate::db::Conn;
 use crate::db::schema::{invitations, outbox};
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::Timestamp;
-use crate::domain::{Call, Result};
+use crate::domain::core::{Call, Result};
 
 const BATCH_SIZE: i64 = 20;
 /// How long a worker has to send a claimed email before another worker can claim it.

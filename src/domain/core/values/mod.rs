@@ -5,14 +5,20 @@ mod json_object;
 pub(in crate::domain) mod keyword;
 pub(in crate::domain) mod mailboxes;
 pub(in crate::domain) mod parse;
+mod permission;
+mod role;
 pub(in crate::domain) mod search;
 mod timestamp;
 
 pub use id::PublicId;
 pub use json_object::{JsonObject, MAX_JSON_DEPTH, nests_deeper_than};
+pub use permission::{AnyPermission, Permission, Tier};
+pub(in crate::domain) use role::MAX_KEY_LENGTH;
+pub use role::Role;
 pub use timestamp::Timestamp;
+pub(in crate::domain) use timestamp::outlasts;
 
-use crate::domain::{Error, FieldError, Result};
+use super::{Error, FieldError, Result};
 
 /// A parsed value, or a validation message.
 pub type Parsed<T> = std::result::Result<T, String>;

@@ -173,6 +173,11 @@ pub(super) fn is_invisible(c: char) -> bool {
         )
 }
 
+/// The part of an email address after the `@`.
+pub fn email_domain(email: &str) -> &str {
+    email.rsplit('@').next().unwrap_or_default()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -137,6 +137,11 @@ impl Serialize for Timestamp {
     }
 }
 
+/// Returns whether `expiry` is later than `other`. `None` means never.
+pub fn outlasts(expiry: Option<Timestamp>, other: Option<Timestamp>) -> bool {
+    other.is_some_and(|other| expiry.is_none_or(|expiry| expiry > other))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

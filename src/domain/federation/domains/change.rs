@@ -12,12 +12,13 @@ use crate::domain::core::actor::Actor;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::rate_limits::Counter;
-use crate::domain::core::values::{PublicId, Timestamp, field, parse};
+use crate::domain::core::values::{Permission, PublicId, Timestamp, field, parse};
+use crate::domain::core::{Call, Conflict, Origin, Result, Submitted};
 use crate::domain::federation::provisioning;
+use crate::domain::federation::security::authorize;
 use crate::domain::federation::sso::{self, RevocationScope};
-use crate::domain::organizations::requirements::authorize;
-use crate::domain::organizations::{self, OrganizationRef};
-use crate::domain::{Access, Call, Conflict, Origin, Permission, Result, Submitted, random_secret};
+use crate::domain::organizations::{self, Access, OrganizationRef};
+use crate::infra::crypto::random_secret;
 use crate::infra::dns;
 
 const MAX_DOMAINS: usize = 50;

@@ -2,18 +2,18 @@
 
 use diesel::prelude::*;
 
-use super::{DomainQuery, JoinPolicy, verified};
+use super::JoinPolicy;
 use crate::db::Conn;
-use crate::db::schema::{domains, events, organizations as stored};
+use crate::db::schema::{domains, events};
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::accounts::users::User;
-use crate::domain::core::actor::Actor;
 use crate::domain::core::audit::Action;
 use crate::domain::core::call::Tx;
+use crate::domain::core::{Call, Conflict, Error, Result};
 use crate::domain::federation::provisioning;
+use crate::domain::organizations::verified_domains::{joinable_domain, joinable_organization};
 use crate::domain::organizations::{self, Organization, OrganizationRef};
 use crate::domain::people::members::{self, Member};
-use crate::domain::{Call, Conflict, Error, Result};
 
 pub fn join(call: &mut Call, organization: &OrganizationRef) -> Result<(Organization, Member)> {
     call.write(|tx| {
@@ -66,22 +66,6 @@ pub(in crate::domain) fn can_auto_join(tx: &mut Tx, organization: &Organization)
     );
     Ok(automatic.count().get_result::<i64>(tx.conn)? > 0
         && !is_former_member(tx.conn, organization, user)?)
-}
-
-/// Queries the caller's email domain, if the email address is verified and the domain allows join
-/// requests or automatic joining.
-fn joinable_domain(actor: &Actor) -> Option<DomainQuery> {
-    let user = actor.user().filter(|user| user.verified && actor.require_unrestricted().is_ok())?;
-    Some(verified(user.domain()).filter(domains::joining.ne(JoinPolicy::Closed)))
-}
-
-pub(in crate::domain) fn joinable_organization(tx: &mut Tx) -> QueryResult<Option<Organization>> {
-    let Some(query) = joinable_domain(tx.actor) else { return Ok(None) };
-    let Some(owner_id) = query.select(domains::organization_id).first::<i64>(tx.conn).optional()?
-    else {
-        return Ok(None);
-    };
-    stored::table.find(owner_id).select(Organization::as_select()).first(tx.conn).optional()
 }
 
 /// Whether a non-member was previously a member (by account or email address) or was deactivated

@@ -2,33 +2,29 @@
 
 mod change;
 mod join;
+mod join_status;
 
 use diesel::prelude::*;
 use serde_json::{Value, json};
 
+use super::security::authorize;
+use crate::db::Conn;
 use crate::db::schema::domains;
-use crate::db::{Conn, MultiBackend};
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::audit::{Action, Event, Target};
 use crate::domain::core::pagination::{Listing, by_creation_order, load_page};
-use crate::domain::core::values::keyword::keyword_enum;
 use crate::domain::core::values::{PublicId, Timestamp};
-use crate::domain::organizations::requirements::authorize;
-use crate::domain::organizations::{Organization, OrganizationRef};
-use crate::domain::{Access, Call, Entity, Error, ListRequest, Page, Result};
+use crate::domain::core::{Call, Entity, Error, ListRequest, Page, Result};
+use crate::domain::organizations::verified_domains::{DomainQuery, verified};
+use crate::domain::organizations::{Access, Organization, OrganizationRef};
 
+pub use crate::domain::organizations::verified_domains::JoinPolicy;
 pub use change::{NewDomain, add, remove, set_join_policy, verify};
 pub use join::join;
-pub(in crate::domain) use join::{
-    auto_join, can_auto_join, is_former_member, joinable_organization,
-};
+pub(in crate::domain) use join::{auto_join, can_auto_join, is_former_member};
+pub use join_status::{JoinStatus, profile, suggestion};
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Domain);
-
-keyword_enum! {
-    /// How users with a verified email address in the domain can join the organization.
-    JoinPolicy { Closed = "none", Request = "request", Automatic = "automatic" }
-}
 
 #[derive(Clone, Queryable, Selectable)]
 #[diesel(table_name = domains)]
@@ -43,8 +39,6 @@ pub struct Domain {
     pub verified_at: Option<Timestamp>,
     pub created_at: Timestamp,
 }
-
-type DomainQuery = domains::BoxedQuery<'static, MultiBackend>;
 
 static LISTING: Listing<Domain> = by_creation_order!("domains.id", id);
 
@@ -95,24 +89,6 @@ pub fn get(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<
     })
 }
 
-pub(in crate::domain) fn of_email(email: &str) -> &str {
-    email.rsplit('@').next().unwrap_or_default()
-}
-
-/// Whether the organization has verified this exact domain. Subdomains don't match.
-pub(in crate::domain) fn is_verified_by(
-    conn: &mut Conn,
-    organization: &Organization,
-    name: &str,
-) -> QueryResult<bool> {
-    Ok(owner_id(conn, name)? == Some(organization.id))
-}
-
-/// The ID of the organization that has verified the domain.
-pub(in crate::domain) fn owner_id(conn: &mut Conn, name: &str) -> QueryResult<Option<i64>> {
-    verified(name).select(domains::organization_id).first(conn).optional()
-}
-
 pub(in crate::domain) fn has_verified_domain(
     conn: &mut Conn,
     organization: &Organization,
@@ -122,12 +98,6 @@ pub(in crate::domain) fn has_verified_domain(
         .count()
         .get_result::<i64>(conn)?
         > 0)
-}
-
-fn verified(name: &str) -> DomainQuery {
-    domains::table
-        .filter(domains::name.eq(name.to_owned()).and(domains::verified_at.is_not_null()))
-        .into_boxed()
 }
 
 fn domains_of(organization: &Organization) -> DomainQuery {

@@ -10,15 +10,14 @@ use crate::db::schema::{
 };
 use crate::db::{Conn, MultiBackend};
 use crate::domain::accounts::users::{self, Draft, User, UserRef};
+use crate::domain::core::Result;
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::mailboxes::Mailbox;
 use crate::domain::core::values::{Timestamp, parse};
-use crate::domain::federation::domains;
-use crate::domain::organizations::Organization;
+use crate::domain::organizations::{Access, Organization, verified_domains};
 use crate::domain::people::invitations;
 use crate::domain::people::members::{self, Member};
 use crate::domain::people::teams::{self, Team};
-use crate::domain::{Access, Result};
 
 pub fn apply_change(
     tx: &mut Tx,
@@ -59,10 +58,17 @@ fn grant(tx: &mut Tx, access: &mut Access, scim_user: &ScimUser, name: Option<&s
         .map(|user_id| accounts::table.find(user_id).select(User::as_select()).first(tx.conn))
         .transpose()?;
     let user = match linked_user {
-        Some(user) if domains::is_verified_by(tx.conn, &access.organization, user.domain())? => {
+        Some(user)
+            if verified_domains::is_verified_by(tx.conn, &access.organization, user.domain())? =>
+        {
             Some(user)
         }
-        _ if domains::is_verified_by(tx.conn, &access.organization, domains::of_email(email))? => {
+        _ if verified_domains::is_verified_by(
+            tx.conn,
+            &access.organization,
+            parse::email_domain(email),
+        )? =>
+        {
             match users::find(tx.conn, &UserRef::Email(email.clone()))? {
                 None => Some(Draft::from_identity_provider(tx, email, name)?.insert(tx)?),
                 found => found,

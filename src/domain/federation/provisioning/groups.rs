@@ -12,8 +12,9 @@ use crate::domain::core::call::Tx;
 use crate::domain::core::values::PublicId;
 use crate::domain::core::values::parse::excerpt;
 use crate::domain::core::values::search::sort_key;
+use crate::domain::core::{Call, Error, Result, Submitted};
+use crate::domain::organizations::Access;
 use crate::domain::people::teams::{self, Team, TeamChanges, teams_of};
-use crate::domain::{Access, Call, Error, Result, Submitted};
 
 pub struct Group {
     pub team: Team,

@@ -8,11 +8,11 @@ pub mod groups;
 pub mod scim_users;
 pub mod tokens;
 
-use crate::domain::accounts::users::User;
 use crate::domain::core::actor::Actor;
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::PublicId;
-use crate::domain::{Access, Call, Entity, Error, Result};
+use crate::domain::core::{Call, Entity, Error, Result};
+use crate::domain::organizations::Access;
 
 pub(in crate::domain) use access::{
     find_linked_user, has_deactivated, on_domain_verified, on_member_added, on_members_imported,
@@ -20,14 +20,6 @@ pub(in crate::domain) use access::{
 };
 
 const BATCH_SIZE: i64 = 500;
-
-/// An authenticated SCIM token. It has the permissions of the owner who created it.
-#[derive(Clone)]
-pub struct ScimClient {
-    pub(in crate::domain) token: tokens::ScimToken,
-    pub(in crate::domain) creator: User,
-    access: Access,
-}
 
 /// Values that every search result must have, used to narrow the query with an index.
 #[derive(Default)]
@@ -60,20 +52,21 @@ pub fn authorize(call: &mut Call, organization: &str) -> Result<String> {
 
 fn find(tx: &mut Tx, organization: &str) -> Result<Access> {
     let Actor::Scim(client) = tx.actor else { return Err(Error::NotSignedIn) };
-    if PublicId::parse(organization).as_ref() != Ok(&client.access.organization.uuid) {
+    let access = tokens::client_access(tx.conn, client)?.ok_or(Error::NotSignedIn)?;
+    if PublicId::parse(organization).as_ref() != Ok(&access.organization.uuid) {
         return Err(Error::NotFound(Entity::Organization));
     }
-    Ok(client.access.clone())
+    Ok(access)
 }
 
 /// Locks the organization, then checks the token again under the lock.
 fn lock(tx: &mut Tx, organization: &str) -> Result<Access> {
     let access = find(tx, organization)?;
-    let Actor::Scim(client) = tx.actor else { return Err(Error::NotSignedIn) };
-    if !tx.conn.lock_organization(access.organization.id)? {
-        return Ok(access);
+    if tx.conn.lock_organization(access.organization.id)? {
+        find(tx, organization)
+    } else {
+        Ok(access)
     }
-    Ok(tokens::load_client(tx.conn, client.token.id)?.ok_or(Error::NotSignedIn)?.access)
 }
 
 impl<T> Search<'_, T> {

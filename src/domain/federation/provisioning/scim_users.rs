@@ -9,7 +9,8 @@ use crate::db::{Conn, MultiBackend};
 use crate::domain::core::audit::{Action, Event, Target};
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::{JsonObject, PublicId, Timestamp, field, parse};
-use crate::domain::{Access, Call, Conflict, Entity, Error, Result, Submitted};
+use crate::domain::core::{Call, Conflict, Entity, Error, Result, Submitted};
+use crate::domain::organizations::Access;
 
 const NOT_FOUND: Error = Error::NotFound(Entity::User);
 

@@ -2,23 +2,22 @@
 
 use diesel::prelude::*;
 
-use super::ScimClient;
 use crate::db::schema::{organizations as stored, scim_tokens, users};
 use crate::db::{Conn, MultiBackend};
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::accounts::users::User;
-use crate::domain::core::actor::Actor;
+use crate::domain::core::actor::ScimClient;
 use crate::domain::core::audit::{Action, Event, Target};
 use crate::domain::core::call::Tx;
 use crate::domain::core::mail::Email;
 use crate::domain::core::pagination::{Listing, by_creation_order, load_page};
-use crate::domain::core::values::{PublicId, Timestamp, field, parse};
-use crate::domain::organizations::requirements::authorize;
-use crate::domain::organizations::{self, Organization, OrganizationRef};
-use crate::domain::people::members::{self, Member};
-use crate::domain::{
-    Access, Call, Conflict, Entity, Error, ListRequest, Page, Result, Role, Rules, Submitted,
+use crate::domain::core::values::{PublicId, Role, Timestamp, field, parse};
+use crate::domain::core::{
+    Call, Conflict, Entity, Error, ListRequest, Page, Result, Rules, Submitted,
 };
+use crate::domain::federation::security::authorize;
+use crate::domain::organizations::{self, Access, Organization, OrganizationRef};
+use crate::domain::people::members::{self, Member};
 use crate::infra::crypto;
 
 pub const PATH: &str = "/scim/v2";
@@ -133,27 +132,6 @@ pub fn revoke(
     })
 }
 
-pub(in crate::domain) fn authenticate(conn: &mut Conn, secret: &str) -> QueryResult<Option<Actor>> {
-    let query = scim_tokens::table.filter(scim_tokens::secret_hash.eq(crypto::hash(secret)));
-    let Some(id) = query.select(scim_tokens::id).first(conn).optional()? else { return Ok(None) };
-    Ok(load_client(conn, id)?.map(|client| Actor::Scim(client.into())))
-}
-
-pub(super) fn load_client(conn: &mut Conn, token_id: i64) -> QueryResult<Option<ScimClient>> {
-    let found: Option<(ScimToken, User, Organization)> = (scim_tokens::table.find(token_id))
-        .inner_join(users::table.on(scim_tokens::maker_id.eq(users::id.nullable())))
-        .inner_join(stored::table.on(scim_tokens::organization_id.eq(stored::id)))
-        .select((ScimToken::as_select(), User::as_select(), Organization::as_select()))
-        .first(conn)
-        .optional()?;
-    let Some((token, creator, organization)) = found else { return Ok(None) };
-    Ok(creator_access(conn, &organization, &creator)?.map(|access| ScimClient {
-        token,
-        creator,
-        access,
-    }))
-}
-
 /// Returns the creator's access, if the creator is enabled and still has owner permissions.
 fn creator_access(
     conn: &mut Conn,
@@ -214,13 +192,6 @@ pub(in crate::domain) fn count_stopped(
     tokens_of(organization).filter(scim_tokens::maker_id.is_null()).count().get_result(conn)
 }
 
-pub(in crate::domain) fn record_use(conn: &mut Conn, token: &ScimToken) -> Result<()> {
-    diesel::update(scim_tokens::table.find(token.id))
-        .set(scim_tokens::last_used_at.eq(Timestamp::now()))
-        .execute(conn)?;
-    Ok(())
-}
-
 fn tokens_of(organization: &Organization) -> TokenQuery {
     scim_tokens::table.filter(scim_tokens::organization_id.eq(organization.id)).into_boxed()
 }
@@ -229,4 +200,16 @@ fn find(conn: &mut Conn, access: &Access, id: &str) -> Result<ScimToken> {
     let query = tokens_of(&access.organization)
         .filter(scim_tokens::uuid.eq(PublicId::parse(id).map_err(|_| NOT_FOUND)?));
     query.select(ScimToken::as_select()).first(conn).optional()?.ok_or(NOT_FOUND)
+}
+
+/// Returns the access that a SCIM client has, or `None` if its token no longer works.
+pub(super) fn client_access(conn: &mut Conn, client: &ScimClient) -> QueryResult<Option<Access>> {
+    let organization: Option<Organization> = (scim_tokens::table.find(client.token_key))
+        .filter(scim_tokens::maker_id.is_not_null())
+        .inner_join(stored::table.on(scim_tokens::organization_id.eq(stored::id)))
+        .select(Organization::as_select())
+        .first(conn)
+        .optional()?;
+    let Some(organization) = organization else { return Ok(None) };
+    creator_access(conn, &organization, &client.creator)
 }

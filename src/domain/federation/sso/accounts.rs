@@ -10,12 +10,12 @@ use crate::domain::accounts::users::{self, Draft, User, UserRef};
 use crate::domain::core::actor::Actor;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
-use crate::domain::core::values::{Timestamp, parse};
+use crate::domain::core::values::{Role, Timestamp, parse};
+use crate::domain::core::{Error, Result};
 use crate::domain::federation::{domains, provisioning};
-use crate::domain::organizations::Organization;
 use crate::domain::organizations::policy::allow;
+use crate::domain::organizations::{Access, Organization, verified_domains};
 use crate::domain::people::{invitations, members};
-use crate::domain::{Access, Error, Result, Role};
 
 const DOMAIN_NOT_ALLOWED: &str = "This email domain isn't allowed for this identity provider.";
 
@@ -29,7 +29,7 @@ pub fn trusted_email(
     let email = email.ok_or(Error::Forbidden(
         "The identity provider didn't send an email address. Configure it to send the email claim.",
     ))?;
-    let is_trusted = is_trusted_for(tx, organization, domains::of_email(&email))?;
+    let is_trusted = is_trusted_for(tx, organization, parse::email_domain(&email))?;
     allow(is_trusted != Some(false), DOMAIN_NOT_ALLOWED)?;
     // Some providers omit `email_verified`. Accept that only for the provider's known domains.
     allow(
@@ -124,7 +124,9 @@ fn is_trusted_for(
     domain: &str,
 ) -> Result<Option<bool>> {
     Ok(match organization {
-        Some(organization) => Some(domains::is_verified_by(tx.conn, organization, domain)?),
+        Some(organization) => {
+            Some(verified_domains::is_verified_by(tx.conn, organization, domain)?)
+        }
         None => (tx.installation.rules.provider.as_ref().map(|provider| &provider.domains))
             .filter(|allowed_domains| !allowed_domains.is_empty())
             .map(|allowed_domains| allowed_domains.iter().any(|allowed| allowed == domain)),
@@ -142,7 +144,7 @@ fn find_or_create_by_email(
     }
     if let Some(organization) = organization
         && let Some(user) = provisioning::find_linked_user(tx.conn, organization, email)?
-        && domains::is_verified_by(tx.conn, organization, user.domain())?
+        && verified_domains::is_verified_by(tx.conn, organization, user.domain())?
     {
         return Ok(user);
     }
@@ -150,7 +152,7 @@ fn find_or_create_by_email(
         stored::table.filter(stored::email.eq(email).and(stored::expires_at.gt(Timestamp::now())));
     let may_sign_up = organization.is_some()
         || tx.installation.rules.open_sign_up
-        || is_trusted_for(tx, None, domains::of_email(email))?.is_some()
+        || is_trusted_for(tx, None, parse::email_domain(email))?.is_some()
         || pending.count().get_result::<i64>(tx.conn)? > 0;
     allow(may_sign_up, "No account uses this email address. Ask for an invitation first.")?;
     Draft::from_identity_provider(tx, email, claims.name.as_deref())?.insert(tx)

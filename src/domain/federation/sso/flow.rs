@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::oidc::{Connection, Secrets};
 use super::settings::{self, NOT_FOUND};
-use super::{Client, INSTANCE_REALM, accounts, redirect_uri};
+use super::{INSTANCE_REALM, OidcClient, accounts, redirect_uri};
 use crate::db::schema::{organizations as stored, providers};
 use crate::domain::accounts::sessions::{self, SignedIn};
 use crate::domain::accounts::tokens::Scope;
@@ -17,9 +17,11 @@ use crate::domain::core::call::Tx;
 use crate::domain::core::rate_limits::Counter;
 use crate::domain::core::values::parse::excerpt;
 use crate::domain::core::values::{PublicId, Timestamp};
-use crate::domain::organizations::{self, Organization, OrganizationRef, requirements};
-use crate::domain::{Access, Call, Error, Outbound, Result};
+use crate::domain::core::{Call, Error, Result};
+use crate::domain::federation::security;
+use crate::domain::organizations::{self, Access, Organization, OrganizationRef};
 use crate::infra::crypto::hash;
+use crate::infra::http_client::Outbound;
 
 const FLOW_TIMEOUT: Duration = Duration::from_secs(15 * 60);
 const EXPIRED: Error = Error::Forbidden(
@@ -72,7 +74,7 @@ struct FlowState {
 struct Realm {
     /// `None` for the instance-wide provider.
     access: Option<Access>,
-    client: Client,
+    client: OidcClient,
 }
 
 /// Returns the provider's host name, to show to users who were sent here from another site.
@@ -186,7 +188,7 @@ impl Realm {
     fn lock(tx: &mut Tx, realm_name: &str, purpose: &Purpose) -> Result<Self> {
         let is_test = matches!(purpose, Purpose::Test);
         let access = if is_test {
-            requirements::authorize(tx, &OrganizationRef::Id(realm_name.into()), Scope::Write)?
+            security::authorize(tx, &OrganizationRef::Id(realm_name.into()), Scope::Write)?
         } else if realm_name == INSTANCE_REALM {
             let provider = tx.installation.rules.provider.as_ref().ok_or(NOT_FOUND)?;
             return Ok(Self { access: None, client: provider.client.clone() });

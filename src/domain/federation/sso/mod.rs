@@ -10,7 +10,6 @@ mod settings;
 use diesel::dsl::exists;
 use diesel::prelude::*;
 
-use super::domains;
 use crate::db::Conn;
 use crate::db::schema::{
     identities, organizations, providers, sessions, tokens as api_tokens, users,
@@ -18,32 +17,17 @@ use crate::db::schema::{
 use crate::domain::accounts::tokens;
 use crate::domain::accounts::users::User;
 use crate::domain::core::call::Tx;
-use crate::domain::core::values::{PublicId, field, parse};
-use crate::domain::organizations::Organization;
+use crate::domain::core::values::{PublicId, Role, field, parse};
+use crate::domain::core::{Call, Error, Result, Rules};
+use crate::domain::organizations::{Organization, verified_domains};
 use crate::domain::people::members;
-use crate::domain::{Call, Error, Result, Role, Rules};
 
+pub use crate::domain::core::installation::{InstanceProvider, OidcClient};
 pub use flow::{Callback, Outcome, Purpose, handle_callback, provider_host, start_authorization};
 pub use settings::{Provider, ProviderChanges, get, remove, set, update};
 
 /// The realm of the instance-wide provider. An organization's realm is its ID.
 pub const INSTANCE_REALM: &str = "installation";
-
-#[derive(Clone)]
-pub struct Client {
-    pub issuer: String,
-    pub id: String,
-    pub secret: String,
-}
-
-pub struct InstanceProvider {
-    pub client: Client,
-    /// The name shown on the sign-in button.
-    pub name: String,
-    /// If not empty, only users in these email domains can sign in, and their accounts are created
-    /// automatically.
-    pub domains: Vec<String>,
-}
 
 pub fn parse_domain(text: &str) -> Result<String, String> {
     parse::domain(text)
@@ -69,7 +53,8 @@ pub fn is_enabled_anywhere(call: &mut Call) -> Result<bool> {
 pub fn realm_for_email(call: &mut Call, email: &str) -> Result<PublicId> {
     let email = field("email", parse::email(email))?;
     call.read(|tx| {
-        let owner_id = domains::owner_id(tx.conn, domains::of_email(&email))?.unwrap_or_default();
+        let owner_id =
+            verified_domains::owner_id(tx.conn, parse::email_domain(&email))?.unwrap_or_default();
         let enabled_providers = providers::table
             .find(owner_id)
             .filter(providers::enabled)
@@ -139,8 +124,8 @@ pub(in crate::domain) fn on_email_domain_changed(
     user: &User,
     domain: &str,
 ) -> Result<()> {
-    let Some(owner_id) = domains::owner_id(tx.conn, domain)? else { return Ok(()) };
-    if domains::owner_id(tx.conn, user.domain())? == Some(owner_id) {
+    let Some(owner_id) = verified_domains::owner_id(tx.conn, domain)? else { return Ok(()) };
+    if verified_domains::owner_id(tx.conn, user.domain())? == Some(owner_id) {
         return Ok(());
     }
     revoke_credentials(tx, owner_id, RevocationScope::Account(user.id))?;

@@ -15,9 +15,10 @@ use openidconnect::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::Client;
+use super::OidcClient;
 use crate::domain::core::values::parse::excerpt;
-use crate::domain::{Error, Outbound, Result};
+use crate::domain::core::{Error, Result};
+use crate::infra::http_client::Outbound;
 
 const MAX_RESPONSE_BYTES: u64 = 1024 * 1024;
 
@@ -52,7 +53,7 @@ pub struct Claims {
 }
 
 impl Connection {
-    pub fn discover(outbound: Outbound, client: &Client, redirect_uri: String) -> Result<Self> {
+    pub fn discover(outbound: Outbound, client: &OidcClient, redirect_uri: String) -> Result<Self> {
         let http = HttpClient(outbound);
         let issuer = IssuerUrl::new(client.issuer.clone()).map_err(Error::internal)?;
         let metadata = CoreProviderMetadata::discover(&issuer, &http).map_err(|cause| {

@@ -4,19 +4,18 @@ use anyhow::anyhow;
 use diesel::prelude::*;
 use serde_json::{Value, json};
 
-use super::{Client, RevocationScope, end_sessions, revoke_credentials};
+use super::{OidcClient, RevocationScope, end_sessions, revoke_credentials};
 use crate::db::Conn;
 use crate::db::schema::{identities, providers};
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
-use crate::domain::core::values::{FieldErrors, Parsed, Timestamp, parse};
+use crate::domain::core::values::{FieldErrors, Parsed, Permission, Timestamp, parse};
+use crate::domain::core::{Call, Conflict, Entity, Error, Result, Submitted};
 use crate::domain::federation::domains;
-use crate::domain::organizations::requirements::{self, RequirementChanges, authorize};
-use crate::domain::organizations::{self, Organization, OrganizationRef};
-use crate::domain::{
-    Access, Call, Conflict, Entity, Error, Outbound, Permission, Result, Submitted,
-};
+use crate::domain::federation::security::{self, RequirementChanges, authorize};
+use crate::domain::organizations::{self, Access, Organization, OrganizationRef};
+use crate::infra::http_client::Outbound;
 
 pub const NOT_FOUND: Error = Error::NotFound(Entity::Provider);
 
@@ -132,7 +131,7 @@ fn replace(
     } else if !is_enabled {
         end_sessions(tx.conn, &access.organization)?;
     }
-    requirements::save(
+    security::save(
         tx,
         access,
         &RequirementChanges { sso: (!is_enabled).then_some(false), two_factor: None },
@@ -144,7 +143,7 @@ pub fn find(conn: &mut Conn, organization: &Organization) -> QueryResult<Option<
 }
 
 impl Provider {
-    pub(super) fn client(&self, tx: &Tx, organization: &Organization) -> Result<Client> {
+    pub(super) fn client(&self, tx: &Tx, organization: &Organization) -> Result<OidcClient> {
         let secret = tx
             .installation
             .keys
@@ -153,7 +152,7 @@ impl Provider {
         let secret = secret.ok_or_else(|| {
             Error::internal(anyhow!("a client secret was encrypted with a different secret key"))
         })?;
-        Ok(Client { issuer: self.issuer.clone(), id: self.client_id.clone(), secret })
+        Ok(OidcClient { issuer: self.issuer.clone(), id: self.client_id.clone(), secret })
     }
 
     /// The fields recorded in audit events.

@@ -9,11 +9,12 @@ use crate::db::schema::events;
 use crate::db::{Conn, Position, SortValue, coalesce};
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::audit::Action;
+use crate::domain::core::csv::{CsvRow, or_blank};
 use crate::domain::core::pagination::{Listing, by_creation_order};
 use crate::domain::core::values::keyword::keyword_enum;
-use crate::domain::core::values::{PublicId, Timestamp, field, parse, search};
+use crate::domain::core::values::{Permission, PublicId, Timestamp, field, parse, search};
+use crate::domain::core::{Call, Error, ListRequest, Page, Result};
 use crate::domain::organizations::{self, OrganizationRef};
-use crate::domain::{Call, Error, ListRequest, Page, Permission, Result};
 
 pub use replay::{AccessSnapshot, TeamSnapshot};
 use replay::{OrganizationState, UserState};
@@ -184,4 +185,35 @@ fn build_entries(
         })
     };
     Ok(joins.iter().filter_map(to_entry).collect())
+}
+
+impl CsvRow for ReviewEntry {
+    const COLUMNS: &str = "email,name,user_id,change,role,teams,custom_permissions,disabled,joined,expires_at,\
+        role_now,teams_now,custom_permissions_now,disabled_now,joined_now,expires_at_now";
+
+    fn cells(&self) -> Vec<String> {
+        let access_cells = |snapshot: &AccessSnapshot| {
+            let teams = snapshot.teams.iter().map(|team| match team.role {
+                Some(role) => format!("{} ({role})", team.name),
+                None => team.name.clone(),
+            });
+            [
+                snapshot.role.to_string(),
+                teams.collect::<Vec<_>>().join(", "),
+                snapshot.custom_permissions.iter().cloned().collect::<Vec<_>>().join(" "),
+                snapshot.disabled.to_string(),
+                snapshot.joined_at.whole_seconds().to_string(),
+                or_blank(snapshot.expires_at),
+            ]
+        };
+        let user_cells = [
+            self.email.clone(),
+            self.name.clone(),
+            self.user_id.to_string(),
+            self.change().to_string(),
+        ];
+        let [then, now] = [&self.then, &self.now]
+            .map(|snapshot| snapshot.as_ref().map(access_cells).unwrap_or_default());
+        [&user_cells[..], &then, &now].concat()
+    }
 }

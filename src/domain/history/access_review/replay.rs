@@ -5,9 +5,9 @@ use std::collections::{BTreeSet, HashMap};
 use serde_json::{Map, Value};
 
 use crate::domain::core::audit::Action;
-use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::core::values::{PublicId, Role, Timestamp};
 use crate::domain::history::audit_log::AuditEvent;
-use crate::domain::{Role, Roles};
+use crate::domain::organizations::Roles;
 
 /// A member's access at a point in time.
 #[derive(Clone)]

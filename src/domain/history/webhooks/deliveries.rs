@@ -12,9 +12,9 @@ use crate::domain::core::pagination::{Listing, by_creation_order, load_page};
 use crate::domain::core::rate_limits::Counter;
 use crate::domain::core::values::keyword::keyword_enum;
 use crate::domain::core::values::{PublicId, Timestamp, field, parse};
+use crate::domain::core::{Call, Conflict, Entity, Error, ListRequest, Page, Result};
 use crate::domain::history::audit_log::{AuditEvent, StoredEvent};
-use crate::domain::organizations::OrganizationRef;
-use crate::domain::{Access, Call, Conflict, Entity, Error, ListRequest, Page, Result};
+use crate::domain::organizations::{Access, OrganizationRef};
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Delivery);
 

@@ -11,10 +11,9 @@ use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::rate_limits::DAY;
-use crate::domain::core::values::parse;
-use crate::domain::core::values::{FieldErrors, Parsed, PublicId, Timestamp};
+use crate::domain::core::values::{FieldErrors, Parsed, PublicId, Timestamp, parse};
+use crate::domain::core::{Call, Conflict, Error, Result, Submitted};
 use crate::domain::organizations::OrganizationRef;
-use crate::domain::{Call, Conflict, Error, Result, Submitted};
 use crate::infra::crypto::random_bytes;
 
 const MAX_WEBHOOKS: usize = 20;

@@ -17,9 +17,9 @@ use crate::domain::core::audit::{Action, Event, Target};
 use crate::domain::core::call::Tx;
 use crate::domain::core::pagination::{Listing, by_creation_order, load_page};
 use crate::domain::core::values::keyword::keyword_enum;
-use crate::domain::core::values::{PublicId, Timestamp};
-use crate::domain::organizations::{self, Organization, OrganizationRef};
-use crate::domain::{Access, Call, Entity, Error, ListRequest, Page, Permission, Result};
+use crate::domain::core::values::{Permission, PublicId, Timestamp};
+use crate::domain::core::{Call, Entity, Error, ListRequest, Page, Result};
+use crate::domain::organizations::{self, Access, Organization, OrganizationRef};
 
 pub use deliveries::{Delivery, Status, deliveries, delivery, replay, replay_failed, send_test};
 pub use endpoints::{WebhookChanges, create, delete, rotate_secret, update};

@@ -21,8 +21,9 @@ use crate::domain::core::call::Tx;
 use crate::domain::core::mail::Email;
 use crate::domain::core::rate_limits::DAY;
 use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::core::{Call, Error, Result};
 use crate::domain::history::audit_log::StoredEvent;
-use crate::domain::{Call, Error, Result, organizations};
+use crate::domain::organizations;
 use crate::infra::crypto::random_bytes;
 use crate::infra::http_client::REQUEST_TIMEOUT;
 

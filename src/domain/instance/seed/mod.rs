@@ -6,10 +6,10 @@ mod names;
 
 use crate::domain::accounts::users::{self, User};
 use crate::domain::core::call::Tx;
+use crate::domain::core::values::Role;
+use crate::domain::core::{Call, Result};
 use crate::domain::organizations::subscriptions::Subscription;
-use crate::domain::organizations::{self, Changes};
-use crate::domain::people::members;
-use crate::domain::{Access, Call, Result, Role};
+use crate::domain::organizations::{self, Access, Changes, membership};
 
 /// Rows per transaction. Small enough not to noticeably block a running server's writes.
 const BATCH_SIZE: u32 = 2000;
@@ -95,5 +95,5 @@ fn add_members(tx: &mut Tx, access: &mut Access, count: u32) -> Result<()> {
     users::insert_all(tx, &mut new_users)?;
     let role = |user: &User| if user.id % 11 == 2 { Role::Admin } else { Role::Member };
     let grants: Vec<_> = new_users.iter().map(|user| (user, role(user).into())).collect();
-    members::insert_all(tx, access, &grants)
+    membership::insert_all(tx, access, &grants)
 }

@@ -2,11 +2,12 @@
 
 use diesel::prelude::*;
 
-use super::{Changes, LogoChange, OrganizationRef, Precondition};
+use super::{Access, Changes, LogoChange, OrganizationRef, Precondition};
 use crate::db::Conn;
 use crate::db::schema::logos;
-use crate::domain::core::values::field;
-use crate::domain::{Access, Call, Entity, Error, Permission, Result, organizations};
+use crate::domain::core::values::{Permission, field};
+use crate::domain::core::{Call, Entity, Error, Result};
+use crate::domain::organizations;
 use crate::infra::crypto::random_secret;
 use crate::infra::images;
 

@@ -1,8 +1,8 @@
 //! Rules for granting access: a grant can't exceed or outlast the caller's own access.
 
 use super::{Access, Role, allow};
-use crate::domain::core::values::{Timestamp, field};
-use crate::domain::{Error, Result};
+use crate::domain::core::values::{Timestamp, field, outlasts};
+use crate::domain::core::{Error, Result};
 
 /// The role that a caller requests. Some compatible APIs use one name for several roles.
 pub enum RoleRequest {
@@ -106,9 +106,4 @@ impl Access {
         }
         Ok(after)
     }
-}
-
-/// Returns whether `expiry` is later than `other`. `None` means never.
-pub fn outlasts(expiry: Option<Timestamp>, other: Option<Timestamp>) -> bool {
-    other.is_some_and(|other| expiry.is_none_or(|expiry| expiry > other))
 }

@@ -1,20 +1,19 @@
 //! Authorization policy for organizations. Operations enforce it; checks and pages query it.
 
 mod grants;
-mod permissions;
 mod roles;
 
 use super::Organization;
+use super::membership::Member;
 use crate::domain::accounts::users::User;
-use crate::domain::core::values::{PublicId, Timestamp};
-use crate::domain::people::members::Member;
-use crate::domain::{Error, Result};
+use crate::domain::core::audit::Event;
+use crate::domain::core::values::{AnyPermission, Permission, PublicId, Role, Timestamp};
+use crate::domain::core::{Error, Result};
 
+pub(in crate::domain) use grants::Grant;
 pub use grants::RoleRequest;
-pub(in crate::domain) use grants::{Grant, outlasts};
-pub use permissions::{AnyPermission, Permission, Tier};
-pub(in crate::domain) use roles::{MAX_KEY_LENGTH, TeamRoles};
-pub use roles::{Role, RoleDefinition, Roles};
+pub(in crate::domain) use roles::TeamRoles;
+pub use roles::{RoleDefinition, Roles};
 
 /// An organization together with one caller's roles and permissions in it.
 #[derive(Clone)]
@@ -214,4 +213,15 @@ pub(in crate::domain) const MEMBER_OUTRANKS_CALLER: &str =
 
 pub(in crate::domain) fn allow(allowed: bool, message: &'static str) -> Result<()> {
     if allowed { Ok(()) } else { Err(Error::Forbidden(message)) }
+}
+
+impl Event {
+    pub fn with_access(self, access: &Access) -> Self {
+        self.for_organization(&access.organization).by_administrator(access.as_administrator())
+    }
+
+    /// For actions that a non-member takes on the organization.
+    pub fn for_organization(self, organization: &Organization) -> Self {
+        self.with_organization_id(Some(organization.uuid.clone()))
+    }
 }

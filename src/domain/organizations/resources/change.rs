@@ -8,9 +8,9 @@ use super::{OnDelete, PROJECT, Resource};
 use crate::db::schema::resources;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::values::search::{search_text, sort_key};
-use crate::domain::core::values::{FieldErrors, PublicId, Timestamp, parse};
-use crate::domain::organizations::{self, OrganizationRef};
-use crate::domain::{Access, Call, Conflict, Permission, Result, Submitted};
+use crate::domain::core::values::{FieldErrors, Permission, PublicId, Timestamp, parse};
+use crate::domain::core::{Call, Conflict, Result, Submitted};
+use crate::domain::organizations::{self, Access, OrganizationRef};
 
 #[derive(Default)]
 pub struct NewResource {

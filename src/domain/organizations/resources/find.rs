@@ -9,8 +9,8 @@ use crate::db::schema::resources;
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
 use crate::domain::core::values::{PublicId, field, parse};
-use crate::domain::organizations::{self, OrganizationRef};
-use crate::domain::{Access, Call, Entity, Error, ListRequest, Page, Result};
+use crate::domain::core::{Call, Entity, Error, ListRequest, Page, Result};
+use crate::domain::organizations::{self, Access, OrganizationRef};
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Resource);
 const MAX_KINDS_LISTED: i64 = 100;

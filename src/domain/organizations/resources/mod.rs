@@ -4,28 +4,17 @@
 mod change;
 mod find;
 
-use diesel::prelude::*;
 use serde_json::{Value, json};
 
-use crate::db::schema::resources;
 use crate::domain::core::audit::Target;
-use crate::domain::core::values::keyword::keyword_enum;
-use crate::domain::core::values::{PublicId, Timestamp};
 
+pub use crate::domain::core::blockers::{OnDelete, Resource};
 pub use change::{NewResource, register, remove};
 pub(in crate::domain) use find::{blocking, count_by_kind};
 pub use find::{get, kinds, list};
 
 /// The kind that counts toward a plan's project limit.
 const PROJECT: &str = "project";
-
-keyword_enum! {
-    /// Whether the resource is deleted with its organization or blocks the deletion.
-    OnDelete {
-        Cascade = "cascade",
-        Block = "block",
-    }
-}
 
 impl OnDelete {
     fn default_for(kind: &str) -> Self {
@@ -35,19 +24,6 @@ impl OnDelete {
             Self::Block
         }
     }
-}
-
-#[derive(Clone, Debug, Queryable, Selectable)]
-#[diesel(table_name = resources)]
-pub struct Resource {
-    id: i64,
-    pub uuid: PublicId,
-    pub kind: String,
-    pub external_id: Option<String>,
-    pub name: String,
-    name_key: String,
-    pub on_delete: OnDelete,
-    pub created_at: Timestamp,
 }
 
 impl Resource {

@@ -14,12 +14,12 @@ use crate::domain::core::audit::{Action, Event, Target};
 use crate::domain::core::call::Tx;
 use crate::domain::core::mail::Email;
 use crate::domain::core::values::{JsonObject, PublicId, Timestamp};
-use crate::domain::federation::provisioning;
+use crate::domain::core::{Call, Conflict, Result};
 use crate::domain::organizations::policy::{Grant, TeamRoles};
-use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::organizations::{self, Access, OrganizationRef};
+use crate::domain::people::effects::PeopleEffects;
 use crate::domain::people::invitations::LIFETIME;
 use crate::domain::people::members;
-use crate::domain::{Access, Call, Conflict, Result};
 
 /// Imports with at least this many rows switch the connection to its bulk write settings.
 const LARGE_IMPORT_ROWS: i64 = 2000;
@@ -67,7 +67,7 @@ fn apply_in_transaction(
 
         writer.write_memberships(tx)?;
         organizations::adjust_member_count(tx.conn, &mut access.organization, tally.added)?;
-        provisioning::on_members_imported(tx, &access, writer.now)?;
+        tx.members_imported(&access, writer.now)?;
         writer.write_invitations(tx, &access)?;
         writer.write_events(tx, &access)?;
         // Demote owners last, so that owners added by the import can succeed them.

@@ -1,11 +1,12 @@
 //! Detects a sheet's columns from its header row, or from the cell contents if it has no header.
 
 use super::Row;
-use crate::domain::core::values::Timestamp;
 use crate::domain::core::values::mailboxes::{Mailbox, looks_like_email};
 use crate::domain::core::values::parse::excerpt;
 use crate::domain::core::values::search::sort_key;
-use crate::domain::{Error, Result, Role, Roles};
+use crate::domain::core::values::{Role, Timestamp};
+use crate::domain::core::{Error, Result};
+use crate::domain::organizations::Roles;
 
 /// The number of rows sampled for detection.
 pub const SAMPLE_ROWS: usize = 50;

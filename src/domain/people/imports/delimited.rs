@@ -11,7 +11,8 @@ use super::Row;
 use super::columns::{self, SAMPLE_ROWS};
 use super::entries::{Entry, SheetParser};
 use crate::domain::core::values::mailboxes::Mailbox;
-use crate::domain::{Error, Result, Roles};
+use crate::domain::core::{Error, Result};
+use crate::domain::organizations::Roles;
 
 const SEPARATORS: [u8; 4] = *b"|\t;,";
 const MAX_CELLS: usize = 20_000;

@@ -7,8 +7,9 @@ use super::{MAX_ROWS, Row, delimited, xlsx};
 use crate::domain::core::csv::unescape_formula;
 use crate::domain::core::values::mailboxes::{Mailbox, invalid_email_message};
 use crate::domain::core::values::parse::{self, excerpt};
-use crate::domain::core::values::{Parsed, Timestamp};
-use crate::domain::{Error, LineError, Result, Role, Roles};
+use crate::domain::core::values::{Parsed, Role, Timestamp};
+use crate::domain::core::{Error, LineError, Result};
+use crate::domain::organizations::Roles;
 
 /// Parsing stops after this many errors, since users are unlikely to fix more by hand.
 pub const MAX_ERRORS: usize = 100;

@@ -95,7 +95,7 @@ impl Tally {
 #[cfg(any(test, fuzzing))]
 pub(in crate::domain) fn emails_in(
     file: &[u8],
-    roles: &crate::domain::Roles,
-) -> crate::domain::Result<Vec<String>> {
+    roles: &crate::domain::organizations::Roles,
+) -> crate::domain::core::Result<Vec<String>> {
     Ok(entries::read(file, roles)?.into_iter().map(|entry| entry.email).collect())
 }

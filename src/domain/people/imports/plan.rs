@@ -6,14 +6,12 @@ use super::entries::{self, Entry, MAX_ERRORS};
 use super::{Action, Step, Tally};
 use crate::domain::accounts::users::{self, User};
 use crate::domain::core::call::Tx;
-use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::core::values::{Permission, PublicId, Role, Timestamp};
+use crate::domain::core::{Call, Conflict, Error, LineError, Result, Submitted};
 use crate::domain::organizations::policy::Grant;
-use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::organizations::{self, Access, OrganizationRef};
 use crate::domain::people::invitations::{self, Invitation};
 use crate::domain::people::members::{self, Member};
-use crate::domain::{
-    Access, Call, Conflict, Error, LineError, Permission, Result, Role, Submitted,
-};
 
 const LOOKUP_BATCH_SIZE: usize = 1000;
 

@@ -16,13 +16,11 @@ use crate::domain::core::call::Tx;
 use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
 use crate::domain::core::values::keyword::keyword_enum;
 use crate::domain::core::values::search::search_text;
-use crate::domain::core::values::{PublicId, Timestamp, field, parse};
-use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::core::values::{Permission, PublicId, Role, Timestamp, field, parse};
+use crate::domain::core::{Call, Entity, Error, Installation, ListRequest, Page, Result};
+use crate::domain::organizations::{self, Access, OrganizationRef, membership};
 use crate::domain::people::invitations::{self, InvitationLink};
 use crate::domain::people::members;
-use crate::domain::{
-    Access, Call, Entity, Error, Installation, ListRequest, Page, Permission, Result, Role,
-};
 use crate::infra::crypto;
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Import);
@@ -240,7 +238,7 @@ impl<'a> NewRow<'a> {
                 &invited_grant.map_or(Value::Null, invitations::audited),
                 &invitations::audited(*grant),
             ),
-            _ => diff_fields(&members::audited(*membership), &members::audited(Some(*grant))),
+            _ => diff_fields(&membership::audited(*membership), &membership::audited(Some(*grant))),
         };
         let sends_email = *step == Step::Invite && installation.rules.sends_mail;
         let link = sends_email.then(|| InvitationLink::new(&installation.rules)).transpose()?;

@@ -9,7 +9,8 @@ use super::MAX_BYTES;
 use super::columns::SAMPLE_COLUMNS;
 use super::entries::{Entry, SheetParser};
 use crate::domain::core::values::parse::excerpt;
-use crate::domain::{Error, Result, Roles};
+use crate::domain::core::{Error, Result};
+use crate::domain::organizations::Roles;
 
 const MAX_ARCHIVE_ENTRIES: usize = 10_000;
 

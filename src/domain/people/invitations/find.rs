@@ -10,9 +10,9 @@ use crate::db::schema::invitations;
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
 use crate::domain::core::values::keyword::keyword_enum;
-use crate::domain::core::values::{PublicId, Timestamp, field, parse};
-use crate::domain::organizations::{self, OrganizationRef};
-use crate::domain::{Access, Call, Entity, Error, ListRequest, Page, Permission, Result, Role};
+use crate::domain::core::values::{Permission, PublicId, Role, Timestamp, field, parse};
+use crate::domain::core::{Call, Entity, Error, ListRequest, Page, Result};
+use crate::domain::organizations::{self, Access, OrganizationRef};
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Invitation);
 const EXPIRED_RETENTION: Duration = Duration::from_secs(90 * 24 * 60 * 60);

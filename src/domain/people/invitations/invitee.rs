@@ -12,11 +12,11 @@ use crate::domain::accounts::tokens::Scope;
 use crate::domain::accounts::users::{self, Draft, Registration, User, UserRef};
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
-use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::core::values::{Permission, PublicId, Timestamp};
+use crate::domain::core::{Call, Conflict, Entity, Error, Result, Submitted};
 use crate::domain::organizations::policy::Grant;
-use crate::domain::organizations::{self, Organization};
+use crate::domain::organizations::{self, Access, Organization};
 use crate::domain::people::members;
-use crate::domain::{Access, Call, Conflict, Entity, Error, Permission, Result, Submitted};
 use crate::infra::crypto::hash;
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Invitation);

@@ -12,9 +12,10 @@ use serde_json::{Value, json};
 use crate::db::schema::invitations;
 use crate::domain::core::audit::Target;
 use crate::domain::core::mail::Email;
-use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::core::values::{PublicId, Role, Timestamp};
+use crate::domain::core::{Result, Rules};
+use crate::domain::organizations::Access;
 use crate::domain::organizations::policy::Grant;
-use crate::domain::{Access, Result, Role, Rules};
 use crate::infra::crypto::{hash, random_secret};
 
 pub(in crate::domain) use find::{

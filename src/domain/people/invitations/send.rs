@@ -12,13 +12,11 @@ use crate::domain::core::call::Tx;
 use crate::domain::core::rate_limits::{Counter, DAY};
 use crate::domain::core::values::mailboxes::Mailbox;
 use crate::domain::core::values::search::search_text;
-use crate::domain::core::values::{Parsed, PublicId, Timestamp, field};
+use crate::domain::core::values::{Parsed, Permission, PublicId, Role, Timestamp, field};
+use crate::domain::core::{Call, Conflict, Error, Result, Submitted};
 use crate::domain::organizations::policy::Grant;
-use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::organizations::{self, Access, OrganizationRef, RoleRequest};
 use crate::domain::people::members;
-use crate::domain::{
-    Access, Call, Conflict, Error, Permission, Result, Role, RoleRequest, Submitted,
-};
 
 const MAX_BATCH_SIZE: usize = 500;
 

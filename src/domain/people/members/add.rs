@@ -2,19 +2,17 @@
 
 use diesel::prelude::*;
 
-use super::{Member, cross_organization, event, find, rate_limits, remove};
+use super::{Member, cross_organization, find, rate_limits, remove};
 use crate::db::schema::memberships;
 use crate::domain::accounts::users::{self, User};
-use crate::domain::core::audit::Action;
 use crate::domain::core::call::Tx;
-use crate::domain::core::values::{PublicId, Timestamp, field, parse};
-use crate::domain::federation::provisioning;
+use crate::domain::core::values::{Permission, PublicId, Role, Timestamp, field, parse};
+use crate::domain::core::{Call, Conflict, Error, Result, Rules, Submitted};
+use crate::domain::organizations::membership::insert_all;
 use crate::domain::organizations::policy::Grant;
-use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::organizations::{self, Access, OrganizationRef, RoleRequest};
+use crate::domain::people::effects::PeopleEffects;
 use crate::domain::people::{invitations, join_requests};
-use crate::domain::{
-    Access, Call, Conflict, Error, Permission, Result, Role, RoleRequest, Rules, Submitted,
-};
 
 pub struct NewMember {
     pub account: UserRef,
@@ -113,7 +111,7 @@ pub(super) fn add_membership_with_seat(
     insert_all(tx, access, &[(&user, grant)])?;
     let member =
         find::all_memberships(access).filter(memberships::user_id.eq(user.id)).first(tx.conn)?;
-    provisioning::on_member_added(tx, access, &member).map(|()| member)
+    tx.member_added(access, &member).map(|()| member)
 }
 
 pub(super) struct UserLookup {
@@ -145,48 +143,4 @@ impl UserRef {
             user: user.ok_or(Error::UnknownAccount { field: field_name }),
         })
     }
-}
-
-#[derive(Insertable)]
-#[diesel(table_name = memberships, treat_none_as_default_value = false)]
-struct NewMembershipRow<'a> {
-    organization_id: i64,
-    user_id: i64,
-    role: Role,
-    name_key: &'a str,
-    email_key: &'a str,
-    expires_at: Option<Timestamp>,
-    created_by: Option<PublicId>,
-    updated_by: Option<PublicId>,
-    created_at: Timestamp,
-    updated_at: Timestamp,
-}
-
-/// Inserts memberships, updates the member count and records events. Does not check permissions.
-pub(in crate::domain) fn insert_all(
-    tx: &mut Tx,
-    access: &mut Access,
-    members: &[(&User, Grant)],
-) -> Result<()> {
-    let now = Timestamp::now();
-    let rows: Vec<NewMembershipRow> = (members.iter())
-        .map(|(user, grant)| NewMembershipRow {
-            organization_id: access.organization.id,
-            user_id: user.id,
-            role: grant.role,
-            name_key: &user.name_key,
-            email_key: &user.email,
-            expires_at: grant.expires_at,
-            created_by: tx.actor.user_uuid(),
-            updated_by: tx.actor.user_uuid(),
-            created_at: now,
-            updated_at: now,
-        })
-        .collect();
-    crate::db::insert_all!(tx.conn, memberships::table, rows)?;
-    organizations::adjust_member_count(tx.conn, &mut access.organization, rows.len() as i64)?;
-    let added_event = |(user, grant): &(&User, Grant)| {
-        event(Action::MemberAdded, access, user.target(), None, Some(*grant))
-    };
-    tx.record_all(members.iter().map(added_event))
 }

@@ -3,13 +3,14 @@
 use diesel::dsl::{exists, not};
 use diesel::prelude::*;
 
-use super::is_unexpired;
 use crate::db::schema::{memberships, scim_places, scim_users, team_members, teams};
 use crate::db::{Conn, MultiBackend, RolesOfTeams};
-use crate::domain::core::values::Timestamp;
+use crate::domain::core::Result;
+use crate::domain::core::expiry::is_unexpired;
+use crate::domain::core::values::{Role, Timestamp};
+use crate::domain::organizations::Access;
 use crate::domain::organizations::policy::{MEMBER_OUTRANKS_CALLER, TeamRoles, allow};
 use crate::domain::people::invitations;
-use crate::domain::{Access, Result, Role};
 
 #[derive(Clone, Copy)]
 pub enum AffectedMembers {

@@ -3,8 +3,8 @@
 use super::{Member, MemberChanges, find, remove, update};
 use crate::db::LockMode;
 use crate::domain::accounts::tokens::Scope;
-use crate::domain::organizations::{self, OrganizationRef};
-use crate::domain::{Access, Call, Error, Result, RoleRequest, Submitted};
+use crate::domain::core::{Call, Error, Result, Submitted};
+use crate::domain::organizations::{self, Access, OrganizationRef, RoleRequest};
 
 const MAX_MEMBERS: usize = 1000;
 

@@ -8,13 +8,13 @@ use crate::db::schema::memberships;
 use crate::domain::accounts::users::User;
 use crate::domain::core::audit::Action;
 use crate::domain::core::call::Tx;
-use crate::domain::core::values::{PublicId, Timestamp, field};
-use crate::domain::federation::provisioning;
+use crate::domain::core::values::{Permission, PublicId, Role, Timestamp, field};
+use crate::domain::core::{Call, Conflict, Error, Result, Submitted};
 use crate::domain::organizations::policy::Grant;
-use crate::domain::organizations::{self, Organization, OrganizationRef, Precondition};
-use crate::domain::{
-    Access, Call, Conflict, Error, Permission, Result, Role, RoleRequest, Submitted,
+use crate::domain::organizations::{
+    self, Access, Organization, OrganizationRef, Precondition, RoleRequest,
 };
+use crate::domain::people::effects::PeopleEffects;
 
 #[derive(Default)]
 pub struct MemberChanges {
@@ -192,6 +192,6 @@ fn update_grant(tx: &mut Tx, access: &Access, member: Member, grant: Grant) -> R
         Some(member.grant()),
         Some(grant),
     ))?;
-    provisioning::tokens::on_role_lost(tx, access, &member)?;
+    tx.member_updated(access, &member)?;
     Ok(Member { role: grant.role, expires_at: grant.expires_at, updated_by, updated_at, ..member })
 }

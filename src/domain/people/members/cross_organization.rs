@@ -2,18 +2,19 @@
 
 use diesel::prelude::*;
 
+use super::Member;
 use super::find::{MemberQuery, NOT_FOUND, base_query};
-use super::{Member, is_unexpired};
 use crate::db::schema::{memberships, organizations as organization_rows, token_bindings, users};
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::accounts::users as accounts;
 use crate::domain::accounts::users::User;
 use crate::domain::core::actor::Actor;
 use crate::domain::core::call::Tx;
+use crate::domain::core::expiry::is_unexpired;
 use crate::domain::core::pagination::{BY_KEY, Listing, Sort, SortKey, load_page};
 use crate::domain::core::values::{Timestamp, search};
+use crate::domain::core::{Call, Error, ListRequest, Page, Result};
 use crate::domain::organizations::{self, Organization, OrganizationRef, requirements};
-use crate::domain::{Call, Error, ListRequest, Page, Result};
 
 static LISTING: Listing<Member> = Listing {
     sorts: &[

@@ -4,16 +4,17 @@ use std::collections::HashMap;
 
 use diesel::prelude::*;
 
-use super::{Member, is_unexpired};
+use super::Member;
 use crate::db::schema::{memberships, team_members, users};
 use crate::db::{Conn, MultiBackend, OpaqueParam, with_backend};
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::accounts::users as accounts;
+use crate::domain::core::expiry::is_unexpired;
 use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
-use crate::domain::core::values::{PublicId, Timestamp, field, parse, search};
-use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::core::values::{Permission, PublicId, Role, Timestamp, field, parse, search};
+use crate::domain::core::{Call, Entity, Error, ListRequest, Page, Result};
+use crate::domain::organizations::{self, Access, OrganizationRef};
 use crate::domain::people::teams;
-use crate::domain::{Access, Call, Entity, Error, ListRequest, Page, Permission, Result, Role};
 
 pub(super) const NOT_FOUND: Error = Error::NotFound(Entity::Member);
 

@@ -7,8 +7,8 @@ use crate::db::LockMode;
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::call::Tx;
 use crate::domain::core::rate_limits::{Counter, DAY};
-use crate::domain::organizations::OrganizationRef;
-use crate::domain::{Access, Call, Error, Result, Submitted};
+use crate::domain::core::{Call, Error, Result, Submitted};
+use crate::domain::organizations::{Access, OrganizationRef};
 
 pub fn count_against_limits(tx: &mut Tx, access: &Access, emails: &[&str]) -> Result<()> {
     let Some(user) = tx.actor.inviter().filter(|_| !access.administrator) else { return Ok(()) };

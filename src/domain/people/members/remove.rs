@@ -8,10 +8,10 @@ use crate::db::schema::memberships;
 use crate::domain::accounts::users::User;
 use crate::domain::core::audit::Action;
 use crate::domain::core::call::Tx;
-use crate::domain::core::values::{PublicId, Timestamp};
-use crate::domain::federation::{provisioning, sso};
-use crate::domain::organizations::{self, Organization, OrganizationRef};
-use crate::domain::{Access, Call, Conflict, Error, Result, Role};
+use crate::domain::core::values::{PublicId, Role, Timestamp};
+use crate::domain::core::{Call, Conflict, Error, Result};
+use crate::domain::organizations::{self, Access, Organization, OrganizationRef};
+use crate::domain::people::effects::PeopleEffects;
 
 const EXPIRY_BATCH_SIZE: i64 = 500;
 
@@ -86,12 +86,7 @@ fn delete_and_record(
     diesel::delete(memberships::table.find(member.id)).execute(tx.conn)?;
     organizations::adjust_member_count(tx.conn, &mut access.organization, -1)?;
     tx.record(event(action, access, member.target(), Some(member.grant()), None))?;
-    sso::revoke_credentials(
-        tx,
-        access.organization.id,
-        sso::RevocationScope::Account(member.user_id),
-    )?;
-    provisioning::tokens::on_role_lost(tx, access, member)
+    tx.member_removed(access, member)
 }
 
 /// Deletes all expired memberships and records an audit event for each.

@@ -6,8 +6,9 @@ use crate::db::Conn;
 use crate::db::schema::memberships;
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::Timestamp;
+use crate::domain::core::{Call, Conflict, Result};
+use crate::domain::organizations::Access;
 use crate::domain::people::invitations;
-use crate::domain::{Access, Call, Conflict, Result};
 
 pub struct Seats {
     pub used: i64,

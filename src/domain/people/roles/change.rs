@@ -9,15 +9,14 @@ use crate::db::schema::roles;
 use crate::domain::core::audit::{Action, Event, Target};
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::search::sort_key;
-use crate::domain::core::values::{FieldErrors, PublicId, field, parse};
-use crate::domain::organizations::policy::{MAX_KEY_LENGTH, allow};
-use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::core::values::{
+    AnyPermission, FieldErrors, MAX_KEY_LENGTH, Permission, PublicId, Role, Tier, field, parse,
+};
+use crate::domain::core::{Call, Conflict, Error, Result, Submitted};
+use crate::domain::organizations::policy::allow;
+use crate::domain::organizations::{self, Access, OrganizationRef, RoleDefinition};
 use crate::domain::people::members::{self, AffectedMembers};
 use crate::domain::people::{invitations, teams};
-use crate::domain::{
-    Access, AnyPermission, Call, Conflict, Error, Permission, Result, Role, RoleDefinition,
-    Submitted, Tier,
-};
 use crate::infra::crypto;
 
 const MAX_ROLES: usize = 100;

@@ -4,15 +4,15 @@ mod change;
 
 use diesel::prelude::*;
 
-use super::{invitations, members};
-use crate::db::schema::{memberships, organizations as organization_rows, teams};
-use crate::db::{Conn, CustomRoles};
+use super::invitations;
+use crate::db::Conn;
+use crate::db::schema::{memberships, teams};
 use crate::domain::accounts::tokens::Scope;
+use crate::domain::core::expiry::is_unexpired;
 use crate::domain::core::pagination::{Listing, by_creation_order};
-use crate::domain::organizations::{self, OrganizationRef};
-use crate::domain::{
-    Access, Call, Entity, Error, ListRequest, Page, Result, Role, RoleDefinition, Roles,
-};
+use crate::domain::core::values::Role;
+use crate::domain::core::{Call, Entity, Error, ListRequest, Page, Result};
+use crate::domain::organizations::{self, Access, OrganizationRef, RoleDefinition};
 
 pub use change::{NewRole, RoleChanges, create, delete, may_change, update};
 
@@ -36,7 +36,7 @@ impl Uses {
     fn of(conn: &mut Conn, access: &Access, role: Role) -> QueryResult<Self> {
         let organization = access.organization.id;
         let members = (memberships::table.filter(memberships::organization_id.eq(organization)))
-            .filter(memberships::role.eq(role).and(members::is_unexpired()));
+            .filter(memberships::role.eq(role).and(is_unexpired()));
         let teams =
             teams::table.filter(teams::organization_id.eq(organization).and(teams::role.eq(role)));
         Ok(Self {
@@ -75,13 +75,4 @@ pub fn uses(call: &mut Call, access: &Access, role: Role) -> Result<Uses> {
 
 fn find(access: &Access, key: &str) -> Result<RoleDefinition> {
     access.roles.all().find(|role| role.key.as_str() == key).cloned().ok_or(NOT_FOUND)
-}
-
-pub(in crate::domain) fn of_organization(conn: &mut Conn, organization: i64) -> QueryResult<Roles> {
-    Ok(organization_rows::table
-        .find(organization)
-        .select(CustomRoles)
-        .first(conn)
-        .optional()?
-        .unwrap_or_default())
 }

@@ -8,11 +8,11 @@ use crate::db::schema::teams;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::search::sort_key;
-use crate::domain::core::values::{PublicId, Timestamp, field, parse};
+use crate::domain::core::values::{Permission, PublicId, Role, Timestamp, field, parse};
+use crate::domain::core::{Call, Conflict, Error, Result, Submitted};
 use crate::domain::organizations::policy::allow;
-use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::organizations::{self, Access, OrganizationRef};
 use crate::domain::people::members::AffectedMembers;
-use crate::domain::{Access, Call, Conflict, Error, Permission, Result, Role, Submitted};
 
 #[derive(Default)]
 pub struct TeamChanges {

@@ -8,13 +8,14 @@ use crate::db::schema::{memberships, team_members, teams, users};
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
+use crate::domain::core::expiry::is_unexpired;
 use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
-use crate::domain::core::values::PublicId;
-use crate::domain::federation::provisioning;
+use crate::domain::core::values::{PublicId, Role};
+use crate::domain::core::{Call, ListRequest, Page, Result};
 use crate::domain::organizations::policy::{MEMBER_OUTRANKS_CALLER, allow};
-use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::organizations::{self, Access, OrganizationRef};
+use crate::domain::people::effects::PeopleEffects;
 use crate::domain::people::members::{self, Member};
-use crate::domain::{Access, Call, ListRequest, Page, Result, Role};
 
 /// One member's membership in one team.
 #[derive(Queryable)]
@@ -46,7 +47,7 @@ pub fn list_memberships(
         let query = (teams::table.inner_join(
             team_members::table.inner_join(memberships::table.inner_join(users::table)),
         ))
-        .filter(teams::organization_id.eq(access.organization.id).and(members::is_unexpired()))
+        .filter(teams::organization_id.eq(access.organization.id).and(is_unexpired()))
         .select((teams::id, memberships::id, teams::uuid, users::uuid));
         let paging = LISTING.paging(request)?;
         Ok(load_page!(tx.conn, paging, query.into_boxed())?)
@@ -97,7 +98,7 @@ fn change_membership(
         }
         set_membership(tx, &access, &team, &member, is_member)?;
         if !is_member {
-            provisioning::remove_group_membership(tx.conn, &team, &member)?;
+            tx.team_member_removed(&team, &member)?;
         }
         Ok((team, member))
     })

@@ -14,10 +14,11 @@ use crate::db::schema::{memberships, team_members, teams, users};
 use crate::db::{Conn, MultiBackend};
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::audit::Target;
+use crate::domain::core::expiry::is_unexpired;
 use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
-use crate::domain::core::values::{PublicId, Timestamp};
-use crate::domain::organizations::{self, OrganizationRef};
-use crate::domain::{Access, Call, Entity, Error, ListRequest, Page, Result, Role};
+use crate::domain::core::values::{PublicId, Role, Timestamp};
+use crate::domain::core::{Call, Entity, Error, ListRequest, Page, Result};
+use crate::domain::organizations::{self, Access, OrganizationRef};
 
 pub use change::{TeamChanges, create, delete, may_change, update};
 pub(in crate::domain) use change::{delete_authorized, insert, replace_role, update_authorized};
@@ -141,10 +142,9 @@ fn with_count(conn: &mut Conn, team: Team) -> QueryResult<TeamWithCount> {
 }
 
 fn member_counts(conn: &mut Conn, teams: &[Team]) -> QueryResult<HashMap<i64, i64>> {
-    let counts =
-        (team_members::table.inner_join(memberships::table).filter(members::is_unexpired()))
-            .filter(team_members::team_id.eq_any(teams.iter().map(|team| team.id)))
-            .group_by(team_members::team_id)
-            .select((team_members::team_id, count_star()));
+    let counts = (team_members::table.inner_join(memberships::table).filter(is_unexpired()))
+        .filter(team_members::team_id.eq_any(teams.iter().map(|team| team.id)))
+        .group_by(team_members::team_id)
+        .select((team_members::team_id, count_star()));
     Ok(counts.load(conn)?.into_iter().collect())
 }

@@ -1,13 +1,20 @@
 //! The caller's identity, credentials and interface.
 
+mod scim_client;
+pub(in crate::domain) mod session;
+mod token;
+mod user;
+
 use std::net::IpAddr;
 
-use super::values::PublicId;
-use crate::domain::accounts::sessions::Session;
-use crate::domain::accounts::tokens::{Scope, Token};
-use crate::domain::accounts::users::User;
-use crate::domain::federation::provisioning::ScimClient;
-use crate::domain::{Error, Result, UnmetRequirement};
+use super::values::{PublicId, Timestamp};
+use super::{Error, Result, Rules, UnmetRequirement};
+use crate::db::Conn;
+
+pub use scim_client::ScimClient;
+pub use session::Session;
+pub use token::{Scope, Token};
+pub use user::User;
 
 /// Unverified credentials from the caller. Each operation authenticates them.
 #[derive(Clone)]
@@ -179,5 +186,50 @@ impl Actor {
             return Err(Error::Forbidden("Only instance administrators can do this."));
         }
         Ok(())
+    }
+}
+
+pub(super) fn authenticate(
+    conn: &mut Conn,
+    rules: &Rules,
+    credentials: &Credentials,
+) -> Result<Actor> {
+    let actor = match credentials {
+        Credentials::None => None,
+        Credentials::Operator => Some(Actor::Operator),
+        Credentials::Session(id) => session::authenticate(conn, rules, id)?,
+        Credentials::Token(secret) => token::authenticate(conn, secret)?,
+        Credentials::ScimToken(secret) => scim_client::authenticate(conn, secret)?,
+    };
+    let Some(actor) = actor else { return Ok(Actor::Anonymous) };
+    let (Actor::Session(user, _) | Actor::Token(user, _) | Actor::AwaitingTwoFactor(user, _)) =
+        &actor
+    else {
+        return Ok(actor);
+    };
+    // An organization's SSO credentials stop working once the user is an instance administrator.
+    if user.disabled || user.admin && actor.sso_organization_id().is_some() {
+        return Ok(Actor::Anonymous);
+    }
+    let needs_two_factor_setup = rules.requires_two_factor && !user.two_factor;
+    Ok(if needs_two_factor_setup { Actor::TwoFactorSetupRequired(actor.into()) } else { actor })
+}
+
+/// When the actor's credential was last used. The outer `None` means that uses aren't tracked.
+pub(super) fn last_use(actor: &Actor) -> Option<Option<Timestamp>> {
+    match actor {
+        Actor::Session(_, session) => Some(Some(session.last_seen_at)),
+        Actor::Token(_, token) => Some(token.last_used_at),
+        Actor::Scim(client) => Some(client.last_used_at),
+        _ => None,
+    }
+}
+
+pub(super) fn record_use(conn: &mut Conn, actor: &Actor) -> Result<()> {
+    match actor {
+        Actor::Session(_, session) => session::record_use(conn, session),
+        Actor::Token(_, token) => token::record_use(conn, token),
+        Actor::Scim(client) => scim_client::record_use(conn, client),
+        _ => Ok(()),
     }
 }

@@ -165,7 +165,7 @@ impl AnyPermission {
         }
     }
 
-    pub(super) fn tier(&self) -> Tier {
+    pub(in crate::domain) fn tier(&self) -> Tier {
         self.built_in().map_or(Tier::Owners, Permission::tier)
     }
 }

@@ -1,0 +1,15 @@
+//! The effects of this area's changes on higher areas. `domain::effects` implements them.
+
+use super::Result;
+use super::audit::Event;
+use super::values::PublicId;
+
+pub(in crate::domain) trait CoreEffects {
+    /// `events` were just inserted, with keys greater than `last_key`.
+    fn events_recorded(
+        &mut self,
+        organization: Option<&PublicId>,
+        last_key: i64,
+        events: &[Event],
+    ) -> Result<()>;
+}

@@ -1,0 +1,78 @@
+//! What each change causes in the areas above the one that made it, inside the same transaction.
+//!
+//! An area can't import a higher one, so it declares its effects as a trait and this module
+//! implements that trait. No area imports this module.
+
+use super::accounts::effects::AccountEffects;
+use super::core::Result;
+use super::core::actor::User;
+use super::core::audit::Event;
+use super::core::call::Tx;
+use super::core::effects::CoreEffects;
+use super::core::values::{PublicId, Timestamp};
+use super::federation::sso::RevocationScope;
+use super::federation::{domains, provisioning, sso};
+use super::history::webhooks;
+use super::organizations::{Access, membership};
+use super::people::effects::PeopleEffects;
+use super::people::members::Member;
+use super::people::teams::Team;
+
+impl CoreEffects for Tx<'_> {
+    fn events_recorded(
+        &mut self,
+        organization: Option<&PublicId>,
+        last_key: i64,
+        events: &[Event],
+    ) -> Result<()> {
+        Ok(webhooks::queue(self.conn, organization, last_key, events)?)
+    }
+}
+
+impl AccountEffects for Tx<'_> {
+    fn signed_in(&mut self) -> Result<()> {
+        domains::auto_join(self)
+    }
+
+    fn user_updated(&mut self, before: &User, after: &User) -> Result<()> {
+        membership::copy_sort_keys(self.conn, after)?;
+        if after.domain() != before.domain() {
+            sso::on_email_domain_changed(self, after, before.domain())?;
+        }
+        provisioning::tokens::stop_unauthorized(self, after)
+    }
+}
+
+impl PeopleEffects for Tx<'_> {
+    fn member_added(&mut self, access: &Access, member: &Member) -> Result<()> {
+        provisioning::on_member_added(self, access, member)
+    }
+
+    fn members_imported(&mut self, access: &Access, since: Timestamp) -> Result<()> {
+        provisioning::on_members_imported(self, access, since)
+    }
+
+    fn member_updated(&mut self, access: &Access, before: &Member) -> Result<()> {
+        provisioning::tokens::on_role_lost(self, access, before)
+    }
+
+    fn member_removed(&mut self, access: &Access, member: &Member) -> Result<()> {
+        let user = RevocationScope::Account(member.user_id);
+        sso::revoke_credentials(self, access.organization.id, user)?;
+        provisioning::tokens::on_role_lost(self, access, member)
+    }
+
+    fn team_member_removed(&mut self, team: &Team, member: &Member) -> Result<()> {
+        provisioning::remove_group_membership(self.conn, team, member)?;
+        Ok(())
+    }
+
+    fn user_offboarded(&mut self, user: &User) -> Result<()> {
+        sso::unlink(self.conn, user)?;
+        Ok(())
+    }
+
+    fn deleting_user(&mut self, user: &User) -> Result<()> {
+        provisioning::tokens::stop_unauthorized(self, &User { disabled: true, ..user.clone() })
+    }
+}

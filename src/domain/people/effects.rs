@@ -1,0 +1,28 @@
+//! The effects of this area's changes on higher areas. `domain::effects` implements them.
+
+use super::members::Member;
+use super::teams::Team;
+use crate::domain::core::Result;
+use crate::domain::core::actor::User;
+use crate::domain::core::values::Timestamp;
+use crate::domain::organizations::Access;
+
+pub(in crate::domain) trait PeopleEffects {
+    fn member_added(&mut self, access: &Access, member: &Member) -> Result<()>;
+
+    /// An import added the members that were created at or after `since`.
+    fn members_imported(&mut self, access: &Access, since: Timestamp) -> Result<()>;
+
+    /// A member's role or expiry changed. `before` is the member before the change.
+    fn member_updated(&mut self, access: &Access, before: &Member) -> Result<()>;
+
+    fn member_removed(&mut self, access: &Access, member: &Member) -> Result<()>;
+
+    /// A member was removed from a team manually, not through SCIM.
+    fn team_member_removed(&mut self, team: &Team, member: &Member) -> Result<()>;
+
+    fn user_offboarded(&mut self, user: &User) -> Result<()>;
+
+    /// Called while the user's row still exists.
+    fn deleting_user(&mut self, user: &User) -> Result<()>;
+}

@@ -1,0 +1,39 @@
+//! Exports of an organization or its members. Every batch is authorized, since an export can take a
+//! long time.
+
+use super::members::{self, Filter, Member};
+use crate::domain::core::csv::{CsvRow, or_blank};
+use crate::domain::core::values::Permission;
+use crate::domain::core::{Call, ListRequest, Page, Result};
+use crate::domain::organizations::{self, Access, OrganizationRef};
+
+/// Authorizes the next batch of a full export, whose lists are read with their usual operations.
+pub fn organization(call: &mut Call, organization: &OrganizationRef) -> Result<Access> {
+    let access = organizations::get(call, organization)?;
+    access.require(Permission::ExportOrganization).map(|()| access)
+}
+
+pub fn members(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    page: &ListRequest,
+) -> Result<Page<Member>> {
+    organizations::get(call, organization)?.require(Permission::ExportMembers)?;
+    Ok(members::list(call, organization, page, &Filter::default())?.1)
+}
+
+impl CsvRow for Member {
+    const COLUMNS: &str = "email,name,username,role,joined,expires_at";
+
+    fn cells(&self) -> Vec<String> {
+        let (role, joined) = (self.role.to_string(), self.created_at.whole_seconds().to_string());
+        vec![
+            self.email.clone(),
+            self.name.clone(),
+            self.username.clone(),
+            role,
+            joined,
+            or_blank(self.expires_at),
+        ]
+    }
+}
