@@ -13,8 +13,9 @@ use crate::db::{self, Database, Location};
 use crate::domain::core::audit;
 use crate::domain::instance::{health, setup};
 use crate::domain::{Call, Installation, Interface};
+use crate::infra::smtp::SmtpClient;
 use crate::web::{self, Site};
-use crate::{api, dashboard, scim, worker};
+use crate::{api, compat, dashboard, scim, worker};
 
 /// Per HTTP worker. Exceeds the number of threads that can be queued for a write or a password
 /// hash, so that some threads are always free for reads.
@@ -69,9 +70,9 @@ fn open_database(
 
 /// Runs the server until it receives a stop signal, then finishes the requests in flight.
 pub fn serve(config: &Config) -> anyhow::Result<()> {
-    let mail_sender = config
+    let smtp = config
         .smtp_url()
-        .map(|url| worker::MailSender::new(url, config.mail_from.as_deref()))
+        .map(|url| SmtpClient::new(url, config.mail_from.as_deref()))
         .transpose()?;
     let listener = TcpListener::bind(&config.bind)
         .with_context(|| format!("can't listen on {}; set --bind or ORGDESK_BIND", config.bind))?;
@@ -87,7 +88,7 @@ pub fn serve(config: &Config) -> anyhow::Result<()> {
     let installation = open_at(config, address)?;
     let setup_link =
         setup::create_link(&mut Call::as_operator(installation.clone(), Interface::CommandLine))?;
-    worker::start(installation.clone(), mail_sender)?;
+    worker::start(installation.clone(), smtp)?;
 
     let site = Data::new(Site::new(
         installation,
@@ -95,7 +96,7 @@ pub fn serve(config: &Config) -> anyhow::Result<()> {
         metrics_listener.is_some(),
     ));
     let metrics_site = site.clone();
-    let compat_apis = config.compat.clone();
+    let compat_apis = config.compat.0.clone();
     let server = HttpServer::new(move || {
         App::new()
             .app_data(site.clone())
@@ -105,7 +106,7 @@ pub fn serve(config: &Config) -> anyhow::Result<()> {
             .configure(web::routes)
             .configure(|routes| api::routes(routes, &site))
             .configure(scim::routes)
-            .configure(|routes| compat_apis.routes(routes))
+            .configure(|routes| compat::routes(routes, &compat_apis))
             .configure(|routes| dashboard::routes(routes, &site))
     });
     actix_web::rt::System::new().block_on(async {

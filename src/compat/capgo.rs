@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use super::input::{Input, missing};
 use super::request::{self, Vendor, error_message, json, vendor_scope};
 use super::unpaged::UnpagedList;
+use crate::config::CompatibleApi;
 use crate::domain::accounts::users;
 use crate::domain::organizations::OrganizationRef::{self, Id};
 use crate::domain::organizations::{self, Changes, LogoChange, NewOrganization, Precondition};
@@ -27,7 +28,7 @@ pub fn routes(routes: &mut ServiceConfig) {
 }
 
 impl Vendor for Capgo {
-    const NAME: &str = "capgo";
+    const API: CompatibleApi = CompatibleApi::Capgo;
 
     fn credentials(request: &HttpRequest) -> Option<Credentials> {
         let key = web::header(request, "x-api-key").or(web::header(request, AUTHORIZATION))?;

@@ -12,6 +12,7 @@ use super::pagination::PageNumber;
 use super::request::{
     self, Vendor, error_message, json, json_builder, vendor_field_name, vendor_scope,
 };
+use crate::config::CompatibleApi;
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::organizations::{self, Changes, LogoChange, Precondition, logos};
 use crate::domain::{Access, Call, Error, Permission, Result, Submitted};
@@ -37,7 +38,7 @@ pub fn routes(routes: &mut ServiceConfig) {
 }
 
 impl Vendor for Hypemarket {
-    const NAME: &str = "hypemarket";
+    const API: CompatibleApi = CompatibleApi::Hypemarket;
 
     fn error_body(_: StatusCode, message: &str) -> Value {
         json!({ "error": message })

@@ -12,14 +12,14 @@ use actix_web::web::to;
 use actix_web::{FromRequest, HttpRequest, HttpResponse, HttpResponseBuilder, Scope};
 use serde_json::Value;
 
+use crate::config::CompatibleApi;
 use crate::domain::accounts::{tokens, users};
 use crate::domain::{Call, Credentials, Entity, Error, Interface, Result};
 use crate::web::csrf::{self, FrontEnd};
 use crate::web::{self, Caller, Fields, middleware, status};
 
 pub trait Vendor: 'static {
-    /// The name used in `ORGDESK_COMPAT` and in audit events.
-    const NAME: &str;
+    const API: CompatibleApi;
 
     fn credentials(request: &HttpRequest) -> Option<Credentials> {
         web::bearer_token(request)
@@ -47,7 +47,7 @@ impl<V: Vendor> FromRequest for Request<V> {
 
     fn from_request(http: &HttpRequest, _: &mut dev::Payload) -> Self::Future {
         let credentials = V::credentials(http).unwrap_or(Credentials::None);
-        ready(match Caller::new(http, Interface::Compatible(V::NAME), credentials) {
+        ready(match Caller::new(http, Interface::Compatible(V::API.into_str()), credentials) {
             Ok(caller) => Ok(Self { http: http.clone(), caller, vendor: PhantomData }),
             Err(error) => {
                 Err(InternalError::from_response("", reject(&error, V::error_response)).into())

@@ -1,20 +1,23 @@
 //! Server settings. Each setting is both a flag and an `ORGDESK_*` environment variable.
 
+mod compatible_apis;
 pub mod storage;
 
 use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
 
+use self::compatible_apis::Selection;
 use clap::builder::BoolishValueParser;
 use clap::{ArgAction, Args, ValueEnum, value_parser};
 use ipnet::IpNet;
 use tracing::level_filters::LevelFilter;
 use url::Url;
 
-use crate::compat::Selection;
 use crate::domain::Rules;
 use crate::domain::federation::sso::{self, InstanceProvider, OidcClient};
+
+pub use compatible_apis::CompatibleApi;
 
 #[derive(Args)]
 #[command(next_help_heading = "Settings")]

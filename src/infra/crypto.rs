@@ -1,6 +1,5 @@
 //! Random secrets, hashing, and signing and encryption with the secret key.
 
-use anyhow::anyhow;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use chacha20poly1305::XChaCha20Poly1305;
@@ -8,9 +7,17 @@ use chacha20poly1305::aead::{Aead, KeyInit, Payload};
 use hmac::{Hmac, Mac};
 use sha2::{Digest, Sha256, Sha512};
 
-use crate::domain::{Error, Result};
-
 const NONCE_BYTES: usize = 24;
+
+#[derive(Debug, thiserror::Error)]
+pub enum CryptoError {
+    #[error("failed to generate random bytes: {0}")]
+    Random(getrandom::Error),
+    #[error("encryption failed")]
+    Encryption,
+}
+
+type Result<T> = std::result::Result<T, CryptoError>;
 
 /// 192 random bits in hexadecimal, so that a double click selects the whole secret.
 pub fn random_secret() -> Result<String> {
@@ -29,8 +36,7 @@ pub fn hash(secret: impl AsRef<[u8]>) -> String {
 
 pub fn random_bytes<const N: usize>() -> Result<[u8; N]> {
     let mut bytes = [0; N];
-    getrandom::fill(&mut bytes)
-        .map_err(|error| Error::internal(anyhow!("failed to generate random bytes: {error}")))?;
+    getrandom::fill(&mut bytes).map_err(CryptoError::Random)?;
     Ok(bytes)
 }
 
@@ -70,7 +76,7 @@ impl Keyring {
         let nonce = random_bytes::<NONCE_BYTES>()?;
         let payload = Payload { msg: plaintext, aad: context.as_bytes() };
         let sealed = self.cipher().and_then(|cipher| cipher.encrypt(&nonce.into(), payload).ok());
-        let sealed = sealed.ok_or_else(|| Error::internal(anyhow!("encryption failed")))?;
+        let sealed = sealed.ok_or(CryptoError::Encryption)?;
         Ok([&nonce[..], &sealed].concat())
     }
 

@@ -9,22 +9,15 @@ use hickory_resolver::net::NetError;
 use hickory_resolver::net::runtime::TokioRuntimeProvider;
 use hickory_resolver::proto::rr::RData;
 
-use crate::domain::{Error, Result};
-
 const LOOKUP_TIMEOUT: Duration = Duration::from_secs(4);
 
 /// Returns an empty list when there are no records. Nothing is cached, because the caller is
 /// waiting for a DNS change.
-pub fn txt_records(server: Option<SocketAddr>, name: &str) -> Result<Vec<String>> {
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build()
-        .map_err(Error::internal)?;
+pub fn txt_records(server: Option<SocketAddr>, name: &str) -> Result<Vec<String>, NetError> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     match runtime.block_on(lookup_txt(server, name)) {
         Err(error) if error.is_no_records_found() => Ok(Vec::new()),
-        result => result.map_err(|error| {
-            Error::Upstream(format!("The DNS lookup for {name} failed: {error}."))
-        }),
+        result => result,
     }
 }
 

@@ -64,12 +64,12 @@ impl Resolver for PublicIpResolver {
 /// An HTTP client that doesn't follow redirects or use a proxy. A proxy would bypass the IP address
 /// check.
 #[derive(Clone)]
-pub struct Outbound {
+pub struct HttpClient {
     agent: Agent,
     allow_private: bool,
 }
 
-impl Outbound {
+impl HttpClient {
     pub fn new(allow_private: bool) -> Self {
         let tls = TlsConfig::builder()
             .provider(TlsProvider::NativeTls)
@@ -156,7 +156,7 @@ mod tests {
 
     #[test]
     fn alternate_forms_of_private_addresses_are_rejected() {
-        let (strict, permissive) = (Outbound::new(false), Outbound::new(true));
+        let (strict, permissive) = (HttpClient::new(false), HttpClient::new(true));
         for host in
             ["localhost", "a.LOCALHOST.", "127.1", "2130706433", "0x7f.1", "[::ffff:7f00:1]"]
         {

@@ -4,4 +4,5 @@ pub mod crypto;
 pub mod dns;
 pub mod http_client;
 pub mod images;
+pub mod smtp;
 pub mod thread_pool;

@@ -1,29 +1,32 @@
 //! A bounded thread pool that limits the memory and CPU used by expensive work.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
-use std::sync::{Arc, Mutex};
 use std::{io, thread};
 
-use anyhow::anyhow;
-
-use crate::domain::{Error, Result};
+use crossbeam_channel::{Sender, bounded};
 
 type Job = Box<dyn FnOnce() + Send>;
 
-pub struct WorkQueue {
+pub struct ThreadPool {
     name: &'static str,
-    jobs: SyncSender<Job>,
+    jobs: Sender<Job>,
 }
 
-impl WorkQueue {
+#[derive(Debug, thiserror::Error)]
+pub enum PoolError {
+    #[error("the {0} queue is full")]
+    Full(&'static str),
+    #[error("{0} panicked")]
+    Panicked(&'static str),
+}
+
+impl ThreadPool {
     pub fn start(name: &'static str, threads: usize, capacity: usize) -> io::Result<Self> {
-        let (jobs, queue) = sync_channel::<Job>(capacity);
-        let queue = Arc::new(Mutex::new(queue));
+        let (jobs, queue) = bounded::<Job>(capacity);
         for _ in 0..threads {
-            let queue = Arc::clone(&queue);
+            let queue = queue.clone();
             thread::Builder::new().name(name.into()).spawn(move || {
-                while let Some(job) = next_job(&queue) {
+                for job in queue {
                     // On a panic the result channel closes, which the caller reports as an error.
                     let _ = catch_unwind(AssertUnwindSafe(job));
                 }
@@ -33,16 +36,15 @@ impl WorkQueue {
     }
 
     /// Runs `work` and waits for the result. Fails immediately if the queue is full.
-    pub fn run<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
-        let (sender, receiver) = sync_channel(1);
-        (self.jobs.try_send(Box::new(move || drop(sender.send(work())))))
-            .map_err(|_| Error::Unavailable(anyhow!("the {} queue is full", self.name)))?;
-        receiver.recv().map_err(|_| Error::internal(anyhow!("{} panicked", self.name)))
+    pub fn run<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, PoolError> {
+        let (sender, receiver) = bounded(1);
+        let job = Box::new(move || drop(sender.send(work())));
+        self.jobs.try_send(job).map_err(|_| PoolError::Full(self.name))?;
+        receiver.recv().map_err(|_| PoolError::Panicked(self.name))
     }
-}
-
-fn next_job(queue: &Mutex<Receiver<Job>>) -> Option<Job> {
-    queue.lock().ok()?.recv().ok()
 }
 
 #[cfg(test)]
@@ -51,22 +53,22 @@ mod tests {
 
     #[test]
     fn a_full_queue_rejects_work() {
-        let queue = WorkQueue::start("test", 1, 1).unwrap();
-        let (started, has_started) = sync_channel(0);
-        let (release, released) = sync_channel::<()>(0);
+        let pool = ThreadPool::start("test", 1, 1).unwrap();
+        let (started, has_started) = bounded(0);
+        let (release, released) = bounded::<()>(0);
         thread::scope(|scope| {
-            scope.spawn(|| queue.run(move || (started.send(()), released.recv())));
+            scope.spawn(|| pool.run(move || (started.send(()), released.recv())));
             has_started.recv().unwrap();
-            queue.jobs.try_send(Box::new(|| ())).unwrap();
-            assert!(matches!(queue.run(|| ()), Err(Error::Unavailable(_))));
+            pool.jobs.try_send(Box::new(|| ())).unwrap();
+            assert!(matches!(pool.run(|| ()), Err(PoolError::Full(_))));
             drop(release);
         });
     }
 
     #[test]
     fn a_panic_fails_one_job_only() {
-        let queue = WorkQueue::start("test", 1, 1).unwrap();
-        assert!(matches!(queue.run(|| panic!("on purpose")), Err::<(), _>(Error::Internal(_))));
-        assert_eq!(queue.run(|| 7).unwrap(), 7);
+        let pool = ThreadPool::start("test", 1, 1).unwrap();
+        assert!(matches!(pool.run(|| panic!("on purpose")), Err::<(), _>(PoolError::Panicked(_))));
+        assert_eq!(pool.run(|| 7).unwrap(), 7);
     }
 }

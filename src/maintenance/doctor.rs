@@ -10,7 +10,7 @@ use crate::domain::instance::health::{self, INVARIANTS};
 use crate::domain::instance::setup;
 use crate::domain::{Call, Interface};
 use crate::infra::crypto::key_check;
-use crate::worker::MailSender;
+use crate::infra::smtp::SmtpClient;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Severity {
@@ -165,7 +165,7 @@ fn check_mail(config: &Config, report: Report) -> anyhow::Result<()> {
         );
         return Ok(());
     };
-    MailSender::new(url, config.mail_from.as_deref())?
+    SmtpClient::new(url, config.mail_from.as_deref())?
         .check()
         .map_err(|error| anyhow::anyhow!("{error}. Check ORGDESK_SMTP_URL."))?;
     report(Severity::Ok, "The SMTP server accepts connections.".into());

@@ -10,10 +10,9 @@ use std::{io, thread};
 
 use crate::domain::instance::housekeeping;
 use crate::domain::{Call, Installation, Interface, Result};
+use crate::infra::smtp::SmtpClient;
 
-pub use mail_sender::MailSender;
-
-pub fn start(installation: Arc<Installation>, mail_sender: Option<MailSender>) -> io::Result<()> {
+pub fn start(installation: Arc<Installation>, smtp: Option<SmtpClient>) -> io::Result<()> {
     spawn_periodic(
         "housekeeping",
         Duration::from_secs(60),
@@ -23,9 +22,9 @@ pub fn start(installation: Arc<Installation>, mail_sender: Option<MailSender>) -
     let mut webhook_sender = webhook_sender::WebhookSender::new(installation.clone());
     let deliver = move |call: &mut Call| webhook_sender.start_all_due(call);
     spawn_periodic("webhooks", Duration::from_millis(500), installation.clone(), deliver)?;
-    let Some(mail_sender) = mail_sender else { return Ok(()) };
+    let Some(smtp) = smtp else { return Ok(()) };
     spawn_periodic("mail", Duration::from_secs(1), installation, move |call| {
-        mail_sender.send_all_due(call)
+        mail_sender::send_all_due(&smtp, call)
     })
 }
 

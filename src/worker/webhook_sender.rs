@@ -11,7 +11,7 @@ use ureq::http::header::{CONTENT_TYPE, RETRY_AFTER};
 
 use crate::domain::history::webhooks::{self, Attempt, Outcome};
 use crate::domain::{Call, Error, Installation, Interface, Result};
-use crate::infra::http_client::Outbound;
+use crate::infra::http_client::HttpClient;
 
 const MAX_CONCURRENT_ENDPOINTS: usize = 256;
 /// After this many deliveries, an endpoint releases its thread so that other endpoints can run.
@@ -56,7 +56,7 @@ fn deliver_batch(installation: Arc<Installation>, endpoint: i64) -> Result<()> {
     let call = &mut Call::as_operator(installation.clone(), Interface::Worker);
     for _ in 0..MAX_DELIVERIES_PER_BATCH {
         let Some(attempt) = webhooks::claim(call, endpoint)? else { break };
-        let outcome = send(&installation.outbound, &attempt)
+        let outcome = send(&installation.http_client, &attempt)
             .unwrap_or_else(|error| Outcome { error: Some(error), ..Outcome::default() });
         webhooks::record_outcome(call, &attempt, &outcome)?;
         if outcome.error.is_some() {
@@ -66,14 +66,14 @@ fn deliver_batch(installation: Arc<Installation>, endpoint: i64) -> Result<()> {
     Ok(())
 }
 
-fn send(outbound: &Outbound, attempt: &Attempt) -> Result<Outcome, String> {
+fn send(http_client: &HttpClient, attempt: &Attempt) -> Result<Outcome, String> {
     let headers = (attempt.headers.as_ref())
         .ok_or("The server's secret key has changed. Rotate this webhook's secret.")?;
     let builder = Request::post(&attempt.url).header(CONTENT_TYPE, "application/json");
     let request =
         (headers.iter().fold(builder, |builder, (name, value)| builder.header(*name, value)))
             .body(attempt.body.clone().into_bytes());
-    let (head, body) = outbound.send(request.map_err(|error| error.to_string())?)?.into_parts();
+    let (head, body) = http_client.send(request.map_err(|error| error.to_string())?)?.into_parts();
     let mut body_prefix = Vec::new();
     // The status code decides the outcome, so an error while reading the body is ignored.
     let _ = body.into_reader().take(MAX_RESPONSE_BYTES).read_to_end(&mut body_prefix);

@@ -9,6 +9,7 @@ use actix_web::web::{ServiceConfig, resource, scope};
 use serde_json::{Value, json};
 
 use super::request::{self, Vendor, json, vendor_scope};
+use crate::config::CompatibleApi;
 use crate::domain::accounts::users;
 use crate::domain::{Call, Error, FieldError};
 use crate::web::status;
@@ -31,7 +32,7 @@ pub fn routes(routes: &mut ServiceConfig) {
 }
 
 impl Vendor for Hyperclast {
-    const NAME: &str = "hyperclast";
+    const API: CompatibleApi = CompatibleApi::Hyperclast;
 
     fn error_body(status: StatusCode, message: &str) -> Value {
         match status.as_u16() {

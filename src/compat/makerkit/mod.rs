@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 use super::input::Input;
 use super::request::{self, Vendor, error_message, vendor_scope};
 use super::unpaged::UnpagedList;
+use crate::config::CompatibleApi;
 use crate::domain::accounts::users::{self, User};
 use crate::domain::core::values::PublicId;
 use crate::domain::organizations::OrganizationRef;
@@ -41,7 +42,7 @@ pub fn routes(routes: &mut ServiceConfig) {
 }
 
 impl Vendor for Makerkit {
-    const NAME: &str = "makerkit";
+    const API: CompatibleApi = CompatibleApi::Makerkit;
 
     fn error_body(_: StatusCode, message: &str) -> Value {
         json!({ "success": false, "error": message })

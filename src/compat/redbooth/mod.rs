@@ -16,6 +16,7 @@ use actix_web::{HttpRequest, HttpResponse, Scope};
 use serde_json::{Value, json};
 
 use super::request::{self, Vendor, error_message, json, vendor_scope};
+use crate::config::CompatibleApi;
 use crate::domain::{Credentials, Entity, Error};
 use crate::web::{self, Fields, status};
 
@@ -47,7 +48,7 @@ pub fn routes(routes: &mut ServiceConfig) {
 }
 
 impl Vendor for Redbooth {
-    const NAME: &str = "redbooth";
+    const API: CompatibleApi = CompatibleApi::Redbooth;
 
     fn credentials(request: &HttpRequest) -> Option<Credentials> {
         let in_query =

@@ -7,6 +7,8 @@ use super::actor::Scope;
 use super::blockers::Blockers;
 use super::values::PublicId;
 use crate::db;
+use crate::infra::crypto::CryptoError;
+use crate::infra::thread_pool::PoolError;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -250,6 +252,21 @@ impl From<diesel::result::Error> for Error {
             Self::Unavailable(error.into())
         } else {
             Self::internal(error)
+        }
+    }
+}
+
+impl From<CryptoError> for Error {
+    fn from(error: CryptoError) -> Self {
+        Self::internal(error)
+    }
+}
+
+impl From<PoolError> for Error {
+    fn from(error: PoolError) -> Self {
+        match error {
+            PoolError::Full(_) => Self::Unavailable(error.into()),
+            PoolError::Panicked(_) => Self::internal(error),
         }
     }
 }

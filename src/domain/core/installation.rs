@@ -9,8 +9,8 @@ use diesel::connection::SimpleConnection;
 use super::Result;
 use crate::db::{Database, Db};
 use crate::infra::crypto::Keyring;
-use crate::infra::http_client::Outbound;
-use crate::infra::thread_pool::WorkQueue;
+use crate::infra::http_client::HttpClient;
+use crate::infra::thread_pool::ThreadPool;
 
 /// The operator's settings that affect operations.
 pub struct Rules {
@@ -50,24 +50,24 @@ pub struct InstanceProvider {
 
 pub struct Installation {
     pub rules: Rules,
-    pub outbound: Outbound,
+    pub http_client: HttpClient,
     pub(in crate::domain) database: Database,
     pub(in crate::domain) keys: Keyring,
-    pub(in crate::domain) hashing: WorkQueue,
-    pub(in crate::domain) imaging: WorkQueue,
+    pub(in crate::domain) hashing: ThreadPool,
+    pub(in crate::domain) imaging: ThreadPool,
 }
 
 impl Installation {
     pub fn new(database: Database, secret_key: &str, rules: Rules) -> anyhow::Result<Self> {
         let half_the_cores = available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
         Ok(Self {
-            outbound: Outbound::new(rules.allow_private_targets),
+            http_client: HttpClient::new(rules.allow_private_targets),
             rules,
             database,
             keys: Keyring::new(secret_key)?,
-            hashing: WorkQueue::start("password hashing", half_the_cores.min(8), 64)?,
+            hashing: ThreadPool::start("password hashing", half_the_cores.min(8), 64)?,
             // Use one thread, because the largest allowed logo takes 256 MB to decode.
-            imaging: WorkQueue::start("logo decoding", 1, 8)?,
+            imaging: ThreadPool::start("logo decoding", 1, 8)?,
         })
     }
 

@@ -10,8 +10,6 @@ use std::process::{self, Command, Stdio};
 use std::time::Duration;
 use std::{env, thread};
 
-use crate::domain::core::values::Parsed;
-
 /// The hidden subcommand that runs [`decode_standard_input`].
 pub const DECODER_COMMAND: &str = "decode-logo";
 
@@ -21,7 +19,7 @@ const TOO_COMPLEX: &str = "This image is too complex to render. Upload it as a s
 const SVG_TIMEOUT: Duration = Duration::from_secs(10);
 const RASTER_TIMEOUT: Duration = Duration::from_secs(60);
 
-pub fn decode_in_subprocess(upload: &[u8]) -> io::Result<Parsed<Vec<u8>>> {
+pub fn decode_in_subprocess(upload: &[u8]) -> io::Result<Result<Vec<u8>, String>> {
     let mut child = (Command::new(current_executable()?).arg(DECODER_COMMAND))
         .env_clear()
         .stdin(Stdio::piped())

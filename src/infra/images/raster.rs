@@ -8,14 +8,13 @@ use image::metadata::Orientation;
 use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader, RgbaImage};
 
 use super::svg;
-use crate::domain::core::values::Parsed;
 
 pub const MAX_SIDE: u32 = 512;
 pub const MAX_PIXELS: u64 = 64_000_000;
 pub const UNRECOGNIZED: &str = "Upload a PNG, JPEG, WebP, GIF or SVG image.";
 
 /// Returns a JPEG for JPEG input, and otherwise a PNG. The format is detected from the content.
-pub fn normalize(upload: &[u8]) -> Parsed<Vec<u8>> {
+pub fn normalize(upload: &[u8]) -> Result<Vec<u8>, String> {
     let format = image::guess_format(upload).ok();
     let image = match format {
         Some(format) if format.reading_enabled() => decode(upload, format)?,
@@ -39,7 +38,7 @@ pub fn pixel_count(bytes: &[u8]) -> Option<u64> {
     Some(u64::from(width) * u64::from(height))
 }
 
-fn decode(upload: &[u8], format: ImageFormat) -> Parsed<DynamicImage> {
+fn decode(upload: &[u8], format: ImageFormat) -> Result<DynamicImage, String> {
     let mut decoder = ImageReader::with_format(Cursor::new(upload), format)
         .into_decoder()
         .map_err(error_message)?;

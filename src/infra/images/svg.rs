@@ -8,7 +8,6 @@ use resvg::tiny_skia::{Pixmap, Transform};
 use resvg::usvg::{self, fontdb, roxmltree};
 
 use super::raster::{MAX_PIXELS, MAX_SIDE, UNRECOGNIZED, pixel_count, unpremultiply};
-use crate::domain::core::values::Parsed;
 
 static FONTS: LazyLock<Arc<fontdb::Database>> = LazyLock::new(|| {
     let mut fonts = fontdb::Database::new();
@@ -23,7 +22,7 @@ static FONTS: LazyLock<Arc<fontdb::Database>> = LazyLock::new(|| {
     Arc::new(fonts)
 });
 
-pub fn render(upload: &[u8]) -> Parsed<RgbaImage> {
+pub fn render(upload: &[u8]) -> Result<RgbaImage, String> {
     let tree = parse(upload)?;
     let size = tree.size();
     let scale = MAX_SIDE as f32 / size.width().max(size.height());
@@ -37,7 +36,7 @@ pub fn render(upload: &[u8]) -> Parsed<RgbaImage> {
     Ok(unpremultiply(RgbaImage::from_raw(width, height, pixmap.take()).ok_or(UNRECOGNIZED)?))
 }
 
-fn parse(upload: &[u8]) -> Parsed<usvg::Tree> {
+fn parse(upload: &[u8]) -> Result<usvg::Tree, String> {
     let text = decode_text(upload);
     let xml_options = roxmltree::ParsingOptions { allow_dtd: true, ..Default::default() };
     let xml = roxmltree::Document::parse_with_options(text.trim_start(), xml_options).map_err(

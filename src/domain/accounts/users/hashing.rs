@@ -50,13 +50,13 @@ pub fn verify_password(
         return Ok(false);
     }
     let (password, stored) = (password.to_owned(), stored.map(str::to_owned));
-    installation.hashing.run(move || {
+    Ok(installation.hashing.run(move || {
         let dummy_hash = DUMMY_HASH.get_or_init(|| hash("").unwrap_or_default());
         let matches = PasswordHash::new(stored.as_ref().unwrap_or(dummy_hash)).is_ok_and(|hash| {
             Argon2::default().verify_password(password.as_bytes(), &hash).is_ok()
         });
         matches && stored.is_some()
-    })
+    })?)
 }
 
 /// Argon2id with 19 MiB, two passes and one lane.

@@ -86,9 +86,8 @@ impl Email {
 
     /// Encrypts the email, because it can contain a link that is otherwise stored only as a hash.
     pub(in crate::domain) fn seal(&self, installation: &Installation) -> Result<Vec<u8>> {
-        installation
-            .keys
-            .seal(ENCRYPTION_CONTEXT, &serde_json::to_vec(self).map_err(Error::internal)?)
+        let json = serde_json::to_vec(self).map_err(Error::internal)?;
+        Ok(installation.keys.seal(ENCRYPTION_CONTEXT, &json)?)
     }
 
     fn open(installation: &Installation, sealed: &[u8]) -> Option<Self> {

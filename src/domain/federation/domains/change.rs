@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::{Domain, JoinPolicy, domains_of, find, verified};
 use crate::db::schema::domains;
 use crate::domain::accounts::tokens::Scope;
+use crate::domain::core::Error;
 use crate::domain::core::actor::Actor;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
@@ -82,7 +83,9 @@ pub fn verify(call: &mut Call, organization: &OrganizationRef, id: &str) -> Resu
     if candidate.verified_at.is_some() {
         return Ok(candidate);
     }
-    let records = dns::txt_records(call.rules().dns_server, &candidate.record_name())?;
+    let name = candidate.record_name();
+    let records = dns::txt_records(call.rules().dns_server, &name)
+        .map_err(|error| Error::Upstream(format!("The DNS lookup for {name} failed: {error}.")))?;
     if !records.contains(&candidate.record_value()) {
         return Err(Conflict::TxtRecordNotFound.into());
     }

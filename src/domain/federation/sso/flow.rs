@@ -21,7 +21,7 @@ use crate::domain::core::{Call, Error, Result};
 use crate::domain::federation::security;
 use crate::domain::organizations::{self, Access, Organization, OrganizationRef};
 use crate::infra::crypto::hash;
-use crate::infra::http_client::Outbound;
+use crate::infra::http_client::HttpClient;
 
 const FLOW_TIMEOUT: Duration = Duration::from_secs(15 * 60);
 const EXPIRED: Error = Error::Forbidden(
@@ -215,12 +215,12 @@ impl Realm {
 
     /// The instance-wide provider is allowed to be on a private network.
     fn connect(&self, call: &Call) -> Result<Connection> {
-        let outbound = if self.access.is_some() {
-            call.installation.outbound.clone()
+        let http_client = if self.access.is_some() {
+            call.installation.http_client.clone()
         } else {
-            Outbound::new(true)
+            HttpClient::new(true)
         };
-        Connection::discover(outbound, &self.client, redirect_uri(call.rules(), self.name()))
+        Connection::discover(http_client, &self.client, redirect_uri(call.rules(), self.name()))
     }
 }
 

@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 use super::OidcClient;
 use crate::domain::core::values::parse::excerpt;
 use crate::domain::core::{Error, Result};
-use crate::infra::http_client::Outbound;
+use crate::infra::http_client::HttpClient;
 
 const MAX_RESPONSE_BYTES: u64 = 1024 * 1024;
 
@@ -33,7 +33,7 @@ type DiscoveredClient = CoreClient<
 
 pub struct Connection {
     client: DiscoveredClient,
-    http: HttpClient,
+    http: OidcTransport,
 }
 
 /// Ties the provider's response to the browser that started the sign-in.
@@ -53,8 +53,12 @@ pub struct Claims {
 }
 
 impl Connection {
-    pub fn discover(outbound: Outbound, client: &OidcClient, redirect_uri: String) -> Result<Self> {
-        let http = HttpClient(outbound);
+    pub fn discover(
+        http_client: HttpClient,
+        client: &OidcClient,
+        redirect_uri: String,
+    ) -> Result<Self> {
+        let http = OidcTransport(http_client);
         let issuer = IssuerUrl::new(client.issuer.clone()).map_err(Error::internal)?;
         let metadata = CoreProviderMetadata::discover(&issuer, &http).map_err(|cause| {
             upstream_error("The identity provider's configuration couldn't be loaded", &cause)
@@ -142,10 +146,10 @@ impl Connection {
     }
 }
 
-/// Applies the same outbound checks to every URL the provider supplies as to the issuer URL.
-struct HttpClient(Outbound);
+/// Applies the same http_client checks to every URL the provider supplies as to the issuer URL.
+struct OidcTransport(HttpClient);
 
-impl SyncHttpClient for HttpClient {
+impl SyncHttpClient for OidcTransport {
     type Error = io::Error;
 
     fn call(&self, request: HttpRequest) -> io::Result<HttpResponse> {

@@ -15,7 +15,7 @@ use crate::domain::core::{Call, Conflict, Entity, Error, Result, Submitted};
 use crate::domain::federation::domains;
 use crate::domain::federation::security::{self, RequirementChanges, authorize};
 use crate::domain::organizations::{self, Access, Organization, OrganizationRef};
-use crate::infra::http_client::Outbound;
+use crate::infra::http_client::HttpClient;
 
 pub const NOT_FOUND: Error = Error::NotFound(Entity::Provider);
 
@@ -187,7 +187,7 @@ impl ProviderChanges {
         errors.set(
             "issuer",
             &mut after.issuer,
-            issuer_input.map(|text| parse_issuer(&tx.installation.outbound, text)),
+            issuer_input.map(|text| parse_issuer(&tx.installation.http_client, text)),
         );
         errors.set("client_id", &mut after.client_id, client_id_input.map(parse::identifier));
         // A new issuer needs a new secret. Sending the stored secret to it would leak the secret.
@@ -209,11 +209,11 @@ impl ProviderChanges {
 }
 
 /// The issuer isn't normalized, because a trailing slash makes it a different issuer.
-fn parse_issuer(outbound: &Outbound, text: &str) -> Parsed<String> {
+fn parse_issuer(http_client: &HttpClient, text: &str) -> Parsed<String> {
     let text = parse::max_length(500, text.trim())?;
     let text = text.strip_suffix("/.well-known/openid-configuration").unwrap_or(text);
-    outbound.validate_url(&parse::url(text)?)?;
-    if !outbound.allows_secrets_to(text) || text.contains(['?', '#']) {
+    http_client.validate_url(&parse::url(text)?)?;
+    if !http_client.allows_secrets_to(text) || text.contains(['?', '#']) {
         return Err("Enter a URL that starts with https:// and doesn't contain ? or #.".into());
     }
     Ok(text.into())

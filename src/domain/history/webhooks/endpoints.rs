@@ -172,7 +172,9 @@ impl WebhookChanges {
         errors.set(
             "url",
             &mut after.url,
-            self.url.as_deref().map(|url| tx.installation.outbound.validate_url(&parse::url(url)?)),
+            self.url
+                .as_deref()
+                .map(|url| tx.installation.http_client.validate_url(&parse::url(url)?)),
         );
         let events = self
             .events
