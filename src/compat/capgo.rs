@@ -42,7 +42,7 @@ impl Vendor for Capgo {
     fn error_response(error: &Error) -> HttpResponse {
         match error {
             Error::NotSignedIn => Self::simple_error(StatusCode::UNAUTHORIZED, "Invalid API key"),
-            Error::Forbidden(_) | Error::InsufficientScope(_) => {
+            Error::Forbidden(_) | Error::MissingPermission(_) | Error::InsufficientScope(_) => {
                 Self::simple_error(StatusCode::FORBIDDEN, "Admin role required")
             }
             Error::Invalid(_) if error.is_missing_name() => {
@@ -97,7 +97,7 @@ async fn create(request: Request, body: Body) -> HttpResponse {
         )
     };
     let error_response = |error: &Error| match error {
-        Error::Forbidden(_) | Error::InsufficientScope(_) => {
+        Error::Forbidden(_) | Error::MissingPermission(_) | Error::InsufficientScope(_) => {
             json(StatusCode::FORBIDDEN, &json!({ "error": "permission_denied" }))
         }
         Error::Invalid(_) if !error.is_missing_name() => Capgo::simple_error(

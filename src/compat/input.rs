@@ -5,8 +5,8 @@ use actix_web::http::header::CONTENT_TYPE;
 use serde_json::{Map, Value};
 
 use crate::domain::{Error, Submitted};
-use crate::web::body::{self, Body};
-use crate::web::{self, Fields};
+use crate::web::body::Body;
+use crate::web::{self, Fields, json};
 
 #[derive(Default)]
 pub struct Input(Map<String, Value>);
@@ -17,7 +17,7 @@ impl Input {
         if json.trim_ascii().is_empty() {
             Ok(Self::default())
         } else {
-            body::parse_json(json).map(Self)
+            json::parse_json(json).map(Self)
         }
     }
 
@@ -110,7 +110,7 @@ impl Input {
             None | Some(Value::Null) => return Ok(None),
             Some(Value::String(text)) if text.is_empty() => return Ok(None),
             Some(Value::String(digits)) => digits.trim().parse().ok(),
-            Some(other) => body::as_integer(other),
+            Some(other) => json::as_integer(other),
         };
         let invalid = || Error::invalid(name, format!("Give a whole number from {min} up."));
         number.filter(|number| *number >= min).map(Some).ok_or_else(invalid)

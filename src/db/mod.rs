@@ -2,6 +2,7 @@
 
 pub mod catalog;
 mod diagnostics;
+mod errors;
 mod expressions;
 mod files;
 mod keyset;
@@ -20,6 +21,7 @@ use diesel::result::{DatabaseErrorKind, Error};
 use diesel::{PgConnection, QueryResult, SqliteConnection};
 
 pub use diagnostics::Diagnostics;
+pub use errors::{is_full, is_transient};
 pub use expressions::{CustomRoles, OpaqueParam, RolesOfTeams, coalesce, lower};
 pub use files::{private_file, rename_durably};
 pub use keyset::{Keyset, Position, SortValue};
@@ -109,30 +111,3 @@ macro_rules! with_backend {
     };
 }
 pub(crate) use with_backend;
-
-/// Whether the database was unavailable or busy, so that a retry may succeed.
-pub fn is_transient(error: &Error) -> bool {
-    use DatabaseErrorKind::{ClosedConnection, SerializationFailure, UnableToSendCommand};
-    match error {
-        Error::DatabaseError(ClosedConnection | SerializationFailure | UnableToSendCommand, _) => {
-            true
-        }
-        Error::TransactionRolledBackByDatabase => true,
-        Error::DatabaseError(_, details) => (sqlite::TRANSIENT_MESSAGES.iter())
-            .chain(postgres::TRANSIENT_MESSAGES)
-            .any(|message| details.message().contains(message)),
-        _ => false,
-    }
-}
-
-/// Whether a write failed for lack of disk space. Includes I/O errors, because SQLite reports an
-/// exceeded quota the same way as a failing disk.
-pub fn is_full(error: &Error) -> bool {
-    const MESSAGES: [&str; 4] = [
-        "database or disk is full",
-        "disk I/O error",
-        "could not extend file",
-        "No space left on device",
-    ];
-    matches!(error, Error::DatabaseError(_, details) if MESSAGES.iter().any(|message| details.message().contains(message)))
-}

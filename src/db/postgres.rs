@@ -8,17 +8,6 @@ use diesel::sql_types::{BigInt, Nullable, Text};
 use super::LockMode;
 use super::schema::organizations;
 
-pub const TRANSIENT_MESSAGES: &[&str] = &[
-    "deadlock detected",
-    "due to lock timeout",
-    "terminating connection",
-    "server closed the connection",
-    "no connection to the server",
-    "the database system is",
-    "could not receive data from server",
-    "could not send data to server",
-];
-
 /// By default, libpq waits hours for an unreachable host. The application name lets a restore
 /// detect running servers.
 const DEFAULTS: &str = "fallback_application_name=orgdesk&connect_timeout=5&keepalives_idle=10&keepalives_interval=5&tcp_user_timeout=20000";

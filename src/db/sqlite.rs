@@ -5,8 +5,6 @@ use std::path::Path;
 use diesel::connection::{AnsiTransactionManager, SimpleConnection};
 use diesel::{Connection, ConnectionError, QueryResult, SqliteConnection};
 
-pub const TRANSIENT_MESSAGES: &[&str] = &["database is locked"];
-
 pub fn connect(path: &Path) -> Result<SqliteConnection, ConnectionError> {
     let mut conn = SqliteConnection::establish(&path.to_string_lossy())?;
     conn.batch_execute(

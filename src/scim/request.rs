@@ -110,7 +110,7 @@ impl FrontEnd for Scim {
         let (status, mut detail) = (status::of(&error), error.to_string());
         let (status, scim_type) = match &error {
             Error::Invalid(fields) => {
-                match fields.first().and_then(|FieldError { field, message }| {
+                match fields.first().and_then(|FieldError { field, message, .. }| {
                     Some((field.strip_prefix(SCIM_TYPE_PREFIX)?, message))
                 }) {
                     Some((scim_type, message)) => {

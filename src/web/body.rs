@@ -14,6 +14,7 @@ use futures_util::future::LocalBoxFuture;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use super::json::parse_json;
 use super::{Fields, header};
 use crate::domain::core::values::{MAX_JSON_DEPTH, nests_deeper_than};
 use crate::domain::{Error, Submitted};
@@ -89,35 +90,6 @@ impl Body {
     }
 }
 
-pub fn parse_json<T: DeserializeOwned>(bytes: &[u8]) -> Submitted<T> {
-    // Windows tools often prefix UTF-8 with a byte-order mark.
-    let json = bytes.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(bytes);
-    if json.trim_ascii().is_empty() {
-        return Err(Error::Malformed("The body is empty. Send a JSON object.".into()));
-    }
-    if nests_deeper_than(json, MAX_JSON_DEPTH) {
-        return Err(Error::invalid(
-            "body",
-            format!("JSON can be nested at most {MAX_JSON_DEPTH} levels deep."),
-        ));
-    }
-    if json.contains(&0) || str::from_utf8(json).is_err() {
-        return Err(Error::Malformed("The body is not UTF-8 text.".into()));
-    }
-    let value: Value = serde_json::from_slice(json)
-        .map_err(|error| Error::Malformed(format!("The body is not valid JSON: {error}.")))?;
-    if !value.is_object() {
-        return Err(Error::invalid("body", "Send a JSON object."));
-    }
-    serde_path_to_error::deserialize(value).map_err(|error| validation_error(&error))
-}
-
-/// Accepts both `1000` and `1000.0`, which are the same number in JSON.
-pub fn as_integer(value: &Value) -> Option<i64> {
-    let float = || value.as_f64().filter(|number| number.fract() == 0.0 && number.abs() < 1e15);
-    value.as_i64().or_else(|| float().map(|number| number as i64))
-}
-
 pub(super) async fn read(
     request: &HttpRequest,
     mut payload: dev::Payload,
@@ -159,27 +131,4 @@ pub(super) async fn read(
     (timeout(READ_TIMEOUT, read_all).await).unwrap_or_else(|_| {
         Err(Error::Malformed("The body took over two minutes to arrive.".into()))
     })
-}
-
-/// Converts a serde error into a validation error with a field name and a readable message.
-fn validation_error(error: &serde_path_to_error::Error<serde_json::Error>) -> Error {
-    let (path, cause) = (error.path().to_string(), error.inner().to_string());
-    if let Some(name) =
-        cause.strip_prefix("missing field `").and_then(|rest| rest.strip_suffix('`'))
-    {
-        let field = if path == "." { name.into() } else { format!("{path}.{name}") };
-        return Error::invalid(field, "This field is required.");
-    }
-    let expected = cause.rsplit_once(", expected ").map_or("", |(_, expected)| expected);
-    let message = match expected {
-        _ if cause.starts_with("unknown field") => {
-            format!("Unknown field. Expected {}.", expected.replace('`', ""))
-        }
-        "a string" | "a boolean" => format!("Must be {expected}."),
-        _ if expected == "i64" || cause == "invalid number" => "Must be an integer.".into(),
-        "a sequence" => "Must be an array.".into(),
-        _ if expected.starts_with("struct") => "Must be an object.".into(),
-        _ => format!("Invalid value: {cause}."),
-    };
-    Error::invalid(path, message)
 }

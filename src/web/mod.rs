@@ -8,6 +8,7 @@ pub mod csrf;
 pub mod etag;
 mod fields;
 mod health;
+pub mod json;
 mod logos;
 pub mod metrics;
 pub mod middleware;

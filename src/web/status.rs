@@ -8,9 +8,10 @@ pub fn of(error: &Error) -> StatusCode {
     match error {
         Error::Malformed(_) => StatusCode::BAD_REQUEST,
         Error::NotSignedIn | Error::WrongCredentials => StatusCode::UNAUTHORIZED,
-        Error::InsufficientScope(_) | Error::Forbidden(_) | Error::UnmetRequirement(_) => {
-            StatusCode::FORBIDDEN
-        }
+        Error::InsufficientScope(_)
+        | Error::Forbidden(_)
+        | Error::MissingPermission(_)
+        | Error::UnmetRequirement(_) => StatusCode::FORBIDDEN,
         Error::Upstream(_) => StatusCode::FAILED_DEPENDENCY,
         Error::NotFound(_) => StatusCode::NOT_FOUND,
         Error::Conflict(_) => StatusCode::CONFLICT,

@@ -4,11 +4,12 @@ use actix_web::HttpResponse;
 use actix_web::web::Path;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
+use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
 
 use crate::api::protocol::idempotency::require_administrator;
 use crate::api::protocol::request::{Reply, Request};
-use crate::api::protocol::schemas::{list_of, present};
+use crate::api::protocol::schemas::list_of;
 use crate::domain::accounts::links::Link;
 use crate::domain::accounts::{sessions, two_factor, users};
 use crate::domain::core::values::{PublicId, Timestamp};
@@ -64,29 +65,29 @@ pub struct NewUser {
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct UserChanges {
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false)]
     email: Option<String>,
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false)]
     name: Option<String>,
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false)]
     username: Option<String>,
     /// Changing the password revokes the user's sessions. Set to null to remove the password.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "double_option")]
     #[schema(value_type = Option<String>)]
     password: Option<Option<String>>,
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false)]
     admin: Option<bool>,
     /// Disabling the account revokes the user's sessions.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false)]
     disabled: Option<bool>,
     /// Set to true to mark an unverified email address as verified. Doing so removes the user's
     /// password and revokes their sessions and tokens.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false)]
     verified: Option<bool>,
 }

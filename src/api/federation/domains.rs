@@ -3,12 +3,13 @@
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
+use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
 
 use crate::api::people::members::Member;
 use crate::api::protocol::idempotency::{require_access, require_permission};
 use crate::api::protocol::request::{Reply, Request};
-use crate::api::protocol::schemas::{list_of, present};
+use crate::api::protocol::schemas::list_of;
 use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::federation::domains::{self, JoinPolicy};
 use crate::domain::organizations::OrganizationRef::Id;
@@ -44,7 +45,7 @@ pub struct NewDomain {
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct DomainChanges {
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(value_type = JoinPolicy)]
     joining: Option<String>,
 }

@@ -3,10 +3,10 @@
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
+use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
 
 use crate::api::protocol::request::{Reply, Request};
-use crate::api::protocol::schemas::present;
 use crate::domain::federation::security::{self, RequirementChanges};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::web::body::Body;
@@ -23,12 +23,12 @@ pub struct Security {
 pub struct SecurityChanges {
     /// Whether to require two-factor authentication. Members who haven't enabled it keep their
     /// seats, but are denied access until they do.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false)]
     require_two_factor: Option<bool>,
     /// Whether to require single sign-on. Applies to members with an email address at a verified
     /// domain, except owners. Single sign-on must be enabled.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false)]
     require_sso: Option<bool>,
 }

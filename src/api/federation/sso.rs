@@ -3,10 +3,10 @@
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
+use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
 
 use crate::api::protocol::request::{Reply, Request};
-use crate::api::protocol::schemas::present;
 use crate::domain::core::values::Timestamp;
 use crate::domain::federation::sso::{self, Provider, ProviderChanges};
 use crate::domain::organizations::OrganizationRef::Id;
@@ -36,19 +36,19 @@ pub struct Sso {
 #[serde(default, deny_unknown_fields)]
 pub struct SsoFields {
     /// Must exactly match the issuer that the identity provider publishes.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false)]
     issuer: Option<String>,
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false)]
     client_id: Option<String>,
     /// Required again whenever `issuer` changes.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false)]
     client_secret: Option<String>,
     /// Enabling single sign-on requires a verified domain. Disabling it revokes SSO sessions and
     /// sets `require_sso` to false.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false)]
     enabled: Option<bool>,
 }

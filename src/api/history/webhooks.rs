@@ -3,10 +3,11 @@
 use actix_web::HttpResponse;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
+use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
 
 use crate::api::protocol::request::{Reply, Request};
-use crate::api::protocol::schemas::{list_of, present};
+use crate::api::protocol::schemas::list_of;
 use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::history::webhooks::{self, DisabledReason, WebhookChanges};
 use crate::domain::{Call, ListRequest, Result, Submitted};
@@ -35,15 +36,15 @@ list_of!(WebhookList, Webhook);
 #[serde(default, deny_unknown_fields)]
 pub struct WebhookFields {
     /// A publicly reachable HTTP or HTTPS URL.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false, max_length = 2000)]
     url: Option<String>,
     /// The events to subscribe to, such as `member.added` or `member.*`. Null or an empty list
     /// means all events.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "double_option")]
     #[schema(value_type = Option<Vec<String>>, max_items = 200)]
     events: Option<Option<Vec<String>>>,
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false)]
     enabled: Option<bool>,
 }

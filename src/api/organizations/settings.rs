@@ -4,11 +4,12 @@ use actix_web::HttpResponse;
 use actix_web::web::{Path, Payload};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
 
 use crate::api::protocol::idempotency::require_permission;
 use crate::api::protocol::request::{Reply, Request};
-use crate::api::protocol::schemas::{list_of, present};
+use crate::api::protocol::schemas::list_of;
 use crate::domain::core::values::{JsonObject, PublicId, Timestamp};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::organizations::{self, Changes, LogoChange, Privacy, logos};
@@ -51,48 +52,48 @@ list_of!(OrganizationList, Organization);
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct OrganizationFields {
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false, min_length = 1, max_length = 255)]
     name: Option<String>,
     /// Can contain lowercase letters (a to z), digits, hyphens and underscores. If omitted on
     /// creation, the slug is derived from the name.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false, max_length = 64)]
     slug: Option<String>,
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "double_option")]
     #[schema(value_type = Option<String>, max_length = 2000)]
     description: Option<Option<String>>,
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(value_type = Privacy)]
     privacy: Option<String>,
     /// An HTTP or HTTPS URL.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "double_option")]
     #[schema(value_type = Option<String>, max_length = 2000)]
     website: Option<Option<String>>,
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "double_option")]
     #[schema(value_type = Option<String>, max_length = 253)]
     domain: Option<Option<String>>,
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "double_option")]
     #[schema(value_type = Option<String>, max_length = 254)]
     management_email: Option<Option<String>>,
     /// An HTTP or HTTPS URL. Replaces any uploaded logo. The server never fetches this URL.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "double_option")]
     #[schema(value_type = Option<String>, max_length = 2000)]
     logo_url: Option<Option<String>>,
     /// Replaces the entire existing object.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(value_type = Option<JsonObject>)]
     metadata: Option<Value>,
     /// Replaces the entire existing object.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(value_type = Option<JsonObject>)]
     settings: Option<Value>,
     /// Only owners can change this setting.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false)]
     members_can_invite: Option<bool>,
     /// Only owners can change this setting.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false)]
     members_can_remove_members: Option<bool>,
 }

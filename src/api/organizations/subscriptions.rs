@@ -3,10 +3,10 @@
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
+use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
 
 use crate::api::protocol::request::{Reply, Request};
-use crate::api::protocol::schemas::{present, present_integer};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::organizations::subscriptions::{self, Status};
 use crate::domain::organizations::{self};
@@ -35,22 +35,22 @@ pub struct Subscription {
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct SubscriptionFields {
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false, min_length = 1, max_length = 255)]
     plan: Option<String>,
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(value_type = Status)]
     status: Option<String>,
-    #[serde(deserialize_with = "present_integer")]
+    #[serde(with = "double_option")]
     #[schema(value_type = Option<i64>, minimum = 0, maximum = 1_000_000_000)]
     seats: Option<Option<i64>>,
-    #[serde(deserialize_with = "present_integer")]
+    #[serde(with = "double_option")]
     #[schema(value_type = Option<i64>, minimum = 0, maximum = 1_000_000_000)]
     projects: Option<Option<i64>>,
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "double_option")]
     #[schema(value_type = Option<String>, max_length = 255)]
     customer_id: Option<Option<String>>,
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "double_option")]
     #[schema(value_type = Option<String>, max_length = 255)]
     subscription_id: Option<Option<String>>,
     /// Ignored. Accepted so that a response body can be sent back as a request.

@@ -3,10 +3,10 @@
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
+use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
 
 use crate::api::protocol::request::{Reply, Request};
-use crate::api::protocol::schemas::present;
 use crate::domain::core::values::PublicId;
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::people::checks;
@@ -35,7 +35,7 @@ pub struct Check {
     permission: String,
     /// The user to check. If omitted, checks the authenticated user, as limited by the current
     /// token.
-    #[serde(default, deserialize_with = "present")]
+    #[serde(default, with = "unwrap_or_skip")]
     #[schema(value_type = PublicId, required = false)]
     user_id: Option<String>,
 }

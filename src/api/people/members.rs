@@ -3,11 +3,12 @@
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
+use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
 
 use crate::api::protocol::idempotency::require_role_grant;
 use crate::api::protocol::request::{Reply, Request};
-use crate::api::protocol::schemas::{list_of, present};
+use crate::api::protocol::schemas::list_of;
 use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::people::members::{self, Filter, UserRef};
@@ -50,12 +51,12 @@ pub struct NewMember {
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct MemberChanges {
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(value_type = Role)]
     role: Option<String>,
     /// When the membership expires. Set to null to make the membership permanent. Promoting the
     /// member to owner also makes the membership permanent.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "double_option")]
     #[schema(value_type = Option<Timestamp>)]
     expires_at: Option<Option<String>>,
 }

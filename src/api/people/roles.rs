@@ -3,11 +3,12 @@
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
+use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
 
 use crate::api::protocol::idempotency::require_permission;
 use crate::api::protocol::request::{Reply, Request};
-use crate::api::protocol::schemas::{list_of, present};
+use crate::api::protocol::schemas::list_of;
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::people::roles;
 use crate::domain::{
@@ -44,11 +45,11 @@ pub struct NewRole {
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct RoleChanges {
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false, min_length = 1, max_length = 255)]
     name: Option<String>,
     /// Replaces the role's entire list of permissions.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(value_type = Vec<AnyPermission>, max_items = 200)]
     permissions: Option<Vec<String>>,
 }

@@ -3,12 +3,13 @@
 use actix_web::HttpResponse;
 use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
+use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
 
 use super::members::MemberList;
 use crate::api::protocol::idempotency::require_permission;
 use crate::api::protocol::request::{Reply, Request};
-use crate::api::protocol::schemas::{list_of, present};
+use crate::api::protocol::schemas::list_of;
 use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::people::members::{self, Filter};
@@ -33,11 +34,11 @@ list_of!(TeamList, Team);
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct TeamFields {
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false, min_length = 1, max_length = 255)]
     name: Option<String>,
     /// Any role except `owner`, or null for no role.
-    #[serde(deserialize_with = "present")]
+    #[serde(with = "double_option")]
     #[schema(value_type = Option<Role>)]
     role: Option<Option<String>>,
 }

@@ -124,7 +124,7 @@ fn code(error: &Error) -> &'static str {
         Error::NotSignedIn | Error::WrongCredentials => "unauthorized",
         Error::InsufficientScope(_) => "insufficient_scope",
         Error::NotFound(_) => "not_found",
-        Error::Forbidden(_) => "forbidden",
+        Error::Forbidden(_) | Error::MissingPermission(_) => "forbidden",
         Error::UnmetRequirement(
             UnmetRequirement::TwoFactor | UnmetRequirement::InstanceTwoFactor,
         ) => "two_factor_required",

@@ -18,13 +18,6 @@ use crate::domain::organizations::subscriptions::Status;
 use crate::domain::{AnyPermission, Role};
 use crate::web::body;
 
-/// Distinguishes a present field from an omitted one. Accepts `null` only if `T` does.
-pub fn present<'de, T: Deserialize<'de>, D: Deserializer<'de>>(
-    field: D,
-) -> Result<Option<T>, D::Error> {
-    T::deserialize(field).map(Some)
-}
-
 /// Defines the response type for one page of a list.
 macro_rules! list_of {
     ($name:ident, $item:ident) => {
@@ -152,11 +145,3 @@ schema!(
         .schema_type(Type::Object)
         .additional_properties(Some(utoipa::openapi::schema::AdditionalProperties::FreeForm(true)))
 );
-
-/// Like [`present`], for an integer or null.
-pub fn present_integer<'de, D: Deserializer<'de>>(
-    field: D,
-) -> Result<Option<Option<i64>>, D::Error> {
-    let parse = |value| body::as_integer(&value).ok_or_else(|| de::Error::custom("invalid number"));
-    Option::<Value>::deserialize(field)?.map(parse).transpose().map(Some)
-}

@@ -72,12 +72,10 @@ fn admin_errors(
         Error::Conflict(Conflict::LastOwner) => {
             Hyperclast::simple_error(StatusCode::BAD_REQUEST, last_admin_message)
         }
-        Error::Forbidden(reason) if *reason == Permission::RemoveMembers.denial_message() => {
-            Hyperclast::simple_error(
-                StatusCode::FORBIDDEN,
-                &format!("{forbidden_message}, or members here"),
-            )
-        }
+        Error::MissingPermission(Permission::RemoveMembers) => Hyperclast::simple_error(
+            StatusCode::FORBIDDEN,
+            &format!("{forbidden_message}, or members here"),
+        ),
         other => with_forbidden_message(forbidden_message)(other),
     }
 }

@@ -58,7 +58,7 @@ impl Vendor for Hyperclast {
 }
 
 /// Formats a field error as Django Ninja does.
-fn field_error_json(FieldError { field, message }: &FieldError) -> Value {
+fn field_error_json(FieldError { field, message, .. }: &FieldError) -> Value {
     let location =
         if field == "q" { json!(["query", field]) } else { json!(["body", "payload", field]) };
     json!({ "type": "value_error", "loc": location, "msg": message })
@@ -67,7 +67,9 @@ fn field_error_json(FieldError { field, message }: &FieldError) -> Value {
 /// Each route has its own 403 message, and client scripts match on the text.
 fn with_forbidden_message(message: &'static str) -> impl Fn(&Error) -> HttpResponse {
     move |error| match error {
-        Error::Forbidden(_) => Hyperclast::simple_error(StatusCode::FORBIDDEN, message),
+        Error::Forbidden(_) | Error::MissingPermission(_) => {
+            Hyperclast::simple_error(StatusCode::FORBIDDEN, message)
+        }
         other => Hyperclast::error_response(other),
     }
 }

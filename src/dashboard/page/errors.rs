@@ -95,7 +95,9 @@ impl ErrorDetails {
 fn title(error: &Error) -> &'static str {
     match error {
         Error::NotSignedIn | Error::WrongCredentials => "Sign-in required",
-        Error::InsufficientScope(_) | Error::Forbidden(_) => "Access denied",
+        Error::InsufficientScope(_) | Error::Forbidden(_) | Error::MissingPermission(_) => {
+            "Access denied"
+        }
         Error::NotFound(Entity::Link | Entity::Invitation) => "Invalid or expired link",
         Error::NotFound(_) => "Not found",
         Error::Malformed(_)

@@ -63,10 +63,8 @@ impl Form {
                     } else {
                         format!("“{}”", display::shortened(stored))
                     };
-                    self.errors.push(FieldError {
-                        field: name.into(),
-                        message: format!("The current value is {saved}."),
-                    });
+                    self.errors
+                        .push(FieldError::new(name, format!("The current value is {saved}.")));
                 }
                 Some(_) if !is_conflict || name != VERSION => {}
                 _ => self.values.set(name, stored),

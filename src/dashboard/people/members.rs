@@ -216,7 +216,7 @@ fn member_page(
     let MemberContext { access, member, .. } = &context;
     let teams = teams::list(page.call, organization, &ListRequest::first(100), Some(user))?.1.items;
     let permissions = match checks::check_all(page.call, organization, user) {
-        Err(Error::Forbidden(_)) => Vec::new(),
+        Err(Error::Forbidden(_) | Error::MissingPermission(_)) => Vec::new(),
         result => result?,
     };
     let form = &form.with_errors_on(EXPIRES_ON, "expires_at").with_defaults([

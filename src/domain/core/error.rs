@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::actor::Scope;
 use super::blockers::Blockers;
-use super::values::PublicId;
+use super::values::{Permission, PublicId};
 use crate::db;
 use crate::infra::crypto::CryptoError;
 use crate::infra::thread_pool::PoolError;
@@ -28,6 +28,8 @@ pub enum Error {
     NotFound(Entity),
     #[error("{0}")]
     Forbidden(&'static str),
+    #[error("{}", .0.denial_message())]
+    MissingPermission(Permission),
     #[error(transparent)]
     UnmetRequirement(#[from] UnmetRequirement),
     #[error("{0}")]
@@ -188,6 +190,8 @@ pub enum Conflict {
 pub struct FieldError {
     pub field: String,
     pub message: String,
+    /// The field is required, and was blank or absent.
+    pub is_missing: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -197,13 +201,19 @@ pub struct LineError {
     pub message: String,
 }
 
+impl FieldError {
+    pub fn new(field: impl Into<String>, message: impl Into<String>) -> Self {
+        Self { field: field.into(), message: message.into(), is_missing: false }
+    }
+}
+
 impl Error {
     pub fn invalid_file(line: u32, message: impl Into<String>) -> Self {
         Self::InvalidFile(vec![LineError { line, message: message.into() }])
     }
 
     pub fn invalid(field: impl Into<String>, message: impl Into<String>) -> Self {
-        Self::Invalid(vec![FieldError { field: field.into(), message: message.into() }])
+        Self::Invalid(vec![FieldError::new(field, message)])
     }
 
     pub fn internal(cause: impl Into<anyhow::Error>) -> Self {
@@ -226,11 +236,11 @@ impl Error {
             Self::Conflict(Conflict::UsernameTaken) => "username",
             _ => return Vec::new(),
         };
-        vec![FieldError { field: field.into(), message: self.to_string() }]
+        vec![FieldError::new(field, self.to_string())]
     }
 
     pub fn is_missing_name(&self) -> bool {
-        self.fields().iter().any(|error| error.message == super::values::parse::NAME_REQUIRED)
+        self.fields().iter().any(|error| error.field == "name" && error.is_missing)
     }
 
     /// The message for logs. Includes the underlying cause, so it must never be sent to a caller.

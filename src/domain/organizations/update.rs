@@ -153,6 +153,9 @@ impl Changes {
         let mut after = before.clone();
         let mut errors = FieldErrors::default();
         errors.set("name", &mut after.name, self.name.as_deref().map(parse::name));
+        if self.name.as_deref().is_some_and(parse::is_blank) {
+            errors.mark_missing("name");
+        }
         errors.set("slug", &mut after.slug, self.slug.as_deref().map(unreserved_slug));
         errors.set(
             "description",

@@ -34,7 +34,7 @@ pub(in crate::domain) struct FieldErrors(Vec<FieldError>);
 
 impl FieldErrors {
     pub fn check<T>(&mut self, field: &str, parsed: Parsed<T>) -> Option<T> {
-        parsed.map_err(|message| self.0.push(FieldError { field: field.into(), message })).ok()
+        parsed.map_err(|message| self.0.push(FieldError::new(field, message))).ok()
     }
 
     /// Sets `target` if a value was provided and is valid.
@@ -42,6 +42,14 @@ impl FieldErrors {
         if let Some(value) = given.and_then(|parsed| self.check(field, parsed)) {
             *target = value;
         }
+    }
+
+    /// Marks the error that was reported for `field`, if any, as being about a missing value.
+    pub fn mark_missing(&mut self, field: &str) {
+        self.0
+            .iter_mut()
+            .filter(|error| error.field == field)
+            .for_each(|error| error.is_missing = true);
     }
 
     pub fn finish(self) -> Result<()> {

@@ -6,7 +6,6 @@ use url::Url;
 
 use super::Parsed;
 
-pub const NAME_REQUIRED: &str = "Enter a name.";
 const MAX_HANDLE_LENGTH: usize = 64;
 
 pub fn name(text: &str) -> Parsed<String> {
@@ -14,10 +13,15 @@ pub fn name(text: &str) -> Parsed<String> {
     if name.chars().any(is_forbidden) {
         return Err("Remove control characters and text direction overrides.".into());
     }
-    if name.chars().all(is_invisible) {
-        return Err(NAME_REQUIRED.into());
+    if is_blank(name) {
+        return Err("Enter a name.".into());
     }
     Ok(name.into())
+}
+
+/// Whether the text has no visible character.
+pub fn is_blank(text: &str) -> bool {
+    text.trim().chars().all(|c| is_invisible(c) && !is_forbidden(c))
 }
 
 /// An ID from an external system.

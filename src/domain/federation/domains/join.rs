@@ -34,7 +34,13 @@ pub(in crate::domain) fn auto_join(tx: &mut Tx) -> Result<()> {
         return Ok(());
     }
     match tx.savepoint(|tx| add_caller(tx, organization.id)) {
-        Ok(_) | Err(Error::Forbidden(_) | Error::Conflict(_) | Error::NotFound(_)) => Ok(()),
+        Ok(_)
+        | Err(
+            Error::Forbidden(_)
+            | Error::MissingPermission(_)
+            | Error::Conflict(_)
+            | Error::NotFound(_),
+        ) => Ok(()),
         Err(error) => Err(error),
     }
 }

@@ -113,7 +113,7 @@ impl Access {
     }
 
     pub fn require(&self, permission: Permission) -> Result<()> {
-        allow(self.can(permission), permission.denial_message())
+        if self.can(permission) { Ok(()) } else { Err(Error::MissingPermission(permission)) }
     }
 
     /// A permission that comes only from member permissions can't be granted to others, because the
