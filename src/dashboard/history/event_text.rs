@@ -41,7 +41,7 @@ pub fn actor_label(event: &AuditEvent) -> &str {
 }
 
 pub fn action_phrase(event: &AuditEvent) -> &str {
-    Action::from_name(&event.action).map_or(&event.action, |action| action.verb_phrase())
+    event.action.parse::<Action>().ok().map_or(&event.action, |action| action.verb_phrase())
 }
 
 pub fn field_changes(event: &AuditEvent) -> Vec<FieldChange> {

@@ -18,12 +18,16 @@ pub(in crate::domain) const SHARED_LINK_LIFETIME: Duration = Duration::from_secs
 
 keyword_enum! {
     /// The keyword is also the first segment of the link's path.
-    Purpose {
-        Setup = "setup",
-        SetPassword = "set-password",
-        SignUp = "signup",
-        ConfirmEmail = "confirm-address",
-        SignIn = "sign-in",
+    pub enum Purpose {
+        Setup,
+        #[strum(serialize = "set-password")]
+        SetPassword,
+        #[strum(serialize = "signup")]
+        SignUp,
+        #[strum(serialize = "confirm-address")]
+        ConfirmEmail,
+        #[strum(serialize = "sign-in")]
+        SignIn,
     }
 }
 

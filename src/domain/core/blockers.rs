@@ -34,9 +34,9 @@ pub struct Resource {
 
 keyword_enum! {
     /// Whether the resource is deleted with its organization or blocks the deletion.
-    OnDelete {
-        Cascade = "cascade",
-        Block = "block",
+    pub enum OnDelete {
+        Cascade,
+        Block,
     }
 }
 

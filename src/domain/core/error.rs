@@ -61,7 +61,7 @@ pub enum Error {
     Internal(anyhow::Error),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display)]
 pub enum Entity {
     Organization,
     Member,
@@ -72,6 +72,7 @@ pub enum Entity {
     Logo,
     Resource,
     Invitation,
+    #[strum(to_string = "Join request")]
     JoinRequest,
     Import,
     Role,
@@ -79,6 +80,7 @@ pub enum Entity {
     Webhook,
     Delivery,
     Domain,
+    #[strum(to_string = "Identity provider")]
     Provider,
     Page,
     Route,
@@ -284,16 +286,6 @@ impl From<PoolError> for Error {
 impl From<r2d2::Error> for Error {
     fn from(error: r2d2::Error) -> Self {
         Self::Unavailable(error.into())
-    }
-}
-
-impl fmt::Display for Entity {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::JoinRequest => f.write_str("Join request"),
-            Self::Provider => f.write_str("Identity provider"),
-            other => fmt::Debug::fmt(other, f),
-        }
     }
 }
 

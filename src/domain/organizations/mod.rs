@@ -41,10 +41,10 @@ pub(super) use rows::{adjust_member_count, adjust_project_count, set_primary_own
 pub use update::{Changes, LogoChange, Precondition, authorize, update};
 
 keyword_enum! {
-    Privacy {
-        Private = "private",
-        Restricted = "restricted",
-        Public = "public",
+    pub enum Privacy {
+        Private,
+        Restricted,
+        Public,
     }
 }
 

@@ -16,16 +16,16 @@ const FREE: &str = "free";
 const MAX_LIMIT: i64 = 1_000_000_000;
 
 keyword_enum! {
-    Status {
-        None = "none",
-        Trialing = "trialing",
-        Active = "active",
-        PastDue = "past_due",
-        Unpaid = "unpaid",
-        Paused = "paused",
-        Canceled = "canceled",
-        Incomplete = "incomplete",
-        IncompleteExpired = "incomplete_expired",
+    pub enum Status {
+        None,
+        Trialing,
+        Active,
+        PastDue,
+        Unpaid,
+        Paused,
+        Canceled,
+        Incomplete,
+        IncompleteExpired,
     }
 }
 

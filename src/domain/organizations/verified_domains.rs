@@ -12,7 +12,12 @@ use crate::domain::core::values::keyword::keyword_enum;
 
 keyword_enum! {
     /// How users with a verified email address in the domain can join the organization.
-    JoinPolicy { Closed = "none", Request = "request", Automatic = "automatic" }
+    pub enum JoinPolicy {
+        #[strum(serialize = "none")]
+        Closed,
+        Request,
+        Automatic,
+    }
 }
 
 pub type DomainQuery = domains::BoxedQuery<'static, MultiBackend>;

@@ -30,10 +30,10 @@ static LISTING: Listing<User> = Listing {
 };
 
 keyword_enum! {
-    Status {
-        Active = "active",
-        Disabled = "disabled",
-        Admin = "admin",
+    pub enum Status {
+        Active,
+        Disabled,
+        Admin,
     }
 }
 

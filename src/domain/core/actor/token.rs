@@ -12,10 +12,10 @@ use crate::infra::crypto;
 
 keyword_enum! {
     /// Each scope implies the scopes listed before it.
-    Scope {
-        Read = "read",
-        Write = "write",
-        Admin = "admin",
+    pub enum Scope {
+        Read,
+        Write,
+        Admin,
     }
 }
 

@@ -1,5 +1,7 @@
 //! The actions that audit events can record.
 
+use strum::{EnumString, IntoStaticStr};
+
 use crate::domain::core::values::Parsed;
 use crate::domain::core::values::parse::excerpt;
 
@@ -10,18 +12,19 @@ enum Log {
     Instance,
 }
 
+/// Unlike per-variant attributes, a table makes a missing column a compile error.
 macro_rules! actions {
     ($($variant:ident = $name:literal, $log:ident, $verb_phrase:literal;)+) => {
-        #[derive(Clone, Copy, PartialEq, Eq)]
+        #[derive(Clone, Copy, PartialEq, Eq, EnumString, IntoStaticStr)]
         pub enum Action {
-            $($variant),+
+            $(#[strum(serialize = $name)] $variant),+
         }
 
         impl Action {
             const ALL: &[(Self, Log)] = &[$((Self::$variant, Log::$log)),+];
 
             pub fn as_str(self) -> &'static str {
-                match self { $(Self::$variant => $name),+ }
+                self.into()
             }
 
             /// The words between the actor and the target in a sentence that describes the event.
@@ -105,10 +108,6 @@ actions! {
 }
 
 impl Action {
-    pub fn from_name(name: &str) -> Option<Self> {
-        Self::in_log(true).find(|action| action.as_str() == name)
-    }
-
     /// The actions that can appear in the instance log, or in an organization's log.
     pub fn in_log(instance_wide: bool) -> impl Iterator<Item = Self> {
         let actions =

@@ -1,34 +1,29 @@
-//! Enums that are stored, serialized and parsed as lowercase keywords.
+//! Enums that are stored, sent and entered as one lowercase word.
 
-/// Defines a keyword enum. Variants are ordered as they are listed.
+/// Derives the text and column conversions for such an enum. Variants are ordered as they are listed.
 macro_rules! keyword_enum {
-    ($(#[$meta:meta])* $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $word:literal),+ $(,)? }) => {
+    ($(#[$meta:meta])* pub enum $name:ident $variants:tt) => {
         $(#[$meta])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-        #[derive(serde::Serialize, diesel::expression::AsExpression, diesel::deserialize::FromSqlRow)]
+        #[derive(strum::Display, strum::EnumString, strum::IntoStaticStr, strum::VariantArray)]
+        #[derive(diesel::expression::AsExpression, diesel::deserialize::FromSqlRow, serde::Serialize)]
+        #[strum(serialize_all = "snake_case")]
+        #[serde(into = "&'static str")]
         #[diesel(sql_type = diesel::sql_types::Text)]
-        pub enum $name {
-            $($(#[$variant_meta])* #[serde(rename = $word)] $variant),+
-        }
+        pub enum $name $variants
 
         impl $name {
-            pub const ALL: &[Self] = &[$(Self::$variant),+];
+            pub const ALL: &[Self] = <Self as strum::VariantArray>::VARIANTS;
 
             pub fn as_str(self) -> &'static str {
-                match self {
-                    $(Self::$variant => $word),+
-                }
+                self.into()
             }
 
             pub fn parse(text: &str) -> $crate::domain::core::values::Parsed<Self> {
-                (Self::ALL.iter().copied().find(|known| known.as_str() == text))
-                    .ok_or_else(|| format!("Use one of: {}.", [$($word),+].join(", ")))
-            }
-        }
-
-        impl std::fmt::Display for $name {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.write_str(self.as_str())
+                text.parse().map_err(|_| {
+                    let keywords: Vec<&str> = Self::ALL.iter().map(Into::into).collect();
+                    format!("Use one of: {}.", keywords.join(", "))
+                })
             }
         }
 

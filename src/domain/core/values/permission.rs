@@ -3,6 +3,7 @@
 use std::fmt;
 
 use serde::{Serialize, Serializer};
+use strum::{EnumString, IntoStaticStr, VariantArray};
 
 use crate::domain::core::values::Parsed;
 use crate::domain::core::values::parse::excerpt;
@@ -17,18 +18,19 @@ pub enum Tier {
     OwnersOnly,
 }
 
+/// Unlike per-variant attributes, a table makes a missing column a compile error.
 macro_rules! permissions {
     ($($variant:ident = $word:literal, $tier:ident, $description:literal;)+) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString, IntoStaticStr, VariantArray)]
         pub enum Permission {
-            $($variant),+
+            $(#[strum(serialize = $word)] $variant),+
         }
 
         impl Permission {
-            pub const ALL: &[Self] = &[$(Self::$variant),+];
+            pub const ALL: &[Self] = Self::VARIANTS;
 
             pub fn as_str(self) -> &'static str {
-                match self { $(Self::$variant => $word),+ }
+                self.into()
             }
 
             pub fn tier(self) -> Tier {
@@ -147,8 +149,7 @@ impl AnyPermission {
     }
 
     pub(in crate::domain) fn from_stored(text: &str) -> Self {
-        let known = Permission::ALL.iter().find(|known| known.as_str() == text);
-        known.map_or_else(|| Self::Host(text.into()), |known| Self::BuiltIn(*known))
+        text.parse().map_or_else(|_| Self::Host(text.into()), Self::BuiltIn)
     }
 
     pub fn as_str(&self) -> &str {

@@ -23,20 +23,20 @@ const BATCH_SIZE: i64 = 500;
 
 keyword_enum! {
     /// How a user's access has changed since the review time.
-    Change {
-        Unchanged = "unchanged",
-        Changed = "changed",
-        Removed = "removed",
-        Added = "added",
+    pub enum Change {
+        Unchanged,
+        Changed,
+        Removed,
+        Added,
     }
 }
 
 keyword_enum! {
-    Show {
+    pub enum Show {
         /// All members at the review time.
-        Members = "members",
+        Members,
         /// Users whose access has changed since the review time, including new members.
-        Changes = "changes",
+        Changes,
     }
 }
 

@@ -124,7 +124,7 @@ impl UserState {
             let team =
                 |side| PublicId::parse(event.changes.to_map().get("team_id")?[side].as_str()?).ok();
             label = &event.target.label;
-            match Action::from_name(&event.action) {
+            match event.action.parse::<Action>().ok() {
                 Some(Action::UserCreated | Action::UserUpdated) => account.apply(event),
                 Some(Action::MemberAdded) => {
                     (membership, teams, joined_at) =

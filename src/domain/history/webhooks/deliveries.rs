@@ -19,10 +19,10 @@ use crate::domain::organizations::{Access, OrganizationRef};
 const NOT_FOUND: Error = Error::NotFound(Entity::Delivery);
 
 keyword_enum! {
-    Status {
-        Pending = "pending",
-        Succeeded = "succeeded",
-        Failed = "failed",
+    pub enum Status {
+        Pending,
+        Succeeded,
+        Failed,
     }
 }
 

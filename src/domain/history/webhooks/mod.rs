@@ -29,12 +29,12 @@ pub(in crate::domain) use outbox::{delete_old, queue};
 const NOT_FOUND: Error = Error::NotFound(Entity::Webhook);
 
 keyword_enum! {
-    DisabledReason {
-        Manual = "manual",
+    pub enum DisabledReason {
+        Manual,
         /// The endpoint responded with 410 Gone.
-        Gone = "gone",
+        Gone,
         /// No delivery succeeded during one delivery's entire retry period.
-        Failing = "failing",
+        Failing,
     }
 }
 

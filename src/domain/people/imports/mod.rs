@@ -29,23 +29,23 @@ type Row = (u32, Vec<String>);
 
 keyword_enum! {
     /// The outcome of a row, as shown to the user.
-    Action {
-        Add = "add",
-        Invite = "invite",
-        Update = "update",
-        Unchanged = "unchanged",
+    pub enum Action {
+        Add,
+        Invite,
+        Update,
+        Unchanged,
     }
 }
 
 keyword_enum! {
     /// A finer-grained [`Action`], with the distinctions that [`apply`] needs.
-    Step {
-        Add = "add",
-        Invite = "invite",
-        ChangeMember = "change_member",
-        ChangeInvitation = "change_invitation",
-        DemoteOwner = "demote_owner",
-        Nothing = "nothing",
+    pub enum Step {
+        Add,
+        Invite,
+        ChangeMember,
+        ChangeInvitation,
+        DemoteOwner,
+        Nothing,
     }
 }
 

@@ -30,10 +30,10 @@ const RETENTION: Duration = Duration::from_secs(2 * 60 * 60);
 const STALLED_AFTER: Duration = Duration::from_secs(60);
 
 keyword_enum! {
-    State {
-        Staging = "staging",
-        Ready = "ready",
-        Applied = "applied",
+    pub enum State {
+        Staging,
+        Ready,
+        Applied,
     }
 }
 

@@ -40,9 +40,9 @@ static LISTING: Listing<Invitation> = Listing {
 };
 
 keyword_enum! {
-    Status {
-        Pending = "pending",
-        Expired = "expired",
+    pub enum Status {
+        Pending,
+        Expired,
     }
 }
 
