@@ -5,7 +5,6 @@ use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::api::protocol::idempotency::require_administrator;
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::{BuiltInRole, list_of};
 use crate::domain::accounts::tokens::{self, Scope, TokenDetails, TokenOwner};
@@ -125,7 +124,7 @@ pub async fn create(request: Request, user: Path<String>, body: Body) -> HttpRes
         let token = Token { token: Some(secret), ..details.into() };
         Ok(Reply::json(&token)?.created(format!("{path}/{}", token.id)))
     };
-    request.respond_idempotently(body, require_administrator, create).await
+    request.respond_idempotently(body, create).await
 }
 
 /// Get a token

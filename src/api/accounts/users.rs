@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
 
-use crate::api::protocol::idempotency::require_administrator;
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
 use crate::domain::accounts::links::Link;
@@ -157,17 +156,14 @@ pub async fn list(request: Request) -> HttpResponse {
 #[utoipa::path(post, path = "/admin/users", operation_id = "create_user", tag = "Administration",
     request_body = NewUser, responses((status = 201, body = User)))]
 pub async fn create(request: Request, body: Body) -> HttpResponse {
-    let draft = |call: &mut Call, new: Submitted<NewUser>| {
+    let create = |call: &mut Call, new: Submitted<NewUser>| {
         let new = new.map(|NewUser { email, name, username, password, admin, disabled }| {
             users::NewUser { email, name, username, password, admin, disabled }
         });
-        users::draft(call, new)
-    };
-    let create = |call: &mut Call, draft| {
-        let user = User::from(users::create_from(call, draft)?);
+        let user = User::from(users::create(call, new)?);
         Ok(Reply::json(&user)?.created_at(format!("/admin/users/{}", user.id)))
     };
-    request.prepare_and_respond_idempotently(body, draft, require_administrator, create).await
+    request.respond_idempotently(body, create).await
 }
 
 /// Get a user
@@ -230,7 +226,7 @@ pub async fn create_password_link(request: Request, id: Path<String>, body: Body
     let create = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         link_reply(users::create_password_link(call, &id)?, &id)
     };
-    request.respond_idempotently(body, require_administrator, create).await
+    request.respond_idempotently(body, create).await
 }
 
 /// Create a sign-in link
@@ -245,7 +241,7 @@ pub async fn create_sign_in_link(request: Request, id: Path<String>, body: Body)
     let create = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         link_reply(sessions::create_link(call, &id)?, &id)
     };
-    request.respond_idempotently(body, require_administrator, create).await
+    request.respond_idempotently(body, create).await
 }
 
 /// Reset two-factor authentication

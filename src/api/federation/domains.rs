@@ -7,7 +7,6 @@ use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
 
 use crate::api::people::members::Member;
-use crate::api::protocol::idempotency::{require_access, require_permission};
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
 use crate::domain::core::values::{PublicId, Timestamp};
@@ -86,13 +85,12 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
     request_body = NewDomain, responses((status = 201, body = Domain)))]
 pub async fn add(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
-    let reauthorize = require_permission(&org, Permission::ManageSecurity);
     let add = move |call: &mut Call, new: Submitted<NewDomain>| {
         let new = new.map(|NewDomain { name, joining }| domains::NewDomain { name, joining });
         let domain = Domain::from(domains::add(call, &org, new)?);
         Ok(Reply::json(&domain)?.created(format!("{path}/{}", domain.id)))
     };
-    request.respond_idempotently(body, reauthorize, add).await
+    request.respond_idempotently(body, add).await
 }
 
 /// Get a domain
@@ -156,11 +154,10 @@ pub async fn verify(request: Request, path: Path<(String, String)>) -> HttpRespo
     responses((status = 201, body = Member)))]
 pub async fn join(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let org = Id(org.into_inner());
-    let reauthorize = require_access(&org);
     let join = move |call: &mut Call, _: Submitted<serde::de::IgnoredAny>| {
         let (organization, member) = domains::join(call, &org)?;
         let path = format!("/organizations/{}/members/{}", organization.uuid, member.user_uuid);
         Ok(Reply::json(&Member::from(member))?.created_at(path))
     };
-    request.respond_idempotently(body, reauthorize, join).await
+    request.respond_idempotently(body, join).await
 }

@@ -5,7 +5,6 @@ use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::api::protocol::idempotency::require_permission;
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
 use crate::domain::core::values::{PublicId, Timestamp};
@@ -68,13 +67,12 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
     request_body = Option<NewScimToken>, responses((status = 201, body = ScimToken)))]
 pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
-    let reauthorize = require_permission(&org, Permission::ManageSecurity);
     let create = move |call: &mut Call, new: Submitted<NewScimToken>| {
         let (access, token, secret) = tokens::create(call, &org, new.map(|new| new.name))?;
         let token = ScimToken { token: Some(secret), ..to_wire(call, &access, token) };
         Ok(Reply::json(&token)?.created(format!("{path}/{}", token.id)))
     };
-    request.respond_idempotently(body.optional(), reauthorize, create).await
+    request.respond_idempotently(body.optional(), create).await
 }
 
 /// Get a SCIM token

@@ -6,7 +6,6 @@ use serde::de::IgnoredAny;
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::webhooks::require_webhook_access;
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
 use crate::domain::core::values::{PublicId, Timestamp};
@@ -120,11 +119,10 @@ pub async fn get(request: Request) -> HttpResponse {
 pub async fn replay(request: Request, body: Body) -> HttpResponse {
     let (org, id, delivery) =
         (request.organization(), request.path_param("id"), request.path_param("delivery_id"));
-    let reauthorize = require_webhook_access(&request);
     let replay = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         Reply::json(&Delivery::from(webhooks::replay(call, org.as_ref(), &id, &delivery)?))
     };
-    request.respond_idempotently(body, reauthorize, replay).await
+    request.respond_idempotently(body, replay).await
 }
 
 /// Replay failed deliveries
@@ -134,12 +132,11 @@ pub async fn replay(request: Request, body: Body) -> HttpResponse {
     operation_id = "replay_failed_deliveries", tag = "Webhooks",
     responses((status = 200, body = Replayed), (status = 429)))]
 pub async fn replay_failed(request: Request, body: Body) -> HttpResponse {
-    let (org, id, reauthorize) =
-        (request.organization(), request.path_param("id"), require_webhook_access(&request));
+    let (org, id) = (request.organization(), request.path_param("id"));
     let replay = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         Reply::json(&Replayed { replayed: webhooks::replay_failed(call, org.as_ref(), &id)? })
     };
-    request.respond_idempotently(body, reauthorize, replay).await
+    request.respond_idempotently(body, replay).await
 }
 
 /// Send a test event
@@ -149,12 +146,11 @@ pub async fn replay_failed(request: Request, body: Body) -> HttpResponse {
     operation_id = "test_webhook", tag = "Webhooks",
     responses((status = 201, body = Delivery), (status = 429)))]
 pub async fn test(request: Request, body: Body) -> HttpResponse {
-    let (org, id, reauthorize) =
-        (request.organization(), request.path_param("id"), require_webhook_access(&request));
+    let (org, id) = (request.organization(), request.path_param("id"));
     let webhook_path = request.http.path().trim_end_matches("/test").to_owned();
     let test = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         let delivery = Delivery::from(webhooks::send_test(call, org.as_ref(), &id)?);
         Ok(Reply::json(&delivery)?.created(format!("{webhook_path}/deliveries/{}", delivery.id)))
     };
-    request.respond_idempotently(body, reauthorize, test).await
+    request.respond_idempotently(body, test).await
 }

@@ -76,13 +76,6 @@ impl From<WebhookFields> for WebhookChanges {
     }
 }
 
-pub fn require_webhook_access(
-    request: &Request,
-) -> impl FnOnce(&mut Call, &Reply) -> Result<()> + use<> {
-    let org = request.organization();
-    move |call, _| webhooks::list(call, org.as_ref(), &ListRequest::first(1)).map(drop)
-}
-
 /// List webhooks
 ///
 /// All webhook routes require the `webhooks:manage` permission.
@@ -106,13 +99,12 @@ pub async fn list(request: Request) -> HttpResponse {
     operation_id = "create_webhook", tag = "Webhooks",
     request_body = WebhookFields, responses((status = 201, body = Webhook)))]
 pub async fn create(request: Request, body: Body) -> HttpResponse {
-    let (org, path, reauthorize) =
-        (request.organization(), request.http.path().to_owned(), require_webhook_access(&request));
+    let (org, path) = (request.organization(), request.http.path().to_owned());
     let create = move |call: &mut Call, fields: Submitted<WebhookFields>| {
         let webhook = Webhook::from(webhooks::create(call, org.as_ref(), fields.map(Into::into))?);
         Ok(Reply::json(&webhook)?.created(format!("{path}/{}", webhook.id)))
     };
-    request.respond_idempotently(body, reauthorize, create).await
+    request.respond_idempotently(body, create).await
 }
 
 /// Get a webhook
@@ -164,10 +156,9 @@ pub async fn delete(request: Request) -> HttpResponse {
     operation_id = "rotate_webhook_secret", tag = "Webhooks",
     responses((status = 200, body = Webhook)))]
 pub async fn rotate_secret(request: Request, body: Body) -> HttpResponse {
-    let (org, id, reauthorize) =
-        (request.organization(), request.path_param("id"), require_webhook_access(&request));
+    let (org, id) = (request.organization(), request.path_param("id"));
     let rotate = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         Reply::json(&Webhook::from(webhooks::rotate_secret(call, org.as_ref(), &id)?))
     };
-    request.respond_idempotently(body, reauthorize, rotate).await
+    request.respond_idempotently(body, rotate).await
 }

@@ -4,7 +4,6 @@ use actix_web::HttpResponse;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::api::protocol::idempotency::require_administrator;
 use crate::api::protocol::request::{Reply, Request};
 use crate::domain::core::mail;
 use crate::domain::core::values::Timestamp;
@@ -79,5 +78,5 @@ pub async fn test(request: Request, body: Body) -> HttpResponse {
     let send = |call: &mut Call, test: Submitted<TestMessage>| {
         mail::send_test(call, test.map(|test| test.email)).and(Reply::no_content())
     };
-    request.respond_idempotently(body.optional(), require_administrator, send).await
+    request.respond_idempotently(body.optional(), send).await
 }

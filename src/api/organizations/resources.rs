@@ -5,7 +5,6 @@ use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::api::protocol::idempotency::require_access;
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
 use crate::domain::core::values::{PublicId, Timestamp};
@@ -85,7 +84,6 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
     request_body = NewResource, responses((status = 201, body = Resource)))]
 pub async fn register(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
-    let reauthorize = require_access(&org);
     let register = move |call: &mut Call, new: Submitted<NewResource>| {
         let new = new.map(|NewResource { kind, external_id, name, on_delete }| {
             resources::NewResource { kind, external_id, name, on_delete }
@@ -93,7 +91,7 @@ pub async fn register(request: Request, org: Path<String>, body: Body) -> HttpRe
         let resource = Resource::from(resources::register(call, &org, new)?.1);
         Ok(Reply::json(&resource)?.created(format!("{path}/{}", resource.id)))
     };
-    request.respond_idempotently(body, reauthorize, register).await
+    request.respond_idempotently(body, register).await
 }
 
 /// Get a resource

@@ -7,7 +7,6 @@ use serde_json::Value;
 use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
 
-use crate::api::protocol::idempotency::require_permission;
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
 use crate::domain::core::values::{JsonObject, PublicId, Timestamp};
@@ -211,16 +210,12 @@ pub async fn list_all(request: Request) -> HttpResponse {
     operation_id = "create_organization", tag = "Organizations",
     request_body = OrganizationFields, responses((status = 201, body = Organization)))]
 pub async fn create(request: Request, body: Body) -> HttpResponse {
-    let reauthorize = |call: &mut Call, original: &Reply| {
-        organizations::may_create(call)?;
-        organizations::get(call, &Id(original.created_id().into())).map(drop)
-    };
     let create = |call: &mut Call, fields: Submitted<OrganizationFields>| {
         let access = organizations::create_for_caller(call, fields.map(Into::into))?;
         let path = format!("/organizations/{}", access.organization.uuid);
         Ok(organization_reply(access, call)?.created_at(path))
     };
-    request.respond_idempotently(body, reauthorize, create).await
+    request.respond_idempotently(body, create).await
 }
 
 /// Get an organization
@@ -308,12 +303,11 @@ pub async fn purge_logo(request: Request, org: Path<String>) -> HttpResponse {
     request_body = Transfer, responses((status = 200, body = Organization)))]
 pub async fn transfer(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, precondition) = (Id(org.into_inner()), request.precondition());
-    let reauthorize = require_permission(&org, Permission::TransferOrganization);
     let transfer = move |call: &mut Call, input: Submitted<Transfer>| {
         organization_reply(
             members::transfer(call, &org, input.map(|input| input.user_id), &precondition)?,
             call,
         )
     };
-    request.respond_idempotently(body, reauthorize, transfer).await
+    request.respond_idempotently(body, transfer).await
 }

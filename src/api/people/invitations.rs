@@ -8,7 +8,6 @@ use utoipa::ToSchema;
 
 use super::join_requests::Profile;
 use crate::api::organizations::settings::{Organization, organization_reply};
-use crate::api::protocol::idempotency::require_role_grant;
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
 use crate::domain::accounts::tokens::Scope;
@@ -152,7 +151,6 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
     request_body = NewInvitation, responses((status = 201, body = Invitation), (status = 429)))]
 pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
-    let reauthorize = require_role_grant(&org, Permission::AddMembers);
     let invite = move |call: &mut Call, new: Submitted<NewInvitation>| {
         let new = new.map(|NewInvitation { email, role, access_expires_at }| {
             invitations::NewInvitation { to: email, role, access_expires_at }
@@ -160,7 +158,7 @@ pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResp
         let invitation = Invitation::from(invitations::invite(call, &org, new)?);
         Ok(Reply::json(&invitation)?.created(format!("{path}/{}", invitation.id)))
     };
-    request.respond_idempotently(body, reauthorize, invite).await
+    request.respond_idempotently(body, invite).await
 }
 
 /// Get an invitation
@@ -183,11 +181,10 @@ pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse
     responses((status = 200, body = Invitation), (status = 429)))]
 pub async fn resend(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
     let (org, id) = (Id(path.0.clone()), path.into_inner().1);
-    let reauthorize = require_role_grant(&org, Permission::ManageInvitations);
     let resend = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         Reply::json(&Invitation::from(invitations::resend(call, &org, &id)?.1))
     };
-    request.respond_idempotently(body, reauthorize, resend).await
+    request.respond_idempotently(body, resend).await
 }
 
 /// Revoke an invitation
@@ -232,12 +229,8 @@ pub async fn list_received(request: Request) -> HttpResponse {
 #[utoipa::path(post, path = "/invitations/accept", operation_id = "accept_invitation", tag = "You",
     request_body = InvitationKey, responses((status = 200, body = Organization), (status = 404)))]
 pub async fn accept(request: Request, body: Body) -> HttpResponse {
-    let reauthorize = |call: &mut Call, original: &Reply| {
-        organizations::get(call, &Id(original.field("id"))).map(drop)
-    };
     request
-        .exclusive()
-        .respond_idempotently(body, reauthorize, |call, input| {
+        .respond_idempotently(body, |call, input| {
             organization_reply(invitations::accept(call, parse_key(input))?, call)
         })
         .await
@@ -252,5 +245,5 @@ pub async fn decline(request: Request, body: Body) -> HttpResponse {
         users::require_scope(call, Scope::Write)?;
         invitations::decline(call, &parse_key(input)?).and(Reply::no_content())
     };
-    request.respond_idempotently(body, |_, _| Ok(()), decline).await
+    request.respond_idempotently(body, decline).await
 }

@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::members::Member;
-use crate::api::protocol::idempotency::{require_permission, require_role_grant};
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
 use crate::domain::accounts::tokens::Scope;
@@ -116,7 +115,7 @@ pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResp
             JoinRequest::from(join_requests::create(call, &org, new.map(|new| new.message))?);
         Ok(Reply::json(&join_request)?.created(format!("{path}/{}", join_request.id)))
     };
-    request.respond_idempotently(body.optional(), |_, _| Ok(()), create).await
+    request.respond_idempotently(body.optional(), create).await
 }
 
 /// Withdraw your join request
@@ -172,13 +171,12 @@ pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse
     request_body = Option<Approval>, responses((status = 200, body = Member)))]
 pub async fn approve(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
     let (org, id) = (Id(path.0.clone()), path.into_inner().1);
-    let reauthorize = require_role_grant(&org, Permission::ReviewJoinRequests);
     let approve = move |call: &mut Call, approval: Submitted<Approval>| {
         Reply::json(&Member::from(
             join_requests::approve(call, &org, &id, approval.map(|approval| approval.role))?.1,
         ))
     };
-    request.respond_idempotently(body.optional(), reauthorize, approve).await
+    request.respond_idempotently(body.optional(), approve).await
 }
 
 /// Decline a join request
@@ -187,9 +185,8 @@ pub async fn approve(request: Request, path: Path<(String, String)>, body: Body)
     responses((status = 204)))]
 pub async fn decline(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
     let (org, id) = (Id(path.0.clone()), path.into_inner().1);
-    let reauthorize = require_permission(&org, Permission::ReviewJoinRequests);
     let decline = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         join_requests::decline(call, &org, &id).and(Reply::no_content())
     };
-    request.respond_idempotently(body, reauthorize, decline).await
+    request.respond_idempotently(body, decline).await
 }

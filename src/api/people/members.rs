@@ -6,7 +6,6 @@ use serde::{Deserialize, Serialize};
 use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
 
-use crate::api::protocol::idempotency::require_role_grant;
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
 use crate::domain::core::values::{PublicId, Timestamp};
@@ -124,17 +123,11 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
     request_body = NewMember, responses((status = 201, body = Member), (status = 429)))]
 pub async fn add(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
-    let (same_org, may_grant) = (org.clone(), require_role_grant(&org, Permission::AddMembers));
-    let reauthorize = move |call: &mut Call, original: &Reply| {
-        may_grant(call, original)?;
-        let access = organizations::get(call, &same_org)?;
-        members::may_add(call.rules(), &access)
-    };
     let add = move |call: &mut Call, new: Submitted<NewMember>| {
         let member = Member::from(members::add(call, &org, new.and_then(TryInto::try_into))?);
         Ok(Reply::json(&member)?.created(format!("{path}/{}", member.user_id)))
     };
-    request.respond_idempotently(body, reauthorize, add).await
+    request.respond_idempotently(body, add).await
 }
 
 /// Get a member

@@ -5,7 +5,6 @@ use actix_web::web::Path;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::api::protocol::idempotency::{require_access, require_administrator};
 use crate::api::protocol::request::{Reply, Request};
 use crate::domain::core::values::PublicId;
 use crate::domain::organizations::OrganizationRef::Id;
@@ -83,13 +82,12 @@ fn parse_bulk(BulkChange { action, user_ids, role }: BulkChange) -> Submitted<Bu
     request_body = BulkChange, responses((status = 200, body = BulkResult)))]
 pub async fn bulk_update(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let org = Id(org.into_inner());
-    let reauthorize = require_access(&org);
     let change = move |call: &mut Call, input: Submitted<BulkChange>| {
         Reply::json(&BulkResult {
             count: members::apply_bulk(call, &org, input.and_then(parse_bulk))?.1.len(),
         })
     };
-    request.respond_idempotently(body, reauthorize, change).await
+    request.respond_idempotently(body, change).await
 }
 
 /// Offboard a user
@@ -113,5 +111,5 @@ pub async fn offboard(request: Request, id: Path<String>, body: Body) -> HttpRes
         let (user, organizations_left) = offboarding::offboard(call, &id, plan)?;
         Reply::json(&Offboarded { organizations_left, disabled: user.disabled })
     };
-    request.exclusive().respond_idempotently(body.optional(), require_administrator, offboard).await
+    request.respond_idempotently(body.optional(), offboard).await
 }

@@ -6,7 +6,6 @@ use serde::{Deserialize, Serialize};
 use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
 
-use crate::api::protocol::idempotency::require_permission;
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
 use crate::domain::organizations::OrganizationRef::Id;
@@ -81,14 +80,13 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
     request_body = NewRole, responses((status = 201, body = RoleDefinition)))]
 pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
-    let reauthorize = require_permission(&org, Permission::ManageRoles);
     let create = move |call: &mut Call, new: Submitted<NewRole>| {
         let new =
             new.map(|NewRole { key, name, permissions }| roles::NewRole { key, name, permissions });
         let role = RoleDefinition::from(roles::create(call, &org, new)?.1);
         Ok(Reply::json(&role)?.created(format!("{path}/{}", role.key)))
     };
-    request.respond_idempotently(body, reauthorize, create).await
+    request.respond_idempotently(body, create).await
 }
 
 /// Get a role

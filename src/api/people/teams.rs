@@ -7,7 +7,6 @@ use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
 
 use super::members::MemberList;
-use crate::api::protocol::idempotency::require_permission;
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
 use crate::domain::core::values::{PublicId, Timestamp};
@@ -84,12 +83,11 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
     request_body = TeamFields, responses((status = 201, body = Team)))]
 pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
-    let reauthorize = require_permission(&org, Permission::ManageTeams);
     let create = move |call: &mut Call, fields: Submitted<TeamFields>| {
         let team = Team::from(teams::create(call, &org, fields.map(Into::into))?.1);
         Ok(Reply::json(&team)?.created(format!("{path}/{}", team.id)))
     };
-    request.respond_idempotently(body, reauthorize, create).await
+    request.respond_idempotently(body, create).await
 }
 
 /// Get a team

@@ -1,7 +1,6 @@
 //! Request handling shared by all API routes: authentication, replies, errors and schemas.
 
 pub mod downloads;
-pub mod idempotency;
 pub mod problem;
 pub mod request;
 pub mod schemas;

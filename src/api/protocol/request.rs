@@ -12,16 +12,17 @@ use serde_json::Value;
 
 use super::problem::Problem;
 use crate::api::PREFIX;
-use crate::domain::instance::idempotency::{self, IdempotentRequest};
+use crate::domain::instance::idempotency::{self, IdempotentRequest, Replayable};
 use crate::domain::organizations::{OrganizationRef, Precondition};
 use crate::domain::{Call, Error, Interface, Result, Submitted};
 use crate::web::body::Body;
 use crate::web::{self, Caller, Fields};
 
+type OperationWithBody = Box<dyn FnOnce(&mut Call, Body) -> Result<Reply> + Send>;
+
 pub struct Request {
     pub http: HttpRequest,
     pub caller: Caller,
-    exclusive: bool,
 }
 
 /// A successful response, serializable so that it can be replayed for an idempotent retry.
@@ -41,7 +42,7 @@ impl FromRequest for Request {
         let credentials =
             web::bearer_token(http).unwrap_or_else(|| web::session::credentials(http));
         ready(match Caller::new(http, Interface::Api, credentials) {
-            Ok(caller) => Ok(Self { http: http.clone(), caller, exclusive: false }),
+            Ok(caller) => Ok(Self { http: http.clone(), caller }),
             Err(error) => {
                 Err(InternalError::from_response("", Problem::from(error).respond()).into())
             }
@@ -62,12 +63,6 @@ impl Request {
     /// The organization in the path, or `None` when the handler is mounted under `/admin`.
     pub fn organization(&self) -> Option<OrganizationRef> {
         self.http.match_info().get("org").map(|id| OrganizationRef::Id(id.into()))
-    }
-
-    /// Marks the operation as needing the exclusive write lock, so that the transaction of an
-    /// idempotent request takes that lock too.
-    pub fn exclusive(self) -> Self {
-        Self { exclusive: true, ..self }
     }
 
     /// Parses `If-Match` into a precondition on the organization.
@@ -94,42 +89,35 @@ impl Request {
         }
     }
 
-    /// Responds to a `POST`. A retry with the same `Idempotency-Key` gets the original response,
-    /// provided that `reauthorize` succeeds.
+    /// Responds to a `POST`. A retry with the same `Idempotency-Key` gets the original response.
     pub async fn respond_idempotently<T: DeserializeOwned + Send + 'static>(
         self,
         body: Body,
-        reauthorize: impl FnOnce(&mut Call, &Reply) -> Result<()> + Send + 'static,
         operation: impl FnOnce(&mut Call, Submitted<T>) -> Result<Reply> + Send + 'static,
     ) -> HttpResponse {
-        self.prepare_and_respond_idempotently(body, |_, input| input, reauthorize, operation).await
+        self.respond_once(body, Box::new(|call, body| operation(call, body.json()))).await
     }
 
-    /// Like [`Self::respond_idempotently`], but runs slow work in `prepare` first, because an
-    /// idempotent request runs in a single transaction.
-    pub async fn prepare_and_respond_idempotently<T: DeserializeOwned, Prepared>(
-        self,
-        body: Body,
-        prepare: impl FnOnce(&mut Call, Submitted<T>) -> Prepared + Send + 'static,
-        reauthorize: impl FnOnce(&mut Call, &Reply) -> Result<()> + Send + 'static,
-        operation: impl FnOnce(&mut Call, Prepared) -> Result<Reply> + Send + 'static,
-    ) -> HttpResponse {
+    async fn respond_once(self, body: Body, operation: OperationWithBody) -> HttpResponse {
         let idempotent = self.http.headers().get("idempotency-key").map(|key| IdempotentRequest {
             key: key.as_bytes().into(),
             route: self.http.path().into(),
             body: body.bytes().into(),
-            exclusive: self.exclusive,
         });
-        self.respond(move |call| {
-            let input = prepare(call, body.json());
-            match idempotent {
-                Some(request) => idempotency::run_once(call, &request, reauthorize, |call| {
-                    operation(call, input)
-                }),
-                None => operation(call, input),
-            }
+        self.respond(move |call| match idempotent {
+            Some(request) => idempotency::run_once(call, &request, |call| operation(call, body)),
+            None => operation(call, body),
         })
         .await
+    }
+}
+
+impl Replayable for Reply {
+    /// Only organizations have an `ETag`.
+    fn organization(&self) -> Option<OrganizationRef> {
+        let body: Value =
+            serde_json::from_str(self.etag.as_ref().and(self.body.as_deref())?).ok()?;
+        Some(OrganizationRef::Id(body["id"].as_str()?.into()))
     }
 }
 
@@ -156,21 +144,6 @@ impl Reply {
 
     pub fn with_etag(self, etag: String) -> Self {
         Self { etag: Some(etag), ..self }
-    }
-
-    /// The last path segment of `Location`.
-    pub fn created_id(&self) -> &str {
-        self.location
-            .as_deref()
-            .and_then(|location| location.rsplit('/').next())
-            .unwrap_or_default()
-    }
-
-    /// A top-level string field of the body, or an empty string if the field is missing.
-    pub fn field(&self, name: &str) -> String {
-        let body: Value =
-            serde_json::from_str(self.body.as_deref().unwrap_or_default()).unwrap_or_default();
-        body[name].as_str().unwrap_or_default().into()
     }
 
     fn into_response(self, request: &HttpRequest) -> HttpResponse {

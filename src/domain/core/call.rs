@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use anyhow::anyhow;
 use diesel::Connection;
 
 use super::actor::{self, Actor, authenticate};
@@ -19,6 +20,15 @@ pub struct Call {
     origin: Origin,
     actor: Option<Actor>,
     db: Db,
+    held_transaction: HeldTransaction,
+}
+
+/// The state of a transaction that stays open after an operation. See [`Call::hold_transaction`].
+#[derive(Clone, Copy)]
+enum HeldTransaction {
+    None,
+    Requested,
+    Open(LockMode),
 }
 
 /// The context of an operation while it holds a database connection.
@@ -32,7 +42,14 @@ pub(in crate::domain) struct Tx<'a> {
 impl Call {
     pub fn new(installation: Arc<Installation>, credentials: Credentials, origin: Origin) -> Self {
         let db = Db::new(installation.database.clone());
-        Self { installation, credentials, origin, actor: None, db }
+        Self {
+            installation,
+            credentials,
+            origin,
+            actor: None,
+            db,
+            held_transaction: HeldTransaction::None,
+        }
     }
 
     pub fn as_operator(installation: Arc<Installation>, interface: Interface) -> Self {
@@ -78,12 +95,9 @@ impl Call {
         &mut self,
         operation: impl FnOnce(&mut Tx) -> Result<T>,
     ) -> Result<T> {
-        let Self { installation, credentials, origin, actor, db } = self;
+        let Self { installation, credentials, origin, actor, db, .. } = self;
         db.with(|conn| {
-            let actor = match actor {
-                Some(actor) => actor,
-                None => actor.insert(authenticate(conn, &installation.rules, credentials)?),
-            };
+            let actor = authenticate_once(actor, conn, &installation.rules, credentials)?;
             operation(&mut Tx { conn, actor, origin, installation })
         })
     }
@@ -122,18 +136,48 @@ impl Call {
         lock_mode: LockMode,
         operations: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
+        self.begin(lock_mode)?;
+        let result = operations(self);
+        let ended = self.end(result.is_ok());
+        match result {
+            // The operation's error is more informative than a rollback error.
+            Err(failure) if failure.is_server_error() => Err(failure),
+            result => ended.and(result),
+        }
+    }
+
+    /// Keeps the next write's transaction open until [`Self::end_held_transaction`]. That write
+    /// chooses the lock mode, and work that comes before it runs without a lock.
+    pub(in crate::domain) fn hold_transaction(&mut self) {
+        self.held_transaction = HeldTransaction::Requested;
+    }
+
+    pub(in crate::domain) fn end_held_transaction(&mut self, commit: bool) -> Result<()> {
+        match std::mem::replace(&mut self.held_transaction, HeldTransaction::None) {
+            HeldTransaction::Open(_) => self.end(commit),
+            _ => Ok(()),
+        }
+    }
+
+    fn begin(&mut self, lock_mode: LockMode) -> Result<()> {
+        match (self.held_transaction, lock_mode) {
+            (HeldTransaction::Requested, _) => {
+                self.db.begin(lock_mode)?;
+                self.held_transaction = HeldTransaction::Open(lock_mode);
+            }
+            (HeldTransaction::Open(LockMode::Shared), LockMode::Exclusive) => {
+                return Err(Error::internal(anyhow!("an exclusive write followed a shared one")));
+            }
+            _ => {}
+        }
         self.db.begin(lock_mode)?;
         // Authenticate again under the lock, in case the credential was just revoked.
         self.actor = None;
-        let result = operations(self);
-        let ended = self.db.end(result.is_ok());
-        match result {
-            // The operation's error is more informative than a rollback error.
-            Err(failure @ (Error::Unavailable(_) | Error::Internal(_) | Error::StorageFull(_))) => {
-                Err(failure)
-            }
-            result => ended.map_err(Error::from).and(result),
-        }
+        Ok(())
+    }
+
+    fn end(&mut self, commit: bool) -> Result<()> {
+        Ok(self.db.end(commit)?)
     }
 
     /// Logs a wrong password or code. These are returned as form validation errors, so the request
@@ -160,4 +204,16 @@ impl Tx<'_> {
     pub fn acting_as<'b>(&'b mut self, actor: &'b Actor) -> Tx<'b> {
         Tx { conn: self.conn, actor, origin: self.origin, installation: self.installation }
     }
+}
+
+fn authenticate_once<'a>(
+    cached: &'a mut Option<Actor>,
+    conn: &mut Conn,
+    rules: &Rules,
+    credentials: &Credentials,
+) -> Result<&'a Actor> {
+    Ok(match cached {
+        Some(actor) => actor,
+        None => cached.insert(authenticate(conn, rules, credentials)?),
+    })
 }

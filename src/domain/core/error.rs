@@ -241,6 +241,23 @@ impl Error {
         vec![FieldError::new(field, self.to_string())]
     }
 
+    pub fn is_server_error(&self) -> bool {
+        matches!(self, Self::Unavailable(_) | Self::Internal(_) | Self::StorageFull(_))
+    }
+
+    /// Whether the caller was denied access, as opposed to having sent a request that can't be done.
+    pub fn is_denial(&self) -> bool {
+        matches!(
+            self,
+            Self::NotSignedIn
+                | Self::InsufficientScope(_)
+                | Self::Forbidden(_)
+                | Self::MissingPermission(_)
+                | Self::UnmetRequirement(_)
+                | Self::NotFound(Entity::Organization)
+        )
+    }
+
     pub fn is_missing_name(&self) -> bool {
         self.fields().iter().any(|error| error.field == "name" && error.is_missing)
     }

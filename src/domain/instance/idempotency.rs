@@ -13,6 +13,7 @@ use crate::domain::core::actor::Actor;
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::Timestamp;
 use crate::domain::core::{Call, Error, Result};
+use crate::domain::organizations::{self, OrganizationRef};
 
 const RETENTION: Duration = Duration::from_secs(24 * 60 * 60);
 const FIELD: &str = "Idempotency-Key";
@@ -22,43 +23,50 @@ pub struct IdempotentRequest {
     pub key: Vec<u8>,
     pub route: String,
     pub body: Vec<u8>,
-    /// Whether the operation needs the exclusive write lock.
-    pub exclusive: bool,
 }
 
-/// Runs `operation`, or returns its stored result if `still_allowed` succeeds. Errors aren't
-/// stored, so retrying a failed request runs the operation again.
-pub fn run_once<T: Serialize + DeserializeOwned>(
+/// A result that can be stored and returned again.
+pub trait Replayable: Serialize + DeserializeOwned {
+    /// The organization that the result describes, if any. The caller must still be able to see it.
+    fn organization(&self) -> Option<OrganizationRef>;
+}
+
+/// Runs `operation` and stores its result, or returns the result that is already stored. Errors
+/// aren't stored, so retrying a failed request runs the operation again.
+///
+/// A retry also runs the operation, and is then rolled back. This lets the operation's own checks
+/// decide whether the caller is still authorized.
+pub fn run_once<T: Replayable>(
     call: &mut Call,
     request: &IdempotentRequest,
-    still_allowed: impl FnOnce(&mut Call, &T) -> Result<()>,
     operation: impl FnOnce(&mut Call) -> Result<T>,
 ) -> Result<T> {
-    if request.exclusive {
-        call.read(|tx| tx.actor.require(Scope::Write))?;
+    let entry = call.read(|tx| Entry::new(tx, request))?;
+    call.hold_transaction();
+    let result = operation(call);
+    let earlier = match &result {
+        Err(error) if error.is_denial() || error.is_server_error() => Ok(None),
+        result => call.write(|tx| entry.load_or_store(tx, result.as_ref().ok())),
+    };
+    // Commit after an error too: the operation has rolled back all but its rate limit counters.
+    let ended = call.end_held_transaction(matches!(earlier, Ok(None)));
+    match (earlier?, result) {
+        (Some((body_hash, stored)), _) => {
+            ended?;
+            if let Some(organization) = stored.organization() {
+                organizations::get(call, &organization)?;
+            }
+            if body_hash != entry.body_hash {
+                return Err(Error::invalid(
+                    FIELD,
+                    "This key was already used with a different request body.",
+                ));
+            }
+            Ok(stored)
+        }
+        (None, Err(failure)) if failure.is_server_error() => Err(failure),
+        (None, result) => ended.and(result),
     }
-    call.transaction(
-        if request.exclusive { LockMode::Exclusive } else { LockMode::Shared },
-        |call| {
-            let entry = call.read(|tx| Entry::lock(tx, request))?;
-            if let Some((body_hash, result)) = call.read(|tx| entry.load(tx))? {
-                still_allowed(call, &result)?;
-                if body_hash != entry.body_hash {
-                    return Err(Error::invalid(
-                        FIELD,
-                        "This key was already used with a different request body.",
-                    ));
-                }
-                return Ok(Ok(result));
-            }
-            // Commit on an error too: the operation rolled back all but its rate limit counters.
-            let result = operation(call);
-            if let Ok(result) = &result {
-                call.read(|tx| entry.store(tx, result))?;
-            }
-            Ok(result)
-        },
-    )?
 }
 
 struct Entry {
@@ -67,8 +75,7 @@ struct Entry {
 }
 
 impl Entry {
-    /// Locks the key, waiting for any running request that has the same key.
-    fn lock(tx: &mut Tx, request: &IdempotentRequest) -> Result<Self> {
+    fn new(tx: &Tx, request: &IdempotentRequest) -> Result<Self> {
         tx.actor.require(Scope::Write)?;
         if !(1..=255).contains(&request.key.len()) {
             return Err(Error::invalid(FIELD, "Use 1 to 255 characters."));
@@ -81,8 +88,22 @@ impl Entry {
         let keys = &tx.installation.keys;
         let name = [credential.as_bytes(), request.route.as_bytes(), &request.key].join(&0);
         let key_hash = keys.keyed_hash("idempotency key", &name);
-        tx.conn.lock_name(&key_hash)?;
         Ok(Self { key_hash, body_hash: keys.keyed_hash("idempotency body", &request.body) })
+    }
+
+    /// Waits for any running request with the same key, then returns its body hash and result. If
+    /// there is none, stores `result`.
+    fn load_or_store<T: Replayable>(
+        &self,
+        tx: &mut Tx,
+        result: Option<&T>,
+    ) -> Result<Option<(String, T)>> {
+        tx.conn.lock_name(&self.key_hash)?;
+        let earlier = self.load(tx)?;
+        if let (None, Some(result)) = (&earlier, result) {
+            self.store(tx, result)?;
+        }
+        Ok(earlier)
     }
 
     fn load<T: DeserializeOwned>(&self, tx: &mut Tx) -> Result<Option<(String, T)>> {

@@ -27,21 +27,11 @@ pub struct NewUser {
 }
 
 pub fn create(call: &mut Call, new: Submitted<NewUser>) -> Result<User> {
-    let draft = draft(call, new);
-    create_from(call, draft)
-}
-
-/// The slow part of [`create`] (validation and password hashing), for callers that run
-/// [`create_from`] inside a transaction.
-pub fn draft(call: &mut Call, new: Submitted<NewUser>) -> Submitted<Draft> {
     super::require_administrator(call)?;
-    Draft::parse(&call.installation, new?)
-}
-
-pub fn create_from(call: &mut Call, draft: Submitted<Draft>) -> Result<User> {
+    let draft = Draft::parse(&call.installation, new?)?;
     call.write(|tx| {
         tx.actor.require_administrator()?;
-        draft?.insert(tx)
+        draft.insert(tx)
     })
 }
 

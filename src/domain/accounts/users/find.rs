@@ -61,8 +61,7 @@ pub fn require_scope(call: &mut Call, scope: Scope) -> Result<()> {
     call.read(|tx| tx.actor.require(scope))
 }
 
-/// Checks that the caller is an instance administrator, before showing a form or replaying an
-/// idempotent request.
+/// Checks that the caller is an instance administrator, before showing a form or doing slow work.
 pub fn require_administrator(call: &mut Call) -> Result<()> {
     call.read(|tx| tx.actor.require_administrator())
 }

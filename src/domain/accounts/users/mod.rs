@@ -15,7 +15,7 @@ use crate::domain::core::values::search::search_text;
 use crate::domain::core::values::{PublicId, Timestamp};
 
 pub use crate::domain::core::actor::User;
-pub use create::{Draft, NewUser, Registration, create, create_from, draft};
+pub use create::{Draft, NewUser, Registration, create};
 pub(in crate::domain) use create::{insert_all, register};
 pub(in crate::domain) use email_links::mark_verified;
 pub use email_links::{
