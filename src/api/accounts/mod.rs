@@ -2,3 +2,9 @@
 
 pub mod tokens;
 pub mod users;
+
+use utoipa_actix_web::service_config::ServiceConfig;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.configure(users::routes).configure(tokens::routes);
+}

@@ -1,9 +1,10 @@
 //! A user's API tokens: `/admin/users/{id}/tokens`.
 
-use actix_web::HttpResponse;
 use actix_web::web::Path;
+use actix_web::{HttpResponse, delete, get, post};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::{BuiltInRole, list_of};
@@ -11,6 +12,10 @@ use crate::domain::accounts::tokens::{self, Scope, TokenDetails, TokenOwner};
 use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::{Call, Submitted};
 use crate::web::body::Body;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(list_tokens).service(create_token).service(get_token).service(revoke_token);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct Token {
@@ -93,15 +98,15 @@ impl From<NewToken> for tokens::NewToken {
 }
 
 /// List a user's tokens
-#[utoipa::path(get, path = "/admin/users/{id}/tokens",
-    operation_id = "list_tokens", tag = "Administration",
+#[utoipa::path(tag = "Administration",
     params(
         ("sort" = Option<String>, Query,
             description = "Sort by `created_at` (default, oldest first) or `-created_at` (newest \
                 first)."),
     ),
     responses((status = 200, body = TokenList)))]
-pub async fn list(request: Request, user: Path<String>) -> HttpResponse {
+#[get("/admin/users/{id}/tokens")]
+async fn list_tokens(request: Request, user: Path<String>) -> HttpResponse {
     let list = request.query().list_request();
     request
         .respond(move |call| {
@@ -114,10 +119,10 @@ pub async fn list(request: Request, user: Path<String>) -> HttpResponse {
 ///
 /// Only instance administrators can have tokens with the `admin` scope. Such tokens can't be
 /// restricted to selected organizations.
-#[utoipa::path(post, path = "/admin/users/{id}/tokens",
-    operation_id = "create_token", tag = "Administration",
+#[utoipa::path(tag = "Administration",
     request_body = NewToken, responses((status = 201, body = Token)))]
-pub async fn create(request: Request, user: Path<String>, body: Body) -> HttpResponse {
+#[post("/admin/users/{id}/tokens")]
+async fn create_token(request: Request, user: Path<String>, body: Body) -> HttpResponse {
     let path = request.http.path().to_owned();
     let create = move |call: &mut Call, new: Submitted<NewToken>| {
         let (details, secret) = tokens::create(call, TokenOwner::User(&user), new.map(Into::into))?;
@@ -128,10 +133,10 @@ pub async fn create(request: Request, user: Path<String>, body: Body) -> HttpRes
 }
 
 /// Get a token
-#[utoipa::path(get, path = "/admin/users/{id}/tokens/{token_id}",
-    operation_id = "get_token", tag = "Administration",
+#[utoipa::path(tag = "Administration",
     responses((status = 200, body = Token)))]
-pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[get("/admin/users/{id}/tokens/{token_id}")]
+async fn get_token(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (user, token) = path.into_inner();
     request
         .respond(move |call| {
@@ -141,10 +146,10 @@ pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse
 }
 
 /// Revoke a token
-#[utoipa::path(delete, path = "/admin/users/{id}/tokens/{token_id}",
-    operation_id = "revoke_token", tag = "Administration",
+#[utoipa::path(tag = "Administration",
     responses((status = 204)))]
-pub async fn revoke(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[delete("/admin/users/{id}/tokens/{token_id}")]
+async fn revoke_token(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (user, token) = path.into_inner();
     request
         .respond(move |call| {

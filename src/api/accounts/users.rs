@@ -1,11 +1,12 @@
 //! The authenticated user (`/me`) and user administration (`/admin/users`).
 
-use actix_web::HttpResponse;
 use actix_web::web::Path;
+use actix_web::{HttpResponse, delete, get, patch, post};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
@@ -15,6 +16,19 @@ use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::people::offboarding;
 use crate::domain::{Call, Error, Result, Submitted};
 use crate::web::body::Body;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes
+        .service(get_me)
+        .service(list_users)
+        .service(create_user)
+        .service(get_user)
+        .service(update_user)
+        .service(delete_user)
+        .service(create_password_link)
+        .service(create_sign_in_link)
+        .service(reset_two_factor);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct Me {
@@ -117,9 +131,9 @@ impl From<users::User> for User {
 }
 
 /// Get the authenticated user
-#[utoipa::path(get, path = "/me",
-    operation_id = "get_me", tag = "You", responses((status = 200, body = Me)))]
-pub async fn me(request: Request) -> HttpResponse {
+#[utoipa::path(tag = "You", responses((status = 200, body = Me)))]
+#[get("/me")]
+async fn get_me(request: Request) -> HttpResponse {
     let me = |call: &mut Call| {
         let users::User { uuid, email, username, name, .. } = users::current(call)?;
         Reply::json(&Me { id: uuid, email, username, name })
@@ -128,7 +142,7 @@ pub async fn me(request: Request) -> HttpResponse {
 }
 
 /// List all users
-#[utoipa::path(get, path = "/admin/users", operation_id = "list_users", tag = "Administration",
+#[utoipa::path(tag = "Administration",
     params(
         ("q" = Option<String>, Query, description = "Search by name, email address or username."),
         ("email" = Option<String>, Query,
@@ -140,7 +154,8 @@ pub async fn me(request: Request) -> HttpResponse {
                 descending order."),
     ),
     responses((status = 200, body = UserList)))]
-pub async fn list(request: Request) -> HttpResponse {
+#[get("/admin/users")]
+async fn list_users(request: Request) -> HttpResponse {
     let query = request.query();
     let list = move |call: &mut Call| {
         let page =
@@ -153,9 +168,10 @@ pub async fn list(request: Request) -> HttpResponse {
 /// Create a user
 ///
 /// The user's email address is marked as verified.
-#[utoipa::path(post, path = "/admin/users", operation_id = "create_user", tag = "Administration",
+#[utoipa::path(tag = "Administration",
     request_body = NewUser, responses((status = 201, body = User)))]
-pub async fn create(request: Request, body: Body) -> HttpResponse {
+#[post("/admin/users")]
+async fn create_user(request: Request, body: Body) -> HttpResponse {
     let create = |call: &mut Call, new: Submitted<NewUser>| {
         let new = new.map(|NewUser { email, name, username, password, admin, disabled }| {
             users::NewUser { email, name, username, password, admin, disabled }
@@ -167,19 +183,20 @@ pub async fn create(request: Request, body: Body) -> HttpResponse {
 }
 
 /// Get a user
-#[utoipa::path(get, path = "/admin/users/{id}", operation_id = "get_user", tag = "Administration",
+#[utoipa::path(tag = "Administration",
     responses((status = 200, body = User)))]
-pub async fn get(request: Request, id: Path<String>) -> HttpResponse {
+#[get("/admin/users/{id}")]
+async fn get_user(request: Request, id: Path<String>) -> HttpResponse {
     request.respond(move |call| Reply::json(&User::from(users::get(call, &id)?))).await
 }
 
 /// Update a user
 ///
 /// The last active instance administrator can't be disabled or demoted.
-#[utoipa::path(patch, path = "/admin/users/{id}",
-    operation_id = "update_user", tag = "Administration",
+#[utoipa::path(tag = "Administration",
     request_body = UserChanges, responses((status = 200, body = User)))]
-pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpResponse {
+#[patch("/admin/users/{id}")]
+async fn update_user(request: Request, id: Path<String>, body: Body) -> HttpResponse {
     let changes = body.json().and_then(
         |UserChanges { email, name, username, password, admin, disabled, verified }| {
             if verified == Some(false) {
@@ -208,10 +225,10 @@ pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpRespo
 ///
 /// Fails if the user is the only owner of an organization or the last active instance
 /// administrator.
-#[utoipa::path(delete, path = "/admin/users/{id}",
-    operation_id = "delete_user", tag = "Administration",
+#[utoipa::path(tag = "Administration",
     responses((status = 204)))]
-pub async fn delete(request: Request, id: Path<String>) -> HttpResponse {
+#[delete("/admin/users/{id}")]
+async fn delete_user(request: Request, id: Path<String>) -> HttpResponse {
     request.respond(move |call| offboarding::delete(call, &id).and(Reply::no_content())).await
 }
 
@@ -219,10 +236,10 @@ pub async fn delete(request: Request, id: Path<String>) -> HttpResponse {
 ///
 /// The link can be used once, expires after three days, and replaces the user's previous link. The
 /// request has no body.
-#[utoipa::path(post, path = "/admin/users/{id}/password-links",
-    operation_id = "create_password_link", tag = "Administration",
+#[utoipa::path(tag = "Administration",
     responses((status = 201, body = OneTimeLink)))]
-pub async fn create_password_link(request: Request, id: Path<String>, body: Body) -> HttpResponse {
+#[post("/admin/users/{id}/password-links")]
+async fn create_password_link(request: Request, id: Path<String>, body: Body) -> HttpResponse {
     let create = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         link_reply(users::create_password_link(call, &id)?, &id)
     };
@@ -234,10 +251,10 @@ pub async fn create_password_link(request: Request, id: Path<String>, body: Body
 /// Use this link to send a user from your product to the dashboard. The link can be used once and
 /// expires after five minutes. Sign-in links never work for instance administrators. Append
 /// `?next=/orgs/acme` to choose the landing page.
-#[utoipa::path(post, path = "/admin/users/{id}/sign-in-links",
-    operation_id = "create_sign_in_link", tag = "Administration",
+#[utoipa::path(tag = "Administration",
     responses((status = 201, body = OneTimeLink)))]
-pub async fn create_sign_in_link(request: Request, id: Path<String>, body: Body) -> HttpResponse {
+#[post("/admin/users/{id}/sign-in-links")]
+async fn create_sign_in_link(request: Request, id: Path<String>, body: Body) -> HttpResponse {
     let create = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         link_reply(sessions::create_link(call, &id)?, &id)
     };
@@ -248,10 +265,10 @@ pub async fn create_sign_in_link(request: Request, id: Path<String>, body: Body)
 ///
 /// Disables two-factor authentication for a user who has lost both their authenticator and their
 /// recovery codes, and revokes the user's sessions.
-#[utoipa::path(delete, path = "/admin/users/{id}/two-factor",
-    operation_id = "reset_two_factor", tag = "Administration",
+#[utoipa::path(tag = "Administration",
     responses((status = 204)))]
-pub async fn reset_two_factor(request: Request, id: Path<String>) -> HttpResponse {
+#[delete("/admin/users/{id}/two-factor")]
+async fn reset_two_factor(request: Request, id: Path<String>) -> HttpResponse {
     request.respond(move |call| two_factor::reset(call, &id).and(Reply::no_content())).await
 }
 

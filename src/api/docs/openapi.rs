@@ -2,21 +2,14 @@
 
 use std::sync::LazyLock;
 
-use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
+use actix_web::{App, HttpResponse};
 use serde_json::{Value, json};
 use utoipa::OpenApi;
+use utoipa_actix_web::AppExt;
 
-use crate::api::PREFIX;
-use crate::api::accounts::{tokens, users};
-use crate::api::federation::{domains, scim_tokens, security, sso};
-use crate::api::history::{access_review, deliveries, events, exports, overview, webhooks};
-use crate::api::instance::mail;
-use crate::api::organizations::{resources, settings, subscriptions};
-use crate::api::people::{
-    checks, imports, invitations, join_requests, members, offboarding, roles, teams,
-};
 use crate::api::protocol::problem::{self, Problem};
+use crate::api::{PREFIX, operations};
 
 const INTRODUCTION: &str = "Manage an instance's organizations, members, users and tokens.
 
@@ -32,50 +25,36 @@ exist. Routes under `/admin` require a token with the `admin` scope.";
 #[derive(OpenApi)]
 #[openapi(
     info(title = "orgdesk API", version = "2", description = INTRODUCTION),
-    paths(
-        users::me, invitations::list_received, invitations::accept, invitations::decline,
-        settings::list, settings::create, settings::get, settings::update,
-        settings::delete,
-        settings::upload_logo, settings::purge_logo, settings::transfer,
-        members::list, members::add, members::get, members::update, members::remove,
-        offboarding::bulk_update,
-        invitations::list, invitations::create, invitations::get, invitations::resend,
-        invitations::revoke,
-        join_requests::search, join_requests::create, join_requests::withdraw, join_requests::list, join_requests::get,
-        join_requests::approve, join_requests::decline,
-        roles::list, roles::create, roles::get, roles::update, roles::delete, checks::check,
-        checks::check_many, checks::list_permissions,
-        teams::list, teams::create, teams::get, teams::update, teams::delete,
-        teams::members, teams::add_member, teams::remove_member,
-        events::list, events::export, access_review::list, access_review::export, overview::get,
-        webhooks::list, webhooks::create, webhooks::get, webhooks::update, webhooks::delete,
-        webhooks::rotate_secret,
-        deliveries::test, deliveries::list, deliveries::get, deliveries::replay,
-        deliveries::replay_failed,
-        security::get, security::update, domains::list, domains::add, domains::get, domains::update,
-        domains::remove, domains::verify, domains::join, sso::get, sso::set, sso::update,
-        sso::remove,
-        scim_tokens::list, scim_tokens::create, scim_tokens::get, scim_tokens::revoke,
-        imports::run, exports::members, exports::organization,
-        subscriptions::get, subscriptions::set,
-        resources::list, resources::register, resources::get, resources::remove,
-        settings::list_all,
-        users::list, users::create, users::get, users::update, users::delete,
-        users::create_password_link,
-        users::create_sign_in_link, users::reset_two_factor, offboarding::offboard, mail::status,
-        mail::test,
-        tokens::list, tokens::create, tokens::get, tokens::revoke,
+    // The order of the sections in the reference.
+    tags(
+        (name = "You"),
+        (name = "Organizations"),
+        (name = "Members"),
+        (name = "Invitations"),
+        (name = "Join requests"),
+        (name = "Roles and checks"),
+        (name = "Teams"),
+        (name = "History"),
+        (name = "Webhooks"),
+        (name = "Sign-in policy"),
+        (name = "Domains"),
+        (name = "Directory sync"),
+        (name = "Import and export"),
+        (name = "Plan and resources"),
+        (name = "Administration"),
+        (name = "The installation's events and webhooks"),
     ),
     components(schemas(Problem))
 )]
 struct Annotations;
 
 pub static DOCUMENT: LazyLock<Value> = LazyLock::new(|| {
-    let mut document = json!(Annotations::openapi());
+    let app = App::new().into_utoipa_app().openapi(Annotations::openapi()).configure(operations);
+    let mut document = json!(app.split_for_parts().1);
     document["security"] = json!([{ "token": [] }]);
     document["components"]["securitySchemes"] =
         json!({ "token": { "type": "http", "scheme": "bearer" } });
-    add_admin_paths(&mut document["paths"]);
+    distinguish_instance_operations(&mut document["paths"]);
     let mut paths = serde_json::Map::new();
     for (path, item) in entries(&mut document["paths"]) {
         for (method, operation) in entries(item) {
@@ -98,12 +77,11 @@ pub async fn serve() -> HttpResponse {
     HttpResponse::Ok().json(&*DOCUMENT)
 }
 
-/// Documents the event and webhook routes under `/admin`, where the same handlers serve the
-/// instance.
-fn add_admin_paths(paths: &mut Value) {
-    for (path, item) in entries(&mut paths.clone()) {
-        let rest = path.strip_prefix("/organizations/{org}").unwrap_or_default();
-        if !rest.starts_with("/events") && !rest.starts_with("/webhooks") {
+/// The same handlers serve events and webhooks for an organization and for the instance, so the
+/// instance's operations need their own IDs and descriptions.
+fn distinguish_instance_operations(paths: &mut Value) {
+    for (path, item) in entries(paths) {
+        if !path.starts_with("/admin/events") && !path.starts_with("/admin/webhooks") {
             continue;
         }
         for (_, operation) in entries(item) {
@@ -113,7 +91,6 @@ fn add_admin_paths(paths: &mut Value) {
             operation["description"] =
                 "Works like the organization endpoint, but applies to the whole instance.".into();
         }
-        paths[format!("/admin{rest}")] = item.take();
     }
 }
 

@@ -71,6 +71,10 @@ fn sections() -> Vec<(&'static str, Vec<Operation>)> {
             }
         }
     }
+    let tags = DOCUMENT["tags"].as_array().map_or(&[][..], Vec::as_slice);
+    sections.sort_by_key(|(title, _)| {
+        tags.iter().position(|tag| tag["name"] == *title).unwrap_or(tags.len())
+    });
     sections
 }
 

@@ -1,10 +1,11 @@
 //! Domains (`/organizations/{org}/domains`) and joining through a verified domain.
 
-use actix_web::HttpResponse;
 use actix_web::web::Path;
+use actix_web::{HttpResponse, delete, get, patch, post};
 use serde::{Deserialize, Serialize};
 use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::people::members::Member;
 use crate::api::protocol::request::{Reply, Request};
@@ -14,6 +15,17 @@ use crate::domain::federation::domains::{self, JoinPolicy};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::{Call, Permission, Submitted};
 use crate::web::body::Body;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes
+        .service(list_domains)
+        .service(add_domain)
+        .service(get_domain)
+        .service(update_domain)
+        .service(remove_domain)
+        .service(verify_domain)
+        .service(join_organization);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct Domain {
@@ -67,10 +79,10 @@ impl From<domains::Domain> for Domain {
 }
 
 /// List domains
-#[utoipa::path(get, path = "/organizations/{org}/domains",
-    operation_id = "list_domains", tag = "Domains",
+#[utoipa::path(tag = "Domains",
     responses((status = 200, body = DomainList)))]
-pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
+#[get("/organizations/{org}/domains")]
+async fn list_domains(request: Request, org: Path<String>) -> HttpResponse {
     let (org, page) = (Id(org.into_inner()), request.query().list_request());
     request
         .respond(move |call| DomainList::reply(domains::list(call, &org, &page)?.1.map(Into::into)))
@@ -80,10 +92,10 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
 /// Add a domain
 ///
 /// The domain has no effect until you publish its TXT record and verify the domain.
-#[utoipa::path(post, path = "/organizations/{org}/domains",
-    operation_id = "add_domain", tag = "Domains",
+#[utoipa::path(tag = "Domains",
     request_body = NewDomain, responses((status = 201, body = Domain)))]
-pub async fn add(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+#[post("/organizations/{org}/domains")]
+async fn add_domain(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
     let add = move |call: &mut Call, new: Submitted<NewDomain>| {
         let new = new.map(|NewDomain { name, joining }| domains::NewDomain { name, joining });
@@ -94,10 +106,10 @@ pub async fn add(request: Request, org: Path<String>, body: Body) -> HttpRespons
 }
 
 /// Get a domain
-#[utoipa::path(get, path = "/organizations/{org}/domains/{id}",
-    operation_id = "get_domain", tag = "Domains",
+#[utoipa::path(tag = "Domains",
     responses((status = 200, body = Domain)))]
-pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[get("/organizations/{org}/domains/{id}")]
+async fn get_domain(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request
         .respond(move |call| Reply::json(&Domain::from(domains::get(call, &Id(org), &id)?.1)))
@@ -107,10 +119,10 @@ pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse
 /// Update a domain
 ///
 /// Sets whether users with an email address at this domain can join the organization.
-#[utoipa::path(patch, path = "/organizations/{org}/domains/{id}",
-    operation_id = "update_domain", tag = "Domains",
+#[utoipa::path(tag = "Domains",
     request_body = DomainChanges, responses((status = 200, body = Domain)))]
-pub async fn update(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
+#[patch("/organizations/{org}/domains/{id}")]
+async fn update_domain(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
     let (org, id) = path.into_inner();
     let joining = body.json().map(|DomainChanges { joining }| joining);
     request
@@ -124,10 +136,10 @@ pub async fn update(request: Request, path: Path<(String, String)>, body: Body) 
 ///
 /// Users with an email address at this domain remain members. Their sessions and tokens created
 /// through single sign-on are revoked.
-#[utoipa::path(delete, path = "/organizations/{org}/domains/{id}",
-    operation_id = "remove_domain", tag = "Domains",
+#[utoipa::path(tag = "Domains",
     responses((status = 204)))]
-pub async fn remove(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[delete("/organizations/{org}/domains/{id}")]
+async fn remove_domain(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request.respond(move |call| domains::remove(call, &Id(org), &id).and(Reply::no_content())).await
 }
@@ -135,10 +147,10 @@ pub async fn remove(request: Request, path: Path<(String, String)>) -> HttpRespo
 /// Verify a domain
 ///
 /// Looks up the domain's TXT record. The request has no body.
-#[utoipa::path(post, path = "/organizations/{org}/domains/{id}/verify",
-    operation_id = "verify_domain", tag = "Domains",
+#[utoipa::path(tag = "Domains",
     responses((status = 200, body = Domain), (status = 424), (status = 429)))]
-pub async fn verify(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[post("/organizations/{org}/domains/{id}/verify")]
+async fn verify_domain(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request
         .respond(move |call| Reply::json(&Domain::from(domains::verify(call, &Id(org), &id)?)))
@@ -149,10 +161,10 @@ pub async fn verify(request: Request, path: Path<(String, String)>) -> HttpRespo
 ///
 /// Requires a verified email address at a domain whose `joining` is `automatic`. Former members
 /// can't rejoin this way.
-#[utoipa::path(post, path = "/organizations/{org}/join",
-    operation_id = "join_organization", tag = "Domains",
+#[utoipa::path(tag = "Domains",
     responses((status = 201, body = Member)))]
-pub async fn join(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+#[post("/organizations/{org}/join")]
+async fn join_organization(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let org = Id(org.into_inner());
     let join = move |call: &mut Call, _: Submitted<serde::de::IgnoredAny>| {
         let (organization, member) = domains::join(call, &org)?;

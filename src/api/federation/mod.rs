@@ -4,3 +4,13 @@ pub mod domains;
 pub mod scim_tokens;
 pub mod security;
 pub mod sso;
+
+use utoipa_actix_web::service_config::ServiceConfig;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes
+        .configure(security::routes)
+        .configure(domains::routes)
+        .configure(sso::routes)
+        .configure(scim_tokens::routes);
+}

@@ -1,9 +1,10 @@
 //! SCIM tokens: `/organizations/{org}/scim-tokens`.
 
-use actix_web::HttpResponse;
 use actix_web::web::Path;
+use actix_web::{HttpResponse, delete, get, post};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
@@ -12,6 +13,14 @@ use crate::domain::federation::provisioning::tokens;
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::{Access, Call, Permission, Submitted};
 use crate::web::body::Body;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes
+        .service(list_scim_tokens)
+        .service(create_scim_token)
+        .service(get_scim_token)
+        .service(revoke_scim_token);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct ScimToken {
@@ -45,10 +54,10 @@ fn to_wire(call: &Call, access: &Access, token: tokens::ScimToken) -> ScimToken 
 }
 
 /// List SCIM tokens
-#[utoipa::path(get, path = "/organizations/{org}/scim-tokens",
-    operation_id = "list_scim_tokens", tag = "Directory sync",
+#[utoipa::path(tag = "Directory sync",
     responses((status = 200, body = ScimTokenList)))]
-pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
+#[get("/organizations/{org}/scim-tokens")]
+async fn list_scim_tokens(request: Request, org: Path<String>) -> HttpResponse {
     let (org, page) = (Id(org.into_inner()), request.query().list_request());
     request
         .respond(move |call| {
@@ -62,10 +71,10 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
 ///
 /// Enter `base_url` and `token` in your identity provider. The token works as long as you remain an
 /// owner.
-#[utoipa::path(post, path = "/organizations/{org}/scim-tokens",
-    operation_id = "create_scim_token", tag = "Directory sync",
+#[utoipa::path(tag = "Directory sync",
     request_body = Option<NewScimToken>, responses((status = 201, body = ScimToken)))]
-pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+#[post("/organizations/{org}/scim-tokens")]
+async fn create_scim_token(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
     let create = move |call: &mut Call, new: Submitted<NewScimToken>| {
         let (access, token, secret) = tokens::create(call, &org, new.map(|new| new.name))?;
@@ -76,10 +85,10 @@ pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResp
 }
 
 /// Get a SCIM token
-#[utoipa::path(get, path = "/organizations/{org}/scim-tokens/{id}",
-    operation_id = "get_scim_token", tag = "Directory sync",
+#[utoipa::path(tag = "Directory sync",
     responses((status = 200, body = ScimToken)))]
-pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[get("/organizations/{org}/scim-tokens/{id}")]
+async fn get_scim_token(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request
         .respond(move |call| {
@@ -92,10 +101,10 @@ pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse
 /// Revoke a SCIM token
 ///
 /// SCIM records and members that were provisioned with the token are kept.
-#[utoipa::path(delete, path = "/organizations/{org}/scim-tokens/{id}",
-    operation_id = "revoke_scim_token", tag = "Directory sync",
+#[utoipa::path(tag = "Directory sync",
     responses((status = 204)))]
-pub async fn revoke(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[delete("/organizations/{org}/scim-tokens/{id}")]
+async fn revoke_scim_token(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request.respond(move |call| tokens::revoke(call, &Id(org), &id).and(Reply::no_content())).await
 }

@@ -1,15 +1,20 @@
 //! Sign-in requirements: `/organizations/{org}/security`.
 
-use actix_web::HttpResponse;
 use actix_web::web::Path;
+use actix_web::{HttpResponse, get, patch};
 use serde::{Deserialize, Serialize};
 use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::domain::federation::security::{self, RequirementChanges};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::web::body::Body;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(get_security).service(update_security);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct Security {
@@ -47,10 +52,10 @@ impl From<security::SecuritySettings> for Security {
 /// Get sign-in requirements
 ///
 /// Only owners can use the endpoints that manage sign-in policy, domains and SCIM tokens.
-#[utoipa::path(get, path = "/organizations/{org}/security",
-    operation_id = "get_security", tag = "Sign-in policy",
+#[utoipa::path(tag = "Sign-in policy",
     responses((status = 200, body = Security)))]
-pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
+#[get("/organizations/{org}/security")]
+async fn get_security(request: Request, org: Path<String>) -> HttpResponse {
     request
         .respond(|call| Reply::json(&Security::from(security::get(call, &Id(org.into_inner()))?)))
         .await
@@ -59,10 +64,10 @@ pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
 /// Update sign-in requirements
 ///
 /// Sets whether members must use two-factor authentication or single sign-on.
-#[utoipa::path(patch, path = "/organizations/{org}/security",
-    operation_id = "update_security", tag = "Sign-in policy",
+#[utoipa::path(tag = "Sign-in policy",
     request_body = SecurityChanges, responses((status = 200, body = Security)))]
-pub async fn update(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+#[patch("/organizations/{org}/security")]
+async fn update_security(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let changes = body.json().map(|input: SecurityChanges| RequirementChanges {
         two_factor: input.require_two_factor,
         sso: input.require_sso,

@@ -1,10 +1,11 @@
 //! Single sign-on settings: `/organizations/{org}/sso`.
 
-use actix_web::HttpResponse;
 use actix_web::web::Path;
+use actix_web::{HttpResponse, delete, get, patch, put};
 use serde::{Deserialize, Serialize};
 use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::domain::core::values::Timestamp;
@@ -12,6 +13,10 @@ use crate::domain::federation::sso::{self, Provider, ProviderChanges};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::{Access, Call, Result};
 use crate::web::body::Body;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(get_sso).service(set_sso).service(update_sso).service(delete_sso);
+}
 
 /// Single sign-on settings. `issuer` and `client_id` are null if no identity provider is
 /// configured. The client secret is never returned.
@@ -78,10 +83,10 @@ fn reply(call: &Call, access: &Access, provider: Option<Provider>) -> Result<Rep
 }
 
 /// Get the identity provider
-#[utoipa::path(get, path = "/organizations/{org}/sso",
-    operation_id = "get_sso", tag = "Sign-in policy",
+#[utoipa::path(tag = "Sign-in policy",
     responses((status = 200, body = Sso)))]
-pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
+#[get("/organizations/{org}/sso")]
+async fn get_sso(request: Request, org: Path<String>) -> HttpResponse {
     request
         .respond(|call| {
             let (access, provider) = sso::get(call, &Id(org.into_inner()))?;
@@ -93,10 +98,10 @@ pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
 /// Configure the identity provider
 ///
 /// If an identity provider is already configured, updates only the fields in the request.
-#[utoipa::path(put, path = "/organizations/{org}/sso",
-    operation_id = "set_sso", tag = "Sign-in policy",
+#[utoipa::path(tag = "Sign-in policy",
     request_body = SsoFields, responses((status = 200, body = Sso)))]
-pub async fn set(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+#[put("/organizations/{org}/sso")]
+async fn set_sso(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let changes = body.json::<SsoFields>().map(Into::into);
     request
         .respond(|call| {
@@ -107,10 +112,10 @@ pub async fn set(request: Request, org: Path<String>, body: Body) -> HttpRespons
 }
 
 /// Update the identity provider
-#[utoipa::path(patch, path = "/organizations/{org}/sso",
-    operation_id = "update_sso", tag = "Sign-in policy",
+#[utoipa::path(tag = "Sign-in policy",
     request_body = SsoFields, responses((status = 200, body = Sso)))]
-pub async fn update(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+#[patch("/organizations/{org}/sso")]
+async fn update_sso(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let changes = body.json::<SsoFields>().map(Into::into);
     request
         .respond(|call| {
@@ -123,9 +128,9 @@ pub async fn update(request: Request, org: Path<String>, body: Body) -> HttpResp
 /// Remove the identity provider
 ///
 /// Revokes the sessions created through the identity provider. Its users remain members.
-#[utoipa::path(delete, path = "/organizations/{org}/sso",
-    operation_id = "delete_sso", tag = "Sign-in policy",
+#[utoipa::path(tag = "Sign-in policy",
     responses((status = 204)))]
-pub async fn remove(request: Request, org: Path<String>) -> HttpResponse {
+#[delete("/organizations/{org}/sso")]
+async fn delete_sso(request: Request, org: Path<String>) -> HttpResponse {
     request.respond(|call| sso::remove(call, &Id(org.into_inner())).and(Reply::no_content())).await
 }

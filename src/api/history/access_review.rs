@@ -1,9 +1,10 @@
 //! Access reviews: `/organizations/{org}/access`.
 
-use actix_web::HttpResponse;
 use actix_web::web::Path;
+use actix_web::{HttpResponse, get};
 use serde::Serialize;
 use utoipa::{IntoParams, ToSchema};
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::downloads::send_csv;
 use crate::api::protocol::request::Request;
@@ -14,6 +15,10 @@ use crate::domain::history::access_review::{
 };
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::{Call, ListRequest, Role};
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(review_access).service(export_access);
+}
 
 /// A user's access at the requested time, and how that access has changed since.
 #[derive(Serialize, ToSchema)]
@@ -94,10 +99,10 @@ impl From<ReviewEntry> for ReviewedMember {
 /// Review access at a point in time
 ///
 /// Returns users in the order they first joined. Requires the `audit:read` permission.
-#[utoipa::path(get, path = "/organizations/{org}/access",
-    operation_id = "review_access", tag = "History",
+#[utoipa::path(tag = "History",
     params(ReviewParams), responses((status = 200, body = ReviewList), (status = 403)))]
-pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
+#[get("/organizations/{org}/access")]
+async fn review_access(request: Request, org: Path<String>) -> HttpResponse {
     let (org, query) = (Id(org.into_inner()), request.query());
     let list = move |call: &mut Call| {
         let review = access_review::list(
@@ -113,11 +118,11 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
 }
 
 /// Export an access review as CSV
-#[utoipa::path(get, path = "/organizations/{org}/access.csv",
-    operation_id = "export_access", tag = "History",
+#[utoipa::path(tag = "History",
     params(ReviewParams),
     responses((status = 200, body = String, content_type = "text/csv"), (status = 403), (status = 422)))]
-pub async fn export(request: Request, org: Path<String>) -> HttpResponse {
+#[get("/organizations/{org}/access.csv")]
+async fn export_access(request: Request, org: Path<String>) -> HttpResponse {
     let (org, query) = (Id(org.into_inner()), request.query());
     let mut at = query.get_owned("at");
     let load = move |call: &mut Call, page: &ListRequest| {

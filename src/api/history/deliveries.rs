@@ -1,10 +1,11 @@
 //! Webhook deliveries, under both `/organizations/{org}` and `/admin`.
 
-use actix_web::HttpResponse;
+use actix_web::{HttpResponse, get, post};
 use serde::Serialize;
 use serde::de::IgnoredAny;
 use serde_json::Value;
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
@@ -12,6 +13,15 @@ use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::history::webhooks::{self, Status};
 use crate::domain::{Call, Submitted};
 use crate::web::body::Body;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes
+        .service(list_deliveries)
+        .service(get_delivery)
+        .service(replay_delivery)
+        .service(replay_failed_deliveries)
+        .service(test_webhook);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct Delivery {
@@ -69,8 +79,7 @@ impl From<webhooks::Delivery> for Delivery {
 /// List webhook deliveries
 ///
 /// Returns the webhook's deliveries from the last 30 days.
-#[utoipa::path(get, path = "/organizations/{org}/webhooks/{id}/deliveries",
-    operation_id = "list_deliveries", tag = "Webhooks",
+#[utoipa::path(tag = "Webhooks",
     params(
         ("status" = Option<Status>, Query,
             description = "Only return deliveries with this status."),
@@ -79,7 +88,8 @@ impl From<webhooks::Delivery> for Delivery {
                 first)."),
     ),
     responses((status = 200, body = DeliveryList), (status = 403)))]
-pub async fn list(request: Request) -> HttpResponse {
+#[get("/webhooks/{id}/deliveries")]
+async fn list_deliveries(request: Request) -> HttpResponse {
     let (org, id, query) = (request.organization(), request.path_param("id"), request.query());
     let list = move |call: &mut Call| {
         let page = webhooks::deliveries(
@@ -97,10 +107,10 @@ pub async fn list(request: Request) -> HttpResponse {
 /// Get a delivery
 ///
 /// Returns the delivery, including its payload.
-#[utoipa::path(get, path = "/organizations/{org}/webhooks/{id}/deliveries/{delivery_id}",
-    operation_id = "get_delivery", tag = "Webhooks",
+#[utoipa::path(tag = "Webhooks",
     responses((status = 200, body = Delivery), (status = 403)))]
-pub async fn get(request: Request) -> HttpResponse {
+#[get("/webhooks/{id}/deliveries/{delivery_id}")]
+async fn get_delivery(request: Request) -> HttpResponse {
     let (org, id, delivery) =
         (request.organization(), request.path_param("id"), request.path_param("delivery_id"));
     let get = move |call: &mut Call| {
@@ -113,10 +123,10 @@ pub async fn get(request: Request) -> HttpResponse {
 /// Replay a delivery
 ///
 /// Sends the delivery again with the same `webhook-id`, regardless of its status.
-#[utoipa::path(post, path = "/organizations/{org}/webhooks/{id}/deliveries/{delivery_id}/replay",
-    operation_id = "replay_delivery", tag = "Webhooks",
+#[utoipa::path(tag = "Webhooks",
     responses((status = 200, body = Delivery), (status = 429)))]
-pub async fn replay(request: Request, body: Body) -> HttpResponse {
+#[post("/webhooks/{id}/deliveries/{delivery_id}/replay")]
+async fn replay_delivery(request: Request, body: Body) -> HttpResponse {
     let (org, id, delivery) =
         (request.organization(), request.path_param("id"), request.path_param("delivery_id"));
     let replay = move |call: &mut Call, _: Submitted<IgnoredAny>| {
@@ -128,10 +138,10 @@ pub async fn replay(request: Request, body: Body) -> HttpResponse {
 /// Replay failed deliveries
 ///
 /// Sends all failed deliveries again, including deliveries that are waiting for a retry.
-#[utoipa::path(post, path = "/organizations/{org}/webhooks/{id}/replay",
-    operation_id = "replay_failed_deliveries", tag = "Webhooks",
+#[utoipa::path(tag = "Webhooks",
     responses((status = 200, body = Replayed), (status = 429)))]
-pub async fn replay_failed(request: Request, body: Body) -> HttpResponse {
+#[post("/webhooks/{id}/replay")]
+async fn replay_failed_deliveries(request: Request, body: Body) -> HttpResponse {
     let (org, id) = (request.organization(), request.path_param("id"));
     let replay = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         Reply::json(&Replayed { replayed: webhooks::replay_failed(call, org.as_ref(), &id)? })
@@ -142,10 +152,10 @@ pub async fn replay_failed(request: Request, body: Body) -> HttpResponse {
 /// Send a test event
 ///
 /// Sends a `webhook.tested` event to this webhook only, regardless of the events it subscribes to.
-#[utoipa::path(post, path = "/organizations/{org}/webhooks/{id}/test",
-    operation_id = "test_webhook", tag = "Webhooks",
+#[utoipa::path(tag = "Webhooks",
     responses((status = 201, body = Delivery), (status = 429)))]
-pub async fn test(request: Request, body: Body) -> HttpResponse {
+#[post("/webhooks/{id}/test")]
+async fn test_webhook(request: Request, body: Body) -> HttpResponse {
     let (org, id) = (request.organization(), request.path_param("id"));
     let webhook_path = request.http.path().trim_end_matches("/test").to_owned();
     let test = move |call: &mut Call, _: Submitted<IgnoredAny>| {

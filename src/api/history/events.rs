@@ -1,8 +1,9 @@
 //! The audit log: `/organizations/{org}/events` and `/admin/events`.
 
-use actix_web::HttpResponse;
+use actix_web::{HttpResponse, get};
 use serde::Serialize;
 use utoipa::{IntoParams, ToSchema};
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::downloads::send_csv;
 use crate::api::protocol::request::{Reply, Request};
@@ -10,6 +11,10 @@ use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::history::audit_log;
 use crate::domain::history::audit_log::{AuditEvent, Feed};
 use crate::domain::{Call, ListRequest};
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(list_events).service(export_events);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct EventList {
@@ -45,8 +50,7 @@ struct Filters {
 ///
 /// Returns audit log events, oldest first. A client that polls with `resume_cursor` never misses an
 /// event. Requires the `audit:read` permission.
-#[utoipa::path(get, path = "/organizations/{org}/events",
-    operation_id = "list_events", tag = "History",
+#[utoipa::path(tag = "History",
     params(
         Filters,
         ("sort" = Option<String>, Query,
@@ -54,7 +58,8 @@ struct Filters {
                 first)."),
     ),
     responses((status = 200, body = EventList), (status = 403)))]
-pub async fn list(request: Request) -> HttpResponse {
+#[get("/events")]
+async fn list_events(request: Request) -> HttpResponse {
     let (org, query) = (request.organization(), request.query());
     let list = move |call: &mut Call| {
         let Feed { page, resume } =
@@ -65,11 +70,11 @@ pub async fn list(request: Request) -> HttpResponse {
 }
 
 /// Export events as CSV
-#[utoipa::path(get, path = "/organizations/{org}/events.csv",
-    operation_id = "export_events", tag = "History",
+#[utoipa::path(tag = "History",
     params(Filters),
     responses((status = 200, body = String, content_type = "text/csv"), (status = 403), (status = 422)))]
-pub async fn export(request: Request) -> HttpResponse {
+#[get("/events.csv")]
+async fn export_events(request: Request) -> HttpResponse {
     let (org, filter) = (request.organization(), request.query().event_filter());
     let load = move |call: &mut Call, page: &ListRequest| {
         Ok(audit_log::list(call, org.as_ref(), page, &filter)?.page)

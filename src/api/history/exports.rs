@@ -1,11 +1,12 @@
 //! Streamed exports: `/organizations/{org}/members.csv` and `/organizations/{org}/export`.
 
-use actix_web::HttpResponse;
 use actix_web::web::Path;
+use actix_web::{HttpResponse, get};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde::Serialize;
 use serde_json::{Value, json};
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use super::webhooks::Webhook;
 use crate::api::federation::domains::Domain;
@@ -28,6 +29,10 @@ use crate::domain::people::members::{self, Filter};
 use crate::domain::people::{exports, invitations, join_requests, roles, teams};
 use crate::domain::{Access, Call, ListRequest, Page, Result};
 use crate::web::stream::{Batch, Pager};
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(export_members).service(export_organization);
+}
 
 type Load = fn(&mut Call, &OrganizationRef, &ListRequest) -> Result<Page<Value>>;
 
@@ -68,10 +73,10 @@ const LISTS: [(&str, Load); 10] = [
 ///
 /// The file opens in Excel, is escaped so that no cell runs as a formula, and can be imported again
 /// unchanged. Available to admins and owners.
-#[utoipa::path(get, path = "/organizations/{org}/members.csv",
-    operation_id = "export_members", tag = "Import and export",
+#[utoipa::path(tag = "Import and export",
     responses((status = 200, body = String, content_type = "text/csv"), (status = 403)))]
-pub async fn members(request: Request, org: Path<String>) -> HttpResponse {
+#[get("/organizations/{org}/members.csv")]
+async fn export_members(request: Request, org: Path<String>) -> HttpResponse {
     let org = Id(org.into_inner());
     let load = move |call: &mut Call, page: &ListRequest| exports::members(call, &org, page);
     send_csv(request, "members", load).await
@@ -83,10 +88,10 @@ pub async fn members(request: Request, org: Path<String>) -> HttpResponse {
 /// `invitations`, `join_requests`, `resources`, `roles`, `teams`, `team_members`, `webhooks`,
 /// `domains` and `events`. The data is read in batches, so the export is not a point-in-time
 /// snapshot. Available to owners.
-#[utoipa::path(get, path = "/organizations/{org}/export",
-    operation_id = "export_organization", tag = "Import and export",
+#[utoipa::path(tag = "Import and export",
     responses((status = 200, body = Object), (status = 403)))]
-pub async fn organization(request: Request, org: Path<String>) -> HttpResponse {
+#[get("/organizations/{org}/export")]
+async fn export_organization(request: Request, org: Path<String>) -> HttpResponse {
     let (org, mut lists, mut pager) = (Id(org.into_inner()), &LISTS[..], Pager::oldest_first());
     let next = move |call: &mut Call| {
         let access = exports::organization(call, &org)?;

@@ -1,13 +1,18 @@
 //! The organization overview: `/organizations/{org}/overview`.
 
-use actix_web::HttpResponse;
 use actix_web::web::Path;
+use actix_web::{HttpResponse, get};
 use serde::Serialize;
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::domain::history::overview;
 use crate::domain::organizations::OrganizationRef::Id;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(get_overview);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct Overview {
@@ -74,10 +79,10 @@ impl From<overview::Overview> for Overview {
 /// Get an organization overview
 ///
 /// Returns seat usage, daily member counts and warnings.
-#[utoipa::path(get, path = "/organizations/{org}/overview",
-    operation_id = "get_overview", tag = "History",
+#[utoipa::path(tag = "History",
     responses((status = 200, body = Overview)))]
-pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
+#[get("/organizations/{org}/overview")]
+async fn get_overview(request: Request, org: Path<String>) -> HttpResponse {
     request
         .respond(|call| Reply::json(&Overview::from(overview::get(call, &Id(org.into_inner()))?)))
         .await

@@ -1,10 +1,11 @@
 //! Webhook endpoints: `/organizations/{org}/webhooks` and `/admin/webhooks`.
 
-use actix_web::HttpResponse;
+use actix_web::{HttpResponse, delete, get, patch, post};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
@@ -12,6 +13,16 @@ use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::history::webhooks::{self, DisabledReason, WebhookChanges};
 use crate::domain::{Call, ListRequest, Result, Submitted};
 use crate::web::body::Body;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes
+        .service(list_webhooks)
+        .service(create_webhook)
+        .service(get_webhook)
+        .service(update_webhook)
+        .service(delete_webhook)
+        .service(rotate_webhook_secret);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct Webhook {
@@ -79,10 +90,10 @@ impl From<WebhookFields> for WebhookChanges {
 /// List webhooks
 ///
 /// All webhook routes require the `webhooks:manage` permission.
-#[utoipa::path(get, path = "/organizations/{org}/webhooks",
-    operation_id = "list_webhooks", tag = "Webhooks",
+#[utoipa::path(tag = "Webhooks",
     responses((status = 200, body = WebhookList), (status = 403)))]
-pub async fn list(request: Request) -> HttpResponse {
+#[get("/webhooks")]
+async fn list_webhooks(request: Request) -> HttpResponse {
     let (org, page) = (request.organization(), request.query().list_request());
     request
         .respond(move |call| {
@@ -95,10 +106,10 @@ pub async fn list(request: Request) -> HttpResponse {
 ///
 /// The endpoint receives events that occur after its creation, signed according to the Standard
 /// Webhooks specification. Store `secret`, because you can't retrieve it later.
-#[utoipa::path(post, path = "/organizations/{org}/webhooks",
-    operation_id = "create_webhook", tag = "Webhooks",
+#[utoipa::path(tag = "Webhooks",
     request_body = WebhookFields, responses((status = 201, body = Webhook)))]
-pub async fn create(request: Request, body: Body) -> HttpResponse {
+#[post("/webhooks")]
+async fn create_webhook(request: Request, body: Body) -> HttpResponse {
     let (org, path) = (request.organization(), request.http.path().to_owned());
     let create = move |call: &mut Call, fields: Submitted<WebhookFields>| {
         let webhook = Webhook::from(webhooks::create(call, org.as_ref(), fields.map(Into::into))?);
@@ -108,10 +119,10 @@ pub async fn create(request: Request, body: Body) -> HttpResponse {
 }
 
 /// Get a webhook
-#[utoipa::path(get, path = "/organizations/{org}/webhooks/{id}",
-    operation_id = "get_webhook", tag = "Webhooks",
+#[utoipa::path(tag = "Webhooks",
     responses((status = 200, body = Webhook), (status = 403)))]
-pub async fn get(request: Request) -> HttpResponse {
+#[get("/webhooks/{id}")]
+async fn get_webhook(request: Request) -> HttpResponse {
     let (org, id) = (request.organization(), request.path_param("id"));
     request
         .respond(move |call| Reply::json(&Webhook::from(webhooks::get(call, org.as_ref(), &id)?.1)))
@@ -122,10 +133,10 @@ pub async fn get(request: Request) -> HttpResponse {
 ///
 /// Updates, disables or enables a webhook. Disabling a webhook marks its pending deliveries as
 /// failed, and no deliveries are queued until the webhook is enabled again.
-#[utoipa::path(patch, path = "/organizations/{org}/webhooks/{id}",
-    operation_id = "update_webhook", tag = "Webhooks",
+#[utoipa::path(tag = "Webhooks",
     request_body = WebhookFields, responses((status = 200, body = Webhook)))]
-pub async fn update(request: Request, body: Body) -> HttpResponse {
+#[patch("/webhooks/{id}")]
+async fn update_webhook(request: Request, body: Body) -> HttpResponse {
     let (org, id, changes) = (
         request.organization(),
         request.path_param("id"),
@@ -139,10 +150,10 @@ pub async fn update(request: Request, body: Body) -> HttpResponse {
 }
 
 /// Delete a webhook
-#[utoipa::path(delete, path = "/organizations/{org}/webhooks/{id}",
-    operation_id = "delete_webhook", tag = "Webhooks",
+#[utoipa::path(tag = "Webhooks",
     responses((status = 204)))]
-pub async fn delete(request: Request) -> HttpResponse {
+#[delete("/webhooks/{id}")]
+async fn delete_webhook(request: Request) -> HttpResponse {
     let (org, id) = (request.organization(), request.path_param("id"));
     request
         .respond(move |call| webhooks::delete(call, org.as_ref(), &id).and(Reply::no_content()))
@@ -152,10 +163,10 @@ pub async fn delete(request: Request) -> HttpResponse {
 /// Rotate a webhook secret
 ///
 /// For the next 24 hours, deliveries are signed with both the new and the previous secret.
-#[utoipa::path(post, path = "/organizations/{org}/webhooks/{id}/rotate-secret",
-    operation_id = "rotate_webhook_secret", tag = "Webhooks",
+#[utoipa::path(tag = "Webhooks",
     responses((status = 200, body = Webhook)))]
-pub async fn rotate_secret(request: Request, body: Body) -> HttpResponse {
+#[post("/webhooks/{id}/rotate-secret")]
+async fn rotate_webhook_secret(request: Request, body: Body) -> HttpResponse {
     let (org, id) = (request.organization(), request.path_param("id"));
     let rotate = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         Reply::json(&Webhook::from(webhooks::rotate_secret(call, org.as_ref(), &id)?))

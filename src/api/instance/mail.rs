@@ -1,14 +1,19 @@
 //! Email delivery status and test emails: `/admin/mail`.
 
-use actix_web::HttpResponse;
+use actix_web::{HttpResponse, get, post};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::domain::core::mail;
 use crate::domain::core::values::Timestamp;
 use crate::domain::{Call, Submitted};
 use crate::web::body::Body;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(get_mail_status).service(send_test_mail);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct MailStatus {
@@ -41,9 +46,10 @@ pub struct TestMessage {
 /// Get email delivery status
 ///
 /// Reports queued and failed emails.
-#[utoipa::path(get, path = "/admin/mail", operation_id = "get_mail_status", tag = "Administration",
+#[utoipa::path(tag = "Administration",
     responses((status = 200, body = MailStatus)))]
-pub async fn status(request: Request) -> HttpResponse {
+#[get("/admin/mail")]
+async fn get_mail_status(request: Request) -> HttpResponse {
     let status = |call: &mut Call| {
         let mail::QueueStatus { waiting, failed, failures } = mail::queue_status(call)?;
         let to_wire =
@@ -71,10 +77,10 @@ pub async fn status(request: Request) -> HttpResponse {
 /// Send a test email
 ///
 /// Queues a test email for delivery.
-#[utoipa::path(post, path = "/admin/mail/test",
-    operation_id = "send_test_mail", tag = "Administration",
+#[utoipa::path(tag = "Administration",
     request_body = Option<TestMessage>, responses((status = 204)))]
-pub async fn test(request: Request, body: Body) -> HttpResponse {
+#[post("/admin/mail/test")]
+async fn send_test_mail(request: Request, body: Body) -> HttpResponse {
     let send = |call: &mut Call, test: Submitted<TestMessage>| {
         mail::send_test(call, test.map(|test| test.email)).and(Reply::no_content())
     };

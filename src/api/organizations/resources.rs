@@ -1,9 +1,10 @@
 //! Resources: `/organizations/{org}/resources`.
 
-use actix_web::HttpResponse;
 use actix_web::web::Path;
+use actix_web::{HttpResponse, delete, get, post};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
@@ -12,6 +13,14 @@ use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::organizations::resources::{self, OnDelete};
 use crate::domain::{Call, Submitted};
 use crate::web::body::Body;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes
+        .service(list_resources)
+        .service(register_resource)
+        .service(get_resource)
+        .service(remove_resource);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct Resource {
@@ -54,8 +63,7 @@ impl From<resources::Resource> for Resource {
 }
 
 /// List resources
-#[utoipa::path(get, path = "/organizations/{org}/resources",
-    operation_id = "list_resources", tag = "Plan and resources",
+#[utoipa::path(tag = "Plan and resources",
     params(
         ("q" = Option<String>, Query, description = "Search by name or external ID."),
         ("kind" = Option<String>, Query, description = "Only return resources of this kind."),
@@ -66,7 +74,8 @@ impl From<resources::Resource> for Resource {
                 descending order."),
     ),
     responses((status = 200, body = ResourceList)))]
-pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
+#[get("/organizations/{org}/resources")]
+async fn list_resources(request: Request, org: Path<String>) -> HttpResponse {
     let (org, query) = (Id(org.into_inner()), request.query());
     let list = move |call: &mut Call| {
         let (kind, external_id) = (query.get("kind"), query.get("external_id"));
@@ -79,10 +88,10 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
 /// Register a resource
 ///
 /// Records an object that your product stores for the organization. Available to all members.
-#[utoipa::path(post, path = "/organizations/{org}/resources",
-    operation_id = "register_resource", tag = "Plan and resources",
+#[utoipa::path(tag = "Plan and resources",
     request_body = NewResource, responses((status = 201, body = Resource)))]
-pub async fn register(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+#[post("/organizations/{org}/resources")]
+async fn register_resource(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
     let register = move |call: &mut Call, new: Submitted<NewResource>| {
         let new = new.map(|NewResource { kind, external_id, name, on_delete }| {
@@ -95,10 +104,10 @@ pub async fn register(request: Request, org: Path<String>, body: Body) -> HttpRe
 }
 
 /// Get a resource
-#[utoipa::path(get, path = "/organizations/{org}/resources/{id}",
-    operation_id = "get_resource", tag = "Plan and resources",
+#[utoipa::path(tag = "Plan and resources",
     responses((status = 200, body = Resource)))]
-pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[get("/organizations/{org}/resources/{id}")]
+async fn get_resource(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request
         .respond(move |call| Reply::json(&Resource::from(resources::get(call, &Id(org), &id)?.1)))
@@ -108,10 +117,10 @@ pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse
 /// Remove a resource
 ///
 /// Available to admins and owners.
-#[utoipa::path(delete, path = "/organizations/{org}/resources/{id}",
-    operation_id = "remove_resource", tag = "Plan and resources",
+#[utoipa::path(tag = "Plan and resources",
     responses((status = 204)))]
-pub async fn remove(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[delete("/organizations/{org}/resources/{id}")]
+async fn remove_resource(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request
         .respond(move |call| resources::remove(call, &Id(org), &id).and(Reply::no_content()))

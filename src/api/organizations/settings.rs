@@ -1,11 +1,12 @@
 //! Organizations, logos and ownership transfer: `/organizations`.
 
-use actix_web::HttpResponse;
 use actix_web::web::{Path, Payload};
+use actix_web::{HttpResponse, delete, get, patch, post, put};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
@@ -16,6 +17,19 @@ use crate::domain::people::members;
 use crate::domain::{Access, Call, Page, Permission, Result, Role, Submitted};
 use crate::web::body::Body;
 use crate::web::uploads::{self, Upload};
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes
+        .service(list_organizations)
+        .service(list_all_organizations)
+        .service(create_organization)
+        .service(get_organization)
+        .service(update_organization)
+        .service(delete_organization)
+        .service(upload_logo)
+        .service(purge_logo)
+        .service(transfer_organization);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct Organization {
@@ -158,8 +172,7 @@ fn list_reply(page: Page<Access>, call: &Call) -> Result<Reply> {
 }
 
 /// List your organizations
-#[utoipa::path(get, path = "/organizations",
-    operation_id = "list_organizations", tag = "Organizations",
+#[utoipa::path(tag = "Organizations",
     params(
         ("q" = Option<String>, Query, description = "Search by name, slug or domain."),
         ("slug" = Option<String>, Query,
@@ -169,7 +182,8 @@ fn list_reply(page: Page<Access>, call: &Call) -> Result<Reply> {
                 Prefix with `-` for descending order."),
     ),
     responses((status = 200, body = OrganizationList)))]
-pub async fn list(request: Request) -> HttpResponse {
+#[get("/organizations")]
+async fn list_organizations(request: Request) -> HttpResponse {
     let query = request.query();
     request
         .respond(move |call| {
@@ -179,8 +193,7 @@ pub async fn list(request: Request) -> HttpResponse {
 }
 
 /// List all organizations
-#[utoipa::path(get, path = "/admin/organizations",
-    operation_id = "list_all_organizations", tag = "Administration",
+#[utoipa::path(tag = "Administration",
     params(
         ("q" = Option<String>, Query, description = "Search by name, slug or domain."),
         ("slug" = Option<String>, Query,
@@ -190,7 +203,8 @@ pub async fn list(request: Request) -> HttpResponse {
                 Prefix with `-` for descending order."),
     ),
     responses((status = 200, body = OrganizationList)))]
-pub async fn list_all(request: Request) -> HttpResponse {
+#[get("/admin/organizations")]
+async fn list_all_organizations(request: Request) -> HttpResponse {
     let query = request.query();
     request
         .respond(move |call| {
@@ -206,10 +220,10 @@ pub async fn list_all(request: Request) -> HttpResponse {
 ///
 /// You become the owner of the new organization. A token restricted to selected organizations must
 /// have `can_create_organizations`, and gains access to the new organization.
-#[utoipa::path(post, path = "/organizations",
-    operation_id = "create_organization", tag = "Organizations",
+#[utoipa::path(tag = "Organizations",
     request_body = OrganizationFields, responses((status = 201, body = Organization)))]
-pub async fn create(request: Request, body: Body) -> HttpResponse {
+#[post("/organizations")]
+async fn create_organization(request: Request, body: Body) -> HttpResponse {
     let create = |call: &mut Call, fields: Submitted<OrganizationFields>| {
         let access = organizations::create_for_caller(call, fields.map(Into::into))?;
         let path = format!("/organizations/{}", access.organization.uuid);
@@ -219,10 +233,10 @@ pub async fn create(request: Request, body: Body) -> HttpResponse {
 }
 
 /// Get an organization
-#[utoipa::path(get, path = "/organizations/{org}",
-    operation_id = "get_organization", tag = "Organizations",
+#[utoipa::path(tag = "Organizations",
     responses((status = 200, body = Organization)))]
-pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
+#[get("/organizations/{org}")]
+async fn get_organization(request: Request, org: Path<String>) -> HttpResponse {
     request
         .respond(|call| organization_reply(organizations::get(call, &Id(org.into_inner()))?, call))
         .await
@@ -231,10 +245,10 @@ pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
 /// Update an organization
 ///
 /// Available to admins and owners.
-#[utoipa::path(patch, path = "/organizations/{org}",
-    operation_id = "update_organization", tag = "Organizations",
+#[utoipa::path(tag = "Organizations",
     request_body = OrganizationFields, responses((status = 200, body = Organization)))]
-pub async fn update(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+#[patch("/organizations/{org}")]
+async fn update_organization(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, precondition) = (Id(org.into_inner()), request.precondition());
     let changes = body.json::<OrganizationFields>().map(Into::into);
     request
@@ -248,10 +262,10 @@ pub async fn update(request: Request, org: Path<String>, body: Body) -> HttpResp
 ///
 /// Permanently deletes the organization. Fails if the organization has an active subscription or a
 /// resource that blocks deletion. Available to owners.
-#[utoipa::path(delete, path = "/organizations/{org}",
-    operation_id = "delete_organization", tag = "Organizations",
+#[utoipa::path(tag = "Organizations",
     responses((status = 204)))]
-pub async fn delete(request: Request, org: Path<String>) -> HttpResponse {
+#[delete("/organizations/{org}")]
+async fn delete_organization(request: Request, org: Path<String>) -> HttpResponse {
     let (org, precondition) = (Id(org.into_inner()), request.precondition());
     request
         .respond(move |call| {
@@ -264,10 +278,10 @@ pub async fn delete(request: Request, org: Path<String>) -> HttpResponse {
 ///
 /// Send a PNG, JPEG, WebP, GIF or SVG file of at most 20 MiB and 64 megapixels, either as the
 /// request body or as the multipart field `logo`. Available to admins and owners.
-#[utoipa::path(put, path = "/organizations/{org}/logo",
-    operation_id = "upload_logo", tag = "Organizations",
+#[utoipa::path(tag = "Organizations",
     responses((status = 200, body = Organization)))]
-pub async fn upload_logo(request: Request, org: Path<String>, payload: Payload) -> HttpResponse {
+#[put("/organizations/{org}/logo")]
+async fn upload_logo(request: Request, org: Path<String>, payload: Payload) -> HttpResponse {
     let (org, precondition) = (Id(org.into_inner()), request.precondition());
     let upload =
         Upload::receive_for(&request.http, payload, &request.caller, &org, &uploads::LOGO).await;
@@ -284,10 +298,10 @@ pub async fn upload_logo(request: Request, org: Path<String>, payload: Payload) 
 /// Delete the logo
 ///
 /// Removes the logo and deletes the stored image. Available to admins and owners.
-#[utoipa::path(delete, path = "/organizations/{org}/logo",
-    operation_id = "purge_logo", tag = "Organizations",
+#[utoipa::path(tag = "Organizations",
     responses((status = 204)))]
-pub async fn purge_logo(request: Request, org: Path<String>) -> HttpResponse {
+#[delete("/organizations/{org}/logo")]
+async fn purge_logo(request: Request, org: Path<String>) -> HttpResponse {
     let (org, precondition) = (Id(org.into_inner()), request.precondition());
     request
         .respond(move |call| logos::purge(call, &org, &precondition).and(Reply::no_content()))
@@ -298,10 +312,10 @@ pub async fn purge_logo(request: Request, org: Path<String>) -> HttpResponse {
 ///
 /// Makes a member the primary owner, promoting the member to owner if necessary. Existing owners
 /// keep their role. Available to owners.
-#[utoipa::path(post, path = "/organizations/{org}/transfer",
-    operation_id = "transfer_organization", tag = "Organizations",
+#[utoipa::path(tag = "Organizations",
     request_body = Transfer, responses((status = 200, body = Organization)))]
-pub async fn transfer(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+#[post("/organizations/{org}/transfer")]
+async fn transfer_organization(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, precondition) = (Id(org.into_inner()), request.precondition());
     let transfer = move |call: &mut Call, input: Submitted<Transfer>| {
         organization_reply(

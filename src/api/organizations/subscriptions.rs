@@ -1,10 +1,11 @@
 //! Subscriptions: `/organizations/{org}/subscription`.
 
-use actix_web::HttpResponse;
 use actix_web::web::Path;
+use actix_web::{HttpResponse, get, put};
 use serde::{Deserialize, Serialize};
 use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::domain::organizations::OrganizationRef::Id;
@@ -13,6 +14,10 @@ use crate::domain::organizations::{self};
 use crate::domain::people::members;
 use crate::domain::{Access, Call, Result};
 use crate::web::body::Body;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(get_subscription).service(set_subscription);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct Subscription {
@@ -83,10 +88,10 @@ fn reply(access: Access, call: &mut Call) -> Result<Reply> {
 }
 
 /// Get the subscription
-#[utoipa::path(get, path = "/organizations/{org}/subscription",
-    operation_id = "get_subscription", tag = "Plan and resources",
+#[utoipa::path(tag = "Plan and resources",
     responses((status = 200, body = Subscription)))]
-pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
+#[get("/organizations/{org}/subscription")]
+async fn get_subscription(request: Request, org: Path<String>) -> HttpResponse {
     request.respond(|call| reply(organizations::get(call, &Id(org.into_inner()))?, call)).await
 }
 
@@ -95,10 +100,10 @@ pub async fn get(request: Request, org: Path<String>) -> HttpResponse {
 /// Requires a token with the `admin` scope. Lowering a limit doesn't remove existing members or
 /// resources. An organization can't be deleted while its subscription is `active`, `trialing` or
 /// `past_due`.
-#[utoipa::path(put, path = "/organizations/{org}/subscription",
-    operation_id = "set_subscription", tag = "Plan and resources",
+#[utoipa::path(tag = "Plan and resources",
     request_body = SubscriptionFields, responses((status = 200, body = Subscription)))]
-pub async fn set(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+#[put("/organizations/{org}/subscription")]
+async fn set_subscription(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let changes =
         body.json().map(|fields: SubscriptionFields| subscriptions::SubscriptionChanges {
             plan: fields.plan,

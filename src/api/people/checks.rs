@@ -1,10 +1,11 @@
 //! Permission checks: `/organizations/{org}/check`.
 
-use actix_web::HttpResponse;
 use actix_web::web::Path;
+use actix_web::{HttpResponse, get, post};
 use serde::{Deserialize, Serialize};
 use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::domain::core::values::PublicId;
@@ -12,6 +13,10 @@ use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::people::checks;
 use crate::domain::{AnyPermission, Call, Result};
 use crate::web::body::Body;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(check).service(check_many).service(list_permissions);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct CheckResult {
@@ -63,8 +68,7 @@ fn reply(results: Vec<checks::CheckResult>) -> Result<Reply> {
 ///
 /// Evaluates the same policy that authorizes requests. Results are never cached. Checking another
 /// user requires the `permissions:check` permission. `allowed` is false for non-members.
-#[utoipa::path(get, path = "/organizations/{org}/check",
-    operation_id = "check", tag = "Roles and checks",
+#[utoipa::path(tag = "Roles and checks",
     params(
         ("permission" = AnyPermission, Query,
             description = "The permission to check, such as `members:add` or `invoices:approve`."),
@@ -73,7 +77,8 @@ fn reply(results: Vec<checks::CheckResult>) -> Result<Reply> {
                 limited by the current token."),
     ),
     responses((status = 200, body = CheckResult), (status = 403), (status = 422)))]
-pub async fn check(request: Request, org: Path<String>) -> HttpResponse {
+#[get("/organizations/{org}/check")]
+async fn check(request: Request, org: Path<String>) -> HttpResponse {
     let (org, query) = (Id(org.into_inner()), request.query());
     // Reject unknown parameters, or a misspelled `user_id` would check the caller instead.
     let check_request =
@@ -92,10 +97,10 @@ pub async fn check(request: Request, org: Path<String>) -> HttpResponse {
 ///
 /// Runs up to 100 checks and returns the results in request order. This endpoint is read-only, so a
 /// token with the `read` scope is sufficient.
-#[utoipa::path(post, path = "/organizations/{org}/check",
-    operation_id = "check_many", tag = "Roles and checks",
+#[utoipa::path(tag = "Roles and checks",
     request_body = Checks, responses((status = 200, body = CheckResults)))]
-pub async fn check_many(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+#[post("/organizations/{org}/check")]
+async fn check_many(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let check_request =
         |Check { permission, user_id }| checks::CheckRequest { permission, user_id };
     let check_requests =
@@ -111,10 +116,10 @@ pub async fn check_many(request: Request, org: Path<String>, body: Body) -> Http
 ///
 /// Returns a result, with its reason, for each built-in permission and for each custom permission
 /// that appears in a role.
-#[utoipa::path(get, path = "/organizations/{org}/members/{user_id}/permissions",
-    operation_id = "list_permissions", tag = "Roles and checks",
+#[utoipa::path(tag = "Roles and checks",
     responses((status = 200, body = CheckResults), (status = 403)))]
-pub async fn list_permissions(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[get("/organizations/{org}/members/{user_id}/permissions")]
+async fn list_permissions(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, user) = path.into_inner();
     request.respond(move |call: &mut Call| reply(checks::check_all(call, &Id(org), &user)?)).await
 }

@@ -1,15 +1,20 @@
 //! Member imports: `/organizations/{org}/imports`.
 
-use actix_web::HttpResponse;
 use actix_web::web::{Path, Payload};
+use actix_web::{HttpResponse, post};
 use serde::Serialize;
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::people::imports::{self, Plan, Tally};
 use crate::domain::{Call, Error, Result, Role};
 use crate::web::uploads::{self, Upload};
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(import_members);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct ImportResult<'a> {
@@ -38,15 +43,15 @@ pub struct ImportRow<'a> {
 /// Send a CSV, TSV or XLSX file of at most 50 MiB and 200,000 rows, either as the request body or
 /// as the multipart field `file`. The import is atomic, and repeating it has no further effect.
 /// Available to admins and owners.
-#[utoipa::path(post, path = "/organizations/{org}/imports",
-    operation_id = "import_members", tag = "Import and export",
+#[utoipa::path(tag = "Import and export",
     params(
         ("dry_run" = Option<bool>, Query,
             description = "If `true`, reports the action for each row without applying any \
                 changes."),
     ),
     responses((status = 200, body = ImportResult), (status = 429)))]
-pub async fn run(request: Request, org: Path<String>, payload: Payload) -> HttpResponse {
+#[post("/organizations/{org}/imports")]
+async fn import_members(request: Request, org: Path<String>, payload: Payload) -> HttpResponse {
     let org = Id(org.into_inner());
     // Reject anything unrecognized, so that a typo can't turn a dry run into a real import.
     let dry_run = match request.query().iter().collect::<Vec<_>>()[..] {

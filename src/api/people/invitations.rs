@@ -1,12 +1,13 @@
 //! Sent invitations (`/organizations/{org}/invitations`) and received invitations (`/invitations`).
 
-use actix_web::HttpResponse;
 use actix_web::web::Path;
+use actix_web::{HttpResponse, delete, get, post};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
-use super::join_requests::Profile;
+use crate::api::organizations::directory::Profile;
 use crate::api::organizations::settings::{Organization, organization_reply};
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
@@ -17,6 +18,18 @@ use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::people::invitations::{self, InvitationRef, SentInvitation};
 use crate::domain::{Call, Error, Permission, Role, Submitted, organizations};
 use crate::web::body::Body;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes
+        .service(list_invitations)
+        .service(create_invitation)
+        .service(get_invitation)
+        .service(resend_invitation)
+        .service(revoke_invitation)
+        .service(list_received_invitations)
+        .service(accept_invitation)
+        .service(decline_invitation);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct Invitation {
@@ -122,8 +135,7 @@ fn parse_key(input: Submitted<InvitationKey>) -> Submitted<InvitationRef> {
 /// List invitations
 ///
 /// Expired invitations are kept for 90 days. Available to admins and owners.
-#[utoipa::path(get, path = "/organizations/{org}/invitations",
-    operation_id = "list_invitations", tag = "Invitations",
+#[utoipa::path(tag = "Invitations",
     params(
         ("q" = Option<String>, Query, description = "Search by email address."),
         ("status" = Option<String>, Query,
@@ -133,7 +145,8 @@ fn parse_key(input: Submitted<InvitationKey>) -> Submitted<InvitationRef> {
                 `-` for descending order."),
     ),
     responses((status = 200, body = InvitationList), (status = 403)))]
-pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
+#[get("/organizations/{org}/invitations")]
+async fn list_invitations(request: Request, org: Path<String>) -> HttpResponse {
     let (org, query) = (Id(org.into_inner()), request.query());
     let list = move |call: &mut Call| {
         let (_, page) = invitations::list(call, &org, &query.list_request(), query.get("status"))?;
@@ -146,10 +159,10 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
 ///
 /// The invitation uses a seat and expires after seven days. If email is configured, it is also sent
 /// by email. Requires permission to add members.
-#[utoipa::path(post, path = "/organizations/{org}/invitations",
-    operation_id = "create_invitation", tag = "Invitations",
+#[utoipa::path(tag = "Invitations",
     request_body = NewInvitation, responses((status = 201, body = Invitation), (status = 429)))]
-pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+#[post("/organizations/{org}/invitations")]
+async fn create_invitation(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
     let invite = move |call: &mut Call, new: Submitted<NewInvitation>| {
         let new = new.map(|NewInvitation { email, role, access_expires_at }| {
@@ -162,10 +175,10 @@ pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResp
 }
 
 /// Get an invitation
-#[utoipa::path(get, path = "/organizations/{org}/invitations/{id}",
-    operation_id = "get_invitation", tag = "Invitations",
+#[utoipa::path(tag = "Invitations",
     responses((status = 200, body = Invitation), (status = 403)))]
-pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[get("/organizations/{org}/invitations/{id}")]
+async fn get_invitation(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request
         .respond(move |call| Reply::json(&Invitation::from(invitations::get(call, &Id(org), &id)?)))
@@ -176,10 +189,14 @@ pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse
 ///
 /// Generates new links that are valid for seven days, and makes you the sender. The previous links
 /// stop working.
-#[utoipa::path(post, path = "/organizations/{org}/invitations/{id}/resend",
-    operation_id = "resend_invitation", tag = "Invitations",
+#[utoipa::path(tag = "Invitations",
     responses((status = 200, body = Invitation), (status = 429)))]
-pub async fn resend(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
+#[post("/organizations/{org}/invitations/{id}/resend")]
+async fn resend_invitation(
+    request: Request,
+    path: Path<(String, String)>,
+    body: Body,
+) -> HttpResponse {
     let (org, id) = (Id(path.0.clone()), path.into_inner().1);
     let resend = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         Reply::json(&Invitation::from(invitations::resend(call, &org, &id)?.1))
@@ -188,10 +205,10 @@ pub async fn resend(request: Request, path: Path<(String, String)>, body: Body) 
 }
 
 /// Revoke an invitation
-#[utoipa::path(delete, path = "/organizations/{org}/invitations/{id}",
-    operation_id = "revoke_invitation", tag = "Invitations",
+#[utoipa::path(tag = "Invitations",
     responses((status = 204)))]
-pub async fn revoke(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[delete("/organizations/{org}/invitations/{id}")]
+async fn revoke_invitation(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request
         .respond(move |call| invitations::revoke(call, &Id(org), &id).and(Reply::no_content()))
@@ -202,9 +219,10 @@ pub async fn revoke(request: Request, path: Path<(String, String)>) -> HttpRespo
 ///
 /// Returns the pending invitations for your email address, if that email address is verified. Not
 /// available to tokens restricted to selected organizations.
-#[utoipa::path(get, path = "/invitations", operation_id = "list_received_invitations", tag = "You",
+#[utoipa::path(tag = "You",
     responses((status = 200, body = ReceivedInvitations), (status = 403)))]
-pub async fn list_received(request: Request) -> HttpResponse {
+#[get("/invitations")]
+async fn list_received_invitations(request: Request) -> HttpResponse {
     let list = |call: &mut Call| {
         let received = invitations::list_received(call)?;
         let to_wire =
@@ -226,9 +244,10 @@ pub async fn list_received(request: Request) -> HttpResponse {
 ///
 /// Your email address must match the invitation. An invitation can't grant more access than its
 /// sender is currently allowed to grant.
-#[utoipa::path(post, path = "/invitations/accept", operation_id = "accept_invitation", tag = "You",
+#[utoipa::path(tag = "You",
     request_body = InvitationKey, responses((status = 200, body = Organization), (status = 404)))]
-pub async fn accept(request: Request, body: Body) -> HttpResponse {
+#[post("/invitations/accept")]
+async fn accept_invitation(request: Request, body: Body) -> HttpResponse {
     request
         .respond_idempotently(body, |call, input| {
             organization_reply(invitations::accept(call, parse_key(input))?, call)
@@ -237,10 +256,10 @@ pub async fn accept(request: Request, body: Body) -> HttpResponse {
 }
 
 /// Decline an invitation
-#[utoipa::path(post, path = "/invitations/decline",
-    operation_id = "decline_invitation", tag = "You",
+#[utoipa::path(tag = "You",
     request_body = InvitationKey, responses((status = 204), (status = 404)))]
-pub async fn decline(request: Request, body: Body) -> HttpResponse {
+#[post("/invitations/decline")]
+async fn decline_invitation(request: Request, body: Body) -> HttpResponse {
     let decline = |call: &mut Call, input| {
         users::require_scope(call, Scope::Write)?;
         invitations::decline(call, &parse_key(input)?).and(Reply::no_content())

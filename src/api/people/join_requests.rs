@@ -1,10 +1,11 @@
-//! The organization directory (`/directory`) and join requests.
+//! Requests to join an organization.
 
-use actix_web::HttpResponse;
 use actix_web::web::Path;
+use actix_web::{HttpResponse, delete, get, post};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use super::members::Member;
 use crate::api::protocol::request::{Reply, Request};
@@ -17,18 +18,15 @@ use crate::domain::people::join_requests;
 use crate::domain::{Call, Permission, Role, Submitted, organizations};
 use crate::web::body::Body;
 
-/// The profile of an organization that is visible to non-members.
-#[derive(Serialize, ToSchema)]
-pub struct Profile {
-    id: PublicId,
-    name: String,
-    slug: String,
-    description: Option<String>,
-    website: Option<String>,
-    logo_url: Option<String>,
+pub fn routes(routes: &mut ServiceConfig) {
+    routes
+        .service(create_join_request)
+        .service(withdraw_join_request)
+        .service(list_join_requests)
+        .service(get_join_request)
+        .service(approve_join_request)
+        .service(decline_join_request);
 }
-
-list_of!(ProfileList, Profile);
 
 #[derive(Serialize, ToSchema)]
 pub struct JoinRequest {
@@ -57,14 +55,6 @@ pub struct Approval {
     role: Option<String>,
 }
 
-impl From<organizations::Profile> for Profile {
-    fn from(
-        organizations::Profile { uuid, slug, name, description, website, logo_url }: organizations::Profile,
-    ) -> Self {
-        Self { id: uuid, name, slug, description, website, logo_url }
-    }
-}
-
 impl From<join_requests::JoinRequest> for JoinRequest {
     fn from(
         join_requests::JoinRequest { uuid, user, message, created_at, .. }: join_requests::JoinRequest,
@@ -80,35 +70,15 @@ impl From<join_requests::JoinRequest> for JoinRequest {
     }
 }
 
-/// Search the organization directory
-///
-/// Returns organizations whose `privacy` is `public` or `restricted`. A token restricted to
-/// selected organizations sees only `public` organizations.
-#[utoipa::path(get, path = "/directory", operation_id = "list_directory", tag = "Join requests",
-    params(
-        ("q" = Option<String>, Query, description = "Search by name or slug."),
-    ),
-    responses((status = 200, body = ProfileList)))]
-pub async fn search(request: Request) -> HttpResponse {
-    let query = request.query();
-    let search = move |call: &mut Call| {
-        users::require_scope(call, Scope::Read)?;
-        ProfileList::reply(
-            organizations::directory(call, &query.list_request())?.map(Profile::from),
-        )
-    };
-    request.respond(search).await
-}
-
 /// Create a join request
 ///
 /// Requests to join an organization that is listed in the organization directory. Your email
 /// address must be verified.
-#[utoipa::path(post, path = "/organizations/{org}/join-requests",
-    operation_id = "create_join_request", tag = "Join requests",
+#[utoipa::path(tag = "Join requests",
     request_body = Option<NewJoinRequest>,
     responses((status = 201, body = JoinRequest), (status = 429)))]
-pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+#[post("/organizations/{org}/join-requests")]
+async fn create_join_request(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
     let create = move |call: &mut Call, new: Submitted<NewJoinRequest>| {
         let join_request =
@@ -119,10 +89,10 @@ pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResp
 }
 
 /// Withdraw your join request
-#[utoipa::path(delete, path = "/organizations/{org}/join-requests",
-    operation_id = "withdraw_join_request", tag = "Join requests",
+#[utoipa::path(tag = "Join requests",
     responses((status = 204)))]
-pub async fn withdraw(request: Request, org: Path<String>) -> HttpResponse {
+#[delete("/organizations/{org}/join-requests")]
+async fn withdraw_join_request(request: Request, org: Path<String>) -> HttpResponse {
     request
         .respond(|call| {
             join_requests::withdraw(call, &Id(org.into_inner())).and(Reply::no_content())
@@ -134,13 +104,13 @@ pub async fn withdraw(request: Request, org: Path<String>) -> HttpResponse {
 ///
 /// Returns pending join requests, oldest first. Requests are deleted once they are approved or
 /// declined. Available to admins and owners.
-#[utoipa::path(get, path = "/organizations/{org}/join-requests",
-    operation_id = "list_join_requests", tag = "Join requests",
+#[utoipa::path(tag = "Join requests",
     params(
         ("q" = Option<String>, Query, description = "Search by name, email address or username."),
     ),
     responses((status = 200, body = JoinRequestList), (status = 403)))]
-pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
+#[get("/organizations/{org}/join-requests")]
+async fn list_join_requests(request: Request, org: Path<String>) -> HttpResponse {
     let (org, query) = (Id(org.into_inner()), request.query());
     let list = move |call: &mut Call| {
         JoinRequestList::reply(
@@ -153,10 +123,10 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
 /// Get a join request
 ///
 /// Available to admins and owners.
-#[utoipa::path(get, path = "/organizations/{org}/join-requests/{id}",
-    operation_id = "get_join_request", tag = "Join requests",
+#[utoipa::path(tag = "Join requests",
     responses((status = 200, body = JoinRequest), (status = 403)))]
-pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[get("/organizations/{org}/join-requests/{id}")]
+async fn get_join_request(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request
         .respond(move |call| {
@@ -166,10 +136,14 @@ pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse
 }
 
 /// Approve a join request
-#[utoipa::path(post, path = "/organizations/{org}/join-requests/{id}/approve",
-    operation_id = "approve_join_request", tag = "Join requests",
+#[utoipa::path(tag = "Join requests",
     request_body = Option<Approval>, responses((status = 200, body = Member)))]
-pub async fn approve(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
+#[post("/organizations/{org}/join-requests/{id}/approve")]
+async fn approve_join_request(
+    request: Request,
+    path: Path<(String, String)>,
+    body: Body,
+) -> HttpResponse {
     let (org, id) = (Id(path.0.clone()), path.into_inner().1);
     let approve = move |call: &mut Call, approval: Submitted<Approval>| {
         Reply::json(&Member::from(
@@ -180,10 +154,14 @@ pub async fn approve(request: Request, path: Path<(String, String)>, body: Body)
 }
 
 /// Decline a join request
-#[utoipa::path(post, path = "/organizations/{org}/join-requests/{id}/decline",
-    operation_id = "decline_join_request", tag = "Join requests",
+#[utoipa::path(tag = "Join requests",
     responses((status = 204)))]
-pub async fn decline(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
+#[post("/organizations/{org}/join-requests/{id}/decline")]
+async fn decline_join_request(
+    request: Request,
+    path: Path<(String, String)>,
+    body: Body,
+) -> HttpResponse {
     let (org, id) = (Id(path.0.clone()), path.into_inner().1);
     let decline = move |call: &mut Call, _: Submitted<IgnoredAny>| {
         join_requests::decline(call, &org, &id).and(Reply::no_content())

@@ -1,10 +1,11 @@
 //! Members: `/organizations/{org}/members`.
 
-use actix_web::HttpResponse;
 use actix_web::web::Path;
+use actix_web::{HttpResponse, delete, get, patch, post};
 use serde::{Deserialize, Serialize};
 use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
@@ -13,6 +14,15 @@ use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::people::members::{self, Filter, UserRef};
 use crate::domain::{Call, Error, Permission, Role, RoleRequest, Submitted, organizations};
 use crate::web::body::Body;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes
+        .service(list_members)
+        .service(add_member)
+        .service(get_member)
+        .service(update_member)
+        .service(remove_member);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct Member {
@@ -84,8 +94,7 @@ impl From<members::Member> for Member {
 }
 
 /// List members
-#[utoipa::path(get, path = "/organizations/{org}/members",
-    operation_id = "list_members", tag = "Members",
+#[utoipa::path(tag = "Members",
     params(
         ("q" = Option<String>, Query, description = "Search by name, email address or username."),
         ("role" = Option<Role>, Query, description = "Only return members with this role."),
@@ -99,7 +108,8 @@ impl From<members::Member> for Member {
                 descending order."),
     ),
     responses((status = 200, body = MemberList)))]
-pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
+#[get("/organizations/{org}/members")]
+async fn list_members(request: Request, org: Path<String>) -> HttpResponse {
     let (org, query) = (Id(org.into_inner()), request.query());
     let list = move |call: &mut Call| {
         let filter = Filter {
@@ -118,10 +128,10 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
 ///
 /// Available to admins and owners, and to members if `members_can_invite` is true. You can't assign
 /// a role higher than your own.
-#[utoipa::path(post, path = "/organizations/{org}/members",
-    operation_id = "add_member", tag = "Members",
+#[utoipa::path(tag = "Members",
     request_body = NewMember, responses((status = 201, body = Member), (status = 429)))]
-pub async fn add(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+#[post("/organizations/{org}/members")]
+async fn add_member(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
     let add = move |call: &mut Call, new: Submitted<NewMember>| {
         let member = Member::from(members::add(call, &org, new.and_then(TryInto::try_into))?);
@@ -131,10 +141,10 @@ pub async fn add(request: Request, org: Path<String>, body: Body) -> HttpRespons
 }
 
 /// Get a member
-#[utoipa::path(get, path = "/organizations/{org}/members/{user_id}",
-    operation_id = "get_member", tag = "Members",
+#[utoipa::path(tag = "Members",
     responses((status = 200, body = Member)))]
-pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[get("/organizations/{org}/members/{user_id}")]
+async fn get_member(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, user) = path.into_inner();
     request
         .respond(move |call| Reply::json(&Member::from(members::get(call, &Id(org), &user)?.1)))
@@ -145,10 +155,10 @@ pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse
 ///
 /// Changes a member's role or expiration. Admins can change roles between `member` and `admin`.
 /// Owners can assign any role. The last owner can't be demoted.
-#[utoipa::path(patch, path = "/organizations/{org}/members/{user_id}",
-    operation_id = "update_member", tag = "Members",
+#[utoipa::path(tag = "Members",
     request_body = MemberChanges, responses((status = 200, body = Member)))]
-pub async fn update(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
+#[patch("/organizations/{org}/members/{user_id}")]
+async fn update_member(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
     let (org, user) = path.into_inner();
     let changes = body.json().map(|MemberChanges { role, expires_at }| members::MemberChanges {
         role: role.map(RoleRequest::Named),
@@ -165,10 +175,10 @@ pub async fn update(request: Request, path: Path<(String, String)>, body: Body) 
 /// Remove a member
 ///
 /// Pass your own user ID to leave the organization. The last owner can't be removed.
-#[utoipa::path(delete, path = "/organizations/{org}/members/{user_id}",
-    operation_id = "remove_member", tag = "Members",
+#[utoipa::path(tag = "Members",
     responses((status = 204)))]
-pub async fn remove(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[delete("/organizations/{org}/members/{user_id}")]
+async fn remove_member(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, user) = path.into_inner();
     request
         .respond(move |call| members::remove(call, &Id(org), &user).and(Reply::no_content()))

@@ -1,5 +1,6 @@
 //! API routes for members, invitations, roles, teams and imports.
 
+pub mod bulk_members;
 pub mod checks;
 pub mod imports;
 pub mod invitations;
@@ -8,3 +9,18 @@ pub mod members;
 pub mod offboarding;
 pub mod roles;
 pub mod teams;
+
+use utoipa_actix_web::service_config::ServiceConfig;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes
+        .configure(checks::routes)
+        .configure(bulk_members::routes)
+        .configure(members::routes)
+        .configure(invitations::routes)
+        .configure(join_requests::routes)
+        .configure(roles::routes)
+        .configure(teams::routes)
+        .configure(imports::routes)
+        .configure(offboarding::routes);
+}

@@ -1,10 +1,11 @@
 //! Roles: `/organizations/{org}/roles`.
 
-use actix_web::HttpResponse;
 use actix_web::web::Path;
+use actix_web::{HttpResponse, delete, get, patch, post};
 use serde::{Deserialize, Serialize};
 use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
@@ -14,6 +15,15 @@ use crate::domain::{
     AnyPermission, Call, Permission, Role, RoleDefinition as DomainRoleDefinition, Submitted,
 };
 use crate::web::body::Body;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes
+        .service(list_roles)
+        .service(create_role)
+        .service(get_role)
+        .service(update_role)
+        .service(delete_role);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct RoleDefinition {
@@ -62,10 +72,10 @@ impl From<DomainRoleDefinition> for RoleDefinition {
 /// List roles
 ///
 /// Returns the three built-in roles, followed by custom roles in order of creation.
-#[utoipa::path(get, path = "/organizations/{org}/roles",
-    operation_id = "list_roles", tag = "Roles and checks",
+#[utoipa::path(tag = "Roles and checks",
     responses((status = 200, body = RoleList)))]
-pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
+#[get("/organizations/{org}/roles")]
+async fn list_roles(request: Request, org: Path<String>) -> HttpResponse {
     let (org, page) = (Id(org.into_inner()), request.query().list_request());
     request
         .respond(move |call| RoleList::reply(roles::list(call, &org, &page)?.map(Into::into)))
@@ -75,10 +85,10 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
 /// Create a custom role
 ///
 /// Requires the `roles:manage` permission and every permission that the new role includes.
-#[utoipa::path(post, path = "/organizations/{org}/roles",
-    operation_id = "create_role", tag = "Roles and checks",
+#[utoipa::path(tag = "Roles and checks",
     request_body = NewRole, responses((status = 201, body = RoleDefinition)))]
-pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+#[post("/organizations/{org}/roles")]
+async fn create_role(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
     let create = move |call: &mut Call, new: Submitted<NewRole>| {
         let new =
@@ -90,10 +100,10 @@ pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResp
 }
 
 /// Get a role
-#[utoipa::path(get, path = "/organizations/{org}/roles/{key}",
-    operation_id = "get_role", tag = "Roles and checks",
+#[utoipa::path(tag = "Roles and checks",
     responses((status = 200, body = RoleDefinition)))]
-pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[get("/organizations/{org}/roles/{key}")]
+async fn get_role(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, key) = path.into_inner();
     request
         .respond(move |call| {
@@ -105,10 +115,10 @@ pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse
 /// Update a custom role
 ///
 /// Changes take effect immediately for everyone who has the role.
-#[utoipa::path(patch, path = "/organizations/{org}/roles/{key}",
-    operation_id = "update_role", tag = "Roles and checks",
+#[utoipa::path(tag = "Roles and checks",
     request_body = RoleChanges, responses((status = 200, body = RoleDefinition)))]
-pub async fn update(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
+#[patch("/organizations/{org}/roles/{key}")]
+async fn update_role(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
     let (org, key) = path.into_inner();
     let changes = body.json().map(|RoleChanges { name, permissions }| roles::RoleChanges {
         name,
@@ -126,14 +136,14 @@ pub async fn update(request: Request, path: Path<(String, String)>, body: Body) 
 ///
 /// If the role is assigned to a member, team or invitation, you must specify `replacement`.
 /// Otherwise, the API returns a 409 `role_in_use` error.
-#[utoipa::path(delete, path = "/organizations/{org}/roles/{key}",
-    operation_id = "delete_role", tag = "Roles and checks",
+#[utoipa::path(tag = "Roles and checks",
     params(
         ("replacement" = Option<Role>, Query,
             description = "The role to assign in place of the deleted role. Can't be `owner`."),
     ),
     responses((status = 204), (status = 422)))]
-pub async fn delete(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[delete("/organizations/{org}/roles/{key}")]
+async fn delete_role(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let ((org, key), query) = (path.into_inner(), request.query());
     request
         .respond(move |call| {

@@ -1,10 +1,11 @@
 //! Teams: `/organizations/{org}/teams`.
 
-use actix_web::HttpResponse;
 use actix_web::web::Path;
+use actix_web::{HttpResponse, delete, get, patch, post, put};
 use serde::{Deserialize, Serialize};
 use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
 
 use super::members::MemberList;
 use crate::api::protocol::request::{Reply, Request};
@@ -15,6 +16,18 @@ use crate::domain::people::members::{self, Filter};
 use crate::domain::people::teams::{self, TeamChanges, TeamWithCount};
 use crate::domain::{Call, Permission, Role, Submitted};
 use crate::web::body::Body;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes
+        .service(list_teams)
+        .service(create_team)
+        .service(get_team)
+        .service(update_team)
+        .service(delete_team)
+        .service(list_team_members)
+        .service(add_team_member)
+        .service(remove_team_member);
+}
 
 #[derive(Serialize, ToSchema)]
 pub struct Team {
@@ -56,7 +69,7 @@ impl From<TeamFields> for TeamChanges {
 }
 
 /// List teams
-#[utoipa::path(get, path = "/organizations/{org}/teams", operation_id = "list_teams", tag = "Teams",
+#[utoipa::path(tag = "Teams",
     params(
         ("q" = Option<String>, Query, description = "Search by name."),
         ("user_id" = Option<PublicId>, Query,
@@ -66,7 +79,8 @@ impl From<TeamFields> for TeamChanges {
                 descending order."),
     ),
     responses((status = 200, body = TeamList)))]
-pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
+#[get("/organizations/{org}/teams")]
+async fn list_teams(request: Request, org: Path<String>) -> HttpResponse {
     let (org, query) = (Id(org.into_inner()), request.query());
     let list = move |call: &mut Call| {
         let (_, page) = teams::list(call, &org, &query.list_request(), query.get("user_id"))?;
@@ -78,10 +92,10 @@ pub async fn list(request: Request, org: Path<String>) -> HttpResponse {
 /// Create a team
 ///
 /// Requires the `teams:manage` permission and every permission that the team's role includes.
-#[utoipa::path(post, path = "/organizations/{org}/teams",
-    operation_id = "create_team", tag = "Teams",
+#[utoipa::path(tag = "Teams",
     request_body = TeamFields, responses((status = 201, body = Team)))]
-pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+#[post("/organizations/{org}/teams")]
+async fn create_team(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
     let create = move |call: &mut Call, fields: Submitted<TeamFields>| {
         let team = Team::from(teams::create(call, &org, fields.map(Into::into))?.1);
@@ -91,19 +105,19 @@ pub async fn create(request: Request, org: Path<String>, body: Body) -> HttpResp
 }
 
 /// Get a team
-#[utoipa::path(get, path = "/organizations/{org}/teams/{id}",
-    operation_id = "get_team", tag = "Teams",
+#[utoipa::path(tag = "Teams",
     responses((status = 200, body = Team)))]
-pub async fn get(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[get("/organizations/{org}/teams/{id}")]
+async fn get_team(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request.respond(move |call| Reply::json(&Team::from(teams::get(call, &Id(org), &id)?.1))).await
 }
 
 /// Update a team
-#[utoipa::path(patch, path = "/organizations/{org}/teams/{id}",
-    operation_id = "update_team", tag = "Teams",
+#[utoipa::path(tag = "Teams",
     request_body = TeamFields, responses((status = 200, body = Team)))]
-pub async fn update(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
+#[patch("/organizations/{org}/teams/{id}")]
+async fn update_team(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
     let ((org, id), changes) = (path.into_inner(), body.json::<TeamFields>().map(Into::into));
     request
         .respond(move |call| {
@@ -115,17 +129,16 @@ pub async fn update(request: Request, path: Path<(String, String)>, body: Body) 
 /// Delete a team
 ///
 /// The team's members remain in the organization, but lose the team's role.
-#[utoipa::path(delete, path = "/organizations/{org}/teams/{id}",
-    operation_id = "delete_team", tag = "Teams",
+#[utoipa::path(tag = "Teams",
     responses((status = 204)))]
-pub async fn delete(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[delete("/organizations/{org}/teams/{id}")]
+async fn delete_team(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let (org, id) = path.into_inner();
     request.respond(move |call| teams::delete(call, &Id(org), &id).and(Reply::no_content())).await
 }
 
 /// List team members
-#[utoipa::path(get, path = "/organizations/{org}/teams/{id}/members",
-    operation_id = "list_team_members", tag = "Teams",
+#[utoipa::path(tag = "Teams",
     params(
         ("q" = Option<String>, Query, description = "Search by name, email address or username."),
         ("sort" = Option<String>, Query,
@@ -133,7 +146,8 @@ pub async fn delete(request: Request, path: Path<(String, String)>) -> HttpRespo
                 descending order."),
     ),
     responses((status = 200, body = MemberList)))]
-pub async fn members(request: Request, path: Path<(String, String)>) -> HttpResponse {
+#[get("/organizations/{org}/teams/{id}/members")]
+async fn list_team_members(request: Request, path: Path<(String, String)>) -> HttpResponse {
     let ((org, id), page) = (path.into_inner(), request.query().list_request());
     let list = move |call: &mut Call| {
         let filter = Filter { team: Some(&id), ..Filter::default() };
@@ -145,10 +159,10 @@ pub async fn members(request: Request, path: Path<(String, String)>) -> HttpResp
 /// Add a team member
 ///
 /// The request has no body. Repeating the request has no further effect.
-#[utoipa::path(put, path = "/organizations/{org}/teams/{id}/members/{user_id}",
-    operation_id = "add_team_member", tag = "Teams",
+#[utoipa::path(tag = "Teams",
     responses((status = 204)))]
-pub async fn add_member(request: Request, path: Path<(String, String, String)>) -> HttpResponse {
+#[put("/organizations/{org}/teams/{id}/members/{user_id}")]
+async fn add_team_member(request: Request, path: Path<(String, String, String)>) -> HttpResponse {
     let (org, id, user) = path.into_inner();
     request
         .respond(move |call| teams::add_member(call, &Id(org), &id, &user).and(Reply::no_content()))
@@ -158,10 +172,13 @@ pub async fn add_member(request: Request, path: Path<(String, String, String)>) 
 /// Remove a team member
 ///
 /// Repeating the request has no further effect.
-#[utoipa::path(delete, path = "/organizations/{org}/teams/{id}/members/{user_id}",
-    operation_id = "remove_team_member", tag = "Teams",
+#[utoipa::path(tag = "Teams",
     responses((status = 204)))]
-pub async fn remove_member(request: Request, path: Path<(String, String, String)>) -> HttpResponse {
+#[delete("/organizations/{org}/teams/{id}/members/{user_id}")]
+async fn remove_team_member(
+    request: Request,
+    path: Path<(String, String, String)>,
+) -> HttpResponse {
     let (org, id, user) = path.into_inner();
     request
         .respond(move |call| {

@@ -4,3 +4,4 @@ pub mod downloads;
 pub mod problem;
 pub mod request;
 pub mod schemas;
+pub mod unmatched;

@@ -1,0 +1,64 @@
+//! The organization directory.
+
+use actix_web::web::Path;
+use actix_web::{HttpResponse, get};
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
+
+use crate::api::protocol::request::{Reply, Request};
+use crate::api::protocol::schemas::list_of;
+use crate::domain::accounts::tokens::Scope;
+use crate::domain::accounts::users;
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::organizations::OrganizationRef::Id;
+use crate::domain::people::join_requests;
+use crate::domain::{Call, Permission, Role, Submitted, organizations};
+use crate::web::body::Body;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(list_directory);
+}
+
+/// The profile of an organization that is visible to non-members.
+#[derive(Serialize, ToSchema)]
+pub struct Profile {
+    id: PublicId,
+    name: String,
+    slug: String,
+    description: Option<String>,
+    website: Option<String>,
+    logo_url: Option<String>,
+}
+
+list_of!(ProfileList, Profile);
+
+impl From<organizations::Profile> for Profile {
+    fn from(
+        organizations::Profile { uuid, slug, name, description, website, logo_url }: organizations::Profile,
+    ) -> Self {
+        Self { id: uuid, name, slug, description, website, logo_url }
+    }
+}
+
+/// Search the organization directory
+///
+/// Returns organizations whose `privacy` is `public` or `restricted`. A token restricted to
+/// selected organizations sees only `public` organizations.
+#[utoipa::path(tag = "Join requests",
+    params(
+        ("q" = Option<String>, Query, description = "Search by name or slug."),
+    ),
+    responses((status = 200, body = ProfileList)))]
+#[get("/directory")]
+async fn list_directory(request: Request) -> HttpResponse {
+    let query = request.query();
+    let search = move |call: &mut Call| {
+        users::require_scope(call, Scope::Read)?;
+        ProfileList::reply(
+            organizations::directory(call, &query.list_request())?.map(Profile::from),
+        )
+    };
+    request.respond(search).await
+}

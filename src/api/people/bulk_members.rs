@@ -1,0 +1,73 @@
+//! Bulk changes to members.
+
+use actix_web::web::{Path, resource};
+use actix_web::{HttpResponse, post};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+use utoipa_actix_web::service_config::ServiceConfig;
+
+use crate::api::protocol::request::{Reply, Request};
+use crate::api::protocol::unmatched::unmatched;
+use crate::domain::core::values::PublicId;
+use crate::domain::organizations::OrganizationRef::Id;
+use crate::domain::people::members::{self, BulkAction, BulkRequest, UserRef};
+use crate::domain::people::offboarding;
+use crate::domain::{Call, Error, Role, Submitted};
+use crate::web::body::Body;
+
+pub fn routes(routes: &mut ServiceConfig) {
+    routes.service(change_members);
+    // Without this, other methods would treat `bulk` as a user ID.
+    let other_methods = resource("/organizations/{org}/members/bulk").to(unmatched);
+    routes.map(|routes| routes.service(other_methods));
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct BulkChange {
+    /// Either `change_role` or `remove`.
+    action: String,
+    /// The user IDs of 1 to 1,000 members.
+    #[schema(value_type = Vec<PublicId>)]
+    user_ids: Vec<String>,
+    /// The role to assign. Required for `change_role`, and not allowed for `remove`.
+    #[schema(value_type = Option<Role>)]
+    role: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct BulkResult {
+    /// The number of members the action was applied to.
+    count: usize,
+}
+
+fn parse_bulk(BulkChange { action, user_ids, role }: BulkChange) -> Submitted<BulkRequest> {
+    let action = match (action.as_str(), role) {
+        ("change_role", Some(role)) => BulkAction::ChangeRole(role),
+        ("remove", None) => BulkAction::Remove,
+        ("change_role" | "remove", _) => {
+            return Err(Error::invalid(
+                "role",
+                "Specify role only with change_role, which requires it.",
+            ));
+        }
+        _ => return Err(Error::invalid("action", "Use one of: change_role, remove.")),
+    };
+    Ok(BulkRequest { users: user_ids, action })
+}
+
+/// Update or remove members in bulk
+///
+/// The same rules apply as for a single member. If any change is rejected, no members are changed.
+#[utoipa::path(tag = "Members",
+    request_body = BulkChange, responses((status = 200, body = BulkResult)))]
+#[post("/organizations/{org}/members/bulk")]
+async fn change_members(request: Request, org: Path<String>, body: Body) -> HttpResponse {
+    let org = Id(org.into_inner());
+    let change = move |call: &mut Call, input: Submitted<BulkChange>| {
+        Reply::json(&BulkResult {
+            count: members::apply_bulk(call, &org, input.and_then(parse_bulk))?.1.len(),
+        })
+    };
+    request.respond_idempotently(body, change).await
+}
