@@ -1,5 +1,7 @@
 //! The Capgo-compatible API: `/organization/`.
 
+use std::collections::HashMap;
+
 use actix_web::http::StatusCode;
 use actix_web::http::header::AUTHORIZATION;
 use actix_web::web::{ServiceConfig, resource, scope};
@@ -11,7 +13,9 @@ use super::request::{self, Vendor, error_message, json, vendor_scope};
 use super::unpaged::UnpagedList;
 use crate::config::CompatibleApi;
 use crate::domain::accounts::users;
+use crate::domain::core::values::PublicId;
 use crate::domain::organizations::OrganizationRef::{self, Id};
+use crate::domain::organizations::subscriptions::{self, Subscription};
 use crate::domain::organizations::{self, Changes, LogoChange, NewOrganization, Precondition};
 use crate::domain::people::members;
 use crate::domain::{Access, Call, Credentials, Error, ListRequest, Page, Result, Submitted};
@@ -64,14 +68,16 @@ async fn show(request: Request, body: Body) -> HttpResponse {
             UnpagedList { prefix: |_| r#"{"data":"#.into(), suffix: "}", ..UnpagedList::array() };
         let load = |call: &mut Call, batch: &ListRequest| {
             let page = organizations::list(call, batch, None)?;
-            let items = to_json_list(call, &page.items)?;
-            Ok(Page { items, ..page.map(|_| Value::Null) })
+            let owner_emails = members::primary_owner_emails(call, &page.items)?;
+            let page = subscriptions::for_page(call, page)?;
+            Ok(page
+                .map(|(access, subscription)| to_json(&access, &subscription, &owner_emails, call)))
         };
         return request.unwrap_response(UnpagedList::send(Ok(list), &request, load).await);
     }
     let show = |call: &mut Call| {
         let access = organizations::get(call, &required(input?.1)?)?;
-        Ok(json!({ "data": to_json_list(call, &[access])?.first() }))
+        Ok(json!({ "data": load_json(call, access)? }))
     };
     request.respond(StatusCode::OK, show).await
 }
@@ -119,8 +125,8 @@ async fn update(request: Request, body: Body) -> HttpResponse {
             parse_changes(&input),
             &Precondition::None,
         )?;
-        let items = Value::from(to_json_list(call, &[access])?);
-        let data = ["id", "name", "management_email"].map(|field| (field, items[0][field].clone()));
+        let updated = load_json(call, access)?;
+        let data = ["id", "name", "management_email"].map(|field| (field, updated[field].clone()));
         Ok(json!({ "status": "Organization updated", "data": Value::from_iter(data) }))
     };
     request.respond(StatusCode::OK, update).await
@@ -160,21 +166,27 @@ fn parse_changes(input: &Input) -> Submitted<Changes> {
     })
 }
 
+fn load_json(call: &mut Call, access: Access) -> Result<Value> {
+    let owner_emails = members::primary_owner_emails(call, std::slice::from_ref(&access))?;
+    Ok(to_json(&access, &subscriptions::get(call, &access)?, &owner_emails, call))
+}
+
 /// Capgo always returns a creator and a management email, so both fall back to the primary owner.
-fn to_json_list(call: &mut Call, accesses: &[Access]) -> Result<Vec<Value>> {
-    let owner_emails = members::primary_owner_emails(call, accesses)?;
-    let to_json = |Access { organization, .. }: &Access| {
-        let owner = &organization.primary_owner;
-        json!({
-            "id": organization.uuid,
-            "created_by": organization.created_by.as_ref().unwrap_or(owner),
-            "created_at": organization.created_at,
-            "updated_at": organization.updated_at,
-            "logo": organization.logo_url(&call.rules().public_url),
-            "name": organization.name,
-            "management_email": organization.management_email.as_ref().or(owner_emails.get(owner)),
-            "customer_id": organization.subscription.customer_id,
-        })
-    };
-    Ok(accesses.iter().map(to_json).collect())
+fn to_json(
+    Access { organization, .. }: &Access,
+    subscription: &Subscription,
+    owner_emails: &HashMap<PublicId, String>,
+    call: &Call,
+) -> Value {
+    let owner = &organization.primary_owner;
+    json!({
+        "id": organization.uuid,
+        "created_by": organization.created_by.as_ref().unwrap_or(owner),
+        "created_at": organization.created_at,
+        "updated_at": organization.updated_at,
+        "logo": organization.logo_url(&call.rules().public_url),
+        "name": organization.name,
+        "management_email": organization.management_email.as_ref().or(owner_emails.get(owner)),
+        "customer_id": subscription.customer_id,
+    })
 }

@@ -9,7 +9,7 @@ use super::Conn;
 pub const TABLES: &str = "users organizations logos memberships tokens token_bindings sessions links events
     counters idempotent_results resources invitations join_requests outbox imports import_rows roles teams
     team_members member_counts upgrade_steps webhooks deliveries second_factors recovery_codes domains
-    providers identities scim_tokens scim_users scim_places key_checks";
+    providers identities scim_tokens scim_users scim_places key_checks subscriptions";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {

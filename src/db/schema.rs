@@ -46,14 +46,20 @@ diesel::table! {
         updated_by -> Nullable<Text>,
         created_at -> BigInt,
         updated_at -> BigInt,
-        plan -> Text,
-        subscription_status -> Text,
-        seat_limit -> Nullable<BigInt>,
-        project_limit -> Nullable<BigInt>,
-        billing_customer -> Nullable<Text>,
-        billing_subscription -> Nullable<Text>,
         project_count -> BigInt,
         requirements -> BigInt,
+    }
+}
+
+diesel::table! {
+    subscriptions (organization_id) {
+        organization_id -> BigInt,
+        plan -> Text,
+        status -> Text,
+        seats -> Nullable<BigInt>,
+        projects -> Nullable<BigInt>,
+        customer_id -> Nullable<Text>,
+        subscription_id -> Nullable<Text>,
     }
 }
 

@@ -68,7 +68,7 @@ pub struct SubscriptionFields {
 
 pub fn to_wire(call: &mut Call, access: &Access) -> Result<Subscription> {
     let subscriptions::Subscription { plan, status, seats, projects, customer_id, subscription_id } =
-        access.organization.subscription.clone();
+        subscriptions::get(call, access)?;
     let (seats_used, projects_used) =
         (members::seats(call, access)?.used, access.organization.project_count);
     Ok(Subscription {

@@ -8,21 +8,27 @@ use serde_json::{Value, json};
 use super::{Request, with_forbidden_message};
 use crate::compat::input::Input;
 use crate::compat::unpaged::UnpagedList;
+use crate::domain::Result;
 use crate::domain::organizations::OrganizationRef::Id;
+use crate::domain::organizations::subscriptions::{self, Subscription};
 use crate::domain::organizations::{self, Changes, Precondition};
 use crate::domain::{Access, Call, ListRequest, Submitted};
 use crate::web::body::Body;
 
 pub async fn list(request: Request) -> HttpResponse {
     let load = |call: &mut Call, batch: &ListRequest| {
-        Ok(organizations::list(call, batch, None)?.map(to_json))
+        let page = organizations::list(call, batch, None)?;
+        Ok(subscriptions::for_page(call, page)?.map(to_json))
     };
     request.unwrap_response(UnpagedList::send(Ok(UnpagedList::array()), &request, load).await)
 }
 
 pub async fn show(request: Request, id: Path<String>) -> HttpResponse {
     request
-        .respond(StatusCode::OK, |call| organizations::get(call, &Id(id.into_inner())).map(to_json))
+        .respond(StatusCode::OK, |call| {
+            organizations::get(call, &Id(id.into_inner()))
+                .and_then(|access| load_json(call, access))
+        })
         .await
 }
 
@@ -36,7 +42,8 @@ pub async fn create(request: Request, body: Body) -> HttpResponse {
     let fields = parse_name(body).map(with_member_permissions);
     request
         .respond(StatusCode::CREATED, |call| {
-            organizations::create_for_caller(call, fields).map(to_json)
+            organizations::create_for_caller(call, fields)
+                .and_then(|access| load_json(call, access))
         })
         .await
 }
@@ -44,7 +51,8 @@ pub async fn create(request: Request, body: Body) -> HttpResponse {
 pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpResponse {
     let (organization, changes) = (Id(id.into_inner()), parse_name(body));
     let update = move |call: &mut Call| {
-        organizations::update(call, &organization, changes, &Precondition::None).map(to_json)
+        organizations::update(call, &organization, changes, &Precondition::None)
+            .and_then(|access| load_json(call, access))
     };
     request
         .respond_or_else(
@@ -73,12 +81,16 @@ fn parse_name(body: Body) -> Submitted<Changes> {
     Ok(Changes { name: Input::from_body(body)?.text("name")?, ..Changes::default() })
 }
 
-fn to_json(Access { organization, .. }: Access) -> Value {
+fn load_json(call: &mut Call, access: Access) -> Result<Value> {
+    subscriptions::get(call, &access).map(|subscription| to_json((access, subscription)))
+}
+
+fn to_json((Access { organization, .. }, subscription): (Access, Subscription)) -> Value {
     json!({
         "external_id": organization.uuid,
         "name": organization.name,
         "domain": organization.domain,
-        "is_pro": organization.subscription.is_active(),
+        "is_pro": subscription.is_active(),
         "created": organization.created_at,
         "modified": organization.updated_at,
     })

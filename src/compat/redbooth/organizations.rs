@@ -8,7 +8,9 @@ use serde_json::{Value, json};
 use super::{Redbooth, Request, params, with_reason};
 use crate::compat::input::Input;
 use crate::compat::request::{Vendor, json};
+use crate::domain::Result;
 use crate::domain::organizations::OrganizationRef::Key;
+use crate::domain::organizations::subscriptions::{self, Subscription};
 use crate::domain::organizations::{self, Changes, Precondition};
 use crate::domain::{Access, Call, Error, ListRequest, Submitted};
 use crate::web::body::Body;
@@ -17,14 +19,17 @@ const UNLIMITED: i64 = 999_999;
 
 pub async fn list(request: Request) -> HttpResponse {
     let load = |call: &mut Call, page: &ListRequest| {
-        Ok(organizations::list(call, page, None)?.map(|access| to_json(&access, call)))
+        let page = organizations::list(call, page, None)?;
+        let page = subscriptions::for_page(call, page)?;
+        Ok(page.map(|(access, subscription)| to_json(&access, &subscription, call)))
     };
     params::list(&request, load).await
 }
 
 pub async fn show(request: Request, id: Path<String>) -> HttpResponse {
-    let show =
-        |call: &mut Call| Ok(to_json(&organizations::get(call, &Key(id.into_inner()))?, call));
+    let show = |call: &mut Call| {
+        organizations::get(call, &Key(id.into_inner())).and_then(|access| load_json(call, &access))
+    };
     request.respond(StatusCode::OK, show).await
 }
 
@@ -32,7 +37,8 @@ pub async fn create(request: Request, body: Body) -> HttpResponse {
     let fields = params::input(&request, body).and_then(parse_changes);
     request
         .respond(StatusCode::CREATED, |call| {
-            Ok(to_json(&organizations::create_for_caller(call, fields)?, call))
+            organizations::create_for_caller(call, fields)
+                .and_then(|access| load_json(call, &access))
         })
         .await
 }
@@ -41,10 +47,8 @@ pub async fn update(request: Request, id: Path<String>, body: Body) -> HttpRespo
     let (organization, changes) =
         (Key(id.into_inner()), params::input(&request, body).and_then(parse_changes));
     let update = move |call: &mut Call| {
-        Ok(to_json(
-            &organizations::update(call, &organization, changes, &Precondition::None)?,
-            call,
-        ))
+        organizations::update(call, &organization, changes, &Precondition::None)
+            .and_then(|access| load_json(call, &access))
     };
     request.respond(StatusCode::OK, update).await
 }
@@ -79,8 +83,15 @@ fn parse_changes(input: Input) -> Submitted<Changes> {
     })
 }
 
-fn to_json(Access { organization, .. }: &Access, call: &Call) -> Value {
-    let subscription = &organization.subscription;
+fn load_json(call: &mut Call, access: &Access) -> Result<Value> {
+    Ok(to_json(access, &subscriptions::get(call, access)?, call))
+}
+
+fn to_json(
+    Access { organization, .. }: &Access,
+    subscription: &Subscription,
+    call: &Call,
+) -> Value {
     let product = (!subscription.is_free()).then_some(subscription.plan.as_str());
     let seats = subscription.seats.unwrap_or(UNLIMITED);
     let projects = subscription.projects.unwrap_or(UNLIMITED);

@@ -15,6 +15,7 @@ use crate::domain::history::audit_log::AuditEvent;
 use crate::domain::history::overview::{self, Overview, Warning};
 use crate::domain::organizations::OrganizationRef::Slug;
 use crate::domain::organizations::Privacy;
+use crate::domain::organizations::subscriptions;
 use crate::domain::people::members::{self, Filter, Member, Seats};
 use crate::domain::{Access, ListRequest, Permission, Role};
 
@@ -26,6 +27,7 @@ struct OverviewPage {
     shell: Shell,
     access: Access,
     warnings: Vec<Warning>,
+    plan: String,
     seats: Seats,
     chart: Chart,
     /// Empty if the caller isn't allowed to read the audit log.
@@ -58,6 +60,7 @@ pub async fn view(request: PageRequest, slug: Path<String>) -> HttpResponse {
             members::get(page.call, &organization, access.organization.primary_owner.as_str());
         show(&OverviewPage {
             shell: page.shell()?.with_organization(&access),
+            plan: subscriptions::get(page.call, &access)?.plan,
             chart: Chart::new(members_by_day),
             // The primary owner may have left since the organization was loaded.
             primary_owner: primary_owner.ok().map(|(_, owner)| owner),

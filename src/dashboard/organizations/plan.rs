@@ -9,6 +9,7 @@ use crate::dashboard::page::form::{Form, VERSION};
 use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::{PageResponse, redirect, show_form};
 use crate::dashboard::page::shell::Shell;
+use crate::domain::organizations::subscriptions::Subscription;
 use crate::domain::organizations::subscriptions::{self, Status, SubscriptionChanges};
 use crate::domain::organizations::{self, Organization, OrganizationRef};
 use crate::domain::people::members::{self, Seats};
@@ -21,6 +22,7 @@ use crate::web::body::Body;
 struct PlanPage<'a> {
     shell: Shell,
     organization: Organization,
+    subscription: Subscription,
     seats: Seats,
     form: &'a Form,
 }
@@ -64,7 +66,7 @@ fn changes(fields: &Fields) -> Submitted<SubscriptionChanges> {
 
 fn plan_page(page: &mut Page, organization: &OrganizationRef, form: Form) -> Result<PageResponse> {
     let access = organizations::get(page.call, organization)?;
-    let stored = &access.organization.subscription;
+    let stored = subscriptions::get(page.call, &access)?;
     let format_limit =
         |limit: Option<i64>| limit.map(|limit| limit.to_string()).unwrap_or_default();
     let form = &form.with_defaults([
@@ -82,6 +84,7 @@ fn plan_page(page: &mut Page, organization: &OrganizationRef, form: Form) -> Res
             shell,
             seats: members::seats(page.call, &access)?,
             organization: access.organization,
+            subscription: stored,
             form,
         },
         form,

@@ -93,7 +93,7 @@ pub(in crate::domain) fn insert(
 ) -> Result<Access> {
     fields.name.get_or_insert_default();
     fields.slug.take_if(|slug| slug.trim().is_empty());
-    let blank = blank(owner, tx.actor.user_uuid(), subscription);
+    let blank = blank(owner, tx.actor.user_uuid());
     let mut organization = fields.applied_to(&blank, &tx.installation.rules)?;
     if fields.slug.is_none() {
         organization.slug = free_slug(tx.conn, &organization.name)?;
@@ -104,7 +104,6 @@ pub(in crate::domain) fn insert(
     diesel::insert_into(organizations::table)
         .values((
             Settings::from(&organization),
-            &organization.subscription,
             organizations::uuid.eq(&organization.uuid),
             organizations::member_count.eq(0),
             organizations::primary_owner.eq(&owner.uuid),
@@ -114,6 +113,7 @@ pub(in crate::domain) fn insert(
         .execute(tx.conn)?;
     let inserted = organizations::table.filter(organizations::uuid.eq(&organization.uuid));
     organization.id = inserted.select(organizations::id).first(tx.conn)?;
+    subscription.save(tx.conn, &organization)?;
     if let Some(logo) = fields.upload() {
         logos::replace(tx.conn, organization.id, Some(logo))?;
     }
@@ -139,7 +139,7 @@ fn free_slug(conn: &mut Conn, name: &str) -> Result<String> {
     parse::first_free_handle(&base, |slug| Ok(slug != RESERVED_SLUG && claim_slug(conn, slug)?))
 }
 
-fn blank(owner: &User, creator: Option<PublicId>, subscription: Subscription) -> Organization {
+fn blank(owner: &User, creator: Option<PublicId>) -> Organization {
     let now = Timestamp::now();
     Organization {
         id: 0,
@@ -161,7 +161,6 @@ fn blank(owner: &User, creator: Option<PublicId>, subscription: Subscription) ->
         requirements: Default::default(),
         member_count: 0,
         project_count: 0,
-        subscription,
         primary_owner: owner.uuid.clone(),
         version: 1,
         created_by: creator.clone(),

@@ -4,6 +4,7 @@ use diesel::prelude::*;
 use serde_json::Value;
 
 use super::resources::{self};
+use super::subscriptions::Subscription;
 use super::{Access, Blockers, Organization, OrganizationRef, Precondition, lock};
 use crate::db::Conn;
 use crate::db::schema::organizations;
@@ -56,7 +57,7 @@ impl Organization {
 impl Blockers {
     fn of(conn: &mut Conn, access: &Access) -> QueryResult<Option<Self>> {
         let (resources, total) = resources::blocking(conn, access)?;
-        let current = &access.organization.subscription;
+        let current = Subscription::of(conn, &access.organization)?;
         let subscription = current.is_active().then(|| current.plan.clone());
         let more_resources = total - resources.len() as i64;
         let is_blocked = subscription.is_some() || !resources.is_empty();

@@ -71,8 +71,6 @@ pub struct Organization {
     pub requirements: Requirements,
     pub member_count: i64,
     pub project_count: i64,
-    #[diesel(embed)]
-    pub subscription: Subscription,
     pub primary_owner: PublicId,
     /// Incremented on each settings change, to detect concurrent edits.
     pub version: i64,

@@ -1,11 +1,15 @@
 //! An organization's plan and limits, as reported by the host product's billing system.
 
+use std::collections::HashMap;
+
 use diesel::prelude::*;
 use serde_json::{Value, json};
 
 use super::{Access, Organization, OrganizationRef};
-use crate::db::schema;
+use crate::db::Conn;
+use crate::db::schema::subscriptions;
 use crate::domain::accounts::tokens::Scope;
+use crate::domain::core::Page;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::values::keyword::keyword_enum;
 use crate::domain::core::values::{FieldErrors, Parsed, parse};
@@ -29,21 +33,15 @@ keyword_enum! {
     }
 }
 
-#[derive(Clone, PartialEq, Queryable, Selectable, Insertable, AsChangeset)]
-#[diesel(table_name = schema::organizations)]
-#[diesel(treat_none_as_null = true, treat_none_as_default_value = false)]
+#[derive(Clone, PartialEq, Queryable, Selectable, Insertable)]
+#[diesel(table_name = subscriptions, treat_none_as_default_value = false)]
 pub struct Subscription {
     pub plan: String,
-    #[diesel(column_name = subscription_status)]
     pub status: Status,
     /// `None` means unlimited.
-    #[diesel(column_name = seat_limit)]
     pub seats: Option<i64>,
-    #[diesel(column_name = project_limit)]
     pub projects: Option<i64>,
-    #[diesel(column_name = billing_customer)]
     pub customer_id: Option<String>,
-    #[diesel(column_name = billing_subscription)]
     pub subscription_id: Option<String>,
 }
 
@@ -76,6 +74,23 @@ impl Subscription {
         }
     }
 
+    pub(in crate::domain) fn of(conn: &mut Conn, organization: &Organization) -> QueryResult<Self> {
+        let stored = subscriptions::table.find(organization.id).select(Self::as_select());
+        Ok(stored.first(conn).optional()?.unwrap_or_else(Self::unlimited))
+    }
+
+    pub(super) fn save(&self, conn: &mut Conn, organization: &Organization) -> QueryResult<()> {
+        diesel::delete(subscriptions::table.find(organization.id)).execute(conn)?;
+        let row = (subscriptions::organization_id.eq(organization.id), self);
+        diesel::insert_into(subscriptions::table).values(row).execute(conn).map(drop)
+    }
+
+    /// Call this under the organization's lock, so that concurrent requests can't exceed the limit.
+    pub fn check_project_limit(&self, organization: &Organization) -> Result<(), Conflict> {
+        let reached = self.projects.filter(|limit| organization.project_count >= *limit);
+        reached.map_or(Ok(()), |limit| Err(Conflict::ProjectLimit(limit)))
+    }
+
     pub fn is_free(&self) -> bool {
         self.plan.eq_ignore_ascii_case(FREE)
     }
@@ -100,12 +115,21 @@ impl Subscription {
     }
 }
 
-impl Organization {
-    /// Call this under the organization's lock, so that concurrent requests can't exceed the limit.
-    pub fn check_project_limit(&self) -> Result<(), Conflict> {
-        let reached = self.subscription.projects.filter(|limit| self.project_count >= *limit);
-        reached.map_or(Ok(()), |limit| Err(Conflict::ProjectLimit(limit)))
-    }
+pub fn get(call: &mut Call, access: &Access) -> Result<Subscription> {
+    call.read(|tx| Ok(Subscription::of(tx.conn, &access.organization)?))
+}
+
+/// Loads the subscriptions of a page of organizations in one query.
+pub fn for_page(call: &mut Call, page: Page<Access>) -> Result<Page<(Access, Subscription)>> {
+    let keys = page.items.iter().map(|access| access.organization.id);
+    let stored = (subscriptions::table.filter(subscriptions::organization_id.eq_any(keys)))
+        .select((subscriptions::organization_id, Subscription::as_select()));
+    let mut by_key: HashMap<i64, Subscription> =
+        call.read(|tx| Ok(stored.load(tx.conn)?.into_iter().collect()))?;
+    Ok(page.map(|access| {
+        let subscription = by_key.remove(&access.organization.id);
+        (access, subscription.unwrap_or_else(Subscription::unlimited))
+    }))
 }
 
 /// Requires an instance administrator. Lowering a limit removes no members or projects.
@@ -116,20 +140,18 @@ pub fn set(
 ) -> Result<Access> {
     call.write(|tx| {
         tx.actor.require(Scope::Admin)?;
-        let mut access = organizations::lock(tx, organization)?;
+        let access = organizations::lock(tx, organization)?;
         tx.actor.require_administrator()?;
-        let (changes, before) = (changes?, &access.organization.subscription);
+        let (changes, before) = (changes?, &Subscription::of(tx.conn, &access.organization)?);
         let after = changes.applied_to(before)?;
         if changes.if_unchanged.is_some_and(|expected| expected != before.fingerprint()) {
             return Err(crate::domain::core::Error::Stale);
         }
         if after != *before {
-            let row = schema::organizations::table.find(access.organization.id);
-            diesel::update(row).set(&after).execute(tx.conn)?;
+            after.save(tx.conn, &access.organization)?;
             let event = Event::new(Action::SubscriptionUpdated, access.organization.target())
                 .with_changes(&before.audited(), &after.audited());
             tx.record(event.with_access(&access).by_administrator(true))?;
-            access.organization.subscription = after;
         }
         Ok(access)
     })

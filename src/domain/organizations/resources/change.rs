@@ -10,6 +10,7 @@ use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::values::search::{search_text, sort_key};
 use crate::domain::core::values::{FieldErrors, Permission, PublicId, Timestamp, parse};
 use crate::domain::core::{Call, Conflict, Result, Submitted};
+use crate::domain::organizations::subscriptions::Subscription;
 use crate::domain::organizations::{self, Access, OrganizationRef};
 
 #[derive(Default)]
@@ -37,7 +38,8 @@ pub fn register(
             return Err(Conflict::ResourceExists.into());
         }
         if kind == PROJECT {
-            access.organization.check_project_limit()?;
+            Subscription::of(tx.conn, &access.organization)?
+                .check_project_limit(&access.organization)?;
             organizations::adjust_project_count(tx.conn, &mut access.organization, 1)?;
         }
         let searchable = search_text(&[name, external_id.as_deref().unwrap_or_default()]);

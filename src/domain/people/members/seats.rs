@@ -8,6 +8,7 @@ use crate::domain::core::call::Tx;
 use crate::domain::core::values::Timestamp;
 use crate::domain::core::{Call, Conflict, Result};
 use crate::domain::organizations::Access;
+use crate::domain::organizations::subscriptions::Subscription;
 use crate::domain::people::invitations;
 
 pub struct Seats {
@@ -30,7 +31,7 @@ impl Seats {
         Ok(Self {
             used: organization.member_count - expired + invited,
             invited,
-            limit: organization.subscription.seats,
+            limit: Subscription::of(conn, organization)?.seats,
         })
     }
 
@@ -55,7 +56,7 @@ pub fn seats(call: &mut Call, access: &Access) -> Result<Seats> {
 /// Enforces the seat limit. Call this under the organization lock, so that concurrent requests
 /// can't both take the last seat.
 pub(in crate::domain) fn require_seats(tx: &mut Tx, access: &Access, count: i64) -> Result<()> {
-    if access.organization.subscription.seats.is_some() {
+    if Subscription::of(tx.conn, &access.organization)?.seats.is_some() {
         Seats::of(tx.conn, access)?.require_available(count)?;
     }
     Ok(())
