@@ -121,19 +121,33 @@ pub struct Transfer {
 
 impl From<OrganizationFields> for Changes {
     fn from(fields: OrganizationFields) -> Self {
+        let OrganizationFields {
+            name,
+            slug,
+            description,
+            privacy,
+            website,
+            domain,
+            management_email,
+            metadata,
+            settings,
+            members_can_invite,
+            members_can_remove_members,
+            logo_url,
+        } = fields;
         Self {
-            name: fields.name,
-            slug: fields.slug,
-            description: fields.description,
-            privacy: fields.privacy,
-            website: fields.website,
-            domain: fields.domain,
-            management_email: fields.management_email,
-            logo: fields.logo_url.map(LogoChange::to_link),
-            metadata: fields.metadata,
-            settings: fields.settings,
-            members_can_invite: fields.members_can_invite,
-            members_can_remove_members: fields.members_can_remove_members,
+            name,
+            slug,
+            description,
+            privacy,
+            website,
+            domain,
+            management_email,
+            logo: logo_url.map(LogoChange::to_link),
+            metadata,
+            settings,
+            members_can_invite,
+            members_can_remove_members,
         }
     }
 }

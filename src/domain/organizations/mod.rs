@@ -97,19 +97,47 @@ impl Organization {
 
     /// The fields recorded in audit events.
     fn audited(&self) -> Value {
+        // Lists every field, so that a new one must be audited or deliberately left out.
+        let Self {
+            name,
+            slug,
+            description,
+            privacy,
+            website,
+            domain,
+            management_email,
+            metadata,
+            settings,
+            members_can_invite,
+            members_can_remove_members,
+            id: _,
+            uuid: _,
+            name_key: _,
+            logo_file: _,
+            logo_link: _,
+            requirements: _,
+            member_count: _,
+            project_count: _,
+            primary_owner: _,
+            version: _,
+            created_by: _,
+            updated_by: _,
+            created_at: _,
+            updated_at: _,
+        } = self;
         json!({
-            "name": self.name,
-            "slug": self.slug,
-            "description": self.description,
-            "privacy": self.privacy,
-            "website": self.website,
-            "domain": self.domain,
-            "management_email": self.management_email,
+            "name": name,
+            "slug": slug,
+            "description": description,
+            "privacy": privacy,
+            "website": website,
+            "domain": domain,
+            "management_email": management_email,
             "logo": self.logo_url(""),
-            "metadata": self.metadata,
-            "settings": self.settings,
-            "members_can_invite": self.members_can_invite,
-            "members_can_remove_members": self.members_can_remove_members,
+            "metadata": metadata,
+            "settings": settings,
+            "members_can_invite": members_can_invite,
+            "members_can_remove_members": members_can_remove_members,
         })
     }
 }

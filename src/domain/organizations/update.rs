@@ -147,35 +147,50 @@ impl Changes {
     }
 
     pub(super) fn applied_to(&self, before: &Organization, rules: &Rules) -> Result<Organization> {
+        // Lists every field, so that a new one can't be accepted and then ignored.
+        let Self {
+            name,
+            slug,
+            description,
+            privacy,
+            website,
+            domain,
+            management_email,
+            metadata,
+            settings,
+            members_can_invite,
+            members_can_remove_members,
+            logo,
+        } = self;
         let clearable = |value: &Option<Option<String>>, parser: fn(&str) -> Parsed<String>| {
             value.as_ref().map(|text| parse::optional(text.as_deref(), parser))
         };
         let mut after = before.clone();
         let mut errors = FieldErrors::default();
-        errors.set("name", &mut after.name, self.name.as_deref().map(parse::name));
-        if self.name.as_deref().is_some_and(parse::is_blank) {
+        errors.set("name", &mut after.name, name.as_deref().map(parse::name));
+        if name.as_deref().is_some_and(parse::is_blank) {
             errors.mark_missing("name");
         }
-        errors.set("slug", &mut after.slug, self.slug.as_deref().map(unreserved_slug));
+        errors.set("slug", &mut after.slug, slug.as_deref().map(unreserved_slug));
         errors.set(
             "description",
             &mut after.description,
-            clearable(&self.description, parse::description),
+            clearable(description, parse::description),
         );
-        errors.set("privacy", &mut after.privacy, self.privacy.as_deref().map(Privacy::parse));
-        errors.set("website", &mut after.website, clearable(&self.website, parse::url));
-        errors.set("domain", &mut after.domain, clearable(&self.domain, parse::domain));
+        errors.set("privacy", &mut after.privacy, privacy.as_deref().map(Privacy::parse));
+        errors.set("website", &mut after.website, clearable(website, parse::url));
+        errors.set("domain", &mut after.domain, clearable(domain, parse::domain));
         errors.set(
             "management_email",
             &mut after.management_email,
-            clearable(&self.management_email, parse::email),
+            clearable(management_email, parse::email),
         );
-        errors.set("metadata", &mut after.metadata, self.metadata.as_ref().map(JsonObject::parse));
-        errors.set("settings", &mut after.settings, self.settings.as_ref().map(JsonObject::parse));
-        after.members_can_invite = self.members_can_invite.unwrap_or(before.members_can_invite);
+        errors.set("metadata", &mut after.metadata, metadata.as_ref().map(JsonObject::parse));
+        errors.set("settings", &mut after.settings, settings.as_ref().map(JsonObject::parse));
+        after.members_can_invite = members_can_invite.unwrap_or(before.members_can_invite);
         after.members_can_remove_members =
-            self.members_can_remove_members.unwrap_or(before.members_can_remove_members);
-        match &self.logo {
+            members_can_remove_members.unwrap_or(before.members_can_remove_members);
+        match logo {
             None => {}
             Some(LogoChange::Link(url)) if before.has_logo_at(rules, url) => {}
             Some(LogoChange::Link(url)) => {

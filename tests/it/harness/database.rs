@@ -151,7 +151,7 @@ impl Database {
         tables
     }
 
-    fn columns(&self, table: &str) -> Vec<String> {
+    pub fn columns(&self, table: &str) -> Vec<String> {
         if self.is_postgres() {
             let filter = format!("attrelid = CAST('{table}' AS regclass) AND NOT attisdropped");
             let rows = format!("pg_attribute WHERE {filter} AND attnum > 0 ORDER BY attnum");

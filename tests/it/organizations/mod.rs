@@ -1,5 +1,6 @@
 //! Organizations, with their settings, logos, plans and resources.
 
+mod fields;
 mod logos;
 mod resources;
 mod settings;

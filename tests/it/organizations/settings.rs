@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::harness::{App, ORGANIZATIONS, Team, column, images, string};
 
-fn every_field() -> Value {
+pub fn every_field() -> Value {
     json!({
         "name": "Initech",
         "slug": "initech_hq",
