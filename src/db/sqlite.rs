@@ -1,11 +1,29 @@
 //! SQLite-specific code.
 
+use std::ffi::c_int;
 use std::path::Path;
+use std::sync::Once;
 
 use diesel::connection::{AnsiTransactionManager, SimpleConnection};
 use diesel::{Connection, ConnectionError, QueryResult, SqliteConnection};
 
+/// Removes SQLite's locks around each call and each allocation. A connection is used by one thread
+/// at a time, so it doesn't need them. This is done at run time because `cargo install` ignores the
+/// configuration files that could set compiler flags, and so that it applies to a system SQLite.
+#[allow(unsafe_code)]
+fn configure_library() {
+    use libsqlite3_sys::{SQLITE_CONFIG_MEMSTATUS, SQLITE_CONFIG_MULTITHREAD, sqlite3_config};
+    // SAFETY: No other SQLite call can be running, because every connection is opened by `connect`,
+    // which waits for this function. The arguments have the types that these options take.
+    unsafe {
+        sqlite3_config(SQLITE_CONFIG_MULTITHREAD);
+        sqlite3_config(SQLITE_CONFIG_MEMSTATUS, c_int::from(false));
+    }
+}
+
 pub fn connect(path: &Path) -> Result<SqliteConnection, ConnectionError> {
+    static CONFIGURED: Once = Once::new();
+    CONFIGURED.call_once(configure_library);
     let mut conn = SqliteConnection::establish(&path.to_string_lossy())?;
     conn.batch_execute(
         "PRAGMA busy_timeout = 10000;
