@@ -11,6 +11,8 @@ use crate::domain::{
     Call, Credentials, Error, Installation, Interface, Origin, Result, statements_run,
 };
 
+type Operations<T> = Box<dyn FnOnce(&mut Call) -> Result<T> + Send>;
+
 #[derive(Clone)]
 pub struct Caller {
     installation: Arc<Installation>,
@@ -51,6 +53,11 @@ impl Caller {
         &self,
         operations: impl FnOnce(&mut Call) -> Result<T> + Send + 'static,
     ) -> Result<T> {
+        self.run_boxed(Box::new(operations)).await
+    }
+
+    /// Takes a box so that the thread pool's large generic code isn't compiled for every handler.
+    async fn run_boxed<T: Send + 'static>(&self, operations: Operations<T>) -> Result<T> {
         let Self { installation, credentials, origin } = self.clone();
         let work = move || {
             let (mut call, before) =

@@ -18,6 +18,7 @@ use crate::domain::{Call, Error, Interface, Result, Submitted};
 use crate::web::body::Body;
 use crate::web::{self, Caller, Fields};
 
+type Operation = Box<dyn FnOnce(&mut Call) -> Result<Reply> + Send>;
 type OperationWithBody = Box<dyn FnOnce(&mut Call, Body) -> Result<Reply> + Send>;
 
 pub struct Request {
@@ -83,6 +84,11 @@ impl Request {
         self,
         operation: impl FnOnce(&mut Call) -> Result<Reply> + Send + 'static,
     ) -> HttpResponse {
+        self.respond_boxed(Box::new(operation)).await
+    }
+
+    /// Takes a box so that this is compiled once, not for every handler.
+    async fn respond_boxed(self, operation: Operation) -> HttpResponse {
         match self.caller.run(operation).await {
             Ok(reply) => reply.into_response(&self.http),
             Err(error) => Problem::from(error).respond(),

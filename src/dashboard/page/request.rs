@@ -18,6 +18,8 @@ use crate::domain::{Call, Error, Interface, Result, UnmetRequirement};
 use crate::web::body::Body;
 use crate::web::{self, Caller, Fields};
 
+type Handler = Box<dyn FnOnce(&mut Page) -> Result<PageResponse> + Send>;
+
 pub struct PageRequest {
     pub http: HttpRequest,
     pub caller: Caller,
@@ -62,6 +64,11 @@ impl PageRequest {
         self,
         handler: impl FnOnce(&mut Page) -> Result<PageResponse> + Send + 'static,
     ) -> HttpResponse {
+        self.respond_boxed(Box::new(handler)).await
+    }
+
+    /// Takes a box so that this is compiled once, not for every page.
+    async fn respond_boxed(self, handler: Handler) -> HttpResponse {
         let (path, query) = (self.http.path().to_owned(), Fields::from_query(&self.http));
         let user_agent = web::header(&self.http, USER_AGENT).map(Into::into);
         let notice = cookies::notice(&self.http);
