@@ -18,7 +18,7 @@ use crate::domain::organizations::OrganizationRef::{self, Id};
 use crate::domain::organizations::subscriptions::{self, Subscription};
 use crate::domain::organizations::{self, Changes, LogoChange, NewOrganization, Precondition};
 use crate::domain::people::members;
-use crate::domain::{Access, Call, Credentials, Error, ListRequest, Page, Result, Submitted};
+use crate::domain::{Access, Call, Credentials, Error, ListRequest, Result, Submitted};
 use crate::web::body::Body;
 use crate::web::{self, status};
 

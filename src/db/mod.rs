@@ -17,7 +17,6 @@ mod sqlite;
 mod transactions;
 mod writers;
 
-use diesel::result::{DatabaseErrorKind, Error};
 use diesel::{PgConnection, QueryResult, SqliteConnection};
 
 pub use diagnostics::Diagnostics;

@@ -12,11 +12,9 @@ use actix_web::{FromRequest, HttpRequest, dev};
 use futures_util::StreamExt;
 use futures_util::future::LocalBoxFuture;
 use serde::de::DeserializeOwned;
-use serde_json::Value;
 
 use super::json::parse_json;
 use super::{Fields, header};
-use crate::domain::core::values::{MAX_JSON_DEPTH, nests_deeper_than};
 use crate::domain::{Error, Submitted};
 
 const MIB: usize = 1024 * 1024;

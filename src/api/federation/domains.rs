@@ -3,7 +3,7 @@
 use actix_web::web::Path;
 use actix_web::{HttpResponse, delete, get, patch, post};
 use serde::{Deserialize, Serialize};
-use serde_with::rust::{double_option, unwrap_or_skip};
+use serde_with::rust::unwrap_or_skip;
 use utoipa::ToSchema;
 use utoipa_actix_web::service_config::ServiceConfig;
 
@@ -13,7 +13,7 @@ use crate::api::protocol::schemas::list_of;
 use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::federation::domains::{self, JoinPolicy};
 use crate::domain::organizations::OrganizationRef::Id;
-use crate::domain::{Call, Permission, Submitted};
+use crate::domain::{Call, Submitted};
 use crate::web::body::Body;
 
 pub fn routes(routes: &mut ServiceConfig) {

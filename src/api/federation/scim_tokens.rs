@@ -11,7 +11,7 @@ use crate::api::protocol::schemas::list_of;
 use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::federation::provisioning::tokens;
 use crate::domain::organizations::OrganizationRef::Id;
-use crate::domain::{Access, Call, Permission, Submitted};
+use crate::domain::{Access, Call, Submitted};
 use crate::web::body::Body;
 
 pub fn routes(routes: &mut ServiceConfig) {

@@ -3,7 +3,7 @@
 use actix_web::web::Path;
 use actix_web::{HttpResponse, get, patch};
 use serde::{Deserialize, Serialize};
-use serde_with::rust::{double_option, unwrap_or_skip};
+use serde_with::rust::unwrap_or_skip;
 use utoipa::ToSchema;
 use utoipa_actix_web::service_config::ServiceConfig;
 

@@ -24,7 +24,7 @@ use crate::domain::federation::domains;
 use crate::domain::history::audit_log;
 use crate::domain::history::webhooks;
 use crate::domain::organizations::OrganizationRef::{self, Id};
-use crate::domain::organizations::{self, logos, resources};
+use crate::domain::organizations::{logos, resources};
 use crate::domain::people::members::{self, Filter};
 use crate::domain::people::{exports, invitations, join_requests, roles, teams};
 use crate::domain::{Access, Call, ListRequest, Page, Result};

@@ -11,7 +11,7 @@ use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
 use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::history::webhooks::{self, DisabledReason, WebhookChanges};
-use crate::domain::{Call, ListRequest, Result, Submitted};
+use crate::domain::{Call, Submitted};
 use crate::web::body::Body;
 
 pub fn routes(routes: &mut ServiceConfig) {

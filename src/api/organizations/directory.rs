@@ -1,21 +1,16 @@
 //! The organization directory.
 
-use actix_web::web::Path;
 use actix_web::{HttpResponse, get};
-use serde::de::IgnoredAny;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_actix_web::service_config::ServiceConfig;
 
-use crate::api::protocol::request::{Reply, Request};
+use crate::api::protocol::request::Request;
 use crate::api::protocol::schemas::list_of;
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::accounts::users;
-use crate::domain::core::values::{PublicId, Timestamp};
-use crate::domain::organizations::OrganizationRef::Id;
-use crate::domain::people::join_requests;
-use crate::domain::{Call, Permission, Role, Submitted, organizations};
-use crate::web::body::Body;
+use crate::domain::core::values::PublicId;
+use crate::domain::{Call, organizations};
 
 pub fn routes(routes: &mut ServiceConfig) {
     routes.service(list_directory);

@@ -14,7 +14,7 @@ use crate::domain::core::values::{JsonObject, PublicId, Timestamp};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::organizations::{self, Changes, LogoChange, Privacy, logos};
 use crate::domain::people::members;
-use crate::domain::{Access, Call, Page, Permission, Result, Role, Submitted};
+use crate::domain::{Access, Call, Page, Result, Role, Submitted};
 use crate::web::body::Body;
 use crate::web::uploads::{self, Upload};
 

@@ -10,8 +10,7 @@ use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::unmatched::unmatched;
 use crate::domain::core::values::PublicId;
 use crate::domain::organizations::OrganizationRef::Id;
-use crate::domain::people::members::{self, BulkAction, BulkRequest, UserRef};
-use crate::domain::people::offboarding;
+use crate::domain::people::members::{self, BulkAction, BulkRequest};
 use crate::domain::{Call, Error, Role, Submitted};
 use crate::web::body::Body;
 

@@ -16,7 +16,7 @@ use crate::domain::accounts::users;
 use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::people::invitations::{self, InvitationRef, SentInvitation};
-use crate::domain::{Call, Error, Permission, Role, Submitted, organizations};
+use crate::domain::{Call, Error, Role, Submitted, organizations};
 use crate::web::body::Body;
 
 pub fn routes(routes: &mut ServiceConfig) {

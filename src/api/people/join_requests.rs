@@ -10,12 +10,10 @@ use utoipa_actix_web::service_config::ServiceConfig;
 use super::members::Member;
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
-use crate::domain::accounts::tokens::Scope;
-use crate::domain::accounts::users;
 use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::people::join_requests;
-use crate::domain::{Call, Permission, Role, Submitted, organizations};
+use crate::domain::{Call, Role, Submitted};
 use crate::web::body::Body;
 
 pub fn routes(routes: &mut ServiceConfig) {

@@ -12,7 +12,7 @@ use crate::api::protocol::schemas::list_of;
 use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::people::members::{self, Filter, UserRef};
-use crate::domain::{Call, Error, Permission, Role, RoleRequest, Submitted, organizations};
+use crate::domain::{Call, Error, Role, RoleRequest, Submitted};
 use crate::web::body::Body;
 
 pub fn routes(routes: &mut ServiceConfig) {

@@ -8,10 +8,9 @@ use utoipa_actix_web::service_config::ServiceConfig;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::domain::core::values::PublicId;
-use crate::domain::organizations::OrganizationRef::Id;
-use crate::domain::people::members::{self, BulkAction, BulkRequest, UserRef};
+use crate::domain::people::members::UserRef;
 use crate::domain::people::offboarding;
-use crate::domain::{Call, Error, Role, Submitted};
+use crate::domain::{Call, Submitted};
 use crate::web::body::Body;
 
 pub fn routes(routes: &mut ServiceConfig) {

@@ -3,7 +3,7 @@
 use actix_web::web::Path;
 use actix_web::{HttpResponse, delete, get, patch, post};
 use serde::{Deserialize, Serialize};
-use serde_with::rust::{double_option, unwrap_or_skip};
+use serde_with::rust::unwrap_or_skip;
 use utoipa::ToSchema;
 use utoipa_actix_web::service_config::ServiceConfig;
 
@@ -11,9 +11,7 @@ use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::schemas::list_of;
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::people::roles;
-use crate::domain::{
-    AnyPermission, Call, Permission, Role, RoleDefinition as DomainRoleDefinition, Submitted,
-};
+use crate::domain::{AnyPermission, Call, Role, RoleDefinition as DomainRoleDefinition, Submitted};
 use crate::web::body::Body;
 
 pub fn routes(routes: &mut ServiceConfig) {

@@ -14,7 +14,7 @@ use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::people::members::{self, Filter};
 use crate::domain::people::teams::{self, TeamChanges, TeamWithCount};
-use crate::domain::{Call, Permission, Role, Submitted};
+use crate::domain::{Call, Role, Submitted};
 use crate::web::body::Body;
 
 pub fn routes(routes: &mut ServiceConfig) {

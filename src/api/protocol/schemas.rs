@@ -2,8 +2,6 @@
 
 use std::borrow::Cow;
 
-use serde::{Deserialize, Deserializer, de};
-use serde_json::Value;
 use utoipa::openapi::schema::{ObjectBuilder, Schema, SchemaFormat, Type};
 use utoipa::openapi::{KnownFormat, RefOr};
 
@@ -16,7 +14,6 @@ use crate::domain::organizations::Privacy;
 use crate::domain::organizations::resources::OnDelete;
 use crate::domain::organizations::subscriptions::Status;
 use crate::domain::{AnyPermission, Role};
-use crate::web::body;
 
 /// Defines the response type for one page of a list.
 macro_rules! list_of {

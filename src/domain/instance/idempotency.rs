@@ -6,8 +6,8 @@ use diesel::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::db::Conn;
 use crate::db::schema::idempotent_results as results;
-use crate::db::{Conn, LockMode};
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::actor::Actor;
 use crate::domain::core::call::Tx;

@@ -23,7 +23,6 @@ use crate::domain::core::audit::Target;
 use crate::domain::core::values::keyword::keyword_enum;
 use crate::domain::core::values::{JsonObject, PublicId, Timestamp};
 use requirements::Requirements;
-use subscriptions::Subscription;
 
 pub use crate::domain::core::blockers::Blockers;
 pub(super) use create::insert;

@@ -2,10 +2,11 @@
 
 use serde_json::json;
 
+use crate::harness::smtp::start_with_mail;
+use crate::harness::smtp::start_with_mail_and;
 use crate::harness::{App, Client, ME, PASSWORD, Response, Team, User, path_of, string};
 use crate::people::invitations::{
-    DAY, KIM, NEW_PASSWORD, PAT, SAM, assert_link_invalid, is_verified, register, start,
-    start_with, submit,
+    DAY, KIM, NEW_PASSWORD, PAT, SAM, assert_link_invalid, is_verified, register, submit,
 };
 
 const OPEN_SIGN_UP: [(&str, &str); 1] = [("ORGDESK_SIGNUP", "open")];
@@ -30,7 +31,7 @@ fn sign_in_link(app: &App, user: &User) -> String {
 
 #[test]
 fn reset_link_is_single_use_expires_in_an_hour_and_revokes_sessions() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let pat = app.user_with_password("pat");
     let (earlier, browser) = (app.sign_in(&pat), app.anonymous());
     let new_link = || {
@@ -54,7 +55,7 @@ fn reset_link_is_single_use_expires_in_an_hour_and_revokes_sessions() {
 
 #[test]
 fn reset_response_and_rate_limit_are_the_same_for_every_email_address() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     app.user("pat");
     app.change_user(&app.user("sam"), json!({ "disabled": true }));
     let (form, browser) = ("/forgot-password", app.anonymous());
@@ -73,7 +74,7 @@ fn reset_response_and_rate_limit_are_the_same_for_every_email_address() {
 
 #[test]
 fn sign_up_is_disabled_by_default() {
-    let (app, _smtp) = start();
+    let (app, _smtp) = start_with_mail();
     app.db.unchanged_by(|| {
         app.anonymous().get("/signup").expect(404);
         app.anonymous().form("/signup", &[("email", PAT)]).expect(404);
@@ -82,7 +83,7 @@ fn sign_up_is_disabled_by_default() {
 
 #[test]
 fn sign_up_creates_a_verified_account_only_if_the_link_is_used_within_a_day() {
-    let (app, smtp) = start_with(&OPEN_SIGN_UP);
+    let (app, smtp) = start_with_mail_and(&OPEN_SIGN_UP);
     let new_link = || {
         request_email(&app.anonymous(), "/signup", "Pat@Example.com");
         smtp.only_mail(&app, PAT).link()
@@ -103,7 +104,7 @@ fn sign_up_creates_a_verified_account_only_if_the_link_is_used_within_a_day() {
 
 #[test]
 fn only_the_email_reveals_that_an_email_address_is_taken() {
-    let (app, smtp) = start_with(&OPEN_SIGN_UP);
+    let (app, smtp) = start_with_mail_and(&OPEN_SIGN_UP);
     app.user("sam");
     let signed_in = app.sign_in(&app.user_with_password("pat"));
 
@@ -117,7 +118,7 @@ fn only_the_email_reveals_that_an_email_address_is_taken() {
 
 #[test]
 fn changing_email_requires_password_and_link_and_notifies_the_old_email_address() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let pat = app.user_with_password("pat");
     let browser = app.sign_in(&pat);
     let wrong_password = [("email", KIM), ("current_password", NEW_PASSWORD)];
@@ -134,7 +135,7 @@ fn changing_email_requires_password_and_link_and_notifies_the_old_email_address(
 
 #[test]
 fn link_is_rejected_if_the_email_address_has_since_been_taken() {
-    let (app, smtp) = start_with(&OPEN_SIGN_UP);
+    let (app, smtp) = start_with_mail_and(&OPEN_SIGN_UP);
     let browser = app.sign_in(&app.user_with_password("pat"));
     let links = ["/signup", "/account/address"].map(|form| {
         request_email(&browser, form, KIM);

@@ -2,11 +2,11 @@
 
 use serde_json::json;
 
-use crate::federation::{
+use crate::harness::authenticator::{
     Authenticator, TWO_FACTOR_SETUP, between, shown_secret, submit_code, totp_code,
 };
+use crate::harness::smtp::start_with_mail;
 use crate::harness::{App, ME, PASSWORD, User, concurrently, path_of, string};
-use crate::people::invitations;
 
 const CODE_PAGE: &str = "/login/code?next=%2Forgs";
 
@@ -119,7 +119,7 @@ fn pending_sign_in_expires() {
 
 #[test]
 fn sign_in_and_reset_links_still_require_a_code() {
-    let (app, smtp) = invitations::start();
+    let (app, smtp) = start_with_mail();
     let (user, authenticator) = enrolled_user(&app);
     assert_eq!(smtp.only_mail(&app, &user.email).subject, "Two-factor authentication enabled");
     let link = app.root.api.post(&user.path("/sign-in-links"), json!({})).expect(201).json();
@@ -142,7 +142,7 @@ fn sign_in_and_reset_links_still_require_a_code() {
 
 #[test]
 fn changing_credentials_requires_both_factors() {
-    let (app, _smtp) = invitations::start();
+    let (app, _smtp) = start_with_mail();
     let user = app.user_with_password("pat");
     let browser = app.sign_in(&user);
     let authenticator = Authenticator::enroll(&browser);

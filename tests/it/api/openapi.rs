@@ -1,8 +1,10 @@
 //! The OpenAPI document and the API reference page generated from it.
 
-use serde_json::{Value, json};
+use std::collections::BTreeSet;
 
-use crate::harness::{App, NO_SUCH_ID, string};
+use serde_json::Value;
+
+use crate::harness::{App, Client, NO_SUCH_ID, Response, string};
 
 fn document(app: &App) -> Value {
     app.anonymous().get("/api/v2/openapi.json").expect(200).json()
@@ -22,6 +24,18 @@ fn operations(document: &Value) -> Vec<(String, String, String)> {
     }
     assert!(!operations.is_empty());
     operations
+}
+
+/// Sends a request to the path `template`, with an unknown ID for each parameter.
+fn send(client: &Client, method: &str, template: &str) -> Response {
+    let parts =
+        template.split('/').map(|part| if part.starts_with('{') { NO_SUCH_ID } else { part });
+    let path = parts.collect::<Vec<_>>().join("/");
+    match method {
+        "GET" => client.get(&path),
+        "DELETE" => client.delete(&path),
+        other => client.send(other, &path, "application/json", b"{}"),
+    }
 }
 
 fn references(value: &Value) -> Vec<String> {
@@ -71,16 +85,7 @@ fn every_documented_operation_is_routed_and_requires_authentication() {
     let operations = operations(&document(&app));
     app.db.unchanged_by(|| {
         for (method, template, _) in operations {
-            let parts = template.split('/');
-            let parts = parts.map(|part| if part.starts_with('{') { NO_SUCH_ID } else { part });
-            let path = parts.collect::<Vec<_>>().join("/");
-            let response = match method.as_str() {
-                "GET" => anonymous.get(&path),
-                "DELETE" => anonymous.delete(&path),
-                "POST" => anonymous.post(&path, json!({})),
-                other => anonymous.send(other, &path, "application/json", b"{}"),
-            };
-            response.expect_problem(401, "unauthorized");
+            send(&anonymous, &method, &template).expect_problem(401, "unauthorized");
         }
     });
 }
@@ -101,37 +106,20 @@ fn reference_page_lists_every_operation_and_loads_no_external_resources() {
     }
 }
 
-/// Reads the routes from the source code, because a running server can't list them.
 #[test]
-fn every_route_is_documented() {
-    let source = include_str!("../../src/api/mod.rs");
-    let mut routed = std::collections::BTreeSet::new();
-    for function in source.split("fn ").skip(1) {
-        let prefixes: &[&str] = match function.split('(').next().unwrap() {
-            "routes" => &[""],
-            "administration" => &["/admin"],
-            "events_and_webhooks" => &["/admin", "/organizations/{org}"],
-            _ => &["/organizations/{org}"],
-        };
-        for (path, handlers) in
-            function.split("resource(\"").skip(1).filter_map(|rest| rest.split_once('"'))
-        {
-            let methods = ["get", "post", "put", "patch", "delete"]
-                .into_iter()
-                .filter(|method| handlers.contains(&format!(".{method}(")));
-            for method in methods.filter(|_| !["/openapi.json", "/api/docs"].contains(&path)) {
-                routed.extend(
-                    prefixes
-                        .iter()
-                        .map(|prefix| (method.to_uppercase(), format!("/api/v2{prefix}{path}"))),
-                );
+fn a_method_that_is_not_documented_gets_405_with_the_documented_methods() {
+    let app = App::start();
+    let document = document(&app);
+    for (template, item) in document["paths"].as_object().unwrap() {
+        let documented: BTreeSet<_> =
+            item.as_object().unwrap().keys().map(|method| method.to_uppercase()).collect();
+        for method in ["GET", "POST", "PUT", "PATCH", "DELETE"] {
+            if !documented.contains(method) {
+                let response =
+                    send(&app.root.api, method, template).expect_problem(405, "method_not_allowed");
+                let allowed = response.header("allow").split(", ").map(String::from).collect();
+                assert_eq!(documented, allowed, "{method} {template}");
             }
         }
     }
-    let documented = operations(&document(&App::start()))
-        .into_iter()
-        .map(|(method, path, _)| (method, path))
-        .collect();
-    let mismatched: Vec<_> = routed.symmetric_difference(&documented).collect();
-    assert!(mismatched.is_empty(), "routes and documentation differ: {mismatched:?}");
 }

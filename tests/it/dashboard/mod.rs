@@ -1,5 +1,5 @@
 //! Behavior shared by all dashboard pages.
 
-mod browser;
+pub mod browser;
 mod csrf_and_headers;
 mod pages;

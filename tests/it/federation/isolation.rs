@@ -2,7 +2,8 @@
 
 use serde_json::json;
 
-use super::{Company, PAT, ScimClient, TWO_FACTOR_SETUP, shown_secret};
+use super::{Company, PAT, ScimClient};
+use crate::harness::authenticator::{TWO_FACTOR_SETUP, shown_secret};
 use crate::harness::{ME, ORGANIZATIONS, PASSWORD, column, query};
 
 #[test]

@@ -1,4 +1,4 @@
-//! Two-factor authentication, verified domains, single sign-on and SCIM.
+//! Email domains, single sign-on, SCIM and sign-in requirements.
 
 mod domains;
 mod isolation;
@@ -9,18 +9,15 @@ mod sso;
 mod third_party_tools;
 
 use serde_json::{Value, json};
-use time::OffsetDateTime;
-use totp_rs::{Builder, Secret};
 
 use crate::harness::smtp::Smtp;
+use crate::harness::smtp::start_with_mail_and;
 use crate::harness::{
     App, CLIENT_ID, CLIENT_SECRET, Client, Dns, ME, Organization, PASSWORD, PRIVATE_TARGETS,
     Provider, Response, User, column, path_of, string,
 };
-use crate::people::invitations;
 
 const PAT: &str = "pat@acme.example";
-const TWO_FACTOR_SETUP: &str = "/account/two-factor/set-up";
 
 /// An organization with `acme.example` verified and SSO enabled. The owner is in another domain.
 struct Company {
@@ -40,7 +37,7 @@ impl Company {
     fn with_mail() -> (Self, Smtp) {
         let mut mail = None;
         let company = Self::start_using(|settings| {
-            let (app, smtp) = invitations::start_with(settings);
+            let (app, smtp) = start_with_mail_and(settings);
             mail = Some(smtp);
             app
         });
@@ -161,61 +158,4 @@ impl ScimClient {
     fn set_active(&self, path: &str, active: bool) -> Response {
         self.patch(path, json!({ "op": "replace", "value": { "active": active } }))
     }
-}
-
-/// An authenticator app and the user's recovery codes.
-struct Authenticator {
-    key: String,
-    recovery: Vec<String>,
-}
-
-impl Authenticator {
-    #[track_caller]
-    fn enroll(browser: &Client) -> Self {
-        let page = browser.get(TWO_FACTOR_SETUP).expect(200).text();
-        let (key, offer) =
-            (between(&page, "<code>", "</code>"), between(&page, r#"name="offer" value=""#, "\""));
-        let done = browser
-            .form(
-                TWO_FACTOR_SETUP,
-                &[("offer", &offer), ("code", &totp_code(&key, 0)), ("current_password", PASSWORD)],
-            )
-            .expect(303);
-        Self { key, recovery: shown_secret(browser, &done).lines().map(Into::into).collect() }
-    }
-
-    /// Returns a valid code, after resetting replay protection as if 30 seconds had passed.
-    fn next_code(&self, app: &App) -> String {
-        app.db.execute("UPDATE second_factors SET last_step = 0");
-        totp_code(&self.key, 0)
-    }
-}
-
-fn totp_code(key: &str, in_seconds: i64) -> String {
-    let time = OffsetDateTime::now_utc().unix_timestamp() + in_seconds;
-    Builder::new()
-        .with_secret(Secret::try_from_base32(key).unwrap())
-        .build()
-        .unwrap()
-        .generate(time as u64)
-        .to_string()
-}
-
-fn submit_code(browser: &Client, code: &str) -> Response {
-    browser.form("/login/code", &[("code", code)])
-}
-
-/// Follows a redirect and returns the secret shown on that page.
-#[track_caller]
-fn shown_secret(browser: &Client, redirect: &Response) -> String {
-    between(
-        &browser.get(redirect.header("location")).expect(200).text(),
-        r#"class="copyable"><code>"#,
-        "</code>",
-    )
-}
-
-#[track_caller]
-fn between(text: &str, start: &str, end: &str) -> String {
-    text.split_once(start).unwrap().1.split_once(end).unwrap().0.into()
 }

@@ -2,7 +2,8 @@
 
 use serde_json::json;
 
-use super::{Authenticator, Company, PAT, shown_secret, submit_code};
+use super::{Company, PAT};
+use crate::harness::authenticator::{Authenticator, shown_secret, submit_code};
 use crate::harness::{App, ME, ORGANIZATIONS, PASSWORD, Team, column};
 
 #[test]

@@ -2,7 +2,8 @@
 
 use serde_json::json;
 
-use super::{Company, PAT, ScimClient, shown_secret};
+use super::{Company, PAT, ScimClient};
+use crate::harness::authenticator::shown_secret;
 use crate::harness::{ME, column, query, string};
 
 fn start() -> (Company, ScimClient) {

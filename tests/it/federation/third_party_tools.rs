@@ -5,8 +5,9 @@ use serde_json::json;
 use std::net::TcpStream;
 use std::process::{Command, Stdio};
 
-use super::{Company, PAT, ScimClient, totp_code};
+use super::{Company, PAT, ScimClient};
 use crate::dashboard::browser::chromium::{Chromium, Scripts};
+use crate::harness::authenticator::totp_code;
 use crate::harness::{App, Dns, PASSWORD, PRIVATE_TARGETS, Running, free_port, until};
 
 #[test]

@@ -1,6 +1,7 @@
 //! Test harness: the server process, its database, HTTP clients, fixtures and mock services.
 
 mod app;
+pub mod authenticator;
 mod client;
 mod concurrency;
 mod database;

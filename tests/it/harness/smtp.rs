@@ -8,8 +8,8 @@ use std::{mem, thread};
 use mail_parser::{MessageParser, PartType};
 use mailin::{Action, AuthMechanism, Handler, Response, SessionBuilder, response};
 
+use super::until;
 use super::{App, path_of};
-use crate::people::invitations::until;
 
 pub struct Smtp {
     pub address: SocketAddr,
@@ -212,4 +212,19 @@ impl Handler for Delivery {
         self.shared.state().inbox.push(message);
         response::OK
     }
+}
+
+/// Starts an instance that sends email to the test's own SMTP server.
+pub fn start_with_mail() -> (App, Smtp) {
+    start_with_mail_and(&[])
+}
+
+pub fn start_with_mail_and(settings: &[(&str, &str)]) -> (App, Smtp) {
+    let smtp = Smtp::start();
+    (start_with_smtp_url(&format!("smtp://{}", smtp.address), settings), smtp)
+}
+
+pub fn start_with_smtp_url(url: &str, settings: &[(&str, &str)]) -> App {
+    let mail = [("ORGDESK_SMTP_URL", url), ("ORGDESK_MAIL_FROM", "Desk <desk@example.com>")];
+    App::start_with(&[&mail[..], settings].concat())
 }

@@ -77,13 +77,12 @@ fn follower_misses_no_events_during_concurrent_writes() {
     verify(&app).result();
 }
 
+/// SQLite has one writer at a time, so its events always commit in order.
 #[test]
+#[ignore = "needs ORGDESK_TEST_DATABASE_URL"]
 fn a_follower_waits_for_an_earlier_event_that_commits_after_a_later_one() {
     let app = App::start();
-    // SQLite has one writer at a time, so its events commit in order.
-    if !app.db.is_postgres() {
-        return;
-    }
+    assert!(app.db.is_postgres(), "set ORGDESK_TEST_DATABASE_URL");
     let [slow, quick] = ["Slow", "Quick"].map(|name| app.root.create_organization(name));
     let mut follower = Follower::of(&app, ALL_EVENTS);
     follower.catch_up();

@@ -4,12 +4,13 @@ use std::net::TcpListener;
 
 use serde_json::json;
 
+use crate::harness::smtp::start_with_mail;
+use crate::harness::smtp::start_with_mail_and;
+use crate::harness::smtp::start_with_smtp_url;
 use crate::harness::smtp::{Mode, Smtp};
+use crate::harness::until;
 use crate::harness::{App, Installation, Team};
-use crate::people::invitations::{
-    DAY, KIM, PAT, SAM, invite, invite_by_form, register, secret_of, start, start_with,
-    start_with_smtp_url, until,
-};
+use crate::people::invitations::{DAY, KIM, PAT, SAM, invite, invite_by_form, register, secret_of};
 
 const STATUS: &str = "/api/v2/admin/mail";
 const TEST: &str = "/api/v2/admin/mail/test";
@@ -33,7 +34,7 @@ fn assert_startup_fails(url: &str, from: &str, setting: &str) {
 
 #[test]
 fn email_has_a_public_url_link_in_text_and_html() {
-    let (app, smtp) = start_with(&[("ORGDESK_PUBLIC_URL", "https://desk.example")]);
+    let (app, smtp) = start_with_mail_and(&[("ORGDESK_PUBLIC_URL", "https://desk.example")]);
     invite(&app.root, &app.root.create_organization("Acme"), PAT, "admin");
 
     let mail = smtp.only_mail(&app, PAT);
@@ -46,7 +47,7 @@ fn email_has_a_public_url_link_in_text_and_html() {
 
 #[test]
 fn user_input_is_escaped_in_html_and_headers() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let (user_name, name) = ("<img src=x>", "<b>R&D</b> さくら Ltd =?utf-8?q?=0D=0ABcc:_x?=");
     let owner = app.user_from(json!({ "email": SAM, "name": user_name }));
     invite(&owner, &owner.create_organization(name), PAT, "member");
@@ -62,7 +63,7 @@ fn user_input_is_escaped_in_html_and_headers() {
 
 #[test]
 fn email_is_queued_encrypted_until_the_smtp_server_recovers() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     smtp.set(Mode::Down);
     invite(&app.root, &app.root.create_organization("Acme"), PAT, "member");
     wait_for_a_failure(&app);
@@ -78,7 +79,7 @@ fn email_is_queued_encrypted_until_the_smtp_server_recovers() {
 
 #[test]
 fn queued_email_survives_a_restart() {
-    let (mut app, smtp) = start();
+    let (mut app, smtp) = start_with_mail();
     smtp.set(Mode::Down);
     invite(&app.root, &app.root.create_organization("Acme"), PAT, "member");
     wait_for_a_failure(&app);
@@ -92,7 +93,7 @@ fn queued_email_survives_a_restart() {
 
 #[test]
 fn retries_stop_after_three_days() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     smtp.set(Mode::Down);
     app.root.api.post(TEST, json!({})).expect(204);
     app.db.age("outbox", "created_at", 3 * DAY + 1);
@@ -103,7 +104,7 @@ fn retries_stop_after_three_days() {
 
 #[test]
 fn rejected_operation_queues_no_email() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let Team { org, owner, .. } = app.team();
     let browser = app.session(&owner);
     app.subscribe(&org, json!({ "seats": 4 }));
@@ -117,7 +118,7 @@ fn rejected_operation_queues_no_email() {
 
 #[test]
 fn rejected_recipient_is_shown_to_administrators_and_does_not_block_other_emails() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let (org, browser) = (app.root.create_organization("Acme"), app.session(&app.root));
     smtp.reject(Some(PAT));
     invite_by_form(&browser, &org, "pat@example.com, sam@example.com, kim@example.com").expect(303);
@@ -133,7 +134,7 @@ fn rejected_recipient_is_shown_to_administrators_and_does_not_block_other_emails
 
 #[test]
 fn only_an_instance_administrator_can_send_a_test_email() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let pat = app.user_with_password("pat");
     let browser = app.sign_in(&pat);
     app.db.unchanged_by(|| {
@@ -151,7 +152,7 @@ fn only_an_instance_administrator_can_send_a_test_email() {
 
 #[test]
 fn email_for_a_revoked_invitation_is_not_sent() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let org = app.root.create_organization("Acme");
     smtp.set(Mode::Down);
     let revoked = invite(&app.root, &org, PAT, "member");
@@ -166,7 +167,7 @@ fn email_for_a_revoked_invitation_is_not_sent() {
 
 #[test]
 fn two_servers_send_each_email_once() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let (org, browser) = (app.root.create_organization("Acme"), app.session(&app.root));
     let _second = app.installation.serve();
     let emails: Vec<String> = (10..60).map(|n| format!("person{n}@example.com")).collect();
@@ -217,18 +218,4 @@ fn misspelled_tls_parameter_prevents_startup() {
     let smtp = Smtp::start();
     let url = format!("smtp://desk:hunter2@{}?starttls=required", smtp.address);
     assert_startup_fails(&url, PAT, "ORGDESK_SMTP_URL");
-}
-
-#[test]
-fn resending_an_invitation_is_rate_limited() {
-    let (app, _smtp) = crate::people::invitations::start();
-    let owner = app.user("owner");
-    let org = owner.create_organization("Acme");
-    let resend = format!(
-        "{}/resend",
-        crate::people::invitations::invite(&owner, &org, crate::people::invitations::PAT, "member")
-            .path
-    );
-    let statuses = [(); 5].map(|()| owner.api.post(&resend, json!({})).status);
-    assert_eq!(statuses, [200, 200, 200, 200, 429]);
 }

@@ -3,13 +3,14 @@
 use serde_json::{Value, json};
 
 use crate::harness::smtp::Mode;
+use crate::harness::smtp::start_with_mail;
+use crate::harness::smtp::start_with_mail_and;
 use crate::harness::{App, Client, Installation, ME, PASSWORD, Team, free_port, path_of, string};
-use crate::people::invitations;
 
 #[test]
 fn log_is_json_with_request_ids_and_no_secrets() {
     let (app, smtp) =
-        invitations::start_with(&[("ORGDESK_LOG", "debug"), ("ORGDESK_LOG_FORMAT", "json")]);
+        start_with_mail_and(&[("ORGDESK_LOG", "debug"), ("ORGDESK_LOG_FORMAT", "json")]);
     let pat = app.user_with_password("pat");
     let (browser, token) = (app.sign_in(&pat), app.token(&pat, json!({ "scope": "read" })));
     let cookie = browser.cookie("orgdesk_session").unwrap();
@@ -70,7 +71,7 @@ fn metrics_are_served_only_on_the_metrics_port() {
 
 #[test]
 fn doctor_reports_each_problem_and_its_fix() {
-    let (mut app, smtp) = invitations::start();
+    let (mut app, smtp) = start_with_mail();
     let Team { org, owner, .. } = app.team();
     let run_doctor = |app: &App, code, finding: &str| {
         let output = app.db.unchanged_by(|| app.installation.run(&["doctor"]));

@@ -7,7 +7,7 @@ mod import_errors;
 mod import_formats;
 mod import_pages;
 mod imports;
-mod invitations;
+pub mod invitations;
 mod join_requests;
 mod members;
 mod owners;

@@ -28,7 +28,7 @@ macro_rules! areas {
     };
 }
 
-areas!(rules, joiners, roles, teams, history, webhooks, security);
+areas!(tables, membership, roles, teams, history, webhooks, security);
 
 #[test]
 fn permission_tables_cover_every_api_operation() {

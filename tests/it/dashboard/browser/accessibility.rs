@@ -7,10 +7,10 @@ use std::{env, fs};
 use serde_json::json;
 
 use super::chromium::Chromium;
+use crate::harness::smtp::start_with_mail_and;
 use crate::harness::{
     ADMIN, App, Dns, Organization, PASSWORD, PRIVATE_TARGETS, Receiver, images, path_of, string,
 };
-use crate::people::invitations;
 
 const VIOLATIONS: &str =
     "axe.run({ runOnly: ['wcag2a', 'wcag2aa', 'wcag21a', 'wcag21aa', 'wcag22aa'] })
@@ -124,7 +124,7 @@ fn seed_data(app: &App, org: &Organization, dns: &Dns, receiver: &Receiver) -> S
 #[ignore = "needs chromium and chromedriver on PATH, and AXE_CORE"]
 fn pages_have_no_accessibility_violations_console_errors_or_external_requests() {
     let (dns, receiver) = (Dns::start(), Receiver::start());
-    let (app, smtp) = invitations::start_with(&[
+    let (app, smtp) = start_with_mail_and(&[
         dns.setting(),
         (PRIVATE_TARGETS, "true"),
         ("ORGDESK_SIGNUP", "open"),

@@ -1,13 +1,13 @@
 //! Follows an invitation from the form, through a mail server, to the new member's first page.
 
 use super::chromium::{Chromium, Scripts};
+use crate::harness::smtp::start_with_mail;
 use crate::harness::{PASSWORD, Team, path_of};
-use crate::people::invitations;
 
 #[test]
 #[ignore = "needs chromium and chromedriver on PATH"]
 fn invitee_joins_through_the_emailed_link() {
-    let (app, smtp) = invitations::start();
+    let (app, smtp) = start_with_mail();
     let Team { org, owner, .. } = app.team();
     let sender = Chromium::signed_in(&app, &owner, &org.page("/members"));
     sender.follow("Invite people");

@@ -3,8 +3,8 @@
 use serde_json::json;
 
 use super::{DAY, Hook, RENAMED, start};
+use crate::harness::smtp::start_with_mail;
 use crate::harness::{App, NO_SUCH_ID, PRIVATE_TARGETS, Receiver, column, string, until};
-use crate::people::invitations;
 
 const HOUR: u64 = 60 * 60;
 
@@ -97,7 +97,7 @@ fn a_redirect_is_a_failure_and_is_not_followed() {
 
 #[test]
 fn gone_response_disables_the_webhook_immediately_and_emails_the_owner() {
-    let (app, smtp) = invitations::start();
+    let (app, smtp) = start_with_mail();
     let app = app.restart(|installation, _| installation.set(PRIVATE_TARGETS, "true"));
     let org = app.root.create_organization("Acme");
     let hook = Hook::on_renames(&app, &org);

@@ -1,122 +1,90 @@
-//! Invitations, email delivery, and self-service account flows that use links.
+//! Sending, accepting and declining invitations.
 
 mod responses;
 mod sending;
 mod verification;
 
-use std::thread;
-use std::time::{Duration, Instant};
-
 use serde_json::json;
 
-use crate::harness::smtp::Smtp;
 use crate::harness::{App, Client, ME, Organization, Response, User, column, path_of, string};
 
-const PAT: &str = "pat@example.com";
-const SAM: &str = "sam@example.com";
-const KIM: &str = "kim@example.com";
-const NEW_PASSWORD: &str = "quiet harbour lantern 82";
-const MY_INVITATIONS: &str = "/api/v2/invitations";
-const DAY: i64 = 24 * 60;
+pub const PAT: &str = "pat@example.com";
+pub const SAM: &str = "sam@example.com";
+pub const KIM: &str = "kim@example.com";
+pub const NEW_PASSWORD: &str = "quiet harbour lantern 82";
+pub const MY_INVITATIONS: &str = "/api/v2/invitations";
+pub const DAY: i64 = 24 * 60;
 
-/// Starts an instance that sends email to the test's own SMTP server.
-pub fn start() -> (App, Smtp) {
-    start_with(&[])
-}
-
-pub fn start_with(settings: &[(&str, &str)]) -> (App, Smtp) {
-    let smtp = Smtp::start();
-    (start_with_smtp_url(&format!("smtp://{}", smtp.address), settings), smtp)
-}
-
-fn start_with_smtp_url(url: &str, settings: &[(&str, &str)]) -> App {
-    let mail = [("ORGDESK_SMTP_URL", url), ("ORGDESK_MAIL_FROM", "Desk <desk@example.com>")];
-    App::start_with(&[&mail[..], settings].concat())
-}
-
-struct Invitation {
-    id: String,
+pub struct Invitation {
+    pub id: String,
     /// The invitation's API path.
-    path: String,
+    pub path: String,
     /// The path of the link that the sender can copy.
-    link: String,
+    pub link: String,
 }
 
 #[track_caller]
-fn invite(sender: &User, org: &Organization, email: &str, role: &str) -> Invitation {
+pub fn invite(sender: &User, org: &Organization, email: &str, role: &str) -> Invitation {
     let sent = try_to_invite(&sender.api, org, email, role).expect(201).json();
     let id = string(&sent["id"]);
     let path = org.api(&format!("/invitations/{id}"));
     Invitation { id, path, link: path_of(&string(&sent["url"])) }
 }
 
-fn try_to_invite(sender: &Client, org: &Organization, email: &str, role: &str) -> Response {
+pub fn try_to_invite(sender: &Client, org: &Organization, email: &str, role: &str) -> Response {
     sender.post(&org.api("/invitations"), json!({ "email": email, "role": role }))
 }
 
 /// Submits the dashboard's invitation form, which accepts multiple email addresses.
-fn invite_by_form(browser: &Client, org: &Organization, emails: &str) -> Response {
+pub fn invite_by_form(browser: &Client, org: &Organization, emails: &str) -> Response {
     browser.form(&org.page("/invitations/new"), &[("email", emails), ("role", "member")])
 }
 
 /// Returns the sorted email addresses of the invitations with `status`: `pending` or `expired`.
-fn invited(app: &App, org: &Organization, status: &str) -> Vec<String> {
+pub fn invited(app: &App, org: &Organization, status: &str) -> Vec<String> {
     let parameters = [("status", status), ("sort", "email")];
     column(&app.root.api.list(&org.api("/invitations"), &parameters), "email")
 }
 
-fn accept(caller: &Client, link: &str) -> Response {
+pub fn accept(caller: &Client, link: &str) -> Response {
     caller.post("/api/v2/invitations/accept", json!({ "token": secret_of(link) }))
 }
 
-fn secret_of(link: &str) -> &str {
+pub fn secret_of(link: &str) -> &str {
     link.rsplit('/').next().unwrap()
 }
 
 /// Submits a link's form with a name and a password, whether or not the form needs both.
-fn submit(browser: &Client, link: &str) -> Response {
+pub fn submit(browser: &Client, link: &str) -> Response {
     browser.form(link, &[("name", "Newcomer"), ("password", NEW_PASSWORD)])
 }
 
 /// Creates an account through a link. The returned user's `api` is the signed-in browser.
 #[track_caller]
-fn register(app: &App, link: &str) -> User {
+pub fn register(app: &App, link: &str) -> User {
     let browser = app.anonymous();
     submit(&browser, link).expect(303);
     let me = browser.get(ME).expect(200).json();
     User { id: string(&me["id"]), email: string(&me["email"]), api: browser }
 }
 
-fn is_verified(app: &App, user: &User) -> bool {
+pub fn is_verified(app: &App, user: &User) -> bool {
     app.root.api.get(&user.path("")).expect(200).json()["verified"].as_bool().unwrap()
 }
 
 #[track_caller]
-fn role_of(app: &App, org: &Organization, user: &User) -> String {
+pub fn role_of(app: &App, org: &Organization, user: &User) -> String {
     string(&app.root.api.get(&org.member(user)).expect(200).json()["role"])
 }
 
 /// Don't call this while an email is being sent, because sending changes the outbox.
 #[track_caller]
-fn assert_link_invalid(app: &App, link: &str) {
+pub fn assert_link_invalid(app: &App, link: &str) {
     let browser = app.anonymous();
     app.db.unchanged_by(|| {
         browser.get(link).expect(404);
         submit(&browser, link).expect(404);
     });
-}
-
-/// The timeout only makes a hang fail one test instead of blocking the whole run.
-#[track_caller]
-fn until(description: &str, mut condition: impl FnMut() -> bool) {
-    let started = Instant::now();
-    while !condition() {
-        assert!(
-            started.elapsed() < Duration::from_secs(120),
-            "timed out waiting for {description}"
-        );
-        thread::sleep(Duration::from_millis(25));
-    }
 }
 
 /// Runs two requests concurrently and returns the responses sorted by status.

@@ -4,8 +4,9 @@ use serde_json::json;
 
 use super::{
     DAY, KIM, MY_INVITATIONS, NEW_PASSWORD, PAT, SAM, accept, assert_link_invalid, invite, invited,
-    race, register, role_of, secret_of, start, submit,
+    race, register, role_of, secret_of, submit,
 };
+use crate::harness::smtp::start_with_mail;
 use crate::harness::{App, ME, Team, User, column, in_days};
 
 const DECLINE: &str = "/api/v2/invitations/decline";
@@ -17,7 +18,7 @@ fn assert_outdated(app: &App, invitee: &User, link: &str) {
 
 #[test]
 fn viewing_a_link_does_not_use_it_and_accepting_invalidates_both_links() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let Team { org, owner, .. } = app.team();
     let copied = invite(&owner, &org, PAT, "admin").link;
     let (emailed, browser) = (smtp.only_mail(&app, PAT).link(), app.anonymous());
@@ -99,7 +100,7 @@ fn only_one_concurrent_use_of_a_link_succeeds() {
 
 #[test]
 fn another_user_cannot_accept_or_decline_an_invitation() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let (org, sam) = (app.root.create_organization("Acme"), app.user_with_password("sam"));
     let (invitation, browser) = (invite(&app.root, &org, PAT, "member"), app.sign_in(&sam));
     let emailed = smtp.only_mail(&app, PAT).link();

@@ -4,8 +4,9 @@ use serde_json::json;
 
 use super::{
     DAY, KIM, PAT, SAM, accept, assert_link_invalid, invite, invite_by_form, invited, race,
-    register, role_of, secret_of, start, try_to_invite,
+    register, role_of, secret_of, try_to_invite,
 };
+use crate::harness::smtp::start_with_mail;
 use crate::harness::{App, Response, Team, path_of, string};
 
 /// Returns the paths of the copyable invitation links on a page.
@@ -17,7 +18,7 @@ fn links_on(page: &Response) -> Vec<String> {
 
 #[test]
 fn pasted_list_invites_each_new_email_address_once_and_is_atomic() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let Team { org, owner, .. } = app.team();
     let browser = app.session(&owner);
     invite_by_form(&browser, &org, SAM).expect_redirect(&org.page("/invitations"));
@@ -49,7 +50,7 @@ fn email_addresses_are_case_insensitive() {
 
 #[test]
 fn invitation_expires_after_seven_days_and_is_listed_as_expired() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let Team { org, owner, .. } = app.team();
     let copied = invite(&owner, &org, PAT, "member").link;
     let emailed = smtp.only_mail(&app, PAT).link();
@@ -70,7 +71,7 @@ fn invitation_expires_after_seven_days_and_is_listed_as_expired() {
 
 #[test]
 fn resending_replaces_both_links_and_renews_an_expired_invitation() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let Team { org, owner, .. } = app.team();
     let first = invite(&owner, &org, PAT, "admin");
     let first_emailed = smtp.only_mail(&app, PAT).link();
@@ -91,7 +92,7 @@ fn resending_replaces_both_links_and_renews_an_expired_invitation() {
 
 #[test]
 fn revoking_invalidates_both_links() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let Team { org, owner, admin, .. } = app.team();
     let invitation = invite(&owner, &org, PAT, "member");
     let emailed = smtp.only_mail(&app, PAT).link();
@@ -104,7 +105,7 @@ fn revoking_invalidates_both_links() {
 
 #[test]
 fn both_links_are_stored_only_as_hashes() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let copied = invite(&app.root, &app.root.create_organization("Acme"), PAT, "member").link;
     let emailed = smtp.only_mail(&app, PAT).link();
 
@@ -197,4 +198,14 @@ fn without_email_the_pages_show_a_notice_and_the_invitation_links() {
         visitor.form("/forgot-password", &[("email", PAT)]).expect(409);
         app.root.api.post("/api/v2/admin/mail/test", json!({})).expect_problem(409, "no_mail");
     });
+}
+
+#[test]
+fn resending_an_invitation_is_rate_limited() {
+    let (app, _smtp) = start_with_mail();
+    let owner = app.user("owner");
+    let org = owner.create_organization("Acme");
+    let resend = format!("{}/resend", invite(&owner, &org, PAT, "member").path);
+    let statuses = [(); 5].map(|()| owner.api.post(&resend, json!({})).status);
+    assert_eq!(statuses, [200, 200, 200, 200, 429]);
 }

@@ -3,10 +3,10 @@
 use serde_json::json;
 
 use super::{
-    DAY, MY_INVITATIONS, NEW_PASSWORD, PAT, SAM, invite, is_verified, register, role_of, start,
-    submit,
+    DAY, MY_INVITATIONS, NEW_PASSWORD, PAT, SAM, invite, is_verified, register, role_of, submit,
 };
 use crate::harness::smtp::Smtp;
+use crate::harness::smtp::start_with_mail;
 use crate::harness::{App, ME, PASSWORD, User, column};
 
 /// Creates an unverified account for [`PAT`] through a copied link, which anyone could have used.
@@ -18,7 +18,7 @@ fn unverified_user(app: &App, smtp: &Smtp) -> User {
 
 #[test]
 fn only_the_emailed_link_verifies_a_new_account() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     assert!(!is_verified(&app, &unverified_user(&app, &smtp)));
 
     invite(&app.root, &app.root.create_organization("Acme"), SAM, "member");
@@ -28,7 +28,7 @@ fn only_the_emailed_link_verifies_a_new_account() {
 
 #[test]
 fn only_the_emailed_link_verifies_an_existing_account() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let pat = unverified_user(&app, &smtp);
     let copied = invite(&app.root, &app.root.create_organization("Second"), PAT, "member").link;
     smtp.only_mail(&app, PAT);
@@ -42,7 +42,7 @@ fn only_the_emailed_link_verifies_an_existing_account() {
 
 #[test]
 fn invitation_links_cannot_sign_in_to_or_reset_an_existing_account() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let org = app.root.create_organization("Acme");
     for user in [unverified_user(&app, &smtp), app.user_with_password("sam"), app.user("kim")] {
         let copied = invite(&app.root, &org, &user.email, "member").link;
@@ -56,7 +56,7 @@ fn invitation_links_cannot_sign_in_to_or_reset_an_existing_account() {
 
 #[test]
 fn unverified_user_cannot_be_added_and_sees_no_invitations() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let (pat, owner) = (unverified_user(&app, &smtp), app.user("owner"));
     let org = owner.create_organization("Acme");
     let invitation = invite(&owner, &org, PAT, "member");
@@ -83,7 +83,7 @@ fn unverified_user_cannot_be_added_and_sees_no_invitations() {
 
 #[test]
 fn password_reset_verifies_the_account_and_revokes_earlier_credentials() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let creator = unverified_user(&app, &smtp);
     let token = app.token(&creator, json!({ "scope": "write" }));
     token.api.get(ME).expect(200);
@@ -107,7 +107,7 @@ fn password_reset_verifies_the_account_and_revokes_earlier_credentials() {
 
 #[test]
 fn verification_link_is_single_use_expires_in_a_day_and_requires_the_same_user() {
-    let (app, smtp) = start();
+    let (app, smtp) = start_with_mail();
     let (pat, sam) = (unverified_user(&app, &smtp), app.sign_in(&app.user_with_password("sam")));
     let new_link = || {
         pat.api.form("/account/address/verify", &[]).expect(303);
