@@ -9,7 +9,8 @@ use actix_web::{HttpRequest, HttpResponse};
 use serde_json::{Value, json};
 
 use super::input::{Input, missing};
-use super::request::{self, Vendor, error_message, json, vendor_scope};
+use super::messages::{error_message, field_message};
+use super::request::{self, Vendor, json, vendor_scope};
 use super::unpaged::UnpagedList;
 use crate::config::CompatibleApi;
 use crate::domain::accounts::users;
@@ -56,7 +57,7 @@ impl Vendor for Capgo {
                 StatusCode::BAD_REQUEST,
                 &error_message(error, &[("logo_url", "logo")]),
             ),
-            other => Self::simple_error(status::of(other), &other.to_string()),
+            other => Self::simple_error(status::of(other), &error_message(other, &[])),
         }
     }
 }

@@ -8,10 +8,9 @@ use serde_json::{Map, Value, json};
 use sha2::{Digest, Sha256};
 
 use super::input::Input;
+use super::messages::{error_message, field_message};
 use super::pagination::PageNumber;
-use super::request::{
-    self, Vendor, error_message, json, json_builder, vendor_field_name, vendor_scope,
-};
+use super::request::{self, Vendor, json, json_builder, vendor_field_name, vendor_scope};
 use crate::config::CompatibleApi;
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::organizations::{self, Changes, LogoChange, Precondition, logos};
@@ -56,11 +55,11 @@ impl Vendor for Hypemarket {
             for field_error in error.fields() {
                 errors.insert(
                     vendor_field_name(&field_error.field, FIELD_NAMES).into(),
-                    json!([field_error.message]),
+                    json!([field_message(field_error)]),
                 );
             }
             if errors.is_empty() {
-                errors.insert("base".into(), json!([error.to_string()]));
+                errors.insert("base".into(), json!([error_message(error, &[])]));
             }
             body["errors"] = errors.into();
         }

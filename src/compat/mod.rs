@@ -7,6 +7,7 @@ mod hypemarket;
 mod hyperclast;
 mod input;
 mod makerkit;
+mod messages;
 mod pagination;
 mod redbooth;
 mod request;

@@ -111,15 +111,6 @@ pub fn json_builder(status: StatusCode) -> HttpResponseBuilder {
     response
 }
 
-/// The error's message, with orgdesk's field names replaced by the vendor's.
-pub fn error_message(error: &Error, field_names: &[(&str, &'static str)]) -> String {
-    let Error::Invalid(fields) = error else { return error.to_string() };
-    let sentences = fields.iter().map(|invalid| {
-        format!("{}: {}", vendor_field_name(&invalid.field, field_names), invalid.message)
-    });
-    sentences.collect::<Vec<_>>().join(" ")
-}
-
 pub fn vendor_field_name<'a>(name: &'a str, field_names: &[(&str, &'static str)]) -> &'a str {
     field_names
         .iter()

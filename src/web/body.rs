@@ -101,10 +101,9 @@ pub(super) async fn read(
     }
     let read_all = async {
         let (mut bytes, mut reserved) = (Vec::new(), None::<SemaphorePermit>);
-        let timed_out = |_| Error::Malformed("Timed out waiting for the request body.".into());
+        let timed_out = |_| Error::Malformed("The body stopped arriving.".into());
         while let Some(chunk) = timeout(IDLE_TIMEOUT, payload.next()).await.map_err(timed_out)? {
-            let chunk =
-                chunk.map_err(|_| Error::Malformed("The request body is incomplete.".into()))?;
+            let chunk = chunk.map_err(|_| Error::Malformed("The body was cut short.".into()))?;
             if bytes.len() + chunk.len() > limit {
                 return Err(Error::TooLarge(too_large.into()));
             }

@@ -14,10 +14,7 @@ pub fn parse_json<T: DeserializeOwned>(bytes: &[u8]) -> Submitted<T> {
         return Err(Error::Malformed("The body is empty. Send a JSON object.".into()));
     }
     if nests_deeper_than(json, MAX_JSON_DEPTH) {
-        return Err(Error::invalid(
-            "body",
-            format!("JSON can be nested at most {MAX_JSON_DEPTH} levels deep."),
-        ));
+        return Err(Error::invalid("body", format!("Nest at most {MAX_JSON_DEPTH} deep.")));
     }
     if json.contains(&0) || str::from_utf8(json).is_err() {
         return Err(Error::Malformed("The body is not UTF-8 text.".into()));

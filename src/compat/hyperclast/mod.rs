@@ -8,6 +8,7 @@ use actix_web::http::StatusCode;
 use actix_web::web::{ServiceConfig, resource, scope};
 use serde_json::{Value, json};
 
+use super::messages::{error_message, field_message};
 use super::request::{self, Vendor, json, vendor_scope};
 use crate::config::CompatibleApi;
 use crate::domain::accounts::users;
@@ -45,23 +46,28 @@ impl Vendor for Hyperclast {
         match error {
             Error::Invalid(fields) => {
                 let detail: Vec<Value> = fields.iter().map(field_error_json).collect();
-                json(status::of(error), &json!({ "message": error.to_string(), "detail": detail }))
+                json(
+                    status::of(error),
+                    &json!({ "message": error_message(error, &[]), "detail": detail }),
+                )
             }
             Error::NotSignedIn => Self::simple_error(StatusCode::UNAUTHORIZED, "Unauthorized"),
             Error::UnknownAccount { .. } => {
                 Self::simple_error(StatusCode::NOT_FOUND, "User not found.")
             }
-            Error::Conflict(_) => Self::simple_error(StatusCode::BAD_REQUEST, &error.to_string()),
-            other => Self::simple_error(status::of(other), &other.to_string()),
+            Error::Conflict(_) => {
+                Self::simple_error(StatusCode::BAD_REQUEST, &error_message(error, &[]))
+            }
+            other => Self::simple_error(status::of(other), &error_message(other, &[])),
         }
     }
 }
 
 /// Formats a field error as Django Ninja does.
-fn field_error_json(FieldError { field, message, .. }: &FieldError) -> Value {
+fn field_error_json(error @ FieldError { field, .. }: &FieldError) -> Value {
     let location =
         if field == "q" { json!(["query", field]) } else { json!(["body", "payload", field]) };
-    json!({ "type": "value_error", "loc": location, "msg": message })
+    json!({ "type": "value_error", "loc": location, "msg": field_message(error) })
 }
 
 /// Each route has its own 403 message, and client scripts match on the text.

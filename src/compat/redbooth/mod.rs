@@ -15,7 +15,8 @@ use actix_web::web::{ServiceConfig, resource, scope};
 use actix_web::{HttpRequest, HttpResponse, Scope};
 use serde_json::{Value, json};
 
-use super::request::{self, Vendor, error_message, json, vendor_scope};
+use super::messages::{error_message, field_message};
+use super::request::{self, Vendor, json, vendor_scope};
 use crate::config::CompatibleApi;
 use crate::domain::{Credentials, Entity, Error};
 use crate::web::{self, Fields, status};

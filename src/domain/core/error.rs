@@ -115,7 +115,7 @@ pub enum Conflict {
     #[error("The primary owner can't be removed. Transfer the organization first.")]
     PrimaryOwner,
     #[error(
-        "No seat is free: the plan's limit is {limit}, and this goes past it by {missing}. Remove a member or an invitation, or change the plan."
+        "Not enough seats. This would exceed the plan's limit of {limit} by {missing}. Remove a member, revoke an invitation, or change the plan."
     )]
     SeatLimit { limit: i64, missing: i64 },
     #[error(

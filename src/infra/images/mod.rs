@@ -15,7 +15,7 @@ pub const DECODER_COMMAND: &str = "decode-logo";
 
 /// The child's exit status when it rejects the image. The reason is on standard output.
 const EXIT_REJECTED: i32 = 3;
-const TOO_COMPLEX: &str = "This image is too complex to render. Upload it as a smaller PNG.";
+const TOO_COMPLEX: &str = "This image is too complex to draw. Upload it as a smaller PNG.";
 const SVG_TIMEOUT: Duration = Duration::from_secs(10);
 const RASTER_TIMEOUT: Duration = Duration::from_secs(60);
 

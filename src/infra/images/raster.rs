@@ -93,6 +93,6 @@ pub fn unpremultiply(mut image: RgbaImage) -> RgbaImage {
 fn error_message(error: ImageError) -> String {
     match error {
         ImageError::Limits(_) => "Use at most 64 megapixels.".into(),
-        _ => "This image is corrupted or incomplete.".into(),
+        _ => "This image is damaged or cut short.".into(),
     }
 }

@@ -31,7 +31,9 @@ pub fn render(upload: &[u8]) -> Result<RgbaImage, String> {
     let mut pixmap = Pixmap::new(width, height).ok_or(UNRECOGNIZED)?;
     resvg::render(&tree, Transform::from_scale(scale, scale), &mut pixmap.as_mut());
     if pixmap.data().iter().all(|byte| *byte == 0) {
-        return Err("This SVG renders as a blank image. Linked files aren't loaded.".into());
+        return Err(
+            "This SVG draws nothing by itself; files that it links to aren't loaded.".into()
+        );
     }
     Ok(unpremultiply(RgbaImage::from_raw(width, height, pixmap.take()).ok_or(UNRECOGNIZED)?))
 }
@@ -74,7 +76,7 @@ fn parse(upload: &[u8]) -> Result<usvg::Tree, String> {
         return Err("Use at most 64 megapixels in the images inside this SVG.".into());
     }
     tree.map_err(|error| match xml.root_element().tag_name().name() {
-        "svg" => format!("This SVG can't be rendered: {error}."),
+        "svg" => format!("This SVG can't be drawn: {error}."),
         _ => UNRECOGNIZED.into(),
     })
 }

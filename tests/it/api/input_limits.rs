@@ -148,10 +148,7 @@ fn json_objects_are_limited_to_64_kib_and_bodies_to_32_levels() {
         for field in ["metadata", "settings"] {
             let large = pat.api.patch(&path, json!({ field: sized(64 * KIB + 1) }));
             large.expect_invalid(field).expect_text("64 KiB");
-            pat.api
-                .patch(&path, json!({ field: nested(32) }))
-                .expect(422)
-                .expect_text("32 levels deep");
+            pat.api.patch(&path, json!({ field: nested(32) })).expect(422).expect_text("32 deep");
         }
         let deeply_nested = "[".repeat(100_000);
         pat.api.send("PATCH", &path, "application/json", deeply_nested.as_bytes()).expect(422);

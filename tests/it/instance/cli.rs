@@ -90,7 +90,7 @@ fn failed_subcommand_prints_the_reason_to_stderr() {
     let unknown = "no user has the email address nobody@example.com";
     let cases = [
         ("user create", "", "--email"),
-        ("user create --email sam", "", "email: Enter an e-mail address"),
+        ("user create --email sam", "", "email: Enter an email address"),
         ("user create --email PAT@example.com", "", "Another account has this email address."),
         (with_password, "short\n", "password: Use 12 to 256 characters."),
         (with_password, "", "no password was provided on standard input"),

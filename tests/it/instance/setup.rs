@@ -104,7 +104,7 @@ fn rejected_form_keeps_setup_open() {
     run.db.unchanged_by(|| {
         run.submit(&browser, email, "").expect(422).expect_text("Use 12 to 256 characters.");
         run.submit(&browser, email, "password1234").expect(422).expect_text("too common");
-        run.submit(&browser, "ada", PASSWORD).expect(422).expect_text("Enter an e-mail address");
+        run.submit(&browser, "ada", PASSWORD).expect(422).expect_text("Enter an email address");
         let guessed = format!("/setup/{}", "0".repeat(48));
         browser.get(&guessed).expect(404);
         browser.form(&guessed, &[("email", email), ("password", PASSWORD)]).expect(404);

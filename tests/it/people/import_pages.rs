@@ -83,7 +83,7 @@ fn outdated_preview_applies_nothing() {
         "after this preview",
     );
     assert_rejected_after(&|| drop(admin.api.delete(&org.member(&member))), "after this preview");
-    assert_rejected_after(&|| app.subscribe(&org, json!({ "seats": 3 })), "No seat is free");
+    assert_rejected_after(&|| app.subscribe(&org, json!({ "seats": 3 })), "Not enough seats");
 }
 
 #[test]

@@ -31,7 +31,7 @@ impl JsonObject {
         }
         // Allow one level less, so that any stored object still fits inside a request body.
         if nests_deeper_than(text.as_bytes(), MAX_JSON_DEPTH - 1) {
-            return Err(format!("Use at most {} levels of nesting.", MAX_JSON_DEPTH - 1));
+            return Err(format!("Nest at most {} deep.", MAX_JSON_DEPTH - 1));
         }
         Ok(Self(text))
     }

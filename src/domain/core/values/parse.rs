@@ -11,7 +11,7 @@ const MAX_HANDLE_LENGTH: usize = 64;
 pub fn name(text: &str) -> Parsed<String> {
     let name = max_length(255, text.trim())?;
     if name.chars().any(is_forbidden) {
-        return Err("Remove control characters and text direction overrides.".into());
+        return Err("Leave out control and direction-override characters.".into());
     }
     if is_blank(name) {
         return Err("Enter a name.".into());
@@ -37,7 +37,7 @@ pub fn description(text: &str) -> Parsed<String> {
     let description = text.trim().replace("\r\n", "\n");
     max_length(2000, &description)?;
     if description.chars().any(|c| c.is_control() && !matches!(c, '\n' | '\t')) {
-        return Err("Remove control characters.".into());
+        return Err("Leave out control characters.".into());
     }
     Ok(description)
 }
@@ -65,7 +65,7 @@ pub fn email(text: &str) -> Parsed<String> {
         let plain = !local.chars().any(|c| c == '"' || is_forbidden(c) || is_invisible(c));
         plain.then(|| format!("{local}@{}", idna::domain_to_unicode(&ascii_host).0))
     });
-    let email = normalized.ok_or("Enter an e-mail address, such as pat@example.com.")?;
+    let email = normalized.ok_or("Enter an email address, such as pat@example.com.")?;
     max_length(254, &email).map(Into::into)
 }
 
@@ -79,7 +79,7 @@ pub fn domain(text: &str) -> Parsed<String> {
     ascii_host(text.strip_suffix('.').unwrap_or(text))
         .filter(|host| host.contains('.'))
         .map(|host| idna::domain_to_unicode(&host).0)
-        .ok_or_else(|| "Enter only a domain name, such as example.com.".into())
+        .ok_or_else(|| "Enter a domain name alone, such as example.com.".into())
 }
 
 pub fn boolean(text: &str) -> Parsed<bool> {

@@ -88,7 +88,7 @@ impl Access {
     pub(in crate::domain) fn may_grant_until(&self, expiry: Option<Timestamp>) -> Result<()> {
         allow(
             !outlasts(expiry, self.expires_at()),
-            "You can't grant access that lasts longer than your own.",
+            "You can't give access that lasts longer than your own.",
         )
     }
 

@@ -34,7 +34,7 @@ pub fn may_add(rules: &Rules, access: &Access) -> Result<()> {
     access.require(Permission::AddMembers)?;
     if !rules.direct_add && !access.administrator {
         return Err(Error::Forbidden(
-            "On this instance, only instance administrators can add users directly.",
+            "On this installation, only instance administrators add accounts directly.",
         ));
     }
     Ok(())
