@@ -16,7 +16,7 @@ use crate::web::body::Body;
 
 pub fn routes(routes: &mut ServiceConfig) {
     routes.service(change_members);
-    // Without this, other methods would treat `bulk` as a user ID.
+    // Without this, other HTTP methods would treat `bulk` as a user ID.
     let other_methods = resource("/organizations/{org}/members/bulk").to(unmatched);
     routes.map(|routes| routes.service(other_methods));
 }
@@ -47,7 +47,7 @@ fn parse_bulk(BulkChange { action, user_ids, role }: BulkChange) -> Submitted<Bu
         ("change_role" | "remove", _) => {
             return Err(Error::invalid(
                 "role",
-                "Specify role only with change_role, which requires it.",
+                "A role is required for change_role and not allowed for remove.",
             ));
         }
         _ => return Err(Error::invalid("action", "Use one of: change_role, remove.")),

@@ -57,7 +57,10 @@ async fn import_members(request: Request, org: Path<String>, payload: Payload) -
     let dry_run = match request.query().iter().collect::<Vec<_>>()[..] {
         [] | [("dry_run", "false" | "0")] => Ok(false),
         [("dry_run", "true" | "1")] => Ok(true),
-        _ => Err(Error::invalid("dry_run", "Only dry_run is supported. Use true or false.")),
+        _ => Err(Error::invalid(
+            "dry_run",
+            "The only query parameter is dry_run. Use true or false.",
+        )),
     };
     let upload =
         Upload::receive_for(&request.http, payload, &request.caller, &org, &uploads::IMPORT).await;

@@ -225,7 +225,7 @@ async fn revoke_invitation(request: Request, path: Path<(String, String)>) -> Ht
 async fn list_received_invitations(request: Request) -> HttpResponse {
     let list = |call: &mut Call| {
         let received = invitations::list_received(call)?;
-        let to_wire =
+        let to_response =
             |invitations::ReceivedInvitation { invitation, organization, .. }| ReceivedInvitation {
                 id: invitation.uuid,
                 organization: organizations::Profile::of(organization, call.rules()).into(),
@@ -233,7 +233,7 @@ async fn list_received_invitations(request: Request) -> HttpResponse {
                 expires_at: invitation.expires_at,
             };
         Reply::json(&ReceivedInvitations {
-            data: received.into_iter().map(to_wire).collect(),
+            data: received.into_iter().map(to_response).collect(),
             next_cursor: None,
         })
     };

@@ -1,4 +1,4 @@
-//! API routes for members, invitations, roles, teams and imports.
+//! API routes for members, invitations, join requests, roles, teams, imports and offboarding.
 
 pub mod bulk_members;
 pub mod checks;

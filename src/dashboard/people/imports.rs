@@ -12,9 +12,8 @@ use crate::dashboard::page::response::{PageResponse, redirect, show, show_form};
 use crate::dashboard::page::shell::Shell;
 use crate::dashboard::page::table::Table;
 use crate::domain::organizations::OrganizationRef::{self, Slug};
-use crate::domain::organizations::{self};
 use crate::domain::people::imports::{self, Action, Import, StagedRow, State, Tally};
-use crate::domain::{Access, Error, LineError, Permission, Result};
+use crate::domain::{Access, Error, LineError, Permission, Result, organizations};
 use crate::web::uploads::{self, Upload};
 use crate::web::{Fields, middleware};
 

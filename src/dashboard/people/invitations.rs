@@ -12,10 +12,9 @@ use crate::dashboard::page::response::{PageResponse, redirect, show, show_form};
 use crate::dashboard::page::shell::Shell;
 use crate::dashboard::page::table::{Table, with_query};
 use crate::domain::organizations::OrganizationRef::{self, Slug};
-use crate::domain::organizations::{self};
 use crate::domain::people::invitations::{self, Batch, Invitation, NewInvitation, SentInvitation};
 use crate::domain::people::members::{self, Seats};
-use crate::domain::{Access, Permission, Result, Role};
+use crate::domain::{Access, Permission, Result, Role, organizations};
 use crate::web::Fields;
 use crate::web::body::Body;
 
@@ -82,7 +81,8 @@ pub async fn send(request: PageRequest, slug: Path<String>, body: Body) -> HttpR
     request.submit(body, send).await
 }
 
-/// Links are shown only once. The notice cookie fits a single link, so several need their own page.
+/// Invitation links are shown only once. The notice cookie has room for one link, so multiple links
+/// are shown on a separate page.
 fn show_batch_result(page: &mut Page, access: &Access, batch: Batch) -> Result<PageResponse> {
     let tab = if access.can(Permission::ManageInvitations) { "invitations" } else { "members" };
     let next_url = format!("{}/{tab}", path_of(&access.organization));

@@ -1,4 +1,4 @@
-//! Pages for members, invitations, roles, teams and imports.
+//! Pages for members, invitations, join requests, roles, teams, imports and offboarding.
 
 pub mod imports;
 pub mod invitations;

@@ -15,14 +15,13 @@ use crate::dashboard::page::shell::Shell;
 use crate::domain::accounts::users::{self, User};
 use crate::domain::organizations::OrganizationRef::{self, Slug};
 use crate::domain::people::members::{self, BulkAction, BulkRequest, Member, UserRef};
-use crate::domain::people::offboarding;
-use crate::domain::people::offboarding::{DeletionBlockers, Offboarding, Successor};
+use crate::domain::people::offboarding::{self, DeletionBlockers, Offboarding, Successor};
 use crate::domain::{Access, Error, Result};
 use crate::web::Fields;
 use crate::web::body::Body;
 
 /// The form field `successor-<organization ID>` contains the new owner's email address.
-const SUCCESSOR: &str = "successor-";
+const SUCCESSOR_FIELD_PREFIX: &str = "successor-";
 
 #[derive(Template)]
 #[template(path = "people/members/bulk.html")]
@@ -109,9 +108,10 @@ pub async fn confirm_offboarding(request: PageRequest, id: Path<String>) -> Http
 pub async fn offboard(request: PageRequest, id: Path<String>, body: Body) -> HttpResponse {
     let offboard = move |page: &mut Page, fields: Fields| {
         let current_user = users::current(page.call)?;
-        let successor_fields = || fields.iter().filter(|(name, _)| name.starts_with(SUCCESSOR));
+        let successor_fields =
+            || fields.iter().filter(|(name, _)| name.starts_with(SUCCESSOR_FIELD_PREFIX));
         let successor = |(name, email): (&str, &str)| Successor {
-            organization_id: name[SUCCESSOR.len()..].into(),
+            organization_id: name[SUCCESSOR_FIELD_PREFIX.len()..].into(),
             account: UserRef::Email(email.into()),
         };
         let disable = form::checkbox(&fields, "disable").unwrap_or(false);

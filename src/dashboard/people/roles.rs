@@ -11,9 +11,10 @@ use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::{PageResponse, Redirect, redirect, show, show_form};
 use crate::dashboard::page::shell::Shell;
 use crate::domain::organizations::OrganizationRef::{self, Slug};
-use crate::domain::organizations::{self};
-use crate::domain::people::roles::{self, NewRole, RoleChanges, Uses};
-use crate::domain::{Access, AnyPermission, Permission, Result, Role, RoleDefinition, Tier};
+use crate::domain::people::roles::{self, NewRole, RoleChanges, RoleUsage};
+use crate::domain::{
+    Access, AnyPermission, Permission, Result, Role, RoleDefinition, Tier, organizations,
+};
 use crate::web::Fields;
 use crate::web::body::Body;
 
@@ -53,7 +54,7 @@ struct DeletePage<'a> {
     shell: Shell,
     access: Access,
     role: RoleDefinition,
-    uses: Uses,
+    usage: RoleUsage,
     form: &'a Form,
 }
 
@@ -190,12 +191,12 @@ fn delete_page(
 ) -> Result<PageResponse> {
     let (access, role) = roles::get(page.call, organization, key)?;
     roles::may_change(&access, &role)?;
-    let (uses, form) = (
-        roles::uses(page.call, &access, role.key)?,
+    let (usage, form) = (
+        roles::usage(page.call, &access, role.key)?,
         &form.with_defaults([("replacement", "member")]),
     );
     show_form(
-        &DeletePage { shell: page.shell()?.with_organization(&access), access, role, uses, form },
+        &DeletePage { shell: page.shell()?.with_organization(&access), access, role, usage, form },
         form,
     )
 }

@@ -12,10 +12,9 @@ use crate::dashboard::page::response::{PageResponse, Redirect, redirect, show, s
 use crate::dashboard::page::shell::Shell;
 use crate::dashboard::page::table::Table;
 use crate::domain::organizations::OrganizationRef::{self, Slug};
-use crate::domain::organizations::{self};
 use crate::domain::people::members::{self, Filter, Member};
 use crate::domain::people::teams::{self, Team, TeamChanges, TeamWithCount};
-use crate::domain::{Access, ListRequest, Permission, Result, Role};
+use crate::domain::{Access, ListRequest, Permission, Result, Role, organizations};
 use crate::web::Fields;
 use crate::web::body::Body;
 
@@ -46,7 +45,7 @@ struct TeamPage<'a> {
     shell: Shell,
     access: Access,
     team: Team,
-    size: i64,
+    member_count: i64,
     table: Table<Member>,
     can_change: bool,
     suggestions: Vec<Member>,
@@ -59,7 +58,7 @@ struct DeletePage {
     shell: Shell,
     access: Access,
     team: Team,
-    size: i64,
+    member_count: i64,
 }
 
 pub async fn list(request: PageRequest, slug: Path<String>) -> HttpResponse {
@@ -143,7 +142,7 @@ fn team_page(
     id: &str,
     form: &Form,
 ) -> Result<PageResponse> {
-    let (access, (team, size)) = teams::get(page.call, organization, id)?;
+    let (access, (team, member_count)) = teams::get(page.call, organization, id)?;
     let in_team = Filter { team: Some(id), ..Filter::default() };
     let (_, results) =
         members::list(page.call, organization, &page.query.list_request(), &in_team)?;
@@ -163,7 +162,10 @@ fn team_page(
         false => Vec::new(),
     };
     let (shell, table) = (page.shell()?.with_organization(&access), Table::new(page, results));
-    show_form(&TeamPage { shell, access, team, size, table, can_change, suggestions, form }, form)
+    show_form(
+        &TeamPage { shell, access, team, member_count, table, can_change, suggestions, form },
+        form,
+    )
 }
 
 pub async fn edit(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
@@ -216,9 +218,14 @@ fn edit_page(
 pub async fn confirm_deletion(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
     let (organization, id) = organization_and_id(path);
     let confirm = move |page: &mut Page| {
-        let (access, (team, size)) = teams::get(page.call, &organization, &id)?;
+        let (access, (team, member_count)) = teams::get(page.call, &organization, &id)?;
         teams::may_change(&access, &team)?;
-        show(&DeletePage { shell: page.shell()?.with_organization(&access), access, team, size })
+        show(&DeletePage {
+            shell: page.shell()?.with_organization(&access),
+            access,
+            team,
+            member_count,
+        })
     };
     request.respond(confirm).await
 }

@@ -1,4 +1,4 @@
-//! The effects of this area's changes on higher areas. `domain::effects` implements them.
+//! Hooks for the areas that depend on `people`, implemented in `domain::effects`.
 
 use super::members::Member;
 use super::teams::Team;

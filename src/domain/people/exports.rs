@@ -1,5 +1,6 @@
-//! Exports of an organization or its members. Every batch is authorized, since an export can take a
-//! long time.
+//! Exports of an organization or its members.
+//!
+//! An export can take a long time, so each batch is authorized separately.
 
 use super::members::{self, Filter, Member};
 use crate::domain::core::csv::{CsvRow, or_blank};
@@ -7,7 +8,7 @@ use crate::domain::core::values::Permission;
 use crate::domain::core::{Call, ListRequest, Page, Result};
 use crate::domain::organizations::{self, Access, OrganizationRef};
 
-/// Authorizes the next batch of a full export, whose lists are read with their usual operations.
+/// Authorizes the next batch of a full export. The regular list operations then read the data.
 pub fn organization(call: &mut Call, organization: &OrganizationRef) -> Result<Access> {
     let access = organizations::get(call, organization)?;
     access.require(Permission::ExportOrganization).map(|()| access)

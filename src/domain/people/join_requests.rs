@@ -4,7 +4,7 @@ use diesel::prelude::*;
 
 use super::members;
 use crate::db::Conn;
-use crate::db::schema::{join_requests as requests, users as accounts};
+use crate::db::schema::{join_requests as requests, users as user_rows};
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::accounts::users::{self, User, UserRef};
 use crate::domain::core::audit::{Action, Event, Target};
@@ -41,7 +41,7 @@ static LISTING: Listing<JoinRequest> = Listing {
 
 macro_rules! requests_to {
     ($organization:expr) => {
-        (requests::table.inner_join(accounts::table))
+        (requests::table.inner_join(user_rows::table))
             .filter(requests::organization_id.eq($organization.id))
             .select(JoinRequest::as_select())
             .into_boxed()
@@ -136,7 +136,7 @@ pub fn list(
         access.require(Permission::ReviewJoinRequests)?;
         let paging = LISTING.paging(request)?;
         let page =
-            load_page!(tx.conn, paging, requests_to!(access.organization), accounts::search_text)?;
+            load_page!(tx.conn, paging, requests_to!(access.organization), user_rows::search_text)?;
         Ok((access, page))
     })
 }

@@ -1,4 +1,4 @@
-//! Who belongs to an organization: members, invitations, join requests, roles, teams and imports.
+//! Members, invitations, join requests, roles, teams, permission checks, imports and offboarding.
 
 pub mod checks;
 pub(super) mod effects;

@@ -36,7 +36,7 @@ pub struct Successor {
     pub account: UserRef,
 }
 
-/// The caller must be an instance administrator or the user in question.
+/// The caller must be an instance administrator or `user`.
 pub fn deletion_blockers(call: &mut Call, user: &User) -> Result<DeletionBlockers> {
     call.read(|tx| {
         tx.actor.require_unrestricted()?;

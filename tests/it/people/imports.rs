@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::{assert_line_errors, counts, expire_soon, import, preview, roles, unverify};
-use crate::harness::{App, Team, column};
+use crate::harness::{App, Team, column, path_of};
 
 /// One row for each action, given [`App::team`] and an account for Pat.
 const MIXED: &str = "email,name,role\n\
@@ -188,7 +188,7 @@ fn copied_invitation_link_is_invalidated_when_an_import_raises_its_role() {
     let Team { org, owner, member, .. } = app.team();
     owner.api.patch(&org.api(""), json!({ "members_can_invite": true })).expect(200);
     let sent = member.api.post(&org.api("/invitations"), json!({ "email": "cto@example.com" }));
-    let link = crate::harness::path_of(sent.expect(201).json()["url"].as_str().unwrap());
+    let link = path_of(sent.expect(201).json()["url"].as_str().unwrap());
     app.anonymous().get(&link).expect(200);
 
     import(&owner.api, &org, "email,role\ncto@example.com,owner").expect(200);

@@ -1,4 +1,4 @@
-//! Adding and removing members: imports, exports, join requests, bulk changes, offboarding, expiry.
+//! Members, owners, invitations, join requests, roles, teams, imports, exports and offboarding.
 
 mod bulk_and_offboarding;
 mod expiry;

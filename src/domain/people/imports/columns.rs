@@ -52,10 +52,11 @@ impl Columns {
                 && !has_email(row)
         };
         let first_data_row = sample.iter().position(has_email);
-        // A title row may contain its author's email address, but two such rows are data.
-        let is_on_top =
+        // A title row may contain its author's email address, but two rows with email addresses
+        // are data.
+        let precedes_data =
             |header: &usize| sample[..*header].iter().filter(|row| has_email(row)).count() < 2;
-        match (sample.iter().position(is_header).filter(is_on_top), first_data_row) {
+        match (sample.iter().position(is_header).filter(precedes_data), first_data_row) {
             (Some(first), _) => {
                 // A title row can look like a header, so use the last candidate before the data.
                 let before_data = sample[first..].iter().take_while(|row| !has_email(row));
@@ -106,8 +107,9 @@ impl Columns {
             }
         };
         // Names are only labels on invitations, so duplicate name columns are not an error.
-        let any = |headers: &str| cells.iter().position(|cell| matches_header(cell, headers));
-        let name = match (any(NAME), any(FIRST_NAME), any(LAST_NAME)) {
+        let find_first =
+            |headers: &str| cells.iter().position(|cell| matches_header(cell, headers));
+        let name = match (find_first(NAME), find_first(FIRST_NAME), find_first(LAST_NAME)) {
             (_, Some(first), Some(last)) => vec![first, last],
             // Next to "Vorname", "Name" is the last name. Next to "Apellido", "Nombre" is the first
             // name.

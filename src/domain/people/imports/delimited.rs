@@ -142,7 +142,7 @@ fn cells(
         later.filter(|piece| piece.contains('@')).any(|piece| Mailbox::parse(piece).is_ok())
     };
     if has_stray_quote(raw, separator) || record.iter().any(contains_other_rows) {
-        return Err("A quote opens here and isn't closed on this line.");
+        return Err("This line has an opening quote without a closing quote.");
     }
     if record.len() > MAX_CELLS {
         return Err("This row has over 20,000 cells.");

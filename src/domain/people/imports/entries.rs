@@ -23,7 +23,7 @@ pub struct Entry {
     pub expires_at: Option<Timestamp>,
 }
 
-/// Detects the file format from the content only.
+/// Parses a file into entries. The format is detected from the content, not the file name.
 pub fn read(file: &[u8], roles: &Roles) -> Result<Vec<Entry>> {
     let entries = match file {
         [b'P', b'K', 3, 4, ..] => xlsx::read(file, roles)?,

@@ -60,6 +60,7 @@ impl Step {
     }
 }
 
+/// The number of rows for each [`Action`].
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Tally {
     pub added: i64,

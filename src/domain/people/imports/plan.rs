@@ -25,7 +25,7 @@ pub(super) struct PlannedRow {
     pub entry: Entry,
     pub step: Step,
     pub grant: Grant,
-    /// The key and ID of the existing user, if the step applies to a user.
+    /// The primary key and public ID of the existing user, if the step applies to a user.
     pub user: Option<(i64, PublicId)>,
     /// The current membership's grant.
     pub membership: Option<Grant>,

@@ -1,4 +1,6 @@
-//! Stores an import plan for previewing and applying, in short transactions that avoid blocking.
+//! Stores an import plan for previewing and applying.
+//!
+//! Rows are written in short transactions, so that staging doesn't block other writes.
 
 use std::time::Duration;
 
@@ -26,7 +28,7 @@ use crate::infra::crypto;
 const NOT_FOUND: Error = Error::NotFound(Entity::Import);
 const STAGING_BATCH_SIZE: usize = 1000;
 const RETENTION: Duration = Duration::from_secs(2 * 60 * 60);
-/// An import with no progress for this long is assumed to have lost its server process.
+/// After this long without progress, the process that was staging an import is assumed to be dead.
 const STALLED_AFTER: Duration = Duration::from_secs(60);
 
 keyword_enum! {
@@ -178,7 +180,8 @@ pub(super) fn find(tx: &mut Tx, access: &Access, id: &str) -> Result<Import> {
 
 /// Deletes the rows of applied and abandoned imports in batches.
 pub(in crate::domain) fn delete_finished(call: &mut Call) -> Result<()> {
-    // Wait longer than `find` does, so that rows are never deleted while an import is applied.
+    // `find` rejects an import after `RETENTION`. Wait twice as long, so that rows are never
+    // deleted while an import is being applied.
     let abandoned = imports::updated_at.lt(Timestamp::now() - 2 * RETENTION);
     let finished =
         imports::table.filter(abandoned.or(imports::state.eq(State::Applied))).select(imports::id);
@@ -200,7 +203,8 @@ pub(in crate::domain) fn delete_finished(call: &mut Call) -> Result<()> {
     }
 }
 
-/// Includes the values that SQL can't generate on apply: IDs, secrets and encrypted emails.
+/// A row to stage. Includes the values that the SQL in `apply` can't generate: IDs, link hashes and
+/// encrypted emails. The `seen_*` columns record the state that the plan was based on.
 #[derive(Insertable)]
 #[diesel(table_name = import_rows, treat_none_as_default_value = false)]
 struct NewRow<'a> {

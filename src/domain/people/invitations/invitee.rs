@@ -1,11 +1,13 @@
-//! Viewing, accepting and declining invitations. A link never signs in to an existing account.
+//! Viewing, accepting and declining invitations.
+//!
+//! An invitation link never signs a user in to an existing account.
 
 use diesel::prelude::*;
 use serde_json::Value;
 
 use super::{Invitation, audited};
 use crate::db::schema::{
-    invitations, organizations as organization_rows, roles, users as accounts,
+    invitations, organizations as organization_rows, roles, users as user_rows,
 };
 use crate::domain::accounts::sessions::SignedIn;
 use crate::domain::accounts::tokens::Scope;
@@ -21,7 +23,7 @@ use crate::infra::crypto::hash;
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Invitation);
 
-/// Identifies an invitation on behalf of the invitee.
+/// How an invitee identifies an invitation.
 #[derive(Clone)]
 pub enum InvitationRef {
     /// The last path segment of the emailed or copied link.
@@ -37,6 +39,7 @@ pub struct ReceivedInvitation {
     pub sender: Option<String>,
     /// The role's name, if the role is custom.
     pub custom_role: Option<String>,
+    /// Whether the invitee used the emailed link, which verifies their email address.
     verifies_email: bool,
 }
 
@@ -46,7 +49,7 @@ type Row = (Invitation, Organization, Option<String>, Option<String>, Option<Str
 macro_rules! pending {
     () => {
         (invitations::table.inner_join(organization_rows::table))
-            .left_join(accounts::table.on(accounts::uuid.eq(invitations::sender)))
+            .left_join(user_rows::table.on(user_rows::uuid.eq(invitations::sender)))
             .left_join(
                 roles::table.on(roles::organization_id
                     .eq(organization_rows::id)
@@ -56,7 +59,7 @@ macro_rules! pending {
             .select((
                 Invitation::as_select(),
                 Organization::as_select(),
-                accounts::name.nullable(),
+                user_rows::name.nullable(),
                 roles::name.nullable(),
                 invitations::mailed_hash,
             ))
@@ -173,7 +176,8 @@ pub(in crate::domain) fn accept_pending(
     Ok(Some(grant))
 }
 
-/// Revalidates an invitation: it can never grant more than the sender can currently grant.
+/// Checks that the sender can still grant the invitation's access. Returns the sender's access and
+/// the grant.
 fn revalidate(
     tx: &mut Tx,
     invitation: &Invitation,

@@ -65,7 +65,7 @@ pub fn invite_many(
     send_all(call, organization, new, |text| match Mailbox::parse_list(text)? {
         mailboxes if mailboxes.is_empty() => Err("Enter an email address.".into()),
         mailboxes if mailboxes.len() > MAX_BATCH_SIZE => Err(format!(
-            "You can invite up to {MAX_BATCH_SIZE} people at a time. Use an import for more."
+            "You can invite up to {MAX_BATCH_SIZE} people at a time. To invite more, import a file."
         )),
         mailboxes => Ok(mailboxes),
     })
@@ -209,7 +209,7 @@ pub(in crate::domain) fn replace_role(
     }))
 }
 
-/// Stores the invitation, replacing any earlier invitation to the address, and queues the email.
+/// Stores the invitation, replacing any earlier invitation to the recipient, and queues the email.
 fn store_and_send(
     tx: &mut Tx,
     access: &Access,

@@ -116,8 +116,8 @@ pub(super) fn add_membership_with_seat(
 
 pub(super) struct UserLookup {
     pub user: Result<User>,
-    /// The same whether the user was identified by email or ID, so that each user counts once
-    /// against the rate limit.
+    /// The user's email address, or the submitted identifier if no user matches. A user therefore
+    /// counts once against the rate limit, whether identified by email address or by ID.
     rate_limit_key: String,
 }
 

@@ -5,8 +5,8 @@ use diesel::prelude::*;
 use super::Member;
 use super::find::{MemberQuery, NOT_FOUND, base_query};
 use crate::db::schema::{memberships, organizations as organization_rows, token_bindings, users};
+use crate::domain::accounts;
 use crate::domain::accounts::tokens::Scope;
-use crate::domain::accounts::users as accounts;
 use crate::domain::accounts::users::User;
 use crate::domain::core::actor::Actor;
 use crate::domain::core::call::Tx;
@@ -65,8 +65,8 @@ pub fn search_across_organizations(
     call.read(|tx| {
         tx.actor.require(Scope::Read)?;
         let mut query = visible_to(tx.actor, &requirements::blocked_organization_ids(tx)?);
-        let user_count = accounts::max_id(tx.conn)?;
-        if let Some(keys) = accounts::search_candidates(tx.conn, text, user_count)? {
+        let user_count = accounts::users::max_id(tx.conn)?;
+        if let Some(keys) = accounts::users::search_candidates(tx.conn, text, user_count)? {
             query = query.filter(memberships::user_id.eq_any(keys));
         }
         for pattern in search::like_patterns(text) {

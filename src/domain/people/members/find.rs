@@ -7,8 +7,8 @@ use diesel::prelude::*;
 use super::Member;
 use crate::db::schema::{memberships, team_members, users};
 use crate::db::{Conn, MultiBackend, OpaqueParam, with_backend};
+use crate::domain::accounts;
 use crate::domain::accounts::tokens::Scope;
-use crate::domain::accounts::users as accounts;
 use crate::domain::core::expiry::is_unexpired;
 use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
 use crate::domain::core::values::{Permission, PublicId, Role, Timestamp, field, parse, search};
@@ -81,12 +81,13 @@ fn search_candidates(
     access: &Access,
     text: &str,
 ) -> QueryResult<Option<MemberQuery>> {
-    let Some(users) = accounts::search_candidates(conn, text, access.organization.member_count)?
+    let Some(users) =
+        accounts::users::search_candidates(conn, text, access.organization.member_count)?
     else {
         return Ok(None);
     };
     // Filter by organization in memory, then select by primary key only. With an organization
-    // filter, the query planner may choose an ordered scan of all of its members.
+    // filter, the query planner may scan all of the organization's members in sort order.
     let candidates = memberships::table.filter(memberships::user_id.eq_any(users));
     let candidates: Vec<(i64, i64)> =
         candidates.select((memberships::id, memberships::organization_id)).load(conn)?;
@@ -178,7 +179,7 @@ pub fn suggest(call: &mut Call, organization: &OrganizationRef, text: &str) -> R
             Some(candidates) => candidates,
             // The organization has a large share of all users, so scanning users by username finds
             // enough matches quickly.
-            None if access.organization.member_count * 20 > accounts::max_id(tx.conn)? => {
+            None if access.organization.member_count * 20 > accounts::users::max_id(tx.conn)? => {
                 let membership = memberships::table.filter(memberships::user_id.eq(users::id));
                 let membership = membership.filter(
                     memberships::organization_id.eq(access.organization.id).and(is_unexpired()),
@@ -289,8 +290,8 @@ pub(super) fn successor(
 }
 
 pub(in crate::domain) fn owners(conn: &mut Conn, access: &Access) -> QueryResult<Vec<Member>> {
-    // Owners are a large share of small organizations, so the query planner would overestimate
-    // their number in a large organization.
+    // Hide the organization ID from the query planner. Owners are a large share of small
+    // organizations, so the planner would overestimate the number of owners in a large one.
     let in_organization = memberships::organization_id.eq(OpaqueParam(access.organization.id));
     base_query().filter(in_organization.and(memberships::role.eq(Role::Owner))).load(conn)
 }

@@ -1,4 +1,4 @@
-//! Rate limits on adding members. These also limit account enumeration.
+//! Rate limits on adding members. The limits also slow down account enumeration.
 
 use std::time::Duration;
 

@@ -1,10 +1,11 @@
-//! Creates, updates and deletes custom roles. Callers can't change a role with permissions that
-//! they don't have.
+//! Creates, updates and deletes custom roles.
+//!
+//! A caller can't change a role that has permissions the caller lacks.
 
 use diesel::prelude::*;
 use serde_json::{Value, json};
 
-use super::{Uses, find};
+use super::{RoleUsage, find};
 use crate::db::schema::roles;
 use crate::domain::core::audit::{Action, Event, Target};
 use crate::domain::core::call::Tx;
@@ -78,7 +79,7 @@ pub fn create(
         let name = errors.check("name", parse::name(&new.name)).unwrap_or_default();
         let key = errors.check("key", parse::optional(new.key.as_deref(), Role::parse));
         errors.finish()?;
-        let key = key.flatten().map_or_else(|| free_key(&access, &name), Ok)?;
+        let key = key.flatten().map_or_else(|| generate_key(&access, &name), Ok)?;
         if access.roles.get(key).is_some() {
             return Err(Conflict::RoleKeyTaken.into());
         }
@@ -145,7 +146,7 @@ pub fn update(
     })
 }
 
-/// Members, teams and invitations that have the role are assigned `replacement`.
+/// Deletes a role. Members, teams and invitations that have the role are assigned `replacement`.
 pub fn delete(
     call: &mut Call,
     organization: &OrganizationRef,
@@ -161,7 +162,7 @@ pub fn delete(
         let adds_permissions = new.is_some_and(|new| !access.roles.includes(role.key, new));
         AffectedMembers::WithRole(role.key).authorize_change(tx.conn, &access, adds_permissions)?;
         while members::delete_expired_batch(tx, &mut access)? {}
-        if Uses::of(tx.conn, &access, role.key)?.any() {
+        if RoleUsage::of(tx.conn, &access, role.key)?.is_in_use() {
             let new = new.ok_or(Conflict::RoleInUse)?;
             members::replace_role(tx, &access, role.key, new)?;
             teams::replace_role(tx, &access, role.key, new)?;
@@ -180,7 +181,7 @@ fn parse_replacement(access: &Access, old: Role, key: &str) -> Result<Role> {
     if new == old || new == Role::Owner {
         return Err(Error::invalid(
             "replacement",
-            "Choose a different role. The replacement can't be owner.",
+            "Select a different role. The replacement can't be the owner role.",
         ));
     }
     Ok(new)
@@ -218,7 +219,7 @@ fn parse_permissions(
     Ok(permissions)
 }
 
-fn free_key(access: &Access, name: &str) -> Result<Role> {
+fn generate_key(access: &Access, name: &str) -> Result<Role> {
     let mut base = parse::derive_handle(name, "", "role");
     // Leaves room for the longest suffix.
     base.truncate(MAX_KEY_LENGTH - 9);

@@ -1,4 +1,4 @@
-//! An organization's custom roles. `policy` decides what each role allows.
+//! An organization's custom roles. `organizations::policy` decides what each role allows.
 
 mod change;
 
@@ -22,14 +22,14 @@ static LISTING: Listing<RoleDefinition> = by_creation_order!("roles.id", id);
 
 /// How many members, teams and invitations have a role.
 #[derive(Default)]
-pub struct Uses {
+pub struct RoleUsage {
     pub members: i64,
     pub teams: i64,
     pub invitations: i64,
 }
 
-impl Uses {
-    pub fn any(&self) -> bool {
+impl RoleUsage {
+    pub fn is_in_use(&self) -> bool {
         self.members + self.teams + self.invitations > 0
     }
 
@@ -69,8 +69,8 @@ pub fn get(
     Ok((access, role))
 }
 
-pub fn uses(call: &mut Call, access: &Access, role: Role) -> Result<Uses> {
-    call.read(|tx| Ok(Uses::of(tx.conn, access, role)?))
+pub fn usage(call: &mut Call, access: &Access, role: Role) -> Result<RoleUsage> {
+    call.read(|tx| Ok(RoleUsage::of(tx.conn, access, role)?))
 }
 
 fn find(access: &Access, key: &str) -> Result<RoleDefinition> {

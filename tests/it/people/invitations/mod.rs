@@ -1,4 +1,4 @@
-//! Sending, accepting and declining invitations.
+//! Sending, accepting and declining invitations, and email verification.
 
 mod responses;
 mod sending;
@@ -6,7 +6,9 @@ mod verification;
 
 use serde_json::json;
 
-use crate::harness::{App, Client, ME, Organization, Response, User, column, path_of, string};
+use crate::harness::{
+    App, Client, ME, Organization, Response, User, column, concurrently, path_of, string,
+};
 
 pub const PAT: &str = "pat@example.com";
 pub const SAM: &str = "sam@example.com";
@@ -92,7 +94,7 @@ fn race(
     first: impl FnOnce() -> Response + Send,
     second: impl FnOnce() -> Response + Send,
 ) -> [Response; 2] {
-    let mut responses = crate::harness::concurrently(first, second);
+    let mut responses = concurrently(first, second);
     responses.sort_by_key(|response| response.status);
     responses
 }

@@ -5,8 +5,7 @@ use serde_json::json;
 use super::{
     DAY, MY_INVITATIONS, NEW_PASSWORD, PAT, SAM, invite, is_verified, register, role_of, submit,
 };
-use crate::harness::smtp::Smtp;
-use crate::harness::smtp::start_with_mail;
+use crate::harness::smtp::{Smtp, start_with_mail};
 use crate::harness::{App, ME, PASSWORD, User, column};
 
 /// Creates an unverified account for [`PAT`] through a copied link, which anyone could have used.

@@ -1,4 +1,4 @@
-//! Users can't grant more access than they have, grant it for longer, or change a user with more.
+//! Privilege escalation: granting more or longer access than your own, or changing higher roles.
 
 use serde_json::json;
 
