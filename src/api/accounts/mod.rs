@@ -1,4 +1,4 @@
-//! API routes for users, sign-in and API tokens.
+//! API routes for users, their one-time links and their API tokens.
 
 pub mod tokens;
 pub mod users;

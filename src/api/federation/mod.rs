@@ -1,4 +1,4 @@
-//! API routes for email domains, single sign-on and SCIM.
+//! API routes for email domains, single sign-on, SCIM and sign-in requirements.
 
 pub mod domains;
 pub mod scim_tokens;

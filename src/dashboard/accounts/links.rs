@@ -1,4 +1,6 @@
-//! Pages for one-time links. A link is consumed by submitting its form, not by opening the page.
+//! Pages for setup, set-password and sign-in links.
+//!
+//! A link is consumed by submitting its form, not by opening the page.
 
 use actix_web::HttpResponse;
 use actix_web::web::Path;

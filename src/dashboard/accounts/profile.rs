@@ -13,8 +13,7 @@ use crate::dashboard::page::shell::Shell;
 use crate::domain::Result;
 use crate::domain::accounts::sessions::{self, Session, SessionSelector};
 use crate::domain::accounts::users;
-use crate::domain::people::offboarding;
-use crate::domain::people::offboarding::DeletionBlockers;
+use crate::domain::people::offboarding::{self, DeletionBlockers};
 use crate::web::Fields;
 use crate::web::body::Body;
 

@@ -22,7 +22,7 @@ use crate::web::body::Body;
 
 const LIST_PATH: &str = "/account/tokens";
 const MAX_SELECTABLE_ORGANIZATIONS: u16 = 1000;
-/// The form field `binding-{organization ID}` has the token's role in that organization.
+/// The form field `binding-{organization ID}` contains the token's role in that organization.
 const BINDING_PREFIX: &str = "binding-";
 
 #[derive(Template)]

@@ -1,4 +1,4 @@
-//! Pages for email domains, single sign-on and SCIM.
+//! Pages for email domains, single sign-on, SCIM and sign-in requirements.
 
 pub mod domains;
 pub mod scim_tokens;

@@ -1,4 +1,4 @@
-//! An organization's authentication requirements: two-factor authentication and SSO.
+//! An organization's sign-in requirements: two-factor authentication and SSO.
 
 use actix_web::HttpResponse;
 use askama::Template;

@@ -87,10 +87,8 @@ fn settings_page(
     let (access, provider) = sso::get(page.call, organization)?;
     let all_domains = domains::list(page.call, organization, &ListRequest::default())?.1.items;
     let saved = provider.clone().unwrap_or_default();
-    let (form, realm) = (
-        &form.with_defaults([("issuer", &saved.issuer), ("client_id", &saved.client_id)]),
-        access.organization.uuid.as_str(),
-    );
+    let form = &form.with_defaults([("issuer", &saved.issuer), ("client_id", &saved.client_id)]);
+    let realm = access.organization.uuid.as_str();
     let template = SettingsPage {
         shell: page.shell()?.with_organization(&access),
         provider,

@@ -61,7 +61,8 @@ pub async fn find_provider(request: PageRequest, body: Body) -> HttpResponse {
 
 pub async fn start(request: PageRequest) -> HttpResponse {
     let realm = request.path_param("realm");
-    // Any owner can configure any provider URL, so external links get a confirmation page.
+    // Any owner can configure any provider URL, so a link from another site could be used as an
+    // open redirect. Such links get a confirmation page.
     let is_external =
         web::header(&request.http, "sec-fetch-site").is_some_and(|site| site != "same-origin");
     request

@@ -1,4 +1,4 @@
-//! The effects of this area's changes on higher areas. `domain::effects` implements them.
+//! Hooks that let higher areas react to account changes. `domain::effects` implements them.
 
 use crate::domain::core::Result;
 use crate::domain::core::actor::User;

@@ -1,4 +1,4 @@
-//! An organization's security settings. `organizations::requirements` enforces them.
+//! An organization's sign-in requirements. `organizations::requirements` enforces them.
 
 use diesel::prelude::*;
 use serde_json::{Value, json};

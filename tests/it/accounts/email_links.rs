@@ -2,8 +2,7 @@
 
 use serde_json::json;
 
-use crate::harness::smtp::start_with_mail;
-use crate::harness::smtp::start_with_mail_and;
+use crate::harness::smtp::{start_with_mail, start_with_mail_and};
 use crate::harness::{App, Client, ME, PASSWORD, Response, Team, User, path_of, string};
 use crate::people::invitations::{
     DAY, KIM, NEW_PASSWORD, PAT, SAM, assert_link_invalid, is_verified, register, submit,

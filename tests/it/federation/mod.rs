@@ -10,8 +10,7 @@ mod third_party_tools;
 
 use serde_json::{Value, json};
 
-use crate::harness::smtp::Smtp;
-use crate::harness::smtp::start_with_mail_and;
+use crate::harness::smtp::{Smtp, start_with_mail_and};
 use crate::harness::{
     App, CLIENT_ID, CLIENT_SECRET, Client, Dns, ME, Organization, PASSWORD, PRIVATE_TARGETS,
     Provider, Response, User, column, path_of, string,

@@ -1,9 +1,9 @@
 //! Tests with third-party tools: Chromium and the packages in `tests/requirements.txt`, on `PATH`.
 
-use serde_json::json;
-
 use std::net::TcpStream;
 use std::process::{Command, Stdio};
+
+use serde_json::json;
 
 use super::{Company, PAT, ScimClient};
 use crate::dashboard::browser::chromium::{Chromium, Scripts};

@@ -31,7 +31,7 @@ pub fn create_link(call: &mut Call, id: &str) -> Result<Link> {
 }
 
 pub fn link_user(call: &mut Call, secret: &str) -> Result<User> {
-    call.read(|tx| user_of(tx, secret))
+    call.read(|tx| validate_link(tx, secret))
 }
 
 pub fn sign_in_by_link(
@@ -40,15 +40,15 @@ pub fn sign_in_by_link(
     user_agent: Option<&str>,
 ) -> Result<SignedIn> {
     call.write(|tx| {
-        let user = user_of(tx, secret)?;
+        let user = validate_link(tx, secret)?;
         links::delete(tx.conn, secret)?;
         complete_first_factor(tx, user, user_agent, None)
     })
 }
 
-/// Repeats the administrator check, since the user may have been promoted after the link was
-/// created.
-fn user_of(tx: &mut Tx, secret: &str) -> Result<User> {
+/// Returns the link's user. Rejects instance administrators again, since the user may have been
+/// promoted after the link was created.
+fn validate_link(tx: &mut Tx, secret: &str) -> Result<User> {
     let user = links::find_user(tx.conn, Purpose::SignIn, secret)?;
     if user.admin { Err(Error::NotFound(Entity::Link)) } else { Ok(user) }
 }

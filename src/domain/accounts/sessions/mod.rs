@@ -1,4 +1,4 @@
-//! Sessions: creation, authentication, expiration and revocation.
+//! Sessions: sign-in, listing, expiration and revocation.
 
 pub mod cookies;
 mod links;

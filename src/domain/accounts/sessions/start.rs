@@ -23,7 +23,8 @@ pub struct SignedIn {
 }
 
 /// Continues a sign-in after authentication by password, link or SSO. The session is pending if the
-/// user still has to enter a two-factor code.
+/// user still has to enter a two-factor code. `confined_to` restricts an SSO session to one
+/// organization.
 pub(in crate::domain) fn complete_first_factor(
     tx: &mut Tx,
     user: User,
@@ -53,7 +54,7 @@ pub fn pending_two_factor_user(call: &mut Call) -> Result<User> {
     call.read(|tx| Ok(require_pending(tx.actor)?.0.clone()))
 }
 
-/// The second step of signing in.
+/// Verifies the code and replaces the pending session with an active session.
 pub fn submit_two_factor_code(call: &mut Call, code: &str) -> Result<SignedIn> {
     let user = pending_two_factor_user(call)?;
     two_factor::verify_code(call, &user, code)?;

@@ -73,11 +73,11 @@ pub fn insert(conn: &mut Conn, token: &Token, organization: i64, role: Role) -> 
 }
 
 pub fn details(conn: &mut Conn, token: Token) -> Result<TokenDetails> {
-    let bindings = of_tokens(conn, std::slice::from_ref(&token))?.remove(&token.id);
+    let bindings = load_by_token(conn, std::slice::from_ref(&token))?.remove(&token.id);
     Ok(TokenDetails { token, bindings: bindings.unwrap_or_default() })
 }
 
-pub fn of_tokens(conn: &mut Conn, tokens: &[Token]) -> QueryResult<HashMap<i64, Vec<Binding>>> {
+pub fn load_by_token(conn: &mut Conn, tokens: &[Token]) -> QueryResult<HashMap<i64, Vec<Binding>>> {
     let rows: Vec<(i64, Binding)> = (bindings::table.inner_join(organizations::table))
         .filter(bindings::token_id.eq_any(tokens.iter().map(|token| token.id)))
         .order((organizations::name_key, organizations::id))

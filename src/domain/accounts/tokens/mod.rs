@@ -60,9 +60,12 @@ impl TokenDetails {
     /// The fields recorded in audit events.
     fn audited(&self, user: &User) -> Value {
         let Self { token, bindings } = self;
-        let bindings: Vec<Value> = (bindings.iter())
-        .map(|binding| json!({ "organization_id": binding.organization_uuid, "role": binding.role }))
-        .collect();
+        let bindings: Vec<Value> = bindings
+            .iter()
+            .map(|binding| {
+                json!({ "organization_id": binding.organization_uuid, "role": binding.role })
+            })
+            .collect();
         json!({
             "user_id": user.uuid,
             "scope": token.scope,
@@ -99,7 +102,7 @@ pub fn list(
         let paging = LISTING.paging(request)?;
         let query = visible_tokens(tx.actor, &user).select(Token::as_select());
         let page = load_page!(tx.conn, paging, query)?;
-        let mut bindings = bindings::of_tokens(tx.conn, &page.items)?;
+        let mut bindings = bindings::load_by_token(tx.conn, &page.items)?;
         Ok(page.map(|token| TokenDetails {
             bindings: bindings.remove(&token.id).unwrap_or_default(),
             token,
@@ -126,7 +129,7 @@ pub fn revoke(call: &mut Call, owner: TokenOwner, id: &str) -> Result<Token> {
     })
 }
 
-/// Requires an exclusive transaction.
+/// Revokes all of the user's tokens. Requires an exclusive transaction.
 pub(in crate::domain) fn revoke_all(tx: &mut Tx, user: &User) -> Result<()> {
     revoke_each(tx, user, owned_by(user))
 }

@@ -6,7 +6,7 @@ use diesel::prelude::*;
 
 use super::sessions::{self, SignedIn};
 use super::users::{self, Reauthentication, User};
-use crate::db::schema::{recovery_codes, second_factors, users as accounts};
+use crate::db::schema::{recovery_codes, second_factors, users as stored_users};
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::mail::Email;
@@ -141,7 +141,7 @@ pub fn reset(call: &mut Call, id: &str) -> Result<User> {
     })
 }
 
-/// Requires an exclusive transaction.
+/// Deletes the user's TOTP secret and recovery codes. Requires an exclusive transaction.
 pub(in crate::domain) fn remove(tx: &mut Tx, user: &mut User) -> Result<()> {
     if !user.two_factor {
         return Ok(());
@@ -154,8 +154,8 @@ pub(in crate::domain) fn remove(tx: &mut Tx, user: &mut User) -> Result<()> {
 
 fn set_enabled(tx: &mut Tx, user: &mut User, enabled: bool) -> Result<()> {
     user.two_factor = enabled;
-    diesel::update(accounts::table.find(user.id))
-        .set(accounts::two_factor.eq(enabled))
+    diesel::update(stored_users::table.find(user.id))
+        .set(stored_users::two_factor.eq(enabled))
         .execute(tx.conn)?;
     if user.verified {
         tx.queue_email(&user.email, &Email::TwoFactorChanged { on: enabled })?;
@@ -167,7 +167,7 @@ fn set_enabled(tx: &mut Tx, user: &mut User, enabled: bool) -> Result<()> {
     )
 }
 
-/// Also returns the encryption context for the pending secret, which ties it to this session.
+/// Returns the user and the encryption context that ties a pending secret to this session.
 fn require_not_enrolled(tx: &Tx) -> Result<(User, String)> {
     let (user, session) = tx.actor.ignoring_two_factor_setup().require_session()?;
     if user.two_factor {

@@ -1,5 +1,7 @@
 //! Creates users. Users created by an instance administrator are marked as verified.
 
+use std::collections::HashMap;
+
 use diesel::prelude::*;
 use serde_json::Value;
 
@@ -117,7 +119,7 @@ pub(in crate::domain) fn insert_all(tx: &mut Tx, new: &mut [User]) -> Result<()>
     let rows: Vec<Row> = new.iter().map(User::row).collect();
     crate::db::insert_all!(tx.conn, users::table, rows)?;
     for chunk in new.chunks_mut(500) {
-        let ids: std::collections::HashMap<String, i64> = users::table
+        let ids: HashMap<String, i64> = users::table
             .filter(users::email.eq_any(chunk.iter().map(|user| &user.email)))
             .select((users::email, users::id))
             .load(tx.conn)?

@@ -56,7 +56,8 @@ pub fn current(call: &mut Call) -> Result<User> {
     call.read(|tx| tx.actor.require_user(Scope::Read).cloned())
 }
 
-/// Checks the caller's scope, so that an interface can return this error before its own errors.
+/// Checks the caller's scope up front, so that a handler can report a missing scope before it
+/// validates the request.
 pub fn require_scope(call: &mut Call, scope: Scope) -> Result<()> {
     call.read(|tx| tx.actor.require(scope))
 }

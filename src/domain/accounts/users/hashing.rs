@@ -1,5 +1,6 @@
 //! Checks password strength, and hashes and verifies passwords on the hashing thread pool.
 
+use std::ops::RangeInclusive;
 use std::sync::OnceLock;
 
 use argon2::Argon2;
@@ -9,7 +10,7 @@ use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 use crate::domain::core::values::Parsed;
 use crate::domain::core::{Error, Installation, Result};
 
-const ALLOWED_LENGTH: std::ops::RangeInclusive<usize> = 12..=256;
+const ALLOWED_LENGTH: RangeInclusive<usize> = 12..=256;
 /// Only this many characters are scored, because scoring time grows steeply with length.
 const MAX_SCORED_LENGTH: usize = 40;
 
@@ -38,8 +39,8 @@ pub fn hash_password(
     })?
 }
 
-/// Does the same work when there is no stored hash, so that timing doesn't reveal whether an
-/// account exists.
+/// Checks against a dummy hash when there is no stored hash, so that timing doesn't reveal whether
+/// an account exists.
 pub fn verify_password(
     installation: &Installation,
     password: &str,

@@ -1,4 +1,4 @@
-//! User accounts: creation, lookup, updates, deletion and passwords.
+//! User accounts: creation, lookup, updates and passwords. `people::offboarding` deletes users.
 
 mod create;
 mod email_links;

@@ -77,6 +77,7 @@ pub fn set_password(
     })
 }
 
+/// Stores the new password hash, or removes the password if `hash` is `None`.
 pub(super) fn replace(tx: &mut Tx, user: &mut User, hash: Option<String>) -> Result<()> {
     (user.password_hash, user.updated_at) = (hash, Timestamp::now());
     diesel::update(users::table.find(user.id)).set(user.row()).execute(tx.conn)?;

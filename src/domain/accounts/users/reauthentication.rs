@@ -27,8 +27,8 @@ pub(in crate::domain) fn reauthenticate(
     two_factor::verify_code(call, &user, &reauth.code).map(|()| user)
 }
 
-/// Re-authenticates for two-factor settings, which accounts without a password must also be able to
-/// manage.
+/// Like [`reauthenticate`], but also works for accounts without a password, so that they can manage
+/// two-factor authentication. Such accounts need a code or, before enrolling, a recent sign-in.
 pub(in crate::domain) fn reauthenticate_for_two_factor(
     call: &mut Call,
     reauth: &Reauthentication,

@@ -8,13 +8,12 @@ use serde_json::Value;
 use super::{Domain, JoinPolicy, domains_of, find, verified};
 use crate::db::schema::domains;
 use crate::domain::accounts::tokens::Scope;
-use crate::domain::core::Error;
 use crate::domain::core::actor::Actor;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::rate_limits::Counter;
 use crate::domain::core::values::{Permission, PublicId, Timestamp, field, parse};
-use crate::domain::core::{Call, Conflict, Origin, Result, Submitted};
+use crate::domain::core::{Call, Conflict, Error, Origin, Result, Submitted};
 use crate::domain::federation::provisioning;
 use crate::domain::federation::security::authorize;
 use crate::domain::federation::sso::{self, RevocationScope};
@@ -150,8 +149,8 @@ pub fn remove(
     })
 }
 
-/// Revokes the previous owner's verification. Its audit event omits the actor and the IP address,
-/// which belong to another organization.
+/// Revokes the verification of the organization that previously owned the domain. The audit event
+/// omits the actor and the IP address, which belong to another organization.
 fn revoke_verification(tx: &mut Tx, existing: &Domain) -> Result<()> {
     let origin = &Origin { ip_address: None, ..tx.origin.clone() };
     let tx = &mut Tx { origin, ..tx.acting_as(&Actor::Anonymous) };

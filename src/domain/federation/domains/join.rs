@@ -24,7 +24,8 @@ pub fn join(call: &mut Call, organization: &OrganizationRef) -> Result<(Organiza
     })
 }
 
-/// Runs at every sign-in. A rejected join, such as when no seats are left, doesn't fail the
+/// Adds the caller to the organization that verified their email domain, if it allows automatic
+/// joining. Runs at every sign-in. A rejected join (no seats left, for example) doesn't fail the
 /// sign-in.
 pub(in crate::domain) fn auto_join(tx: &mut Tx) -> Result<()> {
     // An organization's settings never add an instance administrator automatically.

@@ -34,6 +34,7 @@ pub struct Domain {
     organization_id: i64,
     /// The Unicode form, as used in email addresses.
     pub name: String,
+    /// The random value in the TXT record.
     proof: String,
     pub joining: JoinPolicy,
     pub verified_at: Option<Timestamp>,

@@ -6,7 +6,7 @@ use diesel::prelude::*;
 
 use super::scim_users::{ScimUser, scim_users_of};
 use crate::db::schema::{
-    memberships, scim_places, scim_users, teams as stored_teams, users as accounts,
+    memberships, scim_places, scim_users, teams as stored_teams, users as stored_users,
 };
 use crate::db::{Conn, MultiBackend};
 use crate::domain::accounts::users::{self, Draft, User, UserRef};
@@ -55,7 +55,7 @@ fn grant(tx: &mut Tx, access: &mut Access, scim_user: &ScimUser, name: Option<&s
     let Some(email) = &scim_user.email else { return Ok(()) };
     let linked_user = scim_user
         .user_id
-        .map(|user_id| accounts::table.find(user_id).select(User::as_select()).first(tx.conn))
+        .map(|user_id| stored_users::table.find(user_id).select(User::as_select()).first(tx.conn))
         .transpose()?;
     let user = match linked_user {
         Some(user)
@@ -143,7 +143,7 @@ pub(in crate::domain) fn find_linked_user(
     let user_id: Option<Option<i64>> = linked.select(scim_users::user_id).first(conn).optional()?;
     user_id
         .flatten()
-        .map(|user_id| accounts::table.find(user_id).select(User::as_select()).first(conn))
+        .map(|user_id| stored_users::table.find(user_id).select(User::as_select()).first(conn))
         .transpose()
 }
 
@@ -202,6 +202,8 @@ pub(in crate::domain) fn on_member_added(
     Ok(())
 }
 
+/// Links the SCIM user to the member's account, and adds the member to the teams of the SCIM user's
+/// groups. The `scim_places` table stores group memberships.
 fn link_member(tx: &mut Tx, access: &Access, scim_user: &ScimUser, member: &Member) -> Result<()> {
     diesel::update(scim_users::table.find(scim_user.id))
         .set(scim_users::user_id.eq(member.user_id))
@@ -232,6 +234,7 @@ pub(in crate::domain) fn remove_group_membership(
     .execute(conn)
 }
 
+/// Whether the user matches at least one SCIM user, and every match is inactive.
 pub(in crate::domain) fn has_deactivated(
     conn: &mut Conn,
     organization: &Organization,
@@ -243,6 +246,7 @@ pub(in crate::domain) fn has_deactivated(
     Ok(!states.is_empty() && !states.contains(&true))
 }
 
+/// The SCIM users that are linked to `user`, or have `email` as their email address or `userName`.
 fn matching(
     organization: i64,
     user: Option<i64>,

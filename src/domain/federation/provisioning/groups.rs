@@ -6,8 +6,8 @@ use diesel::prelude::*;
 
 use super::scim_users::normalize_hint;
 use super::{BATCH_SIZE, Search, SearchResults, access, lock};
-use crate::db::Conn;
 use crate::db::schema::{scim_places, scim_users, teams as stored};
+use crate::db::{Conn, MultiBackend};
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::PublicId;
 use crate::domain::core::values::parse::excerpt;
@@ -119,7 +119,7 @@ pub fn search(
 
 fn with_members(
     conn: &mut Conn,
-    query: stored::BoxedQuery<'static, crate::db::MultiBackend>,
+    query: stored::BoxedQuery<'static, MultiBackend>,
     include_members: bool,
 ) -> Result<Vec<Group>> {
     let teams: Vec<Team> = query.select(Team::as_select()).load(conn)?;

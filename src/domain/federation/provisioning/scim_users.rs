@@ -1,4 +1,4 @@
-//! SCIM users.
+//! SCIM users: the user records that an identity provider sends, stored separately from accounts.
 
 use diesel::prelude::*;
 use serde_json::{Value, json};

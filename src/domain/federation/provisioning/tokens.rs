@@ -31,6 +31,7 @@ pub struct ScimToken {
     pub(super) id: i64,
     pub uuid: PublicId,
     organization_id: i64,
+    /// The user who created the token. `None` once the token has been stopped.
     maker_id: Option<i64>,
     pub name: String,
     pub secret_ending: String,
@@ -41,6 +42,7 @@ pub struct ScimToken {
 static LISTING: Listing<ScimToken> = by_creation_order!("scim_tokens.id", id);
 
 impl ScimToken {
+    /// Whether the token has permanently stopped working because its creator is no longer an owner.
     pub fn has_stopped(&self) -> bool {
         self.maker_id.is_none()
     }
@@ -85,7 +87,7 @@ pub fn get(
     })
 }
 
-/// Also returns the secret, which is never shown again.
+/// Returns the token and its secret, which is never shown again.
 pub fn create(
     call: &mut Call,
     organization: &OrganizationRef,
@@ -142,7 +144,8 @@ fn creator_access(
         .filter(|access| access.is_owner() && !creator.disabled))
 }
 
-/// Called after a member has lost their role. `member` is the state before the change.
+/// Stops a former owner's tokens after a role change or removal. `member` is the state before the
+/// change.
 pub(in crate::domain) fn on_role_lost(tx: &mut Tx, access: &Access, member: &Member) -> Result<()> {
     if member.role != Role::Owner {
         return Ok(());

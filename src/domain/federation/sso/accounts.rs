@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::INSTANCE_REALM;
 use super::oidc::Claims;
-use crate::db::schema::{identities, invitations as stored, users as accounts};
+use crate::db::schema::{identities, invitations as stored_invitations, users as stored_users};
 use crate::domain::accounts::users::{self, Draft, User, UserRef};
 use crate::domain::core::actor::Actor;
 use crate::domain::core::audit::{Action, Event};
@@ -62,8 +62,8 @@ pub fn resolve(
     let linked = realm_identities
         .filter(identities::subject.eq(&claims.subject))
         .select(identities::user_id);
-    let user = match accounts::table
-        .filter(accounts::id.eq_any(linked))
+    let user = match stored_users::table
+        .filter(stored_users::id.eq_any(linked))
         .select(User::as_select())
         .first(tx.conn)
         .optional()?
@@ -148,8 +148,11 @@ fn find_or_create_by_email(
     {
         return Ok(user);
     }
-    let pending =
-        stored::table.filter(stored::email.eq(email).and(stored::expires_at.gt(Timestamp::now())));
+    let pending = stored_invitations::table.filter(
+        stored_invitations::email
+            .eq(email)
+            .and(stored_invitations::expires_at.gt(Timestamp::now())),
+    );
     let may_sign_up = organization.is_some()
         || tx.installation.rules.open_sign_up
         || is_trusted_for(tx, None, parse::email_domain(email))?.is_some()

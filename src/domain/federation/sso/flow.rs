@@ -67,6 +67,7 @@ struct FlowState {
     #[serde(rename = "errand")]
     purpose: Purpose,
     secrets: Secrets,
+    /// The [`Realm::fingerprint`] when the sign-in started.
     client: String,
     expires_at: i64,
 }
@@ -134,6 +135,7 @@ pub fn handle_callback(call: &mut Call, realm_name: &str, callback: Callback) ->
     };
     let realm = call.write(|tx| {
         let realm = lock_unchanged_realm(tx)?;
+        // A counter with a limit of 1 prevents the callback from being replayed.
         match (Counter {
             name: format!("arrival {}", secrets.state),
             limit: 1,
@@ -209,6 +211,7 @@ impl Realm {
         self.access.as_ref().map_or(INSTANCE_REALM, |access| access.organization.uuid.as_str())
     }
 
+    /// A hash of the provider's settings, used to detect a change during a sign-in.
     fn fingerprint(&self) -> String {
         hash([&*self.client.issuer, &self.client.id, &self.client.secret].join("\n"))
     }

@@ -148,6 +148,7 @@ pub(in crate::domain) fn end_sessions(
     diesel::delete(sessions::table.filter(sessions::confined_to.eq(organization.id))).execute(conn)
 }
 
+/// Deletes the user's linked identities in every realm.
 pub(in crate::domain) fn unlink(conn: &mut Conn, user: &User) -> QueryResult<usize> {
     diesel::delete(identities::table.filter(identities::user_id.eq(user.id))).execute(conn)
 }

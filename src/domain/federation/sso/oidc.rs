@@ -146,7 +146,8 @@ impl Connection {
     }
 }
 
-/// Applies the same http_client checks to every URL the provider supplies as to the issuer URL.
+/// Sends requests through [`HttpClient`], so that every URL the provider supplies gets the same
+/// checks as the issuer URL.
 struct OidcTransport(HttpClient);
 
 impl SyncHttpClient for OidcTransport {

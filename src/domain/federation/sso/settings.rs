@@ -190,7 +190,7 @@ impl ProviderChanges {
             issuer_input.map(|text| parse_issuer(&tx.installation.http_client, text)),
         );
         errors.set("client_id", &mut after.client_id, client_id_input.map(parse::identifier));
-        // A new issuer needs a new secret. Sending the stored secret to it would leak the secret.
+        // Require the secret again for a new issuer, so that the stored secret can't leak to it.
         let secret = self
             .client_secret
             .as_deref()

@@ -8,8 +8,9 @@ use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
 
 use super::super::ErrorKind::InvalidFilter;
+use super::super::path::Path;
 use super::super::schema::Type;
-use super::super::{ProtocolError, normalize, path::Path};
+use super::super::{ProtocolError, normalize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Operator {
