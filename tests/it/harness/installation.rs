@@ -123,7 +123,7 @@ impl Installation {
         if let Some(database) = &self.postgres {
             command.env("ORGDESK_DATABASE_URL", database.url());
             command.env("ORGDESK_SECRET_KEY", "a key for tests, of thirty-two or more characters");
-            // Many tests share the server's connections.
+            // Many tests share the PostgreSQL server's connection limit.
             command.env("ORGDESK_DATABASE_CONNECTIONS", "4");
         }
         command.envs(self.settings.iter().cloned()).args(arguments);

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::{KEY, assert_fails};
 use crate::harness::{App, Installation, ME, PASSWORD, Team, Writers, images, path_of, string};
 
-/// Creates data with a password, a logo, special characters and a deleted newest organization.
+/// Creates data with a password, a logo and special characters. The newest organization is deleted.
 fn populated(installation: Installation) -> (App, Team) {
     let app = App::on(installation);
     let team = app.team();

@@ -1,4 +1,4 @@
-//! Backups, upgrades, fault tolerance and monitoring.
+//! Running an instance: setup, the CLI, email delivery, backups, upgrades, faults and monitoring.
 
 mod backups;
 mod cli;

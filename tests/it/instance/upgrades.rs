@@ -1,4 +1,4 @@
-//! Data from every release loads without loss. `tests/fixtures/make.py` generates the fixtures.
+//! Upgrades preserve every release's data. `tests/fixtures/make.py` generates the fixtures.
 
 use std::fs;
 use std::path::Path;

@@ -1,4 +1,4 @@
-//! Floods of the two most expensive requests are shed in bounded memory while reads continue.
+//! Load shedding: under a flood of expensive requests, memory stays bounded and reads still work.
 
 use std::collections::BTreeSet;
 use std::sync::Barrier;

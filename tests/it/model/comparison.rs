@@ -78,7 +78,7 @@ impl Comparison {
     fn expect_denied(&self, step: &Step, reason: &str, precheck: &Precheck) {
         self.fixture.app.db.unchanged_by(|| {
             let response = interfaces::send(&self.fixture, &self.before, step);
-            // A wrong method or a rate limit would hide whether the rule is enforced.
+            // A 405 or 429 response wouldn't show whether the rule is enforced.
             let denied = matches!(response.status, 400 | 401 | 403 | 404 | 409 | 422);
             assert!(denied, "the model denies this ({reason}): {response}");
             precheck.assert_matches_denial(step.interface, &response);

@@ -1,8 +1,9 @@
 //! Generates the steps of a sequence.
 //!
 //! Plain proptest strategies would mostly produce steps that are denied for the same few reasons.
-//! So each step is the best of several random candidates: an allowed one if that is wanted, and
-//! otherwise the one denied for the rarest reason. A candidate that reaches a new case always wins.
+//! So each step is selected from several random candidates: an allowed candidate if the step should
+//! succeed, and otherwise the candidate that is denied for the rarest reason. A candidate that
+//! covers a new case is always selected.
 
 use std::collections::{BTreeMap, BTreeSet};
 

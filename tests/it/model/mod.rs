@@ -35,7 +35,7 @@ use comparison::Comparison;
 use state_machine::State;
 
 const TRANSITIONS: usize = 420;
-/// A further sequence runs only while a required case has not been reached.
+/// Another sequence runs only if a required case hasn't been covered yet.
 const MAX_SEQUENCES: u64 = 3;
 const MAX_SHRINK_MILLISECONDS: u32 = 180_000;
 

@@ -31,7 +31,7 @@ pub const NAMES: [&str; 25] = [
     "organization:export",
     "organization:transfer",
     "security:manage",
-    // Host product permissions. No role ever lists the last one.
+    // Permissions defined by the integrating product. No role ever lists the last one.
     "invoices:approve",
     "invoices:pay",
     "reports:print",

@@ -141,11 +141,11 @@ fn roles_and_teams(app: &App, org: &Organization) -> Placeholders {
     ]
 }
 
-/// An organization webhook and an instance webhook, each with a failed delivery to replay.
+/// An organization webhook and a global webhook, each with a failed delivery to replay.
 fn webhooks(app: &App, org: &Organization) -> Placeholders {
     let (root, receiver) = (&app.root.api, Receiver::start());
     let add = |base_path: &str| {
-        // No operation in the tables causes this action, so only tests and replays are delivered.
+        // No operation in the tables causes this action, so only test events and replays are sent.
         let fields = json!({ "url": receiver.url, "events": ["member.expired"] });
         let id =
             string(&root.post(&format!("{base_path}/webhooks"), fields).expect(201).json()["id"]);

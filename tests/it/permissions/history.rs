@@ -1,4 +1,4 @@
-//! Permission tables for the overview, audit log and access review. See `rules` for the format.
+//! Permission tables for the overview, audit log and access review. See `tables` for the format.
 
 use super::membership::VIEW_AS_ADMIN;
 use super::tables::{ADMINISTER, Rule, VIEW};

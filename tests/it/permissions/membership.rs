@@ -1,4 +1,4 @@
-//! Permission tables for invitations, join requests and offboarding. See `rules` for the format.
+//! Permission tables for invitations, join requests and offboarding. See `tables` for the format.
 
 use super::tables::{ADMINISTER, MANAGE, OWNER_ONLY, Rule, SIGNED_IN};
 

@@ -1,4 +1,4 @@
-//! Permission tables for roles and permission checks. See `rules` for the format.
+//! Permission tables for roles and permission checks. See `tables` for the format.
 
 use super::membership::VIEW_AS_ADMIN;
 use super::tables::{MANAGE, OWNER_ONLY, Rule, VIEW};

@@ -1,4 +1,4 @@
-//! Permission tables for sign-in policy, domains and SCIM tokens. See `rules` for the format.
+//! Permission tables for sign-in policy, domains and SCIM tokens. See `tables` for the format.
 
 use super::membership::EXPORT;
 use super::tables::{ADMINISTER, OWNER_ONLY, Rule};

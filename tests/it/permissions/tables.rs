@@ -11,7 +11,7 @@
 //!   administrator.
 //!
 //! Add a new table to its file's `RULES`, and a new file to `areas!` in `matrix`.
-//! Placeholders such as `{org}` are defined in `cast`.
+//! Placeholders such as `{org}` are defined in `fixture`.
 
 pub struct Rule {
     pub table: &'static str,

@@ -1,4 +1,4 @@
-//! Permission tables for teams. See `rules` for the format.
+//! Permission tables for teams. See `tables` for the format.
 
 use super::tables::{MANAGE, OWNER_ONLY, Rule, VIEW};
 

@@ -1,4 +1,4 @@
-//! Permission tables for webhooks and their deliveries. See `rules` for the format.
+//! Permission tables for webhooks and their deliveries. See `tables` for the format.
 
 use super::membership::EXPORT;
 use super::tables::{ADMINISTER, OWNER_ONLY, Rule};

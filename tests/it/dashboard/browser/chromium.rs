@@ -104,7 +104,7 @@ impl Chromium {
         self.runtime.block_on(self.visible(xpath).send_keys(text)).unwrap();
     }
 
-    /// Types into the focused element. Control stays pressed until all keys have been sent.
+    /// Types into the focused element. The Ctrl key stays down until all keys have been sent.
     pub fn press(&self, keys: &str) {
         let strokes = keys.chars().flat_map(|value| {
             let is_held = value == char::from(Key::Control);
