@@ -33,8 +33,8 @@ pub fn routes(routes: &mut ServiceConfig, site: &Site) {
     routes.service(api).service(resource("/api/docs").get(reference::page));
 }
 
-/// The source of both the router and the OpenAPI document. Routes are tried in order, so permission
-/// checks, which are in `people`, come first.
+/// Registers every operation, for both the router and the OpenAPI document. Routes are matched in
+/// order, so `people` comes first to keep its permission check routes fast.
 fn operations(routes: &mut DocumentedRoutes) {
     routes
         .configure(people::routes)

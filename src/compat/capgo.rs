@@ -9,7 +9,7 @@ use actix_web::{HttpRequest, HttpResponse};
 use serde_json::{Value, json};
 
 use super::input::{Input, missing};
-use super::messages::{error_message, field_message};
+use super::messages::error_message;
 use super::request::{self, Vendor, json, vendor_scope};
 use super::unpaged::UnpagedList;
 use crate::config::CompatibleApi;

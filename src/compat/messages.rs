@@ -1,7 +1,8 @@
 //! Error messages as the compatible APIs send them.
 //!
-//! These APIs have no error codes, so scripts match on the text, which therefore never changes.
-//! Validation and permission messages come from the domain. `tests/it/compat/messages.rs` pins them.
+//! These APIs have no error codes, so scripts match on the text and the text must not change.
+//! That includes the validation and permission messages from the domain.
+//! `tests/it/compat/messages.rs` checks the text.
 
 use super::request::vendor_field_name;
 use crate::domain::{Conflict, Error, FieldError, UnmetRequirement};
@@ -30,7 +31,7 @@ pub fn error_message(error: &Error, field_names: &[(&str, &'static str)]) -> Str
     }
 }
 
-/// These APIs keep the spelling that they were released with.
+/// A field's error message, with the spelling "e-mail" that these APIs were released with.
 pub fn field_message(error: &FieldError) -> String {
     error.message.replace("email address", "e-mail address")
 }

@@ -96,6 +96,7 @@ impl<V: Vendor> Request<V> {
         }
     }
 
+    /// Converts an error to the vendor's error response. Never panics.
     pub fn unwrap_response(&self, result: Result<HttpResponse>) -> HttpResponse {
         result.unwrap_or_else(|error| reject(&error, V::error_response))
     }

@@ -8,15 +8,15 @@ mod organizations;
 mod page;
 mod people;
 
-use self::page::errors;
 use actix_web::HttpResponse;
 use actix_web::middleware::from_fn;
 use actix_web::web::{ServiceConfig, scope, to};
 
+use self::page::errors;
+use self::page::request::PageRequest;
 use crate::domain::{Entity, Error};
 use crate::web::csrf::{self, FrontEnd};
 use crate::web::{self, Site};
-use page::request::PageRequest;
 
 /// Must be configured last, because the dashboard's scope matches every remaining URL.
 pub fn routes(routes: &mut ServiceConfig, site: &Site) {

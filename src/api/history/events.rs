@@ -8,8 +8,7 @@ use utoipa_actix_web::service_config::ServiceConfig;
 use crate::api::protocol::downloads::send_csv;
 use crate::api::protocol::request::{Reply, Request};
 use crate::domain::core::values::{PublicId, Timestamp};
-use crate::domain::history::audit_log;
-use crate::domain::history::audit_log::{AuditEvent, Feed};
+use crate::domain::history::audit_log::{self, AuditEvent, Feed};
 use crate::domain::{Call, ListRequest};
 
 pub fn routes(routes: &mut ServiceConfig) {

@@ -21,8 +21,7 @@ use crate::api::people::{
 use crate::api::protocol::downloads::{send, send_csv};
 use crate::api::protocol::request::Request;
 use crate::domain::federation::domains;
-use crate::domain::history::audit_log;
-use crate::domain::history::webhooks;
+use crate::domain::history::{audit_log, webhooks};
 use crate::domain::organizations::OrganizationRef::{self, Id};
 use crate::domain::organizations::{logos, resources};
 use crate::domain::people::members::{self, Filter};
@@ -36,6 +35,7 @@ pub fn routes(routes: &mut ServiceConfig) {
 
 type Load = fn(&mut Call, &OrganizationRef, &ListRequest) -> Result<Page<Value>>;
 
+/// The arrays in an organization export: each JSON field name, and how to load one page.
 const LISTS: [(&str, Load); 10] = [
     ("members", |call, org, page| {
         Ok(as_json(
@@ -112,6 +112,7 @@ async fn export_organization(request: Request, org: Path<String>) -> HttpRespons
     send(request, ".json", "application/json", next).await
 }
 
+/// The start of the export, up to the first array. Leaves the JSON object open.
 fn json_prefix(call: &mut Call, access: Access) -> Result<String> {
     let upload =
         access.organization.logo_file.as_ref().map(|file| logos::fetch(call, file)).transpose()?;

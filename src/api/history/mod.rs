@@ -1,4 +1,4 @@
-//! API routes for the audit log, access review, webhooks and the overview.
+//! API routes for the audit log, access review, webhooks, exports and the overview.
 
 pub mod access_review;
 pub mod deliveries;

@@ -1,4 +1,4 @@
-//! API routes for organizations, plans and resources.
+//! API routes for organizations, plans, resources and the organization directory.
 
 pub mod directory;
 pub mod resources;

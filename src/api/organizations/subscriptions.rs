@@ -10,9 +10,8 @@ use utoipa_actix_web::service_config::ServiceConfig;
 use crate::api::protocol::request::{Reply, Request};
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::organizations::subscriptions::{self, Status};
-use crate::domain::organizations::{self};
 use crate::domain::people::members;
-use crate::domain::{Access, Call, Result};
+use crate::domain::{Access, Call, Result, organizations};
 use crate::web::body::Body;
 
 pub fn routes(routes: &mut ServiceConfig) {

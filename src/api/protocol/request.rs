@@ -1,4 +1,4 @@
-//! Request handling shared by all handlers: authenticate, run one operation and respond.
+//! The API's request and reply types: authenticate, run one operation and respond.
 
 use std::future::{Ready, ready};
 
@@ -87,7 +87,7 @@ impl Request {
         self.respond_boxed(Box::new(operation)).await
     }
 
-    /// Takes a box so that this is compiled once, not for every handler.
+    /// Takes a box so that this function is compiled once, not for every handler.
     async fn respond_boxed(self, operation: Operation) -> HttpResponse {
         match self.caller.run(operation).await {
             Ok(reply) => reply.into_response(&self.http),
@@ -101,10 +101,15 @@ impl Request {
         body: Body,
         operation: impl FnOnce(&mut Call, Submitted<T>) -> Result<Reply> + Send + 'static,
     ) -> HttpResponse {
-        self.respond_once(body, Box::new(|call, body| operation(call, body.json()))).await
+        self.respond_idempotently_boxed(body, Box::new(|call, body| operation(call, body.json())))
+            .await
     }
 
-    async fn respond_once(self, body: Body, operation: OperationWithBody) -> HttpResponse {
+    async fn respond_idempotently_boxed(
+        self,
+        body: Body,
+        operation: OperationWithBody,
+    ) -> HttpResponse {
         let idempotent = self.http.headers().get("idempotency-key").map(|key| IdempotentRequest {
             key: key.as_bytes().into(),
             route: self.http.path().into(),
@@ -119,7 +124,7 @@ impl Request {
 }
 
 impl Replayable for Reply {
-    /// Only organizations have an `ETag`.
+    /// The organization in the response body, if any. Only organization responses have an `ETag`.
     fn organization(&self) -> Option<OrganizationRef> {
         let body: Value =
             serde_json::from_str(self.etag.as_ref().and(self.body.as_deref())?).ok()?;
@@ -143,7 +148,7 @@ impl Reply {
         Self { created: true, location: Some(location), ..self }
     }
 
-    /// `path` is relative to `/api/v2`.
+    /// Like `created`, with a `Location` path that is relative to `/api/v2`.
     pub fn created_at(self, path: String) -> Self {
         self.created(format!("{PREFIX}{path}"))
     }

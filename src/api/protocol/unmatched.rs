@@ -10,7 +10,8 @@ use super::problem::Problem;
 use crate::api::docs::openapi::DOCUMENT;
 use crate::domain::{Entity, Error};
 
-/// Each path with its methods. The router matches both together, so it can't tell 405 from 404.
+/// The methods that each path allows. The router matches the path and method together, so the
+/// router alone can't tell 405 from 404.
 static ALLOWED_METHODS: LazyLock<Vec<(ResourceDef, String)>> = LazyLock::new(|| {
     let paths = DOCUMENT["paths"].as_object().into_iter().flatten();
     let allowed = paths.map(|(path, item)| {

@@ -1,4 +1,4 @@
-//! `/api/orgs/{id}/members/`
+//! Hyperclast's member routes: `/api/orgs/{id}/members/`.
 
 use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
@@ -80,7 +80,8 @@ fn admin_errors(
     }
 }
 
-/// Hyperclast's `admin` role has full control, so it maps to the caller's own rank.
+/// Hyperclast's `admin` role has full control, so it maps to the caller's own role: admin or
+/// owner.
 fn parse_role(name: String) -> Submitted<RoleRequest> {
     match name.as_str() {
         "admin" => Ok(RoleRequest::MatchCaller),

@@ -1,4 +1,4 @@
-//! `/api/orgs/`
+//! Hyperclast's organization routes: `/api/orgs/`.
 
 use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
@@ -8,11 +8,10 @@ use serde_json::{Value, json};
 use super::{Request, with_forbidden_message};
 use crate::compat::input::Input;
 use crate::compat::unpaged::UnpagedList;
-use crate::domain::Result;
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::domain::organizations::subscriptions::{self, Subscription};
 use crate::domain::organizations::{self, Changes, Precondition};
-use crate::domain::{Access, Call, ListRequest, Submitted};
+use crate::domain::{Access, Call, ListRequest, Result, Submitted};
 use crate::web::body::Body;
 
 pub async fn list(request: Request) -> HttpResponse {

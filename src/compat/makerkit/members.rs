@@ -1,4 +1,4 @@
-//! `/organizations/{id}/members`
+//! Makerkit's member routes: `/organizations/{id}/members`.
 
 use actix_web::HttpResponse;
 use actix_web::http::StatusCode;

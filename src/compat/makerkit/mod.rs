@@ -9,7 +9,7 @@ use actix_web::web::{ServiceConfig, resource, scope};
 use serde_json::{Value, json};
 
 use super::input::Input;
-use super::messages::{error_message, field_message};
+use super::messages::error_message;
 use super::request::{self, Vendor, vendor_scope};
 use super::unpaged::UnpagedList;
 use crate::config::CompatibleApi;

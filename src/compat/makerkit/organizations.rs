@@ -1,4 +1,4 @@
-//! `/organizations`, which returns Makerkit accounts.
+//! Makerkit's account routes: `/organizations`. An organization is a team account.
 
 use actix_web::HttpResponse;
 use actix_web::http::StatusCode;

@@ -1,4 +1,4 @@
-//! `/memberships`
+//! Redbooth's membership routes: `/memberships`.
 
 use actix_web::HttpResponse;
 use actix_web::http::StatusCode;

@@ -15,7 +15,7 @@ use actix_web::web::{ServiceConfig, resource, scope};
 use actix_web::{HttpRequest, HttpResponse, Scope};
 use serde_json::{Value, json};
 
-use super::messages::{error_message, field_message};
+use super::messages::error_message;
 use super::request::{self, Vendor, json, vendor_scope};
 use crate::config::CompatibleApi;
 use crate::domain::{Credentials, Entity, Error};

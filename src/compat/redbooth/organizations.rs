@@ -1,4 +1,4 @@
-//! `/organizations`
+//! Redbooth's organization routes: `/organizations`.
 
 use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
@@ -8,11 +8,10 @@ use serde_json::{Value, json};
 use super::{Redbooth, Request, params, with_reason};
 use crate::compat::input::Input;
 use crate::compat::request::{Vendor, json};
-use crate::domain::Result;
 use crate::domain::organizations::OrganizationRef::Key;
 use crate::domain::organizations::subscriptions::{self, Subscription};
 use crate::domain::organizations::{self, Changes, Precondition};
-use crate::domain::{Access, Call, Error, ListRequest, Submitted};
+use crate::domain::{Access, Call, Error, ListRequest, Result, Submitted};
 use crate::web::body::Body;
 
 const UNLIMITED: i64 = 999_999;

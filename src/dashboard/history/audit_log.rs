@@ -10,8 +10,7 @@ use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::show_form;
 use crate::dashboard::page::shell::Shell;
 use crate::dashboard::page::table::{Table, with_query};
-use crate::domain::history::audit_log;
-use crate::domain::history::audit_log::AuditEvent;
+use crate::domain::history::audit_log::{self, AuditEvent};
 use crate::domain::{Error, Result, organizations};
 use crate::web::Fields;
 

@@ -10,12 +10,10 @@ use crate::dashboard::page::display;
 use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::show;
 use crate::dashboard::page::shell::Shell;
-use crate::domain::history::audit_log;
-use crate::domain::history::audit_log::AuditEvent;
+use crate::domain::history::audit_log::{self, AuditEvent};
 use crate::domain::history::overview::{self, Overview, Warning};
 use crate::domain::organizations::OrganizationRef::Slug;
-use crate::domain::organizations::Privacy;
-use crate::domain::organizations::subscriptions;
+use crate::domain::organizations::{Privacy, subscriptions};
 use crate::domain::people::members::{self, Filter, Member, Seats};
 use crate::domain::{Access, ListRequest, Permission, Role};
 

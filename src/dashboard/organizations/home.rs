@@ -31,7 +31,7 @@ struct ListPage {
     /// Whether the list covers every organization on the instance instead of only the user's.
     all: bool,
     invitations: Vec<ReceivedInvitation>,
-    /// The user's organizations whose sign-in requirements this session doesn't meet.
+    /// The user's organizations whose security requirements this session doesn't meet.
     blocked: Vec<(Organization, UnmetRequirement)>,
     suggestion: Option<(Profile, JoinStatus)>,
 }
@@ -77,7 +77,7 @@ pub async fn list_all(request: PageRequest) -> HttpResponse {
     request.respond(list).await
 }
 
-/// Lets a member leave when unmet sign-in requirements block the organization's other pages.
+/// Lets a member leave when unmet security requirements block the organization's other pages.
 pub async fn leave(request: PageRequest) -> HttpResponse {
     let organization = Slug(request.path_param("slug"));
     let leave = move |page: &mut Page| {

@@ -1,4 +1,4 @@
-//! Pages for organizations, plans and resources.
+//! Pages for organizations, plans, resources, search and the organization directory.
 
 pub mod directory;
 pub mod home;

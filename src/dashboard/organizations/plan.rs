@@ -9,8 +9,9 @@ use crate::dashboard::page::form::{Form, VERSION};
 use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::{PageResponse, redirect, show_form};
 use crate::dashboard::page::shell::Shell;
-use crate::domain::organizations::subscriptions::Subscription;
-use crate::domain::organizations::subscriptions::{self, Status, SubscriptionChanges};
+use crate::domain::organizations::subscriptions::{
+    self, Status, Subscription, SubscriptionChanges,
+};
 use crate::domain::organizations::{self, Organization, OrganizationRef};
 use crate::domain::people::members::{self, Seats};
 use crate::domain::{Error, Result, Submitted};

@@ -50,7 +50,7 @@ pub fn count(quantity: &i64, noun: &str) -> String {
     format!("{} {noun}{}", number(quantity), if *quantity == 1 { "" } else { "s" })
 }
 
-/// The role as it reads after "as", such as "an admin". `name` is used for custom roles.
+/// The role for use in a sentence, such as "an admin". `name` is used for custom roles.
 pub fn role_with_article(role: &Role, name: &str) -> String {
     match role {
         Role::Member => "a member".into(),
@@ -73,7 +73,7 @@ pub fn role_summary(role: &RoleDefinition) -> String {
         }
         Role::Custom(_) => {
             let names: Vec<_> = role.permissions.iter().map(AnyPermission::as_str).collect();
-            format!("Member permissions, plus {}", shortened(&names.join(", ")))
+            format!("Has the same permissions as a member, plus {}", shortened(&names.join(", ")))
         }
     }
 }

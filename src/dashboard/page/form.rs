@@ -85,6 +85,7 @@ impl Form {
         self.values.get(name).unwrap_or_default()
     }
 
+    /// Whether the field `name` has this value.
     pub fn is(&self, name: &str, value: &str) -> bool {
         self.value(name) == value
     }

@@ -67,7 +67,7 @@ impl PageRequest {
         self.respond_boxed(Box::new(handler)).await
     }
 
-    /// Takes a box so that this is compiled once, not for every page.
+    /// Takes a box so that this function is compiled once, not for every page.
     async fn respond_boxed(self, handler: Handler) -> HttpResponse {
         let (path, query) = (self.http.path().to_owned(), Fields::from_query(&self.http));
         let user_agent = web::header(&self.http, USER_AGENT).map(Into::into);

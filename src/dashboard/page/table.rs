@@ -20,7 +20,7 @@ impl<T> Table<T> {
         Self { rows: items, path: page.path.clone(), query: page.query.clone(), next, previous }
     }
 
-    /// For a rejected list request, so that the page can still show the filters to correct.
+    /// A table with no rows, so that a page can still show its form after a filter is rejected.
     pub fn empty(page: &Page) -> Self {
         Self::new(page, ListPage { items: Vec::new(), next: None, previous: None, total: None })
     }
@@ -34,7 +34,7 @@ impl<T> Table<T> {
         self.query.iter().any(|(name, value)| name != "sort" && !value.is_empty())
     }
 
-    /// For links that return to the same filters, sort order and position.
+    /// The query string for links that return to the same filters, sort order and position.
     pub fn query_string(&self) -> String {
         with_query("", &self.query)
     }

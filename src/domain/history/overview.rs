@@ -35,6 +35,7 @@ pub enum Warning {
     SeatsFull,
     JoinRequests(i64),
     WebhooksDisabled(i64),
+    /// SCIM tokens that stopped working because their creator is no longer an owner.
     SyncStopped(i64),
 }
 
@@ -53,8 +54,8 @@ fn warnings(conn: &mut Conn, access: &Access, seats: &Seats) -> QueryResult<Vec<
     if access.can(Permission::UpdateMembers) {
         let active = members::owners(conn, access)?.iter().filter(|owner| !owner.disabled).count();
         // Don't warn an owner who is the only member, since there is no one to promote.
-        let is_single = active <= 1 && access.organization.member_count > 1;
-        warnings.extend(is_single.then_some(Warning::SingleOwner));
+        let has_single_owner = active <= 1 && access.organization.member_count > 1;
+        warnings.extend(has_single_owner.then_some(Warning::SingleOwner));
         let (first, total) =
             members::expiring_before(conn, access, Timestamp::now() + EXPIRY_WARNING_PERIOD)?;
         warnings.extend((total > 0).then_some(Warning::AccessExpiring(first, total)));

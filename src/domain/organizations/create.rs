@@ -22,8 +22,8 @@ use crate::domain::core::{Call, Conflict, Error, Result, Submitted};
 pub struct NewOrganization {
     /// The first owner's user ID. Only an instance administrator can name another user.
     pub owner: Option<String>,
-    /// Requires the token to be an admin or owner of some organization. This is always required of
-    /// tokens restricted to selected organizations.
+    /// Requires the token to have the admin or owner role in at least one organization. Tokens
+    /// restricted to selected organizations always have this requirement.
     pub requires_admin_role: bool,
 }
 

@@ -3,9 +3,8 @@
 use diesel::prelude::*;
 use serde_json::Value;
 
-use super::resources::{self};
 use super::subscriptions::Subscription;
-use super::{Access, Blockers, Organization, OrganizationRef, Precondition, lock};
+use super::{Access, Blockers, Organization, OrganizationRef, Precondition, lock, resources};
 use crate::db::Conn;
 use crate::db::schema::organizations;
 use crate::domain::core::audit::{Action, Event};

@@ -25,7 +25,8 @@ pub enum OrganizationRef {
     Key(String),
 }
 
-/// An organization, the caller's role, expiry and team roles in it, and its custom roles.
+/// An organization, the caller's membership (role, expiry and team roles), and the organization's
+/// custom roles.
 type Row = (Organization, Option<Role>, Option<Timestamp>, TeamRoles, Roles);
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Organization);
@@ -210,8 +211,8 @@ pub(in crate::domain) fn lock_to_leave(
     )
 }
 
-/// For features that exist at both organization and instance level. `None` means the instance. The
-/// `Write` scope locks the organization.
+/// Like [`find_with_permission`], for features that also exist at instance level. `None` means the
+/// instance, and requires an instance administrator.
 pub(in crate::domain) fn find_or_instance(
     tx: &mut Tx,
     organization: Option<&OrganizationRef>,
@@ -242,7 +243,7 @@ pub(in crate::domain) fn lock_as_administrator(tx: &mut Tx, id: i64) -> Result<A
     lock_by_key(tx, id)
 }
 
-/// Locks an organization without authorization. The calling operation must do its own.
+/// Locks an organization by primary key. The calling operation must check authorization itself.
 pub(in crate::domain) fn lock_by_key(tx: &mut Tx, id: i64) -> Result<Access> {
     tx.conn.lock_organization(id)?;
     let row = rows_for!(tx.actor).filter(organizations::id.eq(id)).first(tx.conn).optional()?;

@@ -1,4 +1,4 @@
-//! The membership record. Operations on members are in `people`.
+//! The membership record. Operations on members are in `people::members`.
 
 use diesel::prelude::*;
 use serde_json::{Value, json};

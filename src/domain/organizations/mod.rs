@@ -1,4 +1,4 @@
-//! Organizations: finding, creating, changing and deleting them.
+//! Organizations, with their authorization policy, logos, subscriptions and resources.
 
 mod create;
 mod delete;
@@ -60,7 +60,7 @@ pub struct Organization {
     pub website: Option<String>,
     pub domain: Option<String>,
     pub management_email: Option<String>,
-    /// An uploaded logo. At most one of this and `logo_link` is set.
+    /// An uploaded logo. At most one of `logo_file` and `logo_link` is set.
     pub logo_file: Option<String>,
     pub logo_link: Option<String>,
     pub metadata: JsonObject,

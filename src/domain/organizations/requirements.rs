@@ -14,6 +14,7 @@ use crate::domain::core::expiry::is_unexpired;
 use crate::domain::core::values::{Role, column};
 use crate::domain::core::{Call, Result, UnmetRequirement};
 
+/// Bit flags: 1 requires two-factor authentication, and 2 requires single sign-on.
 #[derive(Clone, Copy, Debug, Default, diesel::deserialize::FromSqlRow)]
 pub struct Requirements(pub(in crate::domain) i64);
 
@@ -38,7 +39,7 @@ impl Requirements {
 }
 
 /// Lists the caller's organizations whose requirements the caller doesn't meet. Other organization
-/// lists omit these.
+/// lists omit these organizations.
 pub fn blocked_organizations(call: &mut Call) -> Result<Vec<(Organization, UnmetRequirement)>> {
     call.read(|tx| tx.actor.require_any_session().and_then(|_| unmet_requirements(tx)))
 }

@@ -9,11 +9,10 @@ use super::{Access, Organization, OrganizationRef};
 use crate::db::Conn;
 use crate::db::schema::subscriptions;
 use crate::domain::accounts::tokens::Scope;
-use crate::domain::core::Page;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::values::keyword::keyword_enum;
 use crate::domain::core::values::{FieldErrors, Parsed, parse};
-use crate::domain::core::{Call, Conflict, Result, Rules, Submitted};
+use crate::domain::core::{Call, Conflict, Error, Page, Result, Rules, Submitted};
 use crate::domain::organizations;
 
 const FREE: &str = "free";
@@ -145,7 +144,7 @@ pub fn set(
         let (changes, before) = (changes?, &Subscription::of(tx.conn, &access.organization)?);
         let after = changes.applied_to(before)?;
         if changes.if_unchanged.is_some_and(|expected| expected != before.fingerprint()) {
-            return Err(crate::domain::core::Error::Stale);
+            return Err(Error::Stale);
         }
         if after != *before {
             after.save(tx.conn, &access.organization)?;

@@ -2,11 +2,13 @@
 
 mod replay;
 
+use std::collections::HashMap;
+
 use diesel::prelude::*;
 
 use super::audit_log::{AuditEvent, StoredEvent};
 use crate::db::schema::events;
-use crate::db::{Conn, Position, SortValue, coalesce};
+use crate::db::{Conn, MultiBackend, Position, SortValue, coalesce};
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::audit::Action;
 use crate::domain::core::csv::{CsvRow, or_blank};
@@ -41,13 +43,15 @@ keyword_enum! {
 }
 
 pub struct ReviewEntry {
-    /// The key of the event that first added the user to the organization.
+    /// The primary key of the event that first added the user to the organization.
     key: i64,
     pub user_id: PublicId,
     /// The email address at the review time, or the current one for a member who joined later.
     pub email: String,
     pub name: String,
+    /// Access at the review time. `None` if the user wasn't a member then.
     pub then: Option<AccessSnapshot>,
+    /// Current access. `None` if the user isn't a member now.
     pub now: Option<AccessSnapshot>,
 }
 
@@ -130,7 +134,7 @@ pub fn list(
 
 fn load_events(
     conn: &mut Conn,
-    query: events::BoxedQuery<'_, crate::db::MultiBackend>,
+    query: events::BoxedQuery<'_, MultiBackend>,
     nouns: &[&str],
 ) -> QueryResult<Vec<AuditEvent>> {
     let actions = Action::in_log(true).filter(|action| nouns.contains(&action.noun()));
@@ -162,7 +166,7 @@ fn build_entries(
     let user_events = (events::table
         .filter(events::target.eq_any(joins.iter().map(|(_, user)| user))))
     .filter(coalesce(events::organization, organization).eq(organization));
-    let mut histories = std::collections::HashMap::<PublicId, Vec<AuditEvent>>::new();
+    let mut histories = HashMap::<PublicId, Vec<AuditEvent>>::new();
     for event in load_events(conn, user_events.into_boxed(), &["user", "member", "team_member"])? {
         histories.entry(event.target.id.clone()).or_default().push(event);
     }

@@ -1,5 +1,7 @@
 //! Webhook delivery history, replays and test events.
 
+use std::time::Duration;
+
 use diesel::prelude::*;
 use serde_json::{Value, json};
 
@@ -147,7 +149,8 @@ fn due_now()
     (deliveries::status.eq(Status::Pending), deliveries::due_at.eq(Timestamp::now()))
 }
 
-/// Rate limited, so that the server can't be used to flood an endpoint.
+/// Checks that a test or replay is allowed. Both are rate limited, so that the server can't be used
+/// to flood an endpoint.
 fn check_manual_send(tx: &mut Tx, webhook: &Webhook) -> Result<()> {
     if webhook.disabled_because.is_some() {
         return Err(Conflict::WebhookDisabled.into());
@@ -155,7 +158,7 @@ fn check_manual_send(tx: &mut Tx, webhook: &Webhook) -> Result<()> {
     Counter {
         name: format!("sent by hand to {}", webhook.uuid),
         limit: 60,
-        window: std::time::Duration::from_secs(60),
+        window: Duration::from_secs(60),
     }
     .consume(tx, "Each webhook is limited to 60 tests and replays per minute.")
 }

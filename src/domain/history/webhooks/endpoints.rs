@@ -55,8 +55,8 @@ pub fn create(
         if owned_by(access.as_ref()).count().get_result::<i64>(tx.conn)? >= MAX_WEBHOOKS as i64 {
             return Err(Conflict::TooMany(MAX_WEBHOOKS, "webhooks").into());
         }
-        // Record the event before inserting the webhook, so that it isn't delivered to a receiver
-        // that doesn't have the secret yet.
+        // Record the event before inserting the webhook, so that the event isn't delivered to a
+        // receiver that doesn't have the secret yet.
         let event = webhook.event(Action::WebhookCreated, access.as_ref());
         tx.record(event.with_changes(&Value::Null, &webhook.audited()))?;
         diesel::insert_into(webhooks::table)

@@ -33,7 +33,7 @@ keyword_enum! {
         Manual,
         /// The endpoint responded with 410 Gone.
         Gone,
-        /// No delivery succeeded during one delivery's entire retry period.
+        /// A delivery used up its retries, and no other delivery succeeded in that time.
         Failing,
     }
 }
@@ -110,7 +110,7 @@ fn authorize(
     Ok(access)
 }
 
-/// Serializes changes to instance webhooks, as the organization lock does for an organization's.
+/// Serializes changes to instance webhooks. Organization webhooks use the organization lock.
 fn lock_instance_webhooks(conn: &mut Conn) -> QueryResult<()> {
     conn.lock_name("the installation's webhooks")
 }

@@ -16,7 +16,7 @@ use super::{Delivery, DisabledReason, Status, Webhook, lock_instance_webhooks};
 use crate::db::schema::{deliveries, events, organizations as organization_rows, webhooks};
 use crate::db::{Conn, insert_all};
 use crate::domain::accounts::users::{self, UserRef};
-use crate::domain::core::audit::{Action, Event};
+use crate::domain::core::audit::{Action, Event, chain_of};
 use crate::domain::core::call::Tx;
 use crate::domain::core::mail::Email;
 use crate::domain::core::rate_limits::DAY;
@@ -38,7 +38,7 @@ const RETENTION: Duration = Duration::from_secs(30 * 24 * HOUR);
 /// A request that is ready to send.
 pub struct Attempt {
     pub url: String,
-    /// `None` if the secret key has changed since the webhook's secret was created.
+    /// `None` if the signing secret can't be decrypted because the instance's secret key changed.
     pub headers: Option<[(&'static str, String); 3]>,
     pub body: String,
     webhook: i64,
@@ -55,7 +55,7 @@ pub struct Outcome {
 }
 
 /// Queues deliveries of `batch` to the subscribed webhooks. The events in `batch` must have just
-/// been inserted, with keys greater than `last_key`.
+/// been inserted, with primary keys greater than `last_key`.
 pub(in crate::domain) fn queue(
     conn: &mut Conn,
     organization: Option<&PublicId>,
@@ -82,8 +82,7 @@ pub(in crate::domain) fn queue(
     if to_deliver.is_empty() {
         return Ok(());
     }
-    let written =
-        crate::domain::core::audit::chain_of(organization).filter(events::id.gt(last_key));
+    let written = chain_of(organization).filter(events::id.gt(last_key));
     let keys: HashMap<PublicId, i64> =
         written.select((events::uuid, events::id)).load(conn)?.into_iter().collect();
     let now = Timestamp::now();
@@ -102,7 +101,7 @@ pub(in crate::domain) fn queue(
     insert_all!(conn, deliveries::table, rows)
 }
 
-/// The keys of the webhooks that have a delivery due, oldest first.
+/// The primary keys of the webhooks that have a delivery due, oldest first.
 pub fn due_endpoints(call: &mut Call) -> Result<Vec<i64>> {
     call.read(|tx| {
         tx.actor.require_administrator()?;
@@ -191,7 +190,8 @@ pub fn record_outcome(call: &mut Call, attempt: &Attempt, outcome: &Outcome) -> 
                 deliveries::error.eq(&outcome.error),
             ))
             .execute(tx.conn)?;
-        // A failure must not overwrite a replay, or a disable, that happened during the attempt.
+        // If the delivery was replayed or the webhook was disabled during the attempt, a failure
+        // must not overwrite the new status.
         let still_leased = deliveries::due_at.eq(attempt.leased_until);
         let next = (deliveries::status.eq(status), deliveries::due_at.eq(due_at));
         match status {
@@ -258,7 +258,8 @@ fn disable(tx: &mut Tx, attempt: &Attempt, reason: DisabledReason) -> Result<()>
     )
 }
 
-/// Deletes old deliveries, and deleted organizations' webhooks that have no pending deliveries.
+/// Deletes old deliveries. Also deletes each webhook whose organization no longer exists, once the
+/// webhook has no pending deliveries.
 pub(in crate::domain) fn delete_old(conn: &mut Conn) -> QueryResult<usize> {
     let old =
         deliveries::created_at.lt(Timestamp::now() - RETENTION).and(deliveries::due_at.is_null());

@@ -1,7 +1,7 @@
 //! Rules for granting access: a grant can't exceed or outlast the caller's own access.
 
-use super::{Access, Role, allow};
-use crate::domain::core::values::{Timestamp, field, outlasts};
+use super::{Access, allow};
+use crate::domain::core::values::{Role, Timestamp, field, outlasts};
 use crate::domain::core::{Error, Result};
 
 /// The role that a caller requests. Some compatible APIs use one name for several roles.
@@ -84,7 +84,8 @@ impl Access {
         self.validate_grant(Some(before), Grant { role, expires_at })
     }
 
-    /// Also prevents callers from extending their own access.
+    /// Rejects an expiry later than the caller's own, so callers can't extend their own access
+    /// either.
     pub(in crate::domain) fn may_grant_until(&self, expiry: Option<Timestamp>) -> Result<()> {
         allow(
             !outlasts(expiry, self.expires_at()),

@@ -1,4 +1,4 @@
-//! Authorization policy for organizations. Operations enforce it; checks and pages query it.
+//! Authorization within an organization, shared by operations, permission checks and pages.
 
 mod grants;
 mod roles;
@@ -52,14 +52,15 @@ impl From<Grant> for MembershipRoles {
 }
 
 impl Access {
-    /// The access of a user who is about to add themselves to the organization.
-    pub(in crate::domain) fn for_new_member(sender: Self, user: &User, grant: Grant) -> Self {
+    /// The access of a user who is accepting an invitation. The organization and its roles are
+    /// copied from `inviter`.
+    pub(in crate::domain) fn for_new_member(inviter: Self, user: &User, grant: Grant) -> Self {
         Self {
             user: Some(user.uuid.clone()),
             membership: Some(grant.into()),
             ceiling: Role::Owner,
             administrator: false,
-            ..sender
+            ..inviter
         }
     }
 
@@ -123,6 +124,7 @@ impl Access {
             || !matches!(self.grant_source(permission), None | Some(GrantSource::MemberPermission))
     }
 
+    /// Whether the caller can add users only with the member role.
     pub fn can_add_only_as_member(&self) -> bool {
         !self.can_grant_permission(&Permission::AddMembers.into())
     }
@@ -161,6 +163,7 @@ impl Access {
         Role::BUILT_IN[..=enough].into()
     }
 
+    /// Whether the caller is `member`.
     pub fn is(&self, member: &Member) -> bool {
         self.user.as_ref() == Some(&member.user_uuid)
     }

@@ -1,12 +1,10 @@
-//! Role keys, and the permissions of each role in an organization.
+//! An organization's built-in and custom roles, and the permissions of each role.
 
 use std::sync::{Arc, LazyLock};
 
 use diesel::deserialize::FromSqlRow;
 
-use super::{AnyPermission, Permission};
-use crate::domain::core::values::Role;
-use crate::domain::core::values::{Parsed, column};
+use crate::domain::core::values::{AnyPermission, Parsed, Permission, Role, column};
 
 /// The roles that a member has through teams.
 #[derive(Clone, Debug, Default, FromSqlRow)]
