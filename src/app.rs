@@ -17,8 +17,8 @@ use crate::infra::smtp::SmtpClient;
 use crate::web::{self, Site};
 use crate::{api, compat, dashboard, scim, worker};
 
-/// Per HTTP worker. Exceeds the number of threads that can be queued for a write or a password
-/// hash, so that some threads are always free for reads.
+/// The number of blocking threads per HTTP worker. More than can be waiting for a write or a
+/// password hash, so that some threads are always free for reads.
 const BLOCKING_THREADS: usize = 2 * db::MAX_WAITING_WRITERS;
 
 /// Opens the instance for a subcommand. A server may be using the same database.

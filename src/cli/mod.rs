@@ -116,7 +116,8 @@ fn execute(command: Command, config: &Config) -> anyhow::Result<()> {
     Ok(writeln!(io::stdout(), "{result}")?)
 }
 
-/// clap's error names only the flag, even if the invalid value came from the environment variable.
+/// Adds the environment variable's name to a clap error. clap names only the flag, even if the
+/// invalid value came from the variable.
 fn add_env_var_name(mut error: clap::Error) -> clap::Error {
     if let Some(ContextValue::String(invalid_arg)) = error.get(ContextKind::InvalidArg).cloned() {
         let (command, flag) =

@@ -19,8 +19,8 @@ pub fn bar(unit: &'static str) -> anyhow::Result<impl FnMut(u64, u64)> {
             if done == total {
                 bar.finish_and_clear();
             }
-        // Without a terminal the bar can't be redrawn, so print a line every 10%.
         } else if tenths > std::mem::replace(&mut tenths_shown, tenths) {
+            // Without a terminal the bar can't be redrawn, so print a line every 10%.
             eprintln!("{done}/{total} {unit}");
         }
     })

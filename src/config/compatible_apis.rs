@@ -2,7 +2,7 @@
 
 use strum::{EnumString, IntoStaticStr, VariantArray, VariantNames};
 
-/// The names are also recorded in audit events.
+/// The lowercase names are used both in the setting and in audit events.
 #[derive(Clone, Copy, EnumString, IntoStaticStr, VariantArray, VariantNames)]
 #[strum(serialize_all = "lowercase", const_into_str)]
 pub enum CompatibleApi {

@@ -7,13 +7,13 @@ use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use self::compatible_apis::Selection;
 use clap::builder::BoolishValueParser;
 use clap::{ArgAction, Args, ValueEnum, value_parser};
 use ipnet::IpNet;
 use tracing::level_filters::LevelFilter;
 use url::Url;
 
+use self::compatible_apis::Selection;
 use crate::domain::Rules;
 use crate::domain::federation::sso::{self, InstanceProvider, OidcClient};
 
@@ -231,14 +231,14 @@ impl Config {
         })
     }
 
-    /// `listen_address` is the socket address that `bind` resolves to.
+    /// The settings that the domain uses. `listen_address` is what `bind` resolves to.
     pub fn rules(&self, listen_address: SocketAddr) -> Rules {
-        let derived = || match listen_address.ip().is_unspecified() {
+        let default_public_url = || match listen_address.ip().is_unspecified() {
             true => format!("http://localhost:{}", listen_address.port()),
             false => format!("http://{listen_address}"),
         };
         Rules {
-            public_url: self.public_url.clone().unwrap_or_else(derived),
+            public_url: self.public_url.clone().unwrap_or_else(default_public_url),
             sends_mail: self.smtp_url().is_some(),
             open_sign_up: self.signup == "open",
             direct_add: self.direct_add,

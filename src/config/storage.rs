@@ -12,7 +12,7 @@ use crate::infra::crypto::random_secret;
 
 const MIN_KEY_LENGTH: usize = 32;
 
-/// For commands that must not create a new database by accident.
+/// Fails if the SQLite file doesn't exist, for commands that must not create a database.
 pub fn locate_existing_database(config: &Config) -> anyhow::Result<Location> {
     let location = configured_location(config)?;
     if let Location::Sqlite(path) = &location {
@@ -49,7 +49,7 @@ pub fn parse_location(url: &str) -> Option<Location> {
     }
 }
 
-/// Creates a SQLite file that only its owner can read.
+/// Creates the SQLite file if it is missing, readable only by its owner. A no-op for PostgreSQL.
 pub fn prepare(location: &Location) -> anyhow::Result<()> {
     let Location::Sqlite(path) = location else { return Ok(()) };
     if !path.exists() {

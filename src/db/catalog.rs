@@ -1,11 +1,12 @@
 //! Schema introspection, for operations that handle all tables generically.
 
+use diesel::connection::SimpleConnection;
 use diesel::prelude::*;
 use diesel::sql_types::Text;
 
 use super::Conn;
 
-/// Every table of every format, in dependency order: no table references a later one.
+/// The tables of all schema versions, in dependency order: no table references a later one.
 pub const TABLES: &str = "users organizations logos memberships tokens token_bindings sessions links events
     counters idempotent_results resources invitations join_requests outbox imports import_rows roles teams
     team_members member_counts upgrade_steps webhooks deliveries second_factors recovery_codes domains
@@ -38,6 +39,7 @@ pub fn texts(conn: &mut Conn, select_body: &str) -> QueryResult<Vec<String>> {
     Ok(query.load::<TextRow>(conn)?.into_iter().map(|row| row.found).collect())
 }
 
+/// Like [`texts`], but parses the first row as an integer.
 pub fn number(conn: &mut Conn, select_body: &str) -> QueryResult<Option<i64>> {
     Ok(texts(conn, select_body)?.first().and_then(|text| text.parse().ok()))
 }
@@ -77,7 +79,6 @@ pub fn last_key(conn: &mut Conn, table: &str) -> QueryResult<Option<i64>> {
 }
 
 pub fn set_last_key(conn: &mut Conn, table: &str, key: i64) -> QueryResult<()> {
-    use diesel::connection::SimpleConnection;
     let statements = match conn {
         Conn::Postgres(_) => {
             format!("SELECT setval(pg_get_serial_sequence('{table}', 'id'), {key})")
@@ -89,8 +90,8 @@ pub fn set_last_key(conn: &mut Conn, table: &str, key: i64) -> QueryResult<()> {
     conn.batch_execute(&statements)
 }
 
-/// Returns the check value of the secret key that the data was written with, if the format stores
-/// it.
+/// Returns the stored fingerprint of the secret key that the data was written with. Early schema
+/// versions don't store a fingerprint.
 pub fn key_check(conn: &mut Conn) -> QueryResult<Option<String>> {
     if columns(conn, "key_checks")?.is_empty() {
         return Ok(None);

@@ -5,7 +5,7 @@ use anyhow::Context;
 use super::{Conn, Location, catalog, migrations};
 
 pub struct Diagnostics {
-    /// The database's format, if it is older than the current format.
+    /// The database's schema version, if it isn't the latest.
     pub outdated_format: Option<String>,
     pub key_check: Option<String>,
     pub integrity_errors: Vec<String>,
@@ -14,7 +14,7 @@ pub struct Diagnostics {
 }
 
 impl Diagnostics {
-    /// Doesn't modify the database.
+    /// Inspects the database without modifying it.
     pub fn of(location: &Location) -> anyhow::Result<Self> {
         let conn = &mut location.open()?;
         let format = migrations::format_of(conn)?.context(
@@ -40,7 +40,10 @@ impl Diagnostics {
         }
         let mut integrity_errors =
             catalog::texts(conn, "* FROM pragma_quick_check WHERE quick_check <> 'ok' LIMIT 3")?;
-        integrity_errors.extend(catalog::texts(conn, r#"'a row of ' || "table" || ' refers to nothing' FROM pragma_foreign_key_check LIMIT 3"#)?);
+        integrity_errors.extend(catalog::texts(
+            conn,
+            r#"'foreign key violation in table ' || "table" FROM pragma_foreign_key_check LIMIT 3"#,
+        )?);
         Ok(Self {
             outdated_format,
             key_check,

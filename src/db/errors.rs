@@ -1,7 +1,7 @@
 //! Classifies database errors.
 //!
 //! PostgreSQL translates its messages, so its errors are matched by SQLSTATE. Diesel discards
-//! SQLite's result codes, so those are matched by the fixed text that `sqlite3_errstr` gives each.
+//! SQLite's result codes, so SQLite errors are matched by their fixed `sqlite3_errstr` text.
 
 use diesel::pg::sql_state;
 use diesel::result::{DatabaseErrorKind, Error, SqlState};

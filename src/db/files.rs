@@ -20,6 +20,7 @@ pub fn lock_file(database: &Path) -> io::Result<File> {
     private_file().create(true).open(format!("{}.lock", database.display()))
 }
 
+/// Options for writing a file that only its owner can access.
 pub fn private_file() -> OpenOptions {
     let mut options = OpenOptions::new();
     #[cfg(unix)]

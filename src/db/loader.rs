@@ -8,7 +8,7 @@ use diesel::prelude::*;
 use diesel::sql_types::Text;
 
 use super::catalog::{self, Column, Kind, TABLES};
-use super::snapshot::{Fingerprint, TableHeader, each_row};
+use super::snapshot::{Checksum, TableHeader, each_row};
 use super::transactions::{self, Manager};
 use super::{Conn, Location, LockMode, files, migrations};
 
@@ -25,11 +25,11 @@ struct Table {
     name: String,
     insert: String,
     batch: String,
-    expected: Fingerprint,
+    expected: Checksum,
 }
 
 impl Loader {
-    /// A database that has been migrated but has no users or events counts as empty.
+    /// Fails unless the database is empty. A migrated database with no users or events is empty.
     pub fn begin(location: &Location, format: &str) -> anyhow::Result<Self> {
         ensure!(
             migrations::formats()?.iter().any(|known| known == format),
@@ -42,9 +42,14 @@ impl Loader {
             None
         };
         let is_in_use = match &lock_file {
-    Some(file) => file.try_lock().is_err(),
-    None => !catalog::texts(&mut conn, "pid FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'orgdesk' AND pid <> pg_backend_pid()")?.is_empty(),
-};
+            Some(file) => file.try_lock().is_err(),
+            None => !catalog::texts(
+                &mut conn,
+                "pid FROM pg_stat_activity WHERE datname = current_database() \
+                 AND application_name = 'orgdesk' AND pid <> pg_backend_pid()",
+            )?
+            .is_empty(),
+        };
         transactions::begin(&mut conn, LockMode::Exclusive)?;
         if migrations::format_of(&mut conn)?.is_some() {
             let used = catalog::number(
@@ -104,7 +109,7 @@ impl Loader {
             name: name.into(),
             insert,
             batch: String::new(),
-            expected: Fingerprint::default(),
+            expected: Checksum::default(),
         });
         Ok(())
     }
@@ -119,7 +124,7 @@ impl Loader {
         if table.batch.len() > BATCH_BYTES { table.flush(&mut self.conn) } else { Ok(()) }
     }
 
-    /// For data that will be used with a different secret key.
+    /// Deletes the secret key's fingerprint, so that the data can be used with a different key.
     pub fn delete_key_check(&mut self) -> anyhow::Result<()> {
         self.finish_table()?;
         if catalog::key_check(&mut self.conn)?.is_some() {
@@ -140,7 +145,7 @@ impl Loader {
     fn finish_table(&mut self) -> anyhow::Result<()> {
         let Some(mut table) = self.table.take() else { return Ok(()) };
         table.flush(&mut self.conn)?;
-        let mut stored = Fingerprint::default();
+        let mut stored = Checksum::default();
         each_row(&mut self.conn, &table.name, |row| {
             stored.add(row);
             Ok(())

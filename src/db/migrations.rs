@@ -17,9 +17,10 @@ use super::{Conn, Location, LockMode, catalog, rename_durably, sqlite};
 
 const SQLITE: EmbeddedMigrations = embed_migrations!("migrations/sqlite");
 const POSTGRES: EmbeddedMigrations = embed_migrations!("migrations/postgres");
-const APPLIED: &str = "__diesel_schema_migrations";
+const MIGRATIONS_TABLE: &str = "__diesel_schema_migrations";
 
-/// The schema formats that this binary knows, oldest first. Each is named after its last migration.
+/// The formats (schema versions) that this binary knows, oldest first. A format is named after its
+/// last migration.
 pub fn formats() -> anyhow::Result<Vec<String>> {
     Ok(sorted::<Sqlite>(SQLITE)?
         .iter()
@@ -29,12 +30,13 @@ pub fn formats() -> anyhow::Result<Vec<String>> {
 
 /// Returns `None` if the database has never been migrated. Fails if it is newer than this binary.
 pub fn format_of(conn: &mut Conn) -> anyhow::Result<Option<String>> {
-    if catalog::columns(conn, APPLIED)?.is_empty() {
+    if catalog::columns(conn, MIGRATIONS_TABLE)?.is_empty() {
         return Ok(None);
     }
-    let format = catalog::texts(conn, &format!("version FROM {APPLIED} ORDER BY version DESC"))?
-        .into_iter()
-        .next();
+    let format =
+        catalog::texts(conn, &format!("version FROM {MIGRATIONS_TABLE} ORDER BY version DESC"))?
+            .into_iter()
+            .next();
     if let Some(unknown) =
         format.as_ref().filter(|format| formats().is_ok_and(|known| !known.contains(format)))
     {

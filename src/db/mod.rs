@@ -57,7 +57,7 @@ impl Conn {
     }
 
     /// Returns the event ID at or below which no new event can appear. SQLite commits events in ID
-    /// order, so it has no such limit.
+    /// order, so there the watermark is `i64::MAX`.
     pub fn event_watermark(&mut self) -> QueryResult<i64> {
         match self {
             Self::Postgres(conn) => postgres::event_watermark(conn),

@@ -85,8 +85,8 @@ impl Database {
 }
 
 impl Location {
-    /// Bypasses the pool, which would retry silently and report a timeout instead of the real
-    /// error.
+    /// Connects without the pool, which would retry silently and report a timeout instead of the
+    /// real error.
     pub(super) fn open(&self) -> anyhow::Result<Conn> {
         Ok(self.connect().context("can't open the database")?.conn)
     }

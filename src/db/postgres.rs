@@ -8,8 +8,8 @@ use diesel::sql_types::{BigInt, Nullable, Text};
 use super::LockMode;
 use super::schema::organizations;
 
-/// By default, libpq waits hours for an unreachable host. The application name lets a restore
-/// detect running servers.
+/// Default connection parameters. Without the timeouts, libpq waits hours for an unreachable host.
+/// The application name lets a restore detect running servers.
 const DEFAULTS: &str = "fallback_application_name=orgdesk&connect_timeout=5&keepalives_idle=10&keepalives_interval=5&tcp_user_timeout=20000";
 
 pub fn connect(url: &str) -> Result<PgConnection, ConnectionError> {
@@ -35,8 +35,9 @@ macro_rules! last_event_key {
 
 /// Every write takes the instance-wide advisory lock, in shared or exclusive mode.
 ///
-/// Events can commit out of ID order. So a concurrent writer also publishes the last allocated
-/// event ID as a shared advisory lock, which blocks nothing. Its own events will have higher IDs.
+/// Events can commit out of ID order, so a shared-mode writer also publishes the last allocated
+/// event ID for [`event_watermark`]. It publishes the ID as a shared advisory lock, which blocks
+/// nothing. The writer's own events will have higher IDs.
 ///
 /// Under read committed, statements after a lock see the writes of the lock's previous holder.
 pub fn begin(conn: &mut PgConnection, lock_mode: LockMode) -> QueryResult<()> {
@@ -86,8 +87,8 @@ pub fn refresh_statistics(conn: &mut PgConnection) -> QueryResult<()> {
     )
 }
 
-/// Planner statistics don't include newly written rows. If the planner mistakes two large sets for
-/// small ones, a nested loop over them runs for hours.
+/// Disables nested loops. Planner statistics don't include newly written rows, and if the planner
+/// mistakes two large sets for small ones, a nested loop over them runs for hours.
 pub fn begin_bulk(conn: &mut PgConnection) -> QueryResult<()> {
     conn.batch_execute("SET LOCAL enable_nestloop = off; SET LOCAL work_mem = '64MB'")
 }

@@ -1,7 +1,7 @@
 //! Narrows a user search with the trigram index.
 //!
-//! An ordered scan finds common text quickly but reads every row for rare text. The index is the
-//! opposite, so the search tries it first and falls back to a scan if it matches too many rows.
+//! An ordered scan is fast for common text, but reads every row for rare text. The index is fast
+//! only for rare text, so the search tries the index first and scans if too many rows match.
 
 use diesel::prelude::*;
 use diesel::sql_types::{BigInt, Text};

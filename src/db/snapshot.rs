@@ -35,13 +35,13 @@ pub struct Snapshot {
 
 /// A checksum of a set of rows, independent of row order and database backend.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub struct Fingerprint {
+pub struct Checksum {
     pub rows: u64,
     sum: u128,
 }
 
 impl Snapshot {
-    /// Doesn't modify or migrate the database.
+    /// Starts a snapshot without modifying or migrating the database.
     pub fn take(location: &Location) -> anyhow::Result<Self> {
         let mut conn = location.open()?;
         conn.batch_execute(match location {
@@ -127,7 +127,7 @@ pub(super) fn each_row(
     }
 }
 
-impl Fingerprint {
+impl Checksum {
     pub fn add(&mut self, row: &str) {
         let hash =
             Sha256::digest(row).iter().take(16).fold(0, |sum, byte| sum << 8 | u128::from(*byte));

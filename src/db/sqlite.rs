@@ -7,9 +7,9 @@ use std::sync::Once;
 use diesel::connection::{AnsiTransactionManager, SimpleConnection};
 use diesel::{Connection, ConnectionError, QueryResult, SqliteConnection};
 
-/// Removes SQLite's locks around each call and each allocation. A connection is used by one thread
-/// at a time, so it doesn't need them. This is done at run time because `cargo install` ignores the
-/// configuration files that could set compiler flags, and so that it applies to a system SQLite.
+/// Disables SQLite's per-call and per-allocation mutexes, because a connection is used by one
+/// thread at a time. Compile-time options wouldn't apply to a system SQLite, and `cargo install`
+/// ignores the configuration files that could set them.
 #[allow(unsafe_code)]
 fn configure_library() {
     use libsqlite3_sys::{SQLITE_CONFIG_MEMSTATUS, SQLITE_CONFIG_MULTITHREAD, sqlite3_config};
@@ -40,7 +40,7 @@ pub fn begin(conn: &mut SqliteConnection) -> QueryResult<()> {
     AnsiTransactionManager::begin_transaction_sql(conn, "BEGIN IMMEDIATE")
 }
 
-/// With the default 2 MB cache, a large insert would rewrite index pages for every row.
+/// Enlarges the cache. With the default 2 MB, a large insert rewrites index pages for every row.
 pub fn begin_bulk(conn: &mut SqliteConnection) -> QueryResult<()> {
     conn.batch_execute("PRAGMA cache_size = -64000")
 }

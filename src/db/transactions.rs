@@ -19,7 +19,7 @@ pub enum LockMode {
     Exclusive,
 }
 
-/// Holds a connection only while a query runs or a transaction is open.
+/// A database handle that holds a connection only while a query runs or a transaction is open.
 pub struct Db {
     database: Database,
     writer: Option<WriteHandle>,
@@ -80,7 +80,8 @@ pub(super) fn begin(conn: &mut Conn, lock_mode: LockMode) -> QueryResult<()> {
     }
 }
 
-/// Records the outcome, so that the pool checks the connection before reuse after a failure.
+/// Runs `queries` and records whether they succeeded. After a failure, the pool pings the
+/// connection before reusing it.
 pub(super) fn run<T, E>(
     lease: &mut Lease,
     queries: impl FnOnce(&mut Conn) -> Result<T, E>,

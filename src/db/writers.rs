@@ -42,7 +42,7 @@ struct Transaction {
     outcome: Arc<OnceLock<bool>>,
 }
 
-/// One writer's share of a transaction.
+/// One writer's handle to a transaction, which other writers may also have joined.
 pub struct WriteHandle {
     // Fields drop in order, so the connection returns to the pool before the slot is released.
     transaction: Transaction,

@@ -1,4 +1,4 @@
-//! What each change causes in the areas above the one that made it, inside the same transaction.
+//! Side effects that a change in one area has on higher areas, within the same transaction.
 //!
 //! An area can't import a higher one, so it declares its effects as a trait and this module
 //! implements that trait. No area imports this module.
@@ -57,8 +57,8 @@ impl PeopleEffects for Tx<'_> {
     }
 
     fn member_removed(&mut self, access: &Access, member: &Member) -> Result<()> {
-        let user = RevocationScope::Account(member.user_id);
-        sso::revoke_credentials(self, access.organization.id, user)?;
+        let scope = RevocationScope::Account(member.user_id);
+        sso::revoke_credentials(self, access.organization.id, scope)?;
         provisioning::tokens::on_role_lost(self, access, member)
     }
 

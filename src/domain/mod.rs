@@ -4,8 +4,8 @@
 //! An operation takes a [`Call`]. In one transaction it loads, authorizes, validates, writes, and
 //! records an audit event.
 //!
-//! The areas are ordered, and each imports only those before it: `core`, `accounts`,
-//! `organizations`, `people`, `federation`, `history`, `instance`.
+//! The domain is divided into areas. Each area imports only the areas below it. From lowest to
+//! highest: `core`, `accounts`, `organizations`, `people`, `federation`, `history`, `instance`.
 
 pub mod accounts;
 pub mod core;
@@ -16,7 +16,7 @@ pub mod instance;
 pub mod organizations;
 pub mod people;
 
-// The types that every front end uses. The areas import these from where they are defined.
+// Re-exports for code outside the domain. Inside it, import from the area that defines the type.
 pub use self::core::values::{AnyPermission, Permission, Role, Tier};
 pub use self::core::{
     BY_KEY, Call, Conflict, Credentials, Entity, Error, FieldError, Installation, Interface,

@@ -53,6 +53,7 @@ impl Keyring {
         Ok(Self(Hmac::new_from_slice(secret_key.as_bytes())?))
     }
 
+    /// See [`key_check`].
     pub fn check(&self) -> String {
         self.keyed_hex_hash("key check", b"")
     }
@@ -66,7 +67,8 @@ impl Keyring {
         URL_SAFE_NO_PAD.encode(&self.mac(purpose, message)[..24])
     }
 
-    /// For hashes that appear in exports. Base64 could start with `-` and look like a formula.
+    /// Like [`Self::keyed_hash`], but in hexadecimal, for hashes that appear in CSV exports. Base64
+    /// could start with `-`, which a spreadsheet treats as a formula.
     pub fn keyed_hex_hash(&self, purpose: &str, message: &[u8]) -> String {
         to_hex(&self.mac(purpose, message)[..24])
     }

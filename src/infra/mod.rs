@@ -1,4 +1,4 @@
-//! Adapters for the outside world and for expensive computation. These know no business rules.
+//! Network clients, cryptography, image decoding and thread pools. Contains no business rules.
 
 pub mod crypto;
 pub mod dns;

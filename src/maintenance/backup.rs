@@ -54,7 +54,7 @@ fn write(snapshot: &mut Snapshot, file: File, progress: Progress) -> anyhow::Res
             key_check,
         },
     )?;
-    snapshot.read(progress, |part| match part {
+    snapshot.read(progress, |item| match item {
         SnapshotItem::Table(table) => writer.line(&serde_json::to_string(table)?),
         SnapshotItem::Row(row) => writer.line(row),
     })?;
@@ -113,7 +113,7 @@ pub fn copy(
     storage::prepare(&target)?;
     let mut loader =
         Loader::begin(&target, &snapshot.format).context("can't copy to the target database")?;
-    let copied = snapshot.read(progress, |part| match part {
+    let copied = snapshot.read(progress, |item| match item {
         SnapshotItem::Table(table) => loader.start_table(table),
         SnapshotItem::Row(row) => loader.add_row(row),
     });

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use anyhow::{anyhow, ensure};
+
 use crate::app;
 use crate::config::{Config, storage};
 use crate::db::Diagnostics;
@@ -82,7 +84,7 @@ fn check_database(config: &Config, report: Report) -> anyhow::Result<()> {
         is_durable,
         has_search_index,
     } = Diagnostics::of(&location)?;
-    anyhow::ensure!(
+    ensure!(
         integrity_errors.is_empty(),
         "corruption detected ({}). Restore from a backup.",
         integrity_errors.join("; ")
@@ -104,8 +106,8 @@ fn check_database(config: &Config, report: Report) -> anyhow::Result<()> {
         report(Severity::Warning, "The search index is missing, so searches scan every row. As a superuser, run: CREATE EXTENSION pg_trgm; \
             CREATE INDEX users_trigrams ON users USING gin (search_text gin_trgm_ops) WITH (fastupdate = off)".into());
     }
-    let key = storage::existing_secret_key(config, &location).ok_or_else(|| anyhow::anyhow!("no valid secret key was found. Set ORGDESK_SECRET_KEY, or with SQLite restore secret.key."))?;
-    anyhow::ensure!(
+    let key = storage::existing_secret_key(config, &location).ok_or_else(|| anyhow!("no valid secret key was found. Set ORGDESK_SECRET_KEY, or with SQLite restore secret.key."))?;
+    ensure!(
         stored_check.is_none() || stored_check == Some(key_check(&key)?),
         "the data was written with a different secret key. Restore the original key."
     );
@@ -167,7 +169,7 @@ fn check_mail(config: &Config, report: Report) -> anyhow::Result<()> {
     };
     SmtpClient::new(url, config.mail_from.as_deref())?
         .check()
-        .map_err(|error| anyhow::anyhow!("{error}. Check ORGDESK_SMTP_URL."))?;
+        .map_err(|error| anyhow!("{error}. Check ORGDESK_SMTP_URL."))?;
     report(Severity::Ok, "The SMTP server accepts connections.".into());
     Ok(())
 }
@@ -177,7 +179,7 @@ impl fmt::Display for Finding {
         let label = match self.severity {
             Severity::Ok => "ok",
             Severity::Warning => "warning",
-            Severity::Error => "FAULT",
+            Severity::Error => "ERROR",
         };
         write!(f, "{label:7}  {}", self.text)
     }

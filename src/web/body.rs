@@ -3,15 +3,14 @@
 use std::convert::Infallible;
 use std::time::Duration;
 
-use actix_web::rt::time::timeout;
-use tokio::sync::{Semaphore, SemaphorePermit};
-
 use actix_web::http::header::CONTENT_LENGTH;
+use actix_web::rt::time::timeout;
 use actix_web::web::Bytes;
 use actix_web::{FromRequest, HttpRequest, dev};
 use futures_util::StreamExt;
 use futures_util::future::LocalBoxFuture;
 use serde::de::DeserializeOwned;
+use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::json::parse_json;
 use super::{Fields, header};
@@ -20,7 +19,7 @@ use crate::domain::{Error, Submitted};
 const MIB: usize = 1024 * 1024;
 const READ_TIMEOUT: Duration = Duration::from_secs(120);
 const IDLE_TIMEOUT: Duration = Duration::from_secs(10);
-/// Bodies up to this size, which is most of them, don't count against the memory budget.
+/// Bodies up to this size don't count against the memory budget. Most bodies are smaller.
 const UNMETERED_BYTES: usize = 16 * 1024;
 
 /// Memory budget in bytes for all JSON and form bodies in flight. Uploads have a separate budget.

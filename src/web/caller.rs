@@ -1,5 +1,4 @@
-//! Connects a request to the domain: identifies the caller and runs operations on a blocking
-//! thread.
+//! Identifies a request's caller and runs domain operations on a blocking thread.
 
 use std::sync::Arc;
 
@@ -27,7 +26,7 @@ impl Caller {
         credentials: Credentials,
     ) -> Result<Self> {
         let site = Site::of(request)?;
-        let ip_address = client_ip::client(request, &site.trusted_proxies);
+        let ip_address = client_ip::of(request, &site.trusted_proxies);
         let origin = Origin { interface, ip_address, request_id: Some(middleware::request_id()) };
         Ok(Self { installation: site.installation.clone(), credentials, origin })
     }

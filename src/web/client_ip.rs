@@ -6,7 +6,7 @@ use actix_web::HttpRequest;
 use actix_web::http::header::X_FORWARDED_FOR;
 use ipnet::IpNet;
 
-pub fn client(request: &HttpRequest, trusted: &[IpNet]) -> Option<IpAddr> {
+pub fn of(request: &HttpRequest, trusted: &[IpNet]) -> Option<IpAddr> {
     let mut address = request.peer_addr()?.ip().to_canonical();
     // Read right to left: each proxy appends its peer, and the client can forge earlier entries.
     let lines = request.headers().get_all(X_FORWARDED_FOR).rev();

@@ -13,7 +13,7 @@ use url::Url;
 use super::{Site, header};
 use crate::domain::{Error, Result};
 
-/// The error responses of a front end that accepts cookies, for requests no handler responded to.
+/// A front end that accepts cookies. It renders the errors that occur outside its handlers.
 pub trait FrontEnd {
     fn error_response(error: Error) -> HttpResponse;
     fn method_not_allowed() -> HttpResponse;

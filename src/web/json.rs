@@ -1,4 +1,4 @@
-//! Parses JSON request bodies, and reports a mismatch as an error on the field that caused it.
+//! Parses JSON request bodies, and reports missing, unknown or mistyped fields as field errors.
 
 use serde::de::value::{MapDeserializer, SeqDeserializer};
 use serde::de::{self, DeserializeOwned, Deserializer, IntoDeserializer, Visitor};
@@ -24,7 +24,7 @@ pub fn parse_json<T: DeserializeOwned>(bytes: &[u8]) -> Submitted<T> {
     if !value.is_object() {
         return Err(Error::invalid("body", "Send a JSON object."));
     }
-    serde_path_to_error::deserialize(Checked(value)).map_err(validation_error)
+    serde_path_to_error::deserialize(ValueDeserializer(value)).map_err(validation_error)
 }
 
 /// Accepts both `1000` and `1000.0`, which are the same number in JSON.
@@ -69,11 +69,11 @@ impl de::Error for Mismatch {
     }
 }
 
-/// Deserializes a value with [`Mismatch`] as the error type. serde_json's own errors only describe
-/// a mismatch in text.
-struct Checked(Value);
+/// Deserializes a value with [`Mismatch`] as the error type, because serde_json's own errors are
+/// unstructured text.
+struct ValueDeserializer(Value);
 
-impl<'de> Deserializer<'de> for Checked {
+impl<'de> Deserializer<'de> for ValueDeserializer {
     type Error = Mismatch;
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mismatch> {
@@ -119,7 +119,7 @@ impl<'de> Deserializer<'de> for Checked {
     }
 }
 
-impl IntoDeserializer<'_, Mismatch> for Checked {
+impl IntoDeserializer<'_, Mismatch> for ValueDeserializer {
     type Deserializer = Self;
 
     fn into_deserializer(self) -> Self {

@@ -90,7 +90,7 @@ pub async fn middleware(
 }
 
 /// Logs denied requests at info level and all others at debug level, and records metrics. Logs the
-/// route pattern because the path may contain a secret token.
+/// route pattern instead of the path, which may contain a secret token.
 fn log_request<B>(
     response: &ServiceResponse<B>,
     request_id: &str,
@@ -116,7 +116,7 @@ fn log_request<B>(
                 milliseconds = elapsed.as_micros() as f64 / 1000.0,
                 user = user.as_ref().map(PublicId::as_str),
                 address =
-                    client_ip::client(request, &site.trusted_proxies).map(tracing::field::display),
+                    client_ip::of(request, &site.trusted_proxies).map(tracing::field::display),
                 $message
             )
         };

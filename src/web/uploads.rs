@@ -82,6 +82,7 @@ impl Upload {
         Ok(Self { file, fields, field: kind.field, _permit: permit })
     }
 
+    /// Like [`Self::receive`], but requires the upload kind's permission in `organization`.
     pub async fn receive_for(
         request: &HttpRequest,
         payload: Payload,

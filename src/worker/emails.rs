@@ -26,7 +26,7 @@ struct Html<'a>(&'a Content<'a>);
 pub fn render(email: &Email) -> askama::Result<(String, String, String)> {
     let content = content_for(email);
     let (text, html) = (Text(&content).render()?, Html(&content).render()?);
-    // Email clients would decode a name that looks like an RFC 2047 encoded word.
+    // Break up `=?`, or email clients would decode a name that looks like an RFC 2047 encoded word.
     Ok((content.subject.replace("=?", "= ?"), text, html))
 }
 

@@ -1,4 +1,4 @@
-//! What prevents deleting an organization. Defined here because it is part of an error.
+//! The reasons that an organization can't be deleted. In `core` because `Conflict` contains them.
 
 use std::fmt;
 
@@ -8,7 +8,6 @@ use super::values::keyword::keyword_enum;
 use super::values::{PublicId, Timestamp};
 use crate::db::schema::resources;
 
-/// What prevents an organization from being deleted.
 #[derive(Debug)]
 pub struct Blockers {
     /// The plan name, if the organization has an active subscription.
@@ -18,7 +17,7 @@ pub struct Blockers {
     pub more_resources: i64,
 }
 
-/// Something that the host product has registered for an organization.
+/// A record, such as a project, that the host product has registered for an organization.
 #[derive(Clone, Debug, Queryable, Selectable)]
 #[diesel(table_name = resources)]
 pub struct Resource {

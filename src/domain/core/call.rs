@@ -14,6 +14,7 @@ use crate::db::{Conn, Db, LockMode};
 /// A credential's last-used time is updated at most this often, so most reads don't write.
 const LAST_USE_PRECISION: Duration = Duration::from_secs(60);
 
+/// One caller's credentials, origin and database handle. Every operation takes a `Call`.
 pub struct Call {
     pub(in crate::domain) installation: Arc<Installation>,
     credentials: Credentials,
@@ -119,8 +120,8 @@ impl Call {
         self.transaction(LockMode::Exclusive, |call| call.read(operation))
     }
 
-    /// Waiting for the exclusive lock blocks all later writes, so `authorize` runs before the wait
-    /// and again under the lock.
+    /// Like [`Self::write_exclusive`], but runs `authorize` before waiting for the lock and again
+    /// under the lock. The wait blocks all later writes, so unauthorized callers must not reach it.
     pub(in crate::domain) fn write_exclusive_if<A, T>(
         &mut self,
         authorize: impl Fn(&mut Tx) -> Result<A>,
@@ -180,8 +181,8 @@ impl Call {
         Ok(self.db.end(commit)?)
     }
 
-    /// Logs a wrong password or code. These are returned as form validation errors, so the request
-    /// log wouldn't show them as denied.
+    /// Logs a wrong password or code. The caller gets a form validation error, so the request log
+    /// wouldn't show the attempt as denied.
     pub(in crate::domain) fn log_failed_attempt(&self, credential_kind: &str, user: &PublicId) {
         let address = self.origin.ip_address.map(tracing::field::display);
         tracing::info!(

@@ -13,7 +13,8 @@ pub trait CsvRow {
     fn cells(&self) -> Vec<String>;
 }
 
-/// The first batch starts with a byte order mark, which Excel needs to detect UTF-8.
+/// Encodes one batch of rows. The first batch starts with a byte order mark, which Excel needs to
+/// detect UTF-8, and the header row.
 pub fn csv<T: CsvRow>(rows: &[T], is_first: bool) -> Result<Vec<u8>> {
     let header = if is_first { format!("\u{FEFF}{}\r\n", T::COLUMNS) } else { String::new() };
     let mut writer = csv::WriterBuilder::new()

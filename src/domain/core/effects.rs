@@ -5,7 +5,7 @@ use super::audit::Event;
 use super::values::PublicId;
 
 pub(in crate::domain) trait CoreEffects {
-    /// `events` were just inserted, with keys greater than `last_key`.
+    /// `events` were just inserted, with primary keys greater than `last_key`.
     fn events_recorded(
         &mut self,
         organization: Option<&PublicId>,

@@ -245,7 +245,7 @@ impl Error {
         matches!(self, Self::Unavailable(_) | Self::Internal(_) | Self::StorageFull(_))
     }
 
-    /// Whether the caller was denied access, as opposed to having sent a request that can't be done.
+    /// Whether the caller was denied access, as opposed to having sent an invalid request.
     pub fn is_denial(&self) -> bool {
         matches!(
             self,

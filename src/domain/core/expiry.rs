@@ -1,4 +1,4 @@
-//! The query condition that excludes expired memberships, which every area needs.
+//! The query condition that excludes expired memberships, shared by all areas.
 
 use diesel::dsl;
 use diesel::prelude::*;

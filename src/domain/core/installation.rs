@@ -1,4 +1,4 @@
-//! State shared by all calls: the database, settings, secret key and worker threads.
+//! State shared by all calls: the database, settings, secret key and thread pools.
 
 use std::net::SocketAddr;
 use std::thread::available_parallelism;

@@ -1,4 +1,4 @@
-//! What every other area builds on: calls, actors, errors, values, pagination and audit events.
+//! The lowest area: calls, actors, errors, values, pagination, rate limits, email and audit events.
 
 pub(super) mod actor;
 pub mod audit;

@@ -13,7 +13,8 @@ use crate::db::{Keyset, Position, SortValue};
 const DEFAULT_LIMIT: u16 = 50;
 const MAX_LIMIT: u16 = 1000;
 
-/// Sorts by integer key, for the Redbooth API, which exposes those keys. Not listed in errors.
+/// The name of the sort by primary key, for the Redbooth API, which exposes primary keys. Error
+/// messages don't list this sort.
 pub const BY_KEY: &str = "key";
 
 /// Parameters for one page of a list. Blank values are treated as absent.
@@ -213,7 +214,7 @@ impl<T> Page<T> {
     }
 }
 
-/// A [`Listing`] whose only sort is by integer key, which matches creation order.
+/// A [`Listing`] whose only sort is by primary key, which matches creation order.
 macro_rules! by_creation_order {
     ($column:literal, $key:ident) => {
         $crate::domain::core::pagination::Listing {

@@ -1,8 +1,12 @@
 //! Properties that the import parser and pagination cursors must satisfy for any input.
 //!
-//! The tests here check seeded mutations of valid input. The targets in `fuzz` check input from
+//! The tests here check seeded mutations of valid input. The targets in `fuzz/` check input from
 //! libFuzzer. Each property returns whether the input was accepted.
 
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+
+use crate::db::{Position, SortValue};
 use crate::domain::core::pagination::{Listing, Sort, SortKey};
 use crate::domain::core::values::parse;
 use crate::domain::core::{Error, ListRequest};
@@ -35,8 +39,6 @@ static LISTING: Listing<String> = Listing {
 
 /// A generated cursor decodes to its row. Any other cursor is rejected or contains no NUL.
 pub fn cursor(bytes: &[u8]) -> bool {
-    use crate::db::{Position, SortValue};
-    use base64::Engine;
     let after = |cursor| {
         LISTING
             .paging(&ListRequest { cursor, ..ListRequest::default() })
@@ -59,7 +61,7 @@ pub fn cursor(bytes: &[u8]) -> bool {
             false
         }
     };
-    is_accepted(row) | is_accepted(base64::engine::general_purpose::URL_SAFE_NO_PAD.encode(bytes))
+    is_accepted(row) | is_accepted(URL_SAFE_NO_PAD.encode(bytes))
 }
 
 /// Runs `property` on seeded mutations of the samples. Fails unless some are accepted and some are

@@ -14,6 +14,7 @@ pub struct Backlog {
 
 /// A data rule that orgdesk maintains but manual SQL can violate.
 pub struct Invariant {
+    /// The start of a sentence that ends with the names of the affected records.
     pub problem: &'static str,
     pub remedy: &'static str,
     /// Selects the name of each record that violates the invariant.

@@ -1,4 +1,4 @@
-//! Deletes expired records. Correctness doesn't depend on this: they are invalid once they expire.
+//! Deletes expired records. This is only cleanup: a record is invalid as soon as it expires.
 
 use super::idempotency;
 use crate::domain::accounts::{links, sessions};

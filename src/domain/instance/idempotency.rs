@@ -8,8 +8,7 @@ use serde::de::DeserializeOwned;
 
 use crate::db::Conn;
 use crate::db::schema::idempotent_results as results;
-use crate::domain::accounts::tokens::Scope;
-use crate::domain::core::actor::Actor;
+use crate::domain::core::actor::{Actor, Scope};
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::Timestamp;
 use crate::domain::core::{Call, Error, Result};
@@ -48,7 +47,8 @@ pub fn run_once<T: Replayable>(
         Err(error) if error.is_denial() || error.is_server_error() => Ok(None),
         result => call.write(|tx| entry.load_or_store(tx, result.as_ref().ok())),
     };
-    // Commit after an error too: the operation has rolled back all but its rate limit counters.
+    // Commit after an error too. A failed operation has already rolled back everything except its
+    // rate limit counters.
     let ended = call.end_held_transaction(matches!(earlier, Ok(None)));
     match (earlier?, result) {
         (Some((body_hash, stored)), _) => {

@@ -1,5 +1,7 @@
-//! Decodes each upload in a child process. A small SVG can take hours or gigabytes of memory to
-//! render, and a process, unlike a thread, can be killed.
+//! Decodes uploaded images in a child process.
+//!
+//! A small SVG can take hours or gigabytes of memory to render. Unlike a thread, a process can be
+//! killed.
 
 mod raster;
 mod svg;
@@ -19,6 +21,7 @@ const TOO_COMPLEX: &str = "This image is too complex to draw. Upload it as a sma
 const SVG_TIMEOUT: Duration = Duration::from_secs(10);
 const RASTER_TIMEOUT: Duration = Duration::from_secs(60);
 
+/// Returns the normalized image, or the reason that the upload was rejected.
 pub fn decode_in_subprocess(upload: &[u8]) -> io::Result<Result<Vec<u8>, String>> {
     let mut child = (Command::new(current_executable()?).arg(DECODER_COMMAND))
         .env_clear()

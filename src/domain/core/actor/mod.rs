@@ -82,7 +82,7 @@ impl Actor {
         }
     }
 
-    /// The user that invitations are sent from and whose rate limits they count against.
+    /// The user who is the sender of this actor's invitations, and whose rate limits apply.
     pub fn inviter(&self) -> Option<&User> {
         match self {
             Self::Scim(client) => Some(&client.creator),
@@ -99,7 +99,7 @@ impl Actor {
         }
     }
 
-    /// For the few operations that are allowed before required two-factor setup is complete.
+    /// Unwraps `TwoFactorSetupRequired`, for the few operations that are allowed before setup.
     pub fn ignoring_two_factor_setup(&self) -> &Self {
         match self {
             Self::TwoFactorSetupRequired(actor) => actor,
@@ -215,7 +215,7 @@ pub(super) fn authenticate(
     Ok(if needs_two_factor_setup { Actor::TwoFactorSetupRequired(actor.into()) } else { actor })
 }
 
-/// When the actor's credential was last used. The outer `None` means that uses aren't tracked.
+/// When the actor's credential was last used: `Some(None)` if never, `None` if use isn't tracked.
 pub(super) fn last_use(actor: &Actor) -> Option<Option<Timestamp>> {
     match actor {
         Actor::Session(_, session) => Some(Some(session.last_seen_at)),

@@ -20,7 +20,9 @@ pub struct Session {
     pub user_agent: Option<String>,
     pub created_at: Timestamp,
     pub last_seen_at: Timestamp,
+    /// Whether the user still has to enter a two-factor code.
     pub(in crate::domain) awaits_code: bool,
+    /// The organization that an SSO session is restricted to.
     pub(in crate::domain) confined_to: Option<i64>,
 }
 
@@ -29,6 +31,7 @@ type IsLive = diesel::dsl::And<
     diesel::dsl::Gt<sessions::created_at, Timestamp>,
 >;
 
+/// Matches sessions that have reached neither the idle timeout nor the maximum lifetime.
 pub(in crate::domain) fn is_live(rules: &Rules) -> IsLive {
     let now = Timestamp::now();
     (sessions::last_seen_at.gt(now - rules.session_idle))

@@ -36,6 +36,7 @@ pub struct Token {
     pub expires_at: Option<Timestamp>,
     pub last_used_at: Option<Timestamp>,
     pub created_at: Timestamp,
+    /// The organization that the token is restricted to, if it was created in an SSO session.
     pub(in crate::domain) confined_to: Option<i64>,
 }
 

@@ -12,7 +12,7 @@ enum Log {
     Instance,
 }
 
-/// Unlike per-variant attributes, a table makes a missing column a compile error.
+/// Defines [`Action`] from a table, so that a variant with a missing value fails to compile.
 macro_rules! actions {
     ($($variant:ident = $name:literal, $log:ident, $verb_phrase:literal;)+) => {
         #[derive(Clone, Copy, PartialEq, Eq, EnumString, IntoStaticStr)]

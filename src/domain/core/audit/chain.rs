@@ -43,7 +43,8 @@ pub struct ChainBreak {
     pub removed: Option<PublicId>,
 }
 
-/// Never change this function: any change makes every stored event fail verification.
+/// An event's HMAC. Never change this function: any change makes every stored event fail
+/// verification.
 fn hash(keys: &Keyring, prefix: &str, previous_hash: Option<&str>, row: &Row) -> String {
     let content = json!([
         prefix,
@@ -80,6 +81,7 @@ pub(super) fn append(keys: &Keyring, last: &mut Link, row: Row) -> Row {
     link(keys, "", last, row)
 }
 
+/// Selects an organization's events, or the instance-level events for `None`.
 pub(in crate::domain) fn chain_of(
     organization: Option<&PublicId>,
 ) -> events::BoxedQuery<'_, MultiBackend> {
@@ -89,7 +91,7 @@ pub(in crate::domain) fn chain_of(
     }
 }
 
-/// Returns the key and link of the chain's last event. The key is 0 if the chain is empty.
+/// Returns the primary key and link of the chain's last event. The key is 0 for an empty chain.
 pub(super) fn last_link(
     conn: &mut Conn,
     organization: Option<&PublicId>,

@@ -77,11 +77,13 @@ pub(in crate::domain) struct Row {
     pub actor_email: Option<String>,
     pub token: Option<PublicId>,
     pub as_administrator: bool,
+    /// The name of the interface that the call came through.
     pub door: String,
     pub target_kind: String,
     pub target: PublicId,
     pub target_label: String,
     pub changes: JsonObject,
+    /// The caller's IP address.
     pub address: Option<String>,
     pub request_id: Option<String>,
     pub created_at: Timestamp,

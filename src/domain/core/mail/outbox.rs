@@ -181,6 +181,7 @@ pub fn discard_failed(call: &mut Call) -> Result<usize> {
 }
 
 pub(in crate::domain) fn delete_old(conn: &mut Conn) -> QueryResult<usize> {
+    // The condition on `bulk` is always true, but lets the query use the index that starts with it.
     let failed = outbox::bulk.eq_any([true, false]).and(outbox::due_at.is_null());
     let old = outbox::created_at.lt(Timestamp::now() - FAILURE_RETENTION);
     diesel::delete(outbox::table.filter(failed.and(old))).execute(conn)

@@ -1,6 +1,6 @@
 //! Enums that are stored, sent and entered as one lowercase word.
 
-/// Derives the text and column conversions for such an enum. Variants are ordered as they are listed.
+/// Defines an enum with text and column conversions. Variants compare in declaration order.
 macro_rules! keyword_enum {
     ($(#[$meta:meta])* pub enum $name:ident $variants:tt) => {
         $(#[$meta])*

@@ -1,12 +1,14 @@
 //! Permissions: the built-in ones that guard orgdesk's operations, and the host product's own.
+//!
+//! The host product is the application that uses orgdesk to manage its organizations.
 
 use std::fmt;
 
 use serde::{Serialize, Serializer};
 use strum::{EnumString, IntoStaticStr, VariantArray};
 
-use crate::domain::core::values::Parsed;
-use crate::domain::core::values::parse::excerpt;
+use super::Parsed;
+use super::parse::excerpt;
 
 /// The lowest built-in role that has a built-in permission.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,12 +20,12 @@ pub enum Tier {
     OwnersOnly,
 }
 
-/// Unlike per-variant attributes, a table makes a missing column a compile error.
+/// Defines [`Permission`] from a table, so that a variant with a missing value fails to compile.
 macro_rules! permissions {
-    ($($variant:ident = $word:literal, $tier:ident, $description:literal;)+) => {
+    ($($variant:ident = $name:literal, $tier:ident, $description:literal;)+) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString, IntoStaticStr, VariantArray)]
         pub enum Permission {
-            $(#[strum(serialize = $word)] $variant),+
+            $(#[strum(serialize = $name)] $variant),+
         }
 
         impl Permission {
@@ -44,7 +46,7 @@ macro_rules! permissions {
 
             fn default_denial_message(self) -> &'static str {
                 match self {
-                    $(Self::$variant => concat!("You need the permission ", $word, " to ", $description, ".")),+
+                    $(Self::$variant => concat!("You need the permission ", $name, " to ", $description, ".")),+
                 }
             }
         }
@@ -90,7 +92,7 @@ impl Permission {
         }
     }
 
-    /// The permission that this one implies, because it allows everything the other does.
+    /// The narrower permission that this permission includes, if any.
     pub fn implies(self) -> Option<Self> {
         match self {
             Self::ImportMembers | Self::ManageInvitations => Some(Self::AddMembers),

@@ -58,7 +58,7 @@ impl Role {
         matches!(self, Self::Admin | Self::Owner)
     }
 
-    /// The effective role through a token that is limited to `ceiling`.
+    /// The effective role when the member uses a token that is limited to the role `ceiling`.
     pub(in crate::domain) fn lowered_to(self, ceiling: Self) -> Self {
         if ceiling == Self::Member || self == Self::Owner { ceiling } else { self }
     }

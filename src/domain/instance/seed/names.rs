@@ -61,7 +61,7 @@ const INDUSTRIES: [(&str, &str); 7] = [
     ("Analytics", "Forecasts and dashboards for retailers."),
     ("Logistics", "Freight along the coast, by road and by sea."),
     ("Books", "An independent publisher of travel writing."),
-    ("Health", "Runs three neighbourhood clinics."),
+    ("Health", "Runs three neighborhood clinics."),
     ("Foods", "Wholesale supplier to restaurants and cafés."),
 ];
 
