@@ -8,6 +8,7 @@ mod hyperclast_members;
 mod long_lists;
 mod makerkit;
 mod makerkit_members;
+mod messages;
 mod redbooth;
 mod redbooth_lists;
 mod redbooth_memberships;
