@@ -1,7 +1,9 @@
 //! Data for the layout (sidebar, top bar and notice) shared by all signed-in pages.
 
+use askama::Template;
+
 use super::cookies::Notice;
-use super::display::path_of;
+use super::display::{self, path_of};
 use crate::domain::accounts::users::{self, User};
 use crate::domain::organizations::{self, Organization};
 use crate::domain::{Access, Call, ListRequest, Permission, Result};
@@ -19,6 +21,20 @@ pub struct Shell {
     /// Whether this is an SSO session restricted to one organization.
     pub sso_restricted: bool,
     path: String,
+}
+
+// These parts of the layout are templates of their own, because Askama compiles an included
+// template into every page that uses it, which slows the build.
+#[derive(Template)]
+#[template(path = "partials/navigation.html")]
+pub struct Navigation<'a> {
+    shell: &'a Shell,
+}
+
+#[derive(Template)]
+#[template(path = "partials/notices.html")]
+pub struct Notices<'a> {
+    shell: &'a Shell,
 }
 
 impl Shell {
@@ -45,6 +61,14 @@ impl Shell {
     /// For pages that exist both for each organization and for the instance (`None`).
     pub fn with_optional_organization(self, current: Option<Access>) -> Self {
         Self { current, ..self }
+    }
+
+    pub fn navigation(&self) -> Navigation<'_> {
+        Navigation { shell: self }
+    }
+
+    pub fn notices(&self) -> Notices<'_> {
+        Notices { shell: self }
     }
 
     /// The current organization's path, or `/admin` on instance pages.
