@@ -1,5 +1,6 @@
 //! Pages for members, invitations, join requests, roles, teams, imports and offboarding.
 
+pub mod bulk_members;
 pub mod imports;
 pub mod invitations;
 pub mod invitee;
@@ -29,7 +30,7 @@ pub fn routes(routes: &mut ServiceConfig) {
         .service(resource("/orgs/{slug}/import").get(imports::new).post(imports::upload))
         .service(resource("/orgs/{slug}/import/{id}").get(imports::preview).post(imports::apply))
         .service(resource("/orgs/{slug}/members").get(members::list))
-        .service(resource("/orgs/{slug}/members/bulk").post(offboarding::bulk_update))
+        .service(resource("/orgs/{slug}/members/bulk").post(bulk_members::bulk_update))
         .service(resource("/orgs/{slug}/members/new").get(members::new).post(members::add))
         .service(resource("/orgs/{slug}/members/{user}").get(members::view).post(members::update))
         .service(
