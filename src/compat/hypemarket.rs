@@ -55,7 +55,7 @@ impl Vendor for Hypemarket {
             for field_error in error.fields() {
                 errors.insert(
                     vendor_field_name(&field_error.field, FIELD_NAMES).into(),
-                    json!([field_message(field_error)]),
+                    json!([field_message(&field_error)]),
                 );
             }
             if errors.is_empty() {

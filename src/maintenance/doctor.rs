@@ -179,7 +179,7 @@ impl fmt::Display for Finding {
         let label = match self.severity {
             Severity::Ok => "ok",
             Severity::Warning => "warning",
-            Severity::Error => "ERROR",
+            Severity::Error => "FAULT",
         };
         write!(f, "{label:7}  {}", self.text)
     }

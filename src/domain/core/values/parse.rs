@@ -28,7 +28,7 @@ pub fn is_blank(text: &str) -> bool {
 pub fn identifier(text: &str) -> Parsed<String> {
     let id = max_length(255, text.trim())?;
     if id.is_empty() || id.chars().any(is_forbidden) {
-        return Err("Use 1 to 255 characters, with no control characters.".into());
+        return Err("Give 1 to 255 characters, and no control characters.".into());
     }
     Ok(id.into())
 }
