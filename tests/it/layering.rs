@@ -107,8 +107,11 @@ fn paths_used(module: &ModulePath, code: &str) -> Vec<ModulePath> {
 }
 
 fn libraries_used(code: &str) -> BTreeSet<&'static str> {
-    let words = code.split(|c| !is_identifier_char(c));
-    words
+    // Every use of a crate starts with a path, in an import or inline.
+    let path_segments = code.match_indices("::").map(|(index, _)| {
+        code[..index].rsplit(|c| !is_identifier_char(c)).next().unwrap_or_default()
+    });
+    path_segments
         .filter_map(|word| LIBRARIES.into_iter().find(|library| word.starts_with(library)))
         .collect()
 }
