@@ -85,7 +85,7 @@ fn postgresql_restart_returns_503_and_then_recovers() {
 }
 
 #[test]
-fn full_database_returns_507_and_stays_readable() {
+fn sqlite_only_full_database_returns_507_and_stays_readable() {
     let mut app = App::on(Installation::on_sqlite(&[]));
     let Team { org, owner, .. } = app.team();
     app.server = app.installation.serve_with_file_size_limit(3000);

@@ -17,7 +17,7 @@ fn health_checks_require_no_authentication() {
 
 #[cfg(unix)]
 #[test]
-fn data_directory_and_its_files_are_accessible_only_to_their_owner() {
+fn sqlite_only_data_directory_and_its_files_are_accessible_only_to_their_owner() {
     use std::fs;
     use std::os::unix::fs::PermissionsExt;
     use std::path::Path;

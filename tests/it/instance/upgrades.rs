@@ -82,7 +82,7 @@ fn each_released_format_restores_and_returns_the_recorded_responses() {
 }
 
 #[test]
-fn sqlite_is_copied_before_an_upgrade_and_backup_does_not_upgrade() {
+fn sqlite_only_database_is_copied_before_an_upgrade_and_backup_does_not_upgrade() {
     let app = App::on(Installation::on_sqlite(&[KEY]));
     app.team();
     let mut before = None;
