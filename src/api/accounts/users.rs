@@ -99,7 +99,7 @@ pub struct UserChanges {
     #[schema(nullable = false)]
     disabled: Option<bool>,
     /// Set to true to mark an unverified email address as verified. Doing so removes the user's
-    /// password and revokes their sessions and tokens.
+    /// password and two-factor authentication, and revokes their sessions and tokens.
     #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false)]
     verified: Option<bool>,
@@ -177,7 +177,7 @@ async fn create_user(request: Request, body: Body) -> HttpResponse {
             users::NewUser { email, name, username, password, admin, disabled }
         });
         let user = User::from(users::create(call, new)?);
-        Ok(Reply::json(&user)?.created_at(format!("/admin/users/{}", user.id)))
+        Ok(Reply::json(&user)?.created_at_api_path(format!("/admin/users/{}", user.id)))
     };
     request.respond_idempotently(body, create).await
 }
@@ -275,5 +275,5 @@ async fn reset_two_factor(request: Request, id: Path<String>) -> HttpResponse {
 /// `Location` points to the user rather than the secret link, because proxies log headers.
 fn link_reply(Link { url, expires_at }: Link, user: &str) -> Result<Reply> {
     Ok(Reply::json(&OneTimeLink { url, expires_at })?
-        .created_at(format!("/admin/users/{}", user.trim())))
+        .created_at_api_path(format!("/admin/users/{}", user.trim())))
 }

@@ -169,7 +169,7 @@ async fn join_organization(request: Request, org: Path<String>, body: Body) -> H
     let join = move |call: &mut Call, _: Submitted<serde::de::IgnoredAny>| {
         let (organization, member) = domains::join(call, &org)?;
         let path = format!("/organizations/{}/members/{}", organization.uuid, member.user_uuid);
-        Ok(Reply::json(&Member::from(member))?.created_at(path))
+        Ok(Reply::json(&Member::from(member))?.created_at_api_path(path))
     };
     request.respond_idempotently(body, join).await
 }

@@ -127,7 +127,7 @@ async fn update_sso(request: Request, org: Path<String>, body: Body) -> HttpResp
 
 /// Remove the identity provider
 ///
-/// Revokes the sessions created through the identity provider. Its users remain members.
+/// Revokes the sessions and tokens created through the identity provider. Its users remain members.
 #[utoipa::path(tag = "Sign-in policy",
     responses((status = 204)))]
 #[delete("/organizations/{org}/sso")]

@@ -241,7 +241,7 @@ async fn create_organization(request: Request, body: Body) -> HttpResponse {
     let create = |call: &mut Call, fields: Submitted<OrganizationFields>| {
         let access = organizations::create_for_caller(call, fields.map(Into::into))?;
         let path = format!("/organizations/{}", access.organization.uuid);
-        Ok(organization_reply(access, call)?.created_at(path))
+        Ok(organization_reply(access, call)?.created_at_api_path(path))
     };
     request.respond_idempotently(body, create).await
 }

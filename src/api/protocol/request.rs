@@ -149,7 +149,7 @@ impl Reply {
     }
 
     /// Like `created`, with a `Location` path that is relative to `/api/v2`.
-    pub fn created_at(self, path: String) -> Self {
+    pub fn created_at_api_path(self, path: String) -> Self {
         self.created(format!("{PREFIX}{path}"))
     }
 

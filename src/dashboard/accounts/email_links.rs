@@ -6,7 +6,6 @@ use askama::Template;
 
 use crate::dashboard::organizations::home;
 use crate::dashboard::page::cookies::Notice;
-use crate::dashboard::page::display;
 use crate::dashboard::page::form::Form;
 use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::{PageResponse, redirect, show, show_form};

@@ -60,7 +60,7 @@ struct DeletePage {
     webhook: Webhook,
 }
 
-/// Identifies the webhook in the request's URL. `owner` is `None` for an instance webhook.
+/// Identifies the webhook in the request's URL. `owner` is `None` for a global webhook.
 struct WebhookRef {
     owner: Option<OrganizationRef>,
     id: String,

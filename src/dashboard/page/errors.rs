@@ -4,7 +4,6 @@ use actix_web::HttpResponse;
 use actix_web::http::StatusCode;
 use askama::Template;
 
-use super::display;
 use super::response::page_response;
 use super::shell::Shell;
 use crate::dashboard::accounts::sign_in::with_next;

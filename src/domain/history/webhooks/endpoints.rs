@@ -153,7 +153,7 @@ pub fn delete(
     if organization.is_some() {
         return call.write(delete);
     }
-    // Needs the exclusive lock, because any write may be queuing a delivery to an instance webhook.
+    // Needs the exclusive lock, because any write may be queuing a delivery to a global webhook.
     call.write_exclusive_if(|tx| tx.actor.require_administrator(), |tx, ()| delete(tx))
 }
 

@@ -1,6 +1,6 @@
-//! Organization and instance webhooks, following the Standard Webhooks specification.
+//! Organization and global webhooks, following the Standard Webhooks specification.
 //!
-//! Every operation takes `Some(organization)`, or `None` for instance webhooks.
+//! Every operation takes `Some(organization)`, or `None` for global webhooks.
 
 mod deliveries;
 mod endpoints;
@@ -110,7 +110,7 @@ fn authorize(
     Ok(access)
 }
 
-/// Serializes changes to instance webhooks. Organization webhooks use the organization lock.
+/// Serializes changes to global webhooks. Organization webhooks use the organization lock.
 fn lock_instance_webhooks(conn: &mut Conn) -> QueryResult<()> {
     conn.lock_name("the installation's webhooks")
 }

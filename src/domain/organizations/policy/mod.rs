@@ -148,7 +148,7 @@ impl Access {
 
     /// The roles that the caller can limit a token to: the built-in roles, up to the first that
     /// includes all the caller's permissions.
-    pub fn ceilings(&self) -> Vec<Role> {
+    pub fn token_role_choices(&self) -> Vec<Role> {
         let Some(MembershipRoles { grant, team_roles }) = &self.membership else {
             return Vec::new();
         };
