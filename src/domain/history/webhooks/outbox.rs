@@ -182,22 +182,25 @@ pub fn record_outcome(call: &mut Call, attempt: &Attempt, outcome: &Outcome) -> 
     call.write(|tx| {
         tx.actor.require_administrator()?;
         let row = deliveries::table.find(delivery.id);
-        diesel::update(row)
-            .set((
-                deliveries::attempts.eq(deliveries::attempts + 1),
-                deliveries::last_attempt_at.eq(now),
-                deliveries::response_status.eq(outcome.status.map(i64::from)),
-                deliveries::error.eq(&outcome.error),
-            ))
-            .execute(tx.conn)?;
+        let result = (
+            deliveries::attempts.eq(deliveries::attempts + 1),
+            deliveries::last_attempt_at.eq(now),
+            deliveries::response_status.eq(outcome.status.map(i64::from)),
+            deliveries::error.eq(&outcome.error),
+        );
         // If the delivery was replayed or the webhook was disabled during the attempt, a failure
         // must not overwrite the new status.
         let still_leased = deliveries::due_at.eq(attempt.leased_until);
-        let next = (deliveries::status.eq(status), deliveries::due_at.eq(due_at));
-        match status {
-            Status::Succeeded => diesel::update(row).set(next).execute(tx.conn),
-            _ => diesel::update(row.filter(still_leased)).set(next).execute(tx.conn),
+        let with_status = (result, deliveries::status.eq(status), deliveries::due_at.eq(due_at));
+        // Update the row only once. A second update makes PostgreSQL recheck the foreign key,
+        // which deadlocks with a transaction that is deleting the webhook.
+        let updated = match status {
+            Status::Succeeded => diesel::update(row).set(with_status).execute(tx.conn),
+            _ => diesel::update(row.filter(still_leased)).set(with_status).execute(tx.conn),
         }?;
+        if updated == 0 {
+            diesel::update(row).set(result).execute(tx.conn)?;
+        }
         Ok(())
     })?;
     // Use a separate transaction: the organization lock must be taken before any row lock.

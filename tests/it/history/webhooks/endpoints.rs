@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::{Hook, RENAMED, start};
-use crate::harness::{ADMIN, Receiver, string};
+use crate::harness::{ADMIN, Receiver, string, until};
 
 #[test]
 fn updated_webhook_sends_its_new_events_to_its_new_url() {
@@ -88,4 +88,31 @@ fn only_owners_manage_webhooks_and_only_in_their_organization() {
     let add = || admin.api.post(&org.api("/webhooks"), json!({ "url": hook.receiver.url }));
     app.db.unchanged_by(add).expect_problem(403, "forbidden");
     assert!(pat.api.list(&own.api("/webhooks"), &[]).is_empty());
+}
+
+/// SQLite has one writer at a time, so it can't deadlock.
+#[test]
+#[ignore = "needs ORGDESK_TEST_DATABASE_URL"]
+fn deleting_a_webhook_while_an_attempt_is_being_recorded_succeeds() {
+    let (app, org) = start();
+    assert!(app.db.is_postgres(), "set ORGDESK_TEST_DATABASE_URL");
+    let hook = Hook::on_renames(&app, &org);
+    app.db.execute(
+        "CREATE FUNCTION stall() RETURNS trigger LANGUAGE plpgsql SET lock_timeout = 0
+             AS 'BEGIN PERFORM pg_advisory_xact_lock(1, 1); RETURN NULL; END';
+         CREATE TRIGGER stall AFTER UPDATE OF attempts ON deliveries
+             FOR EACH ROW EXECUTE FUNCTION stall();
+         SELECT pg_advisory_lock(1, 1)",
+    );
+    let waiting = "pg_stat_activity WHERE datname = current_database() \
+        AND wait_event_type = 'Lock'";
+
+    app.rename(&org, "Renamed");
+    until("the attempt to be recorded", || app.db.count(waiting) == 1);
+    std::thread::scope(|scope| {
+        scope.spawn(|| app.root.api.delete(&hook.path).expect(204));
+        until("the deletion to wait for the attempt", || app.db.count(waiting) == 2);
+        app.db.execute("SELECT pg_advisory_unlock(1, 1)");
+    });
+    assert_eq!(app.db.count("deliveries"), 0);
 }
