@@ -41,7 +41,7 @@ fn invalid_profile_shows_an_error_and_saves_nothing() {
     app.db.unchanged_by(|| {
         save(" ", "free").expect(422).expect_text("Enter a name.");
         save(&"é".repeat(256), "free").expect(422).expect_text("Use at most 255 characters.");
-        save("Pat\u{202E}", "free").expect(422).expect_text("text direction overrides");
+        save("Pat\u{202E}", "free").expect(422).expect_text("direction-override characters");
         save("Patricia", "two words").expect(422).expect_text("Use a to z");
         save("Patricia", "TAKEN").expect(409).expect_text("Another account has this username.");
     });

@@ -222,7 +222,8 @@ fn only_one_concurrent_request_gets_the_last_seat_or_project() {
             || first_client.post(&org.api("/members"), json!({ "user_id": pat.id })),
             || second_client.post(&makerkit, json!({ "userId": sam.id, "role": "member" })),
         );
-        expect_one_failure(seats).expect(409).expect_text("Not enough seats");
+        // The two APIs word this error differently.
+        expect_one_failure(seats).expect(409).expect_text("or change the plan");
         let project = json!({ "kind": "project", "name": "Site" });
         let register = |caller: &Client| caller.post(&org.api("/resources"), project.clone());
         expect_one_failure(concurrently(|| register(first_client), || register(&second_client)))

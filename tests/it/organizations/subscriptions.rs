@@ -71,7 +71,7 @@ fn lowering_the_seat_limit_keeps_existing_members_but_blocks_new_members() {
     app.db.unchanged_by(|| {
         add().expect_problem(409, "seat_limit");
         let page = browser.form(&org.page("/members/new"), &[("email", &pat.email)]);
-        page.expect(409).expect_text("limit is 2");
+        page.expect(409).expect_text("limit of 2");
     });
     owner.api.delete(&org.member(&admin)).expect(204);
     add().expect(201);
