@@ -21,11 +21,8 @@ pub type Progress<'a> = &'a mut dyn FnMut(u64, u64);
 
 /// Returns the number of rows written. The file appears at `path` only when it is complete.
 pub fn back_up(config: &Config, path: &Path, progress: Progress) -> anyhow::Result<u64> {
-    ensure!(
-        !path.exists() && path != "-",
-        "{} already exists or isn't a valid file name; choose a new file name",
-        path.display()
-    );
+    ensure!(path != "-", "a backup can't be written to standard output; choose a file name");
+    ensure!(!path.exists(), "{} already exists; choose a new file name", path.display());
     let location = storage::locate_existing_database(config)?;
     let mut snapshot = Snapshot::take(&location)?;
     // Early database formats don't store a key check.

@@ -171,9 +171,9 @@ pub async fn update(
                     .map(|end| format!(" until {}", display::exact(&end)))
                     .unwrap_or_default();
                 let message = format!(
-                    "{} is now {}{until}.{}",
+                    "{} now has the {} role{until}.{}",
                     shortened(&member.name),
-                    role_with_article(&member.role, access.roles.name(&member.role)),
+                    access.roles.name(&member.role),
                     team_roles_note(&access, &member)
                 );
                 redirect(list_url(page, &access)).with_notice(message)
