@@ -119,13 +119,16 @@ fn webhook_is_kept_until_organization_deleted_is_delivered() {
     let (app, org) = start();
     let hook = Hook::add(&app, &org.api(""), &[]);
     hook.fail();
-    // This one has nothing to deliver, so its deletion shows that cleanup has run.
-    Hook::on_renames(&app, &org);
+    Hook::add(&app, ADMIN, &[RENAMED]);
     app.root.api.delete(&org.api("")).expect(204);
     until("a delivery attempt", || app.db.count("deliveries WHERE attempts = 1") == 1);
 
-    // Cleanup runs at every startup.
-    let app = app.restart(|_, _| hook.receiver.respond_with(200, &[]));
+    // Cleanup runs at every startup. Move the global webhook, which has nothing to deliver, to the
+    // deleted organization, so that its deletion shows that this startup's cleanup has run.
+    let app = app.restart(|_, db| {
+        db.execute(&format!("UPDATE webhooks SET organization = '{}'", org.id));
+        hook.receiver.respond_with(200, &[]);
+    });
     until("cleanup to keep one webhook", || app.db.count("webhooks") == 1);
     app.db.age("deliveries", "due_at", DAY);
     let post = hook.receiver.wait_for(2).remove(1);
