@@ -10,7 +10,7 @@ use anyhow::Context;
 
 use crate::config::{Config, LogFormat, storage};
 use crate::db::{self, Database, Location};
-use crate::domain::core::{audit, last_use};
+use crate::domain::core::{audit, brand, last_use};
 use crate::domain::federation::sso;
 use crate::domain::instance::sort_keys;
 use crate::domain::instance::{health, setup};
@@ -93,6 +93,7 @@ pub fn serve(config: &Config) -> anyhow::Result<()> {
     let setup_link =
         setup::create_link(&mut Call::as_operator(installation.clone(), Interface::CommandLine))?;
     sso::backfill_client_id(&mut Call::as_operator(installation.clone(), Interface::CommandLine))?;
+    brand::reload(&mut Call::as_operator(installation.clone(), Interface::CommandLine))?;
     worker::start(installation.clone(), smtp)?;
 
     let site = Data::new(Site::new(

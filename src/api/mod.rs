@@ -7,6 +7,7 @@ mod history;
 mod instance;
 mod organizations;
 mod people;
+mod product;
 mod protocol;
 
 use actix_web::middleware::from_fn;
@@ -43,6 +44,7 @@ fn operations(routes: &mut Routes) {
         .configure(accounts::routes)
         .configure(federation::routes)
         .configure(instance::routes)
+        .configure(product::routes)
         .configure(history::routes);
 }
 

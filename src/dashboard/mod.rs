@@ -7,6 +7,7 @@ mod instance;
 mod organizations;
 mod page;
 mod people;
+mod product;
 
 use actix_web::HttpResponse;
 use actix_web::middleware::from_fn;
@@ -29,6 +30,7 @@ pub fn routes(routes: &mut ServiceConfig, site: &Site) {
         .configure(people::routes)
         .configure(federation::routes)
         .configure(history::routes)
+        .configure(product::routes)
         .configure(instance::routes)
         .default_service(to(|request: PageRequest| {
             request.respond(|_| Err(Error::NotFound(Entity::Page)))

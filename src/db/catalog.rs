@@ -11,7 +11,8 @@ pub const TABLES: &str = "users organizations logos memberships tokens token_bin
     counters idempotent_results resources invitations join_requests outbox imports import_rows roles teams
     team_members member_counts upgrade_steps webhooks deliveries second_factors recovery_codes domains
     providers identities scim_tokens scim_users scim_places key_checks subscriptions account_inviters
-    accepted_links email_changes sso_identities join_links invitation_teams former_slugs";
+    accepted_links email_changes sso_identities join_links invitation_teams former_slugs applications
+    application_sessions grants signing_keys branding";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {

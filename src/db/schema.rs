@@ -145,6 +145,8 @@ diesel::table! {
         last_seen_at -> BigInt,
         awaits_code -> Bool,
         confined_to -> Nullable<BigInt>,
+        method -> Nullable<Text>,
+        return_url -> Nullable<Text>,
     }
 }
 
@@ -155,6 +157,8 @@ diesel::table! {
         user_id -> Nullable<BigInt>,
         expires_at -> BigInt,
         email -> Nullable<Text>,
+        next_url -> Nullable<Text>,
+        return_url -> Nullable<Text>,
     }
 }
 
@@ -216,6 +220,7 @@ diesel::table! {
         expires_at -> BigInt,
         sender_ceiling -> Text,
         sender_restricted -> Bool,
+        redirect_url -> Nullable<Text>,
     }
 }
 
@@ -525,8 +530,81 @@ diesel::table! {
     }
 }
 
+diesel::table! {
+    applications (id) {
+        id -> BigInt,
+        uuid -> Text,
+        client_id -> Text,
+        secret_hash -> Nullable<Text>,
+        name -> Text,
+        redirect_uris -> Text,
+        post_logout_redirect_uris -> Text,
+        backchannel_logout_uri -> Nullable<Text>,
+        allowed_origins -> Text,
+        created_at -> BigInt,
+        updated_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    application_sessions (id) {
+        id -> BigInt,
+        application_id -> BigInt,
+        live_session -> Nullable<Text>,
+        session_uuid -> Text,
+        user_uuid -> Text,
+        last_used_at -> Nullable<BigInt>,
+        logout_attempts -> BigInt,
+        logout_due_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    grants (uuid) {
+        uuid -> Text,
+        application_session_id -> BigInt,
+        code_hash -> Text,
+        redirect_uri -> Text,
+        code_challenge -> Nullable<Text>,
+        nonce -> Nullable<Text>,
+        scopes -> Text,
+        organization_uuid -> Nullable<Text>,
+        generation -> BigInt,
+        rotated_at -> BigInt,
+        expires_at -> Nullable<BigInt>,
+    }
+}
+
+diesel::table! {
+    signing_keys (key_id) {
+        key_id -> Text,
+        sealed_key -> Binary,
+        created_at -> BigInt,
+        activated_at -> Nullable<BigInt>,
+        retired_at -> Nullable<BigInt>,
+    }
+}
+
+diesel::table! {
+    branding (uuid) {
+        uuid -> Text,
+        name -> Nullable<Text>,
+        color -> Nullable<Text>,
+        home_url -> Nullable<Text>,
+        support_email -> Nullable<Text>,
+        terms_url -> Nullable<Text>,
+        privacy_url -> Nullable<Text>,
+        hidden_sections -> Text,
+        logo_file -> Nullable<Text>,
+        logo -> Nullable<Binary>,
+    }
+}
+
+diesel::joinable!(application_sessions -> applications (application_id));
+diesel::joinable!(application_sessions -> sessions (live_session));
 diesel::joinable!(deliveries -> events (event_id));
 diesel::joinable!(deliveries -> webhooks (webhook_id));
+diesel::joinable!(grants -> application_sessions (application_session_id));
 diesel::joinable!(invitation_teams -> invitations (invitation_id));
 diesel::joinable!(invitation_teams -> teams (team_id));
 diesel::joinable!(invitations -> organizations (organization_id));
@@ -542,6 +620,9 @@ diesel::joinable!(token_bindings -> organizations (organization_id));
 diesel::joinable!(tokens -> users (user_id));
 
 diesel::allow_tables_to_appear_in_same_query!(
+    application_sessions,
+    applications,
+    grants,
     domains,
     account_inviters,
     accepted_links,

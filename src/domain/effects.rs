@@ -18,6 +18,7 @@ use super::people::effects::PeopleEffects;
 use super::people::members::{self, Member};
 use super::people::teams::Team;
 use super::people::{invitations, inviters, join_links};
+use super::product::product_urls;
 
 impl CoreEffects for Tx<'_> {
     fn queue_webhooks(
@@ -27,6 +28,10 @@ impl CoreEffects for Tx<'_> {
         events: &[Event],
     ) -> Result<()> {
         Ok(webhooks::queue(self.conn, organization, last_key, events)?)
+    }
+
+    fn parse_product_url(&mut self, name: &str, url: &str) -> Result<String> {
+        product_urls::parse(self.conn, name, url)
     }
 }
 

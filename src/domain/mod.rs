@@ -5,7 +5,8 @@
 //! records an audit event.
 //!
 //! The domain is divided into areas. Each area imports only the areas below it. From lowest to
-//! highest: `core`, `accounts`, `organizations`, `people`, `federation`, `history`, `instance`.
+//! highest: `core`, `accounts`, `organizations`, `people`, `federation`, `product`, `history`,
+//! `instance`.
 
 pub mod accounts;
 pub mod core;
@@ -15,6 +16,7 @@ pub mod history;
 pub mod instance;
 pub mod organizations;
 pub mod people;
+pub mod product;
 
 // Re-exports for code outside the domain. Inside it, import from the area that defines the type.
 pub use self::core::values::{AnyPermission, Permission, Role, Tier};

@@ -20,6 +20,13 @@ const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; style-src 'self'; scr
     img-src 'self' blob: https: http:; connect-src 'self'; form-action 'self'; \
     frame-ancestors 'none'; base-uri 'none'";
 
+/// The policy for a page whose forms can end up in the product. Browsers apply `form-action` to
+/// every redirect that follows a submission, including those that the product makes.
+pub fn policy_without_form_action() -> HeaderValue {
+    let policy = CONTENT_SECURITY_POLICY.replace("form-action 'self'; ", "");
+    HeaderValue::from_str(&policy).unwrap_or(HeaderValue::from_static(CONTENT_SECURITY_POLICY))
+}
+
 /// Totals across a request's operations, for the request log.
 #[derive(Default)]
 struct RequestStats {

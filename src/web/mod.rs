@@ -2,6 +2,7 @@
 
 pub mod assets;
 pub mod body;
+pub mod brand;
 mod caller;
 mod client_ip;
 pub mod csrf;
@@ -53,6 +54,7 @@ impl Site {
         trusted_proxies: Vec<IpNet>,
         metrics_enabled: bool,
     ) -> io::Result<Self> {
+        brand::show_brand_of(&installation);
         let cookie_key = Key::from(&installation.cookie_key());
 
         Ok(Self {
@@ -94,6 +96,8 @@ pub fn routes(routes: &mut ServiceConfig) {
     routes
         .route("/healthz", get().to(health::alive))
         .route("/readyz", get().to(health::ready))
+        .route("/static/brand/colors.css", get().to(brand::stylesheet))
+        .route("/static/brand/icon.svg", get().to(brand::icon))
         .route("/static/{name}", get().to(assets::serve))
         .route(
             &format!("{}/{{file}}", crate::domain::organizations::logos::PATH),

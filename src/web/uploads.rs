@@ -14,6 +14,7 @@ use tokio::sync::OwnedSemaphorePermit;
 use super::{Caller, Fields, Site, body, header};
 use crate::domain::organizations::{self, OrganizationRef, Precondition, logos};
 use crate::domain::people::imports;
+use crate::domain::product::branding;
 use crate::domain::{Access, Call, Error, Permission, Result, Submitted};
 
 const MIB: usize = 1024 * 1024;
@@ -94,6 +95,15 @@ impl Upload {
         let authorize = caller
             .run(move |call| organizations::authorize(call, &organization, permission).map(drop));
         Self::receive(request, payload, kind, authorize).await
+    }
+
+    pub async fn receive_brand_logo(
+        request: &HttpRequest,
+        payload: Payload,
+        caller: &Caller,
+    ) -> Submitted<Self> {
+        Self::receive(request, payload, &LOGO, caller.run(|call| branding::get(call).map(drop)))
+            .await
     }
 
     pub fn take_file(&mut self) -> Submitted<Vec<u8>> {

@@ -2,7 +2,9 @@
 
 use askama::Template;
 
+use crate::domain::core::brand::{Accents, Brand, Color, Theme};
 use crate::domain::core::mail::{Email, Logo};
+use crate::domain::organizations::logos;
 
 const IGNORE_NOTICE: &str = "If you didn't request this, you can ignore this email.";
 const OWNER_NOTICE: &str =
@@ -18,23 +20,33 @@ struct Content<'a> {
 
 #[derive(Template)]
 #[template(path = "email/message.txt", whitespace = "preserve")]
-struct Text<'a>(&'a Content<'a>);
+struct Text<'a> {
+    content: &'a Content<'a>,
+    brand: &'a Brand,
+}
 
 #[derive(Template)]
 #[template(path = "email/message.html")]
 struct Html<'a> {
     content: &'a Content<'a>,
-    /// The organization's logo. Without one, the email shows orgdesk's.
+    /// The organization's logo. Without one, the email shows the brand's.
     logo: Option<&'a Logo>,
+    brand: &'a Brand,
+    accents: Accents,
     public_url: &'a str,
 }
 
 /// Returns the subject, the plain text body and the HTML body.
-pub fn render(email: &Email, public_url: &str) -> askama::Result<(String, String, String)> {
-    let content = content_for(email);
+pub fn render(
+    email: &Email,
+    brand: &Brand,
+    public_url: &str,
+) -> askama::Result<(String, String, String)> {
+    let content = &content_for(email, brand.display_name());
+    let accents = brand.color.unwrap_or(Color::DEFAULT).accents(Theme::Light);
     let (text, html) = (
-        Text(&content).render()?,
-        Html { content: &content, logo: logo_of(email), public_url }.render()?,
+        Text { content, brand }.render()?,
+        Html { content, logo: logo_of(email), brand, accents, public_url }.render()?,
     );
     // Break up `=?`, or email clients would decode a name that looks like an RFC 2047 encoded word.
     Ok((content.subject.replace("=?", "= ?"), text, html))
@@ -52,7 +64,7 @@ fn logo_of(email: &Email) -> Option<&Logo> {
     }
 }
 
-fn content_for(email: &Email) -> Content<'_> {
+fn content_for<'a>(email: &'a Email, brand_name: &str) -> Content<'a> {
     let message = |subject: &str, body: &str| Content {
         subject: subject.into(),
         body: body.into(),
@@ -132,7 +144,7 @@ fn content_for(email: &Email) -> Content<'_> {
             &format!("The TXT record that verifies {domain} for {organization} has been missing for 3 days. Single sign-on and SCIM still work, but another organization can now verify the domain and take it over. Restore the record, or remove the domain if you no longer own it."),
         )
         .with_link("View the record", url, OWNER_NOTICE),
-        Email::Test => message("Test email from orgdesk", "Your orgdesk instance can send email."),
+        Email::Test => message(&format!("Test email from {brand_name}"), &format!("Your {brand_name} instance can send email.")),
     }
 }
 

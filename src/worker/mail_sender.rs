@@ -24,7 +24,7 @@ pub fn send_all_due(smtp: &SmtpClient, call: &mut Call) -> Result<()> {
             let outcome = match &outage {
                 Some(error) => Outcome::TemporaryFailure(String::clone(error)),
                 None if started.elapsed() > BATCH_TIME_LIMIT => Outcome::NotAttempted,
-                None => match send(smtp, &message, &call.rules().public_url) {
+                None => match send(smtp, &message, call) {
                     Ok(()) => Outcome::Sent,
                     Err(SendError::Permanent(error)) => Outcome::PermanentFailure(error),
                     Err(SendError::Temporary(error)) => Outcome::TemporaryFailure(error),
@@ -43,15 +43,15 @@ pub fn send_all_due(smtp: &SmtpClient, call: &mut Call) -> Result<()> {
     }
 }
 
-fn send(smtp: &SmtpClient, outgoing: &Outgoing, public_url: &str) -> Result<(), SendError> {
+fn send(smtp: &SmtpClient, outgoing: &Outgoing, call: &Call) -> Result<(), SendError> {
     let content =
-        render(outgoing, public_url).map_err(|error| SendError::Permanent(format!("{error:#}")))?;
+        render(outgoing, call).map_err(|error| SendError::Permanent(format!("{error:#}")))?;
     smtp.send(&outgoing.recipient, content)
 }
 
-fn render(outgoing: &Outgoing, public_url: &str) -> anyhow::Result<Content> {
+fn render(outgoing: &Outgoing, call: &Call) -> anyhow::Result<Content> {
     let email =
         outgoing.email.as_ref().context("the secret key has changed since the email was queued")?;
-    let (subject, text, html) = emails::render(email, public_url)?;
+    let (subject, text, html) = emails::render(email, &call.brand(), &call.rules().public_url)?;
     Ok(Content { subject, text, html })
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 use std::{io, thread};
 
-use crate::domain::core::{last_use, search_index};
+use crate::domain::core::{brand, last_use, search_index};
 use crate::domain::federation::domains;
 use crate::domain::instance::housekeeping;
 use crate::domain::{Call, Installation, Interface, Result};
@@ -33,6 +33,7 @@ pub fn start(installation: Arc<Installation>, smtp: Option<SmtpClient>) -> io::R
         installation.clone(),
         search_index::build_next,
     )?;
+    spawn_periodic("brand", Duration::from_secs(1), installation.clone(), brand::reload)?;
     spawn_periodic("domains", Duration::from_secs(60), installation.clone(), domains::recheck_due)?;
     let mut webhook_sender = webhook_sender::WebhookSender::new(installation.clone());
     let deliver = move |call: &mut Call| webhook_sender.start_all_due(call);

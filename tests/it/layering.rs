@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 const SOURCE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src");
 
 /// Each area may import only the areas before it.
-const AREAS: [&str; 7] =
-    ["core", "accounts", "organizations", "people", "federation", "history", "instance"];
+const AREAS: [&str; 8] =
+    ["core", "accounts", "organizations", "people", "federation", "product", "history", "instance"];
 
 /// Every top-level module, with the other modules and the [`LIBRARIES`] that it may use.
 const LAYERS: [(&str, &str); 13] = [
@@ -18,7 +18,7 @@ const LAYERS: [(&str, &str); 13] = [
     ("db", "diesel r2d2"),
     ("domain", "db infra diesel r2d2"),
     ("config", "domain db infra"),
-    ("web", "domain infra actix"),
+    ("web", "domain infra actix askama"),
     ("api", "web domain infra actix askama"),
     ("dashboard", "web domain infra actix askama"),
     ("scim", "web domain infra actix"),

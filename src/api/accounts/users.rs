@@ -262,19 +262,30 @@ async fn create_password_link(request: Request, id: Path<String>, body: Body) ->
     request.respond_idempotently(body, create).await
 }
 
+// Accepts unknown fields, because earlier releases ignored the body.
+#[derive(Deserialize, ToSchema)]
+pub struct NewSignInLink {
+    /// Where the user lands: a dashboard path such as `/orgs/acme/members`, or a URL in your product.
+    next: Option<String>,
+    /// Where the dashboard's "Back to" link leads. Defaults to the brand's `home_url`. A URL must be
+    /// on the origin of `home_url` or of a registered application.
+    return_url: Option<String>,
+}
+
 /// Create a sign-in link
 ///
 /// Use this link to send a user from your product to the dashboard. The link can be used once and
-/// expires after five minutes. Sign-in links never work for instance administrators. Append
-/// `?next=/orgs/acme` to choose the landing page.
-#[utoipa::path(tag = "Administration",
+/// expires after five minutes. Sign-in links never work for instance administrators.
+#[utoipa::path(tag = "Administration", request_body = Option<NewSignInLink>,
     responses((status = 201, body = OneTimeLink)))]
 #[post("/admin/users/{id}/sign-in-links")]
 async fn create_sign_in_link(request: Request, id: Path<String>, body: Body) -> HttpResponse {
-    let create = move |call: &mut Call, _: Submitted<IgnoredAny>| {
-        link_reply(sessions::create_link(call, &id)?, &id)
+    let create = move |call: &mut Call, new: Submitted<NewSignInLink>| {
+        let destinations = new
+            .map(|NewSignInLink { next, return_url }| sessions::Destinations { next, return_url });
+        link_reply(sessions::create_link(call, &id, destinations)?, &id)
     };
-    request.respond_idempotently(body, create).await
+    request.respond_idempotently(body.optional(), create).await
 }
 
 /// Reset two-factor authentication

@@ -44,6 +44,8 @@ exist. Routes under `/admin` require a token with the `admin` scope.";
         (name = "Import and export"),
         (name = "Plan and resources"),
         (name = "Administration"),
+        (name = "Applications"),
+        (name = "Branding"),
         (name = "The installation's events and webhooks"),
     ),
     components(schemas(Problem))
@@ -68,8 +70,10 @@ pub static DOCUMENT: LazyLock<Value> = LazyLock::new(|| {
         paths.insert(format!("{PREFIX}{path}"), item.take());
     }
     document["paths"] = paths.into();
-    document["paths"][format!("{PREFIX}/organizations/{{org}}/logo")]["put"]["requestBody"] =
-        file_body("logo");
+    for owner in ["organizations/{org}", "admin/branding"] {
+        document["paths"][format!("{PREFIX}/{owner}/logo")]["put"]["requestBody"] =
+            file_body("logo");
+    }
     document["paths"][format!("{PREFIX}/organizations/{{org}}/imports")]["post"]["requestBody"] =
         file_body("file");
     for (_, schema) in entries(&mut document["components"]["schemas"]) {

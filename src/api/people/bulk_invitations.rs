@@ -36,6 +36,9 @@ pub struct NewPeople {
     #[serde(default)]
     #[schema(value_type = Vec<PublicId>, max_items = 200)]
     team_ids: Vec<String>,
+    /// Where the invitee lands after accepting. Must be on the origin of the brand's `home_url` or of
+    /// a registered application. Defaults to `home_url`, or else the organization's dashboard page.
+    redirect_url: Option<String>,
     /// Set to false to invite everyone, including users who could be added. Defaults to true.
     add_existing: Option<bool>,
 }
@@ -79,16 +82,25 @@ pub struct ChangedInvitations {
 async fn add_or_invite_people(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let org = Id(org.into_inner());
     let add = move |call: &mut Call, new: Submitted<NewPeople>| {
-        let new =
-            new.map(|NewPeople { emails, role, access_expires_at, team_ids, add_existing }| {
+        let new = new.map(
+            |NewPeople {
+                 emails,
+                 role,
+                 access_expires_at,
+                 team_ids,
+                 redirect_url,
+                 add_existing,
+             }| {
                 NewInvitation {
                     to: emails.join("\n"),
                     role,
                     access_expires_at,
                     team_ids,
+                    redirect_url,
                     add_existing: add_existing.unwrap_or(true),
                 }
-            });
+            },
+        );
         let (_, Batch { added, sent, already_members, already_invited }) =
             invitations::invite_many(call, &org, new)
                 .map_err(|error| error.with_field_renamed("email", "emails"))?;

@@ -46,6 +46,8 @@ pub struct Invitation {
     sender_name: Option<String>,
     /// The teams that the invitee joins on accepting.
     team_ids: Vec<PublicId>,
+    /// Where the invitee lands after accepting, if the sender specified it.
+    redirect_url: Option<String>,
     /// When the resulting membership expires. Null if the membership is permanent.
     access_expires_at: Option<Timestamp>,
     created_at: Timestamp,
@@ -73,6 +75,9 @@ pub struct NewInvitation {
     #[serde(default)]
     #[schema(value_type = Vec<PublicId>, max_items = 200)]
     team_ids: Vec<String>,
+    /// Where the invitee lands after accepting. Must be on the origin of the brand's `home_url` or of
+    /// a registered application. Defaults to `home_url`, or else the organization's dashboard page.
+    redirect_url: Option<String>,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -117,6 +122,7 @@ impl From<InvitationDetails> for Invitation {
             email,
             role,
             sender,
+            redirect_url,
             access_expires_at,
             created_at,
             expires_at,
@@ -129,6 +135,7 @@ impl From<InvitationDetails> for Invitation {
             status,
             sender_id: sender,
             sender_name,
+            redirect_url,
             team_ids: teams.into_iter().map(|team| team.uuid).collect(),
             access_expires_at,
             created_at,
@@ -203,15 +210,17 @@ async fn list_invitations(request: Request, org: Path<String>) -> HttpResponse {
 async fn create_invitation(request: Request, org: Path<String>, body: Body) -> HttpResponse {
     let (org, path) = (Id(org.into_inner()), request.http.path().to_owned());
     let invite = move |call: &mut Call, new: Submitted<NewInvitation>| {
-        let new = new.map(|NewInvitation { email, role, access_expires_at, team_ids }| {
-            invitations::NewInvitation {
-                to: email,
-                role,
-                access_expires_at,
-                team_ids,
-                add_existing: false,
-            }
-        });
+        let new =
+            new.map(|NewInvitation { email, role, access_expires_at, team_ids, redirect_url }| {
+                invitations::NewInvitation {
+                    to: email,
+                    role,
+                    access_expires_at,
+                    team_ids,
+                    redirect_url,
+                    add_existing: false,
+                }
+            });
         let sent = invitations::invite(call, &org, new)?;
         let location = format!("{path}/{}", sent.invitation.uuid);
         Ok(invitation_reply(call, sent.into())?.created(location))

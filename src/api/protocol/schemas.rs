@@ -6,6 +6,7 @@ use utoipa::openapi::schema::{ObjectBuilder, Schema, SchemaFormat, Type};
 use utoipa::openapi::{KnownFormat, RefOr};
 
 use crate::domain::accounts::tokens::Scope;
+use crate::domain::core::brand::Section;
 use crate::domain::core::values::{JsonObject, PublicId, Timestamp};
 use crate::domain::federation::domains::JoinPolicy;
 use crate::domain::history::access_review::Change;
@@ -14,6 +15,7 @@ use crate::domain::organizations::Privacy;
 use crate::domain::organizations::resources::OnDelete;
 use crate::domain::organizations::subscriptions::Status;
 use crate::domain::people::join_links;
+use crate::domain::product::applications::ClientType;
 use crate::domain::{AnyPermission, Role};
 
 /// Defines the response type for one page of a list.
@@ -134,6 +136,14 @@ schema!(
     "Whether a join link works. `outdated` means that its creator can no longer grant its role.",
     one_of(join_links::Status::ALL)
 );
+schema!(
+    ClientType,
+    "ClientType",
+    "A `confidential` application runs on a server and has a client secret. A `public` application \
+     runs in a browser or on a device, and must use PKCE.",
+    one_of(ClientType::ALL)
+);
+schema!(Section, "Section", "A section of the dashboard.", one_of(Section::ALL));
 schema!(Scope, "Scope", "The level of access that a token has.", one_of(Scope::ALL));
 schema!(
     Privacy,

@@ -4,12 +4,13 @@ use actix_web::HttpResponse;
 use actix_web::web::Path;
 use askama::Template;
 
-use crate::dashboard::organizations::home;
-use crate::dashboard::page::cookies::Notice;
+use super::sign_in::{self, with_next};
+use crate::dashboard::page::cookies::{self, Notice};
 use crate::dashboard::page::form::Form;
 use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::{PageResponse, redirect, show, show_form};
 use crate::dashboard::page::shell::Shell;
+use crate::dashboard::product::returning;
 use crate::domain::accounts::users;
 use crate::domain::{Entity, Error, Result};
 use crate::web::Fields;
@@ -25,6 +26,7 @@ enum Purpose {
 struct RequestLinkPage<'a> {
     purpose: Purpose,
     sends_mail: bool,
+    sign_in_url: String,
     notice: Option<Notice>,
     form: &'a Form,
 }
@@ -44,7 +46,9 @@ struct ConfirmPage {
 }
 
 pub async fn forgot_password(request: PageRequest) -> HttpResponse {
-    request.respond(|page| request_link_page(page, Purpose::PasswordReset, &page.form())).await
+    request
+        .respond(|page| request_link_page(page, Purpose::PasswordReset, &page.form_with_email()))
+        .await
 }
 
 pub async fn request_reset(request: PageRequest) -> HttpResponse {
@@ -52,7 +56,7 @@ pub async fn request_reset(request: PageRequest) -> HttpResponse {
 }
 
 pub async fn sign_up(request: PageRequest) -> HttpResponse {
-    request.respond(|page| request_link_page(page, Purpose::SignUp, &page.form())).await
+    request.respond(|page| request_link_page(page, Purpose::SignUp, &page.form_with_email())).await
 }
 
 pub async fn request_sign_up(request: PageRequest) -> HttpResponse {
@@ -71,7 +75,9 @@ fn request_link(page: &mut Page, purpose: Purpose, fields: Fields) -> Result<Pag
         }
     };
     match result {
-        Ok(()) => redirect(&page.path).with_notice(notice),
+        Ok(()) => redirect(with_next(&page.path, page.query.get_owned("next")))
+            .with_resume_url(page.query.text("next"))
+            .with_notice(notice),
         Err(error) => request_link_page(page, purpose, &Form::rejected(fields, error)?),
     }
 }
@@ -85,6 +91,7 @@ fn request_link_page(page: &mut Page, purpose: Purpose, form: &Form) -> Result<P
         &RequestLinkPage {
             purpose,
             sends_mail: rules.sends_mail,
+            sign_in_url: with_next(sign_in::PATH, page.query.get_owned("next")),
             notice: page.notice.take(),
             form,
         },
@@ -97,10 +104,11 @@ pub async fn registration_form(request: PageRequest, secret: Path<String>) -> Ht
 }
 
 pub async fn complete_sign_up(request: PageRequest, secret: Path<String>) -> HttpResponse {
+    let resume_url = cookies::resume_url(&request.http);
     let complete = move |page: &mut Page, fields: Fields| {
         let new = page.registration(&fields);
         match users::complete_sign_up(page.call, &secret, new) {
-            Ok(signed_in) => redirect(home::LIST_PATH)
+            Ok(signed_in) => returning::after_emailed_link(page, resume_url)
                 .with_sign_in(signed_in)
                 .with_notice("Your account was created."),
             Err(error) => sign_up_page(page, &secret, &Form::rejected(fields, error)?),
@@ -110,6 +118,7 @@ pub async fn complete_sign_up(request: PageRequest, secret: Path<String>) -> Htt
 }
 
 fn sign_up_page(page: &mut Page, secret: &str, form: &Form) -> Result<PageResponse> {
+    page.leads_to_product = true;
     show_form(&SignUpPage { email: users::sign_up_email(page.call, secret)?, form }, form)
 }
 

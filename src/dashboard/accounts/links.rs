@@ -8,12 +8,15 @@ use askama::Template;
 
 use super::sign_in;
 use crate::dashboard::organizations::home;
+use crate::dashboard::page::cookies;
 use crate::dashboard::page::form::{self, Form};
 use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::{PageResponse, redirect, show, show_form};
+use crate::dashboard::product::returning;
 use crate::domain::Result;
 use crate::domain::accounts::sessions;
 use crate::domain::accounts::users::{self, User};
+use crate::domain::core::values::is_local_path;
 use crate::domain::instance::setup::{self, FirstAdministrator};
 use crate::web::Fields;
 
@@ -68,34 +71,46 @@ pub async fn password_form(request: PageRequest, secret: Path<String>) -> HttpRe
 }
 
 pub async fn set_password(request: PageRequest, secret: Path<String>) -> HttpResponse {
+    let resume_url = cookies::resume_url(&request.http);
     let set = move |page: &mut Page, fields: Fields| match users::set_password(
         page.call,
         &secret,
         &fields.text("password"),
         page.user_agent.as_deref(),
     ) {
-        Ok(signed_in) => {
-            redirect(home::LIST_PATH).with_sign_in(signed_in).with_notice("Password saved.")
-        }
+        Ok(signed_in) => returning::after_emailed_link(page, resume_url)
+            .with_sign_in(signed_in)
+            .with_notice("Password saved."),
         Err(error) => password_page(page, &secret, &Form::rejected(fields, error)?),
     };
     request.submit(set).await
 }
 
 fn password_page(page: &mut Page, secret: &str, form: &Form) -> Result<PageResponse> {
+    page.leads_to_product = true;
     show_form(&PasswordPage { form, user: users::password_link_user(page.call, secret)? }, form)
 }
 
 pub async fn sign_in_form(request: PageRequest, secret: Path<String>) -> HttpResponse {
-    request
-        .respond(move |page| show(&SignInPage { user: sessions::link_user(page.call, &secret)? }))
-        .await
+    let view = move |page: &mut Page| {
+        let (user, destinations) = sessions::link_user(page.call, &secret)?;
+        page.leads_to_product |=
+            destinations.next.as_deref().is_some_and(returning::leads_to_product);
+        show(&SignInPage { user })
+    };
+    request.respond(view).await
 }
 
 pub async fn sign_in(request: PageRequest, secret: Path<String>) -> HttpResponse {
     let sign_in = move |page: &mut Page| {
-        let signed_in = sessions::sign_in_by_link(page.call, &secret, page.user_agent.as_deref())?;
-        redirect(sign_in::safe_next(page.query.get("next"))).with_sign_in(signed_in).finish()
+        let (signed_in, next) =
+            sessions::sign_in_by_link(page.call, &secret, page.user_agent.as_deref())?;
+        let next = match next {
+            Some(path) if is_local_path(&path) => path,
+            Some(url) => returning::product_url_or(page, Some(&url), home::LIST_PATH)?,
+            None => sign_in::safe_next(page.query.get("next")).into(),
+        };
+        redirect(next).with_sign_in(signed_in).finish()
     };
     request.respond(sign_in).await
 }

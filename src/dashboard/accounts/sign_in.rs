@@ -9,8 +9,11 @@ use crate::dashboard::page::form::Form;
 use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::{PageResponse, redirect, see_other, show_form};
 use crate::dashboard::page::table::with_query;
+use crate::dashboard::product::returning;
 use crate::domain::accounts::sessions::{self, SessionSelector, SignInAttempt};
 use crate::domain::accounts::users::User;
+use crate::domain::core::brand::Section;
+use crate::domain::core::values::is_local_path;
 use crate::domain::federation::sso;
 use crate::domain::instance::setup;
 use crate::domain::{Error, Result};
@@ -25,6 +28,9 @@ struct SignInPage<'a> {
     form: &'a Form,
     notice: Option<Notice>,
     needs_setup: bool,
+    /// Whether an application can't accept the user's session, which is restricted to one organization.
+    rejects_sso_session: bool,
+    shows_directory: bool,
     sign_up_enabled: bool,
     /// The name of the instance-wide identity provider, if one is configured.
     provider: Option<String>,
@@ -39,9 +45,19 @@ struct CodePage<'a> {
     user: User,
 }
 
+impl SignInPage<'_> {
+    /// A link to another way of signing in, which keeps the destination and the email address.
+    fn link_to(&self, path: &str) -> String {
+        let mut query = Fields::default();
+        query.set("next", self.form.value("next"));
+        query.set("email", self.form.value("email"));
+        with_query(path, &query)
+    }
+}
+
 pub async fn view(request: PageRequest) -> HttpResponse {
     let handler = |page: &mut Page| match page.user()? {
-        Some(_) if !page.call.is_sso_restricted() => {
+        Some(_) if !page.call.is_sso_restricted() && page.query.get("prompt").is_none() => {
             redirect(safe_next(page.query.get("next"))).finish()
         }
         _ => sign_in_page(page, page.form()),
@@ -113,11 +129,15 @@ pub fn with_next(path: &str, next: Option<String>) -> String {
 }
 
 fn sign_in_page(page: &mut Page, form: Form) -> Result<PageResponse> {
-    let form = &form.with_defaults([("next", page.query.get("next").unwrap_or_default())]);
+    let form = &form
+        .with_defaults([("next", &page.query.text("next")), ("email", &page.query.text("email"))]);
+    page.leads_to_product = returning::leads_to_product(form.value("next"));
     show_form(
         &SignInPage {
             form,
             notice: page.notice.take(),
+            rejects_sso_session: page.query.get("prompt") == Some("unrestricted"),
+            shows_directory: !page.call.brand().hides(Section::Directory),
             needs_setup: setup::is_open(page.call)?,
             sign_up_enabled: page.call.rules().open_sign_up,
             provider: page.call.rules().provider.as_ref().map(|provider| provider.name.clone()),
@@ -128,12 +148,7 @@ fn sign_in_page(page: &mut Page, form: Form) -> Result<PageResponse> {
 }
 
 /// Returns `next` if it is a local path, and the organization list otherwise, to prevent open
-/// redirects. Browsers treat `//` and `/\` as the start of a host, and ignore tabs.
+/// redirects.
 pub fn safe_next(next: Option<&str>) -> &str {
-    let is_local = |path: &&str| {
-        path.starts_with('/')
-            && !path.starts_with("//")
-            && path.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\')
-    };
-    next.filter(is_local).unwrap_or(home::LIST_PATH)
+    next.filter(|path| is_local_path(path)).unwrap_or(home::LIST_PATH)
 }

@@ -14,7 +14,7 @@ use crate::dashboard::page::shell::Shell;
 use crate::domain::accounts::two_factor::{self, Enrollment};
 use crate::domain::accounts::users::User;
 use crate::domain::{Error, Result};
-use crate::web::Fields;
+use crate::web::{Fields, brand};
 
 pub const SETUP_PATH: &str = "/account/two-factor/set-up";
 const PATH: &str = "/account/two-factor";
@@ -38,6 +38,10 @@ struct SetupPage<'a> {
     /// `None` in an SSO session restricted to one organization, which can't enroll.
     enrollment: Option<(Enrollment, QrImage)>,
     is_required: bool,
+    /// Whether the user is signing in to an application, which led here.
+    is_for_application: bool,
+    /// Signs out, and comes back to this page after the next sign-in.
+    sign_out_url: String,
     form: &'a Form,
 }
 
@@ -73,7 +77,7 @@ fn recovery_codes_notice(prefix: &str, codes: &[String]) -> Notice {
     Notice {
         message: format!("{prefix}{RECOVERY_CODES_NOTICE}"),
         secret: Some(codes.join("\n")),
-        download: Some("orgdesk-recovery-codes.txt".into()),
+        download: Some(format!("{}-recovery-codes.txt", brand::name())),
         is_warning: false,
     }
 }
@@ -108,7 +112,7 @@ pub async fn enroll(request: PageRequest) -> HttpResponse {
 fn setup_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
     let user = two_factor::current_user(page.call)?;
     if user.two_factor {
-        return redirect(PATH).finish();
+        return redirect(with_next(PATH, page.query.get_owned("next"))).finish();
     }
     let mut enrollment = None;
     if !page.call.is_sso_restricted() {
@@ -116,7 +120,17 @@ fn setup_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
         enrollment = Some(QrImage::new(&pending.url).map(|qr| (pending, qr))?);
     }
     show_form(
-        &SetupPage { user, enrollment, is_required: page.call.rules().requires_two_factor, form },
+        &SetupPage {
+            user,
+            enrollment,
+            is_required: page.call.rules().requires_two_factor,
+            is_for_application: page.leads_to_product,
+            sign_out_url: with_next(
+                "/logout",
+                Some(with_next(SETUP_PATH, page.query.get_owned("next"))),
+            ),
+            form,
+        },
         form,
     )
 }

@@ -5,7 +5,7 @@ use actix_web::http::StatusCode;
 use askama::Template;
 
 use super::sso_settings;
-use crate::dashboard::accounts::sign_in::{safe_next, with_next};
+use crate::dashboard::accounts::sign_in::{self, safe_next, with_next};
 use crate::dashboard::page::cookies::SsoState;
 use crate::dashboard::page::form::Form;
 use crate::dashboard::page::request::{Page, PageRequest};
@@ -18,11 +18,12 @@ use crate::domain::organizations::OrganizationRef::Id;
 use crate::web::{self, Fields};
 
 /// Limited so that the SSO state fits in a cookie.
-const MAX_NEXT_LENGTH: usize = 1000;
+const MAX_NEXT_LENGTH: usize = 1600;
 
 #[derive(Template)]
 #[template(path = "federation/sso_sign_in.html")]
 struct EmailPage<'a> {
+    sign_in_url: String,
     form: &'a Form,
 }
 
@@ -57,7 +58,12 @@ pub fn path(realm: &str) -> String {
 }
 
 pub async fn email_form(request: PageRequest) -> HttpResponse {
-    request.respond(|page| show(&EmailPage { form: &page.form() })).await
+    request.respond(|page| email_page(page, &page.form_with_email())).await
+}
+
+fn email_page(page: &Page, form: &Form) -> Result<PageResponse> {
+    let sign_in_url = with_next(sign_in::PATH, page.query.get_owned("next"));
+    show_form(&EmailPage { sign_in_url, form }, form)
 }
 
 pub async fn find_provider(request: PageRequest) -> HttpResponse {
@@ -69,10 +75,7 @@ pub async fn find_provider(request: PageRequest) -> HttpResponse {
             host: None,
             url: with_next(&path(realm.as_str()), page.query.get_owned("next")),
         }),
-        Err(error) => {
-            let form = &Form::rejected(fields, error)?;
-            show_form(&EmailPage { form }, form)
-        }
+        Err(error) => email_page(page, &Form::rejected(fields, error)?),
     };
     request.submit(find).await
 }

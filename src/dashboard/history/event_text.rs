@@ -30,7 +30,7 @@ fn actor_label(event: &AuditEvent) -> &str {
     match (&event.actor, event.door.as_str()) {
         (Some(actor), _) => actor.name.as_ref().unwrap_or(&actor.label),
         (None, "cli") => "Command line",
-        (None, "worker") => "orgdesk",
+        (None, "worker") => "System",
         (None, "scim") => "Directory sync",
         (None, _) if event.action == Action::DomainLost.as_str() => "DNS verification",
         (None, _)

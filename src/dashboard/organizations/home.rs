@@ -51,19 +51,27 @@ struct NewPage<'a> {
 pub async fn list(request: PageRequest) -> HttpResponse {
     let list = |page: &mut Page| {
         let results = organizations::list(page.call, &page.query.list_request(), None)?;
+        let invitations = received_invitations(page)?;
+        page.leads_to_product =
+            invitations.iter().any(|received| received.invitation.redirect_url.is_some());
         show(&ListPage {
             shell: page.shell()?,
             table: Table::new(page, results),
-            invitations: if page.call.is_sso_restricted() {
-                Vec::new()
-            } else {
-                invitations::list_received(page.call)?
-            },
+            invitations,
             blocked: requirements::blocked_organizations(page.call)?,
             suggestion: domains::suggestion(page.call)?,
         })
     };
     request.respond(list).await
+}
+
+/// An SSO session that is restricted to one organization can't see or accept invitations.
+pub fn received_invitations(page: &mut Page) -> Result<Vec<ReceivedInvitation>> {
+    if page.call.is_sso_restricted() {
+        Ok(Vec::new())
+    } else {
+        invitations::list_received(page.call)
+    }
 }
 
 pub async fn list_all(request: PageRequest) -> HttpResponse {

@@ -105,7 +105,12 @@ impl SearchPage {
             text.unicode_words()
                 .all(|typed| label.unicode_words().any(|word| word.starts_with(typed)))
         };
-        links.into_iter().filter(matches).take(limit).collect()
+        links
+            .into_iter()
+            .filter(|link| self.shell.shows_link(link))
+            .filter(matches)
+            .take(limit)
+            .collect()
     }
 
     fn add_people(&mut self, page: &mut Page, request: &ListRequest) -> Result<()> {

@@ -1,5 +1,5 @@
 //! Encrypted cookies other than the session: the flash notice, a form draft, recent
-//! organizations, the trusted device and SSO state.
+//! organizations, the trusted device, SSO state and an interrupted sign-in.
 
 use actix_web::cookie::time::Duration;
 use actix_web::cookie::{Cookie, CookieJar, SameSite};
@@ -14,6 +14,9 @@ const DRAFT: &str = "draft";
 const RECENT_ORGANIZATIONS: &str = "recent";
 const MAX_RECENT_ORGANIZATIONS: usize = 5;
 const DEVICE: &str = "device";
+const RESUME: &str = "resume";
+/// Browsers drop a cookie of more than 4 KB, which includes encryption and encoding.
+const MAX_RESUME_URL_BYTES: usize = 2500;
 /// Each sign-in has its own cookie, so that several tabs can sign in at the same time.
 const SSO_STATE_PREFIX: &str = "sso-";
 /// Older SSO cookies are dropped beyond this size, because proxies limit request headers.
@@ -113,6 +116,26 @@ pub fn remember_device(
     device: String,
 ) -> Result<()> {
     write(request, response, DEVICE, device, Duration::days(365))
+}
+
+/// The page that this browser was opening when it asked for an emailed link. It isn't part of the
+/// link, because an application can only finish a sign-in in the browser that started it.
+pub fn resume_url(request: &HttpRequest) -> Option<String> {
+    read(request, RESUME)
+}
+
+pub fn set_resume_url(
+    request: &HttpRequest,
+    response: &mut HttpResponse,
+    url: String,
+) -> Result<()> {
+    match url.len() {
+        1..=MAX_RESUME_URL_BYTES => write(request, response, RESUME, url, Duration::HOUR),
+        _ if resume_url(request).is_some() => {
+            write(request, response, RESUME, String::new(), Duration::ZERO)
+        }
+        _ => Ok(()),
+    }
 }
 
 /// The state of each sign-in that the browser has started, oldest first.

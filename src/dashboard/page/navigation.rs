@@ -1,6 +1,7 @@
 //! The links of the sidebar and the actions of the search dialog, for each part of the dashboard.
 
 use super::display::path_of;
+use crate::domain::core::brand::Section;
 use crate::domain::{Access, Permission};
 
 pub struct Link {
@@ -167,6 +168,8 @@ pub fn administration() -> Vec<Group> {
         group(
             "Configuration",
             [
+                link("Applications", "key", "/admin/applications"),
+                link("Branding", "sliders", "/admin/branding"),
                 link("Global webhooks", "bolt", "/admin/webhooks"),
                 link("Email", "mail", "/admin/mail"),
             ],
@@ -175,5 +178,24 @@ pub fn administration() -> Vec<Group> {
 }
 
 pub fn administration_actions() -> Vec<Link> {
-    vec![link("Create a user", "plus", "/admin/users/new")]
+    vec![
+        link("Create a user", "plus", "/admin/users/new"),
+        link("Register an application", "plus", "/admin/applications/new"),
+    ]
+}
+
+/// The section that a page belongs to, if the brand can hide it.
+pub fn section_of(path: &str) -> Option<Section> {
+    Some(match path.split('/').skip(1).collect::<Vec<_>>()[..] {
+        ["orgs", _, "teams", ..] => Section::Teams,
+        ["orgs", _, "roles" | "new-role", ..] => Section::Roles,
+        ["orgs", _, "audit" | "access", ..] => Section::Audit,
+        ["orgs", _, "security", ..] => Section::Security,
+        ["orgs", _, "webhooks", ..] => Section::Webhooks,
+        ["orgs", _, "resources", ..] => Section::Resources,
+        ["orgs", _, "plan", ..] => Section::Plan,
+        ["directory", ..] => Section::Directory,
+        ["account", "tokens", ..] | ["api", "docs"] => Section::Tokens,
+        _ => return None,
+    })
 }

@@ -16,6 +16,7 @@ use super::shell::Shell;
 use super::table::{RETURN_TO, with_query};
 use super::{errors, submissions};
 use crate::dashboard::accounts::{sign_in, two_factor};
+use crate::dashboard::product::returning;
 use crate::domain::accounts::users::{self, Reauthentication, Registration, User};
 use crate::domain::organizations::{self, OrganizationRef, slugs};
 use crate::domain::{Call, Entity, Error, Interface, Result, Submitted, UnmetRequirement};
@@ -43,6 +44,8 @@ pub struct Page<'a> {
     pub notice: Option<Notice>,
     /// The slugs of recently visited organizations, most recent first.
     pub recent_organizations: Vec<String>,
+    /// Whether submitting one of the page's forms can redirect to the product.
+    pub leads_to_product: bool,
     draft: Option<Fields>,
 }
 
@@ -139,14 +142,24 @@ impl PageRequest {
         let recent_organizations = cookies::recent_organizations(http);
         let (preferences, form) = (Preferences::of(http), self.form.clone().unwrap_or_default());
         move |call| {
-            let mut page =
-                Page { call, path, query, user_agent, notice, recent_organizations, draft: None };
+            let leads_to_product = query.get("next").is_some_and(returning::leads_to_product);
+            let mut page = Page {
+                call,
+                path,
+                query,
+                user_agent,
+                notice,
+                recent_organizations,
+                leads_to_product,
+                draft: None,
+            };
             if let Some(Draft { user, fields, .. }) = draft {
                 page.draft = page.user()?.filter(|current| current.uuid == user).map(|_| fields);
             }
             let mut response =
                 preferences.apply(|| submissions::run_once(&mut page, &form, handler))?;
-            if let PageResponse::Html { html, .. } = &mut response {
+            if let PageResponse::Html { html, leads_to_product, .. } = &mut response {
+                *leads_to_product |= page.leads_to_product;
                 submissions::add_tokens(html, page.call.user_id().as_ref());
             }
             Ok(response)
@@ -249,6 +262,11 @@ impl Page<'_> {
     /// The page's form before it is submitted: empty, or as it was when the user's session ended.
     pub fn form(&self) -> Form {
         self.draft.clone().map(Form::restored).unwrap_or_default()
+    }
+
+    /// Like [`Self::form`], with the email address that an earlier page or an application suggested.
+    pub fn form_with_email(&self) -> Form {
+        self.form().with_defaults([("email", &self.query.text("email"))])
     }
 
     /// Where to go after an action: the place in a list where it started, or else `path`.

@@ -1,7 +1,7 @@
 //! A dashboard handler's response: a rendered page or a redirect.
 
 use actix_web::http::StatusCode;
-use actix_web::http::header::{ContentType, LOCATION, RETRY_AFTER};
+use actix_web::http::header::{CONTENT_SECURITY_POLICY, ContentType, LOCATION, RETRY_AFTER};
 use actix_web::{HttpRequest, HttpResponse};
 use askama::Template;
 use serde::{Deserialize, Serialize};
@@ -9,13 +9,21 @@ use serde::{Deserialize, Serialize};
 use super::cookies::{self, Notice, SsoState};
 use super::form::Form;
 use crate::dashboard::accounts::sign_in::{self, with_next};
+use crate::dashboard::product::returning;
 use crate::domain::accounts::sessions::SignedIn;
 use crate::domain::{Error, Result};
-use crate::web::session;
+use crate::web::{middleware, session};
 
 #[derive(Serialize, Deserialize)]
 pub enum PageResponse {
-    Html { html: String, status: u16, retry_after: Option<u64> },
+    Html {
+        html: String,
+        status: u16,
+        retry_after: Option<u64>,
+        /// See [`super::request::Page::leads_to_product`].
+        #[serde(default)]
+        leads_to_product: bool,
+    },
     Redirect(Redirect),
 }
 
@@ -25,6 +33,9 @@ pub struct Redirect {
     notice: Option<Notice>,
     session: SessionChange,
     sso_state: Option<SsoState>,
+    /// The new value of [`cookies::resume_url`]. Empty text clears it.
+    #[serde(default)]
+    resume_url: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -55,7 +66,7 @@ fn render(
     // Large enough for a page with a table, to avoid reallocating while rendering.
     let mut html = String::with_capacity(96 * 1024);
     template.render_into(&mut html).map_err(Error::internal)?;
-    Ok(PageResponse::Html { html, status: status.as_u16(), retry_after })
+    Ok(PageResponse::Html { html, status: status.as_u16(), retry_after, leads_to_product: false })
 }
 
 pub fn redirect(location: impl Into<String>) -> Redirect {
@@ -64,6 +75,7 @@ pub fn redirect(location: impl Into<String>) -> Redirect {
         notice: None,
         session: SessionChange::None,
         sso_state: None,
+        resume_url: None,
     }
 }
 
@@ -74,7 +86,7 @@ pub fn see_other(location: &str) -> HttpResponse {
 impl Redirect {
     pub fn with_sign_in(self, signed_in: SignedIn) -> Self {
         let location = if signed_in.awaits_code {
-            with_next(sign_in::CODE_PATH, Some(self.location))
+            with_next(sign_in::CODE_PATH, Some(returning::as_next(self.location)))
         } else {
             self.location
         };
@@ -83,6 +95,10 @@ impl Redirect {
 
     pub fn with_sso_state(self, sso_state: SsoState) -> Self {
         Self { sso_state: Some(sso_state), ..self }
+    }
+
+    pub fn with_resume_url(self, url: String) -> Self {
+        Self { resume_url: Some(url), ..self }
     }
 
     pub fn with_sign_out(self) -> Self {
@@ -103,6 +119,10 @@ impl Redirect {
     }
 
     pub fn with(mut self, notice: Notice) -> Result<PageResponse> {
+        // The notice would otherwise appear on the user's next visit to the dashboard.
+        if !self.location.starts_with('/') {
+            return self.finish();
+        }
         // Only a toast can be seen from any scroll position.
         if notice.secret.is_some() || notice.is_warning {
             self.location.truncate(self.location.find('#').unwrap_or(self.location.len()));
@@ -125,6 +145,9 @@ impl Redirect {
         if let Some(sso_state) = self.sso_state {
             cookies::update_sso_states(request, &mut response, sso_state)?;
         }
+        if let Some(url) = self.resume_url {
+            cookies::set_resume_url(request, &mut response, url)?;
+        }
         if let Some(notice) = self.notice {
             cookies::set_notice(request, &mut response, &notice)?;
         }
@@ -140,10 +163,15 @@ impl PageResponse {
     pub fn respond(self, request: &HttpRequest) -> Result<HttpResponse> {
         match self {
             Self::Redirect(redirect) => redirect.respond(request),
-            Self::Html { html, status, retry_after } => {
+            Self::Html { html, status, retry_after, leads_to_product } => {
                 let status = StatusCode::from_u16(status).map_err(Error::internal)?;
                 let mut response = page_response(html, status, retry_after);
                 cookies::clear_notice(request, &mut response)?;
+                if leads_to_product {
+                    response
+                        .headers_mut()
+                        .insert(CONTENT_SECURITY_POLICY, middleware::policy_without_form_action());
+                }
                 Ok(response)
             }
         }

@@ -7,8 +7,10 @@ use super::display::{self, path_of};
 use super::navigation::{self, Group, Link};
 use super::{preferences, table};
 use crate::domain::accounts::users::{self, User};
+use crate::domain::core::brand::Section;
 use crate::domain::organizations::{self, Organization};
 use crate::domain::{Access, Call, Permission, Result};
+use crate::web::brand;
 
 const ORGANIZATIONS_IN_SWITCHER: u16 = 8;
 
@@ -22,6 +24,8 @@ pub struct Shell {
     pub sends_mail: bool,
     /// Whether this is an SSO session restricted to one organization.
     pub sso_restricted: bool,
+    /// Where "Back to" the product leads.
+    product_url: Option<String>,
     path: String,
     /// The place in a list where the page's action started.
     return_url: Option<String>,
@@ -56,6 +60,7 @@ impl Shell {
             switcher,
             current: None,
             sso_restricted: call.is_sso_restricted(),
+            product_url: call.return_url(),
             notice,
             sends_mail: call.rules().sends_mail,
             path,
@@ -102,12 +107,27 @@ impl Shell {
     }
 
     pub fn navigation(&self) -> Navigation<'_> {
-        let groups = match &self.current {
+        let mut groups = match &self.current {
             Some(access) => navigation::organization(access),
             None if self.is_in_administration() => navigation::administration(),
             None => navigation::account(),
         };
+        groups.iter_mut().for_each(|group| group.links.retain(|link| self.shows_link(link)));
+        groups.retain(|group| !group.links.is_empty());
         Navigation { shell: self, groups }
+    }
+
+    /// Instance administrators see hidden sections, since they may need them to manage a customer.
+    fn shows(&self, section: Section) -> bool {
+        self.user.admin || !brand::current().hides(section)
+    }
+
+    pub fn shows_link(&self, link: &Link) -> bool {
+        self.shows_url(&link.url)
+    }
+
+    pub fn shows_url(&self, url: impl AsRef<str>) -> bool {
+        navigation::section_of(url.as_ref()).is_none_or(|section| self.shows(section))
     }
 
     pub fn notices(&self) -> Notices<'_> {

@@ -5,14 +5,17 @@ use actix_web::web::Path;
 use askama::Template;
 
 use crate::dashboard::accounts::sign_in;
+use crate::dashboard::federation::sso_sign_in;
 use crate::dashboard::organizations::home;
 use crate::dashboard::page::display::{self, path_of, shortened};
 use crate::dashboard::page::form::Form;
 use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::{PageResponse, Redirect, redirect, show_form};
+use crate::dashboard::product::returning;
 use crate::domain::accounts::sessions::SignedIn;
 use crate::domain::accounts::users::User;
 use crate::domain::people::invitations::{self, InvitationRef, ReceivedInvitation, SsoOffer};
+use crate::domain::product::product_urls;
 use crate::domain::{Access, Result};
 use crate::web::Fields;
 
@@ -24,6 +27,7 @@ struct InvitationPage<'a> {
     /// Whether the user is signed in through an organization's identity provider.
     sso_restricted: bool,
     sso: SsoOffer,
+    sso_path: String,
     sends_mail: bool,
     path: String,
     form: &'a Form,
@@ -52,15 +56,19 @@ pub async fn view(request: PageRequest, secret: Path<String>) -> HttpResponse {
 pub async fn accept(request: PageRequest, secret: Path<String>) -> HttpResponse {
     let accept = move |page: &mut Page, fields: Fields| {
         let registration = page.registration(&fields);
+        let reference = InvitationRef::Secret(secret.clone());
+        let redirect_url = redirect_url_of(page, &reference);
         let joined = match page.user()? {
-            Some(_) => invitations::accept(page.call, Ok(InvitationRef::Secret(secret.clone())))
-                .map(|access| redirect_after_joining(&access, None)),
+            Some(_) => invitations::accept(page.call, Ok(reference)).map(|access| (access, None)),
             None => invitations::register(page.call, &secret, registration)
-                .map(|(access, signed_in)| redirect_after_joining(&access, Some(signed_in))),
+                .map(|(access, signed_in)| (access, Some(signed_in))),
         };
-        joined.or_else(|error| {
-            invitation_page(page, &secret, Form::rejected(fields, error)?).map(Ok)
-        })?
+        match joined {
+            Ok((access, signed_in)) => {
+                redirect_after_joining(page, &access, signed_in, redirect_url.as_deref())
+            }
+            Err(error) => invitation_page(page, &secret, Form::rejected(fields, error)?),
+        }
     };
     request.submit(accept).await
 }
@@ -72,14 +80,22 @@ pub async fn decline(request: PageRequest, secret: Path<String>) -> HttpResponse
 }
 
 pub async fn accept_by_id(request: PageRequest, id: Path<String>) -> HttpResponse {
-    request
-        .respond(|page| {
-            redirect_after_joining(
-                &invitations::accept(page.call, Ok(InvitationRef::Id(id.into_inner())))?,
-                None,
-            )
-        })
-        .await
+    let accept = |page: &mut Page| {
+        let reference = InvitationRef::Id(id.into_inner());
+        let redirect_url = redirect_url_of(page, &reference);
+        let access = invitations::accept(page.call, Ok(reference))?;
+        match redirect_url {
+            Some(url) => redirect_after_joining(page, &access, None, Some(&url)),
+            // The user is already in the dashboard, so they stay there.
+            None => redirect(path_of(&access.organization)).with_notice(joined_notice(&access)),
+        }
+    };
+    request.respond(accept).await
+}
+
+/// Ignores errors, which accepting the invitation reports.
+fn redirect_url_of(page: &mut Page, reference: &InvitationRef) -> Option<String> {
+    invitations::preview(page.call, reference).ok()?.invitation.redirect_url
 }
 
 pub async fn decline_by_id(request: PageRequest, id: Path<String>) -> HttpResponse {
@@ -95,22 +111,34 @@ fn decline_invitation(page: &mut Page, invitation: &InvitationRef) -> Result<Pag
     ))
 }
 
+/// Sends a new member to the product, or to the organization's page if there is no product.
 pub fn redirect_after_joining(
+    page: &mut Page,
     access: &Access,
     signed_in: Option<SignedIn>,
+    redirect_url: Option<&str>,
 ) -> Result<PageResponse> {
-    let to_organization = redirect(path_of(&access.organization));
+    let url = returning::product_url_or(page, redirect_url, &path_of(&access.organization))?;
     signed_in
         .into_iter()
-        .fold(to_organization, Redirect::with_sign_in)
-        .with_notice(format!("You have joined {}.", shortened(&access.organization.name)))
+        .fold(redirect(url), Redirect::with_sign_in)
+        .with_notice(joined_notice(access))
+}
+
+fn joined_notice(access: &Access) -> String {
+    format!("You have joined {}.", shortened(&access.organization.name))
 }
 
 fn invitation_page(page: &mut Page, secret: &str, form: Form) -> Result<PageResponse> {
     let received = invitations::preview(page.call, &InvitationRef::Secret(secret.into()))?;
     let form =
         &form.with_defaults([("name", received.invitation.name.as_deref().unwrap_or_default())]);
+    let product_url =
+        product_urls::resolve(page.call, received.invitation.redirect_url.as_deref())?;
+    page.leads_to_product = product_url.is_some();
+    let sso_path = sso_sign_in::path(received.organization.uuid.as_str());
     let template = InvitationPage {
+        sso_path: sign_in::with_next(&sso_path, product_url.map(returning::as_next)),
         sso: invitations::sso_offer(page.call, &received)?,
         received,
         user: page.user()?,

@@ -48,7 +48,7 @@ pub async fn join(request: PageRequest, secret: Path<String>) -> HttpResponse {
             None => join_links::accept(page.call, Ok(secret.clone())).map(Some),
         };
         match result {
-            Ok(Some(access)) => redirect_after_joining(&access, None),
+            Ok(Some(access)) => redirect_after_joining(page, &access, None, None),
             Ok(None) => redirect(&page.path).with_notice(format!(
                 "A link to continue was sent to {}.",
                 fields.text("email").trim()
@@ -65,6 +65,7 @@ fn join_page(page: &mut Page, secret: &str, form: &Form) -> Result<PageResponse>
     if let Some(Error::Conflict(Conflict::AlreadyMember)) = obstacle {
         return redirect(path_of(offer.organization())).with_notice("You are already a member.");
     }
+    page.leads_to_product = page.call.brand().home_url.is_some();
     let (user, sends_mail) = (page.user()?, page.call.rules().sends_mail);
     show_form(
         &JoinPage {
@@ -88,7 +89,7 @@ pub async fn sign_up(request: PageRequest, secrets: Path<(String, String)>) -> H
     let sign_up = move |page: &mut Page, fields: Fields| {
         let registration = page.registration(&fields);
         match join_links::complete_sign_up(page.call, &secrets.0, &secrets.1, registration) {
-            Ok((access, signed_in)) => redirect_after_joining(&access, Some(signed_in)),
+            Ok((access, signed_in)) => redirect_after_joining(page, &access, Some(signed_in), None),
             Err(error) => sign_up_page(page, &secrets, &Form::rejected(fields, error)?),
         }
     };
@@ -100,6 +101,7 @@ fn sign_up_page(
     (secret, sign_up_secret): &(String, String),
     form: &Form,
 ) -> Result<PageResponse> {
+    page.leads_to_product = page.call.brand().home_url.is_some();
     show_form(
         &SignUpPage { email: join_links::sign_up_email(page.call, secret, sign_up_secret)?, form },
         form,

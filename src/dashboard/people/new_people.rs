@@ -56,6 +56,7 @@ pub async fn add_or_invite(request: PageRequest, slug: Path<String>) -> HttpResp
             role: fields.get_owned("role"),
             access_expires_at,
             team_ids: fields.get_all("team"),
+            redirect_url: None,
             add_existing: form::checkbox(&fields, "add_existing").unwrap_or(false),
         });
         match invitations::invite_many(page.call, &organization, new) {

@@ -46,7 +46,11 @@ pub(in crate::domain) fn create(
     lifetime: Duration,
 ) -> Result<Link> {
     let (secret, expires_at) = create_secret(tx, purpose, user, email, lifetime)?;
-    Ok(Link { url: format!("{}/{purpose}/{secret}", tx.installation.rules.public_url), expires_at })
+    Ok(Link { url: url(tx, purpose, &secret), expires_at })
+}
+
+pub(super) fn url(tx: &Tx, purpose: Purpose, secret: &str) -> String {
+    format!("{}/{purpose}/{secret}", tx.installation.rules.public_url)
 }
 
 /// Like [`create`], but returns only the secret and its expiry.

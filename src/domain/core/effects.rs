@@ -12,4 +12,7 @@ pub(in crate::domain) trait CoreEffects {
         last_key: i64,
         events: &[Event],
     ) -> Result<()>;
+
+    /// Validates the field `name`, which is a URL in the product that a user will be sent to.
+    fn parse_product_url(&mut self, name: &str, url: &str) -> Result<String>;
 }

@@ -86,6 +86,7 @@ pub enum Entity {
     Webhook,
     Delivery,
     Domain,
+    Application,
     #[strum(to_string = "Identity provider")]
     Provider,
     Page,

@@ -1,12 +1,14 @@
 //! State shared by all calls: the database, settings, secret key and thread pools.
 
 use std::net::SocketAddr;
+use std::sync::{Arc, Mutex, RwLock};
 use std::thread::available_parallelism;
 use std::time::Duration;
 
 use diesel::connection::SimpleConnection;
 
 use super::Result;
+use super::brand::Brand;
 use super::last_use::LastUses;
 use super::rate_limits::LocalLimiter;
 use super::search_index::SearchIndexes;
@@ -65,6 +67,8 @@ pub struct Installation {
     pub(in crate::domain) provider_http_client: HttpClient,
     pub(in crate::domain) database: Database,
     pub(in crate::domain) keys: Keyring,
+    pub(super) brand: RwLock<Arc<Brand>>,
+    pub(super) brand_reload: Mutex<()>,
     pub(in crate::domain) last_uses: LastUses,
     pub(in crate::domain) sso_redirects: LocalLimiter,
     pub(in crate::domain) search_indexes: SearchIndexes,
@@ -84,6 +88,8 @@ impl Installation {
             rules,
             database,
             keys: Keyring::new(secret_key)?,
+            brand: RwLock::default(),
+            brand_reload: Mutex::default(),
             last_uses: LastUses::default(),
             sso_redirects: LocalLimiter::default(),
             search_indexes: SearchIndexes::default(),

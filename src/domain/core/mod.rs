@@ -3,6 +3,7 @@
 pub(super) mod actor;
 pub mod audit;
 pub(super) mod blockers;
+pub mod brand;
 pub(super) mod call;
 pub mod csv;
 pub(super) mod effects;

@@ -2,16 +2,34 @@
 
 use std::time::Duration;
 
-use super::{SignedIn, complete_first_factor};
+use diesel::prelude::*;
+
+use super::{FirstFactor, SignedIn, complete_first_factor};
+use crate::db::schema::links as stored;
 use crate::domain::accounts::links::{self, Link, Purpose};
 use crate::domain::accounts::users::{self, User};
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
-use crate::domain::core::{Call, Entity, Error, Result};
+use crate::domain::core::effects::CoreEffects;
+use crate::domain::core::values::{field, parse};
+use crate::domain::core::{Call, Entity, Error, Result, Submitted};
+use crate::infra::crypto::hash;
 
 const LIFETIME: Duration = Duration::from_secs(5 * 60);
 
-pub fn create_link(call: &mut Call, id: &str) -> Result<Link> {
+#[derive(Clone, Default, Queryable)]
+pub struct Destinations {
+    /// Where the user lands: a dashboard path, or a URL in the product.
+    pub next: Option<String>,
+    /// Where the session's "Back to" links lead.
+    pub return_url: Option<String>,
+}
+
+pub fn create_link(
+    call: &mut Call,
+    id: &str,
+    destinations: Submitted<Destinations>,
+) -> Result<Link> {
     call.write_as_administrator(|tx| {
         let user = users::find_by_id(tx.conn, id)?;
         if user.admin {
@@ -24,30 +42,51 @@ pub fn create_link(call: &mut Call, id: &str) -> Result<Link> {
         if !user.verified {
             return Err(Error::invalid("verified", "Verify the account's email address first."));
         }
+        let Destinations { next, return_url } = destinations?;
+        let next = next.map(|next| match parse::is_local_path(&next) {
+            true => field("next", parse::max_length(2000, &next).map(Into::into)),
+            false => tx.parse_product_url("next", &next),
+        });
+        let next = next.transpose()?;
+        let return_url =
+            return_url.map(|url| tx.parse_product_url("return_url", &url)).transpose()?;
         tx.record(Event::new(Action::SignInLinkCreated, user.target()).by_administrator(true))?;
-        links::create(tx, Purpose::SignIn, Some(&user), None, LIFETIME)
+        let (secret, expires_at) =
+            links::create_secret(tx, Purpose::SignIn, Some(&user), None, LIFETIME)?;
+        diesel::update(stored::table.find(hash(&secret)))
+            .set((stored::next_url.eq(next), stored::return_url.eq(return_url)))
+            .execute(tx.conn)?;
+        Ok(Link { url: links::url(tx, Purpose::SignIn, &secret), expires_at })
     })
 }
 
-pub fn link_user(call: &mut Call, secret: &str) -> Result<User> {
+pub fn link_user(call: &mut Call, secret: &str) -> Result<(User, Destinations)> {
     call.read(|tx| validate_link(tx, secret))
 }
 
+/// Also returns the link's [`Destinations::next`].
 pub fn sign_in_by_link(
     call: &mut Call,
     secret: &str,
     user_agent: Option<&str>,
-) -> Result<SignedIn> {
+) -> Result<(SignedIn, Option<String>)> {
     let authorize = |tx: &mut Tx| validate_link(tx, secret);
-    call.write_if(authorize, |tx, user| {
+    call.write_if(authorize, |tx, (user, Destinations { next, return_url })| {
         links::delete(tx.conn, secret)?;
-        complete_first_factor(tx, user, user_agent, None)
+        Ok((complete_first_factor(tx, user, user_agent, FirstFactor::Link { return_url })?, next))
     })
 }
 
 /// Returns the link's user. Rejects instance administrators again, since the user may have been
 /// promoted after the link was created.
-fn validate_link(tx: &mut Tx, secret: &str) -> Result<User> {
+fn validate_link(tx: &mut Tx, secret: &str) -> Result<(User, Destinations)> {
     let user = links::find_user(tx.conn, Purpose::SignIn, secret)?;
-    if user.admin { Err(Error::NotFound(Entity::Link)) } else { Ok(user) }
+    let destinations =
+        (stored::table.find(hash(secret)).select((stored::next_url, stored::return_url)))
+            .first(tx.conn)
+            .optional()?;
+    destinations
+        .filter(|_| !user.admin)
+        .map(|found| (user, found))
+        .ok_or(Error::NotFound(Entity::Link))
 }

@@ -18,10 +18,10 @@ use crate::domain::core::values::PublicId;
 use crate::domain::core::{Call, Entity, Error, Result, Rules};
 
 pub use crate::domain::core::actor::Session;
-pub use links::{create_link, link_user, sign_in_by_link};
+pub use links::{Destinations, create_link, link_user, sign_in_by_link};
 pub use sign_in::{SignInAttempt, sign_in};
+pub(in crate::domain) use start::{FirstFactor, complete_first_factor, restart, start};
 pub use start::{SignedIn, pending_two_factor_user, submit_two_factor_code};
-pub(in crate::domain) use start::{complete_first_factor, start};
 pub(in crate::domain) use throttle::network;
 
 /// Returns the current session and the user's other sessions, most recently used first.

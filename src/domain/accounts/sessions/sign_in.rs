@@ -1,7 +1,7 @@
 //! Password sign-in.
 
 use super::throttle::Throttle;
-use super::{SignedIn, complete_first_factor};
+use super::{FirstFactor, SignedIn, complete_first_factor};
 use crate::domain::accounts::users::{UserRef, find, verify_password};
 use crate::domain::core::values::parse;
 use crate::domain::core::{Call, Error, Result};
@@ -39,6 +39,6 @@ pub fn sign_in(call: &mut Call, attempt: &SignInAttempt) -> Result<SignedIn> {
             .filter(|user| user.password_hash == hash && !user.disabled)
             .ok_or(Error::WrongCredentials)?;
         throttle.refund(tx)?;
-        complete_first_factor(tx, user, attempt.user_agent.as_deref(), None)
+        complete_first_factor(tx, user, attempt.user_agent.as_deref(), FirstFactor::Password)
     })
 }

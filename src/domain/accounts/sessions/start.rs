@@ -7,7 +7,7 @@ use crate::db::schema::{sessions, users};
 use crate::domain::accounts::effects::AccountEffects;
 use crate::domain::accounts::two_factor;
 use crate::domain::accounts::users::{User, pin};
-use crate::domain::core::actor::Actor;
+use crate::domain::core::actor::{Actor, SignInMethod};
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::{PublicId, Timestamp};
@@ -23,17 +23,35 @@ pub struct SignedIn {
     pub awaits_code: bool,
 }
 
-/// Continues a sign-in after authentication by password, link or SSO. The session is pending if the
-/// user still has to enter a two-factor code. `confined_to` restricts an SSO session to one
-/// organization.
+pub(in crate::domain) enum FirstFactor {
+    Password,
+    Link {
+        return_url: Option<String>,
+    },
+    /// `confined_to` restricts the session to the organization whose provider was used.
+    Sso {
+        confined_to: Option<i64>,
+    },
+}
+
+/// Continues a sign-in after its first factor. The session is pending if the user still has to
+/// enter a two-factor code.
 pub(in crate::domain) fn complete_first_factor(
     tx: &mut Tx,
     user: User,
     user_agent: Option<&str>,
-    confined_to: Option<i64>,
+    factor: FirstFactor,
 ) -> Result<SignedIn> {
-    let session =
-        Session { confined_to, awaits_code: user.two_factor, ..new_session(tx, user_agent) };
+    let session = Session { awaits_code: user.two_factor, ..new_session(tx, user_agent) };
+    let session = match factor {
+        FirstFactor::Password => session,
+        FirstFactor::Link { return_url } => {
+            Session { method: Some(SignInMethod::Link), return_url, ..session }
+        }
+        FirstFactor::Sso { confined_to } => {
+            Session { method: Some(SignInMethod::Sso), confined_to, ..session }
+        }
+    };
     if !session.awaits_code {
         return finish_sign_in(tx, user, session);
     }
@@ -41,7 +59,7 @@ pub(in crate::domain) fn complete_first_factor(
     Ok(SignedIn { session: session.uuid, device: None, awaits_code: true })
 }
 
-/// Starts a session for a user who has just signed up or has already passed every factor.
+/// Starts a session for a user who has just signed up with a password.
 pub(in crate::domain) fn start(
     tx: &mut Tx,
     user: User,
@@ -49,6 +67,12 @@ pub(in crate::domain) fn start(
 ) -> Result<(Actor, SignedIn)> {
     let session = new_session(tx, user_agent);
     activate(tx, user, session)
+}
+
+/// Starts a session in place of `previous`, which a change to the account has just ended.
+pub(in crate::domain) fn restart(tx: &mut Tx, user: User, previous: &Session) -> Result<SignedIn> {
+    let session = successor(tx, previous);
+    Ok(activate(tx, user, session)?.1)
 }
 
 pub fn pending_two_factor_user(call: &mut Call) -> Result<User> {
@@ -62,10 +86,7 @@ pub fn submit_two_factor_code(call: &mut Call, code: &str) -> Result<SignedIn> {
     call.write(|tx| {
         let (user, pending) = require_pending(tx.actor)?;
         diesel::delete(sessions::table.find(&pending.uuid)).execute(tx.conn)?;
-        let session = Session {
-            confined_to: pending.confined_to,
-            ..new_session(tx, pending.user_agent.as_deref())
-        };
+        let session = successor(tx, pending);
         finish_sign_in(tx, user.clone(), session)
     })
 }
@@ -109,6 +130,17 @@ fn new_session(tx: &Tx, user_agent: Option<&str>) -> Session {
         last_seen_at: now,
         awaits_code: false,
         confined_to: None,
+        method: Some(SignInMethod::Password),
+        return_url: None,
+    }
+}
+
+fn successor(tx: &Tx, previous: &Session) -> Session {
+    Session {
+        confined_to: previous.confined_to,
+        method: previous.method,
+        return_url: previous.return_url.clone(),
+        ..new_session(tx, previous.user_agent.as_deref())
     }
 }
 
@@ -125,6 +157,8 @@ fn insert(tx: &mut Tx, user: &User, session: &Session) -> Result<()> {
             sessions::last_seen_at.eq(session.last_seen_at),
             sessions::awaits_code.eq(session.awaits_code),
             sessions::confined_to.eq(session.confined_to),
+            sessions::method.eq(session.method),
+            sessions::return_url.eq(&session.return_url),
         ))
         .execute(tx.conn)?;
     Ok(())

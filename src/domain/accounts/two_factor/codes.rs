@@ -14,7 +14,7 @@ use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::rate_limits::{Counter, DAY};
 use crate::domain::core::values::Timestamp;
-use crate::domain::core::{Call, Error, Result, Rules};
+use crate::domain::core::{Call, Error, Installation, Result};
 use crate::infra::crypto::{hash, random_bytes};
 
 const RECOVERY_CODE_COUNT: usize = 10;
@@ -63,7 +63,7 @@ fn use_totp_code(tx: &mut Tx, user: &User, code: &str) -> Result<bool> {
                 "a two-factor secret was encrypted with a different secret key"
             ))
         })?;
-    let Some(step) = matching_time_step(&tx.installation.rules, user, &secret, code)? else {
+    let Some(step) = matching_time_step(tx.installation, user, &secret, code)? else {
         return Ok(false);
     };
     let unused = factor.filter(second_factors::last_step.lt(step));
@@ -100,20 +100,22 @@ pub fn replace_recovery_codes(conn: &mut Conn, user: &User) -> Result<Vec<String
 
 /// Returns the code's 30-second time step, if that is the current step or an adjacent one.
 pub fn matching_time_step(
-    rules: &Rules,
+    installation: &Installation,
     user: &User,
     secret: &[u8],
     code: &str,
 ) -> Result<Option<i64>> {
     let now = Timestamp::now().utc().unix_timestamp().unsigned_abs();
-    Ok(totp(rules, user, secret)?.check(&normalize(code), now).map(u64::cast_signed))
+    Ok(totp(installation, user, secret)?.check(&normalize(code), now).map(u64::cast_signed))
 }
 
-pub fn totp(rules: &Rules, user: &User, secret: &[u8]) -> Result<Totp> {
+pub fn totp(installation: &Installation, user: &User, secret: &[u8]) -> Result<Totp> {
     // The issuer can't contain a colon, which rules out IPv6 addresses.
-    let host = Url::parse(&rules.public_url).ok().and_then(|url| url.domain().map(String::from));
+    let host = || Some(Url::parse(&installation.rules.public_url).ok()?.domain()?.into());
+    let issuer =
+        installation.brand().name.as_ref().map(|name| name.replace(':', " ")).or_else(host);
     (Builder::new().with_secret(secret).with_account_name(user.email.as_str()))
-        .with_issuer(Some(host.unwrap_or_else(|| "orgdesk".into())))
+        .with_issuer(Some(issuer.unwrap_or_else(|| "orgdesk".into())))
         .build()
         .map_err(Error::internal)
 }

@@ -42,7 +42,7 @@ pub fn begin_enrollment(call: &mut Call, previous: Option<&str>) -> Result<Enrol
             Some(secret) => secret,
             None => random_bytes::<20>()?.into(),
         };
-        let totp = codes::totp(&tx.installation.rules, &user, &secret)?;
+        let totp = codes::totp(tx.installation, &user, &secret)?;
         Ok(Enrollment {
             key: totp.secret().to_base32(),
             url: totp.to_url().map_err(Error::internal)?,
@@ -72,7 +72,7 @@ pub fn enroll(
                 "Scan this new QR code and enter the code from your authenticator app.",
             )
         })?;
-        let step = codes::matching_time_step(&tx.installation.rules, &user, &secret, &reauth.code)?
+        let step = codes::matching_time_step(tx.installation, &user, &secret, &reauth.code)?
             .ok_or_else(codes::invalid_code)?;
         diesel::insert_into(second_factors::table)
             .values((
@@ -86,10 +86,7 @@ pub fn enroll(
         set_enabled(tx, &mut user, true)?;
         let recovery = codes::replace_recovery_codes(tx.conn, &user)?;
         sessions::end_all(tx.conn, user.id)?;
-        Ok((
-            recovery,
-            sessions::start(tx, user, actor.require_session()?.1.user_agent.as_deref())?.1,
-        ))
+        Ok((recovery, sessions::restart(tx, user, actor.require_session()?.1)?))
     })
 }
 

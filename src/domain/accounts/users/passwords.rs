@@ -30,7 +30,7 @@ pub fn change_password(
     call.write_if(super::lock_caller, |tx, mut user| {
         let (_, session) = tx.actor.require_session()?;
         replace(tx, &mut user, Some(hash))?;
-        Ok(sessions::start(tx, user, session.user_agent.as_deref())?.1)
+        sessions::restart(tx, user, session)
     })
 }
 
@@ -77,7 +77,7 @@ pub fn set_password(
             user = super::mark_verified(anonymous_tx, &user)?;
         }
         replace(anonymous_tx, &mut user, Some(hash))?;
-        sessions::complete_first_factor(tx, user, user_agent, None)
+        sessions::complete_first_factor(tx, user, user_agent, sessions::FirstFactor::Password)
     })
 }
 

@@ -12,7 +12,7 @@ use super::{Error, Result, Rules, UnmetRequirement};
 use crate::db::{Conn, Lock, Mode};
 
 pub use scim_client::ScimClient;
-pub use session::Session;
+pub use session::{Session, SignInMethod};
 pub use token::{Scope, Token};
 pub use user::User;
 

@@ -8,9 +8,19 @@ use super::{Actor, User};
 use crate::db::schema::{sessions, users};
 use crate::db::{Conn, with_backend};
 use crate::domain::core::Rules;
+use crate::domain::core::values::keyword::keyword_enum;
 use crate::domain::core::values::{PublicId, Timestamp};
 
 const TWO_FACTOR_TIMEOUT: Duration = Duration::from_secs(10 * 60);
+
+keyword_enum! {
+    /// The first factor of a sign-in.
+    pub enum SignInMethod {
+        Password,
+        Link,
+        Sso,
+    }
+}
 
 #[derive(Clone, Queryable, Selectable)]
 #[diesel(table_name = sessions)]
@@ -24,6 +34,10 @@ pub struct Session {
     pub(in crate::domain) awaits_code: bool,
     /// The organization that an SSO session is restricted to.
     pub(in crate::domain) confined_to: Option<i64>,
+    /// `None` if the session started before schema 0010.
+    pub(in crate::domain) method: Option<SignInMethod>,
+    /// Replaces the brand's home URL in "Back to" links.
+    pub(in crate::domain) return_url: Option<String>,
 }
 
 type IsLive = diesel::dsl::And<

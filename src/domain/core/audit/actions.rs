@@ -113,6 +113,11 @@ actions! {
     TokenCreated = "token.created", Instance, "created the token";
     TokenRevoked = "token.revoked", Instance, "revoked the token";
     MailTested = "mail.tested", Instance, "sent a test email as";
+    ApplicationCreated = "application.created", Instance, "registered the application";
+    ApplicationUpdated = "application.updated", Instance, "changed the application";
+    ApplicationRotated = "application.rotated", Instance, "rotated the client secret of";
+    ApplicationDeleted = "application.deleted", Instance, "deleted the application";
+    BrandingUpdated = "branding.updated", Instance, "changed the branding of";
 }
 
 impl Action {

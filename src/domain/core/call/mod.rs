@@ -10,6 +10,7 @@ use diesel::{Connection, QueryResult};
 
 use self::writes::HeldTransaction;
 use super::actor::{Actor, Token, User, authenticate, authenticate_loaded_token};
+use super::brand::Brand;
 use super::values::PublicId;
 use super::{Credentials, Installation, Interface, Origin, Result, Rules};
 use crate::db::{Conn, Db};
@@ -59,6 +60,10 @@ impl Call {
         )
     }
 
+    pub fn brand(&self) -> Arc<Brand> {
+        self.installation.brand()
+    }
+
     pub fn rules(&self) -> &Rules {
         &self.installation.rules
     }
@@ -69,6 +74,15 @@ impl Call {
         self.actor
             .as_ref()
             .is_some_and(|actor| actor.ignoring_two_factor_setup().sso_organization_id().is_some())
+    }
+
+    /// Where the caller's session returns to in the product. Only valid after an operation has run.
+    pub fn return_url(&self) -> Option<String> {
+        let own = match &self.actor {
+            Some(Actor::Session(_, session)) => session.return_url.clone(),
+            _ => None,
+        };
+        own.or_else(|| self.brand().home_url.clone())
     }
 
     /// The calling user's ID, if an operation has authenticated the caller.

@@ -53,6 +53,14 @@ pub fn url(text: &str) -> Parsed<String> {
     Ok(text.into())
 }
 
+/// Whether redirecting to `path` stays on this site. Browsers treat `//` and `/\` as the start of a
+/// host, and ignore tabs.
+pub fn is_local_path(path: &str) -> bool {
+    path.starts_with('/')
+        && !path.starts_with("//")
+        && path.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\')
+}
+
 /// Like [`url`], but text that starts with a domain name, such as `example.com/about`, means HTTPS.
 pub fn website(text: &str) -> Parsed<String> {
     let text = text.trim();

@@ -10,7 +10,7 @@ use super::oidc::{Claims, Secrets, describe_error};
 use super::settings::NOT_FOUND;
 use super::{Realm, identities, test_sign_in};
 use crate::db::Lock;
-use crate::domain::accounts::sessions::{self, SignedIn};
+use crate::domain::accounts::sessions::{self, FirstFactor, SignedIn};
 use crate::domain::accounts::users::{self, User};
 use crate::domain::core::actor::Actor;
 use crate::domain::core::call::Tx;
@@ -191,8 +191,12 @@ fn sign_in(
             }
             let organization = realm.access.map(|access| access.organization);
             let confined_to = organization.as_ref().map(|organization| organization.id);
-            let signed_in =
-                sessions::complete_first_factor(tx, account.user, user_agent, confined_to)?;
+            let signed_in = sessions::complete_first_factor(
+                tx,
+                account.user,
+                user_agent,
+                FirstFactor::Sso { confined_to },
+            )?;
             Ok(Outcome::SignedIn { signed_in, organization, next, notice })
         },
     )

@@ -248,6 +248,8 @@ fn acting_as(user: User) -> Actor {
         last_seen_at: now,
         awaits_code: false,
         confined_to: None,
+        method: None,
+        return_url: None,
     };
     Actor::Session(user, session)
 }

@@ -4,7 +4,7 @@ use diesel::prelude::*;
 
 use super::{Access, Changes, LogoChange, OrganizationRef, Precondition};
 use crate::db::Conn;
-use crate::db::schema::logos;
+use crate::db::schema::{branding, logos};
 use crate::domain::core::values::{Permission, field};
 use crate::domain::core::{Call, Entity, Error, Result};
 use crate::domain::organizations;
@@ -21,7 +21,7 @@ pub const MAX_BYTES: usize = 20 * 1024 * 1024;
 #[derive(Clone)]
 pub struct Logo {
     pub(in crate::domain) file: String,
-    bytes: Vec<u8>,
+    pub(in crate::domain) bytes: Vec<u8>,
 }
 
 pub fn upload(
@@ -52,8 +52,15 @@ pub fn fetch(call: &mut Call, file: &str) -> Result<(&'static str, Vec<u8>)> {
     if !file.bytes().all(|byte| byte.is_ascii_graphic()) {
         return Err(NOT_FOUND);
     }
-    let bytes = call
-        .read(|tx| Ok(logos::table.find(file).select(logos::bytes).first(tx.conn).optional()?))?;
+    let bytes = call.read(|tx| {
+        if let Some(bytes) =
+            logos::table.find(file).select(logos::bytes).first(tx.conn).optional()?
+        {
+            return Ok(Some(bytes));
+        }
+        let of_brand = branding::table.filter(branding::logo_file.eq(file)).select(branding::logo);
+        Ok(of_brand.first::<Option<Vec<u8>>>(tx.conn).optional()?.flatten())
+    })?;
     Ok((if file.ends_with(".jpg") { "image/jpeg" } else { "image/png" }, bytes.ok_or(NOT_FOUND)?))
 }
 

@@ -146,7 +146,11 @@ impl InvitationAction {
         let teams = teams_of(tx.conn, invitation)?;
         teams.iter().try_for_each(|team| teams::may_change(access, team))?;
         let expiry = invitation.access_expires_at.filter(|_| role != Role::Owner);
-        Ok(Terms { grant: access.grant_for_new_member(role, expiry)?, teams })
+        Ok(Terms {
+            grant: access.grant_for_new_member(role, expiry)?,
+            teams,
+            redirect_url: invitation.redirect_url.clone(),
+        })
     }
 
     fn changes_sender(&self, access: &Access, invitation: &Invitation, role: Role) -> bool {

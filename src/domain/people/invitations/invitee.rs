@@ -174,7 +174,7 @@ fn join(
     ReceivedInvitation { invitation, organization, .. }: ReceivedInvitation,
     user: User,
 ) -> Result<Access> {
-    let (sender, Terms { grant, teams }) = revalidate(tx, &invitation, &organization)?;
+    let (sender, Terms { grant, teams, .. }) = revalidate(tx, &invitation, &organization)?;
     let mut access = Access::for_new_member(sender, &user, grant);
     tx.record(Event::new(Action::InvitationAccepted, invitation.target()).with_access(&access))?;
     let member = members::add_membership(tx, &mut access, user, grant)?;
@@ -191,7 +191,8 @@ pub(in crate::domain) fn accept_pending(
     access: &Access,
     user: &User,
 ) -> Result<Option<(Grant, Vec<Team>, Grantor)>> {
-    let Some((invitation, Terms { grant, teams })) = find_valid(tx, access, &user.email)? else {
+    let Some((invitation, Terms { grant, teams, .. })) = find_valid(tx, access, &user.email)?
+    else {
         return Ok(None);
     };
     tx.record(Event::new(Action::InvitationAccepted, invitation.target()).with_access(access))?;
@@ -247,7 +248,9 @@ fn revalidate(
         .and_then(|()| access.grant_for_new_member(invitation.role, expires_at))
         .ok()
         .filter(|_| !expires_at.is_some_and(Timestamp::has_passed))
-        .map(|grant| (access, Terms { grant, teams }))
+        .map(|grant| {
+            (access, Terms { grant, teams, redirect_url: invitation.redirect_url.clone() })
+        })
         .ok_or(Conflict::InvitationOutdated.into())
 }
 

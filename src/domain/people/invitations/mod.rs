@@ -57,6 +57,8 @@ pub struct Invitation {
     /// When the resulting membership expires.
     pub access_expires_at: Option<Timestamp>,
     pub sender: PublicId,
+    /// Where the invitee lands in the product after accepting.
+    pub redirect_url: Option<String>,
     /// Whether the sender acted as an instance administrator.
     as_administrator: bool,
     /// The highest role that the sender's credential allowed.

@@ -10,6 +10,7 @@ use crate::db::schema::invitations;
 use crate::domain::accounts::users::{self, User};
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
+use crate::domain::core::effects::CoreEffects;
 use crate::domain::core::rate_limits::{Counter, DAY};
 use crate::domain::core::values::mailboxes::Mailbox;
 use crate::domain::core::values::search::search_text;
@@ -30,19 +31,21 @@ pub struct NewInvitation {
     /// When the membership expires. Defaults to the expiry of the sender's own membership.
     pub access_expires_at: Option<String>,
     pub team_ids: Vec<String>,
+    pub redirect_url: Option<String>,
     /// Adds users who have a verified account instead of inviting them, if the caller may.
     pub add_existing: bool,
 }
 
-/// The access that an invitation gives.
+/// The access that an invitation gives, and where it leads.
 pub(super) struct Terms {
     pub grant: Grant,
     pub teams: Vec<Team>,
+    pub redirect_url: Option<String>,
 }
 
 impl From<Grant> for Terms {
     fn from(grant: Grant) -> Self {
-        Self { grant, teams: Vec::new() }
+        Self { grant, teams: Vec::new(), redirect_url: None }
     }
 }
 
@@ -104,8 +107,10 @@ fn send_all(
             new.access_expires_at.as_deref(),
         )?;
         access.may_add_as(grant.role)?;
-        let terms =
-            Terms { grant, teams: teams::find_assignable(tx.conn, &access, &new.team_ids)? };
+        let teams = teams::find_assignable(tx.conn, &access, &new.team_ids)?;
+        let redirect_url =
+            new.redirect_url.map(|url| tx.parse_product_url("redirect_url", &url)).transpose()?;
+        let terms = Terms { grant, teams, redirect_url };
         let add_existing =
             new.add_existing && members::may_add(&tx.installation.rules, &access).is_ok();
         let (mut mailboxes, mut seen) = (field("email", parse(&new.to))?, HashSet::new());
@@ -225,7 +230,7 @@ pub(super) fn store_and_send(
     access: &Access,
     uuid: PublicId,
     to: Mailbox,
-    Terms { grant, teams }: &Terms,
+    Terms { grant, teams, redirect_url }: &Terms,
     created_at: Timestamp,
 ) -> Result<SentInvitation> {
     let rules = &tx.installation.rules;
@@ -250,6 +255,7 @@ pub(super) fn store_and_send(
             invitations::role.eq(grant.role),
             invitations::access_expires_at.eq(grant.expires_at),
             invitations::sender.eq(&sender.uuid),
+            invitations::redirect_url.eq(redirect_url),
             invitations::as_administrator.eq(access.administrator),
             invitations::sender_ceiling.eq(access.ceiling),
             invitations::sender_restricted.eq(tx.actor.require_unrestricted().is_err()),

@@ -1,0 +1,10 @@
+ALTER TABLE invitations DROP COLUMN redirect_url;
+ALTER TABLE links DROP COLUMN return_url;
+ALTER TABLE links DROP COLUMN next_url;
+ALTER TABLE sessions DROP COLUMN return_url;
+ALTER TABLE sessions DROP COLUMN method;
+DROP TABLE branding;
+DROP TABLE signing_keys;
+DROP TABLE grants;
+DROP TABLE application_sessions;
+DROP TABLE applications;

@@ -1,0 +1,10 @@
+//! API routes for the product's applications and brand.
+
+mod applications;
+mod branding;
+
+use crate::api::protocol::routes::Routes;
+
+pub fn routes(routes: &mut Routes) {
+    routes.configure(applications::routes).configure(branding::routes);
+}

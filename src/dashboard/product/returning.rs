@@ -1,0 +1,49 @@
+//! Sends users from the dashboard back to the product.
+
+use actix_web::HttpResponse;
+
+use crate::dashboard::organizations::home;
+use crate::dashboard::page::request::{Page, PageRequest};
+use crate::dashboard::page::response::{Redirect, redirect};
+use crate::dashboard::page::table::with_query;
+use crate::domain::Result;
+use crate::domain::core::values::is_local_path;
+use crate::domain::product::product_urls;
+use crate::web::Fields;
+
+/// Redirects to `url` if that is in the product. This lets `next`, which is always a local path,
+/// lead to the product.
+pub const PATH: &str = "/return";
+
+pub async fn go(request: PageRequest) -> HttpResponse {
+    let go = |page: &mut Page| {
+        let url = page.query.get_owned("url");
+        redirect(product_url_or(page, url.as_deref(), home::LIST_PATH)?).finish()
+    };
+    request.respond(go).await
+}
+
+/// A value for `next` that leads to `url`, which is a local path or a URL in the product.
+pub fn as_next(url: String) -> String {
+    if is_local_path(&url) {
+        return url;
+    }
+    let mut query = Fields::default();
+    query.set("url", url);
+    with_query(PATH, &query)
+}
+
+pub fn leads_to_product(next: &str) -> bool {
+    ["/oauth/", PATH, "http"].iter().any(|start| next.starts_with(start))
+}
+
+pub fn product_url_or(page: &mut Page, preferred: Option<&str>, fallback: &str) -> Result<String> {
+    Ok(product_urls::resolve(page.call, preferred)?.unwrap_or_else(|| fallback.into()))
+}
+
+/// Continues what this browser was doing when it asked for the link, or else opens the product.
+pub fn after_emailed_link(page: &Page, resume_url: Option<String>) -> Redirect {
+    let home_url = page.call.brand().home_url.clone();
+    let url = resume_url.filter(|url| is_local_path(url)).or(home_url);
+    redirect(url.unwrap_or_else(|| home::LIST_PATH.into())).with_resume_url(String::new())
+}
