@@ -17,7 +17,7 @@ use crate::domain::instance::{health, setup};
 use crate::domain::{Call, Installation, Interface, Rules};
 use crate::infra::smtp::SmtpClient;
 use crate::web::{self, Site};
-use crate::{api, compat, dashboard, scim, worker};
+use crate::{api, compat, dashboard, oauth, scim, worker};
 
 /// The number of blocking threads per HTTP worker. More than can be waiting for a write or a
 /// password hash, so that some threads are always free for reads.
@@ -112,6 +112,7 @@ pub fn serve(config: &Config) -> anyhow::Result<()> {
             .configure(web::routes)
             .configure(|routes| api::routes(routes, &site))
             .configure(scim::routes)
+            .configure(|routes| oauth::routes(routes, &site))
             .configure(|routes| compat::routes(routes, &compat_apis))
             .configure(|routes| dashboard::routes(routes, &site))
     });

@@ -15,6 +15,7 @@ mod db;
 mod domain;
 mod infra;
 mod maintenance;
+mod oauth;
 mod scim;
 mod web;
 mod worker;

@@ -30,7 +30,8 @@ pub fn routes(routes: &mut ServiceConfig, site: &Site) {
         .configure(|routes| operations(&mut Routes::Router(routes)))
         .default_service(to(unmatched))
         .wrap(web::session::middleware(site))
-        .wrap(from_fn(csrf::guard::<Api>));
+        .wrap(from_fn(csrf::guard::<Api>))
+        .wrap(from_fn(web::cors::with_access_token));
     routes.service(api).service(resource("/api/docs").get(reference::page));
 }
 

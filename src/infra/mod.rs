@@ -6,5 +6,6 @@ pub mod http_client;
 pub mod images;
 pub mod jws;
 pub mod proxy;
+pub mod signing_key;
 pub mod smtp;
 pub mod thread_pool;

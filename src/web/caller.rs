@@ -121,3 +121,12 @@ pub fn bearer_token(request: &HttpRequest) -> Option<Credentials> {
         .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
     Some(token.map_or(Credentials::None, |(_, token)| Credentials::Token(token.trim().into())))
 }
+
+/// Like [`bearer_token`], for routes that also accept the OpenID provider's access tokens.
+pub fn bearer_or_access_token(request: &HttpRequest) -> Option<Credentials> {
+    Some(match bearer_token(request)? {
+        // An API token contains no dot.
+        Credentials::Token(token) if token.contains('.') => Credentials::AccessToken(token),
+        other => other,
+    })
+}

@@ -5,6 +5,7 @@ pub mod body;
 pub mod brand;
 mod caller;
 mod client_ip;
+pub mod cors;
 pub mod csrf;
 pub mod etag;
 mod fields;
@@ -32,7 +33,7 @@ use tokio::sync::Semaphore;
 use self::readers::Readers;
 use crate::domain::{Error, Installation, Result};
 
-pub use caller::{Caller, bearer_token};
+pub use caller::{Caller, bearer_or_access_token, bearer_token};
 pub use fields::Fields;
 
 /// Memory budget for all uploads that are being received or processed.

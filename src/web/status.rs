@@ -6,7 +6,7 @@ use crate::domain::Error;
 
 pub fn of(error: &Error) -> StatusCode {
     match error {
-        Error::Malformed(_) => StatusCode::BAD_REQUEST,
+        Error::Malformed(_) | Error::OAuth(..) => StatusCode::BAD_REQUEST,
         Error::NotSignedIn | Error::WrongCredentials => StatusCode::UNAUTHORIZED,
         Error::InsufficientScope(_)
         | Error::Forbidden(_)

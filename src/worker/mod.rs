@@ -1,6 +1,7 @@
 //! Background jobs. Every server runs them, and the database coordinates the servers.
 
 mod emails;
+mod logout_sender;
 mod mail_sender;
 mod webhook_sender;
 
@@ -12,6 +13,7 @@ use crate::domain::core::{brand, last_use, search_index};
 use crate::domain::federation::domains;
 use crate::domain::instance::housekeeping;
 use crate::domain::{Call, Installation, Interface, Result};
+use crate::infra::http_client::HttpClient;
 use crate::infra::smtp::SmtpClient;
 
 pub fn start(installation: Arc<Installation>, smtp: Option<SmtpClient>) -> io::Result<()> {
@@ -38,6 +40,10 @@ pub fn start(installation: Arc<Installation>, smtp: Option<SmtpClient>) -> io::R
     let mut webhook_sender = webhook_sender::WebhookSender::new(installation.clone());
     let deliver = move |call: &mut Call| webhook_sender.start_all_due(call);
     spawn_periodic("webhooks", Duration::from_millis(500), installation.clone(), deliver)?;
+    // Logout URIs are the operator's own, so they may be private addresses.
+    let http_client = HttpClient::new(true, None);
+    let log_out = move |call: &mut Call| logout_sender::send_all_due(&http_client, call);
+    spawn_periodic("logout", Duration::from_millis(500), installation.clone(), log_out)?;
     let Some(smtp) = smtp else { return Ok(()) };
     spawn_periodic("mail", Duration::from_secs(1), installation, move |call| {
         mail_sender::send_all_due(&smtp, call)

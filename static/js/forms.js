@@ -134,3 +134,5 @@ addEventListener("pageshow", () => {
   isLeavingOnPurpose = false;
   for (const form of document.forms) form.ariaBusy = null;
 });
+
+/** @type {HTMLFormElement | null} */ (find("form[data-submit-on-load]"))?.submit();

@@ -13,7 +13,7 @@ const AREAS: [&str; 8] =
     ["core", "accounts", "organizations", "people", "federation", "product", "history", "instance"];
 
 /// Every top-level module, with the other modules and the [`LIBRARIES`] that it may use.
-const LAYERS: [(&str, &str); 13] = [
+const LAYERS: [(&str, &str); 14] = [
     ("infra", ""),
     ("db", "diesel r2d2"),
     ("domain", "db infra diesel r2d2"),
@@ -22,9 +22,10 @@ const LAYERS: [(&str, &str); 13] = [
     ("api", "web domain infra actix askama"),
     ("dashboard", "web domain infra actix askama"),
     ("scim", "web domain infra actix"),
+    ("oauth", "web domain infra actix askama"),
     ("compat", "web domain infra config actix"),
     ("worker", "domain infra askama"),
-    ("app", "api dashboard scim compat worker web config domain db infra actix"),
+    ("app", "api dashboard oauth scim compat worker web config domain db infra actix"),
     ("maintenance", "app config domain db infra"),
     ("cli", "app maintenance config domain infra"),
 ];

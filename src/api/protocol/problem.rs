@@ -130,7 +130,7 @@ fn code(error: &Error) -> &'static str {
         ) => "two_factor_required",
         Error::UnmetRequirement(UnmetRequirement::Sso(_)) => "sso_required",
         Error::Upstream(_) => "upstream",
-        Error::Malformed(_) => "unreadable",
+        Error::Malformed(_) | Error::OAuth(..) => "unreadable",
         Error::TooLarge(_) => "too_large",
         Error::Invalid(_) | Error::InvalidFile(_) => "invalid",
         Error::UnknownAccount { .. } => "unknown_account",

@@ -44,7 +44,7 @@ impl FromRequest for Request {
 
     fn from_request(http: &HttpRequest, _: &mut dev::Payload) -> Self::Future {
         let credentials =
-            web::bearer_token(http).unwrap_or_else(|| web::session::credentials(http));
+            web::bearer_or_access_token(http).unwrap_or_else(|| web::session::credentials(http));
         ready(match Caller::new(http, Interface::Api, credentials) {
             Ok(caller) => Ok(Self { http: http.clone(), caller }),
             Err(error) => {

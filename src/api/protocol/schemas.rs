@@ -7,6 +7,7 @@ use utoipa::openapi::{KnownFormat, RefOr};
 
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::brand::Section;
+use crate::domain::core::key_set::KeyStatus;
 use crate::domain::core::values::{JsonObject, PublicId, Timestamp};
 use crate::domain::federation::domains::JoinPolicy;
 use crate::domain::history::access_review::Change;
@@ -142,6 +143,13 @@ schema!(
     "A `confidential` application runs on a server and has a client secret. A `public` application \
      runs in a browser or on a device, and must use PKCE.",
     one_of(ClientType::ALL)
+);
+schema!(
+    KeyStatus,
+    "SigningKeyStatus",
+    "The `current` key signs tokens. The `next` key is published in advance, and `retired` keys only \
+     verify earlier tokens.",
+    one_of(KeyStatus::ALL)
 );
 schema!(Section, "Section", "A section of the dashboard.", one_of(Section::ALL));
 schema!(Scope, "Scope", "The level of access that a token has.", one_of(Scope::ALL));

@@ -16,6 +16,7 @@ use crate::domain::accounts::sessions::{self, Session, SessionSelector};
 use crate::domain::accounts::users;
 use crate::domain::federation::email_changes::{self, PendingChange};
 use crate::domain::people::offboarding::{self, DeletionBlockers};
+use crate::domain::product::provider::application_sessions::{self, SignedInApplication};
 use crate::web::Fields;
 
 const SESSIONS_PATH: &str = "/account/sessions";
@@ -41,6 +42,7 @@ struct SessionsPage {
     shell: Shell,
     current: Session,
     others: Vec<Session>,
+    applications: Vec<SignedInApplication>,
 }
 
 #[derive(Template)]
@@ -134,7 +136,12 @@ fn password_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
 pub async fn sessions(request: PageRequest) -> HttpResponse {
     let list = |page: &mut Page| {
         let (current, others) = sessions::list(page.call)?;
-        show(&SessionsPage { shell: page.shell()?, current, others })
+        show(&SessionsPage {
+            shell: page.shell()?,
+            current,
+            others,
+            applications: application_sessions::list(page.call)?,
+        })
     };
     request.respond(list).await
 }
@@ -152,7 +159,7 @@ pub async fn confirm_revoking_others(request: PageRequest) -> HttpResponse {
         Confirmation::new(page, "Revoke all other sessions?", "Revoke sessions")
             .with_cancel_url(SESSIONS_PATH.into())
             .with_consequences([
-                "You will be signed out in every other browser. Your API tokens will keep working.",
+                "You will be signed out in every other browser, including in applications. Your API tokens will keep working.",
             ])
             .show(page, None)
     };

@@ -105,6 +105,7 @@ fn title(error: &Error) -> &'static str {
         }
         Error::NotFound(_) => "Not found",
         Error::Malformed(_)
+        | Error::OAuth(..)
         | Error::Invalid(_)
         | Error::InvalidFile(_)
         | Error::UnknownAccount { .. } => "Invalid request",

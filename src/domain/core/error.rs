@@ -36,6 +36,9 @@ pub enum Error {
     MissingPermission(Permission),
     #[error(transparent)]
     UnmetRequirement(#[from] UnmetRequirement),
+    /// Only the OpenID provider returns this. The message must be plain ASCII, without quotes.
+    #[error("{1}")]
+    OAuth(OAuthCode, &'static str),
     #[error("{0}")]
     Malformed(String),
     #[error("{0}")]
@@ -91,6 +94,25 @@ pub enum Entity {
     Provider,
     Page,
     Route,
+}
+
+/// The error codes of OAuth 2.0 and OpenID Connect.
+#[derive(Clone, Copy, Debug, PartialEq, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum OAuthCode {
+    AccessDenied,
+    InteractionRequired,
+    InvalidClient,
+    InvalidGrant,
+    InvalidRequest,
+    InvalidScope,
+    InvalidToken,
+    LoginRequired,
+    RequestNotSupported,
+    RequestUriNotSupported,
+    UnauthorizedClient,
+    UnsupportedGrantType,
+    UnsupportedResponseType,
 }
 
 /// A sign-in requirement that the caller doesn't meet.

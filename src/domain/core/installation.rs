@@ -9,6 +9,7 @@ use diesel::connection::SimpleConnection;
 
 use super::Result;
 use super::brand::Brand;
+use super::key_set::KeySetCache;
 use super::last_use::LastUses;
 use super::rate_limits::LocalLimiter;
 use super::search_index::SearchIndexes;
@@ -69,6 +70,7 @@ pub struct Installation {
     pub(in crate::domain) keys: Keyring,
     pub(super) brand: RwLock<Arc<Brand>>,
     pub(super) brand_reload: Mutex<()>,
+    pub(super) key_set: KeySetCache,
     pub(in crate::domain) last_uses: LastUses,
     pub(in crate::domain) sso_redirects: LocalLimiter,
     pub(in crate::domain) search_indexes: SearchIndexes,
@@ -90,6 +92,7 @@ impl Installation {
             keys: Keyring::new(secret_key)?,
             brand: RwLock::default(),
             brand_reload: Mutex::default(),
+            key_set: KeySetCache::default(),
             last_uses: LastUses::default(),
             sso_redirects: LocalLimiter::default(),
             search_indexes: SearchIndexes::default(),

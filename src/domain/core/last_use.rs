@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use diesel::prelude::*;
 
-use super::actor::Actor;
+use super::actor::{Actor, Session};
 use super::values::{PublicId, Timestamp};
 use super::{Call, Result};
 use crate::db::Conn;
@@ -34,28 +34,36 @@ pub(in crate::domain) struct LastUses {
 
 impl LastUses {
     pub(super) fn note(&self, actor: &Actor) {
-        let now = Timestamp::now();
-        let is_outdated =
-            |time: Option<Timestamp>| time.is_none_or(|time| now.since(time) >= PRECISION);
-        let credential = match actor {
-            Actor::Session(_, session) if is_outdated(Some(session.last_seen_at)) => {
-                Credential::Session(session.uuid.clone())
+        match actor {
+            Actor::Session(_, session) => self.note_session(session),
+            Actor::Token(_, token) => {
+                self.insert(token.last_used_at, || Credential::Token(token.id))
             }
-            Actor::Token(_, token) if is_outdated(token.last_used_at) => {
-                Credential::Token(token.id)
+            Actor::Scim(client) => {
+                self.insert(client.last_used_at, || Credential::ScimToken(client.token_key))
             }
-            Actor::Scim(client) if is_outdated(client.last_used_at) => {
-                Credential::ScimToken(client.token_key)
-            }
-            _ => return,
-        };
-        self.pending().insert(credential, now);
-        self.noted.notify_one();
+            _ => {}
+        }
+    }
+
+    pub(in crate::domain) fn note_session(&self, session: &Session) {
+        self.insert(Some(session.last_seen_at), || Credential::Session(session.uuid.clone()));
+    }
+
+    fn insert(&self, last_used_at: Option<Timestamp>, credential: impl FnOnce() -> Credential) {
+        if is_outdated(last_used_at) {
+            self.pending().insert(credential(), Timestamp::now());
+            self.noted.notify_one();
+        }
     }
 
     fn pending(&self) -> MutexGuard<'_, HashMap<Credential, Timestamp>> {
         self.pending.lock().unwrap_or_else(PoisonError::into_inner)
     }
+}
+
+pub(in crate::domain) fn is_outdated(last_used_at: Option<Timestamp>) -> bool {
+    last_used_at.is_none_or(|time| Timestamp::now().since(time) >= PRECISION)
 }
 
 /// Waits until a credential has been used, then writes every pending use.

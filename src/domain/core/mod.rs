@@ -10,6 +10,7 @@ pub(super) mod effects;
 pub(super) mod error;
 pub(super) mod expiry;
 pub(super) mod installation;
+pub mod key_set;
 pub mod last_use;
 pub mod mail;
 pub(super) mod pagination;
@@ -20,7 +21,8 @@ pub mod values;
 pub use actor::{Credentials, Interface, Origin};
 pub use call::Call;
 pub use error::{
-    Checked, Conflict, Entity, Error, FieldError, LineError, Result, Submitted, UnmetRequirement,
+    Checked, Conflict, Entity, Error, FieldError, LineError, OAuthCode, Result, Submitted,
+    UnmetRequirement,
 };
 pub use installation::{Installation, Rules};
 pub use pagination::{BY_KEY, ListRequest, Page};

@@ -6,6 +6,7 @@ use crate::domain::core::{Call, Result, mail, rate_limits};
 use crate::domain::federation::provisioning;
 use crate::domain::history::webhooks;
 use crate::domain::people::{imports, invitations, members};
+use crate::domain::product::provider;
 
 pub fn run(call: &mut Call) -> Result<()> {
     call.installation.search_indexes.evict_idle();
@@ -21,6 +22,7 @@ pub fn run(call: &mut Call) -> Result<()> {
         invitations::delete_old,
         mail::delete_old,
         webhooks::delete_old,
+        provider::delete_expired,
     ] {
         call.write(|tx| Ok(delete(tx.conn)?))?;
     }

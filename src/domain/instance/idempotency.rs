@@ -8,6 +8,7 @@ use serde::de::DeserializeOwned;
 
 use crate::db::Conn;
 use crate::db::schema::idempotent_results as results;
+use crate::domain::core::actor::Delegation;
 use crate::domain::core::actor::{Actor, Scope};
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::Timestamp;
@@ -81,9 +82,18 @@ impl Entry {
             return Err(Error::invalid(FIELD, "Use 1 to 255 characters."));
         }
         let credential = match tx.actor {
-            Actor::Session(_, session) => session.uuid.as_str(),
-            Actor::Token(_, token) => token.uuid.as_str(),
-            _ => "",
+            Actor::Session(_, session) => session.uuid.to_string(),
+            Actor::Token(_, token) => token.uuid.to_string(),
+            // A retry can come with a refreshed token, but not with one for another organization.
+            Actor::Application(_, delegation) => {
+                let Delegation { session, application_uuid, organization_id, .. } = &**delegation;
+                format!(
+                    "{} {application_uuid} {}",
+                    session.uuid,
+                    organization_id.unwrap_or_default()
+                )
+            }
+            _ => String::new(),
         };
         let keys = &tx.installation.keys;
         let name = [credential.as_bytes(), request.route.as_bytes(), &request.key].join(&0);

@@ -191,7 +191,7 @@ fn page(
             if let Some(slugs) = &slugs {
                 query = query.filter(organizations::slug.eq_any(slugs));
             }
-            if let Some(organization_id) = actor.sso_organization_id() {
+            if let Some(organization_id) = actor.only_organization_id() {
                 query = query.filter(organizations::id.eq(organization_id));
             }
             if !$blocked.is_empty() {

@@ -88,7 +88,9 @@ fn unmet_requirement(
     Ok(lacks_sso.then(|| UnmetRequirement::Sso(organization.uuid.clone())))
 }
 
-fn unmet_requirements(tx: &mut Tx) -> Result<Vec<(Organization, UnmetRequirement)>> {
+pub(in crate::domain) fn unmet_requirements(
+    tx: &mut Tx,
+) -> Result<Vec<(Organization, UnmetRequirement)>> {
     let Some(user) = tx.actor.user() else { return Ok(Vec::new()) };
     let with_requirements: Vec<(Organization, Role)> = (memberships::table
         .inner_join(stored::table))
@@ -98,7 +100,7 @@ fn unmet_requirements(tx: &mut Tx) -> Result<Vec<(Organization, UnmetRequirement
     .load(tx.conn)?;
     let mut blocked = Vec::new();
     for (organization, role) in with_requirements {
-        if tx.actor.sso_organization_id().is_none_or(|id| id == organization.id) {
+        if tx.actor.only_organization_id().is_none_or(|id| id == organization.id) {
             blocked.extend(
                 unmet_requirement(tx, &organization, Some(role))?
                     .map(|unmet| (organization, unmet)),

@@ -9,8 +9,9 @@ mod throttle;
 use diesel::prelude::*;
 
 use super::users::User;
-use crate::db::schema::sessions;
+use crate::db::schema::{sessions, users};
 use crate::db::{Conn, Lock, Mode, MultiBackend};
+use crate::domain::core::actor::Actor;
 use crate::domain::core::actor::session::is_live;
 use crate::domain::core::audit::{Action, Event, Target};
 use crate::domain::core::call::Tx;
@@ -85,6 +86,27 @@ pub fn end(call: &mut Call, selector: SessionSelector) -> Result<()> {
             diesel::delete(sessions::table.find(&id)).execute(tx.conn)?;
             tx.record(Event::new(Action::SessionEnded, target(id, &user)))
         })
+    })
+}
+
+/// Ends a session as its own user, if it still exists. The calling operation must check authorization.
+pub(in crate::domain) fn end_by_id(call: &mut Call, id: &PublicId) -> Result<()> {
+    let find = |tx: &mut Tx| {
+        let query = sessions::table.find(id).inner_join(users::table);
+        Ok(query
+            .select((User::as_select(), Session::as_select()))
+            .first::<(User, Session)>(tx.conn)
+            .optional()?)
+    };
+    if call.read(find)?.is_none() {
+        return Ok(());
+    }
+    let lock = |tx: &mut Tx| Ok(tx.conn.lock(Lock::credential(id.as_str(), Mode::Exclusive))?);
+    call.write_if(lock, |tx, _| {
+        let Some((user, session)) = find(tx)? else { return Ok(()) };
+        diesel::delete(sessions::table.find(id)).execute(tx.conn)?;
+        let event = Event::new(Action::SessionEnded, target(id.clone(), &user));
+        tx.acting_as(&Actor::Session(user, session)).record(event)
     })
 }
 

@@ -34,7 +34,7 @@ pub fn role_limits(
     organizations: &[i64],
 ) -> QueryResult<RoleLimits> {
     let Some(token) = actor.restricted_token() else {
-        return Ok(RoleLimits(actor.sso_organization_id().map(|id| [(id, Role::Owner)].into())));
+        return Ok(RoleLimits(actor.only_organization_id().map(|id| [(id, Role::Owner)].into())));
     };
     let query = bindings::table
         .filter(bindings::token_id.eq(token.id))

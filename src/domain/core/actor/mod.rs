@@ -1,5 +1,6 @@
 //! The caller's identity, credentials and interface.
 
+pub(in crate::domain) mod grant;
 mod scim_client;
 pub(in crate::domain) mod session;
 mod token;
@@ -8,9 +9,10 @@ mod user;
 use std::net::IpAddr;
 
 use super::values::PublicId;
-use super::{Error, Result, Rules, UnmetRequirement};
+use super::{Error, Installation, Result, Rules, UnmetRequirement};
 use crate::db::{Conn, Lock, Mode};
 
+pub use grant::Delegation;
 pub use scim_client::ScimClient;
 pub use session::{Session, SignInMethod};
 pub use token::{Scope, Token};
@@ -23,6 +25,8 @@ pub enum Credentials {
     Session(PublicId),
     Token(String),
     ScimToken(String),
+    /// An access token from the OpenID provider.
+    AccessToken(String),
     /// The command line and the worker, which have direct database access.
     Operator,
 }
@@ -35,6 +39,7 @@ pub enum Interface {
     /// A compatible API, identified by name.
     Compatible(&'static str),
     Scim,
+    OpenId,
     CommandLine,
     Worker,
 }
@@ -46,6 +51,7 @@ impl Interface {
             Self::Api => "api",
             Self::Compatible(name) => name,
             Self::Scim => "scim",
+            Self::OpenId => "openid",
             Self::CommandLine => "cli",
             Self::Worker => "worker",
         }
@@ -66,6 +72,8 @@ pub enum Actor {
     Operator,
     Session(User, Session),
     Token(User, Token),
+    /// Has the powers of a `write` token, but is never an instance administrator.
+    Application(User, Box<Delegation>),
     /// Passed the first sign-in step and can only submit a two-factor code.
     AwaitingTwoFactor(User, Session),
     /// The instance requires two-factor authentication, and the user must set it up first.
@@ -77,7 +85,9 @@ pub enum Actor {
 impl Actor {
     pub fn user(&self) -> Option<&User> {
         match self {
-            Self::Session(user, _) | Self::Token(user, _) => Some(user),
+            Self::Session(user, _) | Self::Token(user, _) | Self::Application(user, _) => {
+                Some(user)
+            }
             _ => None,
         }
     }
@@ -95,25 +105,46 @@ impl Actor {
         match self {
             Self::Session(_, session) | Self::AwaitingTwoFactor(_, session) => session.confined_to,
             Self::Token(_, token) => token.confined_to,
+            Self::Application(_, delegation) => delegation.session.confined_to,
+            _ => None,
+        }
+    }
+
+    /// The only organization that the actor can access, because of SSO or an access token's `org_id`.
+    pub fn only_organization_id(&self) -> Option<i64> {
+        self.sso_organization_id()
+            .or(self.delegation().and_then(|delegation| delegation.organization_id))
+    }
+
+    pub fn delegation(&self) -> Option<&Delegation> {
+        match self {
+            Self::Application(_, delegation) => Some(delegation),
             _ => None,
         }
     }
 
     /// The locks that keep this actor's credential from being revoked.
-    pub(super) fn credential_locks(&self) -> impl Iterator<Item = Lock> {
+    pub(in crate::domain) fn credential_locks(&self) -> impl Iterator<Item = Lock> {
         let actor = self.ignoring_two_factor_setup();
         let user = match actor {
             Self::AwaitingTwoFactor(user, _) => Some(user),
             other => other.inviter(),
         };
         let sso = actor.sso_organization_id().map(|id| Lock::SsoCredentials(id, Mode::Shared));
-        let credential = match actor {
-            Self::Session(_, session) | Self::AwaitingTwoFactor(_, session) => Some(&session.uuid),
-            other => other.token().map(|token| &token.uuid),
+        let credentials = match actor {
+            Self::Session(_, session) | Self::AwaitingTwoFactor(_, session) => {
+                [Some(&session.uuid), None, None]
+            }
+            Self::Application(_, delegation) => [
+                Some(&delegation.session.uuid),
+                Some(&delegation.application_uuid),
+                delegation.grant_uuid.as_ref(),
+            ],
+            other => [other.token().map(|token| &token.uuid), None, None],
         };
-        sso.into_iter()
-            .chain(user.map(|user| Lock::Credentials(user.id, Mode::Shared)))
-            .chain(credential.map(|id| Lock::credential(id.as_str(), Mode::Shared)))
+        sso.into_iter().chain(user.map(|user| Lock::Credentials(user.id, Mode::Shared))).chain(
+            credentials.into_iter().flatten().map(|id| Lock::credential(id.as_str(), Mode::Shared)),
+        )
     }
 
     /// Identifies `user` in the name of a rate limit. Each organization's SSO credentials have their
@@ -167,6 +198,7 @@ impl Actor {
             }
             Self::TwoFactorSetupRequired(_) => Err(UnmetRequirement::InstanceTwoFactor.into()),
             Self::Token(_, token) if token.scope < scope => Err(Error::InsufficientScope(scope)),
+            Self::Application(..) if scope == Scope::Admin => Err(Error::InsufficientScope(scope)),
             _ => Ok(()),
         }
     }
@@ -186,7 +218,9 @@ impl Actor {
     pub fn require_any_session(&self) -> Result<(&User, &Session)> {
         match self {
             Self::Session(user, session) => Ok((user, session)),
-            Self::Token(..) => Err(Error::Forbidden("Sign in to the dashboard to do this.")),
+            Self::Token(..) | Self::Application(..) => {
+                Err(Error::Forbidden("Sign in to the dashboard to do this."))
+            }
             Self::TwoFactorSetupRequired(_) => Err(UnmetRequirement::InstanceTwoFactor.into()),
             _ => Err(Error::NotSignedIn),
         }
@@ -202,6 +236,19 @@ impl Actor {
             None if self.sso_organization_id().is_some() => Err(Error::Forbidden(
                 "Your single sign-on session is restricted to one organization. Sign in with your password to do this. If you have no password, select “Forgot your password?” on the sign-in page.",
             )),
+            None if self.only_organization_id().is_some() => {
+                Err(Error::Forbidden("This access token is restricted to one organization."))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// A credential would outlive the session that an application's access depends on.
+    pub fn may_create_credentials(&self) -> Result<()> {
+        match self.delegation() {
+            Some(_) => {
+                Err(Error::Forbidden("An application's access token can't create credentials."))
+            }
             None => Ok(()),
         }
     }
@@ -217,15 +264,19 @@ impl Actor {
 
 pub(super) fn authenticate(
     conn: &mut Conn,
-    rules: &Rules,
+    installation: &Installation,
     credentials: &Credentials,
 ) -> Result<Actor> {
+    let rules = &installation.rules;
     let actor = match credentials {
         Credentials::None => None,
         Credentials::Operator => Some(Actor::Operator),
         Credentials::Session(id) => session::authenticate(conn, rules, id)?,
         Credentials::Token(secret) => token::authenticate(conn, secret)?,
         Credentials::ScimToken(secret) => scim_client::authenticate(conn, secret)?,
+        Credentials::AccessToken(token) => {
+            return Ok(grant::authenticate(conn, installation, token)?);
+        }
     };
     Ok(admit(rules, actor))
 }
@@ -238,8 +289,10 @@ pub(super) fn authenticate_loaded_token(rules: &Rules, user: User, token: Token)
 /// Applies the rules that hold for every kind of credential.
 fn admit(rules: &Rules, actor: Option<Actor>) -> Actor {
     let Some(actor) = actor else { return Actor::Anonymous };
-    let (Actor::Session(user, _) | Actor::Token(user, _) | Actor::AwaitingTwoFactor(user, _)) =
-        &actor
+    let (Actor::Session(user, _)
+    | Actor::Token(user, _)
+    | Actor::Application(user, _)
+    | Actor::AwaitingTwoFactor(user, _)) = &actor
     else {
         return actor;
     };

@@ -117,6 +117,10 @@ actions! {
     ApplicationUpdated = "application.updated", Instance, "changed the application";
     ApplicationRotated = "application.rotated", Instance, "rotated the client secret of";
     ApplicationDeleted = "application.deleted", Instance, "deleted the application";
+    ApplicationSessionStarted = "application_session.started", Instance, "signed in to";
+    ApplicationSessionEnded = "application_session.ended", Instance, "signed out of";
+    GrantReused = "grant.reused", Instance, "had tokens revoked after a code or refresh token was reused at";
+    SigningKeyRotated = "signing_key.rotated", Instance, "rotated the signing key to";
     BrandingUpdated = "branding.updated", Instance, "changed the branding of";
 }
 

@@ -146,6 +146,7 @@ impl Row {
             actor_email: actor.user().map(|user| user.email.clone()),
             token: match actor {
                 Actor::Scim(client) => Some(client.token_id.clone()),
+                Actor::Application(_, delegation) => Some(delegation.application_uuid.clone()),
                 other => other.token().map(|token| token.uuid.clone()),
             },
             as_administrator: event.as_administrator,

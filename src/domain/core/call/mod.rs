@@ -103,7 +103,7 @@ impl Call {
     ) -> Result<T> {
         let Self { installation, credentials, origin, actor, db, .. } = self;
         db.with(|conn| {
-            let actor = authenticate_once(actor, conn, &installation.rules, credentials)?;
+            let actor = authenticate_once(actor, conn, installation, credentials)?;
             operation(&mut Tx { conn, actor, origin, installation })
         })
     }
@@ -126,7 +126,7 @@ impl Call {
                 *actor = Some(authenticate_loaded_token(&installation.rules, user, token));
                 loaded
             });
-            let actor = authenticate_once(actor, conn, &installation.rules, credentials)?;
+            let actor = authenticate_once(actor, conn, installation, credentials)?;
             operation(&mut Tx { conn, actor, origin, installation }, loaded)
         })
     }
@@ -177,11 +177,11 @@ impl Tx<'_> {
 fn authenticate_once<'a>(
     cached: &'a mut Option<Actor>,
     conn: &mut Conn,
-    rules: &Rules,
+    installation: &Installation,
     credentials: &Credentials,
 ) -> Result<&'a Actor> {
     Ok(match cached {
         Some(actor) => actor,
-        None => cached.insert(authenticate(conn, rules, credentials)?),
+        None => cached.insert(authenticate(conn, installation, credentials)?),
     })
 }

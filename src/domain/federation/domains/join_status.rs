@@ -41,7 +41,7 @@ pub fn suggestion(call: &mut Call) -> Result<Option<(Profile, JoinStatus)>> {
 
 fn join_status(tx: &mut Tx, organization: &Organization) -> Result<JoinStatus> {
     let can_access =
-        tx.actor.sso_organization_id().is_none_or(|allowed_id| allowed_id == organization.id);
+        tx.actor.only_organization_id().is_none_or(|allowed_id| allowed_id == organization.id);
     let Some(user) = tx.actor.user().filter(|_| can_access) else {
         return Ok(JoinStatus::SignedOut);
     };

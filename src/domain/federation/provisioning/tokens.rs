@@ -102,6 +102,7 @@ pub fn create(
 ) -> Result<(Access, ScimToken, String)> {
     organizations::write(call, organization, Permission::ManageSecurity, |tx, access| {
         let creator = tx.actor.require_user(Scope::Write)?;
+        tx.actor.may_create_credentials()?;
         let name = field("name", parse::optional(name?.as_deref(), parse::name))?;
         if tokens_of(&access.organization).count().get_result::<i64>(tx.conn)? >= MAX_TOKENS as i64
         {

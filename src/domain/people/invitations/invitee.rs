@@ -119,7 +119,7 @@ pub fn accept(call: &mut Call, reference: Submitted<InvitationRef>) -> Result<Ac
     };
     call.write_if(authorize, |tx, (user, received)| {
         // The emailed link plus a signed-in session verifies that the user owns the email address.
-        if received.verifies_email && tx.actor.token().is_none() {
+        if received.verifies_email && tx.actor.require_any_session().is_ok() {
             users::mark_verified(tx, &user)?;
         }
         join(tx, received, user)

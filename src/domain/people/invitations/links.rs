@@ -81,7 +81,7 @@ pub fn joined_with(call: &mut Call, secret: &str) -> Result<Option<Organization>
             .first(tx.conn)
             .optional()?;
         Ok(joined.filter(|organization| {
-            tx.actor.sso_organization_id().is_none_or(|id| id == organization.id)
+            tx.actor.only_organization_id().is_none_or(|id| id == organization.id)
         }))
     })
 }

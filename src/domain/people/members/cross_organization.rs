@@ -158,7 +158,7 @@ fn visible_to(actor: &Actor, blocked: &[i64]) -> MemberQuery {
         .filter(is_unexpired())
         .filter(memberships::organization_id.eq_any(joined))
         .filter(memberships::organization_id.ne_all(blocked.to_vec()));
-    if let Some(organization_id) = actor.sso_organization_id() {
+    if let Some(organization_id) = actor.only_organization_id() {
         return visible.filter(memberships::organization_id.eq(organization_id));
     }
     let Some(token) = actor.restricted_token() else { return visible };

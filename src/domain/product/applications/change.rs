@@ -5,6 +5,7 @@ use serde_json::Value;
 
 use super::{Application, ClientType, Uris, find, uris};
 use crate::db::schema::applications;
+use crate::db::{Lock, Mode};
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::error::require_unchanged;
@@ -94,6 +95,7 @@ pub fn rotate_secret(call: &mut Call, id: &str) -> Result<(Application, String)>
 /// Also revokes the application's tokens.
 pub fn delete(call: &mut Call, id: &str) -> Result<Application> {
     write(call, id, |tx, application| {
+        tx.conn.lock(Lock::credential(application.uuid.as_str(), Mode::Exclusive))?;
         diesel::delete(applications::table.find(application.id)).execute(tx.conn)?;
         let event = event(Action::ApplicationDeleted, &application);
         tx.record(event.with_changes(&application.audited(), &Value::Null))?;

@@ -6,8 +6,9 @@ mod uris;
 use diesel::prelude::*;
 use serde_json::{Value, json};
 
-use crate::db::Conn;
 use crate::db::schema::applications;
+use crate::db::{Conn, with_backend};
+use crate::domain::core::actor::grant::AccessToken;
 use crate::domain::core::audit::Target;
 use crate::domain::core::call::Tx;
 use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
@@ -15,6 +16,7 @@ use crate::domain::core::values::keyword::keyword_enum;
 use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::core::{Call, Entity, Error, ListRequest, Page, Result};
 use crate::infra::crypto::hash;
+use crate::infra::signing_key::UnverifiedJwt;
 
 pub use change::{ApplicationChanges, create, delete, rotate_secret, update};
 pub use uris::Uris;
@@ -115,4 +117,29 @@ fn find(tx: &mut Tx, id: &str) -> Result<Application> {
 
 pub(super) fn load_all(conn: &mut Conn) -> QueryResult<Vec<Application>> {
     applications::table.select(Application::as_select()).load(conn)
+}
+
+pub(super) fn find_by_client_id(
+    conn: &mut Conn,
+    client_id: &str,
+) -> QueryResult<Option<Application>> {
+    // PostgreSQL rejects text that contains a null character.
+    if client_id.contains('\0') {
+        return Ok(None);
+    }
+    let query = applications::table.filter(applications::client_id.eq(client_id));
+    with_backend!(conn, |conn| query.select(Application::as_select()).get_result(conn)).optional()
+}
+
+/// Whether scripts on `origin` may read responses. With an access token, only its own application
+/// counts. The token needn't be valid, so that a script can read the error that says so.
+pub fn allows_origin(call: &mut Call, origin: &str, access_token: Option<&str>) -> Result<bool> {
+    let applications = call.read(|tx| {
+        let Some(token) = access_token else { return Ok(load_all(tx.conn)?) };
+        let claims =
+            UnverifiedJwt::parse(token).and_then(|token| token.unverified_claims::<AccessToken>());
+        let Some(claims) = claims else { return Ok(Vec::new()) };
+        Ok(Vec::from_iter(find_by_client_id(tx.conn, &claims.client_id)?))
+    })?;
+    Ok(applications.iter().flat_map(|app| &app.allowed_origins.0).any(|allowed| allowed == origin))
 }

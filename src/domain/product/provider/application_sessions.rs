@@ -1,0 +1,113 @@
+//! Tracks which applications each session has signed in to.
+
+use diesel::prelude::*;
+
+use crate::db::schema::{application_sessions as stored, applications, sessions};
+use crate::db::{Lock, Mode};
+use crate::domain::core::actor::grant::LiveGrant;
+use crate::domain::core::actor::session::is_live;
+use crate::domain::core::actor::{Session, User};
+use crate::domain::core::audit::{Action, Event};
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::core::{Call, Entity, Error, Result, last_use};
+use crate::domain::product::applications::Application;
+
+pub struct SignedInApplication {
+    pub uuid: PublicId,
+    pub name: String,
+    pub last_used_at: Timestamp,
+}
+
+/// The applications that the caller is signed in to, most recently used first.
+pub fn list(call: &mut Call) -> Result<Vec<SignedInApplication>> {
+    call.read(|tx| {
+        let mut found: Vec<SignedInApplication> = Vec::new();
+        for (_, application, last_used_at) in load_visible(tx)? {
+            if let Some(last_used_at) =
+                last_used_at.filter(|_| found.iter().all(|listed| listed.uuid != application.uuid))
+            {
+                found.push(SignedInApplication {
+                    uuid: application.uuid,
+                    name: application.name,
+                    last_used_at,
+                });
+            }
+        }
+        Ok(found)
+    })
+}
+
+/// Signs the caller out of one application in every browser. Returns the application's name.
+pub fn end(call: &mut Call, application_id: &str) -> Result<String> {
+    let authorize = |tx: &mut Tx| {
+        let (user, _) = tx.actor.require_any_session()?;
+        Ok(tx.conn.lock(Lock::Credentials(user.id, Mode::Exclusive))?)
+    };
+    call.write_if(authorize, |tx, _| {
+        let mut rows = load_visible(tx)?;
+        rows.retain(|(_, application, _)| application.uuid.as_str() == application_id);
+        let (_, application, _) = rows.first().ok_or(Error::NotFound(Entity::Application))?;
+        diesel::update(stored::table.filter(stored::id.eq_any(rows.iter().map(|row| row.0))))
+            .set(stored::live_session.eq(None::<PublicId>))
+            .execute(tx.conn)?;
+        tx.record(Event::new(Action::ApplicationSessionEnded, application.target()))?;
+        Ok(application.name.clone())
+    })
+}
+
+/// An SSO session restricted to one organization sees only sessions with the same restriction.
+fn load_visible(tx: &mut Tx) -> Result<Vec<(i64, Application, Option<Timestamp>)>> {
+    let (user, current) = tx.actor.require_any_session()?;
+    let mut query = (stored::table.inner_join(applications::table).inner_join(sessions::table))
+        .filter(sessions::user_id.eq(user.id).and(is_live(&tx.installation.rules)))
+        .order(stored::last_used_at.desc())
+        .select((stored::id, Application::as_select(), stored::last_used_at))
+        .into_boxed();
+    if let Some(organization) = current.confined_to {
+        query = query.filter(sessions::confined_to.eq(organization));
+    }
+    Ok(query.load(tx.conn)?)
+}
+
+pub(super) fn find_or_create(
+    tx: &mut Tx,
+    user: &User,
+    session: &Session,
+    application: &Application,
+) -> Result<i64> {
+    tx.conn.lock_name(&format!("applications of {}", session.uuid))?;
+    let existing = stored::table
+        .filter(
+            stored::live_session.eq(&session.uuid).and(stored::application_id.eq(application.id)),
+        )
+        .select(stored::id);
+    if let Some(id) = existing.first(tx.conn).optional()? {
+        return Ok(id);
+    }
+    diesel::insert_into(stored::table)
+        .values((
+            stored::application_id.eq(application.id),
+            stored::live_session.eq(&session.uuid),
+            stored::session_uuid.eq(&session.uuid),
+            stored::user_uuid.eq(&user.uuid),
+            stored::logout_attempts.eq(0),
+            stored::logout_due_at.eq(Timestamp::now()),
+        ))
+        .execute(tx.conn)?;
+    Ok(existing.first(tx.conn)?)
+}
+
+/// Call this when the application receives tokens. The first time is recorded as a sign-in.
+pub(super) fn record_use(tx: &mut Tx, application: &Application, live: &LiveGrant) -> Result<()> {
+    if !last_use::is_outdated(live.last_used_at) {
+        return Ok(());
+    }
+    diesel::update(stored::table.find(live.grant.application_session_id))
+        .set(stored::last_used_at.eq(Timestamp::now()))
+        .execute(tx.conn)?;
+    match live.last_used_at {
+        None => tx.record(Event::new(Action::ApplicationSessionStarted, application.target())),
+        Some(_) => Ok(()),
+    }
+}

@@ -1,0 +1,251 @@
+//! Answers an authorization request with a code, or with what the user has to do first.
+
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use super::admission::{self, Obstacle};
+use super::claims::ID_TOKEN_TYPE;
+use super::{OAuthScope, Scopes, grants};
+use crate::db::{Lock, Mode};
+use crate::domain::core::actor::{Actor, Delegation, Session, User};
+use crate::domain::core::call::Tx;
+use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::core::{Call, Error, OAuthCode, Result, UnmetRequirement, key_set};
+use crate::domain::product::applications::{self, Application};
+
+const MAX_NONCE_BYTES: usize = 512;
+
+/// An application and one of its redirect URIs. Errors can only be sent to one of these.
+pub struct Recipient {
+    pub(super) application: Application,
+    pub redirect_uri: String,
+}
+
+pub struct AuthorizationRequest {
+    pub scopes: Scopes,
+    pub nonce: Option<String>,
+    /// The challenge of the S256 method.
+    pub code_challenge: Option<String>,
+    pub organization_id: Option<PublicId>,
+    pub prompt: Prompt,
+    pub max_age: Option<Duration>,
+    pub id_token_hint: Option<String>,
+    /// A session that the user was asked to replace by signing in again.
+    pub outdated_session: Option<String>,
+}
+
+#[derive(Default)]
+pub struct Prompt {
+    pub none: bool,
+    pub login: bool,
+    pub create: bool,
+    pub select_account: bool,
+}
+
+pub enum Outcome {
+    Code(String),
+    /// Repeat the request after this step.
+    Interaction(Step),
+}
+
+pub enum Step {
+    SignUp,
+    SignIn {
+        outdated_session: Option<PublicId>,
+    },
+    /// Replace an SSO session that is restricted to one organization.
+    SignInUnrestricted,
+    ConfirmAccount,
+    ChooseOrganization,
+    Meet(UnmetRequirement),
+}
+
+enum Decision<'a> {
+    Grant { user: &'a User, session: &'a Session, organization: Option<PublicId> },
+    Ask(Step, &'static str),
+}
+
+pub fn find_recipient(call: &mut Call, client_id: &str, redirect_uri: &str) -> Result<Recipient> {
+    let application =
+        (call.read(|tx| Ok(applications::find_by_client_id(tx.conn, client_id)?))?)
+            .ok_or(Error::OAuth(OAuthCode::InvalidClient, "No application has this client_id."))?;
+    if !application.redirect_uris.allows(redirect_uri) {
+        return Err(invalid(
+            "The redirect_uri is not registered for this application. It must match exactly.",
+        ));
+    }
+    Ok(Recipient { application, redirect_uri: redirect_uri.into() })
+}
+
+pub fn authorize(
+    call: &mut Call,
+    recipient: &Recipient,
+    request: &AuthorizationRequest,
+) -> Result<Outcome> {
+    request.validate(&recipient.application)?;
+    let is_open = call.rules().open_sign_up;
+    let outcome = |step, reason| request.interaction(step, reason, is_open);
+    // Decide with a read first, so that a visitor who isn't signed in takes no lock.
+    if let Some((step, reason)) = call.read(|tx| Ok(decide(tx, recipient, request)?.question()))? {
+        return outcome(step, reason);
+    }
+    call.write(|tx| match decide(tx, recipient, request)? {
+        Decision::Ask(step, reason) => outcome(step, reason),
+        Decision::Grant { user, session, organization } => {
+            tx.conn.lock(Lock::credential(recipient.application.uuid.as_str(), Mode::Shared))?;
+            grants::create(tx, user, session, recipient, request, organization).map(Outcome::Code)
+        }
+    })
+}
+
+fn decide<'a>(
+    tx: &mut Tx<'a>,
+    recipient: &Recipient,
+    request: &AuthorizationRequest,
+) -> Result<Decision<'a>> {
+    let hinted_user = request.hinted_user(tx)?;
+    let (user, session) = match tx.actor.ignoring_two_factor_setup() {
+        Actor::Session(user, session) if !request.prompt.create => (user, session),
+        Actor::Session(_, session) => return Ok(sign_in_again(session)),
+        _ => {
+            return Ok(Decision::Ask(
+                Step::SignIn { outdated_session: None },
+                Obstacle::NotSignedIn.description(),
+            ));
+        }
+    };
+    if request.prompt.login
+        || request.outdated_session.as_deref() == Some(session.uuid.as_str())
+        || request
+            .max_age
+            .is_some_and(|max_age| Timestamp::now().since(session.created_at) > max_age)
+    {
+        return Ok(sign_in_again(session));
+    }
+    if hinted_user.is_some_and(|hinted| hinted != user.uuid) {
+        return Err(Error::OAuth(OAuthCode::LoginRequired, "Another user is signed in."));
+    }
+    if let Actor::TwoFactorSetupRequired(_) = tx.actor {
+        let obstacle = Obstacle::Unmet(UnmetRequirement::InstanceTwoFactor);
+        return Ok(Decision::Ask(
+            Step::Meet(UnmetRequirement::InstanceTwoFactor),
+            obstacle.description(),
+        ));
+    }
+    if request.prompt.select_account {
+        let is_free =
+            request.scopes.has(OAuthScope::Organization) && request.organization_id.is_none();
+        return Ok(Decision::Ask(
+            if is_free { Step::ChooseOrganization } else { Step::ConfirmAccount },
+            "",
+        ));
+    }
+
+    let delegation = Delegation {
+        session: session.clone(),
+        application_uuid: recipient.application.uuid.clone(),
+        grant_uuid: None,
+        organization_id: None,
+    };
+    let application = Actor::Application(user.clone(), delegation.into());
+    let obstacle = match admission::check(
+        tx,
+        &application,
+        &request.scopes,
+        request.organization_id.as_ref(),
+    )? {
+        Ok(access) => {
+            return Ok(Decision::Grant {
+                user,
+                session,
+                organization: access.map(|access| access.organization.uuid),
+            });
+        }
+        Err(obstacle) => obstacle,
+    };
+    let reason = obstacle.description();
+    let step = match obstacle {
+        Obstacle::NotMember => return Err(Error::OAuth(OAuthCode::AccessDenied, reason)),
+        Obstacle::NotSignedIn => Step::SignIn { outdated_session: None },
+        Obstacle::RestrictedSession => Step::SignInUnrestricted,
+        Obstacle::OrganizationNotChosen => Step::ChooseOrganization,
+        Obstacle::Unmet(requirement) => Step::Meet(requirement),
+    };
+    Ok(Decision::Ask(step, reason))
+}
+
+impl Decision<'_> {
+    fn question(self) -> Option<(Step, &'static str)> {
+        match self {
+            Self::Ask(step, reason) => Some((step, reason)),
+            Self::Grant { .. } => None,
+        }
+    }
+}
+
+impl AuthorizationRequest {
+    fn validate(&self, application: &Application) -> Result<()> {
+        let is_challenge = |text: &String| {
+            text.len() == 43
+                && text.bytes().all(|c| c.is_ascii_alphanumeric() || b"-_".contains(&c))
+        };
+        let is_nonce =
+            |text: &String| text.len() <= MAX_NONCE_BYTES && !text.contains(char::is_control);
+        if !self.scopes.has(OAuthScope::Openid) {
+            Err(Error::OAuth(OAuthCode::InvalidScope, "The scope must include openid."))
+        } else if application.is_public() && self.code_challenge.is_none() {
+            Err(invalid("A public application must send a code_challenge."))
+        } else if !self.code_challenge.iter().all(is_challenge) {
+            Err(invalid("The code_challenge must be a SHA-256 hash in unpadded base64url."))
+        } else if !self.nonce.iter().all(is_nonce) {
+            Err(invalid("The nonce must have at most 512 bytes, and no control characters."))
+        } else if self.organization_id.is_some() && !self.scopes.has(OAuthScope::Organization) {
+            Err(invalid("The organization_id parameter needs the organization scope."))
+        } else {
+            Ok(())
+        }
+    }
+
+    fn hinted_user(&self, tx: &mut Tx) -> Result<Option<PublicId>> {
+        #[derive(Deserialize)]
+        struct Hint {
+            sub: PublicId,
+        }
+        let Some(token) = &self.id_token_hint else { return Ok(None) };
+        let hint = key_set::verify::<Hint>(tx.conn, tx.installation, ID_TOKEN_TYPE, token)?;
+        Ok(Some(hint.ok_or(invalid("The id_token_hint is not an ID token from this issuer."))?.sub))
+    }
+
+    fn interaction(
+        &self,
+        step: Step,
+        reason: &'static str,
+        is_sign_up_open: bool,
+    ) -> Result<Outcome> {
+        use Step::*;
+        match step {
+            SignIn { .. } | SignInUnrestricted | Meet(UnmetRequirement::Sso(_))
+                if self.prompt.none =>
+            {
+                Err(Error::OAuth(OAuthCode::LoginRequired, reason))
+            }
+            _ if self.prompt.none => Err(Error::OAuth(OAuthCode::InteractionRequired, reason)),
+            SignIn { .. } if self.prompt.create && is_sign_up_open => {
+                Ok(Outcome::Interaction(SignUp))
+            }
+            step => Ok(Outcome::Interaction(step)),
+        }
+    }
+}
+
+fn sign_in_again(session: &Session) -> Decision<'static> {
+    Decision::Ask(
+        Step::SignIn { outdated_session: Some(session.uuid.clone()) },
+        "The user must sign in again.",
+    )
+}
+
+fn invalid(description: &'static str) -> Error {
+    Error::OAuth(OAuthCode::InvalidRequest, description)
+}

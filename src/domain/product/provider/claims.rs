@@ -1,0 +1,190 @@
+//! The claims in ID tokens, access tokens, logout tokens and userinfo.
+
+use std::time::Duration;
+
+use indexmap::IndexSet;
+use serde_json::{Map, Value, json};
+
+use super::{OAuthScope, Scopes};
+use crate::domain::core::actor::SignInMethod;
+use crate::domain::core::actor::grant::{ACCESS_TOKEN_TYPE, LiveGrant, api_audience};
+use crate::domain::core::values::{PublicId, Role, Timestamp};
+use crate::domain::core::{Error, Result, Rules};
+use crate::domain::organizations::Access;
+use crate::domain::product::applications::Application;
+use crate::infra::signing_key::SigningKey;
+
+pub(super) const TOKEN_LIFETIME: Duration = Duration::from_secs(5 * 60);
+pub(super) const ID_TOKEN_TYPE: &str = "JWT";
+
+pub const SUPPORTED_CLAIMS: [&str; 20] = [
+    "iss",
+    "sub",
+    "aud",
+    "exp",
+    "iat",
+    "nonce",
+    "sid",
+    "auth_time",
+    "amr",
+    "email",
+    "email_verified",
+    "name",
+    "preferred_username",
+    "org_id",
+    "org_slug",
+    "org_name",
+    "roles",
+    "permissions",
+    "entitlements",
+    "organizations",
+];
+
+type Claims = Map<String, Value>;
+
+/// An admitted user, and what an application may learn about them.
+pub(super) struct Subject {
+    pub live: LiveGrant,
+    /// The organization that the tokens are for.
+    pub access: Option<Access>,
+    pub scopes: Scopes,
+    pub nonce: Option<String>,
+}
+
+pub(super) fn id_token(
+    key: &SigningKey,
+    rules: &Rules,
+    application: &Application,
+    subject: &Subject,
+) -> Result<String> {
+    let mut claims = subject.identity();
+    extend(&mut claims, subject.sign_in());
+    extend(&mut claims, json!({ "aud": application.client_id }));
+    claims.extend(subject.nonce.clone().map(|nonce| ("nonce".into(), nonce.into())));
+    sign(key, rules, ID_TOKEN_TYPE, claims)
+}
+
+pub(super) fn access_token(
+    key: &SigningKey,
+    rules: &Rules,
+    application: &Application,
+    subject: &Subject,
+) -> Result<String> {
+    let mut audience = vec![application.client_id.clone()];
+    audience.extend(subject.scopes.has(OAuthScope::Api).then(|| api_audience(rules)));
+    let mut claims = subject.authorization();
+    extend(
+        &mut claims,
+        json!({
+            "aud": audience,
+            "client_id": application.client_id,
+            "scope": subject.scopes.to_string(),
+            "jti": PublicId::random(),
+            "grant_id": subject.live.grant.uuid,
+        }),
+    );
+    sign(key, rules, ACCESS_TOKEN_TYPE, claims)
+}
+
+pub(super) fn logout_token(
+    key: &SigningKey,
+    rules: &Rules,
+    client_id: &str,
+    user: &PublicId,
+    session: &PublicId,
+) -> Result<String> {
+    let mut claims = Claims::new();
+    extend(
+        &mut claims,
+        json!({
+            "sub": user,
+            "sid": session,
+            "aud": client_id,
+            "jti": PublicId::random(),
+            "events": { "http://schemas.openid.net/event/backchannel-logout": {} },
+        }),
+    );
+    sign(key, rules, "logout+jwt", claims)
+}
+
+fn sign(key: &SigningKey, rules: &Rules, token_type: &str, mut claims: Claims) -> Result<String> {
+    let now = Timestamp::now();
+    extend(
+        &mut claims,
+        json!({ "iss": rules.public_url, "iat": now.seconds(), "exp": (now + TOKEN_LIFETIME).seconds() }),
+    );
+    key.sign(token_type, &claims.into()).map_err(Error::internal)
+}
+
+pub(super) fn extend(claims: &mut Claims, more: Value) {
+    if let Value::Object(more) = more {
+        claims.extend(more);
+    }
+}
+
+impl Subject {
+    /// The claims that the ID token and userinfo share.
+    pub fn identity(&self) -> Claims {
+        let (user, mut claims) = (&self.live.user, self.user_and_organization());
+        if self.scopes.has(OAuthScope::Email) {
+            extend(&mut claims, json!({ "email": user.email, "email_verified": user.verified }));
+        }
+        if self.scopes.has(OAuthScope::Profile) {
+            extend(&mut claims, json!({ "name": user.name, "preferred_username": user.username }));
+        }
+        claims
+    }
+
+    /// The claims that the access token and introspection share.
+    pub fn authorization(&self) -> Claims {
+        let mut claims = self.user_and_organization();
+        extend(&mut claims, self.sign_in());
+        claims
+    }
+
+    fn sign_in(&self) -> Value {
+        let LiveGrant { user, session, .. } = &self.live;
+        let mut methods = Vec::from_iter(session.method.map(|method| match method {
+            SignInMethod::Password => "pwd",
+            SignInMethod::Link => "link",
+            SignInMethod::Sso => "sso",
+        }));
+        // Enabling two-factor authentication ends every session that didn't use it.
+        if user.two_factor {
+            methods.extend(["otp", "mfa"]);
+        }
+        json!({ "sid": session.uuid, "auth_time": session.created_at.seconds(), "amr": methods })
+    }
+
+    fn user_and_organization(&self) -> Claims {
+        let mut claims = Claims::from_iter([("sub".into(), self.live.user.uuid.as_str().into())]);
+        let Some(access) = &self.access else { return claims };
+        // `org_id` restricts the token, so it is there whatever the scopes are.
+        claims.insert("org_id".into(), access.organization.uuid.as_str().into());
+        if self.scopes.has(OAuthScope::Organization) {
+            let mut permissions = access.roles.known_permissions();
+            permissions.retain(|permission| access.grant_source(permission).is_some());
+            extend(
+                &mut claims,
+                json!({
+                    "org_slug": access.organization.slug,
+                    "org_name": access.organization.name,
+                    "roles": role_names(access),
+                    "permissions": permissions,
+                    "entitlements": [],
+                }),
+            );
+        }
+        claims
+    }
+}
+
+/// The member's own role, then those from teams. Customers choose the keys of custom roles, so
+/// those are prefixed to keep them apart from any name that the product trusts.
+fn role_names(access: &Access) -> Vec<String> {
+    let team_roles = access.membership.iter().flat_map(|membership| &membership.team_roles.0);
+    let name = |role: Role| format!("{}{role}", if role.is_custom() { "custom:" } else { "" });
+    let names: IndexSet<String> =
+        access.role().into_iter().chain(team_roles.copied()).map(name).collect();
+    names.into_iter().collect()
+}

@@ -1,0 +1,19 @@
+//! The OpenID provider: authorization codes, tokens and logout.
+//!
+//! A grant belongs to one application and one session, and ends with that session.
+
+mod admission;
+pub mod application_sessions;
+pub mod authorization;
+pub mod backchannel;
+mod claims;
+mod clients;
+mod grants;
+pub mod inspection;
+pub mod logout;
+pub mod tokens;
+
+pub use crate::domain::core::actor::grant::{OAuthScope, Scopes};
+pub use claims::SUPPORTED_CLAIMS;
+pub use clients::ClientCredentials;
+pub(in crate::domain) use grants::delete_expired;
