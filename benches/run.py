@@ -2,6 +2,7 @@
 """Benchmarks orgdesk and prints the results as Markdown. Requires Linux.
 
 `compare`, the default command, requires wrk, and Node.js 20 or later to run Better Auth.
+`provider` requires the same programs, and `openssl`.
 PostgreSQL's server binaries must be installed unless you pass `--database sqlite`.
 Data is stored in a temporary directory under TMPDIR. Progress is written to standard error.
 An incorrect response fails the run.
@@ -18,6 +19,7 @@ from harness import (
     contention,
     databases,
     orgdesk,
+    provider,
     report,
     scale,
     workloads,
@@ -59,6 +61,12 @@ def parse_args(arguments: list[str]) -> argparse.Namespace:
     )
     option("--no-peer", action="store_true", help="skip Better Auth and measure only orgdesk")
 
+    summary = "OpenID refresh grant and userinfo vs. Better Auth"
+    option = command("provider", parents=[shared], help=summary).add_argument
+    option("--seconds", type=positive_int, default=3, help="duration of each run (default: 3)")
+    option("--runs", type=positive_int, default=3, help="runs per workload (default: 3)")
+    option("--no-peer", action="store_true", help="skip Better Auth and measure only orgdesk")
+
     option = command("scale", parents=[shared], help="latency by organization size").add_argument
     option(
         "--sizes",
@@ -77,7 +85,8 @@ def parse_args(arguments: list[str]) -> argparse.Namespace:
 
     command("import", parents=[shared], help="latency of other requests during an import")
 
-    if not arguments or arguments[0] not in ("compare", "scale", "import", "-h", "--help"):
+    commands = ("compare", "provider", "scale", "import")
+    if not arguments or arguments[0] not in (*commands, "-h", "--help"):
         arguments = ["compare", *arguments]
     return parser.parse_args(arguments)
 
@@ -94,6 +103,10 @@ def main() -> None:
                     scale.run(binary, engine, args.sizes, args.rounds, args.only or [])
                 elif args.command == "import":
                     contention.run(binary, engine)
+                elif args.command == "provider":
+                    provider.run(
+                        binary, engine, provider.Options(args.seconds, args.runs, not args.no_peer)
+                    )
                 else:
                     options = compare.Options(
                         args.seconds, args.runs, args.only or [], not args.no_peer

@@ -2,7 +2,9 @@
 
 import json
 import os
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from typing import Any
 
 from . import BENCHES, BenchmarkError, processes
 from .client import bearer
@@ -49,6 +51,16 @@ class Peer:
         stdout = processes.run_command(["node", PEER_DIR / "seed.js"], env=self._env, stdin=stdin)
         return [bearer(token) for token in json.loads(stdout.splitlines()[-1])[:2]]
 
-    def serve(self) -> AbstractContextManager[processes.Server]:
-        command = ["node", str(PEER_DIR / "server.js")]
+    def seed_provider(self, emails: Sequence[str], other_users: int, redirect_uri: str) -> Any:
+        """Returns the `client_id`, the `client_secret`, and the accounts' session `cookies`."""
+        accounts = [{"email": email, "name": CALLER_NAME, "password": PASSWORD} for email in emails]
+        stdin = json.dumps(
+            {"accounts": accounts, "other_users": other_users, "redirect_uri": redirect_uri}
+        )
+        command = ["node", str(PEER_DIR / "provider-seed.js")]
+        stdout = processes.run_command(command, env=self._env, stdin=stdin)
+        return json.loads(stdout.splitlines()[-1])
+
+    def serve(self, script: str = "server.js") -> AbstractContextManager[processes.Server]:
+        command = ["node", str(PEER_DIR / script)]
         return processes.serve(command, self._env, self._port, "/api/auth/ok", self._log)

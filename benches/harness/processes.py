@@ -1,5 +1,6 @@
 """Runs commands and servers."""
 
+import os
 import socket
 import subprocess
 import time
@@ -59,6 +60,10 @@ class Server:
         """Returns the peak resident set size since the process started."""
         status = Path(f"/proc/{self.pid}/status").read_text()
         return int(status.partition("VmHWM:")[2].split()[0]) * 1024
+
+    def cpu_seconds(self) -> float:
+        """Returns the user and system time of all threads since the process started."""
+        return self._processor_ticks() / os.sysconf("SC_CLK_TCK")
 
     def wait_until_idle(self) -> float:
         """Returns the `perf_counter` time at which the process was last seen working."""
