@@ -5,7 +5,7 @@
 
 use super::accounts::effects::AccountEffects;
 use super::core::Result;
-use super::core::actor::User;
+use super::core::actor::{Session, User};
 use super::core::audit::Event;
 use super::core::call::Tx;
 use super::core::effects::CoreEffects;
@@ -19,6 +19,7 @@ use super::people::members::{self, Member};
 use super::people::teams::Team;
 use super::people::{invitations, inviters, join_links};
 use super::product::product_urls;
+use super::product::provider::application_sessions;
 
 impl CoreEffects for Tx<'_> {
     fn queue_webhooks(
@@ -38,6 +39,10 @@ impl CoreEffects for Tx<'_> {
 impl AccountEffects for Tx<'_> {
     fn signed_in(&mut self) -> Result<()> {
         domains::auto_join(self)
+    }
+
+    fn session_replaced(&mut self, old: &Session, new: &Session) -> Result<()> {
+        Ok(application_sessions::carry_over(self.conn, old, new)?)
     }
 
     fn user_updated(&mut self, before: &User, after: &User) -> Result<()> {

@@ -131,7 +131,7 @@ fn lead_through(step: Step, mut request: Fields) -> HttpResponse {
     match step {
         Step::SignUp | Step::SignIn { .. } => {
             query.set("email", request.text("login_hint"));
-            remove_prompts(&mut request, &["login", "create"]);
+            remove_prompts(&mut request, &["login", "create", "select_account"]);
             request.remove("max_age");
         }
         Step::ConfirmAccount | Step::ChooseOrganization => {

@@ -35,7 +35,10 @@ pub struct Head(Arc<Brand>);
 
 #[derive(Template)]
 #[template(path = "partials/brand/mark.html")]
-pub struct Mark(Arc<Brand>);
+pub struct Mark {
+    brand: Arc<Brand>,
+    link: String,
+}
 
 #[derive(Template)]
 #[template(path = "partials/brand/footer.html")]
@@ -56,7 +59,13 @@ pub fn head() -> Head {
 }
 
 pub fn mark() -> Mark {
-    Mark(current())
+    Mark { brand: current(), link: "/".into() }
+}
+
+/// For sign-in pages, whose visitors are on their way to the product.
+pub fn mark_linked_to_product() -> Mark {
+    let brand = current();
+    Mark { link: brand.home_url.clone().unwrap_or_else(|| "/".into()), brand }
 }
 
 /// For layouts without a sidebar, which has the link back to the product otherwise.

@@ -42,7 +42,7 @@ pub fn render(
     brand: &Brand,
     public_url: &str,
 ) -> askama::Result<(String, String, String)> {
-    let content = &content_for(email, brand.display_name());
+    let content = &content_for(email, brand);
     let accents = brand.color.unwrap_or(Color::DEFAULT).accents(Theme::Light);
     let (text, html) = (
         Text { content, brand }.render()?,
@@ -64,7 +64,9 @@ fn logo_of(email: &Email) -> Option<&Logo> {
     }
 }
 
-fn content_for<'a>(email: &'a Email, brand_name: &str) -> Content<'a> {
+fn content_for<'a>(email: &'a Email, brand: &Brand) -> Content<'a> {
+    let brand_name = brand.display_name();
+    let on_brand = brand.name.as_ref().map(|name| format!(" on {name}")).unwrap_or_default();
     let message = |subject: &str, body: &str| Content {
         subject: subject.into(),
         body: body.into(),
@@ -73,7 +75,7 @@ fn content_for<'a>(email: &'a Email, brand_name: &str) -> Content<'a> {
     };
     match email {
         Email::Invitation { organization, sender, role, url, .. } => message(
-            &format!("You're invited to join {organization}"),
+            &format!("You're invited to join {organization}{on_brand}"),
             &format!("{sender} has invited you to join {organization} as {role}."),
         )
         .with_link("View invitation", url, "This link can be used once and expires in 7 days. If you don't know the sender, you can ignore this email."),
@@ -82,9 +84,9 @@ fn content_for<'a>(email: &'a Email, brand_name: &str) -> Content<'a> {
             &format!("We received a request to reset your password, but you don't have an account yet. Accept your invitation to {organization} to create one."),
         )
         .with_link("View invitation", url, &format!("This link replaces the link in earlier emails. {IGNORE_NOTICE}")),
-        Email::PasswordReset { url } => message("Reset your password", "We received a request to reset your password.")
+        Email::PasswordReset { url } => message(&format!("Reset your password{on_brand}"), "We received a request to reset your password.")
             .with_link("Reset password", url, &format!("This link can be used once and expires in 1 hour. {IGNORE_NOTICE}")),
-        Email::SignUp { url } => message("Finish signing up", "Enter your name and choose a password to create your account.")
+        Email::SignUp { url } => message(&format!("Finish signing up{on_brand}"), "Enter your name and choose a password to create your account.")
             .with_link("Create your account", url, &format!("This link can be used once and expires in 24 hours. {IGNORE_NOTICE}")),
         Email::AlreadyRegistered { url } => message(
             "You already have an account",

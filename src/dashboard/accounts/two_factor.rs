@@ -9,7 +9,7 @@ use crate::dashboard::page::cookies::Notice;
 use crate::dashboard::page::display;
 use crate::dashboard::page::form::Form;
 use crate::dashboard::page::request::{Page, PageRequest, reauthentication};
-use crate::dashboard::page::response::{PageResponse, redirect, show_form};
+use crate::dashboard::page::response::{PageResponse, redirect, show, show_form};
 use crate::dashboard::page::shell::Shell;
 use crate::domain::accounts::two_factor::{self, Enrollment};
 use crate::domain::accounts::users::User;
@@ -43,6 +43,14 @@ struct SetupPage<'a> {
     /// Signs out, and comes back to this page after the next sign-in.
     sign_out_url: String,
     form: &'a Form,
+}
+
+/// Follows the setup when the user is signing in to an application.
+#[derive(Template)]
+#[template(path = "accounts/sign_in/recovery_codes.html")]
+struct RecoveryCodesPage {
+    notice: Notice,
+    next_url: String,
 }
 
 /// A QR code as an SVG path, including the margin that scanners need.
@@ -84,7 +92,12 @@ fn recovery_codes_notice(prefix: &str, codes: &[String]) -> Notice {
 
 fn status_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
     let codes_left = two_factor::recovery_codes_left(page.call)?;
-    let next_url = page.query.get("next").map(|next| safe_next(Some(next)).into());
+    let next_url: Option<String> = page.query.get("next").map(|next| safe_next(Some(next)).into());
+    if let (true, Some(next_url)) = (page.leads_to_product, next_url.clone())
+        && let Some(notice) = page.notice.take()
+    {
+        return show(&RecoveryCodesPage { notice, next_url });
+    }
     show_form(&StatusPage { shell: page.shell()?, codes_left, next_url, form }, form)
 }
 

@@ -46,7 +46,9 @@ impl InvitationPage<'_> {
 
 pub async fn view(request: PageRequest, secret: Path<String>) -> HttpResponse {
     let view = move |page: &mut Page| match invitations::joined_with(page.call, &secret)? {
-        Some(organization) => redirect(path_of(&organization)).finish(),
+        Some(organization) => {
+            redirect(returning::product_url_or(page, None, &path_of(&organization))?).finish()
+        }
         None => invitation_page(page, &secret, page.form()),
     };
     request.respond(view).await

@@ -42,6 +42,12 @@ struct OrganizationPage<'a> {
     form: &'a Form,
 }
 
+impl OrganizationPage<'_> {
+    fn has_choices(&self) -> bool {
+        !self.organizations.is_empty() || !self.invitations.is_empty() || self.search.is_some()
+    }
+}
+
 fn next_of(page: &Page) -> String {
     safe_next(page.query.get("next")).into()
 }

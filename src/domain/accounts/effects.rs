@@ -1,11 +1,14 @@
 //! Hooks that let higher areas react to account changes. `domain::effects` implements them.
 
 use crate::domain::core::Result;
-use crate::domain::core::actor::User;
+use crate::domain::core::actor::{Session, User};
 
 pub(in crate::domain) trait AccountEffects {
     /// The transaction's actor has just signed in.
     fn signed_in(&mut self) -> Result<()>;
+
+    /// The user of `old` has signed in again in the same browser, and `old` is about to end.
+    fn session_replaced(&mut self, old: &Session, new: &Session) -> Result<()>;
 
     fn user_updated(&mut self, before: &User, after: &User) -> Result<()>;
 

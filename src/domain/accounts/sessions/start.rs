@@ -85,9 +85,9 @@ pub fn submit_two_factor_code(call: &mut Call, code: &str) -> Result<SignedIn> {
     two_factor::verify_code(call, &user, code)?;
     call.write(|tx| {
         let (user, pending) = require_pending(tx.actor)?;
+        let signed_in = finish_sign_in(tx, user.clone(), successor(tx, pending))?;
         diesel::delete(sessions::table.find(&pending.uuid)).execute(tx.conn)?;
-        let session = successor(tx, pending);
-        finish_sign_in(tx, user.clone(), session)
+        Ok(signed_in)
     })
 }
 
@@ -161,5 +161,12 @@ fn insert(tx: &mut Tx, user: &User, session: &Session) -> Result<()> {
             sessions::return_url.eq(&session.return_url),
         ))
         .execute(tx.conn)?;
-    Ok(())
+    match tx.actor.ignoring_two_factor_setup() {
+        Actor::Session(caller, old) | Actor::AwaitingTwoFactor(caller, old)
+            if (caller.id, old.confined_to) == (user.id, session.confined_to) =>
+        {
+            tx.session_replaced(old, session)
+        }
+        _ => Ok(()),
+    }
 }

@@ -71,6 +71,9 @@ pub struct OAuthGrant {
     pub scopes: Scopes,
     /// The organization that the next tokens are for, unless the application switches.
     pub organization_uuid: Option<PublicId>,
+    pub auth_time: Timestamp,
+    /// How the user signed in, as the `amr` claim's values separated by spaces.
+    pub amr: String,
     /// 0 until the code is redeemed, and then the number of the current refresh token.
     pub generation: i64,
     pub rotated_at: Timestamp,
@@ -84,6 +87,8 @@ pub struct LiveGrant {
     pub user: User,
     pub session: Session,
     pub application_uuid: PublicId,
+    /// The `sid` claim, which stays the same if the user signs in again.
+    pub sid: PublicId,
     /// When the application last received tokens in this session.
     pub last_used_at: Option<Timestamp>,
 }
@@ -130,6 +135,7 @@ impl LiveGrant {
                 User::as_select(),
                 Session::as_select(),
                 applications::uuid,
+                application_sessions::sid,
                 application_sessions::last_used_at
             ))
             .get_result(conn))

@@ -90,6 +90,16 @@ pub fn list_received(call: &mut Call) -> Result<Vec<ReceivedInvitation>> {
     })
 }
 
+/// Whether [`list_received`] has an invitation from this organization.
+pub(in crate::domain) fn is_invited_to(tx: &mut Tx, organization: &PublicId) -> Result<bool> {
+    let Some(user) = require_invitee(tx, Scope::Read).ok().filter(|user| user.verified) else {
+        return Ok(false);
+    };
+    let query = pending!()
+        .filter(invitations::email.eq(user.email).and(organization_rows::uuid.eq(organization)));
+    Ok(query.first::<Row>(tx.conn).optional()?.is_some())
+}
+
 /// How the invitee can sign in to the inviting organization.
 #[derive(Clone, Copy, PartialEq)]
 pub enum SsoOffer {

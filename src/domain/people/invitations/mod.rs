@@ -34,7 +34,9 @@ pub use invitee::{
     InvitationRef, ReceivedInvitation, SsoOffer, accept, decline, list_received, preview, register,
     sso_offer,
 };
-pub(in crate::domain) use invitee::{accept_pending, has_valid_invitation, valid_grant};
+pub(in crate::domain) use invitee::{
+    accept_pending, has_valid_invitation, is_invited_to, valid_grant,
+};
 pub use links::joined_with;
 pub(in crate::domain) use links::{keep_accepted, link_hashes, remind};
 pub use send::{Batch, NewInvitation, SentInvitation, invite, invite_many};

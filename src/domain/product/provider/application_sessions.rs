@@ -3,7 +3,7 @@
 use diesel::prelude::*;
 
 use crate::db::schema::{application_sessions as stored, applications, sessions};
-use crate::db::{Lock, Mode};
+use crate::db::{Conn, Lock, Mode};
 use crate::domain::core::actor::grant::LiveGrant;
 use crate::domain::core::actor::session::is_live;
 use crate::domain::core::actor::{Session, User};
@@ -89,13 +89,34 @@ pub(super) fn find_or_create(
         .values((
             stored::application_id.eq(application.id),
             stored::live_session.eq(&session.uuid),
-            stored::session_uuid.eq(&session.uuid),
+            stored::sid.eq(&session.uuid),
             stored::user_uuid.eq(&user.uuid),
             stored::logout_attempts.eq(0),
             stored::logout_due_at.eq(Timestamp::now()),
         ))
         .execute(tx.conn)?;
     Ok(existing.first(tx.conn)?)
+}
+
+/// Keeps the applications of `old` signed in when the same user signs in again in the same browser.
+pub(in crate::domain) fn carry_over(
+    conn: &mut Conn,
+    old: &Session,
+    new: &Session,
+) -> QueryResult<()> {
+    diesel::update(stored::table.filter(stored::live_session.eq(&old.uuid)))
+        .set(stored::live_session.eq(&new.uuid))
+        .execute(conn)
+        .map(drop)
+}
+
+/// The session that a token's `sid` stands for now.
+pub(super) fn session_for(conn: &mut Conn, sid: PublicId) -> QueryResult<PublicId> {
+    let carried_over =
+        stored::table.filter(stored::sid.eq(&sid).and(stored::live_session.is_not_null()));
+    let session: Option<Option<PublicId>> =
+        carried_over.select(stored::live_session).first(conn).optional()?;
+    Ok(session.flatten().unwrap_or(sid))
 }
 
 /// Call this when the application receives tokens. The first time is recorded as a sign-in.

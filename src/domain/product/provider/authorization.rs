@@ -12,6 +12,7 @@ use crate::domain::core::actor::{Actor, Delegation, Session, User};
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::core::{Call, Error, OAuthCode, Result, UnmetRequirement, key_set};
+use crate::domain::people::invitations;
 use crate::domain::product::applications::{self, Application};
 
 const MAX_NONCE_BYTES: usize = 512;
@@ -166,7 +167,10 @@ fn decide<'a>(
     };
     let reason = obstacle.description();
     let step = match obstacle {
-        Obstacle::NotMember => return Err(Error::OAuth(OAuthCode::AccessDenied, reason)),
+        Obstacle::NotMember => match &request.organization_id {
+            Some(id) if invitations::is_invited_to(tx, id)? => Step::ChooseOrganization,
+            _ => return Err(Error::OAuth(OAuthCode::AccessDenied, reason)),
+        },
         Obstacle::NotSignedIn => Step::SignIn { outdated_session: None },
         Obstacle::RestrictedSession => Step::SignInUnrestricted,
         Obstacle::OrganizationNotChosen => Step::ChooseOrganization,

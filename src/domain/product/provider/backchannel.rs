@@ -55,7 +55,8 @@ pub fn claim(call: &mut Call) -> Result<Option<Vec<Logout>>> {
         let with_ids = |rows: &[Ended]| {
             stored::table.filter(stored::id.eq_any(Vec::from_iter(rows.iter().map(|row| row.id))))
         };
-        diesel::delete(with_ids(&finished)).execute(tx.conn)?;
+        diesel::delete(with_ids(&finished).filter(stored::live_session.is_null()))
+            .execute(tx.conn)?;
         diesel::update(with_ids(&to_send))
             .set(stored::logout_due_at.eq(Timestamp::now() + LEASE))
             .execute(tx.conn)?;
@@ -88,7 +89,7 @@ fn due(tx: &mut Tx) -> Result<Vec<Ended>> {
         .select((
             stored::id,
             stored::user_uuid,
-            stored::session_uuid,
+            stored::sid,
             stored::last_used_at,
             stored::logout_attempts,
             applications::client_id,

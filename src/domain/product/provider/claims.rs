@@ -6,8 +6,8 @@ use indexmap::IndexSet;
 use serde_json::{Map, Value, json};
 
 use super::{OAuthScope, Scopes};
-use crate::domain::core::actor::SignInMethod;
 use crate::domain::core::actor::grant::{ACCESS_TOKEN_TYPE, LiveGrant, api_audience};
+use crate::domain::core::actor::{Session, SignInMethod, User};
 use crate::domain::core::values::{PublicId, Role, Timestamp};
 use crate::domain::core::{Error, Result, Rules};
 use crate::domain::organizations::Access;
@@ -83,6 +83,8 @@ pub(super) fn access_token(
             "grant_id": subject.live.grant.uuid,
         }),
     );
+    // Authlib rejects an access token in which one of the lists of RFC 9068 is empty.
+    claims.retain(|_, value| *value != json!([]));
     sign(key, rules, ACCESS_TOKEN_TYPE, claims)
 }
 
@@ -116,6 +118,20 @@ fn sign(key: &SigningKey, rules: &Rules, token_type: &str, mut claims: Claims) -
     key.sign(token_type, &claims.into()).map_err(Error::internal)
 }
 
+/// The values of the `amr` claim.
+pub(super) fn sign_in_methods(user: &User, session: &Session) -> Vec<&'static str> {
+    let mut methods = Vec::from_iter(session.method.map(|method| match method {
+        SignInMethod::Password => "pwd",
+        SignInMethod::Link => "link",
+        SignInMethod::Sso => "sso",
+    }));
+    // Enabling two-factor authentication ends every session that didn't use it.
+    if user.two_factor {
+        methods.extend(["otp", "mfa"]);
+    }
+    methods
+}
+
 pub(super) fn extend(claims: &mut Claims, more: Value) {
     if let Value::Object(more) = more {
         claims.extend(more);
@@ -143,17 +159,8 @@ impl Subject {
     }
 
     fn sign_in(&self) -> Value {
-        let LiveGrant { user, session, .. } = &self.live;
-        let mut methods = Vec::from_iter(session.method.map(|method| match method {
-            SignInMethod::Password => "pwd",
-            SignInMethod::Link => "link",
-            SignInMethod::Sso => "sso",
-        }));
-        // Enabling two-factor authentication ends every session that didn't use it.
-        if user.two_factor {
-            methods.extend(["otp", "mfa"]);
-        }
-        json!({ "sid": session.uuid, "auth_time": session.created_at.seconds(), "amr": methods })
+        let LiveGrant { grant, sid, .. } = &self.live;
+        json!({ "sid": sid, "auth_time": grant.auth_time.seconds(), "amr": Vec::from_iter(grant.amr.split_whitespace()) })
     }
 
     fn user_and_organization(&self) -> Claims {

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use diesel::prelude::*;
 
-use super::application_sessions;
 use super::authorization::{AuthorizationRequest, Recipient};
+use super::{application_sessions, claims};
 use crate::db::schema::grants;
 use crate::db::{Conn, Lock, Mode};
 use crate::domain::core::actor::grant::{LiveGrant, OAuthGrant};
@@ -42,6 +42,8 @@ pub(super) fn create(
             grants::nonce.eq(&request.nonce),
             grants::scopes.eq(request.scopes.to_string()),
             grants::organization_uuid.eq(organization),
+            grants::auth_time.eq(session.created_at),
+            grants::amr.eq(claims::sign_in_methods(user, session).join(" ")),
             grants::generation.eq(0),
             grants::rotated_at.eq(now),
             grants::expires_at.eq(now + CODE_LIFETIME),

@@ -2,6 +2,7 @@
 
 use serde::Deserialize;
 
+use super::application_sessions;
 use super::claims::ID_TOKEN_TYPE;
 use crate::domain::accounts::sessions;
 use crate::domain::core::actor::Actor;
@@ -78,5 +79,5 @@ fn validate(tx: &mut Tx, request: &LogoutRequest) -> Result<(Option<PublicId>, O
             ));
         }
     }
-    Ok((session, client_id))
+    Ok((session.map(|sid| application_sessions::session_for(tx.conn, sid)).transpose()?, client_id))
 }

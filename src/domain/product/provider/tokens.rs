@@ -108,7 +108,7 @@ fn issue<A>(
 ) -> Result<Tokens> {
     let key = signing_keys::current(call)?;
     let subject = call.write_if(authorize, operation)?.ok_or(invalid_grant(
-        "This was already used, so every token that descends from the same code has been revoked.",
+        "The code or refresh token was already used, so the tokens issued for it have been revoked.",
     ))?;
     call.installation.last_uses.note_session(&subject.live.session);
     let (grant, rules) = (&subject.live.grant, call.rules());
