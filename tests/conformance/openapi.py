@@ -144,6 +144,7 @@ class Fixtures:
 
     def valid_body(self, kind: str) -> dict[str, Any]:
         return {
+            "applications": {"name": "Notes", "redirect_uris": [self.receiver]},
             "domains": {"name": f"{uuid4().hex}.example"},
             "invitations": {"email": new_email()},
             "join-links": {"max_uses": 5},
@@ -202,7 +203,7 @@ class Fixtures:
                 case.query = {"permission": "documents:edit"}
             case "check_many":
                 case.body = {"checks": [{"permission": "documents:edit"}]}
-            case "upload_logo":
+            case "upload_logo" | "upload_brand_logo":
                 case.media_type, case.body = "application/octet-stream", LOGO
             case "import_members":
                 rows = f"email\n{new_email()}\n".encode()

@@ -5,7 +5,9 @@ use std::process::Command;
 
 use serde_json::{Deserializer, Value};
 
-use crate::harness::{App, ME, PRIVATE_TARGETS, Receiver, path_of, string};
+use crate::harness::{
+    App, ME, PASSWORD, PRIVATE_TARGETS, Receiver, RelyingParty, parameter, path_of, string,
+};
 
 /// Runs a page's shell blocks and returns the JSON responses that they print.
 fn run_examples(app: &App, page: &str) -> Vec<Value> {
@@ -37,10 +39,32 @@ fn the_api_example_adds_a_member() {
 
 #[test]
 #[ignore = "needs bash, curl and jq on PATH"]
-fn the_integration_guide_checks_a_permission_signs_in_and_receives_a_webhook() {
+fn the_integration_guide_registers_an_application_that_can_sign_a_user_in() {
+    let app = App::start();
+    let responses = run_examples(&app, "integrating.md");
+    let notes = RelyingParty {
+        path: String::new(),
+        client_id: string(&responses[0]["client_id"]),
+        secret: Some(string(&responses[0]["client_secret"])),
+        server: app.anonymous(),
+    };
+    let browser = app.anonymous();
+    browser
+        .form(&path_of(&string(&responses[2]["url"])), &[("password", PASSWORD)])
+        .expect_redirect("http://localhost:3000");
+    let uri = ("redirect_uri", "http://localhost:3000/callback");
+    let callback =
+        browser.get(&notes.request(&[uri, ("scope", "openid email")])).expect_redirect_to(uri.1);
+    let tokens = notes.tokens(notes.exchange(&parameter(&callback, "code").unwrap(), &[uri]));
+    assert_eq!(tokens.id_claims()["email"], "ada@example.com");
+}
+
+#[test]
+#[ignore = "needs bash, curl and jq on PATH"]
+fn the_own_login_guide_checks_a_permission_signs_in_and_receives_a_webhook() {
     let (app, receiver) = (App::start_with(&[(PRIVATE_TARGETS, "true")]), Receiver::start());
     let variables = [("WEBHOOK_URL", receiver.url.as_str())];
-    let responses = run_examples_with(&app, "integrating.md", &variables);
+    let responses = run_examples_with(&app, "own-login.md", &variables);
     let with =
         |field: &'static str| responses.iter().filter_map(move |response| response.get(field));
 

@@ -18,3 +18,4 @@ mod model;
 mod organizations;
 mod people;
 mod permissions;
+mod product;

@@ -18,20 +18,20 @@ use crate::harness::{
     Provider, Response, User, column, path_of, string,
 };
 
-const PAT: &str = "pat@acme.example";
+pub const PAT: &str = "pat@acme.example";
 
 /// An organization with `acme.example` verified and SSO enabled. The owner is in another domain.
-struct Company {
-    app: App,
+pub struct Company {
+    pub app: App,
     dns: Dns,
-    provider: Provider,
-    org: Organization,
-    owner: User,
+    pub provider: Provider,
+    pub org: Organization,
+    pub owner: User,
     domain: String,
 }
 
 impl Company {
-    fn start() -> Self {
+    pub fn start() -> Self {
         Self::start_using(App::start_with)
     }
 
@@ -55,17 +55,17 @@ impl Company {
         Self { app, dns, provider, org, owner, domain }
     }
 
-    fn account(&self, email: &str) -> User {
+    pub fn account(&self, email: &str) -> User {
         self.app.user_from(json!({ "email": email, "password": PASSWORD }))
     }
 
-    fn sso_path(&self) -> String {
+    pub fn sso_path(&self) -> String {
         format!("/sso/{}", self.org.id)
     }
 
     /// Returns a new browser that is signed in with SSO.
     #[track_caller]
-    fn sign_in_with_sso(&self, email: &str) -> Client {
+    pub fn sign_in_with_sso(&self, email: &str) -> Client {
         let browser = self.app.anonymous();
         self.provider.sign_in(&browser, &self.sso_path(), json!({ "email": email })).expect(303);
         browser
@@ -99,7 +99,7 @@ impl Company {
 
     /// Updates the SSO settings as the owner, and returns them.
     #[track_caller]
-    fn change_sso(&self, fields: Value) -> Value {
+    pub fn change_sso(&self, fields: Value) -> Value {
         self.owner.api.patch(&self.org.api("/sso"), fields).expect(200).json()
     }
 

@@ -84,6 +84,7 @@ fn owner_sets_up_a_real_provider_and_a_colleague_signs_in_with_sso() {
 fn user_scans_the_qr_code_and_signs_in_with_a_code_and_a_recovery_code() {
     let app = App::start();
     let user = app.user_from(json!({ "email": PAT }));
+    app.root.api.patch("/api/v2/admin/branding", json!({ "name": "Notes & Co" })).expect(200);
     let browser = Chromium::signed_in(&app, &user, "/account");
     browser.follow("Two-factor (2FA)");
     browser.follow("Set up 2FA");
@@ -98,6 +99,10 @@ fn user_scans_the_qr_code_and_signs_in_with_a_code_and_a_recovery_code() {
     let url = url::Url::parse(String::from_utf8(scanned).unwrap().trim()).unwrap();
     let key = url.query_pairs().find(|(name, _)| name == "secret").unwrap().1;
     assert_eq!((url.scheme(), browser.texts(".copyable code")), ("otpauth", vec![key.to_string()]));
+    assert!(
+        url.query_pairs().any(|(name, value)| name == "issuer" && value == "Notes & Co"),
+        "{url}"
+    );
     browser.fill("Code", &totp_code(&key, 0));
     browser.fill("Current password", PASSWORD);
     browser.follow("Enable");

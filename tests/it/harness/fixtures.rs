@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{App, Client, ORGANIZATIONS, USERS, string};
+use super::{App, Client, ORGANIZATIONS, USERS, path_of, string};
 
 pub const PASSWORD: &str = "plum tractor whistles 47";
 
@@ -60,6 +60,15 @@ impl App {
     pub fn sign_in(&self, user: &User) -> Client {
         let browser = self.anonymous();
         browser.sign_in(&user.email, PASSWORD).expect(303);
+        browser
+    }
+
+    /// Signs in with a sign-in link, which is faster than a password.
+    #[track_caller]
+    pub fn link_session(&self, user: &User) -> Client {
+        let link = self.root.api.post(&user.path("/sign-in-links"), json!({})).expect(201).json();
+        let browser = self.anonymous();
+        browser.form(&path_of(&string(&link["url"])), &[]).expect(303);
         browser
     }
 

@@ -12,6 +12,7 @@ mod installation;
 mod oidc_provider;
 mod process;
 mod proxy;
+mod relying_party;
 mod response;
 mod server;
 mod signing_key;
@@ -31,6 +32,9 @@ pub use installation::{Installation, ProcessOutput};
 pub use oidc_provider::{Behavior, CLIENT_ID, CLIENT_SECRET, ClientAuth, Provider};
 pub use process::{Running, free_port};
 pub use proxy::Proxy;
+pub use relying_party::{
+    CALLBACK, RelyingParty, SIGNED_OUT, Tokens, VERIFIER, jwt_part, parameter,
+};
 pub use response::Response;
 pub use server::Server;
 pub use signing_key::{RSA_KEY, RsaKey};

@@ -15,6 +15,12 @@ impl Running {
                 .unwrap_or_else(|error| panic!("{command:?}: {error}")),
         )
     }
+
+    /// Sends SIGTERM and waits, which lets the program stop its own children.
+    pub fn terminate(mut self) {
+        Command::new("sh").args(["-c", &format!("kill -TERM {}", self.0.id())]).status().unwrap();
+        self.0.wait().unwrap();
+    }
 }
 
 impl Drop for Running {

@@ -85,6 +85,14 @@ impl Response {
         response
     }
 
+    /// Asserts an OAuth error response with this status and `error`.
+    #[track_caller]
+    pub fn expect_oauth_error(self, status: u16, error: &str) -> Self {
+        let response = self.expect(status);
+        assert!(response.json()["error"] == error, "expected {error}: {response}");
+        response
+    }
+
     /// Asserts a 422 validation error for this field only.
     #[track_caller]
     pub fn expect_invalid(self, field: &str) -> Self {

@@ -5,16 +5,21 @@ use std::collections::BTreeMap;
 use serde_json::json;
 
 use crate::harness::{
-    ADMIN, App, Client, Dns, Organization, PASSWORD, PRIVATE_TARGETS, Receiver, User, images,
-    string, until,
+    ADMIN, App, Client, Dns, Organization, PASSWORD, PRIVATE_TARGETS, Receiver, RelyingParty,
+    Tokens, User, images, string, until,
 };
 use crate::people::invitations::secret_of;
+
+pub const ACCESS_TOKEN: &str = "access token";
 
 pub struct Fixture {
     pub app: App,
     /// Keyed by the table's column and row.
     callers: BTreeMap<(String, String), Caller>,
     placeholders: Placeholders,
+    application: RelyingParty,
+    /// Each signed-in column's tokens, as they were when the rows were saved.
+    grants: Vec<(&'static str, Tokens)>,
 }
 
 type Placeholders = Vec<(&'static str, String)>;
@@ -75,7 +80,11 @@ impl Fixture {
         placeholders.extend(webhooks(&app, &org));
         placeholders.extend(security(&app, &org, &founder, &dns));
 
-        let mut callers = BTreeMap::new();
+        let application = RelyingParty::register(&app);
+        placeholders.push(("{application}", application.path.rsplit('/').next().unwrap().into()));
+        app.root.api.put(&format!("{ADMIN}/branding/logo"), &images::png()).expect(200);
+
+        let (mut callers, mut grants) = (BTreeMap::new(), Vec::new());
         for column in ["anonymous", "non-member", "member", "admin", "owner", "instance"] {
             let role = if matches!(column, "member" | "admin") { column } else { "owner" };
             let user = app.member(&org, column, role);
@@ -83,7 +92,15 @@ impl Fixture {
             app.change_user(&user, json!({ "admin": true }));
             let invitation_id = invite(&user);
             user.api.post(&asked.api("/join-requests"), json!({})).expect(201);
-            for (row, client) in clients_for(&app, &user, &org, &elsewhere, column == "anonymous") {
+            let mut clients = clients_for(&app, &user, &org, &elsewhere, column == "anonymous");
+            if column != "anonymous" {
+                grants.push((
+                    column,
+                    application.sign_in(&clients[0].1, &[("scope", "openid api offline_access")]),
+                ));
+            }
+            clients.push((ACCESS_TOKEN, app.server.bearer("not.a.token")));
+            for (row, client) in clients {
                 let caller = Caller {
                     client,
                     user_id: user.id.clone(),
@@ -98,7 +115,16 @@ impl Fixture {
         }
         // Enabled last, because signing in would otherwise have added the callers as members.
         app.db.execute("UPDATE domains SET joining = 'automatic' WHERE name = 'example.com'");
-        Self { app, callers, placeholders }
+        Self { app, callers, placeholders, application, grants }
+    }
+
+    /// An access token lasts five minutes, which a slow machine can exceed in one test.
+    pub fn renew_access_tokens(&mut self) {
+        for (column, tokens) in &self.grants {
+            let caller = self.callers.get_mut(&((*column).into(), ACCESS_TOKEN.into())).unwrap();
+            caller.client = self.application.refresh(tokens, &[]).api;
+        }
+        self.restore();
     }
 
     pub fn caller(&self, column: &str, row: &str) -> &Caller {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::fixture::{Caller, Fixture};
+use super::fixture::{ACCESS_TOKEN, Caller, Fixture};
 use super::tables::{Operation, Rule};
 use crate::harness::{App, Response, images};
 
@@ -28,7 +28,7 @@ macro_rules! areas {
     };
 }
 
-areas!(tables, membership, roles, teams, history, webhooks, security);
+areas!(tables, membership, roles, teams, history, webhooks, security, product);
 
 #[test]
 fn permission_tables_cover_every_api_operation() {
@@ -82,25 +82,34 @@ fn cells(table: &'static str, interface: Interface) -> Vec<Cell> {
         }
     }
     assert_eq!(cells.len(), 7 * 6, "a table is missing a row or a column: {table}");
+    let like_write_token = cells.iter().filter(|cell| cell.row == "write token");
+    let for_application: Vec<_> =
+        like_write_token.map(|cell| Cell { row: ACCESS_TOKEN.into(), ..*cell }).collect();
+    cells.extend(for_application);
     cells.retain(|cell| interface == Interface::Api || cell.row == "session");
     cells
 }
 
 fn check(interface: Interface, rules: &[Rule]) {
-    let fixture = Fixture::new();
-    let db = &fixture.app.db;
-    db.save();
-    let before = db.dump();
+    let mut fixture = Fixture::new();
+    fixture.app.db.save();
+    let before = fixture.app.db.dump();
     let mut failures = Vec::new();
     for rule in rules {
+        fixture.renew_access_tokens();
         let operations = if interface == Interface::Api { rule.api } else { rule.dashboard };
         for cell in cells(rule.table, interface) {
             for operation in operations {
                 let response =
                     send(&fixture, fixture.caller(cell.column, &cell.row), interface, operation);
-                let changes = db.dump().changes_since(&before);
+                let changes = fixture.app.db.dump().changes_since(&before);
+                let creates_credential =
+                    operation.0.starts_with("POST") && operation.0.ends_with("-tokens");
+                let is_barred =
+                    cell.row == ACCESS_TOKEN && creates_credential && cell.outcome == "ok";
+                let expected = if is_barred { "403" } else { cell.outcome };
                 if let Err(failure) =
-                    check_outcome(interface, operation, cell.outcome, &response, &changes)
+                    check_outcome(interface, operation, expected, &response, &changes)
                 {
                     let Cell { row, column, .. } = &cell;
                     failures.push(format!("{operation:?} by {column} with {row}: {failure}"));

@@ -6,6 +6,7 @@ mod history;
 mod matrix;
 mod member_permissions;
 mod membership;
+mod product;
 mod roles;
 mod security;
 mod tables;

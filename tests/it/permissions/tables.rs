@@ -4,6 +4,8 @@
 //! means a 403 for insufficient token scope. The dashboard follows the `session` row.
 //!
 //! - A `bound` token is restricted to one organization, with the given role.
+//! - An application's access token without an organization follows the `write token` row, except
+//!   that it can't create credentials.
 //! - `anonymous` has no cookie, or has a revoked token of that row's kind.
 //! - `non-member` and `instance` (an instance administrator) have left the organization, so they
 //!   still have tokens that are restricted to it.

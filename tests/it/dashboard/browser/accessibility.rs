@@ -9,7 +9,8 @@ use serde_json::json;
 use super::chromium::Chromium;
 use crate::harness::smtp::start_with_mail_and;
 use crate::harness::{
-    ADMIN, App, Dns, Organization, PASSWORD, PRIVATE_TARGETS, Receiver, images, path_of, string,
+    ADMIN, App, Dns, Organization, PASSWORD, PRIVATE_TARGETS, Receiver, RelyingParty, images,
+    path_of, string,
 };
 
 const VIOLATIONS: &str =
@@ -181,6 +182,24 @@ fn pages_have_no_accessibility_violations_console_errors_or_external_requests() 
         .browser
         .until("the results", || (!audit.browser.texts(".jump a").is_empty()).then_some(()));
     audit.check_page();
+
+    // The remaining pages have a brand, with a color that is hard to read.
+    let notes = RelyingParty::register(&app);
+    let brand = json!({ "name": "Notes ".repeat(10), "color": "#ffe600", "home_url": "https://notes.example", "support_email": "help@notes.example" });
+    app.root.api.patch(&format!("{ADMIN}/branding"), brand).expect(200);
+    audit.seen.retain(|kind| !kind.starts_with("/admin/applications"));
+    audit.crawl(&["/admin/applications"]);
+    for path in [
+        org.page(""),
+        org.page("/members"),
+        notes.request(&[("prompt", "select_account")]),
+        notes.request(&[("prompt", "select_account"), ("scope", "openid")]),
+        notes.request(&[("client_id", "unknown")]),
+        "/oauth/logout".into(),
+    ] {
+        audit.open(&path);
+        audit.check_page();
+    }
 
     let pat = app.user_with_password("pat");
     let link = |kind| {

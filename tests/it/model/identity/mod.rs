@@ -1,4 +1,4 @@
-//! Sends random sequences of copied links, imports, SCIM changes and SSO sign-ins.
+//! Sends random sequences of copied links, imports, SCIM changes, SSO and application sign-ins.
 //!
 //! One member, Mallory, tries to claim other people's addresses, while the organization grants those
 //! addresses access. After every step, no account whose credentials Mallory holds may have a

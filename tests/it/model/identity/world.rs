@@ -6,12 +6,16 @@ use serde_json::{Value, json};
 
 use crate::federation::{ScimClient, put, settings};
 use crate::harness::smtp::{Smtp, start_with_mail_and};
-use crate::harness::{App, Client, Dns, ME, Organization, PRIVATE_TARGETS, Provider, User, string};
+use crate::harness::{
+    App, Client, Dns, ME, Organization, PRIVATE_TARGETS, Provider, RelyingParty, Tokens, User,
+    string,
+};
 
 /// Shared by all of a test's sequences.
 pub struct Services {
     pub app: App,
     pub provider: Provider,
+    pub application: RelyingParty,
     dns: Dns,
     smtp: Smtp,
 }
@@ -38,6 +42,8 @@ pub struct World<'a> {
     pub renames: usize,
     /// Every credential that Mallory has obtained.
     pub held: Vec<Client>,
+    /// The tokens that she has obtained for the application.
+    pub grants: Vec<Tokens>,
     permissions_by_role: HashMap<String, BTreeSet<String>>,
     given: BTreeSet<String>,
 }
@@ -46,7 +52,13 @@ impl Services {
     pub fn start() -> Self {
         let dns = Dns::start();
         let (app, smtp) = start_with_mail_and(&[dns.setting(), (PRIVATE_TARGETS, "true")]);
-        Self { app, provider: Provider::start(), dns, smtp }
+        Self {
+            application: RelyingParty::register(&app),
+            app,
+            provider: Provider::start(),
+            dns,
+            smtp,
+        }
     }
 }
 
@@ -89,6 +101,7 @@ impl<'a> World<'a> {
             admin_group: format!("/Groups/{}", string(&team["id"])),
             records: HashMap::new(),
             renames: 0,
+            grants: Vec::new(),
             held: vec![mallory.api.clone()],
             given: &permissions_by_role[role] | &permissions_by_role["member"],
             permissions_by_role,
@@ -124,7 +137,29 @@ impl<'a> World<'a> {
             .collect()
     }
 
-    pub fn assert_no_escalation(&self) {
+    /// Switches each of her grants to the organization, and checks what the new tokens claim.
+    fn assert_tokens_claim_no_more(&mut self) {
+        let notes = &self.services.application;
+        for tokens in &mut self.grants {
+            let response = notes.try_refresh(tokens, &[("organization_id", &self.org.id)]);
+            if response.status == 200 {
+                *tokens = notes.tokens(response);
+                let claimed: BTreeSet<_> = tokens.access_claims()["permissions"]
+                    .as_array()
+                    .unwrap()
+                    .iter()
+                    .map(string)
+                    .collect();
+                // The organization can let every member add people.
+                let extra: Vec<_> =
+                    claimed.difference(&self.given).filter(|name| *name != "members:add").collect();
+                assert!(extra.is_empty(), "Mallory holds a token that claims {extra:?}");
+            }
+        }
+    }
+
+    pub fn assert_no_escalation(&mut self) {
+        self.assert_tokens_claim_no_more();
         let accounts: Vec<_> =
             self.held.iter().map(|browser| browser.get(ME).json()["id"].clone()).collect();
         for member in self.members().iter().filter(|member| accounts.contains(&member["user_id"])) {

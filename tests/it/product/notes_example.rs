@@ -1,0 +1,162 @@
+//! Uses `examples/notes` in Chromium. Run `npm ci` in that folder first.
+
+use std::net::TcpStream;
+use std::process::Command;
+
+use serde_json::json;
+
+use super::{require, set_brand};
+use crate::dashboard::browser::chromium::{Chromium, Scripts};
+use crate::harness::smtp::start_with_mail_and;
+use crate::harness::{
+    App, Dns, PASSWORD, PRIVATE_TARGETS, RelyingParty, Running, free_port, until,
+};
+
+/// Runs one of the example's programs, and waits until it listens.
+fn start_program(entry: &str, port: u16, variables: &[(&str, &str)]) -> Running {
+    let running = Running::start(
+        Command::new("node")
+            .args(["--import", "tsx", entry])
+            .current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/notes"))
+            .env("PORT", port.to_string())
+            .envs(variables.iter().copied()),
+    );
+    wait_for_port(port);
+    running
+}
+
+fn wait_for_port(port: u16) {
+    until("the server", || TcpStream::connect(("127.0.0.1", port)).is_ok());
+}
+
+/// The app refreshes its tokens on every page. Returns its URL.
+fn start_notes(app: &App) -> (Running, String) {
+    let port = free_port();
+    let url = format!("http://localhost:{port}");
+    set_brand(app, json!({ "name": "Notes", "home_url": url }));
+    let notes = RelyingParty::register_with(
+        app,
+        json!({
+            "redirect_uris": [format!("{url}/callback")],
+            "post_logout_redirect_uris": [format!("{url}/")],
+            "backchannel_logout_uri": format!("http://127.0.0.1:{port}/backchannel-logout"),
+        }),
+    );
+    let variables = [
+        ("ORGDESK_URL", app.server.url.as_str()),
+        ("CLIENT_ID", &notes.client_id),
+        ("CLIENT_SECRET", notes.secret.as_ref().unwrap()),
+        ("REFRESH_AFTER_SECONDS", "0"),
+    ];
+    (start_program("src/server.ts", port, &variables), url)
+}
+
+fn register(browser: &Chromium, link: &str, button: &str) {
+    browser.open(link);
+    browser.fill("Your name", "Someone");
+    browser.fill("Password", PASSWORD);
+    browser.follow(button);
+}
+
+fn create_organization(browser: &Chromium, name: &str) {
+    browser.fill("Organization name", name);
+    browser.follow("Create organization");
+    assert_eq!(browser.texts("h1"), [name]);
+}
+
+fn assert_signed_out(browser: &Chromium) {
+    assert_eq!(browser.texts("main a"), ["Sign in", "Sign up"]);
+}
+
+#[test]
+#[ignore = "needs chromium, chromedriver and node on PATH, and the example's packages"]
+fn a_new_person_signs_up_invites_a_colleague_switches_and_signs_out() {
+    let (app, smtp) = start_with_mail_and(&[("ORGDESK_SIGNUP", "open")]);
+    let (_notes, url) = start_notes(&app);
+    let ada = Chromium::start(Scripts::On);
+    ada.open(&url);
+    ada.follow("Sign up");
+    ada.fill("Email address", "ada@example.org");
+    ada.follow("Send me a link");
+    register(&ada, smtp.only_mail(&app, "ada@example.org").url(), "Create account");
+    create_organization(&ada, "Engines");
+    ada.fill("Note", "Order more brass");
+    ada.follow("Add note");
+    ada.fill("Email address", "bob@example.org");
+    ada.follow("Invite");
+
+    let bob = Chromium::start(Scripts::Off);
+    register(&bob, smtp.only_mail(&app, "bob@example.org").url(), "Create account and join");
+    assert!(
+        bob.url().starts_with(&url) && bob.texts(".notes li")[0].starts_with("Order more brass")
+    );
+
+    ada.follow("New organization");
+    create_organization(&ada, "Looms");
+    assert!(ada.texts(".notes li").is_empty());
+    ada.follow("Switch to Engines");
+    assert_eq!(ada.texts("h1"), ["Engines"]);
+
+    ada.follow("Manage team");
+    ada.type_in("//tr[contains(., 'bob@example.org')]//input[@type = 'checkbox']", " ");
+    ada.follow("Remove selected…");
+    ada.follow("Remove 1 member");
+    ada.follow("Back to Notes");
+    assert_eq!(ada.texts("h1"), ["Engines"]);
+    bob.open(&url);
+    assert_signed_out(&bob);
+
+    ada.follow("Sign out");
+    assert_signed_out(&ada);
+    ada.follow("Sign in");
+    assert_eq!(
+        (ada.texts("h1"), ada.texts(".brand")),
+        (vec!["Sign in".into()], vec!["Notes".into()])
+    );
+}
+
+#[test]
+#[ignore = "needs chromium, chromedriver, node and oidc-provider-mock on PATH, and the example's packages"]
+fn an_employee_gets_in_only_through_sso() {
+    let (port, dns) = (free_port(), Dns::start());
+    let _provider =
+        Running::start(Command::new("oidc-provider-mock").args(["--port", &port.to_string()]));
+    let app = App::start_with(&[dns.setting(), (PRIVATE_TARGETS, "true")]);
+    let (owner, pat) = (
+        app.user("owner"),
+        app.user_from(json!({ "email": "pat@acme.example", "password": PASSWORD })),
+    );
+    let org = owner.create_organization("Acme");
+    app.join(&org, &pat, "member");
+    dns.add_verified_domain(&owner.api, &org, "acme.example");
+    wait_for_port(port);
+    let provider = json!({ "issuer": format!("http://127.0.0.1:{port}"), "client_id": "a", "client_secret": "b", "enabled": true });
+    owner.api.put(&org.api("/sso"), provider.to_string().as_bytes()).expect(200);
+    require(&app, &org, "require_sso");
+    let (_notes, url) = start_notes(&app);
+
+    let browser = Chromium::start(Scripts::On);
+    browser.open(&url);
+    browser.follow("Sign in");
+    browser.fill("Email address", &pat.email);
+    browser.fill("Password", PASSWORD);
+    browser.follow("Sign in");
+    browser.type_in("//input[@name = 'sub']", &pat.email);
+    assert_eq!(app.db.count("grants"), 0, "the password alone was enough");
+    browser.follow("Authorize");
+    assert_eq!((browser.url(), browser.texts("h1")), (format!("{url}/"), vec!["Acme".into()]));
+}
+
+#[test]
+#[ignore = "needs chromium, chromedriver and node on PATH, and the example's packages"]
+fn the_demo_starts_everything_with_one_command() {
+    let port = free_port();
+    let demo =
+        start_program("demo/main.ts", port, &[("ORGDESK_BIN", env!("CARGO_BIN_EXE_orgdesk"))]);
+    let browser = Chromium::start(Scripts::On);
+    browser.open(&format!("http://localhost:{port}"));
+    browser.follow("Sign up");
+    let page = (browser.texts("h1"), browser.texts(".brand"));
+    demo.terminate();
+    assert_eq!(page, (vec!["Sign up".into()], vec!["Notes".into()]));
+}
