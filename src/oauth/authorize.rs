@@ -12,16 +12,13 @@ use super::{browser, json};
 use crate::domain::core::OAuthCode;
 use crate::domain::product::provider::Scopes;
 use crate::domain::product::provider::authorization::{
-    self, AuthorizationRequest, Outcome, Prompt, Step,
+    self, AuthorizationRequest, OUTDATED_SESSION, Outcome, Prompt, Step,
 };
 use crate::domain::{Call, Error, Result, UnmetRequirement};
 use crate::web::body::Body;
 use crate::web::{Fields, Site, middleware};
 
 pub const PATH: &str = "/oauth/authorize";
-/// Takes the place of `prompt=login` and `max_age` once the user has been sent to sign in, since
-/// those would otherwise ask again and again.
-const OUTDATED_SESSION: &str = "outdated_session";
 
 pub async fn authorize(request: HttpRequest, body: Body) -> HttpResponse {
     (respond(&request, body).await)
@@ -131,6 +128,9 @@ fn lead_through(step: Step, mut request: Fields) -> HttpResponse {
     match step {
         Step::SignUp | Step::SignIn { .. } => {
             query.set("email", request.text("login_hint"));
+            if request.text("prompt").contains("login") || !request.text("max_age").is_empty() {
+                request.set(OUTDATED_SESSION, "none");
+            }
             remove_prompts(&mut request, &["login", "create", "select_account"]);
             request.remove("max_age");
         }

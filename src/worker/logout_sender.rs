@@ -42,6 +42,7 @@ fn send(http_client: &HttpClient, logout: &Logout) -> bool {
         Ok(response) => format!("The response was {}.", response.status()),
         Err(error) => error,
     };
-    tracing::warn!(uri = logout.uri, "back-channel logout failed: {error}");
+    // The query can contain a secret.
+    tracing::warn!(uri = logout.uri.split('?').next(), "back-channel logout failed: {error}");
     false
 }

@@ -16,13 +16,12 @@ CREATE TABLE applications (
 
 -- A session's sign-in to one application. However the session ends, `live_session` becomes null,
 -- which invalidates the grants and queues the back-channel logout. `last_used_at` is null until the
--- application has received tokens. `sid` is the first session, which the user may have replaced since
--- by signing in again.
+-- application has received tokens.
 CREATE TABLE application_sessions (
     id              INTEGER PRIMARY KEY AUTOINCREMENT,
     application_id  BIGINT NOT NULL REFERENCES applications (id) ON DELETE CASCADE,
     live_session    TEXT REFERENCES sessions (uuid) ON DELETE SET NULL,
-    sid             TEXT NOT NULL,
+    sid             TEXT NOT NULL UNIQUE,
     user_uuid       TEXT NOT NULL,
     last_used_at    BIGINT,
     logout_attempts BIGINT NOT NULL,
@@ -30,7 +29,6 @@ CREATE TABLE application_sessions (
     UNIQUE (live_session, application_id)
 );
 CREATE INDEX application_sessions_by_application ON application_sessions (application_id);
-CREATE INDEX application_sessions_by_sid ON application_sessions (sid);
 
 -- An authorization code, and every token that descends from it. `generation` is 0 until the code is
 -- redeemed, and then numbers the current refresh token.

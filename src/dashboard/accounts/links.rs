@@ -94,8 +94,11 @@ fn password_page(page: &mut Page, secret: &str, form: &Form) -> Result<PageRespo
 pub async fn sign_in_form(request: PageRequest, secret: Path<String>) -> HttpResponse {
     let view = move |page: &mut Page| {
         let (user, destinations) = sessions::link_user(page.call, &secret)?;
-        page.leads_to_product |=
-            destinations.next.as_deref().is_some_and(returning::leads_to_product);
+        page.leads_to_product |= destinations
+            .next
+            .map(returning::as_next)
+            .as_deref()
+            .is_some_and(returning::leads_to_product);
         show(&SignInPage { user })
     };
     request.respond(view).await

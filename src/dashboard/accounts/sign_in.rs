@@ -40,6 +40,7 @@ struct SignInPage<'a> {
 #[derive(Template)]
 #[template(path = "accounts/sign_in/code.html")]
 struct CodePage<'a> {
+    sign_in_url: String,
     form: &'a Form,
     notice: Option<Notice>,
     user: User,
@@ -101,9 +102,13 @@ pub async fn submit_code(request: PageRequest) -> HttpResponse {
 }
 
 fn code_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
+    let sign_in_url = with_next(PATH, page.query.get_owned("next"));
     match sessions::pending_two_factor_user(page.call) {
-        Err(Error::NotSignedIn) => redirect(with_next(PATH, page.query.get_owned("next"))).finish(),
-        user => show_form(&CodePage { form, notice: page.notice.take(), user: user? }, form),
+        Err(Error::NotSignedIn) => redirect(sign_in_url).finish(),
+        user => show_form(
+            &CodePage { sign_in_url, form, notice: page.notice.take(), user: user? },
+            form,
+        ),
     }
 }
 

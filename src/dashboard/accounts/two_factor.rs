@@ -40,8 +40,8 @@ struct SetupPage<'a> {
     is_required: bool,
     /// Whether the user is signing in to an application, which led here.
     is_for_application: bool,
-    /// Signs out, and comes back to this page after the next sign-in.
-    sign_out_url: String,
+    /// This page's URL, to come back to after signing in with a password.
+    url: String,
     form: &'a Form,
 }
 
@@ -138,10 +138,7 @@ fn setup_page(page: &mut Page, form: &Form) -> Result<PageResponse> {
             enrollment,
             is_required: page.call.rules().requires_two_factor,
             is_for_application: page.leads_to_product,
-            sign_out_url: with_next(
-                "/logout",
-                Some(with_next(SETUP_PATH, page.query.get_owned("next"))),
-            ),
+            url: with_next(SETUP_PATH, page.query.get_owned("next")),
             form,
         },
         form,

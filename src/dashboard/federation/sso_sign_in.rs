@@ -11,6 +11,7 @@ use crate::dashboard::page::form::Form;
 use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::{PageResponse, redirect, show, show_form, show_with_status};
 use crate::dashboard::page::{cookies, display};
+use crate::dashboard::product::returning;
 use crate::domain::Result;
 use crate::domain::accounts::users;
 use crate::domain::federation::sso::{self, Callback, Outcome, ProviderError, Purpose};
@@ -148,7 +149,8 @@ pub async fn test(request: PageRequest) -> HttpResponse {
 }
 
 fn redirect_to_provider(page: &mut Page, realm: &str, purpose: Purpose) -> Result<PageResponse> {
-    let authorization = sso::start_authorization(page.call, realm, purpose)?;
+    let reauthenticate = returning::asks_for_new_sign_in(&page.query.text("next"));
+    let authorization = sso::start_authorization(page.call, realm, purpose, reauthenticate)?;
     redirect(authorization.url)
         .with_sso_state(SsoState::Started {
             state: authorization.state,

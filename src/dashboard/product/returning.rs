@@ -9,6 +9,7 @@ use crate::dashboard::page::table::with_query;
 use crate::domain::Result;
 use crate::domain::core::values::is_local_path;
 use crate::domain::product::product_urls;
+use crate::domain::product::provider::authorization::OUTDATED_SESSION;
 use crate::web::Fields;
 
 /// Redirects to `url` if that is in the product. This lets `next`, which is always a local path,
@@ -34,7 +35,13 @@ pub fn as_next(url: String) -> String {
 }
 
 pub fn leads_to_product(next: &str) -> bool {
-    ["/oauth/", PATH, "http"].iter().any(|start| next.starts_with(start))
+    next.starts_with("/oauth/") || next.split('?').next() == Some(PATH)
+}
+
+/// Whether `next` is an authorization request that had `prompt=login` or `max_age`.
+pub fn asks_for_new_sign_in(next: &str) -> bool {
+    next.split_once('?')
+        .is_some_and(|(_, query)| Fields::parse(query.as_bytes()).get(OUTDATED_SESSION).is_some())
 }
 
 pub fn product_url_or(page: &mut Page, preferred: Option<&str>, fallback: &str) -> Result<String> {

@@ -1,8 +1,8 @@
 //! Security requirements an organization can enforce: two-factor authentication and single sign-on.
 //!
-//! Instance administrators are exempt from both. The SSO requirement applies only to users in the
-//! organization's verified domains. Owners are exempt from it so that they can sign in when the
-//! identity provider is down.
+//! Instance administrators are exempt from both, except from two-factor authentication in an
+//! application. The SSO requirement applies only to users in the organization's verified domains.
+//! Owners are exempt from it so that they can sign in when the identity provider is down.
 
 use diesel::prelude::*;
 
@@ -79,7 +79,13 @@ fn unmet_requirement(
     organization: &Organization,
     role: Option<Role>,
 ) -> Result<Option<UnmetRequirement>> {
-    let Some(user) = tx.actor.user().filter(|user| !user.admin) else { return Ok(None) };
+    let Some(user) = tx.actor.user() else { return Ok(None) };
+    if user.admin {
+        let is_in_application = tx.actor.delegation().is_some();
+        let lacks_code =
+            is_in_application && organization.requirements.two_factor() && !user.two_factor;
+        return Ok(lacks_code.then_some(UnmetRequirement::TwoFactor));
+    }
     if lacks_two_factor(organization, user) {
         return Ok(Some(UnmetRequirement::TwoFactor));
     }

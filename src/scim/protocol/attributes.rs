@@ -6,7 +6,7 @@ use super::schema::{Attribute, complex, text, typed};
 /// Attributes common to all resources. Schemas don't list them.
 pub static COMMON: &[Attribute] = &[
     text("schemas", "The schemas in use.").list().read_only(),
-    text("id", "The resource's ID in orgdesk.").case_exact().read_only(),
+    text("id", "The resource's ID on this server.").case_exact().read_only(),
     text("externalId", "The resource's ID in the identity provider.").case_exact(),
     complex("meta", "Resource metadata.", META).read_only(),
 ];

@@ -6,6 +6,16 @@ use super::fixture::{ACCESS_TOKEN, Caller, Fixture};
 use super::tables::{Operation, Rule};
 use crate::harness::{App, Response, images};
 
+/// An application's access token is refused for these.
+const CREATE_CREDENTIALS: [&str; 6] = [
+    "POST /organizations/{org}/scim-tokens",
+    "POST /organizations/{org}/join-links",
+    "POST /organizations/{org}/webhooks",
+    "POST /organizations/{org}/webhooks/{webhook}/rotate-secret",
+    "PUT /organizations/{org}/sso",
+    "PATCH /organizations/{org}/sso",
+];
+
 /// Generates a test per interface for each module's `RULES`, and collects the rules in `AREAS`.
 macro_rules! areas {
     ($($area:ident),+) => {
@@ -103,8 +113,7 @@ fn check(interface: Interface, rules: &[Rule]) {
                 let response =
                     send(&fixture, fixture.caller(cell.column, &cell.row), interface, operation);
                 let changes = fixture.app.db.dump().changes_since(&before);
-                let creates_credential =
-                    operation.0.starts_with("POST") && operation.0.ends_with("-tokens");
+                let creates_credential = CREATE_CREDENTIALS.contains(&operation.0);
                 let is_barred =
                     cell.row == ACCESS_TOKEN && creates_credential && cell.outcome == "ok";
                 let expected = if is_barred { "403" } else { cell.outcome };

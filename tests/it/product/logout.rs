@@ -195,6 +195,7 @@ fn the_account_lists_applications_and_signs_out_of_one() {
         .expect(303);
     assert_eq!(listed(), 1);
     own.iter().for_each(|tokens| notes.assert_revoked(tokens));
+    assert_ne!(notes.sign_in(browser, &[]).id_claims()["sid"], own[0].id_claims()["sid"]);
     mobile.refresh(&kept, &[]);
     notes.refresh(&someone_elses, &[]);
 }

@@ -129,6 +129,8 @@ fn an_instance_administrator_gets_only_their_own_memberships() {
     let tokens = notes.sign_in(&browser, &[]);
     assert!(!has(&tokens.id_claims()["permissions"], "members:add"));
     tokens.api.patch(&org.api(""), json!({ "name": "Mine" })).expect(403);
+    require(app, org, "require_two_factor");
+    notes.try_refresh(&tokens, &[]).expect(400).expect_text("two-factor");
 }
 
 #[test]

@@ -2,9 +2,9 @@
 
 use serde_json::json;
 
-use super::{require, sign_in_at};
+use super::{next_of, require, sign_in_at};
 use crate::federation::{Company, PAT, ScimClient};
-use crate::harness::{ORGANIZATIONS, RelyingParty, column};
+use crate::harness::{ORGANIZATIONS, RelyingParty, column, parameter, query};
 
 const WITHOUT_ORGANIZATION: (&str, &str) = ("scope", "openid api offline_access");
 
@@ -41,6 +41,19 @@ fn an_employee_of_an_organization_that_requires_sso_gets_in_only_through_sso() {
         (&json!(["sso"]), &json!(org.id))
     );
     notes.refresh(&tokens, &[]).api.get(&org.api("")).expect(200);
+}
+
+#[test]
+fn a_demand_for_a_new_sign_in_is_passed_on_to_the_identity_provider() {
+    let company = Company::start();
+    let (notes, browser) = (RelyingParty::register(&company.app), company.app.anonymous());
+    for (extra, expected) in
+        [(("prompt", "login"), Some("0")), (("max_age", "60"), Some("0")), (("prompt", ""), None)]
+    {
+        let next = next_of(&browser.get(&notes.request(&[extra])).expect_redirect_to("/login"));
+        let start = browser.get(&format!("{}?{}", company.sso_path(), query(&[("next", &next)])));
+        assert_eq!(parameter(start.header("location"), "max_age").as_deref(), expected);
+    }
 }
 
 #[test]

@@ -5,6 +5,8 @@
 use diesel::prelude::*;
 
 use crate::db::schema::sessions;
+use crate::db::{Lock, Mode};
+use crate::domain::core::call::Tx;
 use crate::domain::core::values::PublicId;
 use crate::domain::core::{Call, Result};
 use crate::infra::crypto::{hash, random_secret};
@@ -33,5 +35,13 @@ pub fn store(call: &mut Call, secret: &str, state: &str) -> Result<()> {
 
 pub fn discard(call: &mut Call, secret: &str) -> Result<()> {
     let session = sessions::table.filter(sessions::cookie_hash.eq(hash(secret)));
-    call.write(|tx| Ok(diesel::delete(session).execute(tx.conn).map(drop)?))
+    let lock = |tx: &mut Tx| {
+        if let Some(id) =
+            session.clone().select(sessions::uuid).first::<PublicId>(tx.conn).optional()?
+        {
+            tx.conn.lock(Lock::credential(id.as_str(), Mode::Exclusive))?;
+        }
+        Ok(())
+    };
+    call.write_if(lock, |tx, ()| Ok(diesel::delete(session.clone()).execute(tx.conn).map(drop)?))
 }

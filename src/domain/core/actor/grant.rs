@@ -87,7 +87,8 @@ pub struct LiveGrant {
     pub user: User,
     pub session: Session,
     pub application_uuid: PublicId,
-    /// The `sid` claim, which stays the same if the user signs in again.
+    pub client_secret_hash: Option<String>,
+    /// Identifies the session to this application. It is never reused after a logout.
     pub sid: PublicId,
     /// When the application last received tokens in this session.
     pub last_used_at: Option<Timestamp>,
@@ -135,6 +136,7 @@ impl LiveGrant {
                 User::as_select(),
                 Session::as_select(),
                 applications::uuid,
+                applications::secret_hash,
                 application_sessions::sid,
                 application_sessions::last_used_at
             ))

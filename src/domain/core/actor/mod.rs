@@ -246,9 +246,9 @@ impl Actor {
     /// A credential would outlive the session that an application's access depends on.
     pub fn may_create_credentials(&self) -> Result<()> {
         match self.delegation() {
-            Some(_) => {
-                Err(Error::Forbidden("An application's access token can't create credentials."))
-            }
+            Some(_) => Err(Error::Forbidden(
+                "An application's access token can't create credentials, join links or webhooks, or change single sign-on. Use the dashboard.",
+            )),
             None => Ok(()),
         }
     }

@@ -105,6 +105,7 @@ pub fn start_authorization(
     call: &mut Call,
     realm_name: &str,
     purpose: Purpose,
+    reauthenticate: bool,
 ) -> Result<AuthorizationRequest> {
     let realm = call.read(|tx| {
         purpose.confirming_user(tx)?;
@@ -114,7 +115,7 @@ pub fn start_authorization(
         tx.installation.sso_redirects.consume(counter, "Too many sign-in attempts.")?;
         Ok(realm)
     })?;
-    let (url, secrets) = realm.connect(call)?.authorization()?;
+    let (url, secrets) = realm.connect(call)?.authorization(reauthenticate)?;
     let state = secrets.state.clone();
     let expires_at = (Timestamp::now() + FLOW_TIMEOUT).micros();
     let flow = FlowState { purpose, secrets, client: realm.fingerprint(), expires_at };

@@ -79,6 +79,8 @@ fn save(
     initial: fn(Option<Provider>) -> Result<Provider>,
 ) -> Result<(Access, Provider)> {
     organizations::write(call, organization, Permission::ManageSecurity, |tx, mut access| {
+        // Whoever controls the provider can sign in as the organization's members.
+        tx.actor.may_create_credentials()?;
         let before = initial(find(tx.conn, &access.organization)?)?;
         let changes = changes?;
         require_unchanged(changes.if_unchanged.as_deref(), || before.fingerprint())?;

@@ -40,6 +40,7 @@ pub fn create(
     call.write_if(
         |tx| authorize(tx, organization, Scope::Write),
         |tx, access| {
+            tx.actor.may_create_credentials()?;
             let (mut fields, uuid) = (fields?, PublicId::random());
             fields.url.get_or_insert_default();
             let (secret, sealed_secret) = new_secret(tx, &uuid)?;
@@ -92,6 +93,9 @@ pub fn update(
     call.write_if(lock, |tx, (access, before)| {
         let changes = changes?;
         let after = changes.applied_to(tx, &before)?;
+        if after.url != before.url {
+            tx.actor.may_create_credentials()?;
+        }
         require_unchanged(changes.if_unchanged.as_deref(), || before.fingerprint())?;
         if after.fingerprint() != before.fingerprint() {
             save(tx, before.event(Action::WebhookUpdated, access.as_ref()), &before, &after)?;
@@ -131,6 +135,7 @@ pub fn rotate_secret(
 ) -> Result<(Webhook, String)> {
     let lock = |tx: &mut Tx| find(tx, organization, Scope::Write, id);
     call.write_if(lock, |tx, (access, webhook)| {
+        tx.actor.may_create_credentials()?;
         let (secret, sealed) = new_secret(tx, &webhook.uuid)?;
         let old_secret_until = Some(Timestamp::now() + DAY);
         diesel::update(webhooks::table.find(webhook.id))

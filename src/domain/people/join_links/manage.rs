@@ -50,7 +50,7 @@ pub fn create(
 ) -> Result<(Access, JoinLink, String)> {
     let authorize = |tx: &mut Tx| {
         let access = organizations::lock(tx, organization)?;
-        may_create(&access).map(|()| access)
+        may_create(&access).and(tx.actor.may_create_credentials()).map(|()| access)
     };
     call.write_if(authorize, |tx, access| {
         let new = new?;

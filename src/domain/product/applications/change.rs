@@ -95,7 +95,6 @@ pub fn rotate_secret(call: &mut Call, id: &str) -> Result<(Application, String)>
 /// Also revokes the application's tokens.
 pub fn delete(call: &mut Call, id: &str) -> Result<Application> {
     write(call, id, |tx, application| {
-        tx.conn.lock(Lock::credential(application.uuid.as_str(), Mode::Exclusive))?;
         diesel::delete(applications::table.find(application.id)).execute(tx.conn)?;
         let event = event(Action::ApplicationDeleted, &application);
         tx.record(event.with_changes(&application.audited(), &Value::Null))?;
@@ -108,7 +107,13 @@ fn write<T>(
     id: &str,
     operation: impl FnOnce(&mut Tx, Application) -> Result<T> + Clone,
 ) -> Result<T> {
-    call.write_if(|tx| lock(tx).and_then(|()| find(tx, id)), operation)
+    let authorize = |tx: &mut Tx| {
+        let application = lock(tx).and_then(|()| find(tx, id))?;
+        // Waits for codes and tokens that are being issued under the current settings.
+        tx.conn.lock(Lock::credential(application.uuid.as_str(), Mode::Exclusive))?;
+        Ok(application)
+    };
+    call.write_if(authorize, operation)
 }
 
 fn lock(tx: &mut Tx) -> Result<()> {

@@ -89,7 +89,7 @@ pub(super) fn find_or_create(
         .values((
             stored::application_id.eq(application.id),
             stored::live_session.eq(&session.uuid),
-            stored::sid.eq(&session.uuid),
+            stored::sid.eq(PublicId::random()),
             stored::user_uuid.eq(&user.uuid),
             stored::logout_attempts.eq(0),
             stored::logout_due_at.eq(Timestamp::now()),
@@ -110,13 +110,10 @@ pub(in crate::domain) fn carry_over(
         .map(drop)
 }
 
-/// The session that a token's `sid` stands for now.
-pub(super) fn session_for(conn: &mut Conn, sid: PublicId) -> QueryResult<PublicId> {
-    let carried_over =
-        stored::table.filter(stored::sid.eq(&sid).and(stored::live_session.is_not_null()));
-    let session: Option<Option<PublicId>> =
-        carried_over.select(stored::live_session).first(conn).optional()?;
-    Ok(session.flatten().unwrap_or(sid))
+/// The session behind a token's `sid`, unless the sign-in has ended.
+pub(super) fn session_for(conn: &mut Conn, sid: PublicId) -> QueryResult<Option<PublicId>> {
+    let query = stored::table.filter(stored::sid.eq(sid)).select(stored::live_session);
+    Ok(query.first::<Option<PublicId>>(conn).optional()?.flatten())
 }
 
 /// Call this when the application receives tokens. The first time is recorded as a sign-in.

@@ -15,6 +15,9 @@ use crate::domain::core::{Call, Error, OAuthCode, Result, UnmetRequirement, key_
 use crate::domain::people::invitations;
 use crate::domain::product::applications::{self, Application};
 
+/// The parameter that takes the place of `prompt=login` and `max_age` once the user has been sent
+/// to sign in, since those would otherwise ask again and again.
+pub const OUTDATED_SESSION: &str = "outdated_session";
 const MAX_NONCE_BYTES: usize = 512;
 
 /// An application and one of its redirect URIs. Errors can only be sent to one of these.
@@ -68,9 +71,12 @@ enum Decision<'a> {
 }
 
 pub fn find_recipient(call: &mut Call, client_id: &str, redirect_uri: &str) -> Result<Recipient> {
-    let application =
-        (call.read(|tx| Ok(applications::find_by_client_id(tx.conn, client_id)?))?)
-            .ok_or(Error::OAuth(OAuthCode::InvalidClient, "No application has this client_id."))?;
+    call.read(|tx| load_recipient(tx, client_id, redirect_uri))
+}
+
+fn load_recipient(tx: &mut Tx, client_id: &str, redirect_uri: &str) -> Result<Recipient> {
+    let application = applications::find_by_client_id(tx.conn, client_id)?
+        .ok_or(Error::OAuth(OAuthCode::InvalidClient, "No application has this client_id."))?;
     if !application.redirect_uris.allows(redirect_uri) {
         return Err(invalid(
             "The redirect_uri is not registered for this application. It must match exactly.",
@@ -91,10 +97,14 @@ pub fn authorize(
     if let Some((step, reason)) = call.read(|tx| Ok(decide(tx, recipient, request)?.question()))? {
         return outcome(step, reason);
     }
-    call.write(|tx| match decide(tx, recipient, request)? {
+    let Recipient { application, redirect_uri } = recipient;
+    let lock = |tx: &mut Tx| {
+        tx.conn.lock(Lock::credential(application.uuid.as_str(), Mode::Shared))?;
+        load_recipient(tx, &application.client_id, redirect_uri)
+    };
+    call.write_if(lock, |tx, _| match decide(tx, recipient, request)? {
         Decision::Ask(step, reason) => outcome(step, reason),
         Decision::Grant { user, session, organization } => {
-            tx.conn.lock(Lock::credential(recipient.application.uuid.as_str(), Mode::Shared))?;
             grants::create(tx, user, session, recipient, request, organization).map(Outcome::Code)
         }
     })

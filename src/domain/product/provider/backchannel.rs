@@ -28,7 +28,7 @@ pub struct Logout {
 struct Ended {
     id: i64,
     user: PublicId,
-    session: PublicId,
+    sid: PublicId,
     last_used_at: Option<Timestamp>,
     attempts: i64,
     client_id: String,
@@ -70,7 +70,7 @@ pub fn claim(call: &mut Call) -> Result<Option<Vec<Logout>>> {
                 call.rules(),
                 &ended.client_id,
                 &ended.user,
-                &ended.session,
+                &ended.sid,
             )?,
             uri: ended.uri.unwrap_or_default(),
             id: ended.id,

@@ -93,14 +93,14 @@ pub(super) fn logout_token(
     rules: &Rules,
     client_id: &str,
     user: &PublicId,
-    session: &PublicId,
+    sid: &PublicId,
 ) -> Result<String> {
     let mut claims = Claims::new();
     extend(
         &mut claims,
         json!({
             "sub": user,
-            "sid": session,
+            "sid": sid,
             "aud": client_id,
             "jti": PublicId::random(),
             "events": { "http://schemas.openid.net/event/backchannel-logout": {} },

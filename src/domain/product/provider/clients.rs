@@ -1,5 +1,6 @@
 //! Authenticates applications.
 
+use crate::domain::core::actor::grant::LiveGrant;
 use crate::domain::core::{Call, Error, OAuthCode, Result};
 use crate::domain::product::applications::{self, Application};
 use crate::infra::crypto::hash;
@@ -17,4 +18,11 @@ pub(super) fn authenticate(call: &mut Call, client: &ClientCredentials) -> Resul
             OAuthCode::InvalidClient,
             "The client ID or the client secret is wrong.",
         ))
+}
+
+impl Application {
+    /// Also compares the secret, which may have been rotated since [`authenticate`] read it.
+    pub(super) fn owns(&self, live: &LiveGrant) -> bool {
+        live.application_uuid == self.uuid && live.client_secret_hash == self.secret_hash
+    }
 }

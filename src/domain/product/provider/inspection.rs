@@ -67,7 +67,7 @@ pub fn introspect(
                     _ => return Ok(None),
                 },
             };
-        if live.application_uuid != application.uuid {
+        if !application.owns(&live) {
             return Ok(None);
         }
         let Ok(subject) = admit(tx, live, scopes, organization.as_ref())? else { return Ok(None) };
@@ -93,7 +93,7 @@ pub fn revoke(call: &mut Call, client: &ClientCredentials, token: &str) -> Resul
         None => Ok(grants::find_by_refresh_token(tx, token)?.map(|(live, _)| live)),
     })?;
     let Some(live) = found else { return Ok(()) };
-    if live.application_uuid != application.uuid {
+    if !application.owns(&live) {
         return Err(Error::OAuth(
             OAuthCode::UnauthorizedClient,
             "The token belongs to another client.",

@@ -56,7 +56,7 @@ fn validate(tx: &mut Tx, request: &LogoutRequest) -> Result<(Option<PublicId>, O
         key_set::verify::<Hint>(tx.conn, tx.installation, ID_TOKEN_TYPE, token)?
             .ok_or(invalid("The id_token_hint is not an ID token from this issuer."))
     };
-    let (session, audience) = request
+    let (sid, audience) = request
         .id_token_hint
         .as_ref()
         .map(&mut verify)
@@ -79,5 +79,6 @@ fn validate(tx: &mut Tx, request: &LogoutRequest) -> Result<(Option<PublicId>, O
             ));
         }
     }
-    Ok((session.map(|sid| application_sessions::session_for(tx.conn, sid)).transpose()?, client_id))
+    let session = sid.map(|sid| application_sessions::session_for(tx.conn, sid)).transpose()?;
+    Ok((session.flatten(), client_id))
 }

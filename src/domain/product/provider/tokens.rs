@@ -57,8 +57,7 @@ pub fn redeem_code(
     let application = clients::authenticate(call, client)?;
     let authorize = |tx: &mut Tx| {
         let live = grants::find_by_code(tx, &exchange.code)?;
-        let live =
-            live.filter(|live| live.application_uuid == application.uuid).ok_or(UNKNOWN_CODE)?;
+        let live = live.filter(|live| application.owns(live)).ok_or(UNKNOWN_CODE)?;
         exchange.matches(&live.grant)?;
         grants::lock(tx, &live).map(|()| live)
     };
@@ -79,9 +78,8 @@ pub fn refresh(call: &mut Call, client: &ClientCredentials, refresh: &Refresh) -
     let application = clients::authenticate(call, client)?;
     let authorize = |tx: &mut Tx| {
         let found = grants::find_by_refresh_token(tx, &refresh.refresh_token)?;
-        let found = found
-            .filter(|(live, _)| live.application_uuid == application.uuid)
-            .ok_or(UNKNOWN_REFRESH_TOKEN)?;
+        let found =
+            found.filter(|(live, _)| application.owns(live)).ok_or(UNKNOWN_REFRESH_TOKEN)?;
         grants::lock(tx, &found.0).map(|()| found)
     };
     issue(call, &application, authorize, |tx, (mut live, generation)| {

@@ -51,7 +51,7 @@ impl<'a> Connection<'a> {
     }
 
     /// Returns the authorization URL and the secrets needed to validate the callback.
-    pub fn authorization(&self) -> Result<(String, Secrets)> {
+    pub fn authorization(&self, reauthenticate: bool) -> Result<(String, Secrets)> {
         let secrets = Secrets {
             state: random_secret()?,
             nonce: random_secret()?,
@@ -68,6 +68,10 @@ impl<'a> Connection<'a> {
             ("code_challenge", &hash(&secrets.verifier)),
             ("code_challenge_method", "S256"),
         ]);
+        // This means the same as `prompt=login`, which some providers reject.
+        if reauthenticate {
+            url.query_pairs_mut().append_pair("max_age", "0");
+        }
         Ok((url.into(), secrets))
     }
 
