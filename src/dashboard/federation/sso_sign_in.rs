@@ -18,9 +18,6 @@ use crate::domain::federation::sso::{self, Callback, Outcome, ProviderError, Pur
 use crate::domain::organizations::OrganizationRef::Id;
 use crate::web::{self, Fields};
 
-/// Limited so that the SSO state fits in a cookie.
-const MAX_NEXT_LENGTH: usize = 1600;
-
 #[derive(Template)]
 #[template(path = "federation/sso_sign_in.html")]
 struct EmailPage<'a> {
@@ -96,7 +93,7 @@ pub async fn start(request: PageRequest) -> HttpResponse {
                     host,
                 });
             }
-            let next = next_url(page);
+            let next = page.query.get_owned("next");
             redirect_to_provider(page, &realm, Purpose::SignIn { next })
         })
         .await
@@ -116,7 +113,7 @@ pub async fn start_link(request: PageRequest) -> HttpResponse {
         if page.query.get("check") != Some(&sso::link_check(page.call)?) {
             return link_page(page, &realm);
         }
-        let next = next_url(page);
+        let next = page.query.get_owned("next");
         redirect_to_provider(page, &realm, Purpose::Link { user: user.to_string(), next })
     };
     request.respond(start).await
@@ -125,17 +122,13 @@ pub async fn start_link(request: PageRequest) -> HttpResponse {
 fn link_page(page: &mut Page, realm: &str) -> Result<PageResponse> {
     let (email, check) = (users::current(page.call)?.email, sso::link_check(page.call)?);
     let mut url = format!("{}/link/start?check={check}", path(realm));
-    if let Some(next) = next_url(page) {
+    if let Some(next) = page.query.get_owned("next") {
         url = format!(
             "{url}&next={}",
             String::from_iter(url::form_urlencoded::byte_serialize(next.as_bytes()))
         );
     }
     show(&LinkPage { email, host: sso::provider_host(page.call, realm)?, url })
-}
-
-fn next_url(page: &Page) -> Option<String> {
-    page.query.get_owned("next").filter(|next| next.len() <= MAX_NEXT_LENGTH)
 }
 
 pub async fn test(request: PageRequest) -> HttpResponse {

@@ -30,12 +30,22 @@ keyword_enum! {
         SignIn,
         /// Follows the path of a join link.
         SignUpToJoin,
+        /// Holds a destination that is too long for the cookie of a single sign-on. It has no path.
+        AfterSso,
     }
 }
 
 pub struct Link {
     pub url: String,
     pub expires_at: Timestamp,
+}
+
+#[derive(Clone, Default, Queryable)]
+pub struct Destinations {
+    /// Where the user lands: a dashboard path, or a URL in the product.
+    pub next: Option<String>,
+    /// Where the session's "Back to" links lead.
+    pub return_url: Option<String>,
 }
 
 pub(in crate::domain) fn create(
@@ -74,6 +84,23 @@ pub(in crate::domain) fn create_secret(
         ))
         .execute(tx.conn)?;
     Ok((secret, expires_at))
+}
+
+pub(in crate::domain) fn set_destinations(
+    conn: &mut Conn,
+    secret: &str,
+    to: &Destinations,
+) -> QueryResult<()> {
+    diesel::update(links::table.find(hash(secret)))
+        .set((links::next_url.eq(&to.next), links::return_url.eq(&to.return_url)))
+        .execute(conn)
+        .map(drop)
+}
+
+/// Has no destinations if the link doesn't exist.
+pub(in crate::domain) fn destinations(conn: &mut Conn, secret: &str) -> QueryResult<Destinations> {
+    let query = links::table.find(hash(secret)).select((links::next_url, links::return_url));
+    Ok(query.first(conn).optional()?.unwrap_or_default())
 }
 
 /// The user or email address that an unexpired link was created for.

@@ -28,13 +28,14 @@ fn an_employee_of_an_organization_that_requires_sso_gets_in_only_through_sso() {
     browser.get(&notes.request(&[WITHOUT_ORGANIZATION])).expect_redirect_to(&company.sso_path());
     app.link_session(&pat).get(&notes.request(&[])).expect_redirect_to(&company.sso_path());
 
-    // ASP.NET sends a state of about this length, which has to fit in the SSO cookie.
+    // This request is too long for a cookie.
     let start = browser
-        .get(&notes.request(&[("state", &"s".repeat(1000))]))
+        .get(&notes.request(&[("state", &"s".repeat(5000))]))
         .expect_redirect_to(&company.sso_path());
     let request = provider
         .sign_in(&browser, &start, json!({ "email": PAT }))
         .expect_redirect_to("/oauth/authorize");
+    assert!(browser.get(&start).set_cookies().iter().all(|cookie| cookie.len() < 4096));
     let tokens = notes.tokens(notes.exchange(&browser.get(&request).expect_code(), &[]));
     assert_eq!(
         (&tokens.id_claims()["amr"], &tokens.id_claims()["org_id"]),

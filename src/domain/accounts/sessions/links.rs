@@ -2,28 +2,16 @@
 
 use std::time::Duration;
 
-use diesel::prelude::*;
-
 use super::{FirstFactor, SignedIn, complete_first_factor};
-use crate::db::schema::links as stored;
-use crate::domain::accounts::links::{self, Link, Purpose};
+use crate::domain::accounts::links::{self, Destinations, Link, Purpose};
 use crate::domain::accounts::users::{self, User};
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::effects::CoreEffects;
 use crate::domain::core::values::{field, parse};
 use crate::domain::core::{Call, Entity, Error, Result, Submitted};
-use crate::infra::crypto::hash;
 
 const LIFETIME: Duration = Duration::from_secs(5 * 60);
-
-#[derive(Clone, Default, Queryable)]
-pub struct Destinations {
-    /// Where the user lands: a dashboard path, or a URL in the product.
-    pub next: Option<String>,
-    /// Where the session's "Back to" links lead.
-    pub return_url: Option<String>,
-}
 
 pub fn create_link(
     call: &mut Call,
@@ -53,9 +41,7 @@ pub fn create_link(
         tx.record(Event::new(Action::SignInLinkCreated, user.target()).by_administrator(true))?;
         let (secret, expires_at) =
             links::create_secret(tx, Purpose::SignIn, Some(&user), None, LIFETIME)?;
-        diesel::update(stored::table.find(hash(&secret)))
-            .set((stored::next_url.eq(next), stored::return_url.eq(return_url)))
-            .execute(tx.conn)?;
+        links::set_destinations(tx.conn, &secret, &Destinations { next, return_url })?;
         Ok(Link { url: links::url(tx, Purpose::SignIn, &secret), expires_at })
     })
 }
@@ -81,12 +67,8 @@ pub fn sign_in_by_link(
 /// promoted after the link was created.
 fn validate_link(tx: &mut Tx, secret: &str) -> Result<(User, Destinations)> {
     let user = links::find_user(tx.conn, Purpose::SignIn, secret)?;
-    let destinations =
-        (stored::table.find(hash(secret)).select((stored::next_url, stored::return_url)))
-            .first(tx.conn)
-            .optional()?;
-    destinations
-        .filter(|_| !user.admin)
-        .map(|found| (user, found))
-        .ok_or(Error::NotFound(Entity::Link))
+    if user.admin {
+        return Err(Error::NotFound(Entity::Link));
+    }
+    Ok((user, links::destinations(tx.conn, secret)?))
 }

@@ -18,8 +18,9 @@ use crate::domain::core::call::Tx;
 use crate::domain::core::values::PublicId;
 use crate::domain::core::{Call, Entity, Error, Result, Rules};
 
+pub use super::links::Destinations;
 pub use crate::domain::core::actor::Session;
-pub use links::{Destinations, create_link, link_user, sign_in_by_link};
+pub use links::{create_link, link_user, sign_in_by_link};
 pub use sign_in::{SignInAttempt, sign_in};
 pub(in crate::domain) use start::{FirstFactor, complete_first_factor, restart, start};
 pub use start::{SignedIn, pending_two_factor_user, submit_two_factor_code};

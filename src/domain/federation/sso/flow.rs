@@ -8,7 +8,7 @@ use super::accounts::{self, Account, Resolution};
 use super::address::{self, ClaimedAddress};
 use super::oidc::{Claims, Secrets, describe_error};
 use super::settings::NOT_FOUND;
-use super::{Realm, identities, test_sign_in};
+use super::{Realm, destination, identities, test_sign_in};
 use crate::db::Lock;
 use crate::domain::accounts::sessions::{self, FirstFactor, SignedIn};
 use crate::domain::accounts::users::{self, User};
@@ -104,7 +104,7 @@ pub fn link_check(call: &mut Call) -> Result<String> {
 pub fn start_authorization(
     call: &mut Call,
     realm_name: &str,
-    purpose: Purpose,
+    mut purpose: Purpose,
     reauthenticate: bool,
 ) -> Result<AuthorizationRequest> {
     let realm = call.read(|tx| {
@@ -116,6 +116,9 @@ pub fn start_authorization(
         Ok(realm)
     })?;
     let (url, secrets) = realm.connect(call)?.authorization(reauthenticate)?;
+    if let Purpose::SignIn { next } | Purpose::Link { next, .. } = &mut purpose {
+        *next = destination::pack(call, next.take(), FLOW_TIMEOUT)?;
+    }
     let state = secrets.state.clone();
     let expires_at = (Timestamp::now() + FLOW_TIMEOUT).micros();
     let flow = FlowState { purpose, secrets, client: realm.fingerprint(), expires_at };
@@ -153,7 +156,8 @@ pub fn handle_callback(call: &mut Call, realm_name: &str, callback: Callback) ->
     };
     match &flow.purpose {
         Purpose::SignIn { next } | Purpose::Link { next, .. } => {
-            sign_in(call, realm_name, &flow, &claims?, next.clone(), callback.user_agent.as_deref())
+            let next = destination::unpack(call, next.as_deref())?;
+            sign_in(call, realm_name, &flow, &claims?, next, callback.user_agent.as_deref())
         }
         Purpose::Test => call.write_if(
             |tx| flow.lock_realm(tx, realm_name),

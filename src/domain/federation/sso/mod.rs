@@ -4,6 +4,7 @@
 
 mod accounts;
 mod address;
+mod destination;
 mod flow;
 mod identities;
 mod oidc;
