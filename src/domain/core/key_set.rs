@@ -70,6 +70,10 @@ impl KeySet {
         Ok(set)
     }
 
+    pub(in crate::domain) fn clear_cache(installation: &Installation) {
+        *installation.key_set.0.write().unwrap_or_else(PoisonError::into_inner) = None;
+    }
+
     /// Skips keys that were encrypted with another secret key, so that they get replaced.
     pub(in crate::domain) fn load(
         conn: &mut Conn,

@@ -30,7 +30,7 @@ pub fn list(call: &mut Call) -> Result<Vec<StoredKey>> {
 pub fn rotate(call: &mut Call, revoke_previous: Submitted<bool>) -> Result<Vec<StoredKey>> {
     list(call)?;
     let (revoke_previous, new_keys) = (revoke_previous?, generate()?);
-    call.write_as_administrator(|tx| {
+    let keys = call.write_as_administrator(|tx| {
         tx.conn.lock_name(LOCK)?;
         let (now, before) = (Timestamp::now(), KeySet::load(tx.conn, tx.installation)?);
         let kept = before.keys.iter().filter(|_| !revoke_previous).map(StoredKey::id);
@@ -48,9 +48,14 @@ pub fn rotate(call: &mut Call, revoke_previous: Submitted<bool>) -> Result<Vec<S
             after.with_status(KeyStatus::Current).map(|key| key.id.clone()).unwrap_or_default();
         let target = Target { kind: "signing_key", id: PublicId::random(), label };
         let event = Event::new(Action::SigningKeyRotated, target).by_administrator(true);
-        tx.record(event.with_changes(&Value::Null, &json!({ "revoke_previous": revoke_previous })))
+        tx.record(
+            event.with_changes(&Value::Null, &json!({ "revoke_previous": revoke_previous })),
+        )?;
+        Ok(after.keys)
     })?;
-    Ok(reload(call)?.keys.clone())
+    // An idempotent retry rolls this back, so the new keys must not be cached from here.
+    KeySet::clear_cache(&call.installation);
+    Ok(keys)
 }
 
 pub(super) fn current(call: &mut Call) -> Result<SigningKey> {
@@ -69,10 +74,6 @@ fn complete_set(call: &mut Call) -> Result<Arc<KeySet>> {
         tx.conn.lock_name(LOCK)?;
         add_missing(tx, &new_keys)
     })?;
-    reload(call)
-}
-
-fn reload(call: &mut Call) -> Result<Arc<KeySet>> {
     call.read(|tx| Ok(KeySet::reload(tx.conn, tx.installation)?))
 }
 

@@ -34,7 +34,17 @@ fn rotation_uses_a_key_that_was_already_published_and_signs_no_one_out() {
     assert!(key_of(&after) != key_of(&before) && known.contains(&key_of(&after)));
     assert!(published(browser).contains(&key_of(&before)));
 
-    app.root.api.post(ROTATE, json!({ "revoke_previous": true })).expect(200);
+    let revoke = || {
+        app.root
+            .api
+            .with("idempotency-key", "1")
+            .post(ROTATE, json!({ "revoke_previous": true }))
+            .expect(200)
+            .json()
+    };
+    let keys = revoke();
+    assert_eq!(revoke(), keys);
+    assert_eq!(published(browser), column(keys["data"].as_array().unwrap(), "id"));
     assert!(published(browser).iter().all(|key| !known.contains(key)));
     after.api.get(ME).expect(401);
     notes.refresh(&after, &[]).userinfo();
