@@ -46,6 +46,7 @@ fn run(role: &str) {
     let result =
         TestRunner::new(config).run(&vec(operations::any(), 1..=MAX_STEPS), |operations| {
             let mut world = World::new(&services, sequences.replace(sequences.get() + 1), role);
+            world.sign_in_to_application(&services.app.link_session(&world.mallory));
             for operation in operations {
                 world.apply(operation);
                 world.assert_no_escalation();

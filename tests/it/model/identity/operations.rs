@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::world::{Address, World};
 use crate::federation::id_of;
-use crate::harness::{Client, ME, parameter, path_of, string};
+use crate::harness::{Client, ME, path_of, string};
 use crate::people::invitations::{NEW_PASSWORD, accept, secret_of, submit, try_to_invite};
 
 #[derive(Clone, Copy, Debug)]
@@ -23,8 +23,6 @@ pub enum Action {
     UseDomainJoinLink,
     InviteToAdminTeamAndUseLink,
     RaiseInvitationAndUseLink,
-    /// With every session that she holds: directly, and by switching from her own organization.
-    SignInToApplication,
     // The organization's actions.
     InviteAsOwner,
     ImportAs(&'static str),
@@ -53,7 +51,6 @@ pub fn any() -> impl Strategy<Value = (Action, Address)> {
         UseDomainJoinLink,
         InviteToAdminTeamAndUseLink,
         RaiseInvitationAndUseLink,
-        SignInToApplication,
         ImportIntoAdminTeam,
         InviteAsOwner,
         ToggleActive,
@@ -149,7 +146,7 @@ impl World<'_> {
                     .expect(200);
                 self.use_link(address, sent);
             }
-            Action::SignInToApplication => self.sign_in_to_application(),
+
             Action::ImportIntoAdminTeam => {
                 let file = format!("email,team\n{email},Admins");
                 self.owner
@@ -189,20 +186,6 @@ impl World<'_> {
             Action::ResetPassword => drop(self.reset_password(&email)),
             Action::JoinAnotherOrganization => {
                 app.root.api.post(&self.own_org.api("/members"), json!({ "email": email }));
-            }
-        }
-    }
-
-    fn sign_in_to_application(&mut self) {
-        let notes = &self.services.application;
-        for browser in
-            self.held.iter().cloned().chain([self.services.app.link_session(&self.mallory)])
-        {
-            for start in [&self.org, &self.own_org] {
-                let response = browser.get(&notes.request(&[("organization_id", &start.id)]));
-                if let Some(code) = parameter(response.header("location"), "code") {
-                    self.grants.push(notes.tokens(notes.exchange(&code, &[])));
-                }
             }
         }
     }
@@ -278,6 +261,7 @@ impl World<'_> {
 
     fn hold(&mut self, browser: Client) {
         if browser.get(ME).status == 200 {
+            self.sign_in_to_application(&browser);
             self.held.push(browser);
         }
     }

@@ -8,7 +8,7 @@ use crate::federation::{ScimClient, put, settings};
 use crate::harness::smtp::{Smtp, start_with_mail_and};
 use crate::harness::{
     App, Client, Dns, ME, Organization, PRIVATE_TARGETS, Provider, RelyingParty, Tokens, User,
-    string,
+    parameter, string,
 };
 
 /// Shared by all of a test's sequences.
@@ -43,7 +43,7 @@ pub struct World<'a> {
     /// Every credential that Mallory has obtained.
     pub held: Vec<Client>,
     /// The tokens that she has obtained for the application.
-    pub grants: Vec<Tokens>,
+    grants: Vec<Tokens>,
     permissions_by_role: HashMap<String, BTreeSet<String>>,
     given: BTreeSet<String>,
 }
@@ -135,6 +135,17 @@ impl<'a> World<'a> {
             .filter(|mail| mail.to == email && mail.text.contains("http"))
             .map(|mail| mail.link())
             .collect()
+    }
+
+    /// Asks for tokens for the organization, and for Mallory's own, from which she can try to switch.
+    pub fn sign_in_to_application(&mut self, browser: &Client) {
+        let notes = &self.services.application;
+        for start in [&self.org, &self.own_org] {
+            let response = browser.get(&notes.request(&[("organization_id", &start.id)]));
+            if let Some(code) = parameter(response.header("location"), "code") {
+                self.grants.push(notes.tokens(notes.exchange(&code, &[])));
+            }
+        }
     }
 
     /// Switches each of her grants to the organization, and checks what the new tokens claim.
