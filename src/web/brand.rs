@@ -68,13 +68,12 @@ pub fn mark_linked_to_product() -> Mark {
     Mark { link: brand.home_url.clone().unwrap_or_else(|| "/".into()), brand }
 }
 
-/// For layouts without a sidebar, which has the link back to the product otherwise.
-pub fn footer_with_back_link() -> Footer {
-    Footer { back_url: current().home_url.clone(), ..footer() }
+pub fn footer() -> Footer {
+    footer_returning_to(current().home_url.clone())
 }
 
-pub fn footer() -> Footer {
-    Footer { brand: current(), back_url: None }
+pub fn footer_returning_to(back_url: Option<String>) -> Footer {
+    Footer { brand: current(), back_url }
 }
 
 /// The uploaded logo, or else the name's initial on the brand color.

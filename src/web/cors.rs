@@ -7,8 +7,9 @@ use actix_web::http::header::{self, HeaderName, HeaderValue};
 use actix_web::middleware::Next;
 use actix_web::{HttpRequest, HttpResponse};
 
-use super::{Caller, Site, bearer_or_access_token};
+use super::{Caller, Site, bearer_token};
 use crate::domain::Credentials;
+use crate::domain::accounts::tokens;
 use crate::domain::product::applications;
 
 const PREFLIGHT_HEADERS: [(HeaderName, &str); 3] = [
@@ -69,8 +70,8 @@ async fn respond(
 
 async fn allowed_origin(request: &HttpRequest, needs_access_token: bool) -> Option<HeaderValue> {
     let value = request.headers().get(header::ORIGIN)?;
-    let token = match bearer_or_access_token(request) {
-        Some(Credentials::AccessToken(token)) => Some(token),
+    let token = match bearer_token(request) {
+        Some(Credentials::Token(token)) if !token.starts_with(tokens::PREFIX) => Some(token),
         _ if needs_access_token => return None,
         _ => None,
     };
@@ -78,5 +79,9 @@ async fn allowed_origin(request: &HttpRequest, needs_access_token: bool) -> Opti
         (value.to_str().ok()?.to_owned(), Caller::anonymous(Site::of(request).ok()?));
     let is_allowed =
         caller.read(move |call| applications::allows_origin(call, &origin, token.as_deref()));
-    is_allowed.await.ok()?.then(|| value.clone())
+    let is_allowed = is_allowed.await.ok()?;
+    if !is_allowed {
+        tracing::info!(origin = ?value, "the origin isn't in an application's allowed_origins");
+    }
+    is_allowed.then(|| value.clone())
 }

@@ -5,7 +5,7 @@ use actix_web::web::Path;
 use askama::Template;
 
 use super::sign_in::{self, with_next};
-use crate::dashboard::page::cookies::{self, Notice};
+use crate::dashboard::page::cookies::Notice;
 use crate::dashboard::page::form::Form;
 use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::{PageResponse, redirect, show, show_form};
@@ -104,11 +104,11 @@ pub async fn registration_form(request: PageRequest, secret: Path<String>) -> Ht
 }
 
 pub async fn complete_sign_up(request: PageRequest, secret: Path<String>) -> HttpResponse {
-    let resume_url = cookies::resume_url(&request.http);
     let complete = move |page: &mut Page, fields: Fields| {
         let new = page.registration(&fields);
         match users::complete_sign_up(page.call, &secret, new) {
-            Ok(signed_in) => returning::after_emailed_link(page, resume_url)
+            Ok(signed_in) => redirect(returning::after_emailed_link(page, false))
+                .with_resume_url(String::new())
                 .with_sign_in(signed_in)
                 .with_notice("Your account was created."),
             Err(error) => sign_up_page(page, &secret, &Form::rejected(fields, error)?),
@@ -118,7 +118,8 @@ pub async fn complete_sign_up(request: PageRequest, secret: Path<String>) -> Htt
 }
 
 fn sign_up_page(page: &mut Page, secret: &str, form: &Form) -> Result<PageResponse> {
-    page.leads_to_product = true;
+    page.leads_to_product =
+        returning::leads_to_product(&returning::after_emailed_link(page, false));
     show_form(&SignUpPage { email: users::sign_up_email(page.call, secret)?, form }, form)
 }
 

@@ -8,7 +8,6 @@ use askama::Template;
 
 use super::sign_in;
 use crate::dashboard::organizations::home;
-use crate::dashboard::page::cookies;
 use crate::dashboard::page::form::{self, Form};
 use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::{PageResponse, redirect, show, show_form};
@@ -71,34 +70,36 @@ pub async fn password_form(request: PageRequest, secret: Path<String>) -> HttpRe
 }
 
 pub async fn set_password(request: PageRequest, secret: Path<String>) -> HttpResponse {
-    let resume_url = cookies::resume_url(&request.http);
-    let set = move |page: &mut Page, fields: Fields| match users::set_password(
-        page.call,
-        &secret,
-        &fields.text("password"),
-        page.user_agent.as_deref(),
-    ) {
-        Ok(signed_in) => returning::after_emailed_link(page, resume_url)
-            .with_sign_in(signed_in)
-            .with_notice("Password saved."),
-        Err(error) => password_page(page, &secret, &Form::rejected(fields, error)?),
+    let set = move |page: &mut Page, fields: Fields| {
+        let user = users::password_link_user(page.call, &secret)?;
+        match users::set_password(
+            page.call,
+            &secret,
+            &fields.text("password"),
+            page.user_agent.as_deref(),
+        ) {
+            Ok(signed_in) => redirect(returning::after_emailed_link(page, user.admin))
+                .with_resume_url(String::new())
+                .with_sign_in(signed_in)
+                .with_notice("Password saved."),
+            Err(error) => password_page(page, &secret, &Form::rejected(fields, error)?),
+        }
     };
     request.submit(set).await
 }
 
 fn password_page(page: &mut Page, secret: &str, form: &Form) -> Result<PageResponse> {
-    page.leads_to_product = true;
-    show_form(&PasswordPage { form, user: users::password_link_user(page.call, secret)? }, form)
+    let user = users::password_link_user(page.call, secret)?;
+    page.leads_to_product =
+        returning::leads_to_product(&returning::after_emailed_link(page, user.admin));
+    show_form(&PasswordPage { form, user }, form)
 }
 
 pub async fn sign_in_form(request: PageRequest, secret: Path<String>) -> HttpResponse {
     let view = move |page: &mut Page| {
         let (user, destinations) = sessions::link_user(page.call, &secret)?;
-        page.leads_to_product |= destinations
-            .next
-            .map(returning::as_next)
-            .as_deref()
-            .is_some_and(returning::leads_to_product);
+        page.leads_to_product |=
+            destinations.next.as_deref().is_some_and(returning::leads_to_product);
         show(&SignInPage { user })
     };
     request.respond(view).await

@@ -31,6 +31,8 @@ struct SignInPage<'a> {
     /// Whether an application can't accept the user's session, which is restricted to one organization.
     rejects_sso_session: bool,
     shows_directory: bool,
+    /// The email address that an application suggested.
+    login_hint: String,
     sign_up_enabled: bool,
     /// The name of the instance-wide identity provider, if one is configured.
     provider: Option<String>,
@@ -47,11 +49,11 @@ struct CodePage<'a> {
 }
 
 impl SignInPage<'_> {
-    /// A link to another way of signing in, which keeps the destination and the email address.
+    /// A link to another way of signing in, which keeps the destination and the hint.
     fn link_to(&self, path: &str) -> String {
         let mut query = Fields::default();
         query.set("next", self.form.value("next"));
-        query.set("email", self.form.value("email"));
+        query.set("email", &self.login_hint);
         with_query(path, &query)
     }
 }
@@ -136,13 +138,14 @@ pub fn with_next(path: &str, next: Option<String>) -> String {
 fn sign_in_page(page: &mut Page, form: Form) -> Result<PageResponse> {
     let form = &form
         .with_defaults([("next", &page.query.text("next")), ("email", &page.query.text("email"))]);
-    page.leads_to_product = returning::leads_to_product(form.value("next"));
+    page.leads_to_product = returning::leads_to_product(safe_next(Some(form.value("next"))));
     show_form(
         &SignInPage {
             form,
             notice: page.notice.take(),
             rejects_sso_session: page.query.get("prompt") == Some("unrestricted"),
-            shows_directory: !page.call.brand().hides(Section::Directory),
+            shows_directory: !page.leads_to_product && !page.call.brand().hides(Section::Directory),
+            login_hint: page.query.text("email"),
             needs_setup: setup::is_open(page.call)?,
             sign_up_enabled: page.call.rules().open_sign_up,
             provider: page.call.rules().provider.as_ref().map(|provider| provider.name.clone()),

@@ -46,6 +46,8 @@ pub struct Page<'a> {
     pub recent_organizations: Vec<String>,
     /// Whether submitting one of the page's forms can redirect to the product.
     pub leads_to_product: bool,
+    /// See [`cookies::resume_url`].
+    pub resume_url: Option<String>,
     draft: Option<Fields>,
 }
 
@@ -139,10 +141,12 @@ impl PageRequest {
         let (path, query) = (http.path().into(), Fields::from_query(http));
         let user_agent = web::header(http, USER_AGENT).map(Into::into);
         let (notice, draft) = (cookies::notice(http), drafts::find(http));
-        let recent_organizations = cookies::recent_organizations(http);
+        let (recent_organizations, resume_url) =
+            (cookies::recent_organizations(http), cookies::resume_url(http));
         let (preferences, form) = (Preferences::of(http), self.form.clone().unwrap_or_default());
         move |call| {
-            let leads_to_product = query.get("next").is_some_and(returning::leads_to_product);
+            let leads_to_product =
+                returning::leads_to_product(sign_in::safe_next(query.get("next")));
             let mut page = Page {
                 call,
                 path,
@@ -151,6 +155,7 @@ impl PageRequest {
                 notice,
                 recent_organizations,
                 leads_to_product,
+                resume_url,
                 draft: None,
             };
             if let Some(Draft { user, fields, .. }) = draft {

@@ -130,6 +130,10 @@ impl Shell {
         navigation::section_of(url.as_ref()).is_none_or(|section| self.shows(section))
     }
 
+    pub fn footer(&self) -> brand::Footer {
+        brand::footer_returning_to(self.product_url.clone())
+    }
+
     pub fn notices(&self) -> Notices<'_> {
         Notices { shell: self }
     }

@@ -4,7 +4,7 @@ use actix_web::HttpResponse;
 
 use crate::dashboard::organizations::home;
 use crate::dashboard::page::request::{Page, PageRequest};
-use crate::dashboard::page::response::{Redirect, redirect};
+use crate::dashboard::page::response::redirect;
 use crate::dashboard::page::table::with_query;
 use crate::domain::Result;
 use crate::domain::core::values::is_local_path;
@@ -34,8 +34,11 @@ pub fn as_next(url: String) -> String {
     with_query(PATH, &query)
 }
 
-pub fn leads_to_product(next: &str) -> bool {
-    next.starts_with("/oauth/") || next.split('?').next() == Some(PATH)
+/// `destination` is a local path, or a URL in the product.
+pub fn leads_to_product(destination: &str) -> bool {
+    !is_local_path(destination)
+        || destination.starts_with("/oauth/")
+        || destination.split('?').next() == Some(PATH)
 }
 
 /// Whether `next` is an authorization request that had `prompt=login` or `max_age`.
@@ -48,9 +51,10 @@ pub fn product_url_or(page: &mut Page, preferred: Option<&str>, fallback: &str) 
     Ok(product_urls::resolve(page.call, preferred)?.unwrap_or_else(|| fallback.into()))
 }
 
-/// Continues what this browser was doing when it asked for the link, or else opens the product.
-pub fn after_emailed_link(page: &Page, resume_url: Option<String>) -> Redirect {
-    let home_url = page.call.brand().home_url.clone();
-    let url = resume_url.filter(|url| is_local_path(url)).or(home_url);
-    redirect(url.unwrap_or_else(|| home::LIST_PATH.into())).with_resume_url(String::new())
+/// Where to go after using an emailed link: back to what this browser was doing when it asked for
+/// the link, or else to the product. Instance administrators stay in the dashboard.
+pub fn after_emailed_link(page: &Page, is_administrator: bool) -> String {
+    let home_url = page.call.brand().home_url.clone().filter(|_| !is_administrator);
+    let url = page.resume_url.clone().filter(|url| is_local_path(url)).or(home_url);
+    url.unwrap_or_else(|| home::LIST_PATH.into())
 }

@@ -111,4 +111,5 @@ fn cors_allows_an_applications_own_origins_with_its_tokens_and_never_cookies() {
     assert!(!is_allowed(browser.with("origin", ORIGIN).get(&from_page.request(&[]))));
     from_page.post("/oauth/revoke", &[("token", &tokens.get("access_token"))]).expect(200);
     assert!(is_allowed(tokens.api.get(ME).expect(401)));
+    assert!(is_allowed(app.server.bearer("undefined").with("origin", ORIGIN).get(ME).expect(401)));
 }

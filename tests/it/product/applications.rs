@@ -47,6 +47,7 @@ fn invalid_fields_are_rejected() {
         "https://a@notes.example/cb",
         "https://notes.example/a b",
         "https:notes.example",
+        "https://notes.example/a,https://notes.example/b",
         "com.example.notes:/cb",
         "javascript:alert(1)",
     ];

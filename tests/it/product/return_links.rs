@@ -45,6 +45,12 @@ fn a_target_must_be_on_the_origin_of_the_home_url_or_of_an_application() {
         }
         browser.get(&format!("/return?{}", query(&[("url", url)]))).expect_redirect(HOME);
     }
+    assert!(
+        browser
+            .get("/orgs?next=https://evil.example")
+            .header("content-security-policy")
+            .contains("form-action")
+    );
     invite("https://www.notes.example/elsewhere").expect(201);
 }
 

@@ -86,6 +86,18 @@ fn a_code_expires_after_a_minute() {
 }
 
 #[test]
+fn a_grant_without_a_refresh_token_ends_with_its_access_token() {
+    let Setup { app, notes, browser, .. } = &Setup::new();
+    let (online, offline) =
+        (notes.sign_in(browser, &[("scope", "openid")]), notes.sign_in(browser, &[]));
+    app.db.age("grants", "expires_at", 3);
+    online.userinfo();
+    app.db.age("grants", "expires_at", 2);
+    online.api.get("/oauth/userinfo").expect(401);
+    notes.refresh(&offline, &[]);
+}
+
+#[test]
 fn a_confidential_client_must_send_its_secret_in_one_way() {
     let Setup { notes, browser, .. } = &Setup::new();
     let (code, secret) = (notes.code(browser, &[]), notes.secret.clone().unwrap());
@@ -137,7 +149,7 @@ fn reusing_a_refresh_token_after_the_grace_period_revokes_its_family() {
     notes.try_refresh(&first, &[]).expect_oauth_error(400, "invalid_grant");
     notes.assert_revoked(&second);
 
-    // Only the latest token but one has a grace period.
+    // Only the previous token has a grace period.
     let first = notes.sign_in(browser, &[]);
     let third = notes.refresh(&notes.refresh(&first, &[]), &[]);
     notes.try_refresh(&first, &[]).expect(400);

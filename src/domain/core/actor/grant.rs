@@ -108,7 +108,7 @@ pub struct Delegation {
 /// The claims of an access token that orgdesk reads back.
 #[derive(Deserialize)]
 pub struct AccessToken {
-    pub iss: String,
+    iss: String,
     /// The client ID, followed by [`api_audience`] if the token has the `api` scope.
     pub aud: Vec<String>,
     pub client_id: String,
@@ -158,6 +158,10 @@ impl LiveGrant {
 }
 
 impl AccessToken {
+    fn is_valid_at(&self, issuer: &str, now: Timestamp) -> bool {
+        self.iss == issuer && now.seconds() < self.exp
+    }
+
     /// Returns an unexpired access token's claims, with its grant, if that hasn't been revoked.
     pub fn verify(
         conn: &mut Conn,
@@ -165,8 +169,7 @@ impl AccessToken {
         token: &str,
     ) -> QueryResult<Option<(Self, LiveGrant)>> {
         let claims = key_set::verify::<Self>(conn, installation, ACCESS_TOKEN_TYPE, token)?
-            .filter(|claims| claims.iss == installation.rules.public_url)
-            .filter(|claims| claims.exp > Timestamp::now().seconds());
+            .filter(|claims| claims.is_valid_at(&installation.rules.public_url, Timestamp::now()));
         let Some(claims) = claims else { return Ok(None) };
         Ok(LiveGrant::load(conn, &installation.rules, &claims.grant_id)?.map(|live| (claims, live)))
     }
@@ -187,4 +190,19 @@ pub(super) fn authenticate(
         organizations::table.filter(organizations::uuid.eq(organization)).select(organizations::id);
     let key: Option<i64> = with_backend!(conn, |conn| query.get_result(conn)).optional()?;
     Ok(key.map_or(Actor::Anonymous, |key| live.actor(&installation.rules, Some(key))))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_access_token_is_valid_only_at_its_issuer_and_until_it_expires() {
+        let claims = r#"{"iss": "a", "aud": [], "client_id": "", "scope": "", "iat": 0, "exp": 300, "grant_id": ""}"#;
+        let token: AccessToken = serde_json::from_str(claims).unwrap();
+        let is_valid = |(issuer, seconds): (&str, i64)| {
+            token.is_valid_at(issuer, Timestamp::from_micros(seconds * 1_000_000))
+        };
+        assert_eq!([("a", 299), ("a", 300), ("b", 299)].map(is_valid), [true, false, false]);
+    }
 }

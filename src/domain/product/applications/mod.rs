@@ -134,12 +134,11 @@ pub(super) fn find_by_client_id(
 /// Whether scripts on `origin` may read responses. With an access token, only its own application
 /// counts. The token needn't be valid, so that a script can read the error that says so.
 pub fn allows_origin(call: &mut Call, origin: &str, access_token: Option<&str>) -> Result<bool> {
-    let applications = call.read(|tx| {
-        let Some(token) = access_token else { return Ok(load_all(tx.conn)?) };
-        let claims =
-            UnverifiedJwt::parse(token).and_then(|token| token.unverified_claims::<AccessToken>());
-        let Some(claims) = claims else { return Ok(Vec::new()) };
-        Ok(Vec::from_iter(find_by_client_id(tx.conn, &claims.client_id)?))
+    let claims: Option<AccessToken> =
+        access_token.and_then(UnverifiedJwt::parse).and_then(|token| token.unverified_claims());
+    let applications = call.read(|tx| match claims {
+        Some(claims) => Ok(Vec::from_iter(find_by_client_id(tx.conn, &claims.client_id)?)),
+        None => Ok(load_all(tx.conn)?),
     })?;
     Ok(applications.iter().flat_map(|app| &app.allowed_origins.0).any(|allowed| allowed == origin))
 }

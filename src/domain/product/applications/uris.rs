@@ -75,7 +75,8 @@ pub(super) fn redirect_uri(text: &str, is_public: bool) -> Parsed<String> {
     match url.scheme() {
         "http" if !is_loopback(&url) => Err("Use https://, except on localhost.".into()),
         "http" | "https" => parse::url(text),
-        scheme if is_public && !BROWSER_SCHEMES.contains(&scheme) => Ok(text.into()),
+        scheme if BROWSER_SCHEMES.contains(&scheme) => Err("This scheme isn't allowed.".into()),
+        _ if is_public => Ok(text.into()),
         _ => Err("Use https://. Only a public application can have its own scheme.".into()),
     }
 }
@@ -97,6 +98,9 @@ fn absolute(text: &str) -> Parsed<Url> {
         .map_err(|_| "Enter a full URL, such as https://app.example.com/callback.")?;
     if !text.bytes().all(|c| c.is_ascii_graphic() && c != b'\\') {
         return Err("Percent-encode spaces, backslashes and non-ASCII characters.".into());
+    }
+    if text.contains(",http://") || text.contains(",https://") {
+        return Err("List each URL separately, without commas.".into());
     }
     if text.contains('*') {
         return Err("Wildcards aren't supported. List each URL.".into());
