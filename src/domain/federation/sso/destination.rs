@@ -13,12 +13,11 @@ const MAX_LENGTH: usize = 8000;
 /// No local path starts with this.
 const STORED_PREFIX: &str = "stored:";
 
-/// Drops anything but a local path, since nothing else would be followed.
 pub fn pack(call: &mut Call, next: Option<String>, lifetime: Duration) -> Result<Option<String>> {
-    let next = next.filter(|next| is_local_path(next) && next.len() <= MAX_LENGTH);
     if next.as_ref().is_none_or(|next| next.len() <= MAX_LENGTH_IN_COOKIE) {
         return Ok(next);
     }
+    let next = next.filter(|next| is_local_path(next) && next.len() <= MAX_LENGTH);
     call.write(|tx| {
         let (secret, _) = links::create_secret(tx, Purpose::AfterSso, None, None, lifetime)?;
         links::set_destinations(tx.conn, &secret, &Destinations { next, return_url: None })?;
