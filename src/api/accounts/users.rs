@@ -263,13 +263,22 @@ async fn create_password_link(request: Request, id: Path<String>, body: Body) ->
 }
 
 // Accepts unknown fields, because earlier releases ignored the body.
-#[derive(Deserialize, ToSchema)]
+#[derive(Default, Deserialize, ToSchema)]
 pub struct NewSignInLink {
     /// Where the user lands: a dashboard path such as `/orgs/acme/members`, or a URL in your product.
     next: Option<String>,
     /// Where the dashboard's "Back to" link leads. Defaults to the brand's `home_url`. A URL must be
     /// on the origin of `home_url` or of a registered application.
     return_url: Option<String>,
+}
+
+impl NewSignInLink {
+    /// Whether a body, in any format, may be an attempt to set a field.
+    fn is_mentioned_in(body: &[u8]) -> bool {
+        // Removing NUL characters also finds the names in UTF-16.
+        let text = String::from_utf8_lossy(body).replace('\0', "");
+        ["next", "return_url"].iter().any(|field| text.contains(field))
+    }
 }
 
 /// Create a sign-in link
@@ -280,7 +289,10 @@ pub struct NewSignInLink {
     responses((status = 201, body = OneTimeLink)))]
 #[post("/admin/users/{id}/sign-in-links")]
 async fn create_sign_in_link(request: Request, id: Path<String>, body: Body) -> HttpResponse {
+    // Clients of earlier releases may send any body, such as `null` or an empty form.
+    let can_ignore = !body.bytes().is_empty() && !NewSignInLink::is_mentioned_in(body.bytes());
     let create = move |call: &mut Call, new: Submitted<NewSignInLink>| {
+        let new = if can_ignore { Ok(new.unwrap_or_default()) } else { new };
         let destinations = new
             .map(|NewSignInLink { next, return_url }| sessions::Destinations { next, return_url });
         link_reply(sessions::create_link(call, &id, destinations)?, &id)

@@ -113,3 +113,21 @@ fn a_sign_in_link_sets_the_landing_page_and_the_way_back_even_with_two_factor() 
     visitor.get(&next_of(&code_page)).expect_redirect(WELCOME);
     visitor.get(&members).expect_text(&back_link);
 }
+
+#[test]
+fn a_sign_in_link_ignores_a_body_that_is_not_a_json_object_unless_it_names_a_field() {
+    let Setup { app, pat, .. } = &Setup::new();
+    let create = |body: &[u8]| {
+        app.root.api.send("POST", &pat.path("/sign-in-links"), "application/json", body)
+    };
+    for body in ["", " ", "null", "[]", "\"\"", "a=1", "--boundary--", r#"{"a": 1}"#] {
+        create(body.as_bytes()).expect(201);
+    }
+    let utf16 = Vec::from_iter(r#"{"next": "/orgs"}"#.encode_utf16().flat_map(u16::to_le_bytes));
+    app.db.unchanged_by(|| {
+        create(b"next=/orgs").expect(400);
+        create(br#"{"return_url": "#).expect(400);
+        create(&utf16).expect(400);
+        create(br#"{"next": 1}"#).expect_invalid("next");
+    });
+}
