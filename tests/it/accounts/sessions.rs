@@ -47,12 +47,14 @@ fn signing_in_replaces_the_browsers_existing_session() {
 fn session_expires_after_the_idle_timeout() {
     let app = App::start_with(&[("ORGDESK_SESSION_IDLE_MINUTES", "30")]);
     let browser = app.sign_in(&app.user_with_password("pat"));
-    for _ in 0..3 {
+    for path in ["/account", ME, "/account"] {
         advance_time(&app, 20);
         let last_seen = || app.db.select("CAST(last_seen_at AS TEXT)", "sessions");
         let before = last_seen();
-        assert_signed_in(&browser);
+        // A second request could queue a second write, which would undo the next `advance_time`.
+        browser.get(path).expect(200);
         until("the session's last use", || last_seen() != before);
+        assert_signed_in(&browser);
     }
 
     advance_time(&app, 31);
