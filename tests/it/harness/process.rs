@@ -1,7 +1,13 @@
 //! Runs third-party programs alongside orgdesk.
 
 use std::net::TcpListener;
-use std::process::{Child, Command, Stdio};
+use std::ops::Range;
+use std::process::{self, Child, Command, Stdio};
+use std::sync::atomic::{AtomicU32, Ordering};
+
+/// Below the ephemeral ports, which any other test's socket could take at any moment, and above the
+/// ports that browsers block.
+const PORTS: Range<u16> = 11_000..20_000;
 
 /// A child process that is killed on drop.
 pub struct Running(Child);
@@ -30,7 +36,14 @@ impl Drop for Running {
     }
 }
 
-/// Finds a free port, for programs that can't bind to port 0.
+/// Finds a free port, for programs that can't bind to port 0. Each call returns a different one.
 pub fn free_port() -> u16 {
-    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+    static TRIED: AtomicU32 = AtomicU32::new(0);
+    // Starting from the process ID keeps concurrent test runs apart.
+    let first = process::id() as usize * 101 % PORTS.len();
+    let next = || first + TRIED.fetch_add(1, Ordering::Relaxed) as usize;
+    PORTS
+        .map(|_| PORTS.start + (next() % PORTS.len()) as u16)
+        .find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok())
+        .expect("no free port")
 }

@@ -16,7 +16,7 @@ use hyper_util::client::legacy::connect::HttpConnector;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::harness::{App, PASSWORD, User};
+use crate::harness::{App, PASSWORD, User, free_port};
 
 const TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -228,15 +228,15 @@ struct Driver {
 impl Driver {
     fn start() -> Self {
         let mut command = Command::new(on_path(&["chromedriver"]));
-        let child = command.arg("--port=0").stdout(Stdio::piped()).spawn().unwrap();
-        let mut driver = Self { child, url: String::new() };
+        // With port 0, chromedriver can choose a port that is in use, and then exits.
+        let port = free_port();
+        let child = command.arg(format!("--port={port}")).stdout(Stdio::piped()).spawn().unwrap();
+        let mut driver = Self { child, url: format!("http://127.0.0.1:{port}") };
         let mut lines = BufReader::new(driver.child.stdout.take().unwrap()).lines();
-        let port = lines.by_ref().map_while(Result::ok).find_map(|line| {
-            Some(line.split_once("successfully on port ")?.1.trim_end_matches('.').to_owned())
-        });
+        let has_started =
+            lines.by_ref().map_while(Result::ok).any(|line| line.contains("started successfully"));
+        assert!(has_started, "chromedriver didn't start");
         thread::spawn(move || lines.count());
-        driver.url =
-            format!("http://127.0.0.1:{}", port.expect("chromedriver didn't print its port"));
         driver
     }
 }
