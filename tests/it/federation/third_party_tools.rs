@@ -1,6 +1,5 @@
 //! Tests with third-party tools: Chromium and the packages in `tests/requirements.txt`, on `PATH`.
 
-use std::net::TcpStream;
 use std::process::{Command, Stdio};
 
 use serde_json::json;
@@ -8,7 +7,7 @@ use serde_json::json;
 use super::{Company, PAT, ScimClient};
 use crate::dashboard::browser::chromium::{Chromium, Scripts};
 use crate::harness::authenticator::totp_code;
-use crate::harness::{App, Dns, PASSWORD, PRIVATE_TARGETS, Running, free_port, until};
+use crate::harness::{App, Dns, PASSWORD, PRIVATE_TARGETS, Running, free_port, until_listening};
 
 #[test]
 #[ignore = "needs python3 with tests/requirements.txt on PATH"]
@@ -60,7 +59,7 @@ fn owner_sets_up_a_real_provider_and_a_colleague_signs_in_with_sso() {
     browser.fill("Client ID", "orgdesk");
     browser.fill("Client secret", "any will do");
     browser.follow("Save provider");
-    until("the provider", || TcpStream::connect(("127.0.0.1", port)).is_ok());
+    until_listening("the provider", port);
     browser.follow("Test sign-in");
     authorize_at_provider(&browser);
     assert_eq!(browser.notice(), format!("Test passed. The provider authenticated {PAT}."));

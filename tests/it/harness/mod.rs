@@ -39,7 +39,7 @@ pub use response::Response;
 pub use server::Server;
 pub use signing_key::{RSA_KEY, RsaKey};
 pub use values::{NO_SUCH_ID, column, in_days, path_of, query, string};
-pub use waiting::until;
+pub use waiting::{until, until_listening};
 pub use webhook_receiver::{PRIVATE_TARGETS, Receiver};
 pub use writers::Writers;
 

@@ -1,7 +1,6 @@
 //! Two servers on one PostgreSQL, behind nginx with no sticky sessions.
 
 use std::collections::BTreeSet;
-use std::net::TcpStream;
 use std::process::Command;
 use std::{fs, thread};
 
@@ -11,7 +10,7 @@ use tempfile::TempDir;
 use crate::harness::smtp::Smtp;
 use crate::harness::{
     App, Installation, ME, PRIVATE_TARGETS, Receiver, Running, Server, User, Writers, free_port,
-    until,
+    until, until_listening,
 };
 
 fn nginx(folder: &TempDir, servers: [&Server; 2]) -> (Running, String) {
@@ -36,7 +35,7 @@ fn nginx(folder: &TempDir, servers: [&Server; 2]) -> (Running, String) {
     let running = Running::start(
         Command::new("nginx").args(["-e", "log", "-c", "nginx.conf", "-p"]).arg(folder.path()),
     );
-    until("nginx", || TcpStream::connect(("127.0.0.1", port)).is_ok());
+    until_listening("nginx", port);
     (running, format!("http://127.0.0.1:{port}"))
 }
 

@@ -1,6 +1,5 @@
 //! Uses `examples/notes` in Chromium. Run `npm ci` in that folder first.
 
-use std::net::TcpStream;
 use std::process::Command;
 
 use serde_json::json;
@@ -9,7 +8,7 @@ use super::{require, set_brand};
 use crate::dashboard::browser::chromium::{Chromium, Scripts};
 use crate::harness::smtp::start_with_mail_and;
 use crate::harness::{
-    App, Dns, PASSWORD, PRIVATE_TARGETS, RelyingParty, Running, free_port, until,
+    App, Dns, PASSWORD, PRIVATE_TARGETS, RelyingParty, Running, free_port, until_listening,
 };
 
 /// Runs one of the example's programs, and waits until it listens.
@@ -21,12 +20,8 @@ fn start_program(entry: &str, port: u16, variables: &[(&str, &str)]) -> Running 
             .env("PORT", port.to_string())
             .envs(variables.iter().copied()),
     );
-    wait_for_port(port);
+    until_listening("the server", port);
     running
-}
-
-fn wait_for_port(port: u16) {
-    until("the server", || TcpStream::connect(("127.0.0.1", port)).is_ok());
 }
 
 /// The app refreshes its tokens on every page. Returns its URL.
@@ -129,7 +124,7 @@ fn an_employee_gets_in_only_through_sso() {
     let org = owner.create_organization("Acme");
     app.join(&org, &pat, "member");
     dns.add_verified_domain(&owner.api, &org, "acme.example");
-    wait_for_port(port);
+    until_listening("the server", port);
     let provider = json!({ "issuer": format!("http://127.0.0.1:{port}"), "client_id": "a", "client_secret": "b", "enabled": true });
     owner.api.put(&org.api("/sso"), provider.to_string().as_bytes()).expect(200);
     require(&app, &org, "require_sso");

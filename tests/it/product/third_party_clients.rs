@@ -1,13 +1,14 @@
 //! Signs in with clients that others wrote. `.ci/run` shows how to install them.
 
-use std::net::TcpStream;
 use std::process::Command;
 
 use serde_json::json;
 
 use super::{Setup, set_brand};
 use crate::dashboard::browser::chromium::{Chromium, Scripts};
-use crate::harness::{CALLBACK, PASSWORD, RelyingParty, Running, SIGNED_OUT, free_port, until};
+use crate::harness::{
+    CALLBACK, PASSWORD, RelyingParty, Running, SIGNED_OUT, free_port, until, until_listening,
+};
 
 fn run_client(program: &str, script: &str) {
     let Setup { app, notes, org, owner, pat, .. } = &Setup::new();
@@ -84,7 +85,7 @@ fn oauth2_proxy_signs_a_member_in_and_refreshes() {
         "--skip-provider-button",
         "--upstream=static://200",
     ]));
-    until("oauth2-proxy", || TcpStream::connect(("127.0.0.1", port)).is_ok());
+    until_listening("oauth2-proxy", port);
 
     let browser = Chromium::start(Scripts::On);
     browser.open(&url);

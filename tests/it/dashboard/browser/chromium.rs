@@ -1,9 +1,8 @@
 //! Drives Chromium through `chromedriver`, finding controls by their visible text. Both programs
 //! must be on `PATH`.
 
-use std::io::{BufRead, BufReader};
 use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
+use std::process::Command;
 use std::time::{Duration, Instant};
 use std::{env, thread};
 
@@ -16,14 +15,15 @@ use hyper_util::client::legacy::connect::HttpConnector;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::harness::{App, PASSWORD, User, free_port};
+use crate::harness::{App, PASSWORD, Running, User, free_port, until_listening};
 
 const TIMEOUT: Duration = Duration::from_secs(30);
 
 pub struct Chromium {
     runtime: Runtime,
     client: Client,
-    driver: Driver,
+    driver_url: String,
+    _driver: Running,
     _profile: TempDir,
 }
 
@@ -35,7 +35,12 @@ pub enum Scripts {
 
 impl Chromium {
     pub fn start(scripts: Scripts) -> Self {
-        let (driver, profile) = (Driver::start(), TempDir::new().unwrap());
+        // With port 0, chromedriver can choose a port that is in use, and then exits.
+        let port = free_port();
+        let driver =
+            Running::start(Command::new(on_path(&["chromedriver"])).arg(format!("--port={port}")));
+        until_listening("chromedriver", port);
+        let (driver_url, profile) = (format!("http://127.0.0.1:{port}"), TempDir::new().unwrap());
         let mut arguments = vec![
             "--headless",
             "--disable-gpu",
@@ -68,8 +73,8 @@ impl Chromium {
             .into_iter()
             .collect(),
         );
-        let client = runtime.block_on(builder.connect(&driver.url)).unwrap();
-        Self { runtime, client, driver, _profile: profile }
+        let client = runtime.block_on(builder.connect(&driver_url)).unwrap();
+        Self { runtime, client, driver_url, _driver: driver, _profile: profile }
     }
 
     pub fn signed_in(app: &App, user: &User, path: &str) -> Self {
@@ -118,7 +123,7 @@ impl Chromium {
     /// Returns the console errors logged since the last call.
     pub fn errors(&self) -> Vec<String> {
         let session = self.runtime.block_on(self.client.session_id()).unwrap().unwrap();
-        let log = crate::harness::Client::new(&self.driver.url)
+        let log = crate::harness::Client::new(&self.driver_url)
             .post(&format!("/session/{session}/se/log"), json!({ "type": "browser" }));
         crate::harness::column(log.expect(200).json()["value"].as_array().unwrap(), "message")
     }
@@ -217,34 +222,6 @@ impl Chromium {
 impl Drop for Chromium {
     fn drop(&mut self) {
         let _ = self.runtime.block_on(self.client.clone().close());
-    }
-}
-
-struct Driver {
-    child: Child,
-    url: String,
-}
-
-impl Driver {
-    fn start() -> Self {
-        let mut command = Command::new(on_path(&["chromedriver"]));
-        // With port 0, chromedriver can choose a port that is in use, and then exits.
-        let port = free_port();
-        let child = command.arg(format!("--port={port}")).stdout(Stdio::piped()).spawn().unwrap();
-        let mut driver = Self { child, url: format!("http://127.0.0.1:{port}") };
-        let mut lines = BufReader::new(driver.child.stdout.take().unwrap()).lines();
-        let has_started =
-            lines.by_ref().map_while(Result::ok).any(|line| line.contains("started successfully"));
-        assert!(has_started, "chromedriver didn't start");
-        thread::spawn(move || lines.count());
-        driver
-    }
-}
-
-impl Drop for Driver {
-    fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
     }
 }
 

@@ -1,13 +1,12 @@
 //! Signing in through `oidc-provider`, an OpenID Connect server from npm.
 
-use std::net::TcpStream;
 use std::process::{Command, Stdio};
 
 use serde_json::json;
 use url::{Position, Url};
 
 use crate::federation::{Company, PAT};
-use crate::harness::{ME, Running, free_port, string, until};
+use crate::harness::{ME, Running, free_port, string, until_listening};
 
 #[test]
 #[ignore = "needs node, and OIDC_PROVIDER set to the oidc-provider package's lib/index.js"]
@@ -21,7 +20,7 @@ fn oidc_provider_signs_in_with_each_algorithm_and_client_authentication_method()
             .args([&port.to_string(), &redirect_uri, secret, PAT])
             .stdout(Stdio::null()),
     );
-    until("the provider", || TcpStream::connect(("127.0.0.1", port)).is_ok());
+    until_listening("the provider", port);
     for algorithm in ["RS256", "RS512", "PS256", "ES256", "ES384", "ES512", "EdDSA", "HS256"] {
         let issuer = format!("http://127.0.0.1:{port}");
         company.change_sso(
