@@ -40,6 +40,7 @@ pub fn routes(routes: &mut ServiceConfig, site: &Site) {
 fn operations(routes: &mut Routes) {
     routes
         .configure(people::member_routes)
+        .configure(people::api_keys::verify_route)
         .configure(organizations::routes)
         .configure(people::routes)
         .configure(accounts::routes)

@@ -49,7 +49,7 @@ impl Command {
         match self {
             Self::Create { email, name, username, admin, password_stdin } => {
                 let password = password_stdin.then(read_password).transpose()?;
-                let new = NewUser { email, name, username, password, admin, disabled: false };
+                let new = NewUser { email, name, username, password, admin, ..NewUser::default() };
                 let user = users::create(call, Ok(new))?;
                 if !user.has_password() {
                     eprintln!(

@@ -20,6 +20,7 @@ pub fn error_message(error: &Error, field_names: &[(&str, &'static str)]) -> Str
             "No seat is free: the plan's limit is {limit}, and this goes past it by {missing}. Remove a member or an invitation, or change the plan."
         ),
         Error::UnmetRequirement(requirement) => match requirement {
+            UnmetRequirement::OrganizationSuspended(_) | UnmetRequirement::MemberSuspended => return requirement.to_string(),
             UnmetRequirement::InstanceTwoFactor => "This installation requires two-factor sign-in. Set it up in the dashboard first.",
             UnmetRequirement::TwoFactor => "This organization requires two-factor sign-in. Set it up in the dashboard first.",
             UnmetRequirement::Sso(_) => "This organization requires single sign-on. Sign in that way, and make its tokens from there.",

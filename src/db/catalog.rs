@@ -12,7 +12,8 @@ pub const TABLES: &str = "users organizations logos memberships tokens token_bin
     team_members member_counts upgrade_steps webhooks deliveries second_factors recovery_codes domains
     providers identities scim_tokens scim_users scim_places key_checks subscriptions account_inviters
     accepted_links email_changes sso_identities join_links invitation_teams former_slugs applications
-    application_sessions grants signing_keys branding";
+    application_sessions grants signing_keys branding product_roles api_keys product_data
+    suspended_former_members";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {

@@ -53,17 +53,19 @@ subquery! {
 }
 
 subquery! {
-    /// One line per custom role of a row of `organizations`: its ID, key, name and permissions,
-    /// separated by tabs. None of these values can contain a control character.
-    CustomRoles = "SELECT string_agg(r.id || '\t' || r.key || '\t' || r.name || '\t' || r.permissions, '\n') \
+    /// The version of the product's roles, followed by one line per custom role of a row of
+    /// `organizations`: its ID, key, name and permissions, separated by tabs. None of these values
+    /// can contain a control character.
+    RolesOfOrganization = "SELECT COALESCE((SELECT version FROM product_roles), '') || '\n' || \
+        COALESCE(string_agg(r.id || '\t' || r.key || '\t' || r.name || '\t' || r.permissions, '\n'), '') \
         FROM roles r WHERE r.organization_id = organizations.id"
 }
 
 subquery! {
-    /// The name of the SCIM token that caused a row of `events`. It is read from the token's first
-    /// event, because the token may have been revoked.
-    ScimTokenName = "SELECT e.target_label FROM events e \
-        WHERE events.door = 'scim' AND e.target = events.token ORDER BY e.id LIMIT 1"
+    /// The name of the SCIM token or API key that caused a row of `events`. It is read from the
+    /// credential's first event, because the credential may have been revoked.
+    CredentialName = "SELECT e.target_label FROM events e \
+        WHERE events.actor IS NULL AND e.target = events.token ORDER BY e.id LIMIT 1"
 }
 
 subquery! {

@@ -11,6 +11,8 @@ use super::{Conn, Driver, errors, postgres};
 /// by ID.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Lock {
+    /// No other write runs alongside. Includes every other lock.
+    Everything,
     /// The set of instance administrators.
     Administrators,
     /// An organization and everything that belongs to it.
@@ -119,7 +121,9 @@ impl LockSet {
 
     /// Returns false if the set already has the lock or a stronger one.
     pub fn insert(&mut self, lock: Lock) -> bool {
-        !self.locks.contains(&lock.exclusive()) && self.locks.insert(lock)
+        !self.locks.contains(&Lock::Everything)
+            && !self.locks.contains(&lock.exclusive())
+            && self.locks.insert(lock)
     }
 }
 

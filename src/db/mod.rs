@@ -27,7 +27,8 @@ pub use connection::{Cached, Conn, Driver, MultiBackend};
 pub use diagnostics::Diagnostics;
 pub use errors::{contention, is_full, is_transient};
 pub use expressions::{
-    AnyWebhook, CustomRoles, OpaqueParam, OrEmpty, RolesOfTeams, ScimTokenName, coalesce, lower,
+    AnyWebhook, CredentialName, OpaqueParam, OrEmpty, RolesOfOrganization, RolesOfTeams, coalesce,
+    lower,
 };
 pub use files::{private_file, rename_durably};
 pub use keyset::{Keyset, Position, SortValue};
@@ -54,6 +55,22 @@ impl Conn {
         match &mut self.driver {
             Driver::Postgres(conn) => postgres::begin_bulk(conn),
             Driver::Sqlite(conn) => sqlite::begin_bulk(conn),
+        }
+    }
+
+    /// Enlarges SQLite's page cache for as long as the connection lasts.
+    pub fn enlarge_cache(&mut self) -> QueryResult<()> {
+        match &mut self.driver {
+            Driver::Postgres(_) => Ok(()),
+            Driver::Sqlite(conn) => sqlite::enlarge_cache(conn),
+        }
+    }
+
+    /// Whether PostgreSQL adds users to their search index in groups. Use a transaction of its own.
+    pub fn buffer_user_search_index(&mut self, is_buffered: bool) -> QueryResult<()> {
+        match &mut self.driver {
+            Driver::Postgres(conn) => postgres::buffer_user_search_index(conn, is_buffered),
+            Driver::Sqlite(_) => Ok(()),
         }
     }
 
@@ -84,6 +101,9 @@ impl Conn {
     }
 }
 
+/// From this many rows, a bulk statement is faster than `INSERT … VALUES`.
+pub const BULK_ROWS: usize = 500;
+
 /// Inserts rows in batches. This is a macro because Diesel builds batch inserts per backend.
 macro_rules! insert_all {
     ($conn:expr, $table:expr, $rows:expr) => {
@@ -106,14 +126,19 @@ macro_rules! insert_each {
     ($conn:expr, $table:expr, $rows:expr) => {{
         let insert = diesel::insert_into($table);
         match (&mut $conn.driver, &$rows[..]) {
+            (_, []) => Ok(()),
             ($crate::db::Driver::Sqlite(conn), rows) => {
                 rows.iter().try_for_each(|row| insert.values(row).execute(conn).map(drop))
             }
             ($crate::db::Driver::Postgres(conn), [row]) => {
                 insert.values(row).execute(conn).map(drop)
             }
+            ($crate::db::Driver::Postgres(conn), rows) if rows.len() < $crate::db::BULK_ROWS => {
+                insert.values(rows).execute(conn).map(drop)
+            }
             ($crate::db::Driver::Postgres(conn), rows) => {
-                rows.chunks(500).try_for_each(|chunk| insert.values(chunk).execute(conn).map(drop))
+                let copy = diesel::copy_from($table).from_insertable(rows);
+                diesel::prelude::ExecuteCopyFromDsl::execute(copy, conn).map(drop)
             }
         }
     }};

@@ -14,7 +14,7 @@ use super::{Lock, Mode};
 const DEFAULTS: &str = "fallback_application_name=orgdesk&connect_timeout=5&keepalives_idle=10&keepalives_interval=5&tcp_user_timeout=20000";
 
 const LONG_WAIT: &str = "lock_timeout = '10s'";
-/// Migrations and restores take this advisory lock exclusively, and writes share it.
+/// Writes share this advisory lock. Migrations, restores and [`Lock::Everything`] take it exclusively.
 const SCHEMA_LOCK: &str = "7267, 1";
 
 pub fn connect(url: &str) -> Result<PgConnection, ConnectionError> {
@@ -55,8 +55,10 @@ pub fn begin(conn: &mut PgConnection, locks: &[Lock]) -> QueryResult<()> {
         (statements.next().unwrap_or_default(), Vec::from_iter(statements).join("; "));
     let jitter = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().subsec_micros() % 50;
     let (timeout_ms, last_event_key) = (75 + jitter, last_event_key!());
+    // Two transactions that both upgrade a shared lock would deadlock.
+    let mode = if locks.first() == Some(&Lock::Everything) { "" } else { "_shared" };
     let sql = format!(
-        "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock_shared({SCHEMA_LOCK}), \
+        "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock{mode}({SCHEMA_LOCK}), \
          pg_advisory_xact_lock_shared({last_event_key}); \
          {first}; SET LOCAL lock_timeout = {timeout_ms}; {others}"
     );
@@ -86,6 +88,7 @@ fn lock_statement(lock: Lock) -> String {
         format!("SELECT pg_advisory_xact_lock{suffix}({class}, {})", id % i64::from(i32::MAX))
     };
     match lock {
+        Lock::Everything => format!("SELECT pg_advisory_xact_lock({SCHEMA_LOCK})"),
         Lock::Administrators => advisory(7267, 2, Mode::Exclusive),
         Lock::Organization(id) => {
             format!("SELECT FROM organizations WHERE id = {id} FOR NO KEY UPDATE")
@@ -123,7 +126,7 @@ pub fn event_watermark(conn: &mut PgConnection) -> QueryResult<i64> {
 pub fn refresh_statistics(conn: &mut PgConnection) -> QueryResult<()> {
     conn.batch_execute(&format!(
         "SET LOCAL {LONG_WAIT}; \
-         ANALYZE users, organizations, memberships, invitations, events, import_rows"
+         ANALYZE users, organizations, memberships, invitations, events, import_rows, product_data"
     ))
 }
 
@@ -134,5 +137,22 @@ pub fn refresh_statistics(conn: &mut PgConnection) -> QueryResult<()> {
 pub fn begin_bulk(conn: &mut PgConnection) -> QueryResult<()> {
     conn.batch_execute(&format!(
         "SET LOCAL enable_nestloop = off; SET LOCAL work_mem = '64MB'; SET LOCAL {LONG_WAIT}"
+    ))
+}
+
+/// Turns the index's pending list on or off. It makes inserts faster and searches slower, with the
+/// same results. Gives up if the index is busy, because waiting for it would block every reader.
+pub fn buffer_user_search_index(conn: &mut PgConnection, is_buffered: bool) -> QueryResult<()> {
+    let setting = if is_buffered { "fastupdate=on" } else { "fastupdate=off" };
+    conn.batch_execute(&format!(
+        "DO $$ BEGIN
+             IF EXISTS (SELECT 1 FROM pg_class WHERE oid = to_regclass('users_trigrams')
+                        AND NOT reloptions @> '{{{setting}}}') THEN
+                 PERFORM gin_clean_pending_list('users_trigrams');
+                 SET LOCAL lock_timeout = '1s';
+                 ALTER INDEX users_trigrams SET ({setting});
+             END IF;
+         EXCEPTION WHEN lock_not_available OR insufficient_privilege THEN NULL;
+         END $$"
     ))
 }

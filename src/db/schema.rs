@@ -48,6 +48,8 @@ diesel::table! {
         updated_at -> BigInt,
         project_count -> BigInt,
         requirements -> BigInt,
+        suspended -> Bool,
+        suspension_reason -> Nullable<Text>,
     }
 }
 
@@ -60,6 +62,7 @@ diesel::table! {
         projects -> Nullable<BigInt>,
         customer_id -> Nullable<Text>,
         subscription_id -> Nullable<Text>,
+        entitlements -> Text,
     }
 }
 
@@ -104,6 +107,7 @@ diesel::table! {
         withheld_expires_at -> Nullable<BigInt>,
         withheld_grantor -> Nullable<Text>,
         withheld_as_administrator -> Bool,
+        suspended -> Bool,
     }
 }
 
@@ -130,6 +134,7 @@ diesel::table! {
         token_id -> BigInt,
         organization_id -> BigInt,
         role -> Text,
+        declared_permissions -> Text,
     }
 }
 
@@ -147,6 +152,8 @@ diesel::table! {
         confined_to -> Nullable<BigInt>,
         method -> Nullable<Text>,
         return_url -> Nullable<Text>,
+        impersonation -> Nullable<Text>,
+        impersonator -> Nullable<Text>,
     }
 }
 
@@ -159,6 +166,7 @@ diesel::table! {
         email -> Nullable<Text>,
         next_url -> Nullable<Text>,
         return_url -> Nullable<Text>,
+        impersonation -> Nullable<Text>,
     }
 }
 
@@ -182,6 +190,8 @@ diesel::table! {
         created_at -> BigInt,
         previous -> Nullable<Text>,
         hash -> Nullable<Text>,
+        impersonator -> Nullable<Text>,
+        impersonator_email -> Nullable<Text>,
     }
 }
 
@@ -602,6 +612,49 @@ diesel::table! {
     }
 }
 
+diesel::table! {
+    product_roles (uuid) {
+        uuid -> Text,
+        version -> Text,
+        document -> Text,
+    }
+}
+
+diesel::table! {
+    api_keys (id) {
+        id -> BigInt,
+        uuid -> Text,
+        organization_id -> BigInt,
+        name -> Text,
+        secret_hash -> Text,
+        secret_ending -> Text,
+        permissions -> Text,
+        created_by -> Text,
+        grants_until -> Nullable<BigInt>,
+        expires_at -> Nullable<BigInt>,
+        last_used_at -> Nullable<BigInt>,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    product_data (id) {
+        id -> BigInt,
+        user_id -> Nullable<BigInt>,
+        organization_id -> Nullable<BigInt>,
+        external_id -> Nullable<Text>,
+        private_metadata -> Text,
+    }
+}
+
+diesel::table! {
+    suspended_former_members (organization_id, user_id) {
+        organization_id -> BigInt,
+        user_id -> BigInt,
+    }
+}
+
+diesel::joinable!(api_keys -> organizations (organization_id));
 diesel::joinable!(application_sessions -> applications (application_id));
 diesel::joinable!(application_sessions -> sessions (live_session));
 diesel::joinable!(deliveries -> events (event_id));
@@ -654,3 +707,9 @@ diesel::allow_tables_to_appear_in_same_query!(
 diesel::allow_tables_to_appear_in_same_query!(deliveries, events, webhooks);
 diesel::allow_tables_to_appear_in_same_query!(events, users);
 diesel::allow_tables_to_appear_in_same_query!(organizations, webhooks);
+diesel::allow_tables_to_appear_in_same_query!(api_keys, organizations);
+diesel::allow_tables_to_appear_in_same_query!(api_keys, users);
+diesel::allow_tables_to_appear_in_same_query!(memberships, suspended_former_members);
+diesel::allow_tables_to_appear_in_same_query!(organizations, product_data);
+diesel::allow_tables_to_appear_in_same_query!(product_data, users);
+diesel::allow_tables_to_appear_in_same_query!(api_keys, tokens);

@@ -14,8 +14,8 @@ use diesel::{Connection, ConnectionError, QueryResult, SqliteConnection};
 #[allow(unsafe_code)]
 fn configure_library() {
     use libsqlite3_sys::{SQLITE_CONFIG_MEMSTATUS, SQLITE_CONFIG_MULTITHREAD, sqlite3_config};
-    // SAFETY: No other SQLite call can be running, because every connection is opened by `connect`,
-    // which waits for this function. The arguments have the types that these options take.
+    // SAFETY: No other SQLite call can be running, because the first connection is opened by
+    // `connect`, which waits for this function. The arguments have the types that these options take.
     unsafe {
         sqlite3_config(SQLITE_CONFIG_MULTITHREAD);
         sqlite3_config(SQLITE_CONFIG_MEMSTATUS, c_int::from(false));
@@ -41,10 +41,15 @@ pub fn begin(conn: &mut SqliteConnection) -> QueryResult<()> {
     AnsiTransactionManager::begin_transaction_sql(conn, "BEGIN IMMEDIATE")
 }
 
-/// Enlarges the cache. With the default 2 MB, a large insert rewrites index pages for every row.
+/// With the default 2 MB, a large insert rewrites index pages for every row.
+pub fn enlarge_cache(conn: &mut SqliteConnection) -> QueryResult<()> {
+    conn.batch_execute("PRAGMA cache_size = -40000")
+}
+
 /// Also postpones the checkpoint, which would otherwise keep the writer after the commit.
 pub fn begin_bulk(conn: &mut SqliteConnection) -> QueryResult<()> {
-    conn.batch_execute("PRAGMA cache_size = -40000; PRAGMA wal_autocheckpoint = 200000")
+    enlarge_cache(conn)?;
+    conn.batch_execute("PRAGMA wal_autocheckpoint = 200000")
 }
 
 pub fn end_bulk(conn: &mut SqliteConnection) -> QueryResult<()> {

@@ -6,7 +6,7 @@
 use super::accounts::effects::AccountEffects;
 use super::core::Result;
 use super::core::actor::{Session, User};
-use super::core::audit::Event;
+use super::core::audit::Row;
 use super::core::call::Tx;
 use super::core::effects::CoreEffects;
 use super::core::values::{PublicId, Timestamp};
@@ -26,7 +26,7 @@ impl CoreEffects for Tx<'_> {
         &mut self,
         organization: Option<&PublicId>,
         last_key: i64,
-        events: &[Event],
+        events: &[Row],
     ) -> Result<()> {
         Ok(webhooks::queue(self.conn, organization, last_key, events)?)
     }

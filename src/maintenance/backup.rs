@@ -2,8 +2,10 @@
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, ensure};
+use tempfile::TempDir;
 
 use super::backup_file::{self, FILE_VERSION, FileHeader, Writer};
 use crate::app;
@@ -13,7 +15,7 @@ use crate::db::{
 };
 use crate::domain::core::audit;
 use crate::domain::core::values::Timestamp;
-use crate::domain::{Call, Interface};
+use crate::domain::{Call, Installation, Interface};
 use crate::infra::crypto::key_check;
 
 /// A callback that receives the number of rows done and the total.
@@ -100,6 +102,32 @@ pub fn copy(
 ) -> anyhow::Result<(u64, audit::ChainReport)> {
     let target = storage::parse_location(url)
         .context("the target database URL must be postgres://… or sqlite://PATH")?;
+    let (rows, installation) = copy_to(config, target, progress)?;
+    Ok((rows, audit::verify(&mut Call::as_operator(installation, Interface::CommandLine), None)?))
+}
+
+/// A copy of the instance in a temporary SQLite database, which is deleted with this value.
+pub struct ScratchCopy {
+    pub installation: Arc<Installation>,
+    _folder: TempDir,
+}
+
+impl ScratchCopy {
+    pub fn of(config: &Config, progress: Progress) -> anyhow::Result<Self> {
+        let folder =
+            TempDir::with_prefix("orgdesk-").context("can't create a temporary directory")?;
+        let path = folder.path().join("copy.db");
+        private_file().create_new(true).open(&path)?;
+        let (_, installation) = copy_to(config, Location::Sqlite(path), progress)?;
+        Ok(Self { installation, _folder: folder })
+    }
+}
+
+fn copy_to(
+    config: &Config,
+    target: Location,
+    progress: Progress,
+) -> anyhow::Result<(u64, Arc<Installation>)> {
     let source = storage::locate_existing_database(config)?;
     let mut snapshot = Snapshot::take(&source)?;
     let matches_source =
@@ -107,6 +135,7 @@ pub fn copy(
     let key = storage::existing_secret_key(config, &source).filter(matches_source).context(
         "this command requires the server's secret key; set ORGDESK_SECRET_KEY to the value the server uses",
     )?;
+
     storage::prepare(&target)?;
     let mut loader =
         Loader::begin(&target, &snapshot.format).context("can't copy to the target database")?;
@@ -115,9 +144,7 @@ pub fn copy(
         SnapshotItem::Row(row) => loader.add_row(row),
     });
     copied.and_then(|()| loader.finish()).context("nothing was copied")?;
-    let mut call =
-        Call::as_operator(app::open_with_location(config, target, &key)?, Interface::CommandLine);
-    Ok((snapshot.rows(), audit::verify(&mut call, None)?))
+    Ok((snapshot.rows(), app::open_with_location(config, target, &key)?))
 }
 
 fn local_key_check(config: &Config, location: &Location) -> anyhow::Result<Option<String>> {

@@ -8,6 +8,7 @@ use anyhow::anyhow;
 
 use super::readers::Readers;
 use super::{Site, client_ip, header, middleware};
+use crate::domain::core::API_KEY_PREFIX;
 use crate::domain::core::values::PublicId;
 use crate::domain::{
     Call, Credentials, Error, Installation, Interface, Origin, Result, statements_run,
@@ -122,9 +123,11 @@ pub fn bearer_token(request: &HttpRequest) -> Option<Credentials> {
     Some(token.map_or(Credentials::None, |(_, token)| Credentials::Token(token.trim().into())))
 }
 
-/// Like [`bearer_token`], for routes that also accept the OpenID provider's access tokens.
+/// Like [`bearer_token`], for routes that also accept API keys and the OpenID provider's access
+/// tokens.
 pub fn bearer_or_access_token(request: &HttpRequest) -> Option<Credentials> {
     Some(match bearer_token(request)? {
+        Credentials::Token(key) if key.starts_with(API_KEY_PREFIX) => Credentials::ApiKey(key),
         // An API token contains no dot.
         Credentials::Token(token) if token.contains('.') => Credentials::AccessToken(token),
         other => other,

@@ -85,6 +85,13 @@ impl Fields {
         url::form_urlencoded::Serializer::new(String::new()).extend_pairs(non_empty).finish()
     }
 
+    /// Whether a parameter is `true`. It is false by default.
+    pub fn flag(&self, name: &str) -> Submitted<bool> {
+        self.get(name)
+            .map_or(Ok(false), str::parse)
+            .map_err(|_| Error::invalid(name, "Use true or false."))
+    }
+
     /// Whether the comma-separated `include` parameter has each of `names`. Rejects other names.
     pub fn includes<const N: usize>(&self, names: [&str; N]) -> Submitted<[bool; N]> {
         let requested: Vec<_> = self

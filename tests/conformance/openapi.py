@@ -28,6 +28,11 @@ PREFIX = "/api/v2"
 # The share of operations that must return a 2xx. A few can't without a DNS record or mail server.
 MIN_SUCCESS_RATE = 0.95
 LOGO = b'<svg xmlns="http://www.w3.org/2000/svg" width="8" height="8"><circle r="8"/></svg>'
+PRODUCT_ROLES = {
+    "permissions": [{"key": "notes:read", "description": "Read notes"}],
+    "roles": [{"key": "reader", "name": "Reader", "permissions": ["notes:read"]}],
+    "built_in": {"admin": ["notes:read"]},
+}
 CHECKS = [
     checks.not_a_server_error,
     checks.status_code_conformance,
@@ -129,6 +134,8 @@ class Fixtures:
                 return self.org.rpartition("/")[2]
             case "users":
                 return self.user["id"]
+            case "external":
+                return uuid4().hex
             case "members":
                 if "/teams/" in collection:
                     self.api.send("PUT", f"{collection}/{self.member}")
@@ -144,8 +151,10 @@ class Fixtures:
 
     def valid_body(self, kind: str) -> dict[str, Any]:
         return {
+            "api-keys": {"name": "Script", "permissions": ["members:read"]},
             "applications": {"name": "Notes", "redirect_uris": [self.receiver]},
             "domains": {"name": f"{uuid4().hex}.example"},
+            "impersonations": {"reason": "Support"},
             "invitations": {"email": new_email()},
             "join-links": {"max_uses": 5},
             "organizations": {"name": "Acme"},
@@ -189,7 +198,7 @@ class Fixtures:
             case "change_invitations":
                 selected = [self.create(f"{self.org}/invitations")]
                 case.body = {"action": "create_link", "invitation_ids": selected}
-            case "list_user_memberships":
+            case "list_user_memberships" | "list_memberships":
                 self.create(f"{self.org}/members")
             case "create_join_request":
                 case.headers = self.user_headers
@@ -208,6 +217,28 @@ class Fixtures:
             case "import_members":
                 rows = f"email\n{new_email()}\n".encode()
                 case.media_type, case.body = "application/octet-stream", rows
+            case "verify_api_key":
+                key = self.api.post(
+                    f"{self.org}/api-keys", **self.valid_body("api-keys")
+                )
+                case.body = {"key": key["key"]}
+            case "get_product_roles":
+                self.api.send("PUT", "/admin/roles", PRODUCT_ROLES)
+            case "set_product_roles":
+                case.body = PRODUCT_ROLES
+            case "upsert_user":
+                case.body = {"email": new_email(), "private_metadata": {"tier": 1}}
+            case "admin_create_organization" | "upsert_organization":
+                case.body = {"name": "Acme", "owner_id": self.user["id"]}
+            case "admin_update_organization":
+                case.body = {"suspended": True, "suspension_reason": "Unpaid"}
+            case "record_events":
+                case.body = {
+                    "action": "note.created",
+                    "actor_id": self.user["id"],
+                    "target": {"kind": "note", "id": "n1"},
+                    "metadata": {"words": 3},
+                }
             case "set_sso":
                 case.body = provider
             case "get_sso" | "update_sso" | "delete_sso":
@@ -376,6 +407,9 @@ def main() -> int:
                 print(f"No 2xx from {operation.label}: {sorted(set(statuses))}")
             if "/webhooks" in operation.path:
                 fixtures.remove_webhooks()
+            if operation.path.endswith("/admin/roles"):
+                # While any permission is declared, other operations can't name their own.
+                api.send("PUT", "/admin/roles", {})
 
     print(
         f"{sent} requests, {failures} failures, 2xx from {succeeding} of {len(operations)} operations"

@@ -1,18 +1,20 @@
 //! The authenticated user (`/me`) and user administration (`/admin/users`).
 
 use actix_web::web::Path;
-use actix_web::{HttpResponse, delete, get, patch, post};
-use serde::de::IgnoredAny;
+use actix_web::{HttpResponse, delete, get, patch, post, put};
+
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use serde_with::rust::{double_option, unwrap_or_skip};
 use utoipa::ToSchema;
 
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::routes::Routes;
 use crate::api::protocol::schemas::list_of;
-use crate::domain::accounts::links::Link;
-use crate::domain::accounts::{sessions, two_factor, users};
-use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::core::product_data::{Owner, ProductData, ProductDataChanges};
+
+use crate::domain::accounts::{two_factor, users};
+use crate::domain::core::values::{JsonObject, PublicId, Timestamp};
 use crate::domain::people::offboarding;
 use crate::domain::{Call, Error, Result, Submitted};
 use crate::web::body::Body;
@@ -22,11 +24,10 @@ pub fn routes(routes: &mut Routes) {
         .service(get_me)
         .service(list_users)
         .service(create_user)
+        .service(upsert_user)
         .service(get_user)
         .service(update_user)
         .service(delete_user)
-        .service(create_password_link)
-        .service(create_sign_in_link)
         .service(reset_two_factor);
 }
 
@@ -51,6 +52,10 @@ pub struct User {
     verified: bool,
     has_password: bool,
     two_factor: bool,
+    /// The user's ID in your product.
+    external_id: Option<String>,
+    /// Your product's own data. Only instance administrators can read it.
+    private_metadata: JsonObject,
     last_signed_in_at: Option<Timestamp>,
     created_at: Timestamp,
     updated_at: Timestamp,
@@ -78,10 +83,20 @@ pub struct NewUser {
     username: Option<String>,
     /// Must be 12 to 256 characters long. Common passwords are rejected.
     password: Option<String>,
+    /// A password hash from another system, such as bcrypt, Argon2 or Django's. It is replaced at the
+    /// user's first sign-in.
+    password_hash: Option<String>,
     #[serde(default)]
     admin: bool,
     #[serde(default)]
     disabled: bool,
+    /// Whether the email address counts as verified. Defaults to true.
+    verified: Option<bool>,
+    /// The user's ID in your product. It must be unique.
+    #[schema(max_length = 255)]
+    external_id: Option<String>,
+    #[schema(value_type = Option<JsonObject>)]
+    private_metadata: Option<Value>,
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -112,17 +127,111 @@ pub struct UserChanges {
     #[serde(with = "unwrap_or_skip")]
     #[schema(nullable = false)]
     verified: Option<bool>,
+    #[serde(with = "double_option")]
+    #[schema(value_type = Option<String>, max_length = 255)]
+    external_id: Option<Option<String>>,
+    /// Replaces the entire existing object.
+    #[serde(with = "unwrap_or_skip")]
+    #[schema(value_type = Option<JsonObject>)]
+    private_metadata: Option<Value>,
 }
 
-#[derive(Serialize, ToSchema)]
-pub struct OneTimeLink {
-    url: String,
-    expires_at: Timestamp,
+/// Omitted fields are left unchanged. `email` is required when the user is created.
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct UserFields {
+    #[serde(with = "unwrap_or_skip")]
+    #[schema(nullable = false, max_length = 254)]
+    email: Option<String>,
+    name: Option<String>,
+    username: Option<String>,
+    /// Setting the password of an existing user revokes their sessions.
+    password: Option<String>,
+    /// A password hash from another system. Applies only when the user is created.
+    password_hash: Option<String>,
+    admin: Option<bool>,
+    disabled: Option<bool>,
+    /// Defaults to true for a new user. False applies only when the user is created. For an existing
+    /// user, true works as it does in an update.
+    verified: Option<bool>,
+    /// If present, this must be the ID in the URL.
+    external_id: Option<String>,
+    /// Replaces the entire existing object.
+    #[serde(with = "unwrap_or_skip")]
+    #[schema(value_type = Option<JsonObject>)]
+    private_metadata: Option<Value>,
 }
 
-impl From<users::User> for User {
-    fn from(user: users::User) -> Self {
+impl From<NewUser> for users::NewUser {
+    fn from(new: NewUser) -> Self {
         Self {
+            email: new.email,
+            name: new.name,
+            username: new.username,
+            password: new.password,
+            password_hash: new.password_hash,
+            admin: new.admin,
+            disabled: new.disabled,
+            unverified: new.verified == Some(false),
+            product_data: ProductDataChanges {
+                external_id: new.external_id.map(Some),
+                private_metadata: new.private_metadata,
+                if_unchanged: None,
+            },
+        }
+    }
+}
+
+impl UserFields {
+    fn for_creation_and_update(self) -> (users::NewUser, users::UserChanges) {
+        let Self {
+            email,
+            name,
+            username,
+            password,
+            password_hash,
+            admin,
+            disabled,
+            verified,
+            external_id,
+            private_metadata,
+        } = self;
+        let new = users::NewUser::from(NewUser {
+            email: email.clone().unwrap_or_default(),
+            name: name.clone(),
+            username: username.clone(),
+            password: password.clone(),
+            password_hash,
+            admin: admin.unwrap_or_default(),
+            disabled: disabled.unwrap_or_default(),
+            verified,
+            external_id,
+            private_metadata,
+        });
+        let changes = users::UserChanges {
+            email,
+            name,
+            username,
+            password: password.map(Some),
+            admin,
+            disabled,
+            verified: verified == Some(true),
+            if_updated_at: None,
+            product_data: new.product_data.clone(),
+        };
+        (new, changes)
+    }
+}
+
+impl User {
+    fn load(call: &mut Call, user: users::User) -> Result<Self> {
+        Ok(Self::new(Owner::User.get(call, user.id)?, user))
+    }
+
+    fn new(ProductData { external_id, private_metadata }: ProductData, user: users::User) -> Self {
+        Self {
+            external_id,
+            private_metadata,
             has_password: user.has_password(),
             two_factor: user.two_factor,
             id: user.uuid,
@@ -156,7 +265,9 @@ async fn get_me(request: Request) -> HttpResponse {
         ("q" = Option<String>, Query, description = "Search by name, email address or username."),
         ("email" = Option<String>, Query,
             description = "Only return the user with this email address."),
-        ("status" = Option<String>, Query,
+        ("external_id" = Option<String>, Query, description = "Only return the user with this external ID."),
+    ("user_id" = Option<PublicId>, Query, description = "Only return the user with this ID."),
+    ("status" = Option<String>, Query,
             description = "Filter by status: `active`, `disabled` or `admin`."),
         ("sort" = Option<String>, Query,
             description = "Sort by `name` (default), `email` or `created_at`. Prefix with `-` for \
@@ -167,28 +278,55 @@ async fn get_me(request: Request) -> HttpResponse {
 async fn list_users(request: Request) -> HttpResponse {
     let query = request.query();
     let list = move |call: &mut Call| {
-        let page =
-            users::list(call, &query.list_request(), query.get("status"), query.get("email"))?;
-        UserList::reply(page.map(User::from))
+        let filter = users::Filter {
+            status: query.get("status"),
+            email: query.get("email"),
+            user_id: query.get("user_id"),
+            external_id: query.get("external_id"),
+        };
+        let with_data = |found: Vec<users::User>, call: &mut Call| {
+            let data =
+                Owner::User.get_all(call, &Vec::from_iter(found.iter().map(|user| user.id)))?;
+            Ok(data.into_iter().zip(found).map(|(data, user)| User::new(data, user)).collect())
+        };
+        UserList::reply(
+            users::list(call, &query.list_request(), &filter)?
+                .try_map_all(|found| with_data(found, call))?,
+        )
     };
     request.respond(list).await
 }
 
 /// Create a user
 ///
-/// The user's email address is marked as verified.
+/// The user's email address is marked as verified, unless `verified` is false.
 #[utoipa::path(tag = "Administration",
     request_body = NewUser, responses((status = 201, body = User)))]
 #[post("/admin/users")]
 async fn create_user(request: Request, body: Body) -> HttpResponse {
     let create = |call: &mut Call, new: Submitted<NewUser>| {
-        let new = new.map(|NewUser { email, name, username, password, admin, disabled }| {
-            users::NewUser { email, name, username, password, admin, disabled }
-        });
-        let user = User::from(users::create(call, new)?);
+        let user = users::create(call, new.map(Into::into))?;
+        let user = User::load(call, user)?;
         Ok(Reply::json(&user)?.created_at_api_path(format!("/admin/users/{}", user.id)))
     };
     request.respond_idempotently(body, create).await
+}
+
+/// Create or update a user by external ID
+///
+/// Matches on the external ID alone. If another user has the email address, the API returns a 409
+/// `email_taken` error.
+#[utoipa::path(tag = "Administration", request_body = UserFields, responses((status = 200, body = User), (status = 201, body = User)))]
+#[put("/admin/users/external/{external_id}")]
+async fn upsert_user(request: Request, external_id: Path<String>, body: Body) -> HttpResponse {
+    let fields = body.json().map(UserFields::for_creation_and_update);
+    let upsert = move |call: &mut Call| {
+        let (user, is_new) = users::upsert(call, &external_id, fields)?;
+        let path = format!("/admin/users/{}", user.uuid);
+        let reply = Reply::json(&User::load(call, user)?)?;
+        Ok(if is_new { reply.created_at_api_path(path) } else { reply })
+    };
+    request.respond(upsert).await
 }
 
 /// Get a user
@@ -196,7 +334,11 @@ async fn create_user(request: Request, body: Body) -> HttpResponse {
     responses((status = 200, body = User)))]
 #[get("/admin/users/{id}")]
 async fn get_user(request: Request, id: Path<String>) -> HttpResponse {
-    request.respond(move |call| Reply::json(&User::from(users::get(call, &id)?))).await
+    let get = move |call: &mut Call| {
+        let user = users::get(call, &id)?;
+        Reply::json(&User::load(call, user)?)
+    };
+    request.respond(get).await
 }
 
 /// Update a user
@@ -207,7 +349,17 @@ async fn get_user(request: Request, id: Path<String>) -> HttpResponse {
 #[patch("/admin/users/{id}")]
 async fn update_user(request: Request, id: Path<String>, body: Body) -> HttpResponse {
     let changes = body.json().and_then(
-        |UserChanges { email, name, username, password, admin, disabled, verified }| {
+        |UserChanges {
+             email,
+             name,
+             username,
+             password,
+             admin,
+             disabled,
+             verified,
+             external_id,
+             private_metadata,
+         }| {
             if verified == Some(false) {
                 return Err(Error::invalid(
                     "verified",
@@ -224,6 +376,11 @@ async fn update_user(request: Request, id: Path<String>, body: Body) -> HttpResp
                 disabled,
                 verified,
                 if_updated_at: None,
+                product_data: ProductDataChanges {
+                    external_id,
+                    private_metadata,
+                    if_unchanged: None,
+                },
             })
         },
     );
@@ -231,7 +388,7 @@ async fn update_user(request: Request, id: Path<String>, body: Body) -> HttpResp
         let user = users::update(call, &id, changes)?;
         Reply::json(&UpdatedUser {
             warnings: offboarding::ownerless_warnings(call, &user)?,
-            user: user.into(),
+            user: User::load(call, user)?,
         })
     };
     request.respond(update).await
@@ -248,58 +405,6 @@ async fn delete_user(request: Request, id: Path<String>) -> HttpResponse {
     request.respond(move |call| offboarding::delete(call, &id).and(Reply::no_content())).await
 }
 
-/// Create a set-password link
-///
-/// The link can be used once, expires after three days, and replaces the user's previous link. The
-/// request has no body.
-#[utoipa::path(tag = "Administration",
-    responses((status = 201, body = OneTimeLink)))]
-#[post("/admin/users/{id}/password-links")]
-async fn create_password_link(request: Request, id: Path<String>, body: Body) -> HttpResponse {
-    let create = move |call: &mut Call, _: Submitted<IgnoredAny>| {
-        link_reply(users::create_password_link(call, &id)?, &id)
-    };
-    request.respond_idempotently(body, create).await
-}
-
-// Accepts unknown fields, because earlier releases ignored the body.
-#[derive(Default, Deserialize, ToSchema)]
-pub struct NewSignInLink {
-    /// Where the user lands: a dashboard path such as `/orgs/acme/members`, or a URL in your product.
-    next: Option<String>,
-    /// Where the dashboard's "Back to" link leads. Defaults to the brand's `home_url`. A URL must be
-    /// on the origin of `home_url` or of a registered application.
-    return_url: Option<String>,
-}
-
-impl NewSignInLink {
-    /// Whether a body, in any format, may be an attempt to set a field.
-    fn is_mentioned_in(body: &[u8]) -> bool {
-        // Removing NUL characters also finds the names in UTF-16.
-        let text = String::from_utf8_lossy(body).replace('\0', "");
-        ["next", "return_url"].iter().any(|field| text.contains(field))
-    }
-}
-
-/// Create a sign-in link
-///
-/// Use this link to send a user from your product to the dashboard. The link can be used once and
-/// expires after five minutes. Sign-in links never work for instance administrators.
-#[utoipa::path(tag = "Administration", request_body = Option<NewSignInLink>,
-    responses((status = 201, body = OneTimeLink)))]
-#[post("/admin/users/{id}/sign-in-links")]
-async fn create_sign_in_link(request: Request, id: Path<String>, body: Body) -> HttpResponse {
-    // Clients of earlier releases may send any body, such as `null` or an empty form.
-    let can_ignore = !body.bytes().is_empty() && !NewSignInLink::is_mentioned_in(body.bytes());
-    let create = move |call: &mut Call, new: Submitted<NewSignInLink>| {
-        let new = if can_ignore { Ok(new.unwrap_or_default()) } else { new };
-        let destinations = new
-            .map(|NewSignInLink { next, return_url }| sessions::Destinations { next, return_url });
-        link_reply(sessions::create_link(call, &id, destinations)?, &id)
-    };
-    request.respond_idempotently(body.optional(), create).await
-}
-
 /// Reset two-factor authentication
 ///
 /// Disables two-factor authentication for a user who has lost both their authenticator and their
@@ -309,10 +414,4 @@ async fn create_sign_in_link(request: Request, id: Path<String>, body: Body) -> 
 #[delete("/admin/users/{id}/two-factor")]
 async fn reset_two_factor(request: Request, id: Path<String>) -> HttpResponse {
     request.respond(move |call| two_factor::reset(call, &id).and(Reply::no_content())).await
-}
-
-/// `Location` points to the user rather than the secret link, because proxies log headers.
-fn link_reply(Link { url, expires_at }: Link, user: &str) -> Result<Reply> {
-    Ok(Reply::json(&OneTimeLink { url, expires_at })?
-        .created_at_api_path(format!("/admin/users/{}", user.trim())))
 }

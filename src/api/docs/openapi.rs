@@ -36,6 +36,7 @@ exist. Routes under `/admin` require a token with the `admin` scope.";
         (name = "Join requests"),
         (name = "Roles and checks"),
         (name = "Teams"),
+        (name = "API keys"),
         (name = "History"),
         (name = "Webhooks"),
         (name = "Sign-in policy"),
@@ -44,6 +45,7 @@ exist. Routes under `/admin` require a token with the `admin` scope.";
         (name = "Import and export"),
         (name = "Plan and resources"),
         (name = "Administration"),
+        (name = "Product roles"),
         (name = "Applications"),
         (name = "Branding"),
         (name = "The installation's events and webhooks"),
@@ -113,7 +115,11 @@ fn add_conventions(path: &str, method: &str, operation: &mut Value) {
 
     let names = path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'));
     let id = |name| {
-        let schema = schema_ref(if name == "key" { "Role" } else { "Id" });
+        let schema = match name {
+            "key" => schema_ref("Role"),
+            "external_id" => json!({ "type": "string", "minLength": 1, "maxLength": 255 }),
+            _ => schema_ref("Id"),
+        };
         json!({ "name": name, "in": "path", "required": true, "schema": schema })
     };
     let mut parameters: Vec<Value> = names.map(id).collect();

@@ -40,10 +40,13 @@ pub struct HeldAccess {
     role: Role,
     role_name: String,
     teams: Vec<HeldTeamPlace>,
-    /// The permissions granted by custom roles, whether assigned directly or through a team.
+    /// The permissions of product roles and custom roles, whether assigned directly or through a team,
+    /// and the declared permissions of members and admins.
     custom_permissions: Vec<String>,
     /// Whether the user's account was disabled, which made this access unusable.
     disabled: bool,
+    /// Whether the membership was suspended, which made this access unusable.
+    suspended: bool,
     joined_at: Timestamp,
     expires_at: Option<Timestamp>,
 }
@@ -72,11 +75,21 @@ struct ReviewParams {
 
 impl From<AccessSnapshot> for HeldAccess {
     fn from(access: AccessSnapshot) -> Self {
-        let AccessSnapshot { role, role_name, disabled, joined_at, expires_at, .. } = access;
+        let AccessSnapshot { role, role_name, disabled, suspended, joined_at, expires_at, .. } =
+            access;
         let team = |TeamSnapshot { id, name, role, .. }| HeldTeamPlace { id, name, role };
         let teams = access.teams.into_iter().map(team).collect();
         let custom_permissions = access.custom_permissions.into_iter().collect();
-        Self { role, role_name, teams, custom_permissions, disabled, joined_at, expires_at }
+        Self {
+            role,
+            role_name,
+            teams,
+            custom_permissions,
+            disabled,
+            suspended,
+            joined_at,
+            expires_at,
+        }
     }
 }
 

@@ -33,7 +33,7 @@ pub struct EventList {
 struct Filters {
     /// Search the actor and the target by email address, label or a user's current name.
     q: Option<String>,
-    /// Filter by actor: a user ID, a SCIM token ID, or part of an email address or a name.
+    /// Filter by actor: the ID of a user, a SCIM token or an API key, or part of an email address or a name.
     actor: Option<String>,
     /// Filter by action: a comma-separated list of actions or `noun.*` patterns.
     action: Option<String>,

@@ -12,6 +12,7 @@ use crate::api::federation::domains::Domain;
 use crate::api::organizations::{
     resources as api_resources, settings as api_organizations, subscriptions,
 };
+use crate::api::people::api_keys::ApiKey;
 use crate::api::people::join_links::JoinLink;
 use crate::api::people::roles::RoleDefinition;
 use crate::api::people::teams::Team;
@@ -26,7 +27,9 @@ use crate::domain::history::{audit_log, webhooks};
 use crate::domain::organizations::OrganizationRef::{self, Id};
 use crate::domain::organizations::{logos, resources};
 use crate::domain::people::members::{self, Filter};
-use crate::domain::people::{exports, invitations, join_links, join_requests, roles, teams};
+use crate::domain::people::{
+    api_keys, exports, invitations, join_links, join_requests, roles, teams,
+};
 use crate::domain::{Access, Call, ListRequest, Page, Result};
 use crate::web::stream::{Batch, Pager};
 
@@ -37,7 +40,7 @@ pub fn routes(routes: &mut Routes) {
 type Load = fn(&mut Call, &OrganizationRef, &ListRequest) -> Result<Page<Value>>;
 
 /// The arrays in an organization export: each JSON field name, and how to load one page.
-const LISTS: [(&str, Load); 11] = [
+const LISTS: [(&str, Load); 12] = [
     ("members", |call, org, page| {
         Ok(as_json(
             members::list(call, org, page, &Filter::default())?.1,
@@ -65,6 +68,9 @@ const LISTS: [(&str, Load); 11] = [
     }),
     ("webhooks", |call, org, page| {
         Ok(as_json(webhooks::list(call, Some(org), page)?.1, Webhook::from))
+    }),
+    ("api_keys", |call, org, page| {
+        Ok(as_json(api_keys::list(call, org, page, None)?.1, ApiKey::from))
     }),
     ("domains", |call, org, page| Ok(as_json(domains::list(call, org, page)?.1, Domain::from))),
     ("events", |call, org, page| {
@@ -95,15 +101,15 @@ async fn export_members(request: Request, org: Path<String>) -> HttpResponse {
 ///
 /// Returns a single JSON object with `organization`, `subscription`, `logo`, `members`,
 /// `invitations`, `join_links`, `join_requests`, `resources`, `roles`, `teams`, `team_members`,
-/// `webhooks`, `domains` and `events`. The data is read in batches, so the export is not a
-/// point-in-time snapshot. Available to owners.
+/// `webhooks`, `api_keys`, `domains` and `events`. The data is read in batches, so the export is not
+/// a point-in-time snapshot. Available to owners, even while the organization is suspended.
 #[utoipa::path(tag = "Import and export",
     responses((status = 200, body = Object), (status = 403)))]
 #[get("/organizations/{org}/export")]
 async fn export_organization(request: Request, org: Path<String>) -> HttpResponse {
-    let (org, mut lists, mut pager) = (Id(org.into_inner()), &LISTS[..], Pager::oldest_first());
+    let (id, mut lists, mut pager) = (org.into_inner(), &LISTS[..], Pager::oldest_first());
     let next = move |call: &mut Call| {
-        let access = exports::organization(call, &org)?;
+        let (org, access) = exports::organization(call, &id)?;
         let [(name, load), rest @ ..] = lists else {
             return Ok(Batch { bytes: "}".into(), is_last: true });
         };

@@ -5,13 +5,18 @@ pub mod deliveries;
 pub mod events;
 pub mod exports;
 pub mod overview;
+mod product_events;
 pub mod webhooks;
 
 use super::protocol::routes::Routes;
 
 /// Must be configured last, because its scopes match every remaining path with their prefix.
 pub fn routes(routes: &mut Routes) {
-    routes.configure(access_review::routes).configure(overview::routes).configure(exports::routes);
+    routes
+        .configure(access_review::routes)
+        .configure(overview::routes)
+        .configure(exports::routes)
+        .configure(product_events::routes);
     // Events and webhooks exist for each organization and for the instance.
     for prefix in ["/organizations/{org}", "/admin"] {
         routes.scope(prefix, |routes| {

@@ -1,6 +1,8 @@
 //! API routes for organizations, plans, resources and the organization directory.
 
+mod administration;
 pub mod directory;
+mod fields;
 pub mod resources;
 pub mod settings;
 pub mod subscriptions;
@@ -12,5 +14,6 @@ pub fn routes(routes: &mut Routes) {
         .configure(settings::routes)
         .configure(subscriptions::routes)
         .configure(resources::routes)
-        .configure(directory::routes);
+        .configure(directory::routes)
+        .configure(administration::routes);
 }

@@ -3,17 +3,17 @@
 use actix_web::web::{Path, Payload};
 use actix_web::{HttpResponse, delete, get, patch, post, put};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
-use serde_with::rust::{double_option, unwrap_or_skip};
+
 use utoipa::ToSchema;
 
+use super::fields::OrganizationFields;
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::routes::Routes;
 use crate::api::protocol::schemas::list_of;
 use crate::domain::core::values::{JsonObject, PublicId, Timestamp};
 use crate::domain::organizations::OrganizationRef::Id;
-use crate::domain::organizations::subscriptions;
-use crate::domain::organizations::{self, Changes, LogoChange, Privacy, Summary, logos};
+
+use crate::domain::organizations::{self, Privacy, Summary, logos};
 use crate::domain::people::members;
 use crate::domain::{Access, Call, Page, Result, Role, Submitted};
 use crate::web::body::Body;
@@ -22,7 +22,6 @@ use crate::web::uploads::{self, Upload};
 pub fn routes(routes: &mut Routes) {
     routes
         .service(list_organizations)
-        .service(list_all_organizations)
         .service(create_organization)
         .service(get_organization)
         .service(update_organization)
@@ -53,70 +52,17 @@ pub struct Organization {
     members_can_remove_members: bool,
     primary_owner_id: PublicId,
     member_count: i64,
+    /// Whether an instance administrator has suspended the organization.
+    suspended: bool,
+    suspension_reason: Option<String>,
     /// The caller's role, capped at the role in the token's binding. Null for an instance
     /// administrator who isn't a member.
     role: Option<Role>,
     created_at: Timestamp,
     updated_at: Timestamp,
-    /// Only returned by `GET /admin/organizations` with `include=plan`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    plan: Option<String>,
-    /// Only returned by `GET /admin/organizations` with `include=primary_owner_email`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    primary_owner_email: Option<String>,
 }
 
 list_of!(OrganizationList, Organization);
-
-/// The fields to set. Pass null to clear a field. `name` is required when creating an organization.
-#[derive(Default, Deserialize, ToSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct OrganizationFields {
-    #[serde(with = "unwrap_or_skip")]
-    #[schema(nullable = false, min_length = 1, max_length = 255)]
-    name: Option<String>,
-    /// Can contain lowercase letters (a to z), digits, hyphens and underscores. If omitted on
-    /// creation, the slug is derived from the name.
-    #[serde(with = "unwrap_or_skip")]
-    #[schema(nullable = false, max_length = 64)]
-    slug: Option<String>,
-    #[serde(with = "double_option")]
-    #[schema(value_type = Option<String>, max_length = 2000)]
-    description: Option<Option<String>>,
-    #[serde(with = "unwrap_or_skip")]
-    #[schema(value_type = Privacy)]
-    privacy: Option<String>,
-    /// An HTTP or HTTPS URL.
-    #[serde(with = "double_option")]
-    #[schema(value_type = Option<String>, max_length = 2000)]
-    website: Option<Option<String>>,
-    #[serde(with = "double_option")]
-    #[schema(value_type = Option<String>, max_length = 253)]
-    domain: Option<Option<String>>,
-    #[serde(with = "double_option")]
-    #[schema(value_type = Option<String>, max_length = 254)]
-    management_email: Option<Option<String>>,
-    /// An HTTP or HTTPS URL. Replaces any uploaded logo. The server never fetches this URL.
-    #[serde(with = "double_option")]
-    #[schema(value_type = Option<String>, max_length = 2000)]
-    logo_url: Option<Option<String>>,
-    /// Replaces the entire existing object.
-    #[serde(with = "unwrap_or_skip")]
-    #[schema(value_type = Option<JsonObject>)]
-    metadata: Option<Value>,
-    /// Replaces the entire existing object.
-    #[serde(with = "unwrap_or_skip")]
-    #[schema(value_type = Option<JsonObject>)]
-    settings: Option<Value>,
-    /// Only owners can change this setting.
-    #[serde(with = "unwrap_or_skip")]
-    #[schema(nullable = false)]
-    members_can_invite: Option<bool>,
-    /// Only owners can change this setting.
-    #[serde(with = "unwrap_or_skip")]
-    #[schema(nullable = false)]
-    members_can_remove_members: Option<bool>,
-}
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -124,39 +70,6 @@ pub struct Transfer {
     /// The user ID of the new primary owner, who must already be a member.
     #[schema(value_type = PublicId)]
     user_id: String,
-}
-
-impl From<OrganizationFields> for Changes {
-    fn from(fields: OrganizationFields) -> Self {
-        let OrganizationFields {
-            name,
-            slug,
-            description,
-            privacy,
-            website,
-            domain,
-            management_email,
-            metadata,
-            settings,
-            members_can_invite,
-            members_can_remove_members,
-            logo_url,
-        } = fields;
-        Self {
-            name,
-            slug,
-            description,
-            privacy,
-            website,
-            domain,
-            management_email,
-            logo: logo_url.map(LogoChange::to_link),
-            metadata,
-            settings,
-            members_can_invite,
-            members_can_remove_members,
-        }
-    }
 }
 
 pub fn to_wire(call: &Call, Summary { organization, role }: Summary) -> Organization {
@@ -176,11 +89,11 @@ pub fn to_wire(call: &Call, Summary { organization, role }: Summary) -> Organiza
         members_can_remove_members: organization.members_can_remove_members,
         primary_owner_id: organization.primary_owner,
         member_count: organization.member_count,
+        suspended: organization.suspended,
+        suspension_reason: organization.suspension_reason,
         role,
         created_at: organization.created_at,
         updated_at: organization.updated_at,
-        plan: None,
-        primary_owner_email: None,
     }
 }
 
@@ -215,43 +128,6 @@ async fn list_organizations(request: Request) -> HttpResponse {
             )
         })
         .await
-}
-
-/// List all organizations
-#[utoipa::path(tag = "Administration",
-    params(
-        ("include" = Option<String>, Query,
-            description = "A comma-separated list of `plan` and `primary_owner_email`."),
-        ("q" = Option<String>, Query, description = "Search by name, slug or domain."),
-        ("slug" = Option<String>, Query,
-            description = "Only return the organization with this slug."),
-        ("sort" = Option<String>, Query,
-            description = "Sort by `name` (default), `created_at`, `updated_at` or `member_count`. \
-                Prefix with `-` for descending order."),
-    ),
-    responses((status = 200, body = OrganizationList)))]
-#[get("/admin/organizations")]
-async fn list_all_organizations(request: Request) -> HttpResponse {
-    let query = request.query();
-    let list = move |call: &mut Call| {
-        let page = organizations::list_all(call, &query.list_request(), query.get("slug"))?;
-        let [with_plan, with_owner] = query.includes(["plan", "primary_owner_email"])?;
-        let mut plans = with_plan
-            .then(|| subscriptions::plans(call, &page.items))
-            .transpose()?
-            .into_iter()
-            .flatten();
-        let owners = with_owner
-            .then(|| members::primary_owner_emails(call, &page.items))
-            .transpose()?
-            .unwrap_or_default();
-        OrganizationList::reply(page.map(|access| Organization {
-            plan: plans.next(),
-            primary_owner_email: owners.get(&access.organization.primary_owner).cloned(),
-            ..to_wire(call, access.into())
-        }))
-    };
-    request.respond(list).await
 }
 
 /// Create an organization

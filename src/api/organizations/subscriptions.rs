@@ -30,6 +30,8 @@ pub struct Subscription {
     customer_id: Option<String>,
     /// The subscription's ID in your billing system.
     subscription_id: Option<String>,
+    /// The features that the plan includes, as your product names them.
+    entitlements: Vec<String>,
     /// The number of members plus pending invitations.
     seats_used: i64,
     projects_used: i64,
@@ -57,6 +59,10 @@ pub struct SubscriptionFields {
     #[serde(with = "double_option")]
     #[schema(value_type = Option<String>, max_length = 255)]
     subscription_id: Option<Option<String>>,
+    /// Replaces the entire list. OpenID tokens carry it in the `entitlements` claim.
+    #[serde(with = "double_option")]
+    #[schema(value_type = Option<Vec<String>>, max_items = 100)]
+    entitlements: Option<Option<Vec<String>>>,
     /// Ignored. Accepted so that a response body can be sent back as a request.
     #[serde(rename = "seats_used")]
     _seats_used: Option<i64>,
@@ -66,8 +72,15 @@ pub struct SubscriptionFields {
 }
 
 pub fn to_wire(call: &mut Call, access: &Access) -> Result<Subscription> {
-    let subscriptions::Subscription { plan, status, seats, projects, customer_id, subscription_id } =
-        subscriptions::get(call, access)?;
+    let subscriptions::Subscription {
+        plan,
+        status,
+        seats,
+        projects,
+        customer_id,
+        subscription_id,
+        entitlements,
+    } = subscriptions::get(call, access)?;
     let (seats_used, projects_used) =
         (members::seats(call, access)?.used, access.organization.project_count);
     Ok(Subscription {
@@ -77,6 +90,7 @@ pub fn to_wire(call: &mut Call, access: &Access) -> Result<Subscription> {
         projects,
         customer_id,
         subscription_id,
+        entitlements: entitlements.names(),
         seats_used,
         projects_used,
     })
@@ -111,6 +125,7 @@ async fn set_subscription(request: Request, org: Path<String>, body: Body) -> Ht
             projects: fields.projects,
             customer_id: fields.customer_id,
             subscription_id: fields.subscription_id,
+            entitlements: fields.entitlements.map(Option::unwrap_or_default),
             if_unchanged: None,
         });
     request

@@ -42,7 +42,7 @@ pub struct Invitation {
     /// Either `pending` or `expired`. Invitations are deleted once they are accepted or declined.
     status: &'static str,
     sender_id: PublicId,
-    /// Null if the sender's account has been deleted.
+    /// The name of the user or the API key. Null if it no longer exists.
     sender_name: Option<String>,
     /// The teams that the invitee joins on accepting.
     team_ids: Vec<PublicId>,

@@ -39,6 +39,8 @@ pub struct Member {
     /// Whether the member has verified their email address. If not, the account may belong to someone else.
     verified: bool,
     role: Role,
+    /// A suspended member keeps their role and teams, but has no access.
+    suspended: bool,
     /// A role that was granted to the email address, and applies once the member verifies it. Setting `role` replaces it.
     withheld_role: Option<Role>,
     /// The roles that the member has through teams, in addition to `role`.
@@ -79,6 +81,8 @@ pub struct MemberFilters {
     /// Filter by whether two-factor authentication is enabled. Requires the `members:update`
     /// permission.
     two_factor: Option<bool>,
+    /// Filter by whether the member is suspended.
+    suspended: Option<bool>,
 }
 
 pub fn filter(query: &Fields) -> Filter<'_> {
@@ -88,6 +92,7 @@ pub fn filter(query: &Fields) -> Filter<'_> {
         team: query.get("team_id"),
         email: query.get("email"),
         two_factor: query.get("two_factor"),
+        suspended: query.get("suspended"),
         not_in_team: None,
     }
 }
@@ -130,6 +135,11 @@ pub struct MemberChanges {
     #[serde(with = "double_option")]
     #[schema(value_type = Option<Timestamp>)]
     expires_at: Option<Option<String>>,
+    /// A suspended member keeps their role and teams, but has no access. Leaving and rejoining doesn't
+    /// lift a suspension. The last owner can't be suspended.
+    #[serde(with = "unwrap_or_skip")]
+    #[schema(nullable = false)]
+    suspended: Option<bool>,
 }
 
 impl TryFrom<NewMember> for members::NewMember {
@@ -156,6 +166,7 @@ impl From<members::Member> for Member {
             username,
             name,
             role,
+            suspended,
             created_at,
             expires_at,
             ..
@@ -168,6 +179,7 @@ impl From<members::Member> for Member {
             username,
             name,
             role,
+            suspended,
             team_roles,
             created_at,
             expires_at,
@@ -259,18 +271,20 @@ async fn get_member(request: Request, path: Path<(String, String)>) -> HttpRespo
 
 /// Update a member
 ///
-/// Changes a member's role or expiration. Admins can change roles between `member` and `admin`.
+/// Changes a member's role, expiration or suspension. Admins can change roles between `member` and `admin`.
 /// Owners can assign any role. The last owner can't be demoted.
 #[utoipa::path(tag = "Members",
     request_body = MemberChanges, responses((status = 200, body = Member)))]
 #[patch("/organizations/{org}/members/{user_id}")]
 async fn update_member(request: Request, path: Path<(String, String)>, body: Body) -> HttpResponse {
     let (org, user) = path.into_inner();
-    let changes = body.json().map(|MemberChanges { role, expires_at }| members::MemberChanges {
-        role: role.map(RoleRequest::Named),
-        expires_at,
-        if_unchanged: None,
-    });
+    let changes =
+        body.json().map(|MemberChanges { role, expires_at, suspended }| members::MemberChanges {
+            role: role.map(RoleRequest::Named),
+            suspended,
+            expires_at,
+            if_unchanged: None,
+        });
     request
         .respond(move |call| {
             Reply::json(&Member::from(members::update(call, &Id(org), &user, changes)?))
@@ -281,14 +295,22 @@ async fn update_member(request: Request, path: Path<(String, String)>, body: Bod
 /// Remove a member
 ///
 /// Pass your own user ID to leave the organization. The last owner can't be removed.
-#[utoipa::path(tag = "Members",
-    responses((status = 204)))]
+#[utoipa::path(tag = "Members", params(
+    ("revoke_api_keys" = Option<bool>, Query, description = "Also revoke the API keys that the member created. Requires the \
+        `organization:manage_api_keys` permission."),
+), responses((status = 204), (status = 422)))]
 #[delete("/organizations/{org}/members/{user_id}")]
 async fn remove_member(request: Request, path: Path<(String, String)>) -> HttpResponse {
-    let (org, user) = path.into_inner();
-    request
-        .respond(move |call| members::remove(call, &Id(org), &user).and(Reply::no_content()))
-        .await
+    let ((org, user), query) = (path.into_inner(), request.query());
+    let remove = move |call: &mut Call| {
+        let remove = if query.flag("revoke_api_keys")? {
+            members::remove_with_api_keys
+        } else {
+            members::remove
+        };
+        remove(call, &Id(org), &user).and(Reply::no_content())
+    };
+    request.respond(remove).await
 }
 
 /// Get a member's withheld access

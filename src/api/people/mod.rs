@@ -1,5 +1,6 @@
 //! API routes for members, invitations, join links and requests, roles, teams, imports and offboarding.
 
+pub mod api_keys;
 pub mod bulk_invitations;
 pub mod bulk_members;
 pub mod checks;
@@ -26,6 +27,7 @@ pub fn routes(routes: &mut Routes) {
         .configure(join_requests::routes)
         .configure(roles::routes)
         .configure(teams::routes)
+        .configure(api_keys::routes)
         .configure(imports::routes)
         .configure(offboarding::routes);
 }

@@ -17,7 +17,7 @@ use crate::domain::{Call, Role, Submitted};
 use crate::web::body::Body;
 
 pub fn routes(routes: &mut Routes) {
-    routes.service(list_user_memberships).service(offboard_user);
+    routes.service(list_memberships).service(list_user_organizations).service(offboard_user);
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -73,8 +73,15 @@ async fn offboard_user(request: Request, id: Path<String>, body: Body) -> HttpRe
 
 #[derive(Serialize, ToSchema)]
 pub struct UserMembership {
+    organization_id: PublicId,
     organization: Profile,
     role: Role,
+    /// The roles that the user has through teams, in addition to `role`.
+    team_roles: Vec<Role>,
+    /// Whether the user is suspended in the organization.
+    suspended: bool,
+    /// Whether the whole organization is suspended.
+    organization_suspended: bool,
     /// When the user joined.
     created_at: Timestamp,
     /// When the membership expires. Null if the membership is permanent.
@@ -83,14 +90,31 @@ pub struct UserMembership {
 
 list_of!(UserMembershipList, UserMembership);
 
-/// List a user's organizations
+/// List a user's memberships
 #[utoipa::path(tag = "Administration", responses((status = 200, body = UserMembershipList)))]
+#[get("/admin/users/{id}/memberships")]
+async fn list_memberships(request: Request, id: Path<String>) -> HttpResponse {
+    memberships(request, id).await
+}
+
+/// List a user's organizations
+///
+/// Returns the same as listing the user's memberships.
+#[utoipa::path(tag = "Administration", operation_id = "list_user_memberships", responses((status = 200, body = UserMembershipList)))]
 #[get("/admin/users/{id}/organizations")]
-async fn list_user_memberships(request: Request, id: Path<String>) -> HttpResponse {
+async fn list_user_organizations(request: Request, id: Path<String>) -> HttpResponse {
+    memberships(request, id).await
+}
+
+async fn memberships(request: Request, id: Path<String>) -> HttpResponse {
     let page = request.query().list_request();
     let list = move |call: &mut Call| {
         UserMembershipList::reply(members::list_for_user(call, &id, &page)?.map(
             |(member, access)| UserMembership {
+                organization_id: access.organization.uuid.clone(),
+                organization_suspended: access.organization.suspended,
+                team_roles: member.roles_through_teams(),
+                suspended: member.suspended,
                 organization: organizations::Profile::of(access.organization, call.rules()).into(),
                 role: member.role,
                 created_at: member.created_at,

@@ -10,6 +10,7 @@ use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::routes::Routes;
 use crate::api::protocol::schemas::list_of;
 use crate::domain::organizations::OrganizationRef::Id;
+use crate::domain::organizations::RoleKind;
 use crate::domain::people::roles;
 use crate::domain::{AnyPermission, Call, Role, RoleDefinition as DomainRoleDefinition, Submitted};
 use crate::web::body::Body;
@@ -33,6 +34,7 @@ pub struct RoleDefinition {
     /// Permissions that aren't listed in `permissions`, but are implied by one that is.
     implied_permissions: Vec<AnyPermission>,
     built_in: bool,
+    kind: RoleKind,
 }
 
 list_of!(RoleList, RoleDefinition);
@@ -66,14 +68,15 @@ pub struct RoleChanges {
 impl From<DomainRoleDefinition> for RoleDefinition {
     fn from(role: DomainRoleDefinition) -> Self {
         let implied_permissions = role.implied_permissions();
-        let DomainRoleDefinition { key, name, permissions, .. } = role;
-        Self { key, name, permissions, implied_permissions, built_in: !key.is_custom() }
+        let DomainRoleDefinition { key, kind, name, permissions, .. } = role;
+        Self { key, name, permissions, implied_permissions, built_in: key.is_built_in(), kind }
     }
 }
 
 /// List roles
 ///
-/// Returns the three built-in roles, followed by custom roles in order of creation.
+/// Returns the three built-in roles, followed by the product's roles, and then custom roles in order
+/// of creation.
 #[utoipa::path(tag = "Roles and checks",
     responses((status = 200, body = RoleList)))]
 #[get("/organizations/{org}/roles")]
@@ -141,7 +144,7 @@ async fn update_role(request: Request, path: Path<(String, String)>, body: Body)
 #[utoipa::path(tag = "Roles and checks",
     params(
         ("replacement" = Option<Role>, Query,
-            description = "The role to assign in place of the deleted role. Can't be `owner`."),
+            description = "The role to assign in place of the deleted role. Can't be `owner`. Pass the role's own key to adopt the product role that has that key."),
     ),
     responses((status = 204), (status = 422)))]
 #[delete("/organizations/{org}/roles/{key}")]

@@ -33,7 +33,7 @@ pub async fn send(
 ) -> HttpResponse {
     let organization = request.organization();
     let slug = move |call: &mut Call| match organization {
-        Some(organization) => Ok(organizations::get(call, &organization)?.organization.slug),
+        Some(organization) => organizations::slug(call, &organization),
         None => Ok("orgdesk".into()),
     };
     let result = async {

@@ -129,6 +129,10 @@ fn code(error: &Error) -> &'static str {
             UnmetRequirement::TwoFactor | UnmetRequirement::InstanceTwoFactor,
         ) => "two_factor_required",
         Error::UnmetRequirement(UnmetRequirement::Sso(_)) => "sso_required",
+        Error::UnmetRequirement(UnmetRequirement::OrganizationSuspended(_)) => {
+            "organization_suspended"
+        }
+        Error::UnmetRequirement(UnmetRequirement::MemberSuspended) => "member_suspended",
         Error::Upstream(_) => "upstream",
         Error::Malformed(_) | Error::OAuth(..) => "unreadable",
         Error::TooLarge(_) => "too_large",
@@ -152,7 +156,12 @@ fn code(error: &Error) -> &'static str {
         Error::Conflict(Conflict::MailDisabled) => "no_mail",
         Error::Conflict(Conflict::RoleKeyTaken) => "key_taken",
         Error::Conflict(Conflict::RoleNameTaken | Conflict::TeamNameTaken) => "name_taken",
-        Error::Conflict(Conflict::RoleInUse) => "role_in_use",
+        Error::Conflict(
+            Conflict::RoleInUse
+            | Conflict::ProductRoleInUse(_)
+            | Conflict::ReplacementIsCustom { .. },
+        ) => "role_in_use",
+        Error::Conflict(Conflict::ExternalIdTaken) => "external_id_taken",
         Error::Conflict(Conflict::WebhookDisabled) => "webhook_disabled",
         Error::Conflict(Conflict::DomainAlreadyAdded) => "domain_listed",
         Error::Conflict(Conflict::DomainTaken) => "domain_taken",

@@ -132,7 +132,8 @@ impl Request {
             .await
     }
 
-    async fn respond_idempotently_boxed(
+    /// Like [`Self::respond_idempotently`], for an operation that parses the body itself.
+    pub async fn respond_idempotently_boxed(
         self,
         body: Body,
         operation: OperationWithBody,

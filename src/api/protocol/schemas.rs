@@ -12,9 +12,9 @@ use crate::domain::core::values::{JsonObject, PublicId, Timestamp};
 use crate::domain::federation::domains::JoinPolicy;
 use crate::domain::history::access_review::Change;
 use crate::domain::history::webhooks::{self, DisabledReason};
-use crate::domain::organizations::Privacy;
 use crate::domain::organizations::resources::OnDelete;
 use crate::domain::organizations::subscriptions::Status;
+use crate::domain::organizations::{Privacy, RoleKind};
 use crate::domain::people::join_links;
 use crate::domain::product::applications::ClientType;
 use crate::domain::{AnyPermission, Role};
@@ -81,7 +81,7 @@ schema!(
 schema!(
     Role,
     "Role",
-    "`member`, `admin`, `owner`, or the key of one of the organization's custom roles.",
+    "`member`, `admin`, `owner`, or the key of a product role or a custom role.",
     ObjectBuilder::new().schema_type(Type::String).pattern(Some("^[a-z0-9][a-z0-9_-]{0,39}$"))
 );
 pub struct BuiltInRole;
@@ -150,6 +150,12 @@ schema!(
     "The `current` key signs tokens. The `next` key is published in advance, and `retired` keys only \
      verify earlier tokens.",
     one_of(KeyStatus::ALL)
+);
+schema!(
+    RoleKind,
+    "RoleKind",
+    "Who defines a role: orgdesk, your product for every organization, or one organization.",
+    one_of(RoleKind::ALL)
 );
 schema!(Section, "Section", "A section of the dashboard.", one_of(Section::ALL));
 schema!(Scope, "Scope", "The level of access that a token has.", one_of(Scope::ALL));

@@ -74,8 +74,8 @@ impl Memberships {
 
 pub async fn list(request: PageRequest) -> HttpResponse {
     let list = |page: &mut Page| {
-        let rows =
-            users::list(page.call, &page.query.list_request(), page.query.get("status"), None)?;
+        let filter = users::Filter { status: page.query.get("status"), ..users::Filter::default() };
+        let rows = users::list(page.call, &page.query.list_request(), &filter)?;
         show(&ListPage { shell: page.shell()?, table: Table::new(page, rows) })
     };
     request.respond(list).await
@@ -129,11 +129,12 @@ pub async fn update(request: PageRequest, id: Path<String>) -> HttpResponse {
             email: fields.get_owned("email"),
             name: fields.get_owned("name"),
             username: fields.get_owned("username"),
-            password: None,
+
             admin: form::checkbox(&fields, "admin"),
             disabled: form::checkbox(&fields, "disabled"),
             verified: form::checkbox(&fields, "verified").unwrap_or(false),
             if_updated_at: form::version(&fields),
+            ..UserChanges::default()
         };
         if let Some(email) = changes.email.as_ref().filter(|_| confirmation::is_pending(&fields)) {
             let user = users::get(page.call, &id)?;

@@ -25,7 +25,7 @@ pub fn phrases(event: &AuditEvent, roles: &Roles) -> Vec<Phrase> {
         Ok(action) => facts
             .sentence(action)
             .unwrap_or_else(|| format!("{} {}", action.verb_phrase(), facts.target())),
-        Err(_) => format!("{} {}", event.action, facts.target()),
+        Err(_) => facts.product_sentence(),
     };
     let phrase = |(index, text): (usize, &str)| {
         if index % 2 == 0 { Phrase::Text(text.into()) } else { Phrase::Value(text.into()) }
@@ -76,6 +76,10 @@ impl Facts<'_> {
                 )
             }
             InvitationAccepted if self.event.actor.is_some() => "accepted their invitation".into(),
+            ProductRolesUpdated => "changed the product's roles".into(),
+            ImpersonationStarted if self.changes["read_only"]["new"] == true => {
+                format!("started impersonating {target}, read-only")
+            }
             JoinRequestMade => "requested to join".into(),
             JoinRequestWithdrawn => "withdrew their request to join".into(),
             JoinLinkCreated | JoinLinkUsed | JoinLinkRevoked => {
@@ -129,6 +133,18 @@ impl Facts<'_> {
             ScimUserUpdated => format!("{} for the SCIM user {target}", self.clauses()?),
             _ => return None,
         })
+    }
+
+    /// Reads `note.created` as "created the note", followed by the target.
+    fn product_sentence(&self) -> String {
+        let words = |text: &str| text.replace(['_', '.'], " ");
+        let (noun, verb) = self.event.action.rsplit_once('.').unwrap_or_default();
+        match verb.split('_').next().is_some_and(|word| word.ends_with("ed"))
+            && self.event.target.kind == noun
+        {
+            true => format!("{} the {} {}", words(verb), words(noun), self.target()),
+            false => format!("caused {} for {}", mark(&self.event.action), self.target()),
+        }
     }
 
     fn target(&self) -> String {

@@ -6,7 +6,7 @@ use serde_json::Value;
 use super::event_sentences::{Phrase, phrases};
 use crate::dashboard::page::display;
 use crate::dashboard::page::shell::Shell;
-use crate::domain::core::audit::Action;
+use crate::domain::core::audit::{Action, Pattern};
 use crate::domain::history::audit_log::AuditEvent;
 use crate::domain::organizations::Roles;
 
@@ -31,6 +31,8 @@ fn actor_label(event: &AuditEvent) -> &str {
         (Some(actor), _) => actor.name.as_ref().unwrap_or(&actor.label),
         (None, "cli") => "Command line",
         (None, "worker") => "System",
+        (None, _) if event.is_from_product() => "The product",
+        (None, _) if event.action == Action::MemberSuspended.as_str() => "System",
         (None, "scim") => "Directory sync",
         (None, _) if event.action == Action::DomainLost.as_str() => "DNS verification",
         (None, _)
@@ -50,6 +52,19 @@ fn actor_label(event: &AuditEvent) -> &str {
         }
         (None, _) => "Anonymous user",
     }
+}
+
+/// The top-level fields of a product event's metadata.
+pub fn metadata(event: &AuditEvent) -> Vec<(String, String)> {
+    let fields = event.metadata.iter().flat_map(|metadata| metadata.to_map());
+    fields
+        .map(|(name, value)| (name, value.as_str().map_or_else(|| value.to_string(), Into::into)))
+        .collect()
+}
+
+/// Whether an action or a pattern is for the product's own events, which no menu lists.
+pub fn is_product_pattern(text: &str) -> bool {
+    matches!(Pattern::parse(text, true), Ok(Pattern::Product(_) | Pattern::ProductNoun(_)))
 }
 
 pub fn field_changes(event: &AuditEvent) -> Vec<FieldChange> {
@@ -81,17 +96,19 @@ impl<'a> Summary<'a> {
         let roles =
             shell.current.as_ref().map_or_else(Roles::default, |access| access.roles.clone());
         let icon = match event.action.split('.').next().unwrap_or_default() {
+            _ if event.is_from_product() => "box",
             "member" | "join_request" | "scim_user" | "user" => "person",
             "invitation" | "mail" => "mail",
             "join_link" => "link",
             "team" | "team_member" => "team",
-            "role" => "badge",
+            "role" | "product_roles" => "badge",
+            "impersonation" => "shield",
             "resource" => "box",
             "webhook" => "bolt",
             "subscription" => "card",
             "domain" => "globe",
-            "organization" => "sliders",
-            "token" | "scim_token" => "key",
+            "organization" | "product_data" => "sliders",
+            "token" | "scim_token" | "api_key" => "key",
             _ => "lock",
         };
         Self { event, actor: actor_label(event), phrases: phrases(event, &roles), icon }

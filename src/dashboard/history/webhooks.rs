@@ -163,7 +163,10 @@ pub async fn update(request: PageRequest) -> HttpResponse {
 fn edit_page(page: &mut Page, webhook_ref: &WebhookRef, form: Form) -> Result<PageResponse> {
     let (shell, webhook) = webhook_ref.load(page)?;
     let events = webhook.events();
-    let form = &form.with_checked("events", events.iter().copied()).with_defaults([
+    let (own, built_in): (Vec<&str>, Vec<&str>) =
+        events.iter().partition(|pattern| event_text::is_product_pattern(pattern));
+    let form = &form.with_checked("events", built_in.into_iter()).with_defaults([
+        ("product_events", &own.join(" ")),
         ("name", webhook.name.as_deref().unwrap_or_default()),
         ("url", &webhook.url),
         ("which", if events.is_empty() || events.contains(&"*") { "all" } else { "chosen" }),
@@ -174,7 +177,11 @@ fn edit_page(page: &mut Page, webhook_ref: &WebhookRef, form: Form) -> Result<Pa
 }
 
 fn changes(fields: &Fields) -> Result<WebhookChanges> {
-    let events = match (fields.get("which"), fields.get_all("events")) {
+    let mut selected = fields.get_all("events");
+    selected.extend(
+        fields.text("product_events").replace(',', " ").split_whitespace().map(String::from),
+    );
+    let events = match (fields.get("which"), selected) {
         (Some("all"), _) => Some(Vec::new()),
         (Some(_), selected) if selected.is_empty() => {
             return Err(Error::invalid("events", "Select at least one event."));

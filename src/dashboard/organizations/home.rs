@@ -14,9 +14,11 @@ use crate::dashboard::page::table::Table;
 use crate::domain::accounts::users;
 use crate::domain::federation::domains::{self, JoinStatus};
 use crate::domain::organizations::OrganizationRef::Slug;
-use crate::domain::organizations::{self, Organization, Profile, requirements, subscriptions};
+use crate::domain::organizations::{
+    self, AdminFilter, Organization, Profile, requirements, subscriptions,
+};
 use crate::domain::people::invitations::{self, ReceivedInvitation};
-use crate::domain::people::members;
+use crate::domain::people::{exports, members};
 use crate::domain::{Access, Result, UnmetRequirement};
 use crate::web::Fields;
 
@@ -28,8 +30,8 @@ struct ListPage {
     shell: Shell,
     table: Table<Access>,
     invitations: Vec<ReceivedInvitation>,
-    /// The user's organizations whose security requirements this session doesn't meet.
-    blocked: Vec<(Organization, UnmetRequirement)>,
+    /// The user's organizations that this session can't access, and whether it can export each.
+    blocked: Vec<(Organization, UnmetRequirement, bool)>,
     suggestion: Option<(Profile, JoinStatus)>,
 }
 
@@ -58,11 +60,21 @@ pub async fn list(request: PageRequest) -> HttpResponse {
             shell: page.shell()?,
             table: Table::new(page, results),
             invitations,
-            blocked: requirements::blocked_organizations(page.call)?,
+            blocked: blocked_organizations(page)?,
             suggestion: domains::suggestion(page.call)?,
         })
     };
     request.respond(list).await
+}
+
+fn blocked_organizations(page: &mut Page) -> Result<Vec<(Organization, UnmetRequirement, bool)>> {
+    let blocked = requirements::blocked_organizations(page.call)?;
+    let with_export = |(organization, unmet): (Organization, UnmetRequirement)| {
+        let can_export = organization.suspended
+            && exports::organization(page.call, organization.uuid.as_str()).is_ok();
+        (organization, unmet, can_export)
+    };
+    Ok(blocked.into_iter().map(with_export).collect())
 }
 
 /// An SSO session that is restricted to one organization can't see or accept invitations.
@@ -76,7 +88,9 @@ pub fn received_invitations(page: &mut Page) -> Result<Vec<ReceivedInvitation>> 
 
 pub async fn list_all(request: PageRequest) -> HttpResponse {
     let list = |page: &mut Page| {
-        let results = organizations::list_all(page.call, &page.query.list_request(), None)?;
+        let filter =
+            AdminFilter { suspended: page.query.get("suspended"), ..AdminFilter::default() };
+        let results = organizations::list_all(page.call, &page.query.list_request(), &filter)?;
         let mut plans = subscriptions::plans(page.call, &results.items)?.into_iter();
         let owners = members::primary_owner_emails(page.call, &results.items)?;
         let results = results.map(|Access { organization, .. }| {

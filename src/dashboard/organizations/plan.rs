@@ -55,6 +55,7 @@ fn changes(fields: &Fields) -> Submitted<SubscriptionChanges> {
         projects: form::limit(fields, "projects")?,
         customer_id: fields.get_owned("customer_id").map(Some),
         subscription_id: fields.get_owned("subscription_id").map(Some),
+        entitlements: fields.get("entitlements").map(form::lines),
         if_unchanged: fields.get_owned(VERSION),
     })
 }
@@ -71,6 +72,7 @@ fn plan_page(page: &mut Page, organization: &OrganizationRef, form: Form) -> Res
         ("projects", &format_limit(stored.projects)),
         ("customer_id", stored.customer_id.as_deref().unwrap_or_default()),
         ("subscription_id", stored.subscription_id.as_deref().unwrap_or_default()),
+        ("entitlements", &stored.entitlements.names().join("\n")),
         (VERSION, &stored.fingerprint()),
     ]);
     let shell = page.shell()?.with_organization(&access);

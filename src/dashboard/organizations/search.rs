@@ -10,6 +10,7 @@ use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::show;
 use crate::dashboard::page::shell::Shell;
 use crate::domain::accounts::users::{self, User};
+use crate::domain::organizations::AdminFilter;
 use crate::domain::organizations::OrganizationRef::Slug;
 use crate::domain::organizations::{self, Organization};
 use crate::domain::people::members::{self, Member};
@@ -39,12 +40,11 @@ pub async fn view(request: PageRequest) -> HttpResponse {
         let (shell, text) = (page.shell()?, page.query.text("q").trim().to_owned());
         let list_request =
             ListRequest { q: Some(text.clone()), ..ListRequest::first(MAX_RESULTS_PER_SECTION) };
-        let list = if shell.user.admin && !text.is_empty() {
-            organizations::list_all
-        } else {
-            organizations::list
-        };
-        let organizations = list(page.call, &list_request, None)?.items;
+        let organizations = match shell.user.admin && !text.is_empty() {
+            true => organizations::list_all(page.call, &list_request, &AdminFilter::default())?,
+            false => organizations::list(page.call, &list_request, None)?,
+        }
+        .items;
         let mut results = SearchPage {
             shell,
             text,
@@ -128,7 +128,7 @@ impl SearchPage {
             MAX_RESULTS_PER_SECTION.into(),
         )?;
         if self.shell.user.admin {
-            self.accounts = users::list(page.call, request, None, None)?.items;
+            self.accounts = users::list(page.call, request, &users::Filter::default())?.items;
         }
         Ok(())
     }

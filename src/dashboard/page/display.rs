@@ -8,9 +8,9 @@ use super::preferences::{local, time_zone};
 use crate::domain::Access;
 use crate::domain::Error;
 use crate::domain::core::values::{PublicId, Timestamp};
-use crate::domain::organizations::Organization;
 use crate::domain::organizations::logos;
 use crate::domain::organizations::subscriptions::Status;
+use crate::domain::organizations::{Organization, Roles};
 use crate::domain::{AnyPermission, Role, RoleDefinition};
 
 /// The number of `hue-N` classes in `components.css`.
@@ -64,13 +64,13 @@ pub fn count(quantity: &i64, noun: &str) -> String {
     format!("{} {noun}{}", number(quantity), if *quantity == 1 { "" } else { "s" })
 }
 
-/// The role for use in a sentence, such as "an admin". `name` is used for custom roles.
+/// The role for use in a sentence, such as "an admin". `name` is used unless the role is built in.
 pub fn role_with_article(role: &Role, name: &str) -> String {
     match role {
         Role::Member => "a member".into(),
         Role::Admin => "an admin".into(),
         Role::Owner => "an owner".into(),
-        Role::Custom(_) => format!("“{}”", shortened(name)),
+        Role::Defined(_) => format!("“{}”", shortened(name)),
     }
 }
 
@@ -87,16 +87,22 @@ pub fn role_summary(role: &RoleDefinition) -> String {
         Role::Owner => {
             "Has all permissions, including transferring and deleting the organization.".into()
         }
-        Role::Custom(_) if role.permissions.is_empty() => {
+        Role::Defined(_) if role.permissions.is_empty() => {
             "Has the same permissions as a member.".into()
         }
-        Role::Custom(_) => {
+        Role::Defined(_) => {
             let implied = role.implied_permissions();
             let names: Vec<_> =
                 role.permissions.iter().chain(&implied).map(AnyPermission::as_str).collect();
             format!("Member permissions, plus {}", names.join(", "))
         }
     }
+}
+
+/// What a permission allows, if orgdesk or the product describes it.
+pub fn permission_label(roles: &Roles, permission: &AnyPermission) -> Option<String> {
+    let built_in = permission.built_in().map(|built_in| capitalize_first(built_in.description()));
+    built_in.or_else(|| roles.description(permission).map(Into::into))
 }
 
 /// An error as one sentence, for a place that has no form fields.

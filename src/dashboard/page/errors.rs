@@ -46,7 +46,7 @@ pub fn respond_with_next(
     shell: Option<Shell>,
 ) -> HttpResponse {
     let next_step = match error {
-        Error::UnmetRequirement(requirement) => Some(next_step(requirement, next)),
+        Error::UnmetRequirement(requirement) => next_step(requirement, next),
         // An accepted invitation leads to the organization, but only for its member.
         Error::NotFound(Entity::Invitation) if shell.is_none() => {
             Some(("Sign in", with_next(sign_in::PATH, next)))
@@ -60,15 +60,21 @@ pub fn respond_with_next(
         .respond(shell, status::retry_after(error))
 }
 
-pub fn next_step(requirement: &UnmetRequirement, next: Option<String>) -> (&'static str, String) {
-    match requirement {
+pub fn next_step(
+    requirement: &UnmetRequirement,
+    next: Option<String>,
+) -> Option<(&'static str, String)> {
+    Some(match requirement {
+        UnmetRequirement::OrganizationSuspended(_) | UnmetRequirement::MemberSuspended => {
+            return None;
+        }
         UnmetRequirement::Sso(realm) => {
             ("Use single sign-on", with_next(&sso_sign_in::path(realm.as_str()), next))
         }
         UnmetRequirement::TwoFactor | UnmetRequirement::InstanceTwoFactor => {
             ("Set up 2FA", with_next(two_factor::SETUP_PATH, next))
         }
-    }
+    })
 }
 
 pub fn method_not_allowed() -> HttpResponse {
@@ -111,6 +117,9 @@ fn title(error: &Error) -> &'static str {
         | Error::UnknownAccount { .. } => "Invalid request",
         Error::TooLarge(_) => "Request too large",
         Error::UnmetRequirement(UnmetRequirement::Sso(_)) => "Single sign-on is required",
+        Error::UnmetRequirement(requirement) if requirement.is_suspension() => {
+            "Access is suspended"
+        }
         Error::UnmetRequirement(_) => "Two-factor authentication is required",
         Error::Upstream(_) => "External service error",
         Error::Stale | Error::Conflict(_) => "Nothing was changed",
@@ -145,8 +154,7 @@ fn message(error: &Error) -> String {
         Error::UnmetRequirement(UnmetRequirement::Sso(_)) => {
             "To access this organization, sign in through its identity provider.".into()
         }
-        Error::UnmetRequirement(_) => {
-            "To access this organization, enable two-factor authentication.".into()
+        Error::UnmetRequirement(requirement) if !requirement.is_suspension() => { "To access this organization, enable two-factor authentication.".into()
         }
         Error::NotFound(Entity::Page) => "This page doesn't exist.".into(),
         other => other.to_string(),

@@ -174,6 +174,11 @@ pub fn checkbox_value(checked: bool) -> &'static str {
     if checked { "true" } else { "false" }
 }
 
+/// The non-blank lines of a text area.
+pub fn lines(text: &str) -> Vec<String> {
+    text.lines().map(str::trim).filter(|line| !line.is_empty()).map(Into::into).collect()
+}
+
 /// Reads a number field in which blank means no limit. `None` if the field wasn't submitted.
 pub fn limit(fields: &Fields, name: &str) -> Result<Option<Option<i64>>> {
     let number = |text: &str| (!text.is_empty()).then(|| text.parse()).transpose();

@@ -7,6 +7,7 @@ mod drafts;
 pub mod errors;
 pub mod form;
 pub mod navigation;
+pub mod permission_choices;
 pub mod picker;
 pub mod preferences;
 pub mod request;

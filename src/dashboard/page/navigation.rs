@@ -68,6 +68,7 @@ pub fn organization(access: &Access) -> Vec<Group> {
             pages.link_if(DeleteOrganization, "Delete organization", "alert", &["/settings/delete"])
         }),
         pages.link_if(ManageSecurity, "Security", "lock", &["/security"]),
+        pages.link_if(ManageApiKeys, "API keys", "key", &["/api-keys"]),
         pages.link_if(ManageWebhooks, "Webhooks", "bolt", &["/webhooks"]),
         Some(pages.link("Resources", "box", &["/resources"])),
         Some(pages.link("Plan", "card", &["/plan"])),
@@ -101,6 +102,7 @@ pub fn organization_actions(access: &Access) -> Vec<Link> {
         (ImportMembers, "Import members", "up", "/import"),
         (ManageTeams, "Create a team", "plus", "/teams/new"),
         (ManageRoles, "Create a role", "plus", "/new-role"),
+        (ManageApiKeys, "Create an API key", "plus", "/api-keys/new"),
         (ManageWebhooks, "Add a webhook", "plus", "/webhooks/new"),
         (UpdateOrganization, "Change the logo", "sliders", "/settings/logo"),
         (TransferOrganization, "Transfer ownership", "forward", "/settings/transfer"),
@@ -168,6 +170,10 @@ pub fn administration() -> Vec<Group> {
         group(
             "Configuration",
             [
+                Link {
+                    related: vec!["/admin/new-role".into(), "/admin/permissions".into()],
+                    ..link("Product roles", "badge", "/admin/roles")
+                },
                 link("Applications", "key", "/admin/applications"),
                 link("Branding", "sliders", "/admin/branding"),
                 link("Global webhooks", "bolt", "/admin/webhooks"),
@@ -191,6 +197,7 @@ pub fn section_of(path: &str) -> Option<Section> {
         ["orgs", _, "roles" | "new-role", ..] => Section::Roles,
         ["orgs", _, "audit" | "access", ..] => Section::Audit,
         ["orgs", _, "security", ..] => Section::Security,
+        ["orgs", _, "api-keys", ..] => Section::ApiKeys,
         ["orgs", _, "webhooks", ..] => Section::Webhooks,
         ["orgs", _, "resources", ..] => Section::Resources,
         ["orgs", _, "plan", ..] => Section::Plan,

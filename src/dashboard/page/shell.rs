@@ -8,7 +8,9 @@ use super::navigation::{self, Group, Link};
 use super::{preferences, table};
 use crate::domain::accounts::users::{self, User};
 use crate::domain::core::brand::Section;
+use crate::domain::core::values::Timestamp;
 use crate::domain::organizations::{self, Organization};
+use crate::domain::product::impersonation::Impersonation;
 use crate::domain::{Access, Call, Permission, Result};
 use crate::web::brand;
 
@@ -24,6 +26,8 @@ pub struct Shell {
     pub sends_mail: bool,
     /// Whether this is an SSO session restricted to one organization.
     pub sso_restricted: bool,
+    /// Set if an instance administrator is using this account, with the time at which that ends.
+    impersonation: Option<(Impersonation, Timestamp)>,
     /// Where "Back to" the product leads.
     product_url: Option<String>,
     path: String,
@@ -60,6 +64,7 @@ impl Shell {
             switcher,
             current: None,
             sso_restricted: call.is_sso_restricted(),
+            impersonation: call.impersonation(),
             product_url: call.return_url(),
             notice,
             sends_mail: call.rules().sends_mail,

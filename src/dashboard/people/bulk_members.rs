@@ -5,16 +5,17 @@ use actix_web::web::Path;
 use askama::Template;
 
 use super::member_list::filter;
-use super::members::list_url;
+use super::members::{REVOKE_API_KEYS, list_url};
 use crate::dashboard::organizations::home;
 use crate::dashboard::page::display::{self, count};
-use crate::dashboard::page::form::Form;
+use crate::dashboard::page::form::{self, Form};
 use crate::dashboard::page::picker::{self, Picker};
 use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::{PageResponse, redirect, show_form};
 use crate::dashboard::page::selection::{self, MAX_LISTED, Preview};
 use crate::dashboard::page::shell::Shell;
 use crate::domain::organizations::OrganizationRef::{self, Slug};
+use crate::domain::people::api_keys::{self, ApiKey};
 use crate::domain::people::members::{self, BulkAction, BulkRequest, Member};
 use crate::domain::{Access, Permission, Result, Role, organizations};
 use crate::web::Fields;
@@ -27,6 +28,8 @@ struct BulkPage<'a> {
     preview: Preview<Member>,
     /// Set for the team actions.
     picker: Option<Picker>,
+    /// The keys that the members created, if they are being removed.
+    api_keys: Vec<ApiKey>,
     list_url: String,
     form: &'a Form,
 }
@@ -41,6 +44,9 @@ pub async fn bulk_update(request: PageRequest, slug: Path<String>) -> HttpRespon
                 .map(|member| member.user_uuid.to_string()))
         })?;
         let (action, verb) = match fields.get("action") {
+            Some("remove") if form::checkbox(&fields, REVOKE_API_KEYS) == Some(true) => {
+                (BulkAction::RemoveWithApiKeys, "Removed")
+            }
             Some("remove") => (BulkAction::Remove, "Removed"),
             Some("add_to_team") => {
                 (BulkAction::AddToTeam(fields.text("team")), "Changed the teams of")
@@ -56,8 +62,9 @@ pub async fn bulk_update(request: PageRequest, slug: Path<String>) -> HttpRespon
         }
         match members::apply_bulk(page.call, &organization, Ok(request.clone())) {
             Ok((access, members)) => {
-                let has_left = matches!(request.action, BulkAction::Remove)
-                    && members.iter().any(|member| access.is(member));
+                let has_left =
+                    matches!(request.action, BulkAction::Remove | BulkAction::RemoveWithApiKeys)
+                        && members.iter().any(|member| access.is(member));
                 let next = if has_left { home::LIST_PATH.into() } else { list_url(page, &access) };
                 redirect(next)
                     .with_notice(format!("{verb} {}.", count(&(members.len() as i64), "member")))
@@ -88,7 +95,10 @@ fn bulk_page(
     } else {
         members::preview_bulk(page.call, organization, request)?
     };
+    let removed = rows.iter().filter(|(_, error)| error.is_none() && form.is("action", "remove"));
+    let removed = Vec::from_iter(removed.map(|(member, _): &(Member, _)| &member.user_uuid));
     let template = BulkPage {
+        api_keys: api_keys::created_by(page.call, &access, &removed)?,
         shell: page.shell()?.with_organization(&access),
         preview: Preview::new(
             rows,

@@ -37,8 +37,13 @@ pub fn filter(query: &Fields) -> Filter<'_> {
         effective_role: query.get("role"),
         team: query.get("team"),
         two_factor: query.get("two_factor"),
+        suspended: query.get("suspended"),
         ..Filter::default()
     }
+}
+
+fn is_suspended(row: &MemberDetails) -> bool {
+    row.member.suspended
 }
 
 pub async fn list(request: PageRequest, slug: Path<String>) -> HttpResponse {
@@ -53,6 +58,7 @@ pub async fn list(request: PageRequest, slug: Path<String>) -> HttpResponse {
             ("role", "effective_role"),
             ("team", "team_id"),
             ("two_factor", "two_factor"),
+            ("suspended", "suspended"),
         ] {
             api_query.set(api_name, query.text(name));
         }

@@ -14,6 +14,7 @@ use crate::dashboard::page::shell::Shell;
 use crate::domain::core::values::Timestamp;
 use crate::domain::federation::provisioning;
 use crate::domain::organizations::{self, OrganizationRef};
+use crate::domain::people::api_keys::{self, ApiKey};
 use crate::domain::people::checks;
 use crate::domain::people::members::{self, Member, MemberChanges, NewMember, UserRef};
 use crate::domain::people::teams::Team;
@@ -21,6 +22,7 @@ use crate::domain::{Access, Call, Error, Permission, Result, Role, RoleRequest, 
 use crate::web::Fields;
 
 pub const EXPIRES_ON: &str = "expires_on";
+pub const REVOKE_API_KEYS: &str = "revoke_api_keys";
 
 #[derive(Template)]
 #[template(path = "people/members/access.html")]
@@ -47,20 +49,21 @@ struct MemberPage<'a> {
 #[template(path = "people/members/remove.html")]
 struct RemovePage<'a> {
     context: MemberContext,
+    api_keys: Vec<ApiKey>,
     shell: Shell,
     form: &'a Form,
 }
 
 /// The data shared by the pages about a single member.
-struct MemberContext {
-    access: Access,
-    member: Member,
-    is_only_owner: bool,
-    list_url: String,
+pub(super) struct MemberContext {
+    pub access: Access,
+    pub member: Member,
+    pub is_only_owner: bool,
+    pub list_url: String,
 }
 
 impl MemberContext {
-    fn load(page: &mut Page, organization: &OrganizationRef, user: &str) -> Result<Self> {
+    pub fn load(page: &mut Page, organization: &OrganizationRef, user: &str) -> Result<Self> {
         let (access, member) = members::get(page.call, organization, user)?;
         let is_only_owner = members::is_only_owner(page.call, &access, &member)?;
         Ok(Self { list_url: list_url(page, &access), access, member, is_only_owner })
@@ -203,6 +206,7 @@ fn changes(fields: &Fields, before: &Member) -> Submitted<MemberChanges> {
     Ok(MemberChanges {
         role: fields.get_owned("role").map(RoleRequest::Named),
         expires_at,
+        suspended: None,
         if_unchanged: fields.get_owned(VERSION),
     })
 }
@@ -267,7 +271,11 @@ pub async fn confirm_removal(request: PageRequest, path: Path<(String, String)>)
 
 pub async fn remove(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
     let (organization, user) = organization_and_id(path);
-    let remove = move |page: &mut Page| match members::remove(page.call, &organization, &user) {
+    let remove = match form::checkbox(&request.form.clone().unwrap_or_default(), REVOKE_API_KEYS) {
+        Some(true) => members::remove_with_api_keys,
+        _ => members::remove,
+    };
+    let remove = move |page: &mut Page| match remove(page.call, &organization, &user) {
         Ok((access, member)) if access.is(&member) => redirect(LIST_PATH)
             .with_notice(format!("You have left {}.", shortened(&access.organization.name))),
         Ok((access, member)) => redirect(list_url(page, &access))
@@ -287,8 +295,14 @@ fn remove_page(
 ) -> Result<PageResponse> {
     let context = MemberContext::load(page, organization, user)?;
     context.access.may_remove(&context.member)?;
+    let api_keys = api_keys::created_by(page.call, &context.access, &[&context.member.user_uuid])?;
     show_form(
-        &RemovePage { shell: page.shell()?.with_organization(&context.access), context, form },
+        &RemovePage {
+            api_keys,
+            shell: page.shell()?.with_organization(&context.access),
+            context,
+            form,
+        },
         form,
     )
 }

@@ -1,5 +1,7 @@
-//! Pages for members, invitations, join links and requests, roles, teams, imports and offboarding.
+//! Pages for members, invitations, join links and requests, roles, teams, API keys, imports and
+//! offboarding.
 
+mod api_keys;
 pub mod bulk_members;
 pub mod imports;
 pub mod invitations;
@@ -12,6 +14,7 @@ pub mod members;
 pub mod new_people;
 pub mod offboarding;
 pub mod roles;
+mod suspension;
 mod tabs;
 pub mod team_members;
 pub mod teams;
@@ -85,6 +88,18 @@ pub fn routes(routes: &mut ServiceConfig) {
             resource("/orgs/{slug}/teams/{id}/add")
                 .get(team_members::choose_members)
                 .post(team_members::add_members),
+        )
+        .service(
+            resource("/orgs/{slug}/members/{user}/suspension")
+                .get(suspension::confirm)
+                .post(suspension::change),
+        )
+        .service(resource("/orgs/{slug}/api-keys").get(api_keys::list))
+        .service(resource("/orgs/{slug}/api-keys/new").get(api_keys::new).post(api_keys::create))
+        .service(
+            resource("/orgs/{slug}/api-keys/{id}/revoke")
+                .get(api_keys::confirm_revocation)
+                .post(api_keys::revoke),
         )
         .service(resource("/orgs/{slug}/roles").get(roles::list))
         // Not under `/roles`, where `new` could be a role's key.

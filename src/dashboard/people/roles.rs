@@ -8,6 +8,7 @@ use super::member_list::MAX_MEMBERS_TO_COUNT;
 use super::members::organization_and_id;
 use crate::dashboard::page::display::{self, path_of, shortened};
 use crate::dashboard::page::form::{Form, VERSION};
+use crate::dashboard::page::permission_choices::{self, PermissionChoices};
 use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::{PageResponse, Redirect, redirect, show, show_form};
 use crate::dashboard::page::shell::Shell;
@@ -15,14 +16,12 @@ use crate::domain::organizations::OrganizationRef::{self, Slug};
 use crate::domain::people::members;
 use crate::domain::people::roles::{self, NewRole, RoleChanges, RoleUsage};
 use crate::domain::{
-    Access, AnyPermission, Permission, Result, Role, RoleDefinition, Tier, organizations,
+    Access, AnyPermission, Permission, Result, Role, RoleDefinition, organizations,
 };
 use crate::web::Fields;
 
-/// The checkboxes for built-in permissions.
-const BUILT_IN_PERMISSIONS_FIELD: &str = "permission";
-/// The text area for custom permissions, which the host product defines.
-const CUSTOM_PERMISSIONS_FIELD: &str = "own_permissions";
+/// The text area for the product's permissions, when it declares none.
+pub const CUSTOM_PERMISSIONS_FIELD: &str = "own_permissions";
 
 #[derive(Template)]
 #[template(path = "people/roles/list.html")]
@@ -37,7 +36,8 @@ struct ListPage {
 #[template(path = "people/roles/edit.html")]
 struct EditPage<'a> {
     shell: Shell,
-    access: Access,
+    built_in: PermissionChoices,
+    declared: PermissionChoices,
     /// `None` when creating a role.
     role: Option<RoleDefinition>,
     form: &'a Form,
@@ -98,8 +98,23 @@ pub async fn create(request: PageRequest, slug: Path<String>) -> HttpResponse {
 fn new_page(page: &mut Page, organization: &OrganizationRef, form: Form) -> Result<PageResponse> {
     let access = organizations::authorize(page.call, organization, Permission::ManageRoles)?;
     let form = &form.with_errors_on(CUSTOM_PERMISSIONS_FIELD, "permissions");
+    edit_page(page.shell()?, &access, None, form)
+}
+
+fn edit_page(
+    shell: Shell,
+    access: &Access,
+    role: Option<RoleDefinition>,
+    form: &Form,
+) -> Result<PageResponse> {
+    let roles = &access.roles;
+    let built_in = PermissionChoices::new(roles, form, permission_choices::built_in_for_roles())
+        .limited_to(access);
+    let declared = PermissionChoices::new(roles, form, permission_choices::of_product(roles))
+        .limited_to(access)
+        .for_role(roles);
     show_form(
-        &EditPage { shell: page.shell()?.with_organization(&access), access, role: None, form },
+        &EditPage { shell: shell.with_organization(access), built_in, declared, role, form },
         form,
     )
 }
@@ -150,7 +165,7 @@ fn role_page(
         .map(AnyPermission::as_str)
         .collect();
     let form = &(form.with_errors_on(CUSTOM_PERMISSIONS_FIELD, "permissions").with_checked(
-        BUILT_IN_PERMISSIONS_FIELD,
+        permission_choices::FIELD,
         role.permissions.iter().map(AnyPermission::as_str),
     ))
     .with_defaults([
@@ -158,7 +173,7 @@ fn role_page(
         (CUSTOM_PERMISSIONS_FIELD, &custom.join("\n")),
         (VERSION, &role.fingerprint()),
     ]);
-    show_form(&EditPage { shell, access, role: Some(role), form }, form)
+    edit_page(shell, &access, Some(role), form)
 }
 
 pub async fn confirm_deletion(request: PageRequest, path: Path<(String, String)>) -> HttpResponse {
@@ -200,21 +215,13 @@ fn delete_page(
     )
 }
 
-fn permissions(fields: &Fields) -> Vec<String> {
+pub fn permissions(fields: &Fields) -> Vec<String> {
     let custom = fields.text(CUSTOM_PERMISSIONS_FIELD).replace(',', " ");
     fields
-        .get_all(BUILT_IN_PERMISSIONS_FIELD)
+        .get_all(permission_choices::FIELD)
         .into_iter()
         .chain(custom.split_whitespace().map(Into::into))
         .collect()
-}
-
-/// The built-in permissions that can be added to a custom role.
-fn selectable_permissions() -> impl Iterator<Item = Permission> {
-    Permission::ALL
-        .iter()
-        .copied()
-        .filter(|permission| matches!(permission.tier(), Tier::Admins | Tier::Owners))
 }
 
 fn back_to_list(access: &Access) -> Redirect {

@@ -6,7 +6,7 @@ use askama::Template;
 
 use crate::dashboard::page::confirmation::Confirmation;
 use crate::dashboard::page::display::{self, shortened};
-use crate::dashboard::page::form::{Form, VERSION};
+use crate::dashboard::page::form::{self, Form, VERSION};
 use crate::dashboard::page::request::{Page, PageRequest};
 use crate::dashboard::page::response::{PageResponse, redirect, show, show_form};
 use crate::dashboard::page::shell::Shell;
@@ -112,10 +112,7 @@ fn form_page(
 }
 
 fn changes(fields: &Fields) -> ApplicationChanges {
-    let lines = |name| {
-        let lines = fields.get(name)?.lines().map(str::trim).filter(|line| !line.is_empty());
-        Some(lines.map(Into::into).collect())
-    };
+    let lines = |name| fields.get(name).map(form::lines);
     ApplicationChanges {
         name: fields.get_owned("name"),
         client_type: fields.get_owned("type"),

@@ -45,6 +45,7 @@ fn label(section: &Section) -> &'static str {
         Section::Resources => "Resources",
         Section::Plan => "Plan",
         Section::Directory => "Organization directory",
+        Section::ApiKeys => "API keys",
         Section::Tokens => "API tokens and reference",
     }
 }

@@ -1,8 +1,12 @@
-//! Pages for the product's applications and brand, and for signing in to an application.
+//! Pages for the product's roles, data, applications and brand, for impersonation, and for signing in
+//! to an application.
 
 mod applications;
 mod branding;
+mod customer_data;
+mod impersonation;
 pub mod returning;
+mod roles;
 mod sign_in;
 mod sign_out;
 mod signing_keys;
@@ -42,6 +46,38 @@ pub fn routes(routes: &mut ServiceConfig) {
             resource("/admin/applications/{id}/delete")
                 .get(applications::confirm_deletion)
                 .post(applications::delete),
+        )
+        .service(resource(roles::LIST_PATH).get(roles::list))
+        // Not under `/roles`, where these words could be a role's key.
+        .service(resource("/admin/new-role").get(roles::new).post(roles::create))
+        .service(
+            resource("/admin/permissions")
+                .get(roles::edit_permissions)
+                .post(roles::update_permissions),
+        )
+        .service(resource("/admin/roles/{key}").get(roles::edit).post(roles::update))
+        .service(
+            resource("/admin/roles/{key}/delete").get(roles::confirm_deletion).post(roles::delete),
+        )
+        .service(
+            resource("/admin/organizations/{id}")
+                .get(customer_data::organization)
+                .post(customer_data::update_organization),
+        )
+        .service(
+            resource("/admin/users/{id}/data")
+                .get(customer_data::user)
+                .post(customer_data::update_user),
+        )
+        .service(
+            resource("/admin/users/{id}/impersonate")
+                .get(impersonation::new)
+                .post(impersonation::create_link),
+        )
+        .service(
+            resource("/impersonate/{secret}")
+                .get(impersonation::preview)
+                .post(impersonation::start),
         )
         .service(resource("/admin/branding").get(branding::edit).post(branding::update))
         .service(

@@ -7,6 +7,7 @@ use diesel::prelude::*;
 use super::users::User;
 use crate::db::Conn;
 use crate::db::schema::{links, users};
+use crate::domain::core::actor::Impersonation;
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::Timestamp;
 use crate::domain::core::values::keyword::keyword_enum;
@@ -28,7 +29,8 @@ keyword_enum! {
         ConfirmEmail,
         #[strum(serialize = "sign-in")]
         SignIn,
-        /// Follows the path of a join link.
+Impersonate,
+/// Follows the path of a join link.
         SignUpToJoin,
         /// Holds a destination that is too long for the cookie of a single sign-on. It has no path.
         AfterSso,
@@ -59,7 +61,7 @@ pub(in crate::domain) fn create(
     Ok(Link { url: url(tx, purpose, &secret), expires_at })
 }
 
-pub(super) fn url(tx: &Tx, purpose: Purpose, secret: &str) -> String {
+pub(in crate::domain) fn url(tx: &Tx, purpose: Purpose, secret: &str) -> String {
     format!("{}/{purpose}/{secret}", tx.installation.rules.public_url)
 }
 
@@ -143,6 +145,26 @@ pub(in crate::domain) fn delete(conn: &mut Conn, secret: &str) -> Result<()> {
 
 pub(in crate::domain) fn delete_for_user(conn: &mut Conn, user_id: i64) -> QueryResult<usize> {
     diesel::delete(links::table.filter(links::user_id.eq(user_id))).execute(conn)
+}
+
+pub(super) fn delete_impersonations_by(conn: &mut Conn, administrator: &User) -> QueryResult<()> {
+    if !administrator.admin {
+        return Ok(());
+    }
+    let pending = links::table.filter(links::purpose.eq(Purpose::Impersonate));
+    let pending: Vec<(String, Option<Impersonation>)> =
+        pending.select((links::secret_hash, links::impersonation)).load(conn)?;
+    let own = pending.into_iter().filter(|(_, details)| {
+        details.as_ref().is_some_and(|details| details.administrator == administrator.uuid)
+    });
+    diesel::delete(links::table.filter(links::secret_hash.eq_any(own.map(|(hash, _)| hash))))
+        .execute(conn)
+        .map(drop)
+}
+
+pub(super) fn delete_impersonations_of(conn: &mut Conn, user: &User) -> QueryResult<usize> {
+    let own = links::table.filter(links::user_id.eq(user.id));
+    diesel::delete(own.filter(links::purpose.eq(Purpose::Impersonate))).execute(conn)
 }
 
 pub(in crate::domain) fn delete_by_purpose(

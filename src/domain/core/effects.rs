@@ -1,7 +1,7 @@
 //! The effects of this area's changes on higher areas. `domain::effects` implements them.
 
 use super::Result;
-use super::audit::Event;
+use super::audit::Row;
 use super::values::PublicId;
 
 pub(in crate::domain) trait CoreEffects {
@@ -10,7 +10,7 @@ pub(in crate::domain) trait CoreEffects {
         &mut self,
         organization: Option<&PublicId>,
         last_key: i64,
-        events: &[Event],
+        events: &[Row],
     ) -> Result<()>;
 
     /// Validates the field `name`, which is a URL in the product that a user will be sent to.

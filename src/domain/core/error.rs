@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::actor::Scope;
 use super::blockers::Blockers;
-use super::values::{Permission, PublicId};
+use super::values::{Permission, PublicId, Role};
 use crate::db::{self, Contention, LockError};
 use crate::infra::crypto::CryptoError;
 use crate::infra::thread_pool::PoolError;
@@ -90,6 +90,8 @@ pub enum Entity {
     Delivery,
     Domain,
     Application,
+    #[strum(to_string = "API key")]
+    ApiKey,
     #[strum(to_string = "Identity provider")]
     Provider,
     Page,
@@ -115,7 +117,7 @@ pub enum OAuthCode {
     UnsupportedResponseType,
 }
 
-/// A sign-in requirement that the caller doesn't meet.
+/// Why a member can't access an organization: a sign-in requirement or a suspension.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum UnmetRequirement {
     #[error("This instance requires two-factor authentication. Set it up in the dashboard first.")]
@@ -129,6 +131,17 @@ pub enum UnmetRequirement {
         "This organization requires single sign-on. Sign in with SSO, and create tokens for the organization from that session."
     )]
     Sso(PublicId),
+    /// Contains the reason, if there is one and the caller may see it.
+    #[error("This organization is suspended.{}", .0.as_ref().map(|reason| format!(" {reason}")).unwrap_or_default())]
+    OrganizationSuspended(Option<String>),
+    #[error("Your access to this organization is suspended. Contact one of its admins.")]
+    MemberSuspended,
+}
+
+impl UnmetRequirement {
+    pub fn is_suspension(&self) -> bool {
+        matches!(self, Self::OrganizationSuspended(_) | Self::MemberSuspended)
+    }
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -177,6 +190,14 @@ pub enum Conflict {
     RoleNameTaken,
     #[error("This role is in use. Select a replacement role.")]
     RoleInUse,
+    #[error("The role {0} is in use. Give a replacement for it.")]
+    ProductRoleInUse(Role),
+    #[error(
+        "The role {replacement} can't replace {role}, because {organization} has a custom role with that key. Choose another replacement."
+    )]
+    ReplacementIsCustom { role: String, replacement: String, organization: String },
+    #[error("This external ID is already in use.")]
+    ExternalIdTaken,
     #[error("Another team has this name.")]
     TeamNameTaken,
     #[error("This webhook is disabled. Enable it first.")]
@@ -264,6 +285,14 @@ impl Error {
         self
     }
 
+    /// For input that is part of a larger document, in which it has the name `parent`.
+    pub fn within_field(mut self, parent: &str) -> Self {
+        if let Self::Invalid(errors) = &mut self {
+            errors.iter_mut().for_each(|error| error.field = format!("{parent}.{}", error.field));
+        }
+        self
+    }
+
     pub fn internal(cause: impl Into<anyhow::Error>) -> Self {
         Self::Internal(Arc::new(cause.into()))
     }
@@ -283,7 +312,10 @@ impl Error {
             Self::Invalid(fields) => return fields.clone(),
             Self::UnknownAccount { field } => field,
             Self::Conflict(Conflict::SlugTaken) => "slug",
-            Self::Conflict(Conflict::ResourceExists) => "external_id",
+            Self::Conflict(Conflict::ResourceExists | Conflict::ExternalIdTaken) => "external_id",
+            Self::Conflict(
+                Conflict::ProductRoleInUse(_) | Conflict::ReplacementIsCustom { .. },
+            ) => "replacements",
             Self::Conflict(Conflict::RoleKeyTaken) => "key",
             Self::Conflict(
                 Conflict::RoleNameTaken | Conflict::TeamNameTaken | Conflict::DomainAlreadyAdded,

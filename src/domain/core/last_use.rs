@@ -7,11 +7,11 @@ use std::time::Duration;
 
 use diesel::prelude::*;
 
-use super::actor::{Actor, Session};
+use super::actor::{Actor, ApiKey, Session};
 use super::values::{PublicId, Timestamp};
 use super::{Call, Result};
 use crate::db::Conn;
-use crate::db::schema::{scim_tokens, sessions, tokens};
+use crate::db::schema::{api_keys, scim_tokens, sessions, tokens};
 
 /// A credential's last-used time is updated at most this often.
 const PRECISION: Duration = Duration::from_secs(60);
@@ -23,6 +23,7 @@ enum Credential {
     Session(PublicId),
     Token(i64),
     ScimToken(i64),
+    ApiKey(i64),
 }
 
 /// The uses that haven't been written yet.
@@ -39,11 +40,16 @@ impl LastUses {
             Actor::Token(_, token) => {
                 self.insert(token.last_used_at, || Credential::Token(token.id))
             }
+            Actor::ApiKey(key) => self.note_api_key(key),
             Actor::Scim(client) => {
                 self.insert(client.last_used_at, || Credential::ScimToken(client.token_key))
             }
             _ => {}
         }
+    }
+
+    pub(in crate::domain) fn note_api_key(&self, key: &ApiKey) {
+        self.insert(key.last_used_at, || Credential::ApiKey(key.id));
     }
 
     pub(in crate::domain) fn note_session(&self, session: &Session) {
@@ -94,6 +100,9 @@ impl Credential {
                 .execute(conn),
             Self::Token(id) => diesel::update(tokens::table.find(id))
                 .set(tokens::last_used_at.eq(time))
+                .execute(conn),
+            Self::ApiKey(id) => diesel::update(api_keys::table.find(id))
+                .set(api_keys::last_used_at.eq(time))
                 .execute(conn),
             Self::ScimToken(id) => diesel::update(scim_tokens::table.find(id))
                 .set(scim_tokens::last_used_at.eq(time))

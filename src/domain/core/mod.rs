@@ -14,11 +14,13 @@ pub mod key_set;
 pub mod last_use;
 pub mod mail;
 pub(super) mod pagination;
+pub mod product_data;
 pub(super) mod rate_limits;
+pub mod role_document;
 pub mod search_index;
 pub mod values;
 
-pub use actor::{Credentials, Interface, Origin};
+pub use actor::{API_KEY_PREFIX, Credentials, Interface, Origin};
 pub use call::Call;
 pub use error::{
     Checked, Conflict, Entity, Error, FieldError, LineError, OAuthCode, Result, Submitted,

@@ -4,17 +4,18 @@ use std::collections::{HashMap, HashSet};
 
 use diesel::prelude::*;
 use serde::Serialize;
+use serde_json::Map;
 use utoipa::ToSchema;
 
 use super::event_filter::EventQuery;
 use crate::db::schema::{events, users};
-use crate::db::{Conn, ScimTokenName, coalesce};
+use crate::db::{Conn, CredentialName, coalesce};
 use crate::domain::accounts::tokens::Scope;
-use crate::domain::core::audit::{Row, newest_key};
+use crate::domain::core::audit::{PRODUCT_DOOR, Row, newest_key};
 use crate::domain::core::csv::{CsvRow, or_blank};
 use crate::domain::core::pagination::{Listing, by_creation_order, load_rows};
 use crate::domain::core::values::{JsonObject, Permission, PublicId, Timestamp};
-use crate::domain::core::{Call, ListRequest, Page, Result};
+use crate::domain::core::{Call, Interface, ListRequest, Page, Result};
 use crate::domain::organizations::{self, OrganizationRef};
 
 pub use super::event_filter::Filter;
@@ -31,11 +32,18 @@ pub struct AuditEvent {
     pub action: String,
     /// Null for the command line, for orgdesk itself, and for a signed-out user following a link.
     pub actor: Option<EventActor>,
-    /// The source of the event: `dashboard`, `api`, `cli`, `worker`, or the name of another API.
+    /// The source of the event: `dashboard`, `api`, `cli`, `worker`, or the name of another API. The
+    /// product's own events have `product`.
     pub door: String,
     pub target: EventTarget,
     /// The `old` and `new` value of each field that changed.
     pub changes: JsonObject,
+    /// The product's details. Only the product's own events have this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub metadata: Option<JsonObject>,
+    /// When the event happened in the product. Only the product's own events have this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub occurred_at: Option<Timestamp>,
     pub created_at: Timestamp,
     /// Null for an instance-level event, such as a sign-in.
     pub organization_id: Option<PublicId>,
@@ -48,12 +56,12 @@ pub struct AuditEvent {
 
 #[derive(Serialize, ToSchema)]
 pub struct EventActor {
-    /// `user` or `scim_token`.
+    /// `user`, `scim_token` or `api_key`.
     pub kind: &'static str,
     pub id: PublicId,
-    /// The user's email address at the time of the event, or the SCIM token's name.
+    /// The user's email address at the time of the event, or the name of the token or key.
     pub label: String,
-    /// The user's email address at the time of the event. Null for a SCIM token.
+    /// The user's email address at the time of the event. Null for a token or key.
     pub email: Option<String>,
     /// The user's current name. Only returned with `include=names`, if the account still exists.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -61,11 +69,22 @@ pub struct EventActor {
     /// Whether the actor used instance administrator privileges.
     pub as_administrator: bool,
     pub token_id: Option<PublicId>,
+    /// The instance administrator who was impersonating the user. Omitted if there was none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub impersonator: Option<EventImpersonator>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct EventImpersonator {
+    pub id: PublicId,
+    pub email: String,
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct EventTarget {
     pub kind: String,
+    /// A UUID, except in the product's own events.
+    #[schema(value_type = String)]
     pub id: PublicId,
     /// The target's name or email address at the time of the event.
     pub label: String,
@@ -83,18 +102,29 @@ pub(in crate::domain) struct StoredEvent {
     id: i64,
     #[diesel(embed)]
     row: Row,
-    #[diesel(select_expression = ScimTokenName)]
-    scim_token_name: String,
+    #[diesel(select_expression = CredentialName)]
+    credential_name: String,
 }
 
 impl From<StoredEvent> for AuditEvent {
-    fn from(StoredEvent { id: key, row, scim_token_name }: StoredEvent) -> Self {
+    fn from(StoredEvent { id: key, row, credential_name }: StoredEvent) -> Self {
         let (email, as_administrator, token_id) =
             (row.actor_email, row.as_administrator, row.token);
         let actor = match (row.actor, &token_id) {
             (Some(id), _) => Some(("user", email.clone().unwrap_or_else(|| id.to_string()), id)),
-            (None, Some(id)) => Some(("scim_token", scim_token_name, id.clone())),
+            (None, Some(id)) if row.door == Interface::Scim.as_str() => {
+                Some(("scim_token", credential_name, id.clone()))
+            }
+            (None, Some(id)) => Some(("api_key", credential_name, id.clone())),
             (None, None) => None,
+        };
+        let impersonator = row
+            .impersonator
+            .zip(row.impersonator_email)
+            .map(|(id, email)| EventImpersonator { id, email });
+        let (changes, mut details) = match row.door == PRODUCT_DOOR {
+            true => (JsonObject::default(), row.changes.to_map()),
+            false => (row.changes, Map::new()),
         };
         Self {
             key,
@@ -108,6 +138,7 @@ impl From<StoredEvent> for AuditEvent {
                 name: None,
                 as_administrator,
                 token_id,
+                impersonator,
             }),
             door: row.door,
             target: EventTarget {
@@ -117,13 +148,23 @@ impl From<StoredEvent> for AuditEvent {
                 name: None,
                 owner_name: None,
             },
-            changes: row.changes,
+            changes,
+            metadata: details.remove("metadata").and_then(|value| JsonObject::parse(&value).ok()),
+            occurred_at: details
+                .get("occurred_at")
+                .and_then(|time| Timestamp::parse(time.as_str()?).ok()),
             created_at: row.created_at,
             organization_id: row.organization,
             address: row.address,
             request_id: row.request_id,
             hash: row.hash,
         }
+    }
+}
+
+impl AuditEvent {
+    pub fn is_from_product(&self) -> bool {
+        self.door == PRODUCT_DOOR
     }
 }
 
@@ -146,8 +187,9 @@ pub fn list(
         let access =
             organizations::find_or_instance(tx, organization, Scope::Read, Permission::ReadAudit)?;
         let paging = LISTING.paging(request)?;
-        let mut conditions = filter.parse(tx.conn, access.is_none())?;
         let organization = access.map(|access| access.organization);
+        let mut conditions =
+            filter.parse(tx.conn, organization.as_ref().map(|found| &found.uuid))?;
         let mut search = conditions.search();
         // A poll must not pass an event that it can't see yet. An organization's events commit in
         // order, but the search index may get those that commit during the search out of order.
@@ -234,7 +276,7 @@ pub fn organization_names(
 
 impl CsvRow for AuditEvent {
     const COLUMNS: &str = "created_at,action,actor,actor_id,as_administrator,door,address,\
-        target_kind,target,target_id,changes,organization_id,id,hash";
+        target_kind,target,target_id,changes,organization_id,id,hash,impersonator,metadata,occurred_at";
 
     fn cells(&self) -> Vec<String> {
         let actor = self.actor.as_ref();
@@ -253,6 +295,9 @@ impl CsvRow for AuditEvent {
             or_blank(self.organization_id.as_ref()),
             self.id.to_string(),
             or_blank(self.hash.as_ref()),
+            or_blank(actor.and_then(|actor| actor.impersonator.as_ref()).map(|user| &user.email)),
+            or_blank(self.metadata.as_ref().map(JsonObject::as_str)),
+            or_blank(self.occurred_at),
         ]
     }
 }

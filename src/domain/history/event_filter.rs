@@ -7,10 +7,10 @@ use diesel::prelude::*;
 use diesel::sql_types::{Bool, Nullable};
 
 use crate::db::schema::{events, users};
-use crate::db::{Conn, MultiBackend, lower};
+use crate::db::{Conn, MultiBackend, coalesce, lower};
 use crate::domain::accounts::users::search_candidates;
 use crate::domain::core::Result;
-use crate::domain::core::audit::Action;
+use crate::domain::core::audit::{Action, Pattern};
 use crate::domain::core::search_index::{EventValue, OrganizationColumn, Search, Source, Trigger};
 use crate::domain::core::values::{Parsed, PublicId, Timestamp, field, parse, search};
 
@@ -19,7 +19,7 @@ use crate::domain::core::values::{Parsed, PublicId, Timestamp, field, parse, sea
 pub struct Filter {
     /// Words that must each be part of the actor or the target.
     pub q: Option<String>,
-    /// A user ID, a SCIM token ID, or part of an email address or a name.
+    /// The ID of a user, a SCIM token or an API key, or part of an email address or a name.
     pub actor: Option<String>,
     /// Comma-separated action names and `noun.*` patterns.
     pub action: Option<String>,
@@ -70,9 +70,9 @@ type Condition = Box<dyn BoxableExpression<events::table, MultiBackend, SqlType 
 pub(super) struct Conditions {
     q: String,
     actor: Option<Subject>,
-    actor_is_scim_token: bool,
+    actor_is_credential: bool,
     target: Option<Subject>,
-    actions: Option<Vec<Action>>,
+    actions: Option<Vec<Pattern>>,
     organization: Option<PublicId>,
     since: Option<Timestamp>,
     until: Option<Timestamp>,
@@ -88,7 +88,8 @@ enum Subject {
 }
 
 impl Filter {
-    pub(super) fn parse(&self, conn: &mut Conn, instance_wide: bool) -> Result<Conditions> {
+    /// `log` is the organization whose log is searched, or `None` for the instance.
+    pub(super) fn parse(&self, conn: &mut Conn, log: Option<&PublicId>) -> Result<Conditions> {
         let text = |name, value: &Option<String>| {
             field(name, parse::optional(value.as_deref(), parse::identifier))
         };
@@ -99,18 +100,23 @@ impl Filter {
             |text: String| PublicId::parse(&text).map_or(Subject::Text(text), Subject::Id);
         let actions = |patterns: String| {
             let matching =
-                patterns.split(',').map(|pattern| Action::matching(pattern.trim(), instance_wide));
-            field("action", matching.collect::<Parsed<Vec<_>>>()).map(|actions| actions.concat())
+                patterns.split(',').map(|pattern| Pattern::parse(pattern.trim(), log.is_none()));
+            field("action", matching.collect::<Parsed<Vec<_>>>())
         };
         let actor = text("actor", &self.actor)?.map(subject);
         Ok(Conditions {
             q: text("q", &self.q)?.unwrap_or_default(),
-            actor_is_scim_token: match &actor {
-                Some(Subject::Id(id)) => is_scim_token(conn, id)?,
+            actor_is_credential: match &actor {
+                Some(Subject::Id(id)) => is_credential(conn, id)?,
                 _ => false,
             },
             actor,
-            target: text("target", &self.target)?.map(subject),
+            target: match text("target", &self.target)?.map(subject) {
+                Some(Subject::Text(text)) if is_product_id(conn, log, &text)? => {
+                    Some(Subject::Id(PublicId::in_product(text)))
+                }
+                other => other,
+            },
             actions: text("action", &self.action)?.map(actions).transpose()?,
             organization: field(
                 "organization_id",
@@ -162,7 +168,7 @@ impl Conditions {
             query = query.filter(self.actor_matches(word).or(self.target_matches(word)));
         }
         query = match &self.actor {
-            Some(Subject::Id(id)) if self.actor_is_scim_token => {
+            Some(Subject::Id(id)) if self.actor_is_credential => {
                 query.filter(events::token.eq(id.clone()))
             }
             Some(Subject::Id(id)) => query.filter(events::actor.eq(id.clone())),
@@ -174,11 +180,8 @@ impl Conditions {
             Some(Subject::Text(text)) => query.filter(self.target_matches(text)),
             None => query,
         };
-        if let Some(actions) = &self.actions {
-            query = query.filter(
-                events::action
-                    .eq_any(actions.iter().map(|action| action.as_str()).collect::<Vec<_>>()),
-            );
+        if let Some(condition) = self.actions.as_deref().and_then(action_matches) {
+            query = query.filter(condition);
         }
         if let Some(id) = &self.organization {
             query = query.filter(events::organization.eq(id.clone()));
@@ -230,8 +233,41 @@ fn users_named(text: &str) -> Option<UsersNamed> {
         .then(|| users::table.filter(users::search_text.like(pattern).escape('\\')))
 }
 
-fn is_scim_token(conn: &mut Conn, id: &PublicId) -> QueryResult<bool> {
+fn is_credential(conn: &mut Conn, id: &PublicId) -> QueryResult<bool> {
     let first =
         events::table.filter(events::target.eq(id)).order(events::id).select(events::target_kind);
-    Ok(first.first::<String>(conn).optional()?.is_some_and(|kind| kind == "scim_token"))
+    Ok(first
+        .first::<String>(conn)
+        .optional()?
+        .is_some_and(|kind| ["scim_token", "api_key"].contains(&kind.as_str())))
+}
+
+/// Whether `text` is the ID of a target in one of the product's events in this log.
+fn is_product_id(conn: &mut Conn, log: Option<&PublicId>, text: &str) -> QueryResult<bool> {
+    let mut query = events::table.filter(events::target.eq(text)).select(events::id).into_boxed();
+    if let Some(organization) = log {
+        // The expression keeps the query planner from scanning the organization's log.
+        query = query.filter(coalesce(events::organization, "").eq(organization));
+    }
+    Ok(query.first::<i64>(conn).optional()?.is_some())
+}
+
+/// Returns `None` if every action matches.
+fn action_matches(patterns: &[Pattern]) -> Option<Condition> {
+    let (mut names, mut nouns) = (Vec::<String>::new(), Vec::new());
+    for pattern in patterns {
+        match pattern {
+            Pattern::All => return None,
+            Pattern::BuiltIn(actions) => {
+                names.extend(actions.iter().map(|action| action.as_str().into()))
+            }
+            Pattern::Product(action) => names.push(action.clone()),
+            Pattern::ProductNoun(noun) => nouns.push(noun),
+        }
+    }
+    let has_name: Condition = Box::new(events::action.eq_any(names).nullable());
+    Some(nouns.into_iter().fold(has_name, |others, noun| {
+        // A slash is the character after a dot.
+        Box::new(others.or(events::action.between(format!("{noun}."), format!("{noun}/"))))
+    }))
 }

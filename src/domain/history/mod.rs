@@ -4,4 +4,5 @@ pub mod access_review;
 pub mod audit_log;
 mod event_filter;
 pub mod overview;
+pub mod product_events;
 pub mod webhooks;

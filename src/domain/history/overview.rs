@@ -42,18 +42,26 @@ pub enum Warning {
 }
 
 pub fn get(call: &mut Call, organization: &OrganizationRef) -> Result<Overview> {
-    organizations::read(call, organization, |tx, access| {
-        let seats = Seats::of(tx.conn, &access)?;
-        let warnings = warnings(tx.conn, &access, &seats)?;
-        let members_by_day = members_by_day(tx.conn, &access.organization)?;
-        Ok(Overview { access, seats, members_by_day, warnings })
-    })
+    organizations::read_with_permission(
+        call,
+        organization,
+        Permission::ReadOrganization,
+        |tx, access| {
+            let seats = Seats::of(tx.conn, &access)?;
+            let warnings = warnings(tx.conn, &access, &seats)?;
+            let members_by_day = members_by_day(tx.conn, &access.organization)?;
+            Ok(Overview { access, seats, members_by_day, warnings })
+        },
+    )
 }
 
 fn warnings(conn: &mut Conn, access: &Access, seats: &Seats) -> QueryResult<Vec<Warning>> {
     let mut warnings = Vec::new();
     if access.can(Permission::UpdateMembers) {
-        let active = members::owners(conn, access)?.iter().filter(|owner| !owner.disabled).count();
+        let active = members::owners(conn, access)?
+            .iter()
+            .filter(|owner| !owner.disabled && !owner.suspended)
+            .count();
         // Don't warn an owner who is the only member, since there is no one to promote.
         let has_single_owner = active <= 1 && access.organization.member_count > 1;
         warnings.extend(has_single_owner.then_some(Warning::SingleOwner));

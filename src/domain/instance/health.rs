@@ -4,6 +4,8 @@ use diesel::prelude::*;
 
 use crate::db::catalog;
 use crate::db::schema::{deliveries, key_checks, outbox};
+use crate::domain::core::role_document::RoleDocument;
+use crate::domain::core::values::Role;
 use crate::domain::core::{Call, Result};
 
 pub struct Backlog {
@@ -17,7 +19,8 @@ pub struct Invariant {
     /// The start of a sentence that ends with the names of the affected records.
     pub problem: &'static str,
     pub remedy: &'static str,
-    /// Selects the name of each record that violates the invariant.
+    /// Selects the name of each record that violates the invariant. `{shared_roles}` stands for the
+    /// keys of the built-in and product roles.
     query: &'static str,
 }
 
@@ -41,7 +44,8 @@ pub const INVARIANTS: [Invariant; 6] = [
     Invariant {
         problem: "A role that doesn't exist is assigned to",
         remedy: "Assign another role to each of these members. Until then, they have the member role's permissions.",
-        query: "email_key FROM memberships m WHERE role NOT IN ('member', 'admin', 'owner')
+        query: "email_key FROM memberships m WHERE role NOT IN ({shared_roles})
+
             AND NOT EXISTS (SELECT 1 FROM roles r WHERE r.organization_id = m.organization_id AND r.key = m.role)",
     },
     Invariant {
@@ -62,7 +66,12 @@ impl Invariant {
     pub fn violations(&self, call: &mut Call) -> Result<Vec<String>> {
         call.read(|tx| {
             tx.actor.require_administrator()?;
-            Ok(catalog::texts(tx.conn, &format!("{} LIMIT 5", self.query))?)
+            let product_roles = RoleDocument::load(tx.conn)?.roles;
+            // A role key has no character that needs escaping.
+            let keys = Role::BUILT_IN.into_iter().chain(product_roles.iter().map(|role| role.key));
+            let keys = Vec::from_iter(keys.map(|key| format!("'{}'", key.as_str())));
+            let query = self.query.replace("{shared_roles}", &keys.join(", "));
+            Ok(catalog::texts(tx.conn, &format!("{query} LIMIT 5"))?)
         })
     }
 }

@@ -84,6 +84,7 @@ impl Entry {
         let credential = match tx.actor {
             Actor::Session(_, session) => session.uuid.to_string(),
             Actor::Token(_, token) => token.uuid.to_string(),
+            Actor::ApiKey(key) => key.uuid.to_string(),
             // A retry can come with a refreshed token, but not with one for another organization.
             Actor::Application(_, delegation) => {
                 let Delegation { session, application_uuid, organization_id, .. } = &**delegation;

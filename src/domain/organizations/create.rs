@@ -123,10 +123,12 @@ pub(in crate::domain) fn insert(
     let caller_is_owner = tx.actor.user().is_some_and(|user| user.id == owner.id);
     let mut access = Access {
         organization,
-        roles: Roles::default(),
+        roles: Roles::of_new_organization(tx.conn)?,
         user: tx.actor.user_uuid(),
         membership: caller_is_owner.then(|| Grant::from(Role::Owner).into()),
         ceiling: Role::Owner,
+        binding_permissions: None,
+        api_key: None,
         administrator: tx.actor.is_administrator(),
     };
     tx.record(event.with_access(&access))?;
@@ -154,6 +156,8 @@ fn blank(owner: &User, creator: Option<PublicId>) -> Organization {
         members_can_invite: false,
         members_can_remove_members: false,
         requirements: Default::default(),
+        suspended: false,
+        suspension_reason: None,
         member_count: 0,
         project_count: 0,
         primary_owner: owner.uuid.clone(),

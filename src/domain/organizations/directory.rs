@@ -96,7 +96,7 @@ pub(in crate::domain) fn find_listed_or_among(
         OrganizationRef::Slug(slug) => {
             parse::slug(slug).ok().map(|slug| visible.filter(organizations::slug.eq(slug)))
         }
-        OrganizationRef::Key(_) => None,
+        OrganizationRef::Key(_) | OrganizationRef::Exported(_) => None,
     };
     query
         .ok_or(NOT_FOUND)?
@@ -128,9 +128,10 @@ impl Visibility {
         };
         let listed =
             organizations::table.filter(organizations::privacy.eq_any(visible)).into_boxed();
-        match self.joinable {
+        let listed = match self.joinable {
             Some(id) => listed.or_filter(organizations::id.eq(id)),
             None => listed,
-        }
+        };
+        listed.filter(organizations::suspended.eq(false))
     }
 }

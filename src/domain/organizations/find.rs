@@ -3,13 +3,13 @@
 
 use diesel::prelude::*;
 
-use super::policy::{Grant, MembershipRoles, TeamRoles};
-use super::{Access, Organization, Roles, requirements};
+use super::policy::{Grant, MembershipRoles, StoredRoles, TeamRoles};
+use super::{Access, Organization, requirements};
 use crate::db::schema::{memberships, organizations, tokens as token_rows, users};
-use crate::db::{Conn, CustomRoles, Lock, RolesOfTeams, with_backend};
-use crate::domain::accounts::tokens::{self, Scope, Token};
+use crate::db::{Conn, Lock, RolesOfOrganization, RolesOfTeams, with_backend};
+use crate::domain::accounts::tokens::{self, RoleLimit, Scope, Token};
 use crate::domain::accounts::users::User;
-use crate::domain::core::actor::Actor;
+use crate::domain::core::actor::{Actor, ApiKey};
 use crate::domain::core::call::Tx;
 use crate::domain::core::expiry::is_unexpired;
 use crate::domain::core::values::{Permission, PublicId, Role, Timestamp, parse};
@@ -22,23 +22,28 @@ pub enum OrganizationRef {
     Slug(String),
     /// The integer primary key.
     Key(String),
+    /// An ID, for the reads that make up an export. They need the permission to export, and work
+    /// while the organization is suspended.
+    Exported(String),
 }
 
-/// An organization, the caller's membership (role, expiry and team roles), and the organization's
-/// custom roles.
-pub(super) type Row = (Organization, Option<Role>, Option<Timestamp>, TeamRoles, Roles);
+/// An organization, the caller's membership (role, expiry, suspension and team roles), and the
+/// organization's roles.
+pub(super) type Row =
+    (Organization, Option<Role>, Option<Timestamp>, Option<bool>, TeamRoles, StoredRoles);
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Organization);
 
 macro_rules! row_columns {
     () => {
-        row_columns!(RolesOfTeams, CustomRoles)
+        row_columns!(RolesOfTeams, RolesOfOrganization)
     };
     ($team_roles:expr, $custom_roles:expr) => {
         (
             Organization::as_select(),
             memberships::role.nullable(),
             memberships::expires_at.nullable(),
+            memberships::suspended.nullable(),
             $team_roles,
             $custom_roles,
         )
@@ -61,7 +66,14 @@ macro_rules! rows_for {
 pub(super) use rows_for;
 
 pub fn get(call: &mut Call, organization: &OrganizationRef) -> Result<Access> {
-    read(call, organization, |_, access| Ok(access))
+    read_with_permission(call, organization, Permission::ReadOrganization, |_, access| Ok(access))
+}
+
+/// Any member can learn the slug, even one who can't access the organization at the moment.
+pub fn slug(call: &mut Call, organization: &OrganizationRef) -> Result<String> {
+    call.read(|tx| {
+        Ok(find_ignoring_requirements(tx, organization, Scope::Read, None)?.organization.slug)
+    })
 }
 
 /// Checks, in order: authentication, token scope, visibility and security requirements.
@@ -71,7 +83,15 @@ pub(in crate::domain) fn find(
     scope: Scope,
 ) -> Result<Access> {
     let access = find_ignoring_requirements(tx, organization, scope, None)?;
-    requirements::check(tx, &access).map(|()| access)
+    admit(tx, organization, access)
+}
+
+fn admit(tx: &mut Tx, organization: &OrganizationRef, access: Access) -> Result<Access> {
+    match organization {
+        OrganizationRef::Exported(_) => requirements::check_for_export(tx, &access),
+        _ => requirements::check(tx, &access),
+    }
+    .map(|()| access)
 }
 
 fn find_ignoring_requirements(
@@ -82,12 +102,12 @@ fn find_ignoring_requirements(
 ) -> Result<Access> {
     tx.actor.require(scope)?;
     let row = loaded.map_or_else(|| load(tx.conn, tx.actor, organization), Ok)?;
-    let ceiling = tokens::role_limits(tx.conn, tx.actor, &[row.0.id])?.max_role(row.0.id);
-    if row.1.and(ceiling).is_none() && !tx.actor.is_administrator() {
+    let limit = tokens::role_limits(tx.conn, tx.actor, &[row.0.id])?.limit_in(row.0.id);
+    let belongs = limit.is_some() && (row.1.is_some() || tx.actor.api_key().is_some());
+    if !belongs && !tx.actor.is_administrator() {
         return Err(NOT_FOUND);
     }
-
-    Ok(access(tx.actor, row, ceiling))
+    Ok(access(tx.conn, tx.actor, row, limit)?)
 }
 
 /// Runs `operation` under the organization's lock, if the caller has `permission`.
@@ -101,7 +121,8 @@ pub(in crate::domain) fn write<T>(
     let authorize = |tx: &mut Tx, row| {
         let access = lock_loaded(tx, organization, row)?;
         requirements::check(tx, &access)?;
-        access.require(permission).map(|()| access)
+        access.require(permission)?;
+        tx.actor.may_write_with(permission).map(|()| access)
     };
     call.transaction(
         |call| call.read_with_token(query, |tx, row| tx.locks_for(|tx| authorize(tx, row))),
@@ -113,8 +134,43 @@ pub(in crate::domain) fn write<T>(
     )
 }
 
-/// Runs `operation` with the result of [`find`].
+/// Runs `operation` with the result of [`find`]. The operation must check a permission itself.
 pub(in crate::domain) fn read<T>(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    operation: impl FnOnce(&mut Tx, Access) -> Result<T>,
+) -> Result<T> {
+    read_ignoring_requirements(call, organization, |tx, access| {
+        admit(tx, organization, access).and_then(|access| operation(tx, access))
+    })
+}
+
+pub(in crate::domain) fn read_with_permission<T>(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    permission: Permission,
+    operation: impl FnOnce(&mut Tx, Access) -> Result<T>,
+) -> Result<T> {
+    read(call, organization, |tx, access| {
+        access.require(permission).and_then(|()| operation(tx, access))
+    })
+}
+
+/// Like [`read`], for permission checks, which report a suspension as a denial.
+pub(in crate::domain) fn read_even_if_suspended<T>(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    operation: impl FnOnce(&mut Tx, Access) -> Result<T>,
+) -> Result<T> {
+    read_ignoring_requirements(call, organization, |tx, access| {
+        if access.suspension().is_none() {
+            requirements::check(tx, &access)?;
+        }
+        operation(tx, access)
+    })
+}
+
+fn read_ignoring_requirements<T>(
     call: &mut Call,
     organization: &OrganizationRef,
     operation: impl FnOnce(&mut Tx, Access) -> Result<T>,
@@ -122,7 +178,6 @@ pub(in crate::domain) fn read<T>(
     let query = |conn: &mut Conn, secret_hash| load_with_token(conn, secret_hash, organization);
     call.read_with_token(query, |tx, row| {
         let access = find_ignoring_requirements(tx, organization, Scope::Read, row)?;
-        requirements::check(tx, &access)?;
         operation(tx, access)
     })
 }
@@ -177,7 +232,11 @@ pub(in crate::domain) fn find_with_permission(
 ) -> Result<Access> {
     let access =
         if scope == Scope::Read { find(tx, organization, scope) } else { lock(tx, organization) }?;
-    access.require(permission).map(|()| access)
+    access.require(permission)?;
+    if scope != Scope::Read {
+        tx.actor.may_write_with(permission)?;
+    }
+    Ok(access)
 }
 
 /// Locks an organization for an instance-level operation that affects it.
@@ -196,13 +255,13 @@ pub(in crate::domain) fn lock_by_key(tx: &mut Tx, id: i64) -> Result<Access> {
 pub(in crate::domain) fn find_by_key(tx: &mut Tx, id: i64) -> Result<Access> {
     let row = rows_for!(tx.actor).filter(organizations::id.eq(id)).first(tx.conn).optional()?;
 
-    Ok(access(tx.actor, row.ok_or(NOT_FOUND)?, Some(Role::Owner)))
+    Ok(access(tx.conn, tx.actor, row.ok_or(NOT_FOUND)?, Some(RoleLimit::NONE))?)
 }
 
 /// Like [`find_by_key`], for several organizations.
 pub(in crate::domain) fn find_all_by_key(tx: &mut Tx, ids: Vec<i64>) -> Result<Vec<Access>> {
     let rows: Vec<Row> = rows_for!(tx.actor).filter(organizations::id.eq_any(ids)).load(tx.conn)?;
-    Ok(rows.into_iter().map(|row| access(tx.actor, row, Some(Role::Owner))).collect())
+    rows.into_iter().map(|row| Ok(access(tx.conn, tx.actor, row, Some(RoleLimit::NONE))?)).collect()
 }
 
 /// Locks organizations in ID order. Read their data afterwards, since any may have been deleted.
@@ -211,7 +270,8 @@ pub(in crate::domain) fn lock_all(conn: &mut Conn, mut ids: Vec<i64>) -> Result<
     ids.into_iter().try_for_each(|id| Ok(conn.lock(Lock::Organization(id)).map(drop)?))
 }
 
-/// Returns the access that a user other than the caller has in an organization, if any.
+/// Returns the access that a user other than the caller has in an organization, if any. It
+/// may be suspended.
 pub(in crate::domain) fn access_for_user(
     conn: &mut Conn,
     organization: &Organization,
@@ -222,24 +282,44 @@ pub(in crate::domain) fn access_for_user(
         .filter(
             memberships::organization_id.eq(organization.id).and(memberships::user_id.eq(user.id)),
         )
-        .select((memberships::role, memberships::expires_at, RolesOfTeams));
+        .select((memberships::role, memberships::expires_at, memberships::suspended, RolesOfTeams));
     let membership = with_backend!(conn, |conn| query.get_result(conn)).optional()?.map(
-        |(role, expires_at, team_roles)| MembershipRoles {
+        |(role, expires_at, suspended, team_roles)| MembershipRoles {
             grant: Grant { role, expires_at },
+            suspended,
             team_roles,
         },
     );
     if membership.is_none() && !administrator {
         return Ok(None);
     }
-    Ok(Some(Access {
+    let user = Some(user.uuid.clone());
+    Ok(Some(Access { user, membership, administrator, ..no_access(conn, organization)? }))
+}
+
+/// Returns the access of one of the organization's API keys.
+pub(in crate::domain) fn access_for_key(
+    conn: &mut Conn,
+    organization: &Organization,
+    key: &ApiKey,
+) -> QueryResult<Access> {
+    Ok(Access { api_key: Some(key.clone().into()), ..no_access(conn, organization)? })
+}
+
+fn no_access(conn: &mut Conn, organization: &Organization) -> QueryResult<Access> {
+    let query = organizations::table.find(organization.id).select(RolesOfOrganization);
+    let stored: Option<StoredRoles> =
+        with_backend!(conn, |conn| query.get_result(conn)).optional()?;
+    Ok(Access {
         organization: organization.clone(),
-        roles: load_roles(conn, organization.id)?,
-        user: Some(user.uuid.clone()),
-        membership,
+        roles: stored.unwrap_or_default().resolve(conn)?,
+        user: None,
+        membership: None,
+        api_key: None,
         ceiling: Role::Owner,
-        administrator,
-    }))
+        binding_permissions: None,
+        administrator: false,
+    })
 }
 
 fn load(conn: &mut Conn, actor: &Actor, organization: &OrganizationRef) -> Result<Row> {
@@ -249,7 +329,7 @@ fn load(conn: &mut Conn, actor: &Actor, organization: &OrganizationRef) -> Resul
         };
     }
     let found = match organization {
-        OrganizationRef::Id(id) => {
+        OrganizationRef::Id(id) | OrganizationRef::Exported(id) => {
             load_where!(organizations::uuid.eq(PublicId::parse(id).map_err(|_| NOT_FOUND)?))
         }
         OrganizationRef::Key(key) => {
@@ -289,22 +369,27 @@ fn load_with_token(
     .optional()
 }
 
-/// `ceiling` is the highest role that the caller's credential allows in the organization, or `None`
-/// if the credential has no access to it.
-pub(super) fn access(actor: &Actor, row: Row, ceiling: Option<Role>) -> Access {
-    let (organization, role, expires_at, team_roles, roles) = row;
-    let with_role = |role| MembershipRoles { grant: Grant { role, expires_at }, team_roles };
-    Access {
-        organization,
-        roles,
+/// `limit` is `None` if the caller's credential has no access to the organization.
+pub(super) fn access(
+    conn: &mut Conn,
+    actor: &Actor,
+    row: Row,
+    limit: Option<RoleLimit>,
+) -> QueryResult<Access> {
+    let (organization, role, expires_at, suspended, team_roles, roles) = row;
+    let suspended = suspended == Some(true);
+    let with_role =
+        |role| MembershipRoles { grant: Grant { role, expires_at }, suspended, team_roles };
+    Ok(Access {
+        roles: roles.resolve(conn)?,
         user: actor.user_uuid(),
-        membership: ceiling.and(role).map(with_role),
-        ceiling: ceiling.unwrap_or(Role::Member),
+        membership: limit.as_ref().and(role).map(with_role),
+        api_key: (actor.api_key())
+            .filter(|key| key.organization_id == organization.id)
+            .map(|key| key.clone().into()),
+        ceiling: limit.as_ref().map_or(Role::Member, |limit| limit.role),
+        binding_permissions: limit.and_then(|limit| limit.declared_permissions),
         administrator: actor.is_administrator(),
-    }
-}
-
-fn load_roles(conn: &mut Conn, organization: i64) -> QueryResult<Roles> {
-    let query = organizations::table.find(organization).select(CustomRoles);
-    Ok(with_backend!(conn, |conn| query.get_result(conn)).optional()?.unwrap_or_default())
+        organization,
+    })
 }

@@ -5,16 +5,18 @@ use diesel::prelude::*;
 use super::find::{Row, access, row_columns, rows_for};
 use super::{Access, Organization, requirements};
 use crate::db::schema::{memberships, organizations, token_bindings};
-use crate::db::{Conn, CustomRoles, OrEmpty, RolesOfTeams, with_backend};
+use crate::db::{Conn, OrEmpty, RolesOfOrganization, RolesOfTeams, with_backend};
 use crate::domain::accounts::tokens::{self, Scope};
+use crate::domain::accounts::users::{self, UserRef};
 use crate::domain::core::audit::Action;
 use crate::domain::core::call::Tx;
 use crate::domain::core::expiry::is_unexpired;
 use crate::domain::core::pagination::{
     BY_KEY, Listing, Paging, Sort, SortKey, load_page, load_rows,
 };
+use crate::domain::core::product_data::Owner;
 use crate::domain::core::search_index::{EventValue, OrganizationColumn, Search, Source, Trigger};
-use crate::domain::core::values::{Role, parse};
+use crate::domain::core::values::{Permission, PublicId, Role, field, parse};
 use crate::domain::core::{Call, ListRequest, Page, Result};
 
 /// An organization and the caller's role, without the permissions that an [`Access`] has.
@@ -29,9 +31,27 @@ impl From<Access> for Summary {
     }
 }
 
-#[derive(PartialEq)]
+#[derive(Default)]
+pub struct AdminFilter<'a> {
+    pub slug: Option<&'a str>,
+    pub external_id: Option<&'a str>,
+    /// Matches the organizations that this user is a member of.
+    pub user_id: Option<&'a str>,
+    /// `true` or `false`.
+    pub suspended: Option<&'a str>,
+}
+
+/// A validated [`AdminFilter`], with primary keys.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Narrowing {
+    key: Option<i64>,
+    member: Option<i64>,
+    suspended: Option<bool>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
 enum Selection {
-    All,
+    All(Narrowing),
     Own,
     /// Skips custom roles and team roles, so the result is only good for a [`Summary`].
     OwnWithoutRoles,
@@ -150,11 +170,23 @@ pub fn list_preferring(
 pub fn list_all(
     call: &mut Call,
     request: &ListRequest,
-    slug: Option<&str>,
+    filter: &AdminFilter,
 ) -> Result<Page<Access>> {
     call.read(|tx| {
         tx.actor.require_administrator()?;
-        page(tx, request, slug.map(|slug| vec![slug]), Selection::All)
+        let user = field("user_id", filter.user_id.map(PublicId::parse).transpose())?;
+        let member = user
+            .map(|id| users::find(tx.conn, &UserRef::Id(id)))
+            .transpose()?
+            .map(|user| user.map_or(0, |user| user.id));
+        let key = Owner::Organization.filter(tx.conn, filter.external_id)?;
+        let suspended = field("suspended", parse::optional(filter.suspended, parse::boolean))?;
+        page(
+            tx,
+            request,
+            filter.slug.map(|slug| vec![slug]),
+            Selection::All(Narrowing { key, member, suspended }),
+        )
     })
 }
 
@@ -164,10 +196,19 @@ fn page(
     slugs: Option<Vec<&str>>,
     selection: Selection,
 ) -> Result<Page<Access>> {
-    let (only_own, with_roles) =
-        (selection != Selection::All, selection != Selection::OwnWithoutRoles);
-    let (team_roles, custom_roles) =
-        (OrEmpty(with_roles.then_some(RolesOfTeams)), OrEmpty(with_roles.then_some(CustomRoles)));
+    let (only_own, narrowing) = match selection {
+        Selection::All(narrowing) => (false, narrowing),
+        _ => (true, Narrowing::default()),
+    };
+    let with_roles = selection != Selection::OwnWithoutRoles;
+    if let Some(key) = tx.actor.api_key() {
+        // A key has no membership, and `only_organization_id` restricts the query instead.
+        super::find_by_key(tx, key.organization_id)?.require(Permission::ReadOrganization)?;
+    }
+    let (team_roles, custom_roles) = (
+        OrEmpty(with_roles.then_some(RolesOfTeams)),
+        OrEmpty(with_roles.then_some(RolesOfOrganization)),
+    );
     let mut paging = LISTING.paging(request)?;
     paging.keyset.use_generic_plan = only_own;
     let actor = tx.actor;
@@ -175,15 +216,23 @@ fn page(
     let slugs: Option<Vec<String>> = slugs.map(|slugs| slugs.into_iter().map(normalize).collect());
     if !only_own
         && slugs.is_none()
+        && narrowing == Narrowing::default()
         && !request.include_total
         && let Some(rows) = indexed_rows(tx, &paging, request.query())?
     {
-        return Ok(paging.page(rows).map(|row| access(actor, row, Some(Role::Owner))));
+        return with_access(tx, paging.page(rows));
     }
+    let joined = |user: i64| {
+        memberships::table
+            .filter(memberships::user_id.eq(user).and(is_unexpired()))
+            .select(memberships::organization_id)
+    };
+    let keys_of_member: Option<Vec<i64>> =
+        narrowing.member.map(|user| joined(user).load(tx.conn)).transpose()?;
     macro_rules! query {
         ($blocked:expr) => {{
             let mut query = rows_for!(actor, team_roles, custom_roles).into_boxed();
-            if only_own {
+            if only_own && actor.api_key().is_none() {
                 // This equality lets both query planners start from the memberships table.
                 query =
                     query.filter(memberships::user_id.eq(actor.user().map_or(0, |user| user.id)));
@@ -193,6 +242,15 @@ fn page(
             }
             if let Some(organization_id) = actor.only_organization_id() {
                 query = query.filter(organizations::id.eq(organization_id));
+            }
+            if let Some(key) = narrowing.key {
+                query = query.filter(organizations::id.eq(key));
+            }
+            if let Some(suspended) = narrowing.suspended {
+                query = query.filter(organizations::suspended.eq(suspended));
+            }
+            if let Some(keys) = &keys_of_member {
+                query = query.filter(organizations::id.eq_any(keys));
             }
             if !$blocked.is_empty() {
                 query = query.filter(organizations::id.ne_all($blocked));
@@ -215,10 +273,13 @@ fn page(
         ))
     };
     let mut page = load(tx.conn, &[])?;
-    // Most organizations have no security requirements, so this query can usually be skipped.
+    // Few organizations have security requirements or suspensions, so this query can usually be skipped.
     let may_be_blocked = request.include_total
         || request.offset > 0
-        || page.items.iter().any(|row| row.0.requirements.any());
+        || page
+            .items
+            .iter()
+            .any(|row| row.0.requirements.any() || row.0.suspended || row.3 == Some(true));
     let blocked =
         if may_be_blocked { requirements::blocked_organization_ids(tx)? } else { Vec::new() };
     if !blocked.is_empty() {
@@ -226,13 +287,18 @@ fn page(
     }
     page.total =
         request.include_total.then(|| query!(&blocked).count().get_result(tx.conn)).transpose()?;
+    with_access(tx, page)
+}
+
+fn with_access(tx: &mut Tx, page: Page<Row>) -> Result<Page<Access>> {
     let ids: Vec<i64> = page.items.iter().map(|row| row.0.id).collect();
     let role_limits = tokens::role_limits(tx.conn, tx.actor, &ids)?;
 
-    Ok(page.map(|row| {
-        let id = row.0.id;
-        access(tx.actor, row, role_limits.max_role(id))
-    }))
+    let mut to_access = |row: Row| {
+        let limit = role_limits.limit_in(row.0.id);
+        Ok(access(tx.conn, tx.actor, row, limit)?)
+    };
+    page.try_map_all(|rows| rows.into_iter().map(&mut to_access).collect())
 }
 
 /// Searches all organizations, for an instance administrator, whom no restriction applies to.

@@ -35,6 +35,8 @@ pub struct Member {
     #[diesel(select_expression = users::verified)]
     pub verified: bool,
     pub role: Role,
+    /// A suspended member keeps their role and teams, but has no access.
+    pub suspended: bool,
     /// A role that was granted to the member's email address, and waits for it to be verified.
     pub withheld_role: Option<Role>,
     #[diesel(select_expression = RolesOfTeams)]

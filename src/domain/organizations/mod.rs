@@ -1,5 +1,6 @@
 //! Organizations, with their authorization policy, logos, subscriptions and resources.
 
+pub mod administration;
 mod create;
 mod delete;
 mod directory;
@@ -32,13 +33,14 @@ pub use create::{NewOrganization, create, create_for_caller, may_create};
 pub use delete::{blockers, delete};
 pub use directory::{Profile, directory, profile};
 pub(super) use directory::{find_listed, find_listed_or_among};
-pub use find::{OrganizationRef, get};
+pub use find::{OrganizationRef, get, slug};
 pub(super) use find::{
-    access_for_user, find, find_all_by_key, find_by_key, find_or_instance, find_with_permission,
-    lock, lock_all, lock_as_administrator, lock_by_key, lock_to_leave, read, write,
+    access_for_key, access_for_user, find, find_all_by_key, find_by_key, find_or_instance,
+    find_with_permission, lock, lock_all, lock_as_administrator, lock_by_key, lock_to_leave, read,
+    read_even_if_suspended, read_with_permission, write,
 };
-pub use list::{Summary, list, list_all, list_preferring, list_summaries};
-pub use policy::{Access, RoleDefinition, RoleRequest, Roles};
+pub use list::{AdminFilter, Summary, list, list_all, list_preferring, list_summaries};
+pub use policy::{Access, RoleDefinition, RoleKind, RoleRequest, Roles};
 pub(super) use rows::{adjust_member_count, adjust_project_count, set_primary_owner};
 pub use update::{Changes, LogoChange, Precondition, authorize, update};
 
@@ -71,6 +73,9 @@ pub struct Organization {
     pub members_can_invite: bool,
     pub members_can_remove_members: bool,
     pub requirements: Requirements,
+    pub suspended: bool,
+    /// Shown to members while the organization is suspended.
+    pub suspension_reason: Option<String>,
     pub member_count: i64,
     pub project_count: i64,
     pub primary_owner: PublicId,
@@ -124,6 +129,8 @@ impl Organization {
             logo_file: _,
             logo_link: _,
             requirements: _,
+            suspended: _,
+            suspension_reason: _,
             member_count: _,
             project_count: _,
             primary_owner: _,

@@ -27,7 +27,7 @@ pub fn current(call: &mut Call, former: &str) -> Result<Option<String>> {
     Ok(is_visible.then_some(slug))
 }
 
-pub(super) fn parse(text: &str) -> Parsed<String> {
+pub(in crate::domain) fn parse(text: &str) -> Parsed<String> {
     let slug = parse::slug(text)?;
     if slug == RESERVED { Err("This slug is reserved.".into()) } else { Ok(slug) }
 }

@@ -1,22 +1,29 @@
 //! An organization's plan and limits, as reported by the host product's billing system.
 
+use std::collections::HashMap;
+
+use diesel::deserialize::FromSqlRow;
+use diesel::expression::AsExpression;
 use diesel::prelude::*;
+use diesel::sql_types::Text;
+use indexmap::IndexSet;
 use serde_json::{Value, json};
 
 use super::{Access, Organization, OrganizationRef};
-use crate::db::Conn;
 use crate::db::schema::subscriptions;
+use crate::db::{Conn, with_backend};
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::error::require_unchanged;
 use crate::domain::core::values::keyword::keyword_enum;
-use crate::domain::core::values::{FieldErrors, Parsed, parse};
+use crate::domain::core::values::{FieldErrors, Parsed, column, parse};
 use crate::domain::core::{Call, Conflict, Page, Result, Rules, Submitted};
 use crate::domain::organizations;
-use std::collections::HashMap;
 
 const FREE: &str = "free";
+/// Every OpenID token lists the entitlements.
+const MAX_ENTITLEMENTS: usize = 100;
 const MAX_LIMIT: i64 = 1_000_000_000;
 
 keyword_enum! {
@@ -43,6 +50,34 @@ pub struct Subscription {
     pub projects: Option<i64>,
     pub customer_id: Option<String>,
     pub subscription_id: Option<String>,
+    pub entitlements: Entitlements,
+}
+
+/// The features that a plan includes, as the product names them.
+#[derive(Clone, Debug, PartialEq, AsExpression, FromSqlRow)]
+#[diesel(sql_type = Text)]
+pub struct Entitlements(String);
+
+column!(Entitlements as Text(String, str), read: |json| Ok(Self(json)), write: |list| &list.0);
+
+impl Entitlements {
+    /// Keeps the order, and drops duplicates.
+    fn parse(names: &[String]) -> Parsed<Self> {
+        if names.len() > MAX_ENTITLEMENTS {
+            return Err(format!("Give at most {MAX_ENTITLEMENTS} entitlements."));
+        }
+        let parse = |name: &String| {
+            let parsed = parse::max_length(100, name.trim()).and_then(parse::identifier);
+            parsed
+                .map_err(|_| "Use 1 to 100 characters for each, and no control characters.".into())
+        };
+        let names: IndexSet<String> = names.iter().map(parse).collect::<Parsed<_>>()?;
+        Ok(Self(Value::from_iter(names).to_string()))
+    }
+
+    pub fn names(&self) -> Vec<String> {
+        serde_json::from_str(&self.0).unwrap_or_default()
+    }
 }
 
 /// `None` leaves a field unchanged, and `Some(None)` clears it.
@@ -54,6 +89,7 @@ pub struct SubscriptionChanges {
     pub projects: Option<Option<i64>>,
     pub customer_id: Option<Option<String>>,
     pub subscription_id: Option<Option<String>>,
+    pub entitlements: Option<Vec<String>>,
     /// Rejects the change unless the subscription still has this [`Subscription::fingerprint`].
     pub if_unchanged: Option<String>,
 }
@@ -71,12 +107,17 @@ impl Subscription {
             projects: None,
             customer_id: None,
             subscription_id: None,
+            entitlements: Entitlements("[]".into()),
         }
     }
 
     pub(in crate::domain) fn of(conn: &mut Conn, organization: &Organization) -> QueryResult<Self> {
-        let stored = subscriptions::table.find(organization.id).select(Self::as_select());
-        Ok(stored.first(conn).optional()?.unwrap_or_else(Self::unlimited))
+        Ok(with_backend!(conn, |conn| subscriptions::table
+            .find(organization.id)
+            .select(Self::as_select())
+            .get_result(conn))
+        .optional()?
+        .unwrap_or_else(Self::unlimited))
     }
 
     pub(super) fn save(&self, conn: &mut Conn, organization: &Organization) -> QueryResult<()> {
@@ -111,6 +152,7 @@ impl Subscription {
             "projects": self.projects,
             "customer_id": self.customer_id,
             "subscription_id": self.subscription_id,
+            "entitlements": self.entitlements.names(),
         })
     }
 }
@@ -182,6 +224,11 @@ impl SubscriptionChanges {
         errors.set("customer_id", &mut after.customer_id, self.customer_id.as_ref().map(id));
         let subscription_id = self.subscription_id.as_ref().map(id);
         errors.set("subscription_id", &mut after.subscription_id, subscription_id);
+        errors.set(
+            "entitlements",
+            &mut after.entitlements,
+            self.entitlements.as_deref().map(Entitlements::parse),
+        );
         errors.finish().map(|()| after)
     }
 }

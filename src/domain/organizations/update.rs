@@ -11,6 +11,7 @@ use crate::db::schema::organizations;
 use crate::db::{Cached, with_backend};
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::audit::{Action, Event};
+use crate::domain::core::call::Tx;
 use crate::domain::core::values::{FieldErrors, JsonObject, Parsed, Permission, Timestamp, parse};
 use crate::domain::core::{Call, Error, Result, Rules, Submitted};
 use crate::infra::crypto;
@@ -84,7 +85,9 @@ pub fn authorize(
     permission: Permission,
 ) -> Result<Access> {
     call.read(|tx| {
-        let access = find(tx, organization, Scope::Write)?;
+        // A read-only impersonation sees the user's forms, and is rejected when it submits one.
+        let scope = if tx.actor.is_read_only_impersonation() { Scope::Read } else { Scope::Write };
+        let access = find(tx, organization, scope)?;
         access.require(permission)?;
         Ok(access)
     })
@@ -96,39 +99,47 @@ pub fn update(
     changes: Submitted<Changes>,
     precondition: &Precondition,
 ) -> Result<Access> {
-    write(call, organization, Permission::UpdateOrganization, |tx, mut access| {
-        let changes = changes?;
-        let before = &access.organization;
-        if changes.changes_member_permissions(before) {
-            access.require(Permission::SetMemberPermissions)?;
-        }
-        let mut after = changes.applied_to(before, &tx.installation.rules)?;
-        precondition.check(&access)?;
-
-        let (old, new) = (before.audited(), after.audited());
-        if old == new {
-            return Ok(access);
-        }
-        if after.slug != before.slug {
-            slugs::claim(tx.conn, &after.slug)?;
-            slugs::retire(tx.conn, before)?;
-        }
-        after.version += 1;
-        (after.updated_at, after.updated_by) = (Timestamp::now(), tx.actor.user_uuid());
-        let update =
-            diesel::update(organizations::table.find(after.id)).set(Settings::from(&after));
-        with_backend!(tx.conn, |conn| Cached(update).execute(conn))?;
-        if after.logo_file != before.logo_file {
-            logos::replace(tx.conn, after.id, changes.upload())?;
-        }
-        tx.record(
-            Event::new(Action::OrganizationUpdated, after.target())
-                .with_access(&access)
-                .with_changes(&old, &new),
-        )?;
-        access.organization = after;
-        Ok(access)
+    write(call, organization, Permission::UpdateOrganization, |tx, access| {
+        apply(tx, access, changes?, precondition)
     })
+}
+
+/// The caller must have permission to update the organization, which must be locked.
+pub(super) fn apply(
+    tx: &mut Tx,
+    mut access: Access,
+    changes: Changes,
+    precondition: &Precondition,
+) -> Result<Access> {
+    let before = &access.organization;
+    if changes.changes_member_permissions(before) {
+        access.require(Permission::SetMemberPermissions)?;
+    }
+    let mut after = changes.applied_to(before, &tx.installation.rules)?;
+    precondition.check(&access)?;
+
+    let (old, new) = (before.audited(), after.audited());
+    if old == new {
+        return Ok(access);
+    }
+    if after.slug != before.slug {
+        slugs::claim(tx.conn, &after.slug)?;
+        slugs::retire(tx.conn, before)?;
+    }
+    after.version += 1;
+    (after.updated_at, after.updated_by) = (Timestamp::now(), tx.actor.user_uuid());
+    let update = diesel::update(organizations::table.find(after.id)).set(Settings::from(&after));
+    with_backend!(tx.conn, |conn| Cached(update).execute(conn))?;
+    if after.logo_file != before.logo_file {
+        logos::replace(tx.conn, after.id, changes.upload())?;
+    }
+    tx.record(
+        Event::new(Action::OrganizationUpdated, after.target())
+            .with_access(&access)
+            .with_changes(&old, &new),
+    )?;
+    access.organization = after;
+    Ok(access)
 }
 
 impl Changes {

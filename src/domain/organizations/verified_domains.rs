@@ -42,7 +42,12 @@ pub(in crate::domain) fn joinable_organization(tx: &mut Tx) -> QueryResult<Optio
     else {
         return Ok(None);
     };
-    stored::table.find(owner_id).select(Organization::as_select()).first(tx.conn).optional()
+    stored::table
+        .find(owner_id)
+        .filter(stored::suspended.eq(false))
+        .select(Organization::as_select())
+        .first(tx.conn)
+        .optional()
 }
 
 /// Queries the caller's email domain, if the email address is verified and the domain allows join

@@ -5,12 +5,13 @@ use super::teams::{self, Team};
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::accounts::users::{self, UserRef};
 use crate::domain::core::call::Tx;
-use crate::domain::core::values::{AnyPermission, Permission, PublicId, field};
-use crate::domain::core::{Call, Error, Result, Submitted};
+use crate::domain::core::values::{AnyPermission, Parsed, Permission, PublicId, field};
+use crate::domain::core::{Call, Error, Result, Submitted, UnmetRequirement};
 use crate::domain::organizations::policy::GrantSource;
 use crate::domain::organizations::{self, Access, OrganizationRef, requirements};
 
 const MAX_CHECKS: usize = 100;
+const ORGANIZATION_SUSPENDED: &str = "the organization is suspended";
 
 pub struct CheckRequest {
     pub permission: String,
@@ -39,10 +40,10 @@ pub fn check(
     organization: &OrganizationRef,
     request: Submitted<CheckRequest>,
 ) -> Result<CheckResult> {
-    organizations::read(call, organization, |tx, caller| {
+    organizations::read_even_if_suspended(call, organization, |tx, caller| {
         let request = request?;
         let subject = Subject::load(tx, &caller, request.user_id.as_deref(), "user_id")?;
-        Ok(subject.evaluate(field("permission", AnyPermission::parse(&request.permission))?))
+        Ok(subject.evaluate(field("permission", parse_permission(&caller, &request.permission))?))
     })
 }
 
@@ -52,7 +53,7 @@ pub fn check_batch(
     organization: &OrganizationRef,
     requests: Submitted<Vec<CheckRequest>>,
 ) -> Result<Vec<CheckResult>> {
-    organizations::read(call, organization, |tx, caller| {
+    organizations::read_even_if_suspended(call, organization, |tx, caller| {
         let requests = requests?;
         if !(1..=MAX_CHECKS).contains(&requests.len()) {
             return Err(Error::invalid("checks", format!("Provide 1 to {MAX_CHECKS} checks.")));
@@ -64,8 +65,10 @@ pub fn check_batch(
                 let name = format!("checks[{index}].user_id");
                 subjects.insert(user_id, Subject::load(tx, &caller, user_id.as_deref(), &name)?);
             }
-            let permission =
-                field(&format!("checks[{index}].permission"), AnyPermission::parse(permission))?;
+            let permission = field(
+                &format!("checks[{index}].permission"),
+                parse_permission(&caller, permission),
+            )?;
             results.extend(subjects.get(user_id).map(|subject| subject.evaluate(permission)));
         }
         Ok(results)
@@ -78,16 +81,38 @@ pub fn check_all(
     organization: &OrganizationRef,
     user: &str,
 ) -> Result<Vec<CheckResult>> {
-    organizations::read(call, organization, |tx, caller| {
-        members::find(tx.conn, &caller, user)?;
-        let subject = Subject::load(tx, &caller, Some(user), "user_id")?;
-        Ok(caller
-            .roles
-            .known_permissions()
-            .into_iter()
-            .map(|permission| subject.evaluate(permission))
-            .collect())
-    })
+    organizations::read_with_permission(
+        call,
+        organization,
+        Permission::ReadMembers,
+        |tx, caller| {
+            members::find(tx.conn, &caller, user)?;
+            let subject = Subject::load(tx, &caller, Some(user), "user_id")?;
+            Ok(caller
+                .roles
+                .known_permissions()
+                .into_iter()
+                .map(|permission| subject.evaluate(permission))
+                .collect())
+        },
+    )
+}
+
+/// An API key keeps a permission that the product no longer declares.
+fn parse_permission(caller: &Access, text: &str) -> Parsed<AnyPermission> {
+    let mut own = caller.api_key.iter().flat_map(|key| &key.permissions.0);
+    caller
+        .roles
+        .parse_permission(text)
+        .or_else(|error| own.find(|own| own.as_str() == text.trim()).cloned().ok_or(error))
+}
+
+fn unless_suspended(access: Access) -> Result<Access, &'static str> {
+    match access.suspension() {
+        None => Ok(access),
+        Some(UnmetRequirement::MemberSuspended) => Err("the member is suspended"),
+        Some(_) => Err(ORGANIZATION_SUSPENDED),
+    }
 }
 
 impl Subject {
@@ -96,11 +121,14 @@ impl Subject {
             return Ok(Self {
                 user_id: caller.user.clone(),
                 teams: teams::granting_roles_to(tx.conn, caller)?,
-                access: Ok(caller.clone()),
+                access: unless_suspended(caller.clone()),
                 is_read_only: tx.actor.require(Scope::Write).is_err(),
             });
         };
-        if parsed_id.as_ref().ok() != caller.user.as_ref() {
+        if !parsed_id.as_ref().is_ok_and(|id| Some(id) == caller.user.as_ref()) {
+            if caller.is_suspended_member() && !caller.administrator {
+                return Err(UnmetRequirement::MemberSuspended.into());
+            }
             caller.require(Permission::CheckPermissions)?;
         }
         let id = field(field_name, parsed_id)?;
@@ -116,6 +144,7 @@ impl Subject {
                 || requirements::lacks_two_factor(&caller.organization, user)
         };
         let access = match user_access {
+            _ if caller.organization.suspended => Err(ORGANIZATION_SUSPENDED),
             None => Err("not a member"),
             Some(_) if user.as_ref().is_some_and(|user| user.disabled) => {
                 Err("the account is disabled")
@@ -123,7 +152,7 @@ impl Subject {
             Some(_) if user.is_some_and(|user| lacks_two_factor(&user)) => {
                 Err("two-factor authentication is required but not set up")
             }
-            Some(access) => Ok(access),
+            Some(access) => unless_suspended(access),
         };
         let teams = access
             .as_ref()
@@ -144,6 +173,7 @@ impl Subject {
         let source = access.grant_source(permission).ok_or_else(|| {
             match access.grant_source_in_roles(permission) {
                 Some(_) => "this token's role doesn't have this permission",
+                None if access.api_key.is_some() => "this API key doesn't have this permission",
                 None => "none of the user's roles has this permission",
             }
         })?;
@@ -160,6 +190,7 @@ impl Subject {
                 format!("through team {name}, role {}", access.roles.name(&role))
             }
             GrantSource::MemberPermission => "the organization allows this for all members".into(),
+            GrantSource::ApiKey => "this API key has this permission".into(),
             GrantSource::Administrator => "as an instance administrator".into(),
         })
     }

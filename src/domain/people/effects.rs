@@ -18,7 +18,7 @@ pub(in crate::domain) trait PeopleEffects {
     /// An import added the members that were created at or after `since`.
     fn members_imported(&mut self, access: &Access, since: Timestamp) -> Result<()>;
 
-    /// A member's role or expiry changed. `before` is the member before the change.
+    /// A member's role, expiry or suspension changed. `before` is the member before the change.
     fn member_updated(&mut self, access: &Access, before: &Member) -> Result<()>;
 
     fn member_removed(&mut self, access: &Access, member: &Member) -> Result<()>;

@@ -9,10 +9,11 @@ use crate::domain::core::values::Permission;
 use crate::domain::core::{Call, ListRequest, Page, Result};
 use crate::domain::organizations::{self, Access, OrganizationRef};
 
-/// Authorizes the next batch of a full export. The regular list operations then read the data.
-pub fn organization(call: &mut Call, organization: &OrganizationRef) -> Result<Access> {
-    let access = organizations::get(call, organization)?;
-    access.require(Permission::ExportOrganization).map(|()| access)
+/// Authorizes the next batch of a full export. The regular list operations then read the data,
+/// with the returned reference.
+pub fn organization(call: &mut Call, id: &str) -> Result<(OrganizationRef, Access)> {
+    let organization = OrganizationRef::Exported(id.into());
+    organizations::get(call, &organization).map(|access| (organization, access))
 }
 
 pub fn members(
@@ -21,7 +22,9 @@ pub fn members(
     page: &ListRequest,
     filter: &Filter,
 ) -> Result<Page<Member>> {
-    organizations::get(call, organization)?.require(Permission::ExportMembers)?;
+    organizations::read_with_permission(call, organization, Permission::ExportMembers, |_, _| {
+        Ok(())
+    })?;
     Ok(members::list(call, organization, page, filter)?.1)
 }
 

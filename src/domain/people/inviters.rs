@@ -6,16 +6,20 @@
 
 use diesel::prelude::*;
 
+use super::api_keys;
 use super::members::Member;
 use crate::db::Conn;
 use crate::db::schema::{account_inviters, invitations, memberships, organizations, users};
+use crate::domain::accounts;
 use crate::domain::accounts::users::{User, UserRef, find};
+use crate::domain::core::actor::Sender;
+use crate::domain::core::call::Tx;
 use crate::domain::core::values::{Permission, PublicId, Role};
 use crate::domain::core::{Call, Result};
 use crate::domain::organizations::policy::Grant;
-use crate::domain::organizations::{Access, Organization, access_for_user};
+use crate::domain::organizations::{Access, Organization, access_for_key, access_for_user};
 
-/// A user who granted something earlier, and whose current access limits the grant.
+/// A user or API key that granted something earlier, and whose current access limits the grant.
 #[derive(Clone, Queryable)]
 pub(in crate::domain) struct Grantor {
     pub user: PublicId,
@@ -23,17 +27,30 @@ pub(in crate::domain) struct Grantor {
 }
 
 impl Grantor {
-    /// Returns `None` if the user is gone, disabled or has no access to the organization.
+    /// Returns `None` if the grantor is gone, disabled, suspended or has no access to the organization.
     pub fn current_access(
         &self,
         conn: &mut Conn,
         organization: &Organization,
-    ) -> Result<Option<(User, Access)>> {
-        let user = find(conn, &UserRef::Id(self.user.clone()))?.filter(|user| !user.disabled);
-        let Some(user) = user else { return Ok(None) };
+    ) -> Result<Option<(Sender, Access)>> {
+        let Some(user) = find(conn, &UserRef::Id(self.user.clone()))? else {
+            let key = api_keys::find_in(conn, organization, &self.user)?;
+            let Some(key) = key.filter(|key| !key.has_expired()) else { return Ok(None) };
+            let access = access_for_key(conn, organization, &key)?;
+            return Ok(Some((Sender::ApiKey(key), access)));
+        };
         let as_administrator = self.as_administrator && user.admin;
         Ok(access_for_user(conn, organization, &user, as_administrator)?
-            .map(|access| (user, access)))
+            .filter(|access| !user.disabled && (as_administrator || !access.is_suspended_member()))
+            .map(|access| (Sender::User(user), access)))
+    }
+}
+
+/// Keeps a grantor's account from changing. An API key is protected by its organization's lock.
+pub(super) fn pin(tx: &mut Tx, grantor: &Sender) -> Result<()> {
+    match grantor {
+        Sender::User(user) => accounts::users::pin(tx, user),
+        Sender::ApiKey(_) => Ok(()),
     }
 }
 

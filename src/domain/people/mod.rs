@@ -1,6 +1,7 @@
-//! Members, invitations, join links and requests, roles, teams, permission checks, imports and
-//! offboarding.
+//! Members, invitations, join links and requests, roles, teams, API keys, permission checks, imports
+//! and offboarding.
 
+pub mod api_keys;
 pub mod checks;
 pub(super) mod effects;
 pub mod exports;

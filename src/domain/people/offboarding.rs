@@ -100,7 +100,7 @@ pub fn offboard(call: &mut Call, id: &str, plan: Submitted<Offboarding>) -> Resu
             }
         }
         let removed_count = remove_from_all_organizations(tx, &user)?;
-        sessions::end_all(tx.conn, user.id)?;
+        sessions::end_all(tx.conn, &user)?;
         tokens::revoke_all(tx, &user)?;
         links::delete_for_user(tx.conn, user.id)?;
         invitations::delete_all_for_email(tx.conn, &user.email)?;
@@ -129,6 +129,7 @@ fn delete_user(tx: &mut Tx, user: User) -> Result<User> {
     ensure_not_last_administrator(tx, &user)?;
     remove_from_all_organizations(tx, &user)?;
     tx.deleting_user(&user)?;
+    sessions::end_impersonations_by(tx.conn, &user)?;
     diesel::delete(users::table.find(user.id)).execute(tx.conn)?;
     let event =
         Event::new(Action::UserDeleted, user.target()).with_changes(&user.audited(), &Value::Null);

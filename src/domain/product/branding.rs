@@ -41,7 +41,7 @@ impl Brand {
         hash(Self { logo_file: None, ..self.clone() }.audited().to_string())
     }
 
-    fn audited(&self) -> Value {
+    pub(super) fn audited(&self) -> Value {
         json!({
             "name": self.name,
             "color": self.color.map(|color| color.to_string()),

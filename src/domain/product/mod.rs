@@ -1,7 +1,10 @@
-//! The operator's own product: its applications, its brand, and the OpenID provider that signs its users in.
+//! The operator's own product: its applications, brand and roles, the OpenID provider that
+//! signs its users in, impersonation, and imports from other systems.
 
 pub mod applications;
 pub mod branding;
+pub mod impersonation;
 pub mod product_urls;
 pub mod provider;
+pub mod roles;
 pub mod signing_keys;

@@ -12,6 +12,8 @@ use crate::harness::{App, Installation, PASSWORD, column, string};
 use crate::history::upgrade::downgrade_to;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+/// Owners have every permission, and this one was added in format 0011.
+const ADDED_PERMISSION: &str = "organization:manage_api_keys";
 
 /// Later versions may add fields, but must not change or remove any.
 fn is_superset(actual: &Value, recorded: &Value) -> bool {
@@ -22,9 +24,11 @@ fn is_superset(actual: &Value, recorded: &Value) -> bool {
             })
         }
         (Value::Array(actual), Value::Array(recorded)) => {
+            let is_added = |item: &Value| item == ADDED_PERMISSION && !recorded.contains(item);
+            let actual: Vec<_> = actual.iter().filter(|item| !is_added(item)).collect();
             actual.len() == recorded.len()
                 && actual
-                    .iter()
+                    .into_iter()
                     .zip(recorded)
                     .all(|(actual, recorded)| is_superset(actual, recorded))
         }

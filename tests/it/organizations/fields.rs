@@ -11,7 +11,8 @@ use crate::harness::App;
 
 /// Columns that are maintained by orgdesk, or that have their own routes.
 const INTERNAL_COLUMNS: &str = "id uuid name_key search_text logo_file logo_link member_count \
-    project_count primary_owner requirements version created_by updated_by created_at updated_at";
+    project_count primary_owner requirements version created_by updated_by created_at updated_at \
+    suspended suspension_reason";
 
 fn names(object: &Value) -> BTreeSet<String> {
     object.as_object().unwrap().keys().cloned().collect()

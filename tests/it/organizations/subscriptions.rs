@@ -17,6 +17,7 @@ fn new_organization_has_the_free_plan_and_the_default_limits() {
         "subscription_id": null,
         "seats_used": 3,
         "projects_used": 0,
+        "entitlements": [],
     });
     assert_eq!(member.api.get(&org.api("/subscription")).expect(200).json(), expected);
 }

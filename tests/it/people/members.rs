@@ -18,7 +18,7 @@ fn user_is_added_once_by_id_or_case_insensitive_email() {
     let expected = json!({
         "user_id": pat.id, "email": "pat@example.com", "username": "pat", "name": "Pat Doe",
         "role": "member", "team_roles": [], "created_at": added["created_at"], "expires_at": null,
-        "verified": true, "withheld_role": null,
+        "verified": true, "withheld_role": null, "suspended": false,
     });
     assert_eq!(added, expected);
     assert_eq!(admin.api.get(&org.member(&pat)).expect(200).json(), expected);

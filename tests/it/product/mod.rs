@@ -1,15 +1,28 @@
-//! The OpenID provider, applications, branding and links back to the product.
+//! Building a product on orgdesk: sign-in, branding, roles, API keys, its own data, and moving in.
 
+mod access_review;
 mod api_access;
+mod api_key_limits;
+mod api_keys;
 mod applications;
 mod authorization;
 mod branding;
+mod claims;
+mod fixtures;
+mod impersonation;
 mod logout;
 mod notes_example;
 mod organizations;
+mod pages;
+mod product_data;
+mod product_events;
 mod return_links;
+mod role_changes;
+mod roles;
 mod signing_keys;
 mod sso;
+mod suspended_members;
+mod suspended_organizations;
 mod third_party_clients;
 mod tokens;
 

@@ -22,7 +22,9 @@ pub use super::links::Destinations;
 pub use crate::domain::core::actor::Session;
 pub use links::{create_link, link_user, sign_in_by_link};
 pub use sign_in::{SignInAttempt, sign_in};
-pub(in crate::domain) use start::{FirstFactor, complete_first_factor, restart, start};
+pub(in crate::domain) use start::{
+    FirstFactor, complete_first_factor, restart, start, start_impersonation,
+};
 pub use start::{SignedIn, pending_two_factor_user, submit_two_factor_code};
 pub(in crate::domain) use throttle::network;
 
@@ -53,6 +55,7 @@ pub fn end(call: &mut Call, selector: SessionSelector) -> Result<()> {
         let actor = if matches!(selector, SessionSelector::Current) {
             tx.actor.ignoring_two_factor_setup()
         } else {
+            tx.actor.may_change_account()?;
             tx.actor
         };
         let (user, current) = actor.require_any_session()?;
@@ -124,8 +127,27 @@ fn target(id: PublicId, user: &User) -> Target {
     Target { kind: "session", id, label: user.email.clone() }
 }
 
-pub(in crate::domain) fn end_all(conn: &mut Conn, user_id: i64) -> QueryResult<usize> {
-    diesel::delete(sessions::table.filter(sessions::user_id.eq(user_id))).execute(conn)
+/// Ends the user's own sessions, and the user's impersonations of others.
+pub(in crate::domain) fn end_all(conn: &mut Conn, user: &User) -> QueryResult<usize> {
+    end_impersonations_by(conn, user)?;
+    diesel::delete(sessions::table.filter(sessions::user_id.eq(user.id))).execute(conn)
+}
+
+/// Also deletes the links that would start one.
+pub(in crate::domain) fn end_impersonations_by(
+    conn: &mut Conn,
+    administrator: &User,
+) -> QueryResult<usize> {
+    super::links::delete_impersonations_by(conn, administrator)?;
+    diesel::delete(sessions::table.filter(sessions::impersonator.eq(&administrator.uuid)))
+        .execute(conn)
+}
+
+/// Also deletes the links that would start one.
+pub(in crate::domain) fn end_impersonations_of(conn: &mut Conn, user: &User) -> QueryResult<usize> {
+    super::links::delete_impersonations_of(conn, user)?;
+    let own = sessions::table.filter(sessions::user_id.eq(user.id));
+    diesel::delete(own.filter(sessions::impersonator.is_not_null())).execute(conn)
 }
 
 pub(in crate::domain) fn delete_expired(conn: &mut Conn, rules: &Rules) -> QueryResult<usize> {

@@ -2,7 +2,7 @@
 
 use super::throttle::Throttle;
 use super::{FirstFactor, SignedIn, complete_first_factor};
-use crate::domain::accounts::users::{UserRef, find, verify_password};
+use crate::domain::accounts::users::{UserRef, check_password, find};
 use crate::domain::core::values::parse;
 use crate::domain::core::{Call, Error, Result};
 
@@ -24,15 +24,15 @@ pub fn sign_in(call: &mut Call, attempt: &SignInAttempt) -> Result<SignedIn> {
         Ok((Throttle::consume(tx, &email, user.as_ref(), attempt.device.as_deref())?, user))
     })?;
 
-    let hash = user.and_then(|user| user.password_hash);
-    match verify_password(&call.installation, &attempt.password, hash.as_deref()) {
-        Ok(true) => {}
-        Ok(false) => return Err(Error::WrongCredentials),
+    let hash = match check_password(call, user.as_ref(), &attempt.password) {
+        Ok(Some(hash)) => Some(hash),
+        Ok(None) => return Err(Error::WrongCredentials),
         Err(error) => {
             call.write(|tx| throttle.refund(tx))?;
             return Err(error);
         }
-    }
+    };
+
     call.write(|tx| {
         // Read again: the password may have changed while it was being checked.
         let user = (find(tx.conn, &user_ref)?)

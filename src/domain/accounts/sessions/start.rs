@@ -7,7 +7,7 @@ use crate::db::schema::{sessions, users};
 use crate::domain::accounts::effects::AccountEffects;
 use crate::domain::accounts::two_factor;
 use crate::domain::accounts::users::{User, pin};
-use crate::domain::core::actor::{Actor, SignInMethod};
+use crate::domain::core::actor::{Actor, Impersonation, SignInMethod};
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::{PublicId, Timestamp};
@@ -75,6 +75,19 @@ pub(in crate::domain) fn restart(tx: &mut Tx, user: User, previous: &Session) ->
     Ok(activate(tx, user, session)?.1)
 }
 
+/// Starts a session that doesn't count as the user's own sign-in, and returns it. Does not check
+/// permissions or record an event.
+pub(in crate::domain) fn start_impersonation(
+    tx: &mut Tx,
+    user: &User,
+    user_agent: Option<&str>,
+    impersonation: Impersonation,
+) -> Result<Session> {
+    let session =
+        Session { method: None, impersonation: Some(impersonation), ..new_session(tx, user_agent) };
+    insert(tx, user, &session).map(|()| session)
+}
+
 pub fn pending_two_factor_user(call: &mut Call) -> Result<User> {
     call.read(|tx| Ok(require_pending(tx.actor)?.0.clone()))
 }
@@ -132,6 +145,7 @@ fn new_session(tx: &Tx, user_agent: Option<&str>) -> Session {
         confined_to: None,
         method: Some(SignInMethod::Password),
         return_url: None,
+        impersonation: None,
     }
 }
 
@@ -146,6 +160,7 @@ fn successor(tx: &Tx, previous: &Session) -> Session {
 
 fn insert(tx: &mut Tx, user: &User, session: &Session) -> Result<()> {
     pin(tx, user)?;
+    let impersonation = session.impersonation.as_ref();
     diesel::insert_into(sessions::table)
         .values((
             sessions::uuid.eq(&session.uuid),
@@ -159,11 +174,14 @@ fn insert(tx: &mut Tx, user: &User, session: &Session) -> Result<()> {
             sessions::confined_to.eq(session.confined_to),
             sessions::method.eq(session.method),
             sessions::return_url.eq(&session.return_url),
+            sessions::impersonation.eq(impersonation.map(Impersonation::to_stored)),
+            sessions::impersonator.eq(impersonation.map(|details| &details.administrator)),
         ))
         .execute(tx.conn)?;
     match tx.actor.ignoring_two_factor_setup() {
         Actor::Session(caller, old) | Actor::AwaitingTwoFactor(caller, old)
-            if (caller.id, old.confined_to) == (user.id, session.confined_to) =>
+            if (caller.id, old.confined_to) == (user.id, session.confined_to)
+                && impersonation.or(old.impersonation.as_ref()).is_none() =>
         {
             tx.session_replaced(old, session)
         }

@@ -10,7 +10,8 @@ use crate::db::{Conn, with_backend};
 use crate::domain::core::Result;
 use crate::domain::core::actor::Actor;
 use crate::domain::core::expiry::is_unexpired;
-use crate::domain::core::values::{PublicId, Role};
+use crate::domain::core::role_document::RoleDocument;
+use crate::domain::core::values::{PermissionList, PublicId, Role};
 
 #[derive(Queryable)]
 pub struct Binding {
@@ -19,12 +20,25 @@ pub struct Binding {
     pub role: Role,
 }
 
-/// A credential's maximum role in each organization. `None` means unrestricted.
-pub struct RoleLimits(Option<HashMap<i64, Role>>);
+/// The most that a credential allows in one organization.
+#[derive(Clone)]
+pub struct RoleLimit {
+    pub role: Role,
+    /// For a binding, the declared permissions that `role` had when the binding was created.
+    pub declared_permissions: Option<PermissionList>,
+}
+
+impl RoleLimit {
+    pub const NONE: Self = Self { role: Role::Owner, declared_permissions: None };
+}
+
+/// A credential's limit in each organization. `None` means unrestricted.
+pub struct RoleLimits(Option<HashMap<i64, RoleLimit>>);
 
 impl RoleLimits {
-    pub fn max_role(&self, organization: i64) -> Option<Role> {
-        self.0.as_ref().map_or(Some(Role::Owner), |limits| limits.get(&organization).copied())
+    /// `None` if the credential has no access to the organization.
+    pub fn limit_in(&self, organization: i64) -> Option<RoleLimit> {
+        self.0.as_ref().map_or(Some(RoleLimit::NONE), |limits| limits.get(&organization).cloned())
     }
 }
 
@@ -34,25 +48,32 @@ pub fn role_limits(
     organizations: &[i64],
 ) -> QueryResult<RoleLimits> {
     let Some(token) = actor.restricted_token() else {
-        return Ok(RoleLimits(actor.only_organization_id().map(|id| [(id, Role::Owner)].into())));
+        return Ok(RoleLimits(
+            actor.only_organization_id().map(|id| [(id, RoleLimit::NONE)].into()),
+        ));
     };
-    let query = bindings::table
-        .filter(bindings::token_id.eq(token.id))
-        .select((bindings::organization_id, bindings::role));
-    let limits = match organizations {
+    let query = bindings::table.filter(bindings::token_id.eq(token.id)).select((
+        bindings::organization_id,
+        bindings::role,
+        bindings::declared_permissions,
+    ));
+    let limits: Vec<(i64, Role, PermissionList)> = match organizations {
         // A single value, unlike a list, allows a cached prepared statement.
         [id] => {
             with_backend!(conn, |conn| query.filter(bindings::organization_id.eq(id)).load(conn))
         }
         ids => query.filter(bindings::organization_id.eq_any(ids)).load(conn),
     }?;
-    Ok(RoleLimits(Some(limits.into_iter().collect())))
+    let limit =
+        |(id, role, declared)| (id, RoleLimit { role, declared_permissions: Some(declared) });
+    Ok(RoleLimits(Some(limits.into_iter().map(limit).collect())))
 }
 
 /// Whether there is an organization where both the token and its user have the admin or owner role.
 pub fn manages_an_organization(conn: &mut Conn, token: &Token) -> QueryResult<bool> {
     let mut managed = (memberships::table.filter(memberships::user_id.eq(token.user_id)))
         .filter(memberships::role.eq_any([Role::Admin, Role::Owner]).and(is_unexpired()))
+        .filter(memberships::suspended.eq(false))
         .into_boxed();
     if token.bound {
         let organization_ids = (bindings::table.filter(bindings::token_id.eq(token.id)))
@@ -64,10 +85,12 @@ pub fn manages_an_organization(conn: &mut Conn, token: &Token) -> QueryResult<bo
 }
 
 pub fn insert(conn: &mut Conn, token: &Token, organization: i64, role: Role) -> QueryResult<usize> {
+    let declared = RoleDocument::load(conn)?.declared_permissions_of(role);
     let row = (
         bindings::token_id.eq(token.id),
         bindings::organization_id.eq(organization),
         bindings::role.eq(role),
+        bindings::declared_permissions.eq(PermissionList::to_stored(&declared)),
     );
     diesel::insert_into(bindings::table).values(row).execute(conn)
 }

@@ -42,7 +42,7 @@ pub fn create(
     owner: TokenOwner,
     new: Submitted<NewToken>,
 ) -> Result<(TokenDetails, String)> {
-    let authorize = |tx: &mut Tx| owner.find(tx);
+    let authorize = |tx: &mut Tx| tx.actor.may_change_account().and_then(|()| owner.find(tx));
     call.write_if(authorize, |tx, user| {
         let new = new?;
         users::pin(tx, &user)?;
@@ -115,7 +115,7 @@ fn parse_scope(user: &User, new: &NewToken) -> Result<Scope> {
 fn resolve_expiry(tx: &Tx, new: &NewToken) -> Result<Option<Timestamp>> {
     let requested =
         field("expires_at", new.expires_at.as_deref().map(Timestamp::parse_future).transpose())?;
-    let latest = tx.actor.token().and_then(|parent| parent.expires_at);
+    let latest = tx.actor.credential_expiry();
     let expires_at = requested.or(latest);
     if outlasts(expires_at, latest) {
         return Err(Error::invalid(

@@ -19,7 +19,7 @@ use crate::domain::core::{Call, Entity, Error, ListRequest, Page, Result};
 pub use crate::domain::core::actor::{Scope, Token};
 pub use bindings::Binding;
 pub(in crate::domain) use bindings::{
-    insert as insert_binding, manages_an_organization, role_limits,
+    RoleLimit, insert as insert_binding, manages_an_organization, role_limits,
 };
 pub use create::{NewBinding, NewToken, create};
 
@@ -120,6 +120,7 @@ pub fn get(call: &mut Call, owner: TokenOwner, id: &str) -> Result<TokenDetails>
 pub fn revoke(call: &mut Call, owner: TokenOwner, id: &str) -> Result<Token> {
     let authorize = |tx: &mut Tx| {
         let user = owner.find(tx)?;
+        tx.actor.may_change_account()?;
         let details = find(tx, &user, id)?;
         tx.conn.lock(Lock::credential(details.token.uuid.as_str(), Mode::Exclusive))?;
         Ok((details, user))

@@ -10,6 +10,7 @@ use url::Url;
 use crate::db::Conn;
 use crate::db::schema::{recovery_codes, second_factors};
 use crate::domain::accounts::users::User;
+use crate::domain::core::actor::Sender;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::rate_limits::{Counter, DAY};
@@ -46,7 +47,7 @@ pub fn invalid_code() -> Error {
 
 fn use_totp_code(tx: &mut Tx, user: &User, code: &str) -> Result<bool> {
     let counters = [(10, Duration::from_secs(15 * 60)), (30, DAY)].map(|(limit, window)| Counter {
-        name: format!("{limit} codes of {}", tx.actor.rate_limit_key(user)),
+        name: format!("{limit} codes of {}", tx.actor.rate_limit_key(&Sender::User(user.clone()))),
         limit,
         window,
     });

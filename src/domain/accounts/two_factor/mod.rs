@@ -85,7 +85,7 @@ pub fn enroll(
         let tx = &mut tx.acting_as(actor);
         set_enabled(tx, &mut user, true)?;
         let recovery = codes::replace_recovery_codes(tx.conn, &user)?;
-        sessions::end_all(tx.conn, user.id)?;
+        sessions::end_all(tx.conn, &user)?;
         Ok((recovery, sessions::restart(tx, user, actor.require_session()?.1)?))
     })
 }
@@ -129,7 +129,7 @@ pub fn reset(call: &mut Call, id: &str) -> Result<User> {
             ));
         }
         if user.two_factor {
-            sessions::end_all(tx.conn, user.id)?;
+            sessions::end_all(tx.conn, &user)?;
         }
         remove(tx, &mut user).map(|()| user)
     })

@@ -1,22 +1,18 @@
 //! Creates users. Users created by an instance administrator are marked as verified.
 
-use std::collections::HashMap;
-
-use diesel::prelude::*;
-use serde_json::Value;
-
 use super::find::{claim_email, claim_username};
 use super::hashing::hash_password;
-use super::{Row, User};
-use crate::db::schema::users;
+use super::insert::insert_all_with_data;
+use super::{User, foreign_hashes};
 use crate::domain::accounts::sessions::{self, SignedIn};
 use crate::domain::core::actor::Actor;
-use crate::domain::core::audit::{Action, Event};
+
 use crate::domain::core::call::Tx;
-use crate::domain::core::values::{FieldErrors, parse};
+use crate::domain::core::product_data::{Owner, ProductData, ProductDataChanges};
+use crate::domain::core::values::{FieldErrors, Parsed, parse};
 use crate::domain::core::{Call, Conflict, Installation, Result, Submitted};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct NewUser {
     pub email: String,
     /// Defaults to the part of the email address before the `@`.
@@ -24,8 +20,21 @@ pub struct NewUser {
     /// Derived from the email address by default.
     pub username: Option<String>,
     pub password: Option<String>,
+    /// A hash from another system, in place of `password`.
+    pub password_hash: Option<String>,
     pub admin: bool,
     pub disabled: bool,
+    pub unverified: bool,
+    pub product_data: ProductDataChanges,
+}
+
+impl NewUser {
+    pub(super) fn parse_password_hash(&self) -> Parsed<Option<String>> {
+        match (&self.password, &self.password_hash) {
+            (Some(_), Some(_)) => Err("Give either password or password_hash.".into()),
+            (_, hash) => hash.as_deref().map(foreign_hashes::parse).transpose(),
+        }
+    }
 }
 
 pub fn create(call: &mut Call, new: Submitted<NewUser>) -> Result<User> {
@@ -55,7 +64,7 @@ pub(in crate::domain) fn register(
 /// A validated, unsaved user. The password is already hashed, since hashing is too slow to do under
 /// a lock.
 #[derive(Clone)]
-pub struct Draft(User);
+pub struct Draft(User, ProductData);
 
 impl Draft {
     pub(in crate::domain) fn from_registration(
@@ -78,7 +87,7 @@ impl Draft {
     }
 
     pub(in crate::domain) fn with_verified(self, verified: bool) -> Self {
-        Self(User { verified, ..self.0 })
+        Self(User { verified, ..self.0 }, self.1)
     }
 
     pub fn parse(installation: &Installation, new: NewUser) -> Result<Self> {
@@ -87,54 +96,47 @@ impl Draft {
         let name = errors.check("name", parse::optional(new.name.as_deref(), parse::name));
         let username =
             errors.check("username", parse::optional(new.username.as_deref(), parse::username));
+        let data = new.product_data.applied_to(&ProductData::default(), &mut errors);
+        let foreign_hash = errors.check("password_hash", new.parse_password_hash()).flatten();
         let hash = new.password.map(|password| hash_password(installation, &password, &email));
-        let password_hash = hash.transpose()?.and_then(|hash| errors.check("password", hash));
+        let password_hash =
+            hash.transpose()?.and_then(|hash| errors.check("password", hash)).or(foreign_hash);
         errors.finish()?;
 
-        let name = name.flatten().unwrap_or_else(|| local_part(&email).into());
+        let name = name.flatten().unwrap_or_else(|| parse::email_local_part(&email).into());
         let user = User::new(email, username.flatten().unwrap_or_default(), name);
-        Ok(Self(User { password_hash, admin: new.admin, disabled: new.disabled, ..user }))
+        Ok(Self(
+            User {
+                password_hash,
+                admin: new.admin,
+                disabled: new.disabled,
+                verified: !new.unverified,
+                ..user
+            },
+            data,
+        ))
     }
 
     pub(in crate::domain) fn insert(self, tx: &mut Tx) -> Result<User> {
-        let mut user = self.0;
+        let Self(mut user, data) = self;
+        Owner::User.claim(tx.conn, &data)?;
         if !claim_email(tx.conn, &user.email)? {
             return Err(Conflict::EmailTaken.into());
         }
         if user.username.is_empty() {
-            let base = parse::derive_handle(local_part(&user.email), "._", "user");
+            let base = user.derived_username();
             user.username = parse::first_free_handle(&base, |name| claim_username(tx.conn, name))?;
         } else if !claim_username(tx.conn, &user.username)? {
             return Err(Conflict::UsernameTaken.into());
         }
-        insert_all(tx, std::slice::from_mut(&mut user))?;
+        insert_all_with_data(tx, std::slice::from_mut(&mut user), &[data])?;
         Ok(user)
     }
 }
 
-/// Inserts users and fills in their IDs. Their email addresses and usernames must be available.
-pub(in crate::domain) fn insert_all(tx: &mut Tx, new: &mut [User]) -> Result<()> {
-    let rows: Vec<Row> = new.iter().map(User::row).collect();
-    crate::db::insert_all!(tx.conn, users::table, rows)?;
-    for chunk in new.chunks_mut(500) {
-        let ids: HashMap<String, i64> = users::table
-            .filter(users::email.eq_any(chunk.iter().map(|user| &user.email)))
-            .select((users::email, users::id))
-            .load(tx.conn)?
-            .into_iter()
-            .collect();
-        for user in chunk {
-            user.id = *ids.get(&user.email).ok_or(diesel::result::Error::NotFound)?;
-        }
+impl User {
+    /// The username to try first for a user who didn't choose one.
+    pub(in crate::domain) fn derived_username(&self) -> String {
+        parse::derive_handle(parse::email_local_part(&self.email), "._", "user")
     }
-    let as_administrator = tx.actor.is_administrator();
-    tx.record_all(new.iter().map(|user| {
-        let event =
-            Event::new(Action::UserCreated, user.target()).by_administrator(as_administrator);
-        event.with_changes(&Value::Null, &user.audited())
-    }))
-}
-
-fn local_part(email: &str) -> &str {
-    email.rsplit_once('@').map_or(email, |(local, _)| local)
 }

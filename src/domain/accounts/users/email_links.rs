@@ -68,6 +68,7 @@ pub fn complete_sign_up(call: &mut Call, secret: &str, new: Registration) -> Res
 pub fn request_verification(call: &mut Call) -> Result<()> {
     let authorize = |tx: &mut Tx| {
         let (user, _) = tx.actor.require_any_session()?;
+        tx.actor.may_change_account()?;
         if user.verified {
             tx.actor.require_unrestricted()?;
         }
@@ -131,6 +132,7 @@ fn send_confirmation(tx: &mut Tx, user: &User, email: &str) -> Result<()> {
 
 fn validate_confirmation_link(tx: &mut Tx, secret: &str) -> Result<String> {
     let (user, _) = tx.actor.require_any_session()?;
+    tx.actor.may_change_account()?;
     let link = links::find(tx.conn, Purpose::ConfirmEmail, secret)?;
     if link.user_id != Some(user.id) {
         return Err(Error::Forbidden(

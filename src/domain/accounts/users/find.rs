@@ -12,6 +12,7 @@ use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::audit::Action;
 use crate::domain::core::call::Tx;
 use crate::domain::core::pagination::{Listing, Sort, SortKey, load_rows};
+use crate::domain::core::product_data::Owner;
 use crate::domain::core::search_index::{
     EventValue, Matches, OrganizationColumn, Search, Source, Trigger,
 };
@@ -102,18 +103,22 @@ pub fn get_by_email(call: &mut Call, email: &str) -> Result<User> {
     })
 }
 
-/// Lists users, optionally filtered by `status` or `email`.
-pub fn list(
-    call: &mut Call,
-    request: &ListRequest,
-    status: Option<&str>,
-    email: Option<&str>,
-) -> Result<Page<User>> {
+#[derive(Default)]
+pub struct Filter<'a> {
+    pub status: Option<&'a str>,
+    pub email: Option<&'a str>,
+    pub user_id: Option<&'a str>,
+    pub external_id: Option<&'a str>,
+}
+
+pub fn list(call: &mut Call, request: &ListRequest, filter: &Filter) -> Result<Page<User>> {
     call.read(|tx| {
         tx.actor.require_administrator()?;
         let paging = LISTING.paging(request)?;
-        let status = field("status", parse::optional(status, Status::parse))?;
-        let email = field("email", email.map(parse::email).transpose())?;
+        let status = field("status", parse::optional(filter.status, Status::parse))?;
+        let email = field("email", filter.email.map(parse::email).transpose())?;
+        let id = field("user_id", filter.user_id.map(PublicId::parse).transpose())?;
+        let key = Owner::User.filter(tx.conn, filter.external_id)?;
         let load = |conn: &mut Conn, ids: Option<Vec<i64>>| {
             let mut query = users::table.select(User::as_select()).into_boxed();
             query = match status {
@@ -124,6 +129,12 @@ pub fn list(
             };
             if let Some(email) = &email {
                 query = query.filter(users::email.eq(email));
+            }
+            if let Some(id) = &id {
+                query = query.filter(users::uuid.eq(id));
+            }
+            if let Some(key) = key {
+                query = query.filter(users::id.eq(key));
             }
             if let Some(ids) = ids {
                 query = query.filter(users::id.eq_any(ids));

@@ -4,9 +4,9 @@ use std::ops::RangeInclusive;
 use std::sync::OnceLock;
 
 use argon2::Argon2;
-use argon2::password_hash::phc::PasswordHash;
-use argon2::password_hash::{PasswordHasher, PasswordVerifier};
+use argon2::password_hash::PasswordHasher;
 
+use super::foreign_hashes;
 use crate::domain::core::values::Parsed;
 use crate::domain::core::{Error, Installation, Result};
 
@@ -53,11 +53,20 @@ pub fn verify_password(
     let (password, stored) = (password.to_owned(), stored.map(str::to_owned));
     Ok(installation.hashing.run(move || {
         let dummy_hash = DUMMY_HASH.get_or_init(|| hash("").unwrap_or_default());
-        let matches = PasswordHash::new(stored.as_ref().unwrap_or(dummy_hash)).is_ok_and(|hash| {
-            Argon2::default().verify_password(password.as_bytes(), &hash).is_ok()
-        });
+        let matches = foreign_hashes::verify(&password, stored.as_ref().unwrap_or(dummy_hash));
         matches && stored.is_some()
     })?)
+}
+
+/// Whether `stored` came from another system, so that it should be replaced.
+pub(super) fn is_foreign(stored: &str) -> bool {
+    !stored.starts_with("$argon2id$v=19$m=19456,t=2,p=1$")
+}
+
+/// Hashes a password that the user already has, however weak it is.
+pub(super) fn rehash(installation: &Installation, password: &str) -> Result<String> {
+    let password = password.to_owned();
+    installation.hashing.run(move || hash(&password))?
 }
 
 /// Argon2id with 19 MiB, two passes and one lane.

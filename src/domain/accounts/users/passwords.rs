@@ -3,7 +3,7 @@
 use diesel::prelude::*;
 
 use super::User;
-use super::hashing::hash_password;
+use super::hashing::{hash_password, is_foreign, rehash, verify_password};
 use super::reauthentication::{Reauthentication, reauthenticate};
 use crate::db::schema::users;
 use crate::domain::accounts::effects::AccountEffects;
@@ -81,11 +81,37 @@ pub fn set_password(
     })
 }
 
+/// Returns the user's password hash if `password` matches it. A hash from another system is replaced
+/// first.
+pub(in crate::domain) fn check_password(
+    call: &mut Call,
+    user: Option<&User>,
+    password: &str,
+) -> Result<Option<String>> {
+    let stored = user.and_then(|user| user.password_hash.as_deref());
+    let matches = verify_password(&call.installation, password, stored)?;
+    let Some((user, stored)) = user.zip(stored).filter(|_| matches) else { return Ok(None) };
+    if !is_foreign(stored) {
+        return Ok(Some(stored.into()));
+    }
+    let (new, row) = (rehash(&call.installation, password)?, users::table.find(user.id));
+    let current: Option<String> = call.write(|tx| {
+        diesel::update(row.filter(users::password_hash.eq(stored)))
+            .set(users::password_hash.eq(&new))
+            .execute(tx.conn)?;
+        Ok(row.select(users::password_hash).first::<Option<String>>(tx.conn).optional()?.flatten())
+    })?;
+    // A concurrent sign-in or password change may have replaced the hash first.
+    let matches =
+        current == Some(new) || verify_password(&call.installation, password, current.as_deref())?;
+    Ok(current.filter(|_| matches))
+}
+
 /// Stores the new password hash, or removes the password if `hash` is `None`.
 pub(super) fn replace(tx: &mut Tx, user: &mut User, hash: Option<String>) -> Result<()> {
     (user.password_hash, user.updated_at) = (hash, Timestamp::now());
     diesel::update(users::table.find(user.id)).set(user.row()).execute(tx.conn)?;
-    sessions::end_all(tx.conn, user.id)?;
+    sessions::end_all(tx.conn, user)?;
     links::delete_for_user(tx.conn, user.id)?;
     let event = Event::new(Action::PasswordChanged, user.target());
     tx.record(event.by_administrator(tx.actor.is_administrator()))

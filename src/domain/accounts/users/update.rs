@@ -12,6 +12,7 @@ use crate::domain::accounts::effects::AccountEffects;
 use crate::domain::accounts::{links, sessions};
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
+use crate::domain::core::product_data::{Owner, ProductDataChanges};
 use crate::domain::core::values::search::sort_key;
 use crate::domain::core::values::{FieldErrors, Timestamp, field, parse};
 use crate::domain::core::{Call, Conflict, Error, Result, Submitted};
@@ -29,6 +30,7 @@ pub struct UserChanges {
     pub verified: bool,
     /// Rejects the update unless `updated_at` still has this value, in microseconds.
     pub if_updated_at: Option<i64>,
+    pub product_data: ProductDataChanges,
 }
 
 pub fn update(call: &mut Call, id: &str, changes: Submitted<UserChanges>) -> Result<User> {
@@ -47,6 +49,11 @@ pub fn update(call: &mut Call, id: &str, changes: Submitted<UserChanges>) -> Res
         |tx, before| {
             let mut user = apply(tx, &before, &changes)?;
 
+            if let Some([old, new]) = Owner::User.update(tx, user.id, &changes.product_data)? {
+                let event =
+                    Event::new(Action::ProductDataUpdated, user.target()).by_administrator(true);
+                tx.record(event.with_changes(&old, &new))?;
+            }
             let newly_verified = user.verified && !before.verified;
             if newly_verified {
                 passwords::hand_over(tx, &mut user)?;
@@ -114,7 +121,11 @@ pub(in crate::domain) fn apply(tx: &mut Tx, before: &User, changes: &UserChanges
     after.updated_at = Timestamp::now();
     diesel::update(users::table.find(after.id)).set(after.row()).execute(tx.conn)?;
     if after.disabled {
-        sessions::end_all(tx.conn, after.id)?;
+        sessions::end_all(tx.conn, before)?;
+    } else if before.admin && !after.admin {
+        sessions::end_impersonations_by(tx.conn, before)?;
+    } else if after.admin && !before.admin {
+        sessions::end_impersonations_of(tx.conn, before)?;
     }
     if after.disabled || after.email != before.email {
         links::delete_for_user(tx.conn, after.id)?;

@@ -47,6 +47,10 @@ impl Scopes {
         self.0.contains(&scope)
     }
 
+    pub fn without(&self, scope: OAuthScope) -> Self {
+        Self(self.0.iter().copied().filter(|other| *other != scope).collect())
+    }
+
     pub fn includes(&self, other: &Self) -> bool {
         other.0.iter().all(|scope| self.has(*scope))
     }

@@ -1,20 +1,25 @@
 //! The caller's identity, credentials and interface.
 
+mod api_key;
 pub(in crate::domain) mod grant;
+pub(in crate::domain) mod limits;
 mod scim_client;
+mod sender;
 pub(in crate::domain) mod session;
 mod token;
 mod user;
 
 use std::net::IpAddr;
 
-use super::values::PublicId;
-use super::{Error, Installation, Result, Rules, UnmetRequirement};
+use super::values::{PublicId, Timestamp};
+use super::{Installation, Result, Rules};
 use crate::db::{Conn, Lock, Mode};
 
+pub use api_key::{API_KEY_PREFIX, ApiKey};
 pub use grant::Delegation;
 pub use scim_client::ScimClient;
-pub use session::{Session, SignInMethod};
+pub use sender::Sender;
+pub use session::{Impersonation, Session, SignInMethod};
 pub use token::{Scope, Token};
 pub use user::User;
 
@@ -25,6 +30,7 @@ pub enum Credentials {
     Session(PublicId),
     Token(String),
     ScimToken(String),
+    ApiKey(String),
     /// An access token from the OpenID provider.
     AccessToken(String),
     /// The command line and the worker, which have direct database access.
@@ -80,6 +86,8 @@ pub enum Actor {
     TwoFactorSetupRequired(Box<Actor>),
     /// An organization's identity provider, calling the SCIM API.
     Scim(Box<ScimClient>),
+    /// An organization's API key, which has exactly its own permissions.
+    ApiKey(Box<ApiKey>),
 }
 
 impl Actor {
@@ -92,11 +100,41 @@ impl Actor {
         }
     }
 
-    /// The user who is the sender of this actor's invitations, and whose rate limits apply.
-    pub fn inviter(&self) -> Option<&User> {
+    /// The user whose credential this is, or who stands behind the SCIM token.
+    fn responsible_user(&self) -> Option<&User> {
         match self {
             Self::Scim(client) => Some(&client.creator),
             other => other.user(),
+        }
+    }
+
+    /// The sender of this actor's invitations, whose rate limits apply.
+    pub fn sender(&self) -> Option<Sender> {
+        let key = || self.api_key().cloned().map(Sender::ApiKey);
+        self.responsible_user().cloned().map(Sender::User).or_else(key)
+    }
+
+    pub fn api_key(&self) -> Option<&ApiKey> {
+        match self {
+            Self::ApiKey(key) => Some(key),
+            _ => None,
+        }
+    }
+
+    pub fn impersonation(&self) -> Option<&Impersonation> {
+        match self {
+            Self::Session(_, session) => session.impersonation.as_ref(),
+            Self::Application(_, delegation) => delegation.session.impersonation.as_ref(),
+            _ => None,
+        }
+    }
+
+    /// When the caller's token or API key expires. Credentials that it creates can't last longer.
+    pub fn credential_expiry(&self) -> Option<Timestamp> {
+        match self {
+            Self::Token(_, token) => token.expires_at,
+            Self::ApiKey(key) => key.expires_at,
+            _ => None,
         }
     }
 
@@ -110,10 +148,11 @@ impl Actor {
         }
     }
 
-    /// The only organization that the actor can access, because of SSO or an access token's `org_id`.
+    /// The only organization that an SSO credential, an access token or an API key can access.
     pub fn only_organization_id(&self) -> Option<i64> {
         self.sso_organization_id()
             .or(self.delegation().and_then(|delegation| delegation.organization_id))
+            .or(self.api_key().map(|key| key.organization_id))
     }
 
     pub fn delegation(&self) -> Option<&Delegation> {
@@ -128,7 +167,7 @@ impl Actor {
         let actor = self.ignoring_two_factor_setup();
         let user = match actor {
             Self::AwaitingTwoFactor(user, _) => Some(user),
-            other => other.inviter(),
+            other => other.responsible_user(),
         };
         let sso = actor.sso_organization_id().map(|id| Lock::SsoCredentials(id, Mode::Shared));
         let credentials = match actor {
@@ -140,6 +179,7 @@ impl Actor {
                 Some(&delegation.application_uuid),
                 delegation.grant_uuid.as_ref(),
             ],
+            Self::ApiKey(key) => [Some(&key.uuid), None, None],
             other => [other.token().map(|token| &token.uuid), None, None],
         };
         sso.into_iter().chain(user.map(|user| Lock::Credentials(user.id, Mode::Shared))).chain(
@@ -147,12 +187,15 @@ impl Actor {
         )
     }
 
-    /// Identifies `user` in the name of a rate limit. Each organization's SSO credentials have their
-    /// own limits, so that its identity provider can't use up the user's.
-    pub fn rate_limit_key(&self, user: &User) -> String {
-        match self.ignoring_two_factor_setup().sso_organization_id() {
-            Some(organization) => format!("{} through {organization}", user.uuid),
-            None => user.uuid.to_string(),
+    /// Identifies `sender` in the name of a rate limit. Each organization's SSO credentials have their
+    /// own limits, so that its identity provider can't use up the user's. Its API keys share theirs.
+    pub fn rate_limit_key(&self, sender: &Sender) -> String {
+        match (sender, self.ignoring_two_factor_setup().sso_organization_id()) {
+            (Sender::ApiKey(key), _) => format!("API keys of {}", key.organization_id),
+            (Sender::User(user), Some(organization)) => {
+                format!("{} through {organization}", user.uuid)
+            }
+            (Sender::User(user), None) => user.uuid.to_string(),
         }
     }
 
@@ -189,77 +232,6 @@ impl Actor {
             _ => false,
         }
     }
-
-    /// The first two checks of every operation: authentication and token scope.
-    pub fn require(&self, scope: Scope) -> Result<()> {
-        match self {
-            Self::Anonymous | Self::AwaitingTwoFactor(..) | Self::Scim(_) => {
-                Err(Error::NotSignedIn)
-            }
-            Self::TwoFactorSetupRequired(_) => Err(UnmetRequirement::InstanceTwoFactor.into()),
-            Self::Token(_, token) if token.scope < scope => Err(Error::InsufficientScope(scope)),
-            Self::Application(..) if scope == Scope::Admin => Err(Error::InsufficientScope(scope)),
-            _ => Ok(()),
-        }
-    }
-
-    pub fn require_user(&self, scope: Scope) -> Result<&User> {
-        self.require(scope)?;
-        self.user().ok_or(Error::NotSignedIn)
-    }
-
-    /// Managing an account's credentials requires an unrestricted session. Tokens and SSO sessions
-    /// restricted to one organization are rejected.
-    pub fn require_session(&self) -> Result<(&User, &Session)> {
-        let signed_in = self.require_any_session()?;
-        self.require_unrestricted().map(|()| signed_in)
-    }
-
-    pub fn require_any_session(&self) -> Result<(&User, &Session)> {
-        match self {
-            Self::Session(user, session) => Ok((user, session)),
-            Self::Token(..) | Self::Application(..) => {
-                Err(Error::Forbidden("Sign in to the dashboard to do this."))
-            }
-            Self::TwoFactorSetupRequired(_) => Err(UnmetRequirement::InstanceTwoFactor.into()),
-            _ => Err(Error::NotSignedIn),
-        }
-    }
-
-    /// Rejects credentials that are restricted to certain organizations, for operations such as
-    /// joining another organization.
-    pub fn require_unrestricted(&self) -> Result<()> {
-        match self.restricted_token() {
-            Some(_) => {
-                Err(Error::Forbidden("This token can only access its selected organizations."))
-            }
-            None if self.sso_organization_id().is_some() => Err(Error::Forbidden(
-                "Your single sign-on session is restricted to one organization. Sign in with your password to do this. If you have no password, select “Forgot your password?” on the sign-in page.",
-            )),
-            None if self.only_organization_id().is_some() => {
-                Err(Error::Forbidden("This access token is restricted to one organization."))
-            }
-            None => Ok(()),
-        }
-    }
-
-    /// A credential would outlive the session that an application's access depends on.
-    pub fn may_create_credentials(&self) -> Result<()> {
-        match self.delegation() {
-            Some(_) => Err(Error::Forbidden(
-                "An application's access token can't create credentials, join links or webhooks, or change single sign-on. Use the dashboard.",
-            )),
-            None => Ok(()),
-        }
-    }
-
-    pub fn require_administrator(&self) -> Result<()> {
-        self.require(Scope::Admin)?;
-        if !self.is_administrator() {
-            return Err(Error::Forbidden("Only instance administrators can do this."));
-        }
-        Ok(())
-    }
 }
 
 pub(super) fn authenticate(
@@ -274,6 +246,7 @@ pub(super) fn authenticate(
         Credentials::Session(id) => session::authenticate(conn, rules, id)?,
         Credentials::Token(secret) => token::authenticate(conn, secret)?,
         Credentials::ScimToken(secret) => scim_client::authenticate(conn, secret)?,
+        Credentials::ApiKey(secret) => api_key::authenticate(conn, secret)?,
         Credentials::AccessToken(token) => {
             return Ok(grant::authenticate(conn, installation, token)?);
         }
@@ -296,10 +269,12 @@ fn admit(rules: &Rules, actor: Option<Actor>) -> Actor {
     else {
         return actor;
     };
-    // An organization's SSO credentials stop working once the user is an instance administrator.
-    if user.disabled || user.admin && actor.sso_organization_id().is_some() {
+    // An organization's SSO credentials and impersonations end once the user is an instance
+    // administrator.
+    let is_impersonation = actor.impersonation().is_some();
+    if user.disabled || user.admin && (is_impersonation || actor.sso_organization_id().is_some()) {
         return Actor::Anonymous;
     }
-    let needs_two_factor_setup = rules.requires_two_factor && !user.two_factor;
+    let needs_two_factor_setup = rules.requires_two_factor && !user.two_factor && !is_impersonation;
     if needs_two_factor_setup { Actor::TwoFactorSetupRequired(actor.into()) } else { actor }
 }

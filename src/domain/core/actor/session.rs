@@ -2,15 +2,20 @@
 
 use std::time::Duration;
 
+use diesel::deserialize::FromSqlRow;
+use diesel::dsl;
 use diesel::prelude::*;
+use diesel::sql_types::Bool;
+use serde::{Deserialize, Serialize};
 
 use super::{Actor, User};
 use crate::db::schema::{sessions, users};
 use crate::db::{Conn, with_backend};
 use crate::domain::core::Rules;
 use crate::domain::core::values::keyword::keyword_enum;
-use crate::domain::core::values::{PublicId, Timestamp};
+use crate::domain::core::values::{PublicId, Timestamp, column};
 
+const IMPERSONATION_LIFETIME: Duration = Duration::from_secs(30 * 60);
 const TWO_FACTOR_TIMEOUT: Duration = Duration::from_secs(10 * 60);
 
 keyword_enum! {
@@ -34,15 +39,40 @@ pub struct Session {
     pub(in crate::domain) awaits_code: bool,
     /// The organization that an SSO session is restricted to.
     pub(in crate::domain) confined_to: Option<i64>,
-    /// `None` if the session started before schema 0010.
+    /// `None` for an impersonation, and if the session started before schema 0010.
     pub(in crate::domain) method: Option<SignInMethod>,
     /// Replaces the brand's home URL in "Back to" links.
     pub(in crate::domain) return_url: Option<String>,
+    pub impersonation: Option<Impersonation>,
 }
 
-type IsLive = diesel::dsl::And<
-    diesel::dsl::Gt<sessions::last_seen_at, Timestamp>,
-    diesel::dsl::Gt<sessions::created_at, Timestamp>,
+/// An instance administrator's use of another user's account.
+#[derive(Clone, Debug, Serialize, Deserialize, FromSqlRow)]
+pub struct Impersonation {
+    pub administrator: PublicId,
+    pub administrator_email: String,
+    pub reason: String,
+    pub read_only: bool,
+}
+
+column!(Impersonation as Text(String), read: |json| Ok(serde_json::from_str(&json)?));
+
+impl Impersonation {
+    pub(in crate::domain) fn to_stored(&self) -> String {
+        serde_json::json!(self).to_string()
+    }
+}
+
+impl Session {
+    pub fn impersonation_end(&self) -> Option<Timestamp> {
+        self.impersonation.as_ref().map(|_| self.created_at + IMPERSONATION_LIFETIME)
+    }
+}
+
+type IsNewerThan = dsl::Gt<sessions::created_at, Timestamp>;
+type IsLive = dsl::And<
+    dsl::And<dsl::Gt<sessions::last_seen_at, Timestamp>, IsNewerThan>,
+    dsl::Or<dsl::IsNull<sessions::impersonator>, IsNewerThan, Bool>,
 >;
 
 /// Matches sessions that have reached neither the idle timeout nor the maximum lifetime.
@@ -50,6 +80,11 @@ pub(in crate::domain) fn is_live(rules: &Rules) -> IsLive {
     let now = Timestamp::now();
     (sessions::last_seen_at.gt(now - rules.session_idle))
         .and(sessions::created_at.gt(now - rules.session_lifetime))
+        .and(
+            sessions::impersonator
+                .is_null()
+                .or(sessions::created_at.gt(now - IMPERSONATION_LIFETIME)),
+        )
 }
 
 pub(super) fn authenticate(

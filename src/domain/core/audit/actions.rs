@@ -40,9 +40,13 @@ actions! {
     OrganizationUpdated = "organization.updated", Organization, "changed the settings of";
     OrganizationTransferred = "organization.transferred", Organization, "transferred";
     OrganizationDeleted = "organization.deleted", Organization, "deleted the organization";
+    OrganizationSuspended = "organization.suspended", Organization, "suspended";
+    OrganizationUnsuspended = "organization.unsuspended", Organization, "lifted the suspension of";
     SubscriptionUpdated = "subscription.updated", Organization, "changed the plan of";
     MemberAdded = "member.added", Organization, "added";
     MemberUpdated = "member.updated", Organization, "changed access for";
+    MemberSuspended = "member.suspended", Organization, "suspended";
+    MemberUnsuspended = "member.unsuspended", Organization, "lifted the suspension of";
     MemberRemoved = "member.removed", Organization, "removed";
     MemberExpired = "member.expired", Organization, "removed the expired membership of";
     MemberAccessWithheld = "member.access_withheld", Organization, "withheld access until email verification for";
@@ -95,6 +99,9 @@ actions! {
     ScimUserCreated = "scim_user.created", Organization, "created the SCIM user";
     ScimUserUpdated = "scim_user.updated", Organization, "changed the SCIM user";
     ScimUserDeleted = "scim_user.deleted", Organization, "deleted the SCIM user";
+    ApiKeyCreated = "api_key.created", Organization, "created the API key";
+    ApiKeyRevoked = "api_key.revoked", Organization, "revoked the API key";
+    ImpersonationStarted = "impersonation.started", Organization, "started impersonating";
     TokenBound = "token.bound", Organization, "granted organization access to the token";
     UserCreated = "user.created", Instance, "created the account";
     UserUpdated = "user.updated", Instance, "changed the account";
@@ -122,6 +129,9 @@ actions! {
     GrantReused = "grant.reused", Instance, "had tokens revoked after a code or refresh token was reused at";
     SigningKeyRotated = "signing_key.rotated", Instance, "rotated the signing key to";
     BrandingUpdated = "branding.updated", Instance, "changed the branding of";
+    ProductRolesUpdated = "product_roles.updated", Instance, "changed";
+    ProductDataUpdated = "product_data.updated", Instance, "changed the product data of";
+    ImpersonationLinkCreated = "impersonation.link_created", Instance, "created a link to impersonate";
 }
 
 impl Action {
@@ -133,25 +143,66 @@ impl Action {
     }
 
     pub fn noun(self) -> &'static str {
-        self.as_str().split('.').next().unwrap_or_default()
+        noun_of(self.as_str())
+    }
+}
+
+/// Selects events by their action: an action name, `noun.*` or `*`.
+pub enum Pattern {
+    All,
+    BuiltIn(Vec<Action>),
+    /// One of the product's actions.
+    Product(String),
+    /// All of the product's actions with this noun.
+    ProductNoun(String),
+}
+
+impl Pattern {
+    pub fn parse(text: &str, instance_wide: bool) -> Parsed<Self> {
+        let actions: Vec<_> = Action::in_log(instance_wide)
+            .filter(|action| Self::matches(text, action.as_str()))
+            .collect();
+        match text.strip_suffix(".*") {
+   _ if text == "*" => Ok(Self::All),
+   _ if !actions.is_empty() => Ok(Self::BuiltIn(actions)),
+   Some(noun) if is_word(noun) && !is_reserved(noun) => Ok(Self::ProductNoun(noun.into())),
+   _ => parse_product_action(text).map(Self::Product).map_err(|_| format!(
+     "Unknown event “{}”. Use an action such as member.added, or a wildcard such as member.*.", excerpt(text))),
+  }
     }
 
-    /// `pattern` is an action name, `noun.*` or `*`.
-    pub fn matches(self, pattern: &str) -> bool {
-        pattern == self.as_str()
-            || pattern == "*"
-            || pattern.strip_suffix(".*") == Some(self.noun())
+    pub fn matches(pattern: &str, action: &str) -> bool {
+        pattern == action || pattern == "*" || pattern.strip_suffix(".*") == Some(noun_of(action))
     }
+}
 
-    pub fn matching(pattern: &str, instance_wide: bool) -> Parsed<Vec<Self>> {
-        let actions: Vec<_> =
-            Self::in_log(instance_wide).filter(|action| action.matches(pattern)).collect();
-        if actions.is_empty() {
-            return Err(format!(
-                "Unknown event “{}”. Use an action such as member.added, or a wildcard such as member.*.",
-                excerpt(pattern)
-            ));
-        }
-        Ok(actions)
+/// Validates the action of one of the product's own events.
+pub(in crate::domain) fn parse_product_action(text: &str) -> Parsed<String> {
+    if text.len() > 100 || !text.contains('.') || !text.split('.').all(is_word) {
+        return Err(
+            "Use lowercase noun.verb, such as note.created, with at most 100 characters.".into()
+        );
     }
+    if is_reserved(noun_of(text)) {
+        return Err(format!(
+            "“{}” is reserved for built-in events. Use another noun.",
+            noun_of(text)
+        ));
+    }
+    Ok(text.into())
+}
+
+pub(super) fn noun_of(action: &str) -> &str {
+    action.split('.').next().unwrap_or_default()
+}
+
+fn is_word(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|c| matches!(c, b'a'..=b'z' | b'0'..=b'9' | b'_' | b'-'))
+}
+
+/// Plurals are reserved too, so that a pattern such as `members.*` is reported as a mistake.
+fn is_reserved(noun: &str) -> bool {
+    let ending_in_y = noun.strip_suffix("ies").map(|stem| format!("{stem}y"));
+    let forms = [Some(noun), noun.strip_suffix('s'), ending_in_y.as_deref()];
+    Action::in_log(true).any(|action| forms.contains(&Some(action.noun())))
 }

@@ -43,10 +43,10 @@ pub struct ChainBreak {
     pub removed: Option<PublicId>,
 }
 
-/// An event's HMAC. Never change this function: any change makes every stored event fail
-/// verification.
+/// An event's HMAC. The result for a stored event must never change, so a new field is covered only
+/// when it has a value.
 fn hash(keys: &Keyring, prefix: &str, previous_hash: Option<&str>, row: &Row) -> String {
-    let content = json!([
+    let mut content = json!([
         prefix,
         previous_hash,
         row.previous,
@@ -66,18 +66,23 @@ fn hash(keys: &Keyring, prefix: &str, previous_hash: Option<&str>, row: &Row) ->
         row.request_id,
         row.created_at.micros(),
     ]);
+    if let Some(fields) = content.as_array_mut()
+        && (row.impersonator.is_some() || row.impersonator_email.is_some())
+    {
+        fields.push(json!([row.impersonator, row.impersonator_email]));
+    }
     format!("{prefix}{}", keys.keyed_hex_hash("audit chain", content.to_string().as_bytes()))
 }
 
-fn link(keys: &Keyring, prefix: &str, last: &mut Link, mut row: Row) -> Row {
+fn link(keys: &Keyring, prefix: &str, last: &mut Link, row: &mut Row) {
     let (previous, previous_hash) = last.take().unzip();
     row.previous = previous;
-    let hash = hash(keys, prefix, previous_hash.as_deref(), &row);
+    let hash = hash(keys, prefix, previous_hash.as_deref(), row);
     *last = Some((row.uuid.clone(), hash.clone()));
-    Row { hash: Some(hash), ..row }
+    row.hash = Some(hash);
 }
 
-pub(super) fn append(keys: &Keyring, last: &mut Link, row: Row) -> Row {
+pub(super) fn append(keys: &Keyring, last: &mut Link, row: &mut Row) {
     link(keys, "", last, row)
 }
 
@@ -163,10 +168,9 @@ pub fn backfill_hashes(call: &mut Call) -> Result<()> {
                     };
                     (organization, after, last) = (Some(next), 0, None);
                 }
-                for (key, row) in batch {
-                    let Row { previous, hash, .. } =
-                        link(&tx.installation.keys, BACKFILL_PREFIX, &mut last, row);
-                    let chained = (events::previous.eq(previous), events::hash.eq(hash));
+                for (key, mut row) in batch {
+                    link(&tx.installation.keys, BACKFILL_PREFIX, &mut last, &mut row);
+                    let chained = (events::previous.eq(row.previous), events::hash.eq(row.hash));
                     diesel::update(events::table.find(key)).set(chained).execute(tx.conn)?;
                     after = key;
                 }

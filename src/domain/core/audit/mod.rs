@@ -9,6 +9,7 @@ use serde_json::{Map, Value, json};
 
 use self::chain::Head;
 use super::actor::Actor;
+use super::actor::limits::READ_ONLY;
 use super::call::Tx;
 use super::effects::CoreEffects;
 use super::values::{JsonObject, PublicId, Timestamp};
@@ -16,10 +17,14 @@ use super::{Origin, Result};
 use crate::db::schema::events;
 use crate::db::{Conn, insert_each, with_backend};
 
-pub use actions::Action;
+pub(in crate::domain) use actions::parse_product_action;
+pub use actions::{Action, Pattern};
 pub(in crate::domain) use chain::chain_of;
 pub use chain::{ChainBreak, ChainReport, backfill_hashes, verify};
 pub(in crate::domain) use staged::StagedChain;
+
+/// The `door` of the product's own events. Their `changes` hold `metadata` and `occurred_at`.
+pub const PRODUCT_DOOR: &str = "product";
 
 /// The entity that an event is about.
 pub(in crate::domain) struct Target {
@@ -62,6 +67,14 @@ impl Event {
     }
 }
 
+/// The fields of two JSON objects together.
+pub(in crate::domain) fn merged(mut fields: Value, more: Value) -> Value {
+    if let (Some(fields), Value::Object(more)) = (fields.as_object_mut(), more) {
+        fields.extend(more);
+    }
+    fields
+}
+
 /// The fields that differ between two JSON objects. `Null` means that the entity doesn't exist.
 pub(in crate::domain) fn diff_fields(before: &Value, after: &Value) -> Map<String, Value> {
     let fields = [before, after].into_iter().filter_map(Value::as_object).flat_map(Map::keys);
@@ -92,6 +105,9 @@ pub(in crate::domain) struct Row {
     pub created_at: Timestamp,
     pub previous: Option<PublicId>,
     pub hash: Option<String>,
+    /// The instance administrator who was impersonating the actor.
+    pub impersonator: Option<PublicId>,
+    pub impersonator_email: Option<String>,
 }
 
 impl Tx<'_> {
@@ -105,10 +121,25 @@ impl Tx<'_> {
         events: impl Iterator<Item = Event>,
     ) -> Result<()> {
         let events: Vec<Event> = events.collect();
-        for batch in events.chunk_by(|event, next| event.organization == next.organization) {
-            let organization = batch[0].organization.as_ref();
+        // Operations reject a read-only impersonation themselves. This catches any that doesn't.
+        let is_sign_in = |event: &Event| {
+            ["session", "application_session", "grant"].contains(&event.action.noun())
+        };
+        if self.actor.is_read_only_impersonation() && !events.iter().all(is_sign_in) {
+            return Err(READ_ONLY);
+        }
+        let mut rows: Vec<Row> =
+            events.iter().map(|event| Row::new(event, self.actor, self.origin)).collect();
+        self.append_rows(&mut rows)
+    }
+
+    /// Adds rows to their chains, and fills in their hashes.
+    pub(in crate::domain) fn append_rows(&mut self, rows: &mut [Row]) -> Result<()> {
+        for batch in rows.chunk_by_mut(|row, next| row.organization == next.organization) {
+            let organization = batch[0].organization.clone();
+            let organization = organization.as_ref();
             // A change to a webhook can make the chain's cached head outdated.
-            let is_cacheable = batch.iter().all(|event| event.action.noun() != "webhook");
+            let is_cacheable = batch.iter().all(|row| actions::noun_of(&row.action) != "webhook");
             let cached = self.conn.take_memo::<(Option<PublicId>, Head)>();
             let cached = cached
                 .filter(|(cached_for, _)| is_cacheable && cached_for.as_ref() == organization);
@@ -116,15 +147,8 @@ impl Tx<'_> {
                 Some((_, head)) => head,
                 None => chain::head(self.conn, organization)?,
             };
-            let append = |event| {
-                chain::append(
-                    &self.installation.keys,
-                    &mut link,
-                    Row::new(event, self.actor, self.origin),
-                )
-            };
-            let rows: Vec<Row> = batch.iter().map(append).collect();
-            insert_each!(self.conn, events::table, rows)?;
+            batch.iter_mut().for_each(|row| chain::append(&self.installation.keys, &mut link, row));
+            insert_each!(self.conn, events::table, batch)?;
             if may_have_webhooks {
                 self.queue_webhooks(organization, key, batch)?;
             } else if is_cacheable {
@@ -138,6 +162,7 @@ impl Tx<'_> {
 
 impl Row {
     fn new(event: &Event, actor: &Actor, origin: &Origin) -> Self {
+        let impersonation = actor.impersonation();
         Self {
             uuid: event.uuid.clone(),
             organization: event.organization.clone(),
@@ -147,6 +172,7 @@ impl Row {
             token: match actor {
                 Actor::Scim(client) => Some(client.token_id.clone()),
                 Actor::Application(_, delegation) => Some(delegation.application_uuid.clone()),
+                Actor::ApiKey(key) => Some(key.uuid.clone()),
                 other => other.token().map(|token| token.uuid.clone()),
             },
             as_administrator: event.as_administrator,
@@ -160,6 +186,9 @@ impl Row {
             created_at: Timestamp::now(),
             previous: None,
             hash: None,
+            impersonator: impersonation.map(|impersonation| impersonation.administrator.clone()),
+            impersonator_email: impersonation
+                .map(|impersonation| impersonation.administrator_email.clone()),
         }
     }
 }

@@ -51,8 +51,9 @@ impl StagedChain {
     pub fn extend(&mut self, tx: &Tx, events: &[(i64, Event)]) {
         let (mut links, mut last_row) = (String::new(), None);
         for (key, event) in events {
-            let row = Row { created_at: self.created_at, ..Row::new(event, tx.actor, tx.origin) };
-            let row = chain::append(&tx.installation.keys, &mut self.end, row);
+            let mut row =
+                Row { created_at: self.created_at, ..Row::new(event, tx.actor, tx.origin) };
+            chain::append(&tx.installation.keys, &mut self.end, &mut row);
             let previous = row.previous.as_ref().map_or("NULL".into(), PublicId::to_sql_literal);
             let _ = write!(
                 links,
@@ -71,13 +72,14 @@ impl StagedChain {
     /// Inserts the events from the SQL query `staged`, whose columns are `id`, `uuid`, `action`,
     /// `target_kind`, `target`, `target_label` and `changes`.
     ///
-    /// Returns false, having done nothing, if the hashes are outdated or a webhook may need the
-    /// events. The organization must be locked.
+    /// Returns false, having done nothing, if the hashes are outdated, a webhook may need the
+    /// events, or they must name an impersonator. The organization must be locked.
     pub fn record(&self, tx: &mut Tx, staged: &str) -> Result<bool> {
         let head = chain::head(tx.conn, Some(&self.organization))?;
         if head.link != self.start
             || Timestamp::now().since(self.created_at) > MAX_AGE
             || head.may_have_webhooks
+            || tx.actor.impersonation().is_some()
         {
             return Ok(false);
         }

@@ -28,6 +28,7 @@ keyword_enum! {
         Plan,
         Directory,
         Tokens,
+        ApiKeys,
     }
 }
 

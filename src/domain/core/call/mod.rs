@@ -9,9 +9,9 @@ use diesel::connection::TransactionManager;
 use diesel::{Connection, QueryResult};
 
 use self::writes::HeldTransaction;
-use super::actor::{Actor, Token, User, authenticate, authenticate_loaded_token};
+use super::actor::{Actor, Impersonation, Token, User, authenticate, authenticate_loaded_token};
 use super::brand::Brand;
-use super::values::PublicId;
+use super::values::{PublicId, Timestamp};
 use super::{Credentials, Installation, Interface, Origin, Result, Rules};
 use crate::db::{Conn, Db};
 use crate::infra::crypto;
@@ -83,6 +83,13 @@ impl Call {
             _ => None,
         };
         own.or_else(|| self.brand().home_url.clone())
+    }
+
+    /// The impersonation that the caller's session is, with its end. Only valid after an operation has
+    /// run.
+    pub fn impersonation(&self) -> Option<(Impersonation, Timestamp)> {
+        let Some(Actor::Session(_, session)) = &self.actor else { return None };
+        session.impersonation.clone().zip(session.impersonation_end())
     }
 
     /// The calling user's ID, if an operation has authenticated the caller.

@@ -6,9 +6,9 @@ use diesel::deserialize::FromSqlRow;
 use diesel::expression::AsExpression;
 use diesel::sql_types::Text;
 use serde::{Deserialize, Serialize};
-use uuid::Uuid;
+use uuid::{Builder, Uuid};
 
-use super::{Parsed, column};
+use super::{Parsed, Timestamp, column};
 
 /// A UUID in its lowercase, hyphenated form.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, AsExpression, FromSqlRow)]
@@ -22,9 +22,22 @@ impl PublicId {
         Self(Uuid::new_v4().to_string())
     }
 
+    /// A version 7 UUID. Indexes take many of these faster than random ones, because they start
+    /// with the time.
+    pub(in crate::domain) fn ordered_by(time: Timestamp) -> Self {
+        let milliseconds = u64::try_from(time.micros() / 1000).unwrap_or_default();
+        let [_, _, _, _, _, _, random @ ..] = Uuid::new_v4().into_bytes();
+        Self(Builder::from_unix_timestamp_millis(milliseconds, &random).into_uuid().to_string())
+    }
+
     pub fn parse(text: &str) -> Parsed<Self> {
         let uuid = Uuid::try_parse(text.trim()).map_err(|_| "Give a UUID.")?;
         Ok(Self(uuid.to_string()))
+    }
+
+    /// The ID of something in the product, which can be any text.
+    pub(in crate::domain) fn in_product(id: String) -> Self {
+        Self(id)
     }
 
     /// A restored backup can have anything in a UUID column, so other characters are dropped.

@@ -13,7 +13,7 @@ mod timestamp;
 pub use id::PublicId;
 pub use json_object::{JsonObject, MAX_JSON_DEPTH, nests_deeper_than};
 pub use parse::is_local_path;
-pub use permission::{AnyPermission, Permission, Tier};
+pub use permission::{AnyPermission, Permission, PermissionList, Tier};
 pub(in crate::domain) use role::MAX_KEY_LENGTH;
 pub use role::Role;
 pub use timestamp::Timestamp;

@@ -197,6 +197,11 @@ pub(super) fn is_invisible(c: char) -> bool {
         )
 }
 
+/// The part of an email address before the `@`.
+pub fn email_local_part(email: &str) -> &str {
+    email.rsplit_once('@').map_or(email, |(local, _)| local)
+}
+
 /// The part of an email address after the `@`.
 pub fn email_domain(email: &str) -> &str {
     email.rsplit('@').next().unwrap_or_default()

@@ -4,11 +4,12 @@
 
 use std::fmt;
 
-use serde::{Serialize, Serializer};
+use diesel::deserialize::FromSqlRow;
+use serde::{Deserialize, Serialize, Serializer};
 use strum::{EnumString, IntoStaticStr, VariantArray};
 
-use super::Parsed;
 use super::parse::excerpt;
+use super::{Parsed, column};
 
 /// The lowest built-in role that has a built-in permission.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -71,6 +72,7 @@ permissions! {
     CheckPermissions = "permissions:check", Admins, "check other users' permissions";
     ReadAudit = "audit:read", Admins, "read the audit log and review access";
     ManageWebhooks = "webhooks:manage", Owners, "manage webhooks";
+    ManageApiKeys = "organization:manage_api_keys", Owners, "manage API keys";
     DeleteOrganization = "organization:delete", Owners, "delete the organization";
     SetMemberPermissions = "organization:set_switches", OwnersOnly, "change member permissions";
     ExportOrganization = "organization:export", OwnersOnly, "export the whole organization";
@@ -96,6 +98,7 @@ impl Permission {
     pub fn implies(self) -> Option<Self> {
         match self {
             Self::ImportMembers | Self::ManageInvitations => Some(Self::AddMembers),
+            Self::ExportMembers => Some(Self::ReadMembers),
             Self::ManageWebhooks => Some(Self::ReadAudit),
             _ => None,
         }
@@ -117,7 +120,8 @@ impl Permission {
 }
 
 /// A built-in or host product permission.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[serde(from = "String")]
 pub enum AnyPermission {
     BuiltIn(Permission),
     /// Defined by the host product. orgdesk reports who has it but doesn't enforce it.
@@ -168,6 +172,20 @@ impl AnyPermission {
         }
     }
 
+    /// Rejects the permissions that only the owner role can have.
+    pub(in crate::domain) fn require_delegable(&self) -> Parsed<()> {
+        match self.tier() {
+            Tier::OwnersOnly => Err(format!("Only owners can have the {self} permission.")),
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether having this permission means having `other`.
+    pub(in crate::domain) fn includes(&self, other: &Self) -> bool {
+        self == other
+            || self.built_in().and_then(Permission::implies).map(Self::from).as_ref() == Some(other)
+    }
+
     pub(in crate::domain) fn tier(&self) -> Tier {
         self.built_in().map_or(Tier::Owners, Permission::tier)
     }
@@ -176,6 +194,29 @@ impl AnyPermission {
 impl From<Permission> for AnyPermission {
     fn from(permission: Permission) -> Self {
         Self::BuiltIn(permission)
+    }
+}
+
+/// For stored text only. Use [`AnyPermission::parse`] for input.
+impl From<String> for AnyPermission {
+    fn from(text: String) -> Self {
+        Self::from_stored(&text)
+    }
+}
+
+/// Permissions that are stored in one column, separated by spaces.
+#[derive(Clone, Debug, Default, FromSqlRow)]
+pub struct PermissionList(pub Vec<AnyPermission>);
+
+column!(PermissionList as Text(String), read: |text| Ok(Self::from_stored(&text)));
+
+impl PermissionList {
+    pub(in crate::domain) fn from_stored(text: &str) -> Self {
+        Self(text.split_whitespace().map(AnyPermission::from_stored).collect())
+    }
+
+    pub(in crate::domain) fn to_stored(permissions: &[AnyPermission]) -> String {
+        Vec::from_iter(permissions.iter().map(AnyPermission::as_str)).join(" ")
     }
 }
 

@@ -6,20 +6,22 @@ use arrayvec::ArrayString;
 use diesel::deserialize::FromSqlRow;
 use diesel::expression::AsExpression;
 use diesel::sql_types::Text;
-use serde::{Serialize, Serializer};
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::{Parsed, Tier, column, parse};
 
 pub const MAX_KEY_LENGTH: usize = 40;
 
-/// A role's key. Only the organization's `Roles` can tell whether a custom role exists.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, AsExpression, FromSqlRow)]
+/// A role's key. Only the organization's `Roles` can tell whether a role exists.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, AsExpression, FromSqlRow, Deserialize)]
+#[serde(try_from = "String")]
 #[diesel(sql_type = Text)]
 pub enum Role {
     Member,
     Admin,
     Owner,
-    Custom(ArrayString<MAX_KEY_LENGTH>),
+    /// A product role, or an organization's custom role.
+    Defined(ArrayString<MAX_KEY_LENGTH>),
 }
 
 column!(Role as Text(String, str), read: |key| Ok(Self::parse(&key)?), write: |role| role.as_str());
@@ -33,14 +35,14 @@ impl Role {
             Self::Member => "member",
             Self::Admin => "admin",
             Self::Owner => "owner",
-            Self::Custom(key) => key,
+            Self::Defined(key) => key,
         }
     }
 
     pub fn parse(text: &str) -> Parsed<Self> {
         Self::parse_built_in(text).or_else(|_| {
             let key = parse::slug(parse::max_length(MAX_KEY_LENGTH, text.trim())?)?;
-            let custom = ArrayString::from(&key).map(Self::Custom).map_err(|_| "Too long.")?;
+            let custom = ArrayString::from(&key).map(Self::Defined).map_err(|_| "Too long.")?;
             Ok(Self::parse_built_in(&key).unwrap_or(custom))
         })
     }
@@ -50,8 +52,8 @@ impl Role {
             .ok_or_else(|| "Use one of: member, admin, owner.".into())
     }
 
-    pub fn is_custom(&self) -> bool {
-        matches!(self, Self::Custom(_))
+    pub fn is_built_in(&self) -> bool {
+        !matches!(self, Self::Defined(_))
     }
 
     pub fn is_admin_or_owner(&self) -> bool {
@@ -63,13 +65,21 @@ impl Role {
         if ceiling == Self::Member || self == Self::Owner { ceiling } else { self }
     }
 
-    /// Custom roles include all the permissions of the member role.
+    /// Product roles and custom roles include all the permissions of the member role.
     pub(in crate::domain) fn tier(self) -> Tier {
         match self {
-            Self::Member | Self::Custom(_) => Tier::Members,
+            Self::Member | Self::Defined(_) => Tier::Members,
             Self::Admin => Tier::Admins,
             Self::Owner => Tier::OwnersOnly,
         }
+    }
+}
+
+impl TryFrom<String> for Role {
+    type Error = String;
+
+    fn try_from(key: String) -> Parsed<Self> {
+        Self::parse(&key)
     }
 }
 

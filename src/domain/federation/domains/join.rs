@@ -45,6 +45,7 @@ pub(in crate::domain) fn auto_join(tx: &mut Tx) -> Result<()> {
             Error::Forbidden(_)
             | Error::MissingPermission(_)
             | Error::Conflict(_)
+            | Error::UnmetRequirement(_)
             | Error::NotFound(_),
         ) => Ok(()),
         Err(error) => Err(error),

@@ -133,7 +133,9 @@ pub(super) fn grant(
 
 /// Grants access to a SCIM user that was created for the same person while `ended` was still active.
 pub(super) fn grant_replacement(tx: &mut Tx, access: &mut Access, ended: &ScimUser) -> Result<()> {
-    let Some(email) = ended.email.as_ref().filter(|_| ended.external_id.is_some()) else {
+    // In a suspended organization, adding the replacement would fail the deactivation.
+    let can_add = ended.external_id.is_some() && !access.organization.suspended;
+    let Some(email) = ended.email.as_ref().filter(|_| can_add) else {
         return Ok(());
     };
     let holders = links::active_with_address(tx.conn, access.organization.id, email)?;

@@ -11,6 +11,7 @@ use crate::db::schema::{scim_places, team_members, teams as stored_teams};
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
+use crate::domain::core::values::Permission;
 use crate::domain::core::{Call, Result};
 use crate::domain::organizations::{self, Access, OrganizationRef};
 use crate::domain::people::inviters::Trust;
@@ -25,6 +26,7 @@ pub fn withheld_teams(
 ) -> Result<Vec<Team>> {
     call.read(|tx| {
         let access = organizations::find(tx, organization, Scope::Read)?;
+        access.require(Permission::ReadMembers)?;
         let member = members::find(tx.conn, &access, user)?;
         let linked = links::linked_to(tx.conn, access.organization.id, member.user_id)?;
         match linked.iter().find(|scim_user| scim_user.active && !member.verified) {

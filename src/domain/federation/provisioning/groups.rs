@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use diesel::prelude::*;
 
 use super::scim_users::{ScimUser, normalize_hint};
-use super::{BATCH_SIZE, Search, SearchResults, group_teams, write};
+use super::{BATCH_SIZE, Search, SearchResults, group_teams, require_unsuspended, write};
 use crate::db::schema::{scim_places, scim_users, teams as stored};
 use crate::db::{Conn, MultiBackend, insert_all};
 use crate::domain::core::call::Tx;
@@ -145,6 +145,7 @@ fn with_members(
 pub fn create(call: &mut Call, organization: &str, input: Submitted<GroupInput>) -> Result<Group> {
     call.expect_long_write();
     write(call, organization, |tx, access| {
+        require_unsuspended(&access)?;
         let input = input?;
         let team = teams::insert(tx, &access, input.changes())?;
         sync_members(tx, &access, &team, &[], &input.members)?;
@@ -165,6 +166,9 @@ pub fn update(
         let team = teams::find(tx.conn, &access, id)?;
         let before = selection.load(tx.conn, team)?;
         let input = change(&before)?;
+        if (&input.name, &input.external_id) != (&before.team.name, &before.team.external_id) {
+            require_unsuspended(&access)?;
+        }
         let team = teams::update_authorized(tx, &access, before.team, &input.changes())?;
         sync_members(tx, &access, &team, &before.members, &input.members)
     })
@@ -235,6 +239,7 @@ fn set_group_members(
     if !is_member {
         return teams::set_memberships(tx, access, team, &Vec::from_iter(&members), false);
     }
+    require_unsuspended(access)?;
     let rows: Vec<_> = users
         .iter()
         .map(|user| (scim_places::team_id.eq(team.id), scim_places::scim_user_id.eq(user.id)))

@@ -15,7 +15,7 @@ use crate::db::Lock;
 use crate::domain::core::actor::Actor;
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::PublicId;
-use crate::domain::core::{Call, Entity, Error, Result};
+use crate::domain::core::{Call, Entity, Error, Result, UnmetRequirement};
 use crate::domain::organizations::Access;
 
 pub(in crate::domain) use group_teams::leave_group;
@@ -76,6 +76,14 @@ fn write<T>(
     operation: impl FnOnce(&mut Tx, Access) -> Result<T> + Clone,
 ) -> Result<T> {
     call.write_if(|tx| lock(tx, organization), operation)
+}
+
+/// While an organization is suspended, its directory can only take access away.
+fn require_unsuspended(access: &Access) -> Result<()> {
+    match access.organization.suspended {
+        true => Err(UnmetRequirement::OrganizationSuspended(None).into()),
+        false => Ok(()),
+    }
 }
 
 /// Locks the organization, then checks the token again under the lock.

@@ -171,8 +171,8 @@ pub(in crate::domain) fn on_address_freed(tx: &mut Tx, previous: &User) -> Resul
         .get("displayName")
         .and_then(|name| name.as_str().map(String::from));
     match tx.savepoint(|tx| access::grant(tx, &mut access, waiting, name.as_deref())) {
-        // Without a free seat, the user is added at their first sign-in instead.
-        Err(Error::Conflict(_)) => Ok(()),
+        // Without a free seat, or during a suspension, the user is added at a later sign-in.
+        Err(Error::Conflict(_) | Error::UnmetRequirement(_)) => Ok(()),
         result => result,
     }
 }

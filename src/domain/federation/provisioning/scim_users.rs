@@ -3,7 +3,7 @@
 use diesel::prelude::*;
 use serde_json::{Value, json};
 
-use super::{BATCH_SIZE, Search, SearchResults, access, write};
+use super::{BATCH_SIZE, Search, SearchResults, access, require_unsuspended, write};
 use crate::db::schema::{email_changes, scim_users, users};
 use crate::db::{Conn, MultiBackend};
 use crate::domain::accounts::tokens::Scope;
@@ -124,6 +124,9 @@ pub fn create(
             updated_at: now,
         };
         let scim_user = input.applied_to(tx, &access, &blank)?;
+        if scim_user.active {
+            require_unsuspended(&access)?;
+        }
         diesel::insert_into(scim_users::table)
             .values((
                 scim_users::uuid.eq(&scim_user.uuid),
@@ -156,6 +159,9 @@ pub fn update(
         let after = input.applied_to(tx, &access, &before)?;
         if after.document.as_str() == before.document.as_str() {
             return Ok(before);
+        }
+        if after.active {
+            require_unsuspended(&access)?;
         }
 
         diesel::update(scim_users::table.find(after.id))

@@ -119,7 +119,7 @@ pub fn create(
                 scim_tokens::secret_ending.eq(&secret[secret.len() - 4..]),
                 scim_tokens::created_at.eq(Timestamp::now()),
                 scim_tokens::as_administrator.eq(access.administrator),
-                scim_tokens::expires_at.eq(tx.actor.token().and_then(|parent| parent.expires_at)),
+                scim_tokens::expires_at.eq(tx.actor.credential_expiry()),
             ))
             .execute(tx.conn)?;
         let token = find(tx.conn, &access, uuid.as_str())?;
@@ -155,7 +155,8 @@ fn creator_access(
         creator,
         as_administrator && creator.admin,
     )?
-    .filter(|access| access.is_owner() && !creator.disabled))
+    .filter(|access| access.is_owner() && !creator.disabled)
+    .filter(|access| access.administrator || !access.is_suspended_member()))
 }
 
 /// Stops a former owner's tokens after a role change or removal. `member` is the state before the

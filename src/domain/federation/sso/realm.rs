@@ -9,6 +9,7 @@ use crate::db::schema::organizations as stored;
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::core::actor::Actor;
 use crate::domain::core::call::Tx;
+use crate::domain::core::values::Permission;
 use crate::domain::core::values::PublicId;
 use crate::domain::core::{Call, Result};
 use crate::domain::federation::security;
@@ -28,6 +29,7 @@ impl Realm {
     pub fn find(tx: &mut Tx, name: &str, is_test: bool) -> Result<Self> {
         let access = if is_test {
             tx.actor.require(Scope::Write)?;
+            tx.actor.may_write_with(Permission::ManageSecurity)?;
             security::authorize(tx, &OrganizationRef::Id(name.into()), Scope::Read)?
         } else if name == INSTANCE_REALM {
             let provider = tx.installation.rules.provider.as_ref().ok_or(NOT_FOUND)?;

@@ -11,7 +11,7 @@ use super::audit_log::{AuditEvent, StoredEvent};
 use crate::db::schema::events;
 use crate::db::{Conn, Keyset, MultiBackend, Position, SortValue, coalesce};
 use crate::domain::accounts::tokens::Scope;
-use crate::domain::core::audit::Action;
+use crate::domain::core::audit::{Action, chain_of};
 use crate::domain::core::csv::{CsvRow, or_blank};
 use crate::domain::core::pagination::{Listing, by_creation_order};
 use crate::domain::core::values::keyword::keyword_enum;
@@ -176,11 +176,8 @@ fn load_events(
 }
 
 fn role_and_team_events(conn: &mut Conn, organization: &PublicId) -> QueryResult<Vec<AuditEvent>> {
-    load_events(
-        conn,
-        events::table.filter(events::organization.eq(organization)).into_boxed(),
-        &["role", "team"],
-    )
+    let own = load_events(conn, chain_of(Some(organization)), &["role", "team"])?;
+    Ok(own.into_iter().chain(load_events(conn, chain_of(None), &["product_roles"])?).collect())
 }
 
 /// A user who joined more than once is listed only for the first join.
@@ -220,7 +217,7 @@ fn build_entries(
 
 impl CsvRow for ReviewEntry {
     const COLUMNS: &str = "email,name,user_id,change,role,teams,custom_permissions,disabled,joined,expires_at,\
-        role_now,teams_now,custom_permissions_now,disabled_now,joined_now,expires_at_now";
+        role_now,teams_now,custom_permissions_now,disabled_now,joined_now,expires_at_now,suspended,suspended_now";
 
     fn cells(&self) -> Vec<String> {
         let access_cells = |snapshot: &AccessSnapshot| {
@@ -245,6 +242,8 @@ impl CsvRow for ReviewEntry {
         ];
         let [then, now] = [&self.then, &self.now]
             .map(|snapshot| snapshot.as_ref().map(access_cells).unwrap_or_default());
-        [&user_cells[..], &then, &now].concat()
+        let suspended = [&self.then, &self.now]
+            .map(|snapshot| or_blank(snapshot.as_ref().map(|access| access.suspended)));
+        [&user_cells[..], &then, &now, &suspended].concat()
     }
 }

@@ -5,7 +5,8 @@ use std::collections::{BTreeSet, HashMap};
 use serde_json::{Map, Value};
 
 use crate::domain::core::audit::Action;
-use crate::domain::core::values::{PublicId, Role, Timestamp};
+use crate::domain::core::role_document::RoleDocument;
+use crate::domain::core::values::{AnyPermission, PublicId, Role, Timestamp};
 use crate::domain::history::audit_log::AuditEvent;
 use crate::domain::organizations::Roles;
 
@@ -16,9 +17,11 @@ pub struct AccessSnapshot {
     pub role_name: String,
     /// Sorted by name.
     pub teams: Vec<TeamSnapshot>,
-    /// Permissions granted by custom roles, whether assigned directly or through a team.
+    /// The permissions of product roles and custom roles, whether assigned directly or through a
+    /// team, and the declared permissions of members and admins.
     pub custom_permissions: BTreeSet<String>,
     pub disabled: bool,
+    pub suspended: bool,
     pub joined_at: Timestamp,
     pub expires_at: Option<Timestamp>,
 }
@@ -37,8 +40,8 @@ impl AccessSnapshot {
         let teams = |access: &Self| -> HashMap<_, _> {
             access.teams.iter().map(|team| (team.id.clone(), team.role)).collect()
         };
-        (self.role, self.expires_at, self.disabled)
-            == (other.role, other.expires_at, other.disabled)
+        (self.role, self.expires_at, self.disabled, self.suspended)
+            == (other.role, other.expires_at, other.disabled, other.suspended)
             && self.custom_permissions == other.custom_permissions
             && teams(self) == teams(other)
     }
@@ -65,33 +68,40 @@ impl Fields {
     }
 }
 
-/// The organization's custom roles and teams at a point in time.
+/// The organization's roles and teams at a point in time.
 pub(super) struct OrganizationState {
     pub time: Timestamp,
     entities: HashMap<PublicId, Fields>,
     /// Maps each custom role's key to its ID.
     roles: HashMap<String, PublicId>,
+    product: RoleDocument,
 }
 
 impl OrganizationState {
     pub fn at(time: Timestamp, events: &[AuditEvent]) -> Self {
-        let mut entities = HashMap::<PublicId, Fields>::new();
+        let (mut entities, mut product) = (HashMap::<PublicId, Fields>::new(), Fields::default());
         for event in events.iter().filter(|event| event.created_at <= time) {
-            entities.entry(event.target.id.clone()).or_default().apply(event);
+            match event.organization_id {
+                Some(_) => entities.entry(event.target.id.clone()).or_default().apply(event),
+                None => product.apply(event),
+            }
         }
         // A delete event sets all of the entity's fields to null.
         entities.retain(|_, entity| entity.text("name").is_some());
         let keyed = entities
             .iter()
             .filter_map(|(id, entity)| Some((entity.text("key")?.into(), id.clone())));
-        Self { time, roles: keyed.collect(), entities }
+        let product = serde_json::from_value(product.0.into()).unwrap_or_default();
+        Self { time, roles: keyed.collect(), entities, product }
     }
 
     /// The keys of the roles and the IDs of the teams that grant other access in `later`.
     pub fn differences(&self, later: &Self) -> (Vec<Role>, Vec<&PublicId>) {
         let has_changed = |role: &Role| self.permissions(*role) != later.permissions(*role);
         let team_role = |state: &Self, id| state.team(id).map(|team| team.role);
-        let roles = self.roles.keys().filter_map(|key| Role::parse(key).ok()).filter(has_changed);
+        let custom = self.roles.keys().filter_map(|key| Role::parse(key).ok());
+        let shared = self.product.roles.iter().map(|role| role.key).chain(Role::BUILT_IN);
+        let roles = custom.chain(shared).filter(has_changed);
         let teams = self.entities.keys().filter(|id| {
             let role = team_role(self, id);
             role != team_role(later, id) || role.flatten().as_ref().is_some_and(has_changed)
@@ -99,8 +109,24 @@ impl OrganizationState {
         (roles.collect(), teams.collect())
     }
 
-    fn permissions(&self, role: Role) -> Option<&Vec<Value>> {
-        self.custom_role(role)?.0.get("permissions")?.as_array()
+    /// Leaves out the built-in roles' built-in permissions, and everything that owners have, since
+    /// neither can change.
+    fn permissions(&self, role: Role) -> BTreeSet<String> {
+        if role == Role::Owner {
+            return BTreeSet::new();
+        }
+        let names = |list: &[AnyPermission]| Vec::from_iter(list.iter().map(ToString::to_string));
+        let own = match self.custom_role(role) {
+            Some(custom) => (custom
+                .0
+                .get("permissions")
+                .and_then(|list| serde_json::from_value(list.clone()).ok()))
+            .unwrap_or_default(),
+            None => {
+                self.product.role(role).map(|role| names(&role.permissions)).unwrap_or_default()
+            }
+        };
+        own.into_iter().chain(names(&self.product.declared_permissions_of(role))).collect()
     }
 
     fn custom_role(&self, role: Role) -> Option<&Fields> {
@@ -109,7 +135,8 @@ impl OrganizationState {
 
     fn role_name(&self, role: Role) -> String {
         let custom = self.custom_role(role).and_then(|fields| fields.text("name"));
-        custom.map_or_else(|| Roles::default().name(&role).into(), Into::into)
+        let product = || self.product.role(role).map(|role| role.name.as_str());
+        custom.or_else(product).map_or_else(|| Roles::default().name(&role).into(), Into::into)
     }
 
     fn team(&self, id: &PublicId) -> Option<TeamSnapshot> {
@@ -147,7 +174,9 @@ impl UserState {
                         (Fields::default(), Vec::new(), Some(event.created_at));
                     membership.apply(event);
                 }
-                Some(Action::MemberUpdated) => membership.apply(event),
+                Some(
+                    Action::MemberUpdated | Action::MemberSuspended | Action::MemberUnsuspended,
+                ) => membership.apply(event),
                 Some(Action::MemberRemoved | Action::MemberExpired) => joined_at = None,
                 Some(Action::TeamMemberAdded) => teams.extend(team("new")),
                 Some(Action::TeamMemberRemoved) => {
@@ -162,17 +191,14 @@ impl UserState {
             let mut teams: Vec<_> = teams.iter().filter_map(|id| state.team(id)).collect();
             teams.sort_by(|a, b| a.name.cmp(&b.name));
             let roles = teams.iter().filter_map(|team| team.role).chain([role]);
-            let permission_lists = roles.filter_map(|role| state.permissions(role));
+
             AccessSnapshot {
                 role,
                 role_name: state.role_name(role),
-                custom_permissions: permission_lists
-                    .flatten()
-                    .filter_map(Value::as_str)
-                    .map(Into::into)
-                    .collect(),
+                custom_permissions: roles.flat_map(|role| state.permissions(role)).collect(),
                 teams,
                 disabled: account.0.get("disabled") == Some(&Value::Bool(true)),
+                suspended: membership.0.get("suspended") == Some(&Value::Bool(true)),
                 joined_at,
                 expires_at,
             }

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::{DisabledReason, Status, Webhook, authorize, find, owned_by};
 use crate::db::schema::{deliveries, webhooks};
 use crate::domain::accounts::tokens::Scope;
-use crate::domain::core::audit::{Action, Event};
+use crate::domain::core::audit::{Action, Event, Pattern};
 use crate::domain::core::call::Tx;
 use crate::domain::core::error::require_unchanged;
 use crate::domain::core::rate_limits::DAY;
@@ -208,7 +208,7 @@ fn parse_patterns(requested: &[String], instance_wide: bool) -> Parsed<String> {
     }
     let mut patterns = Vec::new();
     for pattern in requested.iter().map(|pattern| pattern.trim()) {
-        Action::matching(pattern, instance_wide)?;
+        Pattern::parse(pattern, instance_wide)?;
         if !patterns.contains(&pattern) {
             patterns.push(pattern);
         }

@@ -15,7 +15,7 @@ use super::endpoints::save;
 use super::{Delivery, DisabledReason, Status, Webhook, lock_instance_webhooks};
 use crate::db::schema::{deliveries, events, organizations as organization_rows, webhooks};
 use crate::db::{Conn, catalog, insert_all, with_backend};
-use crate::domain::core::audit::{Action, Event, chain_of};
+use crate::domain::core::audit::{Action, Pattern, Row, chain_of};
 use crate::domain::core::call::Tx;
 use crate::domain::core::mail::Email;
 use crate::domain::core::rate_limits::DAY;
@@ -60,18 +60,19 @@ pub(in crate::domain) fn queue(
     conn: &mut Conn,
     organization: Option<&PublicId>,
     last_key: i64,
-    batch: &[Event],
+    batch: &[Row],
 ) -> QueryResult<()> {
     let query = (webhooks::table)
         .filter(webhooks::organization.is_null().or(webhooks::organization.eq(organization)))
         .filter(webhooks::disabled_because.is_null())
         .select((webhooks::id, webhooks::uuid, webhooks::events));
     let enabled: Vec<(i64, PublicId, String)> = with_backend!(conn, |conn| query.load(conn))?;
-    let is_subscribed = |(_, uuid, patterns): &&(i64, PublicId, String), event: &Event| match event
-        .action
-    {
-        Action::WebhookTested => *uuid == event.target.id,
-        action => patterns.is_empty() || patterns.split(' ').any(|pattern| action.matches(pattern)),
+    let is_subscribed = |(_, uuid, patterns): &&(i64, PublicId, String), event: &Row| {
+        if event.action == Action::WebhookTested.as_str() {
+            return *uuid == event.target;
+        }
+        patterns.is_empty()
+            || patterns.split(' ').any(|pattern| Pattern::matches(pattern, &event.action))
     };
     let to_deliver: Vec<(i64, &PublicId)> = (batch.iter())
         .flat_map(|event| {

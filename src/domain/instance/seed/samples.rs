@@ -8,6 +8,7 @@ use super::names;
 use crate::db::schema::{outbox, users as user_rows};
 use crate::domain::accounts::users::{Draft, NewUser, User};
 use crate::domain::core::Result;
+use crate::domain::core::actor::Sender;
 use crate::domain::core::actor::{Actor, Session};
 use crate::domain::core::call::Tx;
 use crate::domain::core::rate_limits::DAY;
@@ -165,9 +166,13 @@ impl Sample {
         }
         let mut access = organizations::lock_by_key(tx, self.key)?;
         match step {
-            Step::Invite(role) => {
-                invitations::invite_on_behalf_of(tx, &user, &access, &email, role.into())
-            }
+            Step::Invite(role) => invitations::invite_on_behalf_of(
+                tx,
+                &Sender::User(user.clone()),
+                &access,
+                &email,
+                role.into(),
+            ),
             other => self.change(tx, &mut access, other, number),
         }
     }
@@ -250,6 +255,7 @@ fn acting_as(user: User) -> Actor {
         confined_to: None,
         method: None,
         return_url: None,
+        impersonation: None,
     };
     Actor::Session(user, session)
 }

@@ -8,7 +8,7 @@ use crate::domain::core::{Error, Result};
 #[derive(Clone)]
 pub enum RoleRequest {
     Named(String),
-    /// Member, unless the user already has a custom role.
+    /// Member, unless the user already has a product role or a custom role.
     AtMostMember,
     /// Admin, unless the user is already an owner.
     AtLeastAdmin,
@@ -41,7 +41,7 @@ impl Access {
         let role = match request {
             None => current,
             Some(Named(key)) => field("role", self.roles.parse(key))?,
-            Some(AtMostMember) if current.is_custom() => current,
+            Some(AtMostMember) if !current.is_built_in() => current,
             Some(AtMostMember) => Role::Member,
             Some(MatchCaller | AtLeastAdmin) if current.is_admin_or_owner() => current,
             Some(MatchCaller) if self.is_owner() => Role::Owner,

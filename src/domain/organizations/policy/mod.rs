@@ -1,19 +1,23 @@
 //! Authorization within an organization, shared by operations, permission checks and pages.
 
 mod grants;
+mod product_roles;
 mod roles;
 
 use super::Organization;
 use super::membership::Member;
 use crate::domain::accounts::users::User;
+use crate::domain::core::actor::ApiKey;
 use crate::domain::core::audit::Event;
-use crate::domain::core::values::{AnyPermission, Permission, PublicId, Role, Timestamp};
+use crate::domain::core::values::{
+    AnyPermission, Permission, PermissionList, PublicId, Role, Timestamp,
+};
 use crate::domain::core::{Error, Result};
 
 pub(in crate::domain) use grants::Grant;
 pub use grants::RoleRequest;
-pub(in crate::domain) use roles::TeamRoles;
-pub use roles::{RoleDefinition, Roles};
+pub use roles::{RoleDefinition, RoleKind, Roles};
+pub(in crate::domain) use roles::{StoredRoles, TeamRoles};
 
 /// An organization together with one caller's roles and permissions in it.
 #[derive(Clone)]
@@ -21,10 +25,13 @@ pub struct Access {
     pub organization: Organization,
     pub roles: Roles,
     pub(in crate::domain) user: Option<PublicId>,
-    /// `None` for an instance administrator who isn't a member.
+    /// `None` for an API key, and for an instance administrator who isn't a member.
     pub(in crate::domain) membership: Option<MembershipRoles>,
+    pub(in crate::domain) api_key: Option<Box<ApiKey>>,
     /// The highest role that the caller's credential allows.
     pub(in crate::domain) ceiling: Role,
+    /// The declared permissions that `ceiling` had when the caller's token was bound to it.
+    pub(in crate::domain) binding_permissions: Option<PermissionList>,
     pub(in crate::domain) administrator: bool,
 }
 
@@ -32,6 +39,7 @@ pub struct Access {
 #[derive(Clone)]
 pub(in crate::domain) struct MembershipRoles {
     pub grant: Grant,
+    pub suspended: bool,
     pub team_roles: TeamRoles,
 }
 
@@ -42,12 +50,13 @@ pub(in crate::domain) enum GrantSource {
     TeamRole(Role),
     /// The organization's member permissions allow the action for all members.
     MemberPermission,
+    ApiKey,
     Administrator,
 }
 
 impl From<Grant> for MembershipRoles {
     fn from(grant: Grant) -> Self {
-        Self { grant, team_roles: TeamRoles::default() }
+        Self { grant, suspended: false, team_roles: TeamRoles::default() }
     }
 }
 
@@ -58,6 +67,8 @@ impl Access {
         Self {
             user: Some(user.uuid.clone()),
             membership: Some(grant.into()),
+            api_key: None,
+            binding_permissions: None,
             ceiling: Role::Owner,
             administrator: false,
             ..inviter
@@ -84,17 +95,33 @@ impl Access {
         &self,
         permission: &AnyPermission,
     ) -> Option<GrantSource> {
+        if let Some(key) = &self.api_key {
+            let is_listed = key.permissions.0.iter().any(|listed| listed.includes(permission));
+            return is_listed.then_some(GrantSource::ApiKey);
+        }
         let is_member_permission = match permission.built_in() {
             Some(Permission::AddMembers) => self.organization.members_can_invite,
             Some(Permission::RemoveMembers) => self.organization.members_can_remove_members,
             _ => false,
         };
         (self
-            .grant_source_in_roles(permission)
-            .filter(|_| self.roles.has_permission(self.ceiling, permission)))
+            .grant_source_below_ceiling(permission)
+            .filter(|_| !self.is_newer_than_binding(permission)))
         .or((is_member_permission && self.membership.is_some())
             .then_some(GrantSource::MemberPermission))
         .or(self.administrator.then_some(GrantSource::Administrator))
+    }
+
+    fn grant_source_below_ceiling(&self, permission: &AnyPermission) -> Option<GrantSource> {
+        self.grant_source_in_roles(permission)
+            .filter(|_| self.roles.has_permission(self.ceiling, permission))
+    }
+
+    /// A token that is limited to a role doesn't gain what the product gives that role later.
+    fn is_newer_than_binding(&self, permission: &AnyPermission) -> bool {
+        self.ceiling != Role::Owner
+            && permission.built_in().is_none()
+            && self.binding_permissions.as_ref().is_some_and(|had| !had.0.contains(permission))
     }
 
     /// Considers only the caller's own and team roles, ignoring their token's binding.
@@ -102,7 +129,7 @@ impl Access {
         &self,
         permission: &AnyPermission,
     ) -> Option<GrantSource> {
-        let MembershipRoles { grant, team_roles } = self.membership.as_ref()?;
+        let MembershipRoles { grant, team_roles, .. } = self.membership.as_ref()?;
         let has_permission = |role: &Role| self.roles.has_permission(*role, permission);
         (Some(grant.role).filter(has_permission).map(GrantSource::Role)).or_else(|| {
             team_roles.0.iter().copied().find(has_permission).map(GrantSource::TeamRole)
@@ -129,12 +156,18 @@ impl Access {
         !self.can_grant_permission(&Permission::AddMembers.into())
     }
 
-    /// Whether the caller has, and can grant, every permission of `role`.
+    /// Whether the caller has, and can grant, every permission that `role` adds to the member role.
     pub fn covers(&self, role: &Role) -> bool {
-        let can_grant_all = |role: &RoleDefinition| {
-            role.permissions.iter().all(|permission| self.can_grant_permission(permission))
+        self.is_owner() || self.roles.get(*role).is_some_and(|role| self.covers_definition(role))
+    }
+
+    pub(in crate::domain) fn covers_definition(&self, role: &RoleDefinition) -> bool {
+        let can_grant = |permission: &AnyPermission| {
+            self.roles.has_permission(Role::Member, permission) || self.can_grant_permission(permission)
+  // An admin token keeps managing admins after they gain declared permissions.
+  || role.key.is_built_in() && self.grant_source_below_ceiling(permission).is_some()
         };
-        self.is_owner() || self.roles.get(*role).is_some_and(can_grant_all)
+        role.permissions.iter().all(can_grant)
     }
 
     pub(in crate::domain) fn covers_member(&self, member: &Member) -> bool {
@@ -149,7 +182,7 @@ impl Access {
     /// The roles that the caller can limit a token to: the built-in roles, up to the first that
     /// includes all the caller's permissions.
     pub fn token_role_choices(&self) -> Vec<Role> {
-        let Some(MembershipRoles { grant, team_roles }) = &self.membership else {
+        let Some(MembershipRoles { grant, team_roles, .. }) = &self.membership else {
             return Vec::new();
         };
         let is_enough = |ceiling: &Role| {
@@ -169,7 +202,7 @@ impl Access {
     }
 
     pub fn may_grant(&self, role: Role) -> Result<()> {
-        allow(self.covers(&role), "You can't give a role above your own.")
+        allow(self.covers(&role), ROLE_OUTRANKS_CALLER)
     }
 
     /// A caller who relies on `members_can_invite` can assign only the member role.
@@ -207,10 +240,14 @@ impl Access {
 
     /// When the caller's own access expires.
     pub fn expires_at(&self) -> Option<Timestamp> {
-        self.membership.as_ref().filter(|_| !self.administrator)?.grant.expires_at
+        match &self.api_key {
+            Some(key) => key.grants_until,
+            None => self.membership.as_ref().filter(|_| !self.administrator)?.grant.expires_at,
+        }
     }
 }
 
+pub(in crate::domain) const ROLE_OUTRANKS_CALLER: &str = "You can't give a role above your own.";
 pub(in crate::domain) const MEMBER_OUTRANKS_CALLER: &str =
     "You can't change someone whose role is above your own.";
 

@@ -29,8 +29,7 @@ pub fn register(
     organization: &OrganizationRef,
     new: Submitted<NewResource>,
 ) -> Result<(Access, Resource)> {
-    let authorize = |tx: &mut Tx| organizations::lock(tx, organization);
-    call.write_if(authorize, |tx, mut access| {
+    organizations::write(call, organization, Permission::RegisterResources, |tx, mut access| {
         let resource = insert(tx, &mut access, new?)?;
         Ok((access, resource))
     })

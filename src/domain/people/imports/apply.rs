@@ -15,7 +15,7 @@ use crate::domain::core::audit::StagedChain;
 use crate::domain::core::call::Tx;
 use crate::domain::core::mail::Email;
 use crate::domain::core::values::Timestamp;
-use crate::domain::core::{Call, Conflict, Error, Result};
+use crate::domain::core::{Call, Conflict, Result};
 use crate::domain::organizations::policy::{Grant, TeamRoles};
 use crate::domain::organizations::{self, Access, OrganizationRef};
 use crate::domain::people::effects::PeopleEffects;
@@ -100,6 +100,7 @@ fn apply_in_transaction(
         };
         writer.write_invitations(tx, &access)?;
         events::record(tx, &access, &import, events)?;
+        members::restore_suspensions(tx, &access)?;
         inherited.iter().try_for_each(|invitation| inherit(tx, &access, invitation))?;
         if tally.has_teams {
             teams::apply(tx, &access, &import)?;
@@ -217,7 +218,8 @@ impl ImportWriter {
              FROM import_rows r WHERE {invited} ORDER BY r.id"
         );
         for statement in self.has_updates.then_some(update).into_iter().chain([insert]) {
-            let by_sender = sql_query(statement).bind::<Nullable<Text>, _>(tx.actor.user_uuid());
+            let sender = tx.actor.sender().map(|sender| sender.uuid().clone());
+            let by_sender = sql_query(statement).bind::<Nullable<Text>, _>(sender);
             by_sender.bind::<Bool, _>(access.administrator).execute(tx.conn)?;
         }
         if !tx.installation.rules.sends_mail {
@@ -271,7 +273,7 @@ impl ImportWriter {
 
 /// Each member's trust is checked again, because it depends on their inviter's current access.
 fn change_unverified_members(tx: &mut Tx, access: &Access, import: &Import) -> Result<()> {
-    let user = tx.actor.user_uuid().ok_or(Error::NotSignedIn)?;
+    let user = tx.actor.require_sender()?.uuid().clone();
     let importer = Grantor { user, as_administrator: access.administrator };
     for step in [Step::ChangeUnverified, Step::Withhold] {
         for (member, grant) in staged_changes(tx, access, import, step)? {

@@ -216,7 +216,7 @@ pub fn cell((_, cells): &Row, column: usize) -> &str {
 /// Looks up a role by key, and then by name.
 pub fn role(word: &str, roles: &Roles) -> Option<Role> {
     let word = word.to_lowercase();
-    let named = || roles.custom().iter().find(|role| role.name.to_lowercase() == word);
+    let named = || roles.defined().find(|role| role.name.to_lowercase() == word);
     (roles.all().find(|role| role.key.as_str() == word).or_else(named).map(|role| role.key))
         .or((word == "administrator").then_some(Role::Admin))
 }

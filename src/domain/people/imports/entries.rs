@@ -190,7 +190,8 @@ fn parse_row(columns: &Columns, row: &Row, roles: &Roles) -> Parsed<Vec<Entry>> 
     let name = parse::optional(Some(&words.collect::<Vec<_>>().join(" ")), parse::name);
     let role = |word| {
         columns::role(word, roles).ok_or_else(|| {
-            let others = if roles.custom().is_empty() { "" } else { ", or a custom role's name" };
+            let others =
+                if roles.defined().next().is_none() { "" } else { ", or a custom role's name" };
             format!("“{}” is not a role. Use member, admin or owner{others}.", excerpt(word))
         })
     };

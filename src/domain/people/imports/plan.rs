@@ -72,6 +72,7 @@ pub fn plan(
     skip_invalid: bool,
 ) -> Result<Plan> {
     let access = organizations::authorize(call, organization, Permission::ImportMembers)?;
+    call.read(|tx| tx.actor.require_sender())?;
     let Sheet { entries, skipped } =
         entries::read(&file?, &Options { roles: access.roles.clone(), skip_invalid })?;
     // A preview reveals which users have accounts, so it counts against the limit on adding

@@ -12,7 +12,7 @@ use super::{Action, Skipped, Step, Tally};
 use crate::db::insert_each;
 use crate::db::schema::{import_rows, imports};
 use crate::domain::accounts::tokens::Scope;
-use crate::domain::accounts::users;
+
 use crate::domain::core::audit::diff_fields;
 use crate::domain::core::call::Tx;
 use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
@@ -117,8 +117,7 @@ pub(super) fn authorization_hash(tx: &Tx, access: &Access) -> String {
         .into_iter()
         .filter(|permission| access.can_grant_permission(permission))
         .collect();
-    let roles: Vec<_> =
-        access.roles.custom().iter().map(|role| (role.key, &role.permissions)).collect();
+    let roles: Vec<_> = access.roles.defined().map(|role| (role.key, &role.permissions)).collect();
     crypto::hash(
         json!([grantable, roles, access.expires_at(), access.administrator, may_add]).to_string(),
     )
@@ -132,7 +131,7 @@ pub fn begin(call: &mut Call, plan: &Plan) -> Result<Import> {
             .values((
                 imports::uuid.eq(&uuid),
                 imports::organization_id.eq(plan.access.organization.id),
-                imports::importer.eq(&tx.actor.require_user(Scope::Write)?.uuid),
+                imports::importer.eq(tx.actor.require_sender()?.uuid().clone()),
                 imports::authority.eq(authorization_hash(tx, &plan.access)),
                 imports::state.eq(State::Staging),
                 imports::total.eq(plan.tally.rows()),
@@ -146,9 +145,9 @@ pub fn begin(call: &mut Call, plan: &Plan) -> Result<Import> {
 }
 
 pub fn stage(call: &mut Call, import: &Import, plan: &Plan) -> Result<()> {
-    let (sender, mut tally) = (users::current(call)?.name, Tally::default());
+    let (sender, mut tally) = (call.read(|tx| tx.actor.require_sender())?, Tally::default());
     for chunk in plan.rows.chunks(STAGING_BATCH_SIZE) {
-        let to_new_row = |row| NewRow::new(row, import, plan, &sender, &call.installation);
+        let to_new_row = |row| NewRow::new(row, import, plan, sender.name(), &call.installation);
         let rows = chunk.iter().map(to_new_row).collect::<Result<Vec<_>>>()?;
         chunk.iter().for_each(|row| tally.count(row));
         let state = if tally.rows() == import.total { State::Ready } else { State::Staging };
@@ -199,7 +198,7 @@ pub(super) fn find(tx: &mut Tx, access: &Access, id: &str) -> Result<Import> {
     access.require(Permission::ImportMembers)?;
     (imports::table.filter(imports::uuid.eq(PublicId::parse(id).map_err(|_| NOT_FOUND)?)))
         .filter(imports::organization_id.eq(access.organization.id))
-        .filter(imports::importer.eq(&tx.actor.require_user(Scope::Write)?.uuid))
+        .filter(imports::importer.eq(tx.actor.require_sender()?.uuid().clone()))
         .filter(imports::updated_at.gt(Timestamp::now() - RETENTION))
         .select(Import::as_select())
         .first(tx.conn)

@@ -3,7 +3,7 @@
 use diesel::prelude::*;
 use serde_json::{Value, json};
 
-use super::send::{Terms, caller, store_and_send};
+use super::send::{Terms, store_and_send};
 use super::{Invitation, InvitationLink, SentInvitation, audited, find, teams_of};
 use crate::db::schema::{invitation_teams, invitations};
 use crate::domain::accounts::tokens::Scope;
@@ -184,7 +184,7 @@ impl InvitationAction {
                 let Invitation { uuid, email, name, created_at, .. } = before;
                 return store_and_send(
                     tx,
-                    caller(tx)?,
+                    &tx.actor.require_sender()?,
                     access,
                     uuid,
                     Mailbox { email, name },
@@ -226,7 +226,7 @@ pub(in crate::domain) fn take_over(
 ) -> Result<()> {
     diesel::update(invitations::table.find(invitation.id))
         .set((
-            invitations::sender.eq(&caller(tx)?.uuid),
+            invitations::sender.eq(tx.actor.require_sender()?.uuid()),
             invitations::as_administrator.eq(access.administrator),
             invitations::sender_ceiling.eq(access.ceiling),
             invitations::sender_restricted.eq(tx.actor.require_unrestricted().is_err()),
@@ -271,7 +271,14 @@ pub(in crate::domain) fn revoke_by_email(tx: &mut Tx, access: &Access, email: &s
     tx.record(event.with_changes(&audited(invitation.grant()), &Value::Null))
 }
 
-/// Changes the role of all invitations with the custom role `old`. Does not check permissions.
+/// Applies [`inherit`] to all invitations with `role`.
+pub(in crate::domain) fn inherit_with_role(tx: &mut Tx, access: &Access, role: Role) -> Result<()> {
+    let with_role = find::for_organization(access).filter(invitations::role.eq(role));
+    let found: Vec<Invitation> = with_role.select(Invitation::as_select()).load(tx.conn)?;
+    found.iter().try_for_each(|invitation| inherit(tx, access, invitation))
+}
+
+/// Changes the role of all invitations with the role `old`. Does not check permissions.
 pub(in crate::domain) fn replace_role(
     tx: &mut Tx,
     access: &Access,
@@ -280,10 +287,6 @@ pub(in crate::domain) fn replace_role(
 ) -> Result<()> {
     let with_role = find::for_organization(access).filter(invitations::role.eq(old));
     let changed: Vec<Invitation> = with_role.select(Invitation::as_select()).load(tx.conn)?;
-    // If the new role adds permissions, the copied link was issued for less than it would grant.
-    if tx.actor.user().is_some() && !access.roles.includes(old, new) {
-        changed.iter().try_for_each(|invitation| inherit(tx, access, invitation))?;
-    }
     diesel::update(with_role).set(invitations::role.eq(new)).execute(tx.conn)?;
     tx.record_all(changed.iter().map(|invitation| {
         let (before, after) =

@@ -55,7 +55,7 @@ static SEARCHED: Source = Source {
         },
         // See `expire_sent_by`.
         Trigger {
-            actions: &[Action::UserOffboarded, Action::UserDeleted],
+            actions: &[Action::UserOffboarded, Action::UserDeleted, Action::ApiKeyRevoked],
             column: "invitations.sender",
             column_has_index: false,
             value: EventValue::Target,
@@ -258,6 +258,18 @@ pub(in crate::domain) fn delete_all_for_email(conn: &mut Conn, email: &str) -> Q
 pub(in crate::domain) fn expire_sent_by(conn: &mut Conn, sender: &PublicId) -> QueryResult<usize> {
     let now = Timestamp::now();
     let pending = invitations::table
+        .filter(invitations::sender.eq(sender).and(invitations::expires_at.gt(now)));
+    diesel::update(pending).set(invitations::expires_at.eq(now)).execute(conn)
+}
+
+/// Like [`expire_sent_by`], in one organization.
+pub(in crate::domain) fn expire_sent_in(
+    conn: &mut Conn,
+    access: &Access,
+    sender: &PublicId,
+) -> QueryResult<usize> {
+    let now = Timestamp::now();
+    let pending = for_organization(access)
         .filter(invitations::sender.eq(sender).and(invitations::expires_at.gt(now)));
     diesel::update(pending).set(invitations::expires_at.eq(now)).execute(conn)
 }

@@ -16,6 +16,7 @@ use crate::domain::accounts::tokens::Scope;
 use crate::domain::accounts::users::{self, Draft, Registration, User};
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
+use crate::domain::core::role_document::RoleDocument;
 use crate::domain::core::values::{Permission, PublicId, Timestamp, parse};
 use crate::domain::core::{Call, Conflict, Entity, Error, Result, Submitted, UnmetRequirement};
 use crate::domain::organizations::policy::Grant;
@@ -42,7 +43,7 @@ pub struct ReceivedInvitation {
     pub organization: Organization,
     /// The sender's name, or `None` if the account has been deleted.
     pub sender: Option<String>,
-    /// The role's name, if the role is custom.
+    /// The role's name, unless the role is built in.
     pub custom_role: Option<String>,
     /// Whether the invitee used the emailed link, which verifies their email address.
     verifies_email: bool,
@@ -81,12 +82,12 @@ pub fn list_received(call: &mut Call) -> Result<Vec<ReceivedInvitation>> {
         }
         let query =
             pending!().filter(invitations::email.eq(user.email)).order(invitations::id.desc());
-        Ok(query
+        query
             .limit(100)
             .load(tx.conn)?
             .into_iter()
-            .map(|row| ReceivedInvitation::new(row, None))
-            .collect())
+            .map(|row| ReceivedInvitation::new(tx, row, None))
+            .collect()
     })
 }
 
@@ -129,7 +130,7 @@ pub fn accept(call: &mut Call, reference: Submitted<InvitationRef>) -> Result<Ac
     };
     call.write_if(authorize, |tx, (user, received)| {
         // The emailed link plus a signed-in session verifies that the user owns the email address.
-        if received.verifies_email && tx.actor.require_any_session().is_ok() {
+        if received.verifies_email && tx.actor.require_session().is_ok() {
             users::mark_verified(tx, &user)?;
         }
         join(tx, received, user)
@@ -246,7 +247,7 @@ fn revalidate(
 ) -> Result<(Access, Terms)> {
     let (sender, access) = (invitation.grantor().current_access(tx.conn, organization)?)
         .ok_or(Conflict::InvitationOutdated)?;
-    users::pin(tx, &sender)?;
+    inviters::pin(tx, &sender)?;
     let (teams, capped) = (
         teams_of(tx.conn, invitation)?,
         Access { ceiling: invitation.sender_ceiling, ..access.clone() },
@@ -294,7 +295,8 @@ fn find(tx: &mut Tx, reference: &InvitationRef) -> Result<ReceivedInvitation> {
             )
         }
     };
-    Ok(ReceivedInvitation::new(query.first(tx.conn).optional()?.ok_or(NOT_FOUND)?, presented_hash))
+    let row = query.first(tx.conn).optional()?.ok_or(NOT_FOUND)?;
+    ReceivedInvitation::new(tx, row, presented_hash)
 }
 
 impl ReceivedInvitation {
@@ -310,15 +312,15 @@ impl ReceivedInvitation {
     }
 
     fn new(
-        (invitation, organization, sender, custom_role, mailed_hash): Row,
+        tx: &mut Tx,
+        (invitation, organization, sender, mut custom_role, mailed_hash): Row,
         presented_hash: Option<String>,
-    ) -> Self {
-        Self {
-            invitation,
-            organization,
-            sender,
-            custom_role,
-            verifies_email: presented_hash.is_some() && presented_hash == mailed_hash,
+    ) -> Result<Self> {
+        if custom_role.is_none() && !invitation.role.is_built_in() {
+            custom_role =
+                RoleDocument::load(tx.conn)?.role(invitation.role).map(|role| role.name.clone());
         }
+        let verifies_email = presented_hash.is_some() && presented_hash == mailed_hash;
+        Ok(Self { invitation, organization, sender, custom_role, verifies_email })
     }
 }

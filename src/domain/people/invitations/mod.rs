@@ -24,10 +24,13 @@ use crate::domain::people::teams::Team;
 use crate::infra::crypto::{hash, random_secret};
 
 pub use change::{ChangedInvitation, InvitationAction, change, change_bulk, preview_bulk};
-pub(in crate::domain) use change::{inherit, replace_role, revoke_by_email, take_over};
+pub(in crate::domain) use change::{
+    inherit, inherit_with_role, replace_role, revoke_by_email, take_over,
+};
 pub(in crate::domain) use find::{
     access_expiries_for_role, count_pending, count_with_role, delete_all_for_email,
-    delete_by_email, delete_old, expire_sent_by, find_pending_by_emails, organization_ids,
+    delete_by_email, delete_old, expire_sent_by, expire_sent_in, find_pending_by_emails,
+    organization_ids,
 };
 pub use find::{count_without_link, get, list};
 pub use invitee::{
@@ -116,7 +119,7 @@ impl InvitationLink {
         Email::Invitation {
             organization: access.organization.name.clone(),
             sender: sender.into(),
-            role: if role.is_custom() { access.roles.name(&role) } else { role.as_str() }.into(),
+            role: if role.is_built_in() { role.as_str() } else { access.roles.name(&role) }.into(),
             url: self.url.clone(),
             logo: access.organization.email_logo(rules),
         }

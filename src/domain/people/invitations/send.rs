@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::{Invitation, InvitationLink, LIFETIME, add_teams, audited_with_teams, find};
 use crate::db::schema::invitations;
 use crate::domain::accounts::users::{self, User};
+use crate::domain::core::actor::Sender;
 use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::effects::CoreEffects;
@@ -100,6 +101,7 @@ fn send_all(
     parse: fn(&str) -> Parsed<Vec<Mailbox>>,
 ) -> Result<(Access, Batch)> {
     organizations::write(call, organization, Permission::AddMembers, |tx, mut access| {
+        tx.actor.require_sender()?;
         let new = new?;
         let grant = access.grant_from_request(
             new.role.map(RoleRequest::Named).as_ref(),
@@ -125,7 +127,10 @@ fn send_all(
             } else {
                 Vec::new()
             };
-            Ok(Batch { added, ..send_to(tx, caller(tx)?, &access, mailboxes, &terms)? })
+            Ok(Batch {
+                added,
+                ..send_to(tx, &tx.actor.require_sender()?, &access, mailboxes, &terms)?
+            })
         })?;
         Ok(batch.map(|batch| (access, batch)))
     })?
@@ -159,13 +164,14 @@ fn add_users(
 /// Does not check permissions.
 pub(in crate::domain) fn invite_one(tx: &mut Tx, access: &Access, to: Mailbox) -> Result<()> {
     members::count_against_limits(tx, access, &[&to.email])?;
-    send_to(tx, caller(tx)?, access, vec![to], &Grant::from(Role::Member).into()).map(drop)
+    send_to(tx, &tx.actor.require_sender()?, access, vec![to], &Grant::from(Role::Member).into())
+        .map(drop)
 }
 
 /// Sends an invitation from `sender`, who isn't the caller. Does nothing if there is no free seat.
 pub(in crate::domain) fn invite_on_behalf_of(
     tx: &mut Tx,
-    sender: &User,
+    sender: &Sender,
     access: &Access,
     email: &str,
     grant: Grant,
@@ -179,13 +185,9 @@ pub(in crate::domain) fn invite_on_behalf_of(
     }
 }
 
-pub(super) fn caller<'a>(tx: &Tx<'a>) -> Result<&'a User> {
-    tx.actor.inviter().ok_or(Error::NotSignedIn)
-}
-
 fn send_to(
     tx: &mut Tx,
-    sender: &User,
+    sender: &Sender,
     access: &Access,
     mailboxes: Vec<Mailbox>,
     terms: &Terms,
@@ -226,7 +228,7 @@ fn send_to(
 /// Stores the invitation, replacing any earlier invitation to the recipient, and queues the email.
 pub(super) fn store_and_send(
     tx: &mut Tx,
-    sender: &User,
+    sender: &Sender,
     access: &Access,
     uuid: PublicId,
     to: Mailbox,
@@ -254,7 +256,7 @@ pub(super) fn store_and_send(
                 .eq(search_text(&[&to.email, to.name.as_deref().unwrap_or_default()])),
             invitations::role.eq(grant.role),
             invitations::access_expires_at.eq(grant.expires_at),
-            invitations::sender.eq(&sender.uuid),
+            invitations::sender.eq(sender.uuid()),
             invitations::redirect_url.eq(redirect_url),
             invitations::as_administrator.eq(access.administrator),
             invitations::sender_ceiling.eq(access.ceiling),
@@ -267,7 +269,7 @@ pub(super) fn store_and_send(
         .execute(tx.conn)?;
     tx.queue_email_for_invitation(
         &to.email,
-        &emailed_link.email(rules, access, &sender.name, grant.role),
+        &emailed_link.email(rules, access, sender.name(), grant.role),
         Some(&emailed_link.hash),
     )?;
     let invitation =

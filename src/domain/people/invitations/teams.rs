@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use diesel::prelude::*;
 
 use super::Invitation;
-use crate::db::schema::{invitation_teams, invitations, teams, users};
+use crate::db::schema::{api_keys, invitation_teams, invitations, teams, users};
 use crate::db::{Conn, insert_all};
 use crate::domain::core::values::{PublicId, Timestamp};
 use crate::domain::core::{Call, Result};
@@ -13,7 +13,7 @@ use crate::domain::people::teams::Team;
 
 pub struct InvitationDetails {
     pub invitation: Invitation,
-    /// `None` if the sender's account has been deleted.
+    /// The name of a user or an API key. `None` if it no longer exists.
     pub sender_name: Option<String>,
     pub teams: Vec<Team>,
 }
@@ -25,9 +25,15 @@ pub fn with_details(
     call.read(|tx| {
         let senders: HashSet<&PublicId> =
             invitations.iter().map(|invitation| &invitation.sender).collect();
-        let senders =
-            users::table.filter(users::uuid.eq_any(senders)).select((users::uuid, users::name));
-        let names: HashMap<PublicId, String> = senders.load(tx.conn)?.into_iter().collect();
+        let by_users =
+            users::table.filter(users::uuid.eq_any(&senders)).select((users::uuid, users::name));
+        let mut names: HashMap<PublicId, String> = by_users.load(tx.conn)?.into_iter().collect();
+        if names.len() < senders.len() {
+            let by_keys = api_keys::table
+                .filter(api_keys::uuid.eq_any(&senders))
+                .select((api_keys::uuid, api_keys::name));
+            names.extend(by_keys.load::<(PublicId, String)>(tx.conn)?);
+        }
         let mut teams = HashMap::<i64, Vec<Team>>::new();
         for (key, team) in
             load(tx.conn, invitations.iter().map(|invitation| invitation.id).collect())?

@@ -12,6 +12,7 @@ use crate::domain::accounts::links::{self, Purpose};
 use crate::domain::accounts::sessions::SignedIn;
 use crate::domain::accounts::tokens::Scope;
 use crate::domain::accounts::users::{self, Draft, Registration, User};
+use crate::domain::core::actor::{Actor, Sender};
 use crate::domain::core::audit::Action;
 use crate::domain::core::call::Tx;
 use crate::domain::core::mail::Email;
@@ -20,7 +21,7 @@ use crate::domain::core::{Call, Conflict, Entity, Error, Result, Submitted, Unme
 use crate::domain::organizations::policy::{Grant, allow};
 use crate::domain::organizations::{Access, Organization, access_for_user, requirements};
 use crate::domain::people::effects::PeopleEffects;
-use crate::domain::people::{invitations, members, teams};
+use crate::domain::people::{invitations, inviters, members, teams};
 use crate::infra::crypto::hash;
 
 const SIGN_UP_LIFETIME: Duration = Duration::from_secs(24 * 60 * 60);
@@ -28,7 +29,7 @@ const SIGN_UP_LIFETIME: Duration = Duration::from_secs(24 * 60 * 60);
 /// What a usable link offers.
 pub struct Offer {
     pub link: JoinLink,
-    creator: User,
+    creator: Sender,
     /// The creator's current access.
     access: Access,
 }
@@ -189,7 +190,7 @@ fn check_caller(tx: &mut Tx, offer: &Offer) -> Result<User> {
 }
 
 fn join(tx: &mut Tx, offer: Offer, user: User) -> Result<Access> {
-    users::pin(tx, &offer.creator)?;
+    inviters::pin(tx, &offer.creator)?;
     let (mut grant, mut teams) = (offer.grant(), Vec::new());
     let Offer { link, access, .. } = offer;
     // A personal invitation takes precedence, unless the link gives more.
@@ -223,7 +224,10 @@ fn require_never_removed(tx: &mut Tx, organization: &Organization, user: &User) 
         .first(tx.conn)
         .optional()?;
     let was_removed = last_ending.is_some_and(|(actor, target, changes)| {
-        actor != Some(target) || !Value::Object(changes.to_map())["expires_at"].is_null()
+        let changes = Value::Object(changes.to_map());
+        // A suspension stays with the account, so a new account would escape it.
+        let escapes_suspension = target != user.uuid && !changes["suspended"].is_null();
+        actor != Some(target) || !changes["expires_at"].is_null() || escapes_suspension
     });
     // An expired membership has no event until it is deleted.
     let expired = memberships::table.filter(
@@ -255,6 +259,7 @@ fn find(conn: &mut Conn, secret: &str) -> Result<Offer> {
     .optional()?;
     let (link, organization) =
         found.filter(|(link, _)| link.ending().is_none()).ok_or(NOT_FOUND)?;
+    requirements::require_open(&Actor::Anonymous, &organization)?;
     let creator = link.grantor().current_access(conn, &organization)?;
     let (creator, access) = creator
         .filter(|(_, access)| link.is_backed_by(access))

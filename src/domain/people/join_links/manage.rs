@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::{JoinLink, NOT_FOUND, Status, url};
 use crate::db::schema::join_links;
 use crate::db::{Conn, MultiBackend};
-use crate::domain::accounts::tokens::Scope;
+
 use crate::domain::core::audit::Action;
 use crate::domain::core::call::Tx;
 use crate::domain::core::pagination::{Listing, by_creation_order, load_page};
@@ -70,7 +70,7 @@ pub fn create(
             return Err(Conflict::TooMany(MAX_LINKS, "join links").into());
         }
         // A link is a credential, so it can't outlast the access or the token that created it.
-        let limits = [access.expires_at(), tx.actor.token().and_then(|token| token.expires_at)];
+        let limits = [access.expires_at(), tx.actor.credential_expiry()];
         let expires_at = limits
             .into_iter()
             .flatten()
@@ -85,7 +85,7 @@ pub fn create(
                 join_links::domains.eq(domains.unwrap_or_default()),
                 join_links::max_uses.eq(max_uses.flatten()),
                 join_links::uses.eq(0),
-                join_links::creator.eq(&tx.actor.require_user(Scope::Write)?.uuid),
+                join_links::creator.eq(tx.actor.require_sender()?.uuid()),
                 join_links::as_administrator.eq(access.administrator),
                 join_links::creator_ceiling.eq(access.ceiling),
                 join_links::created_at.eq(Timestamp::now()),
@@ -168,7 +168,7 @@ pub fn revoke(call: &mut Call, organization: &OrganizationRef, id: &str) -> Resu
     call.write_if(authorize, |tx, (access, link)| delete(tx, &access, &link).map(|()| access))
 }
 
-/// Revokes the links for a custom role that is being deleted, whose key could be used again.
+/// Revokes the links for a role that is being deleted, whose key could be used again.
 pub(in crate::domain) fn revoke_with_role(tx: &mut Tx, access: &Access, role: Role) -> Result<()> {
     with_role(tx.conn, access, role)?.iter().try_for_each(|link| delete(tx, access, link))
 }

@@ -10,7 +10,7 @@ use crate::domain::core::values::{Permission, PublicId, Role, Timestamp, field, 
 use crate::domain::core::{Call, Conflict, Error, Result, Rules, Submitted};
 use crate::domain::organizations::membership::insert_all;
 use crate::domain::organizations::policy::Grant;
-use crate::domain::organizations::{self, Access, OrganizationRef, RoleRequest};
+use crate::domain::organizations::{self, Access, OrganizationRef, RoleRequest, requirements};
 use crate::domain::people::effects::PeopleEffects;
 use crate::domain::people::teams::set_memberships;
 use crate::domain::people::{invitations, join_requests};
@@ -103,6 +103,27 @@ pub(in crate::domain) fn add_automatically(
     find::find(tx.conn, access, member.user_uuid.as_str())
 }
 
+/// Adds users who have never been members, whatever the seat limit. Does not check permissions, and
+/// the transaction must hold `Lock::Everything`.
+pub(in crate::domain) fn add_migrated(
+    tx: &mut Tx,
+    access: &mut Access,
+    new: &[(&User, Grant)],
+) -> Result<()> {
+    let (since, emails) =
+        (Timestamp::now(), Vec::from_iter(new.iter().map(|(user, _)| user.email.clone())));
+    for invitation in invitations::find_pending_by_emails(tx.conn, access, &emails)? {
+        invitations::revoke_by_email(tx, access, &invitation.email)?;
+    }
+    if join_requests::count(tx.conn, access)? > 0 {
+        for (user, _) in new {
+            join_requests::delete_for_user(tx.conn, user, Some(&access.organization))?;
+        }
+    }
+    insert_all(tx, access, new)?;
+    tx.members_imported(access, since)
+}
+
 #[derive(PartialEq)]
 pub(super) enum Seat {
     New,
@@ -117,6 +138,7 @@ pub(super) fn add_membership_with_seat(
     user: User,
     grant: Grant,
 ) -> Result<Member> {
+    requirements::require_open(tx.actor, &access.organization)?;
     users::pin(tx, &user)?;
     let existing = find::all_memberships(access).filter(memberships::user_id.eq(user.id));
     match existing.first::<Member>(tx.conn).optional()? {
@@ -131,6 +153,7 @@ pub(super) fn add_membership_with_seat(
     super::require_seats(tx, access, i64::from(seat == Seat::New && !had_reserved_seat))?;
     join_requests::delete_for_user(tx.conn, &user, Some(&access.organization))?;
     insert_all(tx, access, &[(&user, grant)])?;
+    super::restore_suspensions(tx, access)?;
     let member: Member =
         find::all_memberships(access).filter(memberships::user_id.eq(user.id)).first(tx.conn)?;
     invitations::keep_accepted(tx.conn, member.id, &links)?;

@@ -14,6 +14,7 @@ use crate::domain::core::call::Tx;
 use crate::domain::core::values::{PublicId, Role};
 use crate::domain::core::{Call, Conflict, Error, Result, Submitted};
 use crate::domain::organizations::{self, Access, OrganizationRef, RoleRequest};
+use crate::domain::people::api_keys;
 use crate::domain::people::teams::{self, Team};
 
 /// The most members or invitations that one bulk change can apply to.
@@ -30,6 +31,8 @@ pub struct BulkRequest {
 pub enum BulkAction {
     ChangeRole(String),
     Remove,
+    /// Also revokes the API keys that the members created.
+    RemoveWithApiKeys,
     /// Contains the team's ID.
     AddToTeam(String),
     RemoveFromTeam(String),
@@ -38,7 +41,7 @@ pub enum BulkAction {
 /// A [`BulkAction`] with its role or team looked up.
 enum Change {
     Role(MemberChanges),
-    Remove,
+    Remove { revokes_api_keys: bool },
     Team { team: Team, is_member: bool },
 }
 
@@ -53,7 +56,8 @@ impl Change {
                 role: Some(RoleRequest::Named(role.clone())),
                 ..Default::default()
             })),
-            BulkAction::Remove => Ok(Self::Remove),
+            BulkAction::Remove => Ok(Self::Remove { revokes_api_keys: false }),
+            BulkAction::RemoveWithApiKeys => Ok(Self::Remove { revokes_api_keys: true }),
             BulkAction::AddToTeam(id) => team(id, true),
             BulkAction::RemoveFromTeam(id) => team(id, false),
         }
@@ -67,7 +71,7 @@ impl Change {
                 access.may_update(member)?;
                 Ok(changes.grant_for(access, member)?.role != Role::Owner && is_owner)
             }
-            Self::Remove => access.may_remove(member).map(|()| is_owner),
+            Self::Remove { .. } => access.may_remove(member).map(|()| is_owner),
             Self::Team { team, is_member } => {
                 teams::may_set_membership(access, team, member, *is_member).map(|()| false)
             }
@@ -98,7 +102,7 @@ pub fn preview_bulk(
         }
         let owners = if demoted.is_empty() { Vec::new() } else { find::owners(tx.conn, &access)? };
         let is_not_primary = |owner: &Member| owner.user_uuid != access.organization.primary_owner;
-        let remaining = owners.iter().min_by_key(|owner| {
+        let remaining = owners.iter().filter(|owner| !owner.suspended).min_by_key(|owner| {
             (owner.disabled, demoted.contains(&owner.id), is_not_primary(owner), owner.id)
         });
         for (member, error) in &mut preview {
@@ -135,9 +139,12 @@ pub fn apply_bulk(
                 Change::Role(changes) => batch.iter().try_for_each(|member| {
                     apply_changes(tx, &mut access, member.clone(), changes.clone()).map(drop)
                 }),
-                Change::Remove => {
-                    batch.iter().try_for_each(|member| remove_membership(tx, &mut access, member))
-                }
+                Change::Remove { revokes_api_keys } => batch.iter().try_for_each(|member| {
+                    if *revokes_api_keys {
+                        api_keys::revoke_created_by(tx, &access, &member.user_uuid)?;
+                    }
+                    remove_membership(tx, &mut access, member)
+                }),
                 Change::Team { team, is_member } => teams::set_memberships_manually(
                     tx,
                     &access,

@@ -1,9 +1,9 @@
-//! Changes a member's role or expiry, and transfers primary ownership.
+//! Changes a member's role, expiry or suspension, and transfers primary ownership.
 
 use diesel::prelude::*;
 
 use super::add::{Seat, add_membership_with_seat};
-use super::{Member, UserRef, event, find, withheld};
+use super::{Member, UserRef, event, find, suspension, withheld};
 use crate::db::schema::memberships;
 use crate::domain::accounts::users::User;
 use crate::domain::core::audit::Action;
@@ -22,13 +22,15 @@ pub struct MemberChanges {
     pub role: Option<RoleRequest>,
     /// `Some(None)` makes the membership permanent.
     pub expires_at: Option<Option<String>>,
+    pub suspended: Option<bool>,
     /// Rejects the change unless the member still has this [`Member::fingerprint`].
     pub if_unchanged: Option<String>,
 }
 
 impl Member {
     pub fn fingerprint(&self) -> String {
-        format!("{}-{}", self.role, self.expires_at.map_or(0, Timestamp::micros))
+        let suspension = if self.suspended { "-suspended" } else { "" };
+        format!("{}-{}{suspension}", self.role, self.expires_at.map_or(0, Timestamp::micros))
     }
 }
 
@@ -58,10 +60,17 @@ pub(in crate::domain) fn apply_changes(
 ) -> Result<Member> {
     let grant = changes.grant_for(access, &member)?;
     require_unchanged(changes.if_unchanged.as_deref(), || member.fingerprint())?;
-    if grant.role != Role::Owner {
+    if grant.role != Role::Owner || changes.suspended == Some(true) {
         ensure_owner_remains(tx, access, &member)?;
     }
-    update_grant(tx, access, member, grant)
+    // A suspension alone leaves a withheld role in place.
+    let only_suspension =
+        changes.suspended.is_some() && changes.role.is_none() && changes.expires_at.is_none();
+    let member = if only_suspension { member } else { update_grant(tx, access, member, grant)? };
+    match changes.suspended {
+        Some(suspended) => suspension::set(tx, access, member, suspended),
+        None => Ok(member),
+    }
 }
 
 impl MemberChanges {
@@ -87,6 +96,9 @@ pub fn transfer(
             Err(Error::NotFound(_)) => Err(Error::invalid("user_id", "This user is not a member.")),
             Ok(member) if member.disabled => {
                 Err(Error::invalid("user_id", "This member's account is disabled."))
+            }
+            Ok(member) if member.suspended => {
+                Err(Error::invalid("user_id", "This member is suspended."))
             }
             found => found,
         }?;
@@ -126,6 +138,9 @@ pub(in crate::domain) fn transfer_to_successor(
             add_membership_with_seat(Seat::Vacated, tx, &mut access, successor, Role::Owner.into())?
         }
     };
+    if owner.suspended {
+        return Err(Error::invalid(field, "This user is suspended in the organization."));
+    }
     organizations::set_primary_owner(tx, &mut access, &owner.user_uuid)
 }
 
@@ -140,7 +155,7 @@ pub(in crate::domain) fn demote_owner(
     update_grant(tx, access, owner, grant).map(drop)
 }
 
-/// Reassigns all members with the custom role `old`. Does not check permissions.
+/// Reassigns all members with the role `old`. Does not check permissions.
 pub(in crate::domain) fn replace_role(
     tx: &mut Tx,
     access: &Access,
@@ -170,7 +185,7 @@ pub(in crate::domain) fn replace_role(
 }
 
 /// Ensures that the organization keeps an owner, and reassigns primary ownership if necessary. Call
-/// this under the organization lock before removing or demoting `member`.
+/// this under the organization lock before removing, demoting or suspending `member`.
 pub(super) fn ensure_owner_remains(
     tx: &mut Tx,
     access: &mut Access,

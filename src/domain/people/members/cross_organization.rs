@@ -129,6 +129,14 @@ pub fn get_by_key(call: &mut Call, key: &str, scope: Scope) -> Result<Member> {
         let member: Member = found.ok_or(NOT_FOUND)?;
         match organizations::find(tx, &member.organization(), scope) {
             Err(Error::NotFound(_)) => Err(NOT_FOUND),
+            // A suspension doesn't keep members from leaving. Each change is authorized again.
+            Err(Error::UnmetRequirement(unmet))
+                if unmet.is_suspension()
+                    && scope == Scope::Write
+                    && tx.actor.user_uuid().as_ref() == Some(&member.user_uuid) =>
+            {
+                Ok(member)
+            }
             result => result.and(Ok(member)),
         }
     })

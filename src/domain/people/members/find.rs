@@ -10,7 +10,7 @@ use crate::db::{Conn, MultiBackend, OpaqueParam};
 use crate::domain::core::call::Tx;
 use crate::domain::core::expiry::is_unexpired;
 use crate::domain::core::mail::Email;
-use crate::domain::core::values::{PublicId, Role, Timestamp, field, parse};
+use crate::domain::core::values::{Permission, PublicId, Role, Timestamp, field, parse};
 use crate::domain::core::{Call, Entity, Error, Result};
 use crate::domain::organizations::{self, Access, Organization, OrganizationRef};
 
@@ -54,10 +54,15 @@ pub fn get(
     organization: &OrganizationRef,
     user: &str,
 ) -> Result<(Access, Member)> {
-    organizations::read(call, organization, |tx, access| {
-        let member = find(tx.conn, &access, user)?;
-        Ok((access, member))
-    })
+    organizations::read_with_permission(
+        call,
+        organization,
+        Permission::ReadMembers,
+        |tx, access| {
+            let member = find(tx.conn, &access, user)?;
+            Ok((access, member))
+        },
+    )
 }
 
 /// Rejects a member who hasn't verified the address, unless the caller accepts that.
@@ -67,22 +72,27 @@ pub fn get_by_email(
     email: &str,
     accept_unverified: bool,
 ) -> Result<Member> {
-    organizations::read(call, organization, |tx, access| {
-        let email = field("email", parse::email(email))?;
-        let member = unexpired_memberships(&access)
-            .filter(users::email.eq(email))
-            .first(tx.conn)
-            .optional()?;
-        let member: Member =
-            member.ok_or_else(|| Error::invalid("email", "No member has this email address."))?;
-        if !member.verified && !accept_unverified {
-            return Err(Error::invalid(
-                "accept_unverified",
-                "This member hasn't verified their email address, so the account may belong to someone else.",
-            ));
-        }
-        Ok(member)
-    })
+    organizations::read_with_permission(
+        call,
+        organization,
+        Permission::ReadMembers,
+        |tx, access| {
+            let email = field("email", parse::email(email))?;
+            let member = unexpired_memberships(&access)
+                .filter(users::email.eq(email))
+                .first(tx.conn)
+                .optional()?;
+            let member: Member = member
+                .ok_or_else(|| Error::invalid("email", "No member has this email address."))?;
+            if !member.verified && !accept_unverified {
+                return Err(Error::invalid(
+                    "accept_unverified",
+                    "This member hasn't verified their email address, so the account may belong to someone else.",
+                ));
+            }
+            Ok(member)
+        },
+    )
 }
 
 /// Whether removing or demoting `member` would leave the organization without an owner.
@@ -132,7 +142,7 @@ pub(in crate::domain) fn find_by_user(
 }
 
 /// The owner other than `member` with the oldest membership, preferring enabled accounts. A
-/// disabled owner can only succeed another disabled owner.
+/// disabled owner can only succeed one who has no access either, and a suspended owner can't.
 pub(super) fn successor(
     conn: &mut Conn,
     access: &Access,
@@ -140,7 +150,9 @@ pub(super) fn successor(
 ) -> QueryResult<Option<Member>> {
     // Sort in memory. With `ORDER BY`, the query planner may scan all members by creation time.
     let others = owners(conn, access)?.into_iter().filter(|owner| owner.id != member.id);
-    let eligible = others.filter(|owner| member.disabled || !owner.disabled);
+    let eligible = others.filter(|owner| {
+        !owner.suspended && (member.disabled || member.suspended || !owner.disabled)
+    });
     Ok(eligible.min_by_key(|owner| (owner.disabled, owner.created_at, owner.id)))
 }
 
@@ -167,7 +179,7 @@ pub(in crate::domain) fn expiring_before(
     Ok((first, expiring().count().get_result(conn)?))
 }
 
-/// Emails every owner whose account is enabled.
+/// Emails every owner who isn't disabled or suspended.
 pub(in crate::domain) fn email_owners(
     tx: &mut Tx,
     organization: &Organization,
@@ -176,6 +188,6 @@ pub(in crate::domain) fn email_owners(
     let owners = owners_of(tx.conn, organization)?;
     owners
         .iter()
-        .filter(|owner| !owner.disabled)
+        .filter(|owner| !owner.disabled && !owner.suspended)
         .try_for_each(|owner| tx.queue_email(&owner.email, email))
 }

@@ -11,13 +11,14 @@ mod list;
 mod rate_limits;
 mod remove;
 mod seats;
+mod suspension;
 mod withheld;
 
 use crate::domain::organizations::membership::event;
 
 pub use crate::domain::organizations::membership::Member;
 pub use add::{NewMember, UserRef, add, may_add};
-pub(in crate::domain) use add::{add_automatically, add_membership};
+pub(in crate::domain) use add::{add_automatically, add_membership, add_migrated};
 pub(in crate::domain) use affected::AffectedMembers;
 pub use bulk::{BulkAction, BulkRequest, MAX_SELECTED, apply_bulk, get_selected, preview_bulk};
 pub use change::{MemberChanges, transfer, update};
@@ -41,9 +42,10 @@ pub(in crate::domain) use remove::{
     delete_expired, delete_expired_batch, remove_from_all_organizations, remove_membership,
     solely_owned_by,
 };
-pub use remove::{remove, remove_unless_primary};
+pub use remove::{remove, remove_unless_primary, remove_with_api_keys};
 pub(in crate::domain) use seats::require_seats;
 pub use seats::{Seats, seats};
+pub(in crate::domain) use suspension::restore_suspensions;
 
 pub(in crate::domain) use withheld::{
     cancel_withheld_role, grant_by_email, must_withhold, settle_withheld_roles,

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{Member, NewMember};
 use crate::db::Lock;
 use crate::domain::accounts::tokens::Scope;
-use crate::domain::core::actor::Actor;
+use crate::domain::core::actor::{Actor, Sender};
 use crate::domain::core::call::Tx;
 use crate::domain::core::rate_limits::{Counter, DAY};
 use crate::domain::core::{Call, Error, Result, Submitted};
@@ -14,14 +14,14 @@ use crate::domain::organizations::verified_domains::has_verified_domain;
 use crate::domain::organizations::{Access, OrganizationRef};
 
 pub fn count_against_limits(tx: &mut Tx, access: &Access, emails: &[&str]) -> Result<()> {
-    let Some(user) = tx.actor.inviter().filter(|_| !access.administrator) else { return Ok(()) };
+    let Some(sender) = &tx.actor.sender().filter(|_| !access.administrator) else { return Ok(()) };
     if access.can_add_only_as_member() {
         if emails.len() > 1 {
             return Err(Error::invalid("email", "Members can invite only one person at a time."));
         }
         return count_against_member_limits(
             tx,
-            &format!("as a member by {}", tx.actor.rate_limit_key(user)),
+            &format!("as a member by {}", tx.actor.rate_limit_key(sender)),
             "Members",
         );
     }
@@ -31,7 +31,7 @@ pub fn count_against_limits(tx: &mut Tx, access: &Access, emails: &[&str]) -> Re
         Actor::Scim(_) if has_verified_domain(tx.conn, &access.organization)? => {
             format!("to {}", access.organization.uuid)
         }
-        actor => actor.rate_limit_key(user),
+        actor => actor.rate_limit_key(sender),
     };
     Counter { name: format!("addresses added {key}"), limit, window: DAY }.consume_distinct(
         tx,
@@ -63,7 +63,7 @@ pub fn add_throttled(
         |call| call.read(|tx| tx.locks_for(authorize)),
         |call| {
             call.read(|tx| {
-                let user = tx.actor.require_user(Scope::Write)?;
+                let user = &Sender::User(tx.actor.require_user(Scope::Write)?.clone());
                 count_against_member_limits(
                     tx,
                     &format!("at a pace by {}", tx.actor.rate_limit_key(user)),

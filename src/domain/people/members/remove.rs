@@ -1,16 +1,20 @@
 //! Removes memberships: when a member is removed or leaves, on expiry, and on offboarding.
 
 use diesel::prelude::*;
+use serde_json::Value;
 
 use super::change::ensure_owner_remains;
-use super::{Member, event, find};
+use super::{Member, find, suspension};
 use crate::db::schema::memberships;
 use crate::domain::accounts::users::User;
-use crate::domain::core::audit::Action;
+use crate::domain::core::audit::{Action, Event};
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::{PublicId, Role, Timestamp};
 use crate::domain::core::{Call, Conflict, Error, Result};
-use crate::domain::organizations::{self, Access, Organization, OrganizationRef};
+use crate::domain::organizations::{
+    self, Access, Organization, OrganizationRef, membership, requirements,
+};
+use crate::domain::people::api_keys;
 use crate::domain::people::effects::PeopleEffects;
 
 const EXPIRY_BATCH_SIZE: i64 = 500;
@@ -21,7 +25,20 @@ pub fn remove(
     organization: &OrganizationRef,
     user: &str,
 ) -> Result<(Access, Member)> {
-    remove_if(call, organization, user, |_, _| Ok(()))
+    remove_if(call, organization, user, |_, _, _| Ok(()))
+}
+
+/// Like [`remove`], and also revokes the API keys that the member created.
+pub fn remove_with_api_keys(
+    call: &mut Call,
+    organization: &OrganizationRef,
+    user: &str,
+) -> Result<(Access, Member)> {
+    remove_if(call, organization, user, |tx, access, member| {
+        // Members can leave without meeting the requirements, but can't do anything else.
+        requirements::check(tx, access)?;
+        api_keys::revoke_created_by(tx, access, &member.user_uuid)
+    })
 }
 
 /// Like [`remove`], but rejects removing the primary owner instead of choosing a successor.
@@ -30,7 +47,7 @@ pub fn remove_unless_primary(
     organization: &OrganizationRef,
     user: &str,
 ) -> Result<(Access, Member)> {
-    remove_if(call, organization, user, |access, member| {
+    remove_if(call, organization, user, |_, access, member| {
         let is_primary = access.organization.primary_owner == member.user_uuid;
         if is_primary { Err(Conflict::PrimaryOwner.into()) } else { Ok(()) }
     })
@@ -40,7 +57,7 @@ fn remove_if(
     call: &mut Call,
     organization: &OrganizationRef,
     user: &str,
-    precondition: fn(&Access, &Member) -> Result<()>,
+    first_step: fn(&mut Tx, &Access, &Member) -> Result<()>,
 ) -> Result<(Access, Member)> {
     let authorize = |tx: &mut Tx| {
         let is_leaving = PublicId::parse(user).ok() == tx.actor.user_uuid();
@@ -51,7 +68,7 @@ fn remove_if(
         Ok((access, member))
     };
     call.write_if(authorize, |tx, (mut access, member)| {
-        precondition(&access, &member)?;
+        first_step(tx, &access, &member)?;
         delete_and_record(tx, &mut access, &member, Action::MemberRemoved)?;
         Ok((access, member))
     })
@@ -88,7 +105,14 @@ fn delete_and_record(
     ensure_owner_remains(tx, access, member)?;
     diesel::delete(memberships::table.find(member.id)).execute(tx.conn)?;
     organizations::adjust_member_count(tx.conn, &mut access.organization, -1)?;
-    tx.record(event(action, access, member.target(), Some(member.grant()), None))?;
+    let mut before = membership::audited(Some(member.grant()));
+    if member.suspended {
+        before["suspended"] = true.into();
+        suspension::keep_after_removal(tx.conn, member)?;
+    }
+    tx.record(
+        Event::new(action, member.target()).with_access(access).with_changes(&before, &Value::Null),
+    )?;
     tx.member_removed(access, member)
 }
 
@@ -112,7 +136,7 @@ pub(in crate::domain) fn delete_expired(call: &mut Call) -> Result<()> {
 /// Removes all of a user's memberships and returns the count. The user and their organizations must
 /// be locked.
 pub(in crate::domain) fn remove_from_all_organizations(tx: &mut Tx, user: &User) -> Result<usize> {
-    let organization_ids = organizations::membership::organization_ids(tx.conn, user)?;
+    let organization_ids = membership::organization_ids(tx.conn, user)?;
     for &id in &organization_ids {
         let mut access = organizations::lock_by_key(tx, id)?;
         let member = find::all_memberships(&access)
@@ -126,7 +150,7 @@ pub(in crate::domain) fn remove_from_all_organizations(tx: &mut Tx, user: &User)
 /// Up to 1,000 organizations that would have no owner without `user`.
 pub(in crate::domain) fn solely_owned_by(tx: &mut Tx, user: &User) -> Result<Vec<Organization>> {
     use crate::db::schema::{organizations, users};
-    let is_owner = || memberships::role.eq(Role::Owner);
+    let is_owner = || memberships::role.eq(Role::Owner).and(memberships::suspended.eq(false));
     let owned = memberships::table.filter(memberships::user_id.eq(user.id).and(is_owner()));
     let other_owners = (memberships::table.inner_join(users::table))
         .filter(memberships::organization_id.eq(organizations::id))

@@ -12,10 +12,11 @@ use crate::domain::core::call::Tx;
 use crate::domain::core::error::require_unchanged;
 use crate::domain::core::values::search::comparison_key;
 use crate::domain::core::values::{
-    AnyPermission, FieldErrors, MAX_KEY_LENGTH, Permission, PublicId, Role, Tier, field, parse,
+    AnyPermission, FieldErrors, MAX_KEY_LENGTH, Permission, PermissionList, PublicId, Role, field,
+    parse,
 };
 use crate::domain::core::{Call, Conflict, Error, Result, Submitted};
-use crate::domain::organizations::policy::allow;
+use crate::domain::organizations::policy::{ROLE_OUTRANKS_CALLER, allow};
 use crate::domain::organizations::{self, Access, OrganizationRef, RoleDefinition};
 use crate::domain::people::join_links;
 use crate::domain::people::members::{self, AffectedMembers};
@@ -23,7 +24,7 @@ use crate::domain::people::{invitations, teams};
 use crate::infra::crypto;
 
 const MAX_ROLES: usize = 100;
-const MAX_PERMISSIONS: usize = 200;
+pub(in crate::domain) const MAX_PERMISSIONS: usize = 200;
 
 #[derive(Clone)]
 pub struct NewRole {
@@ -52,7 +53,7 @@ impl RoleDefinition {
     }
 
     fn stored_permissions(&self) -> String {
-        self.permissions.iter().map(AnyPermission::as_str).collect::<Vec<_>>().join(" ")
+        PermissionList::to_stored(&self.permissions)
     }
 
     fn event(&self, tx: &mut Tx, access: &Access, action: Action) -> QueryResult<Event> {
@@ -64,7 +65,11 @@ impl RoleDefinition {
 
 pub fn may_change(access: &Access, role: &RoleDefinition) -> Result<()> {
     access.require(Permission::ManageRoles)?;
-    allow(role.key.is_custom(), "Built-in roles can't be changed.")?;
+    allow(!role.key.is_built_in(), "Built-in roles can't be changed.")?;
+    allow(
+        role.is_custom(),
+        "This role is the same in every organization, and can't be changed here.",
+    )?;
     allow(access.covers(&role.key), "You can't change a role that has permissions you don't have.")
 }
 
@@ -93,7 +98,7 @@ pub(in crate::domain) fn insert(
     if access.roles.get(key).is_some() {
         return Err(Conflict::RoleKeyTaken.into());
     }
-    let mut role = RoleDefinition { id: 0, key, name, permissions };
+    let mut role = access.roles.new_custom(key, name, permissions);
     require_unique_name(access, &role)?;
     if access.roles.custom().len() >= MAX_ROLES {
         return Err(Conflict::TooMany(MAX_ROLES, "custom roles").into());
@@ -142,7 +147,9 @@ pub fn update(
         }
         require_unchanged(changes.if_unchanged.as_deref(), || before.fingerprint())?;
         if after != before {
-            require_unique_name(&access, &after)?;
+            if after.name != before.name {
+                require_unique_name(&access, &after)?;
+            }
             diesel::update(roles::table.find(after.id))
                 .set((
                     roles::name.eq(&after.name),
@@ -156,7 +163,8 @@ pub fn update(
     })
 }
 
-/// Deletes a role. Members, teams and invitations that have the role are assigned `replacement`.
+/// Deletes a role. Members, teams and invitations that have the role are assigned `replacement`,
+/// which can be a product role with the same key.
 pub fn delete(
     call: &mut Call,
     organization: &OrganizationRef,
@@ -172,16 +180,19 @@ pub fn delete(
     call.write_if(authorize, |tx, (mut access, role)| {
         let replacement = replacement.filter(|key| !key.is_empty());
         let new = replacement.map(|key| parse_replacement(&access, role.key, key)).transpose()?;
-        let adds_permissions = new.is_some_and(|new| !access.roles.includes(role.key, new));
+        let adopts_product_role = new == Some(role.key);
+        let successor = new.and_then(|new| {
+            if adopts_product_role { access.roles.shared(new) } else { access.roles.get(new) }
+        });
+        let adds_permissions = successor.is_some_and(|successor| !role.includes(successor));
         AffectedMembers::WithRole(role.key).authorize_change(tx.conn, &access, adds_permissions)?;
-        while members::delete_expired_batch(tx, &mut access)? {}
-        members::cancel_withheld_role(tx, &access, role.key)?;
-        join_links::revoke_with_role(tx, &access, role.key)?;
-        if RoleUsage::of(tx.conn, &access, role.key)?.is_in_use() {
-            let new = new.ok_or(Conflict::RoleInUse)?;
-            members::replace_role(tx, &access, role.key, new)?;
-            teams::replace_role(tx, &access, role.key, new)?;
-            invitations::replace_role(tx, &access, role.key, new)?;
+        // The role's links were issued for less than they would now grant.
+        if adds_permissions {
+            join_links::revoke_with_role(tx, &access, role.key)?;
+            invitations::inherit_with_role(tx, &access, role.key)?;
+        }
+        if !adopts_product_role {
+            unassign(tx, &mut access, role.key, new)?;
         }
         let event = role.event(tx, &access, Action::RoleDeleted)?;
         diesel::delete(roles::table.find(role.id)).execute(tx.conn)?;
@@ -190,8 +201,30 @@ pub fn delete(
     })
 }
 
+/// Ends every use of a role in the organization. Does not check permissions.
+pub(in crate::domain) fn unassign(
+    tx: &mut Tx,
+    access: &mut Access,
+    role: Role,
+    replacement: Option<Role>,
+) -> Result<()> {
+    while members::delete_expired_batch(tx, access)? {}
+    members::cancel_withheld_role(tx, access, role)?;
+    join_links::revoke_with_role(tx, access, role)?;
+    if RoleUsage::of(tx.conn, access, role)?.is_in_use() {
+        let new = replacement.ok_or(Conflict::RoleInUse)?;
+        members::replace_role(tx, access, role, new)?;
+        teams::replace_role(tx, access, role, new)?;
+        invitations::replace_role(tx, access, role, new)?;
+    }
+    Ok(())
+}
+
 fn parse_replacement(access: &Access, old: Role, key: &str) -> Result<Role> {
     let new = field("replacement", access.roles.parse(key))?;
+    if let Some(product_role) = access.roles.shared(old).filter(|_| new == old) {
+        return allow(access.covers_definition(product_role), ROLE_OUTRANKS_CALLER).map(|()| new);
+    }
     access.may_grant(new)?;
     if new == old || new == Role::Owner {
         return Err(Error::invalid(
@@ -202,8 +235,8 @@ fn parse_replacement(access: &Access, old: Role, key: &str) -> Result<Role> {
     Ok(new)
 }
 
-/// Parses the requested permissions, keeping their order and dropping duplicates.
-fn parse_permissions(
+/// Parses the permissions for a role or an API key, keeping their order and dropping duplicates.
+pub(in crate::domain) fn parse_permissions(
     access: &Access,
     requested: &[String],
     errors: &mut FieldErrors,
@@ -211,23 +244,22 @@ fn parse_permissions(
     if requested.len() > MAX_PERMISSIONS {
         return Err(Error::invalid(
             "permissions",
-            format!("A role can have at most {MAX_PERMISSIONS} permissions."),
+            format!("Select at most {MAX_PERMISSIONS} permissions."),
         ));
     }
     let mut permissions = Vec::new();
     for (index, text) in requested.iter().enumerate() {
         let name = format!("permissions[{index}]");
-        let Some(permission) = errors.check(&name, AnyPermission::parse(text)) else { continue };
+        let Some(permission) = errors.check(&name, access.roles.parse_permission(text)) else {
+            continue;
+        };
         allow(
             access.can_grant_permission(&permission),
             "You can't grant a permission that you don't have.",
         )?;
-        if permission.built_in().is_some_and(|built_in| built_in.tier() == Tier::OwnersOnly) {
-            errors.check::<()>(
-                &name,
-                Err(format!("Only owners can have the {permission} permission.")),
-            );
-        } else if !permissions.contains(&permission) {
+        if errors.check(&name, permission.require_delegable()).is_some()
+            && !permissions.contains(&permission)
+        {
             permissions.push(permission);
         }
     }

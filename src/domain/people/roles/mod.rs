@@ -9,11 +9,11 @@ use crate::db::Conn;
 use crate::db::schema::{memberships, teams};
 use crate::domain::core::expiry::is_unexpired;
 use crate::domain::core::pagination::{Listing, by_creation_order};
-use crate::domain::core::values::Role;
+use crate::domain::core::values::{Permission, Role};
 use crate::domain::core::{Call, Entity, Error, ListRequest, Page, Result};
 use crate::domain::organizations::{self, Access, OrganizationRef, RoleDefinition};
 
-pub(in crate::domain) use change::insert;
+pub(in crate::domain) use change::{MAX_PERMISSIONS, insert, parse_permissions, unassign};
 pub use change::{NewRole, RoleChanges, create, delete, may_change, update};
 
 const NOT_FOUND: Error = Error::NotFound(Entity::Role);
@@ -47,13 +47,13 @@ impl RoleUsage {
     }
 }
 
-/// Lists the built-in roles, then custom roles from oldest to newest.
+/// Lists the built-in roles, the product roles, and then custom roles from oldest to newest.
 pub fn list(
     call: &mut Call,
     organization: &OrganizationRef,
     request: &ListRequest,
 ) -> Result<Page<RoleDefinition>> {
-    organizations::read(call, organization, |_, access| {
+    organizations::read_with_permission(call, organization, Permission::ReadMembers, |_, access| {
         Ok(LISTING.paging(request)?.page_of(access.roles.all().cloned().collect()))
     })
 }
@@ -63,9 +63,9 @@ pub fn get(
     organization: &OrganizationRef,
     key: &str,
 ) -> Result<(Access, RoleDefinition)> {
-    let access = organizations::get(call, organization)?;
-    let role = find(&access, key)?;
-    Ok((access, role))
+    organizations::read_with_permission(call, organization, Permission::ReadMembers, |_, access| {
+        find(&access, key).map(|role| (access, role))
+    })
 }
 
 pub fn usage(call: &mut Call, access: &Access, role: Role) -> Result<RoleUsage> {

@@ -19,7 +19,7 @@ use crate::domain::core::audit::Target;
 use crate::domain::core::expiry::is_unexpired;
 use crate::domain::core::pagination::{Listing, Sort, SortKey, load_page};
 use crate::domain::core::values::search::{like_patterns, sort_key};
-use crate::domain::core::values::{PublicId, Role, Timestamp};
+use crate::domain::core::values::{Permission, PublicId, Role, Timestamp};
 use crate::domain::core::{Call, Entity, Error, ListRequest, Page, Result};
 use crate::domain::organizations::{self, Access, Organization, OrganizationRef};
 
@@ -105,21 +105,26 @@ pub fn list(
     request: &ListRequest,
     user: Option<&str>,
 ) -> Result<(Access, Page<TeamWithCount>)> {
-    organizations::read(call, organization, |tx, access| {
-        let paging = LISTING.paging(request)?;
-        let query = match user {
-            Some(user) => teams_of_member(&access, &members::find(tx.conn, &access, user)?),
-            None => teams_of(&access),
-        };
-        let page =
-            load_page!(tx.conn, paging, query.select(Team::as_select()), teams::search_text)?;
-        let counts = member_counts(tx.conn, &page.items)?;
-        let with_count = |team: Team| {
-            let count = counts.get(&team.id).copied().unwrap_or_default();
-            (team, count)
-        };
-        Ok((access, page.map(with_count)))
-    })
+    organizations::read_with_permission(
+        call,
+        organization,
+        Permission::ReadMembers,
+        |tx, access| {
+            let paging = LISTING.paging(request)?;
+            let query = match user {
+                Some(user) => teams_of_member(&access, &members::find(tx.conn, &access, user)?),
+                None => teams_of(&access),
+            };
+            let page =
+                load_page!(tx.conn, paging, query.select(Team::as_select()), teams::search_text)?;
+            let counts = member_counts(tx.conn, &page.items)?;
+            let with_count = |team: Team| {
+                let count = counts.get(&team.id).copied().unwrap_or_default();
+                (team, count)
+            };
+            Ok((access, page.map(with_count)))
+        },
+    )
 }
 
 pub fn get(
@@ -127,10 +132,15 @@ pub fn get(
     organization: &OrganizationRef,
     id: &str,
 ) -> Result<(Access, TeamWithCount)> {
-    organizations::read(call, organization, |tx, access| {
-        let team = find(tx.conn, &access, id)?;
-        Ok((access, with_count(tx.conn, team)?))
-    })
+    organizations::read_with_permission(
+        call,
+        organization,
+        Permission::ReadMembers,
+        |tx, access| {
+            let team = find(tx.conn, &access, id)?;
+            Ok((access, with_count(tx.conn, team)?))
+        },
+    )
 }
 
 pub(in crate::domain) fn find(conn: &mut Conn, access: &Access, id: &str) -> Result<Team> {

@@ -82,7 +82,7 @@ impl Application {
     }
 
     /// The fields recorded in audit events.
-    fn audited(&self) -> Value {
+    pub(super) fn audited(&self) -> Value {
         json!({
             "name": self.name,
             "type": self.client_type(),

@@ -36,6 +36,12 @@ impl Obstacle {
             Self::NotMember => "The user is not a member of the organization.",
             Self::OrganizationNotChosen => "The user must choose an organization.",
             Self::Unmet(UnmetRequirement::Sso(_)) => "The organization requires single sign-on.",
+            Self::Unmet(UnmetRequirement::OrganizationSuspended(_)) => {
+                "The organization is suspended."
+            }
+            Self::Unmet(UnmetRequirement::MemberSuspended) => {
+                "The user is suspended in the organization."
+            }
             Self::Unmet(_) => "The user must set up two-factor authentication.",
         }
     }

@@ -42,6 +42,7 @@ pub fn list(call: &mut Call) -> Result<Vec<SignedInApplication>> {
 pub fn end(call: &mut Call, application_id: &str) -> Result<String> {
     let authorize = |tx: &mut Tx| {
         let (user, _) = tx.actor.require_any_session()?;
+        tx.actor.may_change_account()?;
         Ok(tx.conn.lock(Lock::Credentials(user.id, Mode::Exclusive))?)
     };
     call.write_if(authorize, |tx, _| {

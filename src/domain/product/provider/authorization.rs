@@ -184,6 +184,16 @@ fn decide<'a>(
         Obstacle::NotSignedIn => Step::SignIn { outdated_session: None },
         Obstacle::RestrictedSession => Step::SignInUnrestricted,
         Obstacle::OrganizationNotChosen => Step::ChooseOrganization,
+        Obstacle::Unmet(requirement) if requirement.is_suspension() => {
+            // The page that offers a choice also explains the suspension.
+            let has_choice = request.scopes.has(OAuthScope::Organization)
+                && request.organization_id.is_none()
+                && !request.prompt.none;
+            if !has_choice {
+                return Err(Error::OAuth(OAuthCode::AccessDenied, reason));
+            }
+            Step::ChooseOrganization
+        }
         Obstacle::Unmet(requirement) => Step::Meet(requirement),
     };
     Ok(Decision::Ask(step, reason))

@@ -6,18 +6,20 @@ use indexmap::IndexSet;
 use serde_json::{Map, Value, json};
 
 use super::{OAuthScope, Scopes};
+use crate::db::Conn;
 use crate::domain::core::actor::grant::{ACCESS_TOKEN_TYPE, LiveGrant, api_audience};
 use crate::domain::core::actor::{Session, SignInMethod, User};
 use crate::domain::core::values::{PublicId, Role, Timestamp};
 use crate::domain::core::{Error, Result, Rules};
 use crate::domain::organizations::Access;
+use crate::domain::organizations::subscriptions::Subscription;
 use crate::domain::product::applications::Application;
 use crate::infra::signing_key::SigningKey;
 
 pub(super) const TOKEN_LIFETIME: Duration = Duration::from_secs(5 * 60);
 pub(super) const ID_TOKEN_TYPE: &str = "JWT";
 
-pub const SUPPORTED_CLAIMS: [&str; 20] = [
+pub const SUPPORTED_CLAIMS: [&str; 22] = [
     "iss",
     "sub",
     "aud",
@@ -38,6 +40,8 @@ pub const SUPPORTED_CLAIMS: [&str; 20] = [
     "permissions",
     "entitlements",
     "organizations",
+    "act",
+    "read_only",
 ];
 
 type Claims = Map<String, Value>;
@@ -49,6 +53,7 @@ pub(super) struct Subject {
     pub access: Option<Access>,
     pub scopes: Scopes,
     pub nonce: Option<String>,
+    entitlements: Vec<String>,
 }
 
 pub(super) fn id_token(
@@ -61,7 +66,7 @@ pub(super) fn id_token(
     extend(&mut claims, subject.sign_in());
     extend(&mut claims, json!({ "aud": application.client_id }));
     claims.extend(subject.nonce.clone().map(|nonce| ("nonce".into(), nonce.into())));
-    sign(key, rules, ID_TOKEN_TYPE, claims)
+    sign(key, rules, ID_TOKEN_TYPE, claims, subject.token_lifetime())
 }
 
 pub(super) fn access_token(
@@ -85,7 +90,7 @@ pub(super) fn access_token(
     );
     // Authlib rejects an access token in which one of the lists of RFC 9068 is empty.
     claims.retain(|_, value| *value != json!([]));
-    sign(key, rules, ACCESS_TOKEN_TYPE, claims)
+    sign(key, rules, ACCESS_TOKEN_TYPE, claims, subject.token_lifetime())
 }
 
 pub(super) fn logout_token(
@@ -106,14 +111,20 @@ pub(super) fn logout_token(
             "events": { "http://schemas.openid.net/event/backchannel-logout": {} },
         }),
     );
-    sign(key, rules, "logout+jwt", claims)
+    sign(key, rules, "logout+jwt", claims, TOKEN_LIFETIME)
 }
 
-fn sign(key: &SigningKey, rules: &Rules, token_type: &str, mut claims: Claims) -> Result<String> {
+fn sign(
+    key: &SigningKey,
+    rules: &Rules,
+    token_type: &str,
+    mut claims: Claims,
+    lifetime: Duration,
+) -> Result<String> {
     let now = Timestamp::now();
     extend(
         &mut claims,
-        json!({ "iss": rules.public_url, "iat": now.seconds(), "exp": (now + TOKEN_LIFETIME).seconds() }),
+        json!({ "iss": rules.public_url, "iat": now.seconds(), "exp": (now + lifetime).seconds() }),
     );
     key.sign(token_type, &claims.into()).map_err(Error::internal)
 }
@@ -126,7 +137,7 @@ pub(super) fn sign_in_methods(user: &User, session: &Session) -> Vec<&'static st
         SignInMethod::Sso => "sso",
     }));
     // Enabling two-factor authentication ends every session that didn't use it.
-    if user.two_factor {
+    if user.two_factor && session.impersonation.is_none() {
         methods.extend(["otp", "mfa"]);
     }
     methods
@@ -139,6 +150,26 @@ pub(super) fn extend(claims: &mut Claims, more: Value) {
 }
 
 impl Subject {
+    pub fn load(
+        conn: &mut Conn,
+        live: LiveGrant,
+        access: Option<Access>,
+        scopes: Scopes,
+    ) -> Result<Self> {
+        let entitlements = match access.as_ref().filter(|_| scopes.has(OAuthScope::Organization)) {
+            Some(access) => Subscription::of(conn, &access.organization)?.entitlements.names(),
+            None => Vec::new(),
+        };
+        Ok(Self { live, access, scopes, nonce: None, entitlements })
+    }
+
+    /// An impersonation's tokens end with it.
+    pub fn token_lifetime(&self) -> Duration {
+        let remaining =
+            self.live.session.impersonation_end().map(|end| end.since(Timestamp::now()));
+        remaining.map_or(TOKEN_LIFETIME, |remaining| remaining.min(TOKEN_LIFETIME))
+    }
+
     /// The claims that the ID token and userinfo share.
     pub fn identity(&self) -> Claims {
         let (user, mut claims) = (&self.live.user, self.user_and_organization());
@@ -165,6 +196,13 @@ impl Subject {
 
     fn user_and_organization(&self) -> Claims {
         let mut claims = Claims::from_iter([("sub".into(), self.live.user.uuid.as_str().into())]);
+        if let Some(impersonation) = &self.live.session.impersonation {
+            let administrator = json!({ "sub": impersonation.administrator });
+            extend(
+                &mut claims,
+                json!({ "act": administrator, "read_only": impersonation.read_only }),
+            );
+        }
         let Some(access) = &self.access else { return claims };
         // `org_id` restricts the token, so it is there whatever the scopes are.
         claims.insert("org_id".into(), access.organization.uuid.as_str().into());
@@ -178,7 +216,7 @@ impl Subject {
                     "org_name": access.organization.name,
                     "roles": role_names(access),
                     "permissions": permissions,
-                    "entitlements": [],
+                    "entitlements": self.entitlements,
                 }),
             );
         }
@@ -190,7 +228,9 @@ impl Subject {
 /// those are prefixed to keep them apart from any name that the product trusts.
 fn role_names(access: &Access) -> Vec<String> {
     let team_roles = access.membership.iter().flat_map(|membership| &membership.team_roles.0);
-    let name = |role: Role| format!("{}{role}", if role.is_custom() { "custom:" } else { "" });
+    let name = |role: Role| {
+        format!("{}{role}", if access.roles.is_custom(&role) { "custom:" } else { "" })
+    };
     let names: IndexSet<String> =
         access.role().into_iter().chain(team_roles.copied()).map(name).collect();
     names.into_iter().collect()

@@ -5,7 +5,7 @@ use std::time::Duration;
 use diesel::prelude::*;
 
 use super::authorization::{AuthorizationRequest, Recipient};
-use super::{application_sessions, claims};
+use super::{OAuthScope, application_sessions, claims};
 use crate::db::schema::grants;
 use crate::db::{Conn, Lock, Mode};
 use crate::domain::core::actor::grant::{LiveGrant, OAuthGrant};
@@ -31,6 +31,10 @@ pub(super) fn create(
     let application_session =
         application_sessions::find_or_create(tx, user, session, &recipient.application)?;
     let (id, now) = (PublicId::random(), Timestamp::now());
+    let scopes = match session.impersonation {
+        Some(_) => request.scopes.without(OAuthScope::OfflineAccess),
+        None => request.scopes.clone(),
+    };
     let code = format!("{id}.{}", random_secret()?);
     diesel::insert_into(grants::table)
         .values((
@@ -40,7 +44,7 @@ pub(super) fn create(
             grants::redirect_uri.eq(&recipient.redirect_uri),
             grants::code_challenge.eq(&request.code_challenge),
             grants::nonce.eq(&request.nonce),
-            grants::scopes.eq(request.scopes.to_string()),
+            grants::scopes.eq(scopes.to_string()),
             grants::organization_uuid.eq(organization),
             grants::auth_time.eq(session.created_at),
             grants::amr.eq(claims::sign_in_methods(user, session).join(" ")),

@@ -111,18 +111,19 @@ fn admit(
 ) -> Result<Result<Subject, &'static str>> {
     let actor = live.actor(&tx.installation.rules, None);
     Ok(match admission::check(tx, &actor, &live.grant.scopes, organization)? {
-        Ok(access) => Ok(Subject { live, access, scopes, nonce: None }),
+        Ok(access) => Ok(Subject::load(tx.conn, live, access, scopes)?),
         Err(obstacle) => Err(obstacle.description()),
     })
 }
 
 /// Includes organizations whose requirements the session doesn't meet, since an authorization
-/// request can lead the user through those.
+/// request can lead the user through those. Leaves out those with a suspension.
 fn organizations_of(tx: &mut Tx, LiveGrant { user, session, .. }: &LiveGrant) -> Result<Value> {
     let (lowest, highest) = session.confined_to.map_or((i64::MIN, i64::MAX), |key| (key, key));
     let query = (memberships::table.inner_join(organizations::table))
         .filter(memberships::user_id.eq(user.id).and(is_unexpired()))
         .filter(memberships::organization_id.between(lowest, highest))
+        .filter(memberships::suspended.eq(false).and(organizations::suspended.eq(false)))
         .order((organizations::name_key, organizations::id))
         .select((organizations::uuid, organizations::slug, organizations::name))
         .limit(MAX_LISTED_ORGANIZATIONS);

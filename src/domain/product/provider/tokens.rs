@@ -70,7 +70,9 @@ pub fn redeem_code(
         live.grant.expires_at =
             (!scopes.has(OAuthScope::OfflineAccess)).then_some(now + TOKEN_LIFETIME);
         let nonce = live.grant.nonce.clone();
-        Ok(Some(Subject { nonce, ..admit_and_save(tx, &application, live, scopes)? }))
+        let mut subject = admit_and_save(tx, &application, live, scopes)?;
+        subject.nonce = nonce;
+        Ok(Some(subject))
     })
 }
 
@@ -115,8 +117,8 @@ fn issue<A>(
         id_token: claims::id_token(&key, rules, application, &subject)?,
         refresh_token: (grant.scopes.has(OAuthScope::OfflineAccess))
             .then(|| grants::refresh_token(&call.installation, grant, grant.generation)),
+        lifetime: subject.token_lifetime(),
         scopes: subject.scopes,
-        lifetime: TOKEN_LIFETIME,
     })
 }
 
@@ -140,7 +142,7 @@ fn admit_and_save(
         .set(changes)
         .execute(conn))?;
     application_sessions::record_use(&mut tx.acting_as(&actor), application, &live)?;
-    Ok(Subject { live, access, scopes, nonce: None })
+    Subject::load(tx.conn, live, access, scopes)
 }
 
 /// Either the application or a thief has a copy, and there is no telling which (RFC 9700, 4.14.2).

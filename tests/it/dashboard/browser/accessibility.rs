@@ -106,6 +106,21 @@ fn seed_data(app: &App, org: &Organization, dns: &Dns, receiver: &Receiver) -> S
         root.put(&org.api(&format!("/teams/{team}/members/{}", user.id)), b"").expect(204);
     }
     post("/resources", json!({ "kind": "project", "name": "موقع الشركة" }));
+    let permission = format!("notes:{}", "export".repeat(15));
+    let roles = json!({
+        "permissions": [{ "key": permission, "description": long }],
+        "roles": [{ "key": "editor", "name": format!("Editor {long}"), "permissions": [permission] }],
+    });
+    root.put(&format!("{ADMIN}/roles"), roles.to_string().as_bytes()).expect(200);
+    post("/api-keys", json!({ "name": long, "permissions": [permission] }));
+    let target = json!({ "kind": "note", "id": "n/1", "label": long });
+    post(
+        "/events",
+        json!({ "action": "note.created", "target": target, "metadata": { "title": long } }),
+    );
+    app.subscribe(org, json!({ "entitlements": ["sso".repeat(33)] }));
+    let suspended = app.member(org, "suspended", "editor");
+    root.patch(&org.member(&suspended), json!({ "suspended": true })).expect(200);
     post("/scim-tokens", json!({}));
     post("/join-links", json!({ "domains": ["acme.example"], "max_uses": 5 }));
     dns.add_verified_domain(root, org, "acme.example");
@@ -219,6 +234,20 @@ fn pages_have_no_accessibility_violations_console_errors_or_external_requests() 
         &link("/password-links"),
         &link("/sign-in-links"),
     ]);
+    // An impersonation, of a member of a suspended organization.
+    let closed = pat.create_organization("Closed");
+    let suspension = json!({ "suspended": true, "suspension_reason": "Unpaid ".repeat(40) });
+    app.root.api.patch(&format!("{ADMIN}/organizations/{}", closed.id), suspension).expect(200);
+    let impersonation =
+        app.root.api.post(&pat.path("/impersonations"), json!({ "reason": "Ticket 1" }));
+    audit.open(&path_of(&string(&impersonation.expect(201).json()["url"])));
+    audit.check_page();
+    audit.browser.follow("Start impersonating");
+    audit.check_page();
+    audit.open(&closed.page(""));
+    audit.check_page();
+    audit.browser.follow("Stop impersonating");
+
     app.db.execute(&format!("UPDATE users SET two_factor = TRUE WHERE uuid = '{}'", pat.id));
     audit.open("/login");
     audit.browser.fill("Email address", &pat.email);

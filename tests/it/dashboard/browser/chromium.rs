@@ -139,6 +139,10 @@ impl Chromium {
             "ancestor-or-self::*[self::a or self::button or self::summary or self::label]";
         let named = format!("text()[normalize-space() = '{text}'] or @aria-label = '{text}'");
         let control = self.visible(&format!("//*[{controls}][{named}]"));
+        // WebDriver doesn't scroll to a control that is behind a dialog's sticky footer.
+        let scroll = "arguments[0].scrollIntoView({ block: 'nearest' })";
+        let arguments = vec![serde_json::to_value(&control).unwrap()];
+        self.runtime.block_on(self.client.execute(scroll, arguments)).unwrap();
         self.runtime.block_on(control.click()).unwrap();
     }
 

@@ -19,6 +19,7 @@ fn custom_role_is_listed_after_built_in_roles_and_only_in_its_organization() {
         "permissions": [APPROVE, "audit:read"],
         "implied_permissions": [],
         "built_in": false,
+        "kind": "custom",
     });
     assert_eq!(created.json(), role);
     assert_eq!(member.api.get(created.header("location")).expect(200).json(), role);
