@@ -9,7 +9,7 @@ use time::format_description::well_known::Rfc3339;
 
 use super::fixture::Fixture;
 use super::permissions::Permissions;
-use super::state::{Model, Organization, OrganizationNumber, UserNumber, team_name};
+use super::state::{Model, Organization, OrganizationNumber, Role, UserNumber, team_name};
 use crate::harness::string;
 
 #[derive(Default)]
@@ -29,6 +29,7 @@ struct Access {
     /// Maps each team's name to its role.
     teams: BTreeMap<String, Option<String>>,
     custom_permissions: Permissions,
+    suspended: bool,
 }
 
 impl History {
@@ -111,9 +112,13 @@ impl Access {
             .map(|(&number, team)| (team_name(number), team.role.map(|role| role.key().to_owned())))
             .collect();
         let custom_permissions = (organization.roles_of(user).into_iter())
-            .filter_map(|role| organization.roles.get(&role).copied())
+            .filter(|&role| role != Role::Owner)
+            .map(|role| {
+                organization.listed(role).unwrap_or_default()
+                    | organization.product.declared_for(role)
+            })
             .collect();
-        Some(Self { role, teams, custom_permissions })
+        Some(Self { role, teams, custom_permissions, suspended: organization.has_suspended(user) })
     }
 
     fn parse(side: &Value) -> Option<Self> {
@@ -123,9 +128,8 @@ impl Access {
         let teams = (side["teams"].as_array().unwrap().iter())
             .map(|team| (string(&team["name"]), team["role"].as_str().map(str::to_owned)))
             .collect();
-        let custom_permissions = (side["custom_permissions"].as_array().unwrap().iter())
-            .map(|name| Permissions::one(&string(name)))
-            .collect();
-        Some(Self { role: string(&side["role"]), teams, custom_permissions })
+        let custom_permissions = Permissions::parse(&side["custom_permissions"]);
+        let suspended = side["suspended"].as_bool().unwrap();
+        Some(Self { role: string(&side["role"]), teams, custom_permissions, suspended })
     }
 }

@@ -3,6 +3,7 @@
 use proptest_state_machine::StateMachineTest;
 
 use super::access_review::History;
+use super::api_keys;
 use super::fixture::Fixture;
 use super::interfaces::{self, Interface};
 use super::operations::{Operation, RoleOperation, Step};
@@ -53,9 +54,18 @@ impl Comparison {
             Ok(_) => {
                 self.expect_allowed(step);
                 precheck.assert_matches_success();
-                self.tracker.check(&self.fixture, &after.model, step, &precheck);
-                check_views(&self.fixture, &after.model, step);
-                self.history.record(&self.fixture, &after.model, step.organization, after.length);
+                let affected: Vec<_> = match step.operation {
+                    Operation::SetProductRoles { .. } => {
+                        after.model.organizations.keys().copied().collect()
+                    }
+                    _ => vec![step.organization],
+                };
+                for organization in affected {
+                    let step = &Step { organization, ..step.clone() };
+                    self.tracker.check(&self.fixture, &after.model, step, &precheck);
+                    check_views(&self.fixture, &after.model, step);
+                    self.history.record(&self.fixture, &after.model, organization, after.length);
+                }
             }
             Err(reason) => self.expect_denied(step, reason, &precheck),
         }
@@ -73,6 +83,9 @@ impl Comparison {
         if let Operation::Create { name, .. } = &step.operation {
             self.fixture.record_organization(step.organization, name);
         }
+        if let Operation::CreateKey { key, .. } = step.operation {
+            self.fixture.record_key(key, step, &response);
+        }
     }
 
     fn expect_denied(&self, step: &Step, reason: &str, precheck: &Precheck) {
@@ -89,7 +102,23 @@ impl Comparison {
 /// Reading through every interface takes most of the time, so only what a step can change is read.
 fn check_views(fixture: &Fixture, model: &Model, step: &Step) {
     match step.operation {
-        Operation::RemoveMember { .. } | Operation::Roles(RoleOperation::DeleteRole { .. }) => {
+        Operation::RemoveMember { .. } => {
+            views::check_every_interface(fixture, model, step);
+            views::check_roles_and_teams(fixture, model, step);
+            api_keys::check(fixture, model, step.organization);
+        }
+        Operation::Delete
+        | Operation::SuspendOrganization { .. }
+        | Operation::SuspendMember { .. } => {
+            views::check_every_interface(fixture, model, step);
+            api_keys::check(fixture, model, step.organization);
+        }
+        Operation::CreateKey { .. } | Operation::RevokeKey { .. } => {
+            api_keys::check(fixture, model, step.organization)
+        }
+        Operation::Create { .. }
+        | Operation::SetProductRoles { .. }
+        | Operation::Roles(RoleOperation::DeleteRole { .. }) => {
             views::check_every_interface(fixture, model, step);
             views::check_roles_and_teams(fixture, model, step);
         }

@@ -6,11 +6,12 @@ use std::collections::BTreeMap;
 use serde_json::{Value, json};
 
 use super::interfaces::Interface;
+use super::operations::Step;
 use super::state::{
-    ADMINISTRATOR, Actor, Credential, OrganizationNumber, RestrictedToken, TeamNumber, USERS,
-    UserNumber, team_name,
+    ADMINISTRATOR, Actor, Credential, KeyNumber, OrganizationNumber, RestrictedToken, TeamNumber,
+    USERS, UserNumber, key_name, team_name,
 };
-use crate::harness::{App, Client, NO_SUCH_ID, Organization, User};
+use crate::harness::{App, Client, NO_SUCH_ID, Organization, Response, User, string};
 
 pub struct Fixture {
     pub app: App,
@@ -21,6 +22,14 @@ pub struct Fixture {
     /// Each organization with its integer key. Deleted organizations stay, so that tests can
     /// request them.
     organizations: BTreeMap<OrganizationNumber, (Organization, u64)>,
+    /// Revoked keys stay, so that tests can use them.
+    pub api_keys: BTreeMap<KeyNumber, IssuedKey>,
+}
+
+pub struct IssuedKey {
+    pub organization: OrganizationNumber,
+    pub id: String,
+    pub secret: String,
 }
 
 impl Fixture {
@@ -33,6 +42,7 @@ impl Fixture {
             sessions: Vec::new(),
             tokens: BTreeMap::new(),
             organizations: BTreeMap::new(),
+            api_keys: BTreeMap::new(),
         };
         for user in 0..USERS {
             let browser = fixture.app.session(fixture.user(user));
@@ -72,12 +82,39 @@ impl Fixture {
         self.organizations.insert(number, (organization, key));
     }
 
+    /// `created` is the response to `step`. The dashboard shows the secret on the next page.
+    pub fn record_key(&mut self, key: KeyNumber, step: &Step, created: &Response) {
+        let secret = if step.interface == Interface::Dashboard {
+            let page =
+                self.sessions[step.actor.user].get(created.header("location")).expect(200).text();
+            let words = page.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
+            words
+                .filter(|word| word.starts_with("oda_"))
+                .max_by_key(|word| word.len())
+                .expect("no secret is shown")
+                .to_owned()
+        } else {
+            string(&created.json()["key"])
+        };
+        let row = format!("api_keys WHERE name = '{}'", key_name(key));
+        let id = self.app.db.select("uuid", &row).pop().expect("nothing was created");
+        self.api_keys.insert(key, IssuedKey { organization: step.organization, id, secret });
+    }
+
     pub fn client(&self, actor: Actor, interface: Interface) -> Client {
-        match (actor.credential, interface) {
-            (Credential::Session, _) => self.sessions[actor.user].clone(),
-            (_, Interface::Capgo) => self.app.anonymous().with("x-api-key", &self.tokens[&actor]),
-            _ => self.app.server.bearer(&self.tokens[&actor]),
+        let secret = match actor.credential {
+            Credential::Session => return self.sessions[actor.user].clone(),
+            Credential::Key(key) => &self.api_keys[&key].secret,
+            _ => &self.tokens[&actor],
+        };
+        match interface {
+            Interface::Capgo => self.app.anonymous().with("x-api-key", secret),
+            _ => self.app.server.bearer(secret),
         }
+    }
+
+    pub fn key_id(&self, key: KeyNumber) -> &str {
+        self.api_keys.get(&key).map_or(NO_SUCH_ID, |issued| issued.id.as_str())
     }
 
     pub fn user(&self, user: UserNumber) -> &User {

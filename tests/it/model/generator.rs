@@ -17,13 +17,15 @@ use super::random::Random;
 use super::role_generator::StepContext;
 use super::rules::Verdict;
 use super::state::{
-    ADMINISTRATOR, Actor, Credential, MemberPermissions, Model, Organization, RestrictedToken,
-    Role, Subscription, USERS, UserNumber,
+    ADMINISTRATOR, Actor, Credential, MemberPermissions, Model, Organization, OrganizationNumber,
+    RestrictedToken, Role, Subscription, USERS, UserNumber,
 };
 
 const CANDIDATES: usize = 32;
 /// Kept low so that each organization lives long enough to gain members, owners and resources.
 const ORGANIZATIONS: usize = 3;
+/// Extra weight for lifting an organization's suspension, since little else can happen meanwhile.
+const LIFT_SUSPENSION_WEIGHT: usize = 10;
 
 const INTERFACES: [(Interface, usize); 7] = [
     (Interface::Dashboard, 6),
@@ -65,6 +67,10 @@ fn outcome(before: &Model, step: &Step, kind: Kind, after: &Verdict<Model>) -> O
     (after.as_ref().map(drop).map_err(|reason| *reason), cases::of(before, step, kind, after))
 }
 
+fn suspended_organization(model: &Model) -> Option<OrganizationNumber> {
+    model.organizations.iter().find(|(_, state)| state.suspended).map(|(&number, _)| number)
+}
+
 pub struct Generator<'a> {
     random: Random,
     coverage: &'a Coverage,
@@ -94,7 +100,9 @@ impl<'a> Generator<'a> {
         let (interface, kind) = self.interface_and_kind(model);
         let allowed = match kind {
             Kind::Create => model.organizations.len() < ORGANIZATIONS,
-            Kind::Delete | Kind::RemoveMember | Kind::DeleteRole => self.random.chance(40),
+            Kind::Delete | Kind::RemoveMember | Kind::DeleteRole | Kind::RevokeKey => {
+                self.random.chance(40)
+            }
             _ => self.random.chance(65),
         };
         let candidates: Vec<_> = (0..CANDIDATES)
@@ -111,8 +119,10 @@ impl<'a> Generator<'a> {
         if model.organizations.is_empty() {
             return (interface, Kind::Create);
         }
+        let lift = suspended_organization(model)
+            .map(|_| (Kind::SuspendOrganization, LIFT_SUSPENSION_WEIGHT));
         let supported: Vec<_> =
-            KINDS.into_iter().filter(|&(kind, _)| interface.supports(kind)).collect();
+            KINDS.into_iter().chain(lift).filter(|&(kind, _)| interface.supports(kind)).collect();
         (interface, self.random.weighted(&supported))
     }
 
@@ -133,11 +143,15 @@ impl<'a> Generator<'a> {
         let user = self.random.below(USERS);
         let mut bindings = BTreeMap::new();
         for (&number, organization) in &model.organizations {
-            if organization.role_of(user).is_some() && self.random.chance(75) {
+            if organization.can_bind_a_token(user) && self.random.chance(75) {
                 bindings.insert(number, self.random.pick(&BINDINGS));
             }
         }
-        let token = RestrictedToken { bindings, can_create: self.random.chance(60) };
+        let token = RestrictedToken {
+            bindings,
+            can_create: self.random.chance(60),
+            product: model.product,
+        };
         (!token.bindings.is_empty()).then_some((user, token))
     }
 
@@ -153,21 +167,23 @@ impl<'a> Generator<'a> {
             let for_another_user = interface == Interface::Makerkit && self.random.chance(50);
             let owner = if for_another_user { self.random.below(USERS) } else { user };
             let operation = Operation::Create { name: format!("Created {number}"), owner };
-            return Step {
-                interface,
-                actor: self.actor(model, interface, user),
-                organization: number,
-                operation,
-            };
+            let actor = self.actor(model, interface, number, user);
+            return Step { interface, actor, organization: number, operation };
         }
         let numbers: Vec<_> = model.organizations.keys().copied().collect();
         // The oldest organization has had the most time to gain roles and teams.
         let oldest = kind != Kind::Delete && self.random.chance(50);
-        let organization = if oldest { numbers[0] } else { self.random.pick(&numbers) };
+        let drawn = if oldest { numbers[0] } else { self.random.pick(&numbers) };
+        // At most one organization is suspended at a time.
+        let organization = suspended_organization(model)
+            .filter(|_| kind == Kind::SuspendOrganization)
+            .unwrap_or(drawn);
         let state = &model.organizations[&organization];
-        let by_administrator = self.random.chance(if kind == Kind::Subscribe { 50 } else { 5 });
+        let needs_administrator =
+            matches!(kind, Kind::Subscribe | Kind::SuspendOrganization | Kind::SetProductRoles);
+        let by_administrator = self.random.chance(if needs_administrator { 50 } else { 5 });
         let user = if by_administrator { ADMINISTRATOR } else { self.likely_member(state) };
-        let actor = self.actor(model, interface, user);
+        let actor = self.actor(model, interface, organization, user);
         let permissions =
             model.grants(actor, organization).map_or(Permissions::NONE, |grants| grants.from_roles);
         let context = StepContext {
@@ -180,9 +196,20 @@ impl<'a> Generator<'a> {
         Step { interface, actor, organization, operation: self.change(&context, interface, kind) }
     }
 
-    fn actor(&mut self, model: &Model, interface: Interface, user: UserNumber) -> Actor {
+    fn actor(
+        &mut self,
+        model: &Model,
+        interface: Interface,
+        organization: OrganizationNumber,
+        user: UserNumber,
+    ) -> Actor {
         if interface == Interface::Dashboard {
             return Actor { user, credential: Credential::Session };
+        }
+        if self.random.chance(if interface == Interface::Api { 20 } else { 3 })
+            && let Some(key) = self.api_key(model, organization)
+        {
+            return key;
         }
         let credential = self.random.weighted(&[
             (Credential::Session, usize::from(interface == Interface::Api)),
@@ -195,6 +222,20 @@ impl<'a> Generator<'a> {
             (Credential::Admin, if user == ADMINISTRATOR { 4 } else { 0 }),
         ]);
         Actor { user, credential }
+    }
+
+    /// Sometimes returns another organization's key.
+    fn api_key(&mut self, model: &Model, wanted: OrganizationNumber) -> Option<Actor> {
+        let from_anywhere = self.random.chance(15);
+        let mut keys = Vec::new();
+        for (&number, organization) in &model.organizations {
+            if from_anywhere || number == wanted {
+                for (&key, state) in &organization.api_keys {
+                    keys.push(Actor { user: state.creator, credential: Credential::Key(key) });
+                }
+            }
+        }
+        (!keys.is_empty()).then(|| self.random.pick(&keys))
     }
 
     fn likely_member(&mut self, organization: &Organization) -> UserNumber {
@@ -230,7 +271,18 @@ impl<'a> Generator<'a> {
             Kind::Transfer => Operation::Transfer { user },
             Kind::AddMember => Operation::AddMember { user: random.below(USERS), role },
             Kind::ChangeRole => Operation::ChangeRole { user, role },
-            Kind::RemoveMember => Operation::RemoveMember { user },
+            Kind::RemoveMember => Operation::RemoveMember {
+                user,
+                revoke_keys: matches!(interface, Interface::Api | Interface::Dashboard)
+                    && random.chance(30),
+            },
+            Kind::SuspendMember => context.suspend_member(random),
+            Kind::SuspendOrganization => {
+                Operation::SuspendOrganization { suspended: !organization.suspended }
+            }
+            Kind::SetProductRoles => context.set_product_roles(random),
+            Kind::CreateKey => context.create_key(random),
+            Kind::RevokeKey => context.revoke_key(random),
             Kind::Subscribe => {
                 let statuses = ["none", "canceled", "unpaid", "active", "trialing", "past_due"];
                 let used = organization.members.len();

@@ -6,8 +6,8 @@ use self::Interface::{Api, Capgo, Dashboard, Hypemarket, Hyperclast, Makerkit, R
 use super::fixture::Fixture;
 use super::operations::{Kind, Operation, Step};
 use super::role_requests;
-use super::state::{Model, OrganizationNumber, Role, UserNumber};
-use crate::harness::{Client, ORGANIZATIONS, Response};
+use super::state::{Model, OrganizationNumber, Role, UserNumber, key_name};
+use crate::harness::{ADMIN, Client, ORGANIZATIONS, Response};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Interface {
@@ -28,6 +28,8 @@ impl Interface {
             Kind::Create | Kind::Rename | Kind::Delete => true,
             Kind::AddMember | Kind::RemoveMember => !matches!(self, Hypemarket | Capgo),
             Kind::ChangeRole => !matches!(self, Hypemarket | Capgo | Makerkit),
+            // The dashboard changes only one part of the document at a time.
+            Kind::SetProductRoles => self == Api,
             _ => matches!(self, Dashboard | Api),
         }
     }
@@ -70,7 +72,7 @@ pub fn send(fixture: &Fixture, model: &Model, step: &Step) -> Response {
             create(&client, interface, name, &fixture.user(*owner).id)
         }
         (Dashboard, _) => submit_form(&client, fixture, model, step),
-        _ => call_api(&client, fixture, step),
+        _ => call_api(&client, fixture, model, step),
     }
 }
 
@@ -94,13 +96,13 @@ fn submit_form(client: &Client, fixture: &Fixture, model: &Model, step: &Step) -
     let base_path = Dashboard.path(fixture, step.organization);
     let submit =
         |rest: &str, fields: &[(&str, &str)]| client.form(&format!("{base_path}{rest}"), fields);
+    let flag = |enabled: bool| if enabled { "true" } else { "false" };
     let email = |user: UserNumber| ("email", fixture.user(user).email.as_str());
     let member = |user: UserNumber| format!("/members/{}", fixture.user(user).id);
     match step.operation {
         Operation::Create { .. } => unreachable!("Create is handled by send()"),
         Operation::Rename { ref name } => submit("/settings", &[("name", name.as_str())]),
         Operation::SetMemberPermissions(member_permissions) => {
-            let flag = |enabled: bool| if enabled { "true" } else { "false" };
             let invite = ("members_can_invite", flag(member_permissions.invite));
             submit(
                 "/settings",
@@ -118,7 +120,31 @@ fn submit_form(client: &Client, fixture: &Fixture, model: &Model, step: &Step) -
         Operation::ChangeRole { user, role } => {
             submit(&member(user), &[("role", Dashboard.role_name(role))])
         }
-        Operation::RemoveMember { user } => submit(&format!("{}/remove", member(user)), &[]),
+        Operation::SetProductRoles { .. } => unreachable!("sent only through the API"),
+        Operation::RemoveMember { user, revoke_keys } => {
+            let fields: &[(&str, &str)] =
+                if revoke_keys { &[("revoke_api_keys", "true")] } else { &[] };
+            submit(&format!("{}/remove", member(user)), fields)
+        }
+        Operation::SuspendMember { user, suspended } => {
+            submit(&format!("{}/suspension", member(user)), &[("suspended", flag(suspended))])
+        }
+        Operation::SuspendOrganization { suspended } => {
+            let path =
+                format!("/admin/organizations/{}", fixture.organization(step.organization).id);
+            client.form(&path, &[("suspended", flag(suspended))])
+        }
+        Operation::CreateKey { key, listed } => {
+            let name = key_name(key);
+            let mut fields = vec![("name", name.as_str())];
+            for permission in listed.names() {
+                fields.push(("permission", permission));
+            }
+            submit("/api-keys/new", &fields)
+        }
+        Operation::RevokeKey { key } => {
+            submit(&format!("/api-keys/{}/revoke", fixture.key_id(key)), &[])
+        }
         Operation::Subscribe(subscription) => {
             let seats = subscription.seats.map(|seats| seats.to_string()).unwrap_or_default();
             submit("/plan", &[("status", subscription.status), ("seats", seats.as_str())])
@@ -137,7 +163,7 @@ fn submit_form(client: &Client, fixture: &Fixture, model: &Model, step: &Step) -
     }
 }
 
-fn call_api(client: &Client, fixture: &Fixture, step: &Step) -> Response {
+fn call_api(client: &Client, fixture: &Fixture, model: &Model, step: &Step) -> Response {
     let (interface, number) = (step.interface, step.organization);
     let base_path = interface.path(fixture, number);
     let put = |path: &str, body: Value| {
@@ -191,7 +217,27 @@ fn call_api(client: &Client, fixture: &Fixture, step: &Step) -> Response {
             let (path, fields) = (member(user), json!({ "role": interface.role_name(role) }));
             if interface == Redbooth { put(&path, fields) } else { client.patch(&path, fields) }
         }
-        Operation::RemoveMember { user } => client.delete(&member(user)),
+        Operation::RemoveMember { user, revoke_keys } => {
+            let query = if revoke_keys { "?revoke_api_keys=true" } else { "" };
+            client.delete(&format!("{}{query}", member(user)))
+        }
+        Operation::SuspendMember { user, suspended } => {
+            client.patch(&member(user), json!({ "suspended": suspended }))
+        }
+        Operation::SuspendOrganization { suspended } => {
+            let path = format!("{ADMIN}/organizations/{}", fixture.organization(number).id);
+            client.patch(&path, json!({ "suspended": suspended }))
+        }
+        Operation::SetProductRoles { document, replacement } => {
+            put(&format!("{ADMIN}/roles"), document.request(&model.product, replacement))
+        }
+        Operation::CreateKey { key, listed } => {
+            let fields = json!({ "name": key_name(key), "permissions": listed.names() });
+            client.post(&format!("{base_path}/api-keys"), fields)
+        }
+        Operation::RevokeKey { key } => {
+            client.delete(&format!("{base_path}/api-keys/{}", fixture.key_id(key)))
+        }
         Operation::Subscribe(subscription) => {
             let fields = json!({ "status": subscription.status, "seats": subscription.seats });
             put(&format!("{base_path}/subscription"), fields)

@@ -2,12 +2,14 @@
 //! with a model of the rules.
 //!
 //! Permission checks must agree with the model and with the operations, no user may gain a
-//! permission that the actor lacked, and an access review of any earlier time must match the model.
+//! permission that the actor lacked, an unsuspended owner must always remain, and an access review
+//! of any earlier time must match the model.
 //!
 //! proptest shrinks a failing sequence. Run `ORGDESK_TEST_SEED=7 cargo test model` to try other
 //! sequences.
 
 mod access_review;
+mod api_keys;
 mod cases;
 mod comparison;
 mod fixture;
@@ -17,6 +19,8 @@ mod interfaces;
 mod operations;
 mod permission_checks;
 mod permissions;
+mod product_generator;
+mod product_roles;
 mod random;
 mod role_generator;
 mod role_requests;

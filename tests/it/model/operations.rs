@@ -2,9 +2,13 @@
 
 use super::interfaces::Interface;
 use super::permissions::Permissions;
+use super::product_roles::ProductRoles;
 use super::state::{
-    Actor, MemberPermissions, OrganizationNumber, Role, Subscription, TeamNumber, UserNumber,
+    Actor, KeyNumber, MemberPermissions, OrganizationNumber, Role, Subscription, TeamNumber,
+    UserNumber,
 };
+
+pub const MANAGE_KEYS: &str = "organization:manage_api_keys";
 
 #[derive(Clone, Debug)]
 pub struct Step {
@@ -25,11 +29,16 @@ pub enum Operation {
     Transfer { user: UserNumber },
     AddMember { user: UserNumber, role: Role },
     ChangeRole { user: UserNumber, role: Role },
-    RemoveMember { user: UserNumber },
+    RemoveMember { user: UserNumber, revoke_keys: bool },
+    SuspendMember { user: UserNumber, suspended: bool },
+    SuspendOrganization { suspended: bool },
     Subscribe(Subscription),
     RegisterResource { name: String, kind: &'static str, on_delete: Option<&'static str> },
     RemoveResource { name: String },
     Roles(RoleOperation),
+    SetProductRoles { document: ProductRoles, replacement: Option<Role> },
+    CreateKey { key: KeyNumber, listed: Permissions },
+    RevokeKey { key: KeyNumber },
 }
 
 /// An operation on a custom role or a team.
@@ -67,10 +76,15 @@ pub enum Kind {
     DeleteTeam,
     AddToTeam,
     RemoveFromTeam,
+    SuspendMember,
+    SuspendOrganization,
+    SetProductRoles,
+    CreateKey,
+    RevokeKey,
 }
 
 /// Every kind of operation, with its relative frequency.
-pub const KINDS: [(Kind, usize); 19] = [
+pub const KINDS: [(Kind, usize); 24] = [
     (Kind::Create, 1),
     (Kind::Rename, 1),
     (Kind::SetMemberPermissions, 2),
@@ -90,21 +104,35 @@ pub const KINDS: [(Kind, usize); 19] = [
     (Kind::DeleteTeam, 1),
     (Kind::AddToTeam, 7),
     (Kind::RemoveFromTeam, 2),
+    (Kind::SuspendMember, 3),
+    (Kind::SuspendOrganization, 1),
+    (Kind::SetProductRoles, 5),
+    (Kind::CreateKey, 2),
+    (Kind::RevokeKey, 1),
 ];
 
 impl Step {
-    /// The permission that the step requires. Any member can leave, and no role grants permission
-    /// to change a subscription.
+    /// Whether the actor leaves the organization, and does nothing else.
+    pub fn only_leaves(&self) -> bool {
+        matches!(self.operation, Operation::RemoveMember { user, revoke_keys: false } if self.actor.is(user))
+    }
+
+    /// The permission that the step requires. Any member can leave, and no role allows what instance
+    /// administrators do.
     pub fn permission(&self) -> Option<&'static str> {
         Some(match self.operation {
-            Operation::Create { .. } | Operation::Subscribe(_) => return None,
-            Operation::RemoveMember { user } if user == self.actor.user => return None,
+            Operation::Create { .. }
+            | Operation::Subscribe(_)
+            | Operation::SuspendOrganization { .. }
+            | Operation::SetProductRoles { .. } => return None,
+            Operation::RemoveMember { user, .. } if self.actor.is(user) => return None,
             Operation::Rename { .. } => "organization:update",
             Operation::SetMemberPermissions(_) => "organization:set_switches",
             Operation::Delete => "organization:delete",
             Operation::Transfer { .. } => "organization:transfer",
             Operation::AddMember { .. } => "members:add",
-            Operation::ChangeRole { .. } => "members:update",
+            Operation::ChangeRole { .. } | Operation::SuspendMember { .. } => "members:update",
+            Operation::CreateKey { .. } | Operation::RevokeKey { .. } => MANAGE_KEYS,
             Operation::RemoveMember { .. } => "members:remove",
             Operation::RegisterResource { .. } => "resources:register",
             Operation::RemoveResource { .. } => "resources:remove",

@@ -8,8 +8,10 @@ use serde_json::{Value, json};
 use super::fixture::Fixture;
 use super::interfaces::Interface;
 use super::operations::Step;
-use super::permissions::{NAMES, Permissions};
-use super::state::{ADMINISTRATOR, Actor, Credential, Model, OrganizationNumber, USERS};
+use super::permissions::Permissions;
+use super::state::{
+    ADMINISTRATOR, Actor, Credential, Model, Organization, OrganizationNumber, Role, USERS,
+};
 use crate::harness::{Client, Response, string};
 
 const MAX_CHECKS_PER_BATCH: usize = 100;
@@ -25,9 +27,9 @@ pub struct Precheck {
 impl Precheck {
     pub fn fetch(fixture: &Fixture, model: &Model, step: &Step) -> Self {
         let required = step.permission();
-        if !model.organizations.contains_key(&step.organization) {
+        let Some(organization) = model.organizations.get(&step.organization) else {
             return Self { permissions: Permissions::NONE, required };
-        }
+        };
         let client = fixture.client(step.actor, Interface::Api);
         let path = fixture.organization(step.organization).api("/check");
         let check_one = |name: &str| client.get(&format!("{path}?permission={name}"));
@@ -36,12 +38,13 @@ impl Precheck {
             return Self { permissions: Permissions::NONE, required };
         }
 
+        let known = organization.known_permissions();
         let checks: Vec<Value> =
-            NAMES.into_iter().map(|name| json!({ "permission": name })).collect();
-        let permissions = check_batch(&client, &path, &checks)[0];
+            known.names().into_iter().map(|name| json!({ "permission": name })).collect();
+        let permissions = check_batch(&client, &path, &checks, known)[0];
         assert_eq!(
             permissions,
-            model.effective_permissions(step.actor, step.organization),
+            model.effective_permissions(step.actor, step.organization) & known,
             "the actor's permissions"
         );
         if let Some(name) = required {
@@ -51,6 +54,10 @@ impl Precheck {
                 permissions.has(name),
                 "{name}, checked individually: {result}"
             );
+        }
+        // Instance administrators can act during a suspension, although checks deny them.
+        if step.actor.is_administrator() {
+            return Self { permissions: Permissions::ALL, required };
         }
         Self { permissions, required }
     }
@@ -76,35 +83,52 @@ impl Precheck {
     }
 }
 
-/// Each user's permissions as the server last reported them, by organization.
+/// The server's last report on each organization.
 #[derive(Default)]
-pub struct PermissionTracker(BTreeMap<OrganizationNumber, Vec<Permissions>>);
+pub struct PermissionTracker(BTreeMap<OrganizationNumber, Report>);
+
+#[derive(Default)]
+struct Report {
+    checked: Permissions,
+    by_user: Vec<Permissions>,
+}
 
 impl PermissionTracker {
     /// Call after a successful step. `model` is the state after the step.
     pub fn check(&mut self, fixture: &Fixture, model: &Model, step: &Step, precheck: &Precheck) {
         let number = step.organization;
-        if !model.organizations.contains_key(&number) {
-            return;
-        }
+        let Some(organization) = model.organizations.get(&number) else { return };
+        let known = organization.known_permissions();
         let mut checks = Vec::new();
         for user in 0..USERS {
             let id = &fixture.user(user).id;
-            checks.extend(NAMES.map(|name| json!({ "permission": name, "user_id": id })));
+            checks.extend(
+                known.names().into_iter().map(|name| json!({ "permission": name, "user_id": id })),
+            );
         }
         let path = fixture.organization(number).api("/check");
-        let now = check_batch(&fixture.user(ADMINISTRATOR).api, &path, &checks);
+        let client = &fixture.user(ADMINISTRATOR).api;
+        let now = check_batch(client, &path, &checks, known);
+        if let Some(name) = (Permissions::ALL - known).names().first() {
+            client.get(&format!("{path}?permission={name}")).expect_invalid("permission");
+        }
 
         // Uses only the server's responses, so that this also catches flaws in the rules
         // themselves. A new organization has no earlier responses, which lets its owner gain
         // permissions.
-        let earlier = self.0.insert(number, now.clone()).unwrap_or_default();
-        for (user, before) in earlier.into_iter().enumerate() {
-            let gained = now[user] - before;
-            if user == step.actor.user {
+        let report = Report { checked: known, by_user: now.clone() };
+        let earlier = self.0.insert(number, report).unwrap_or_default();
+        for (user, before) in earlier.by_user.into_iter().enumerate() {
+            // Checks deny the instance administrator nothing, except during a suspension.
+            if user == ADMINISTRATOR {
+                continue;
+            }
+            let gained = (now[user] - before) & earlier.checked;
+            if step.actor.is(user) {
                 assert_eq!(gained, Permissions::NONE, "the actor raised their own permissions");
             }
-            let excess = gained - precheck.permissions;
+            let excess =
+                gained - precheck.permissions - granted_without_having(organization, step.actor);
             assert_eq!(
                 excess,
                 Permissions::NONE,
@@ -116,22 +140,40 @@ impl PermissionTracker {
             let signed_in = Actor { user, credential: Credential::Session };
             assert_eq!(
                 permissions,
-                model.effective_permissions(signed_in, number),
+                model.effective_permissions(signed_in, number) & known,
                 "the permissions of user {user}"
             );
         }
     }
 }
 
-/// Returns each subject's permissions. `checks` must list all of [`NAMES`] for each subject.
-fn check_batch(client: &Client, path: &str, checks: &[Value]) -> Vec<Permissions> {
+/// The two exceptions to the rule that nobody gains a permission that the credential lacked.
+fn granted_without_having(organization: &Organization, actor: Actor) -> Permissions {
+    match actor.credential {
+        // A key that can add members gives them what every member has.
+        Credential::Key(_) => {
+            organization.role_permissions(Role::Member) | organization.member_permissions.granted()
+        }
+        // A token keeps assigning the built-in roles after they gain declared permissions.
+        Credential::Restricted => organization.product.declared_for(Role::Admin),
+        _ => Permissions::NONE,
+    }
+}
+
+/// Returns each subject's permissions. `checks` must list all of `checked` for each subject.
+fn check_batch(
+    client: &Client,
+    path: &str,
+    checks: &[Value],
+    checked: Permissions,
+) -> Vec<Permissions> {
     let mut results: Vec<Value> = Vec::new();
     for batch in checks.chunks(MAX_CHECKS_PER_BATCH) {
         let response = client.post(path, json!({ "checks": batch })).expect(200).json();
         results.extend_from_slice(response["data"].as_array().unwrap());
     }
     assert_eq!(results.len(), checks.len(), "one result per check");
-    results.chunks(NAMES.len()).map(allowed_in).collect()
+    results.chunks(checked.names().len()).map(allowed_in).collect()
 }
 
 fn allowed_in(results: &[Value]) -> Permissions {

@@ -3,8 +3,10 @@
 use std::fmt;
 use std::ops::{BitAnd, BitOr, Sub};
 
+use serde_json::Value;
+
 /// In the table's order, which the ranges in [`Permissions`] rely on.
-pub const NAMES: [&str; 25] = [
+pub const NAMES: [&str; 26] = [
     // All members.
     "organization:read",
     "members:read",
@@ -25,19 +27,21 @@ pub const NAMES: [&str; 25] = [
     "audit:read",
     // Owners.
     "webhooks:manage",
+    "organization:manage_api_keys",
     "organization:delete",
     // Owners only. Custom roles can't include these.
     "organization:set_switches",
     "organization:export",
     "organization:transfer",
     "security:manage",
-    // Permissions defined by the integrating product. No role ever lists the last one.
+    // Permissions defined by the integrating product. No custom role ever lists the last one.
     "invoices:approve",
     "invoices:pay",
     "reports:print",
 ];
 
-const IMPLIES: [(&str, &str); 3] = [
+const IMPLIES: [(&str, &str); 4] = [
+    ("members:export", "members:read"),
     ("members:import", "members:add"),
     ("invitations:manage", "members:add"),
     ("webhooks:manage", "audit:read"),
@@ -54,15 +58,15 @@ const READ_TOKEN_PERMISSIONS: [&str; 6] = [
 ];
 
 /// A bit set over [`NAMES`], for speed: every candidate step compares several sets.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Permissions(u32);
 
 impl Permissions {
     pub const NONE: Self = Self(0);
     pub const MEMBER: Self = Self::range(0, 3);
     pub const ADMIN: Self = Self::range(0, 16);
-    pub const OWNERS_ONLY: Self = Self::range(18, 22);
-    pub const PRODUCT: Self = Self::range(22, NAMES.len());
+    pub const OWNERS_ONLY: Self = Self::range(19, 23);
+    pub const PRODUCT: Self = Self::range(23, NAMES.len());
     pub const ALL: Self = Self::range(0, NAMES.len());
 
     const fn range(start: usize, end: usize) -> Self {
@@ -72,6 +76,11 @@ impl Permissions {
     pub fn one(name: &str) -> Self {
         let index = NAMES.iter().position(|known| *known == name).expect("unknown permission");
         Self(1 << index)
+    }
+
+    /// Parses an array of names.
+    pub fn parse(names: &Value) -> Self {
+        names.as_array().unwrap().iter().map(|name| Self::one(name.as_str().unwrap())).collect()
     }
 
     pub fn has(self, name: &str) -> bool {
@@ -89,10 +98,10 @@ impl Permissions {
             .collect()
     }
 
-    /// The effective permissions of a custom role that lists these permissions.
+    /// These permissions, and the narrower ones that they include.
     pub fn with_implied(self) -> Self {
         let implied = IMPLIES.into_iter().filter(|&(listed, _)| self.has(listed));
-        Self::MEMBER | self | implied.map(|(_, name)| Self::one(name)).collect::<Self>()
+        self | implied.map(|(_, name)| Self::one(name)).collect::<Self>()
     }
 
     pub fn limited_to_read_token(self) -> Self {

@@ -12,17 +12,28 @@ impl Organization {
     pub fn change_roles(&mut self, operation: RoleOperation, actor: Grants) -> Verdict {
         match operation {
             RoleOperation::CreateRole { role, listed } => {
-                may_list(actor, listed)?;
-                require(!self.roles.contains_key(&role), "the key is taken")?;
+                self.may_list(actor, listed)?;
+                require(self.listed(role).is_none(), "the key is taken")?;
                 self.roles.insert(role, listed);
             }
             RoleOperation::EditRole { role, listed } => {
                 self.may_change_role(actor, role)?;
-                may_list(actor, listed)?;
-                if self.role_permissions(role) != listed.with_implied() {
+                self.may_list(actor, listed)?;
+                if self.role_permissions(role)
+                    != (self.role_permissions(Role::Member) | listed.with_implied())
+                {
                     self.may_affect(actor, &self.members_with_role(role))?;
                 }
                 self.roles.insert(role, listed);
+            }
+            // Everyone keeps the key, which now means the product role.
+            RoleOperation::DeleteRole { role, replacement }
+                if replacement == Some(role) && self.product.listed(role).is_some() =>
+            {
+                self.may_change_role(actor, role)?;
+                self.may_affect(actor, &self.members_with_role(role))?;
+                self.roles.remove(&role);
+                self.may_assign(actor, role)?;
             }
             RoleOperation::DeleteRole { role, replacement } => {
                 self.may_change_role(actor, role)?;
@@ -64,8 +75,28 @@ impl Organization {
     }
 
     pub fn may_assign(&self, actor: Grants, role: Role) -> Verdict {
-        require(!role.is_custom() || self.roles.contains_key(&role), "no such role")?;
-        require(actor.from_roles.includes(self.role_permissions(role)), ROLE_EXCEEDS_ACTOR)
+        require(!role.is_defined() || self.listed(role).is_some(), "no such role")?;
+        require(self.covers(actor, role), ROLE_EXCEEDS_ACTOR)
+    }
+
+    /// Whether the actor has everything that `role` adds to the member role.
+    fn covers(&self, actor: Grants, role: Role) -> bool {
+        let held = if role.is_defined() { actor.from_roles } else { actor.over_built_in_roles };
+        held.includes(self.role_permissions(role) - self.role_permissions(Role::Member))
+    }
+
+    pub fn covers_member(&self, actor: Grants, user: UserNumber) -> bool {
+        self.roles_of(user).into_iter().all(|role| self.covers(actor, role))
+    }
+
+    /// Checks the permissions of a custom role or an API key.
+    pub fn may_list(&self, actor: Grants, listed: Permissions) -> Verdict {
+        require(self.known_permissions().includes(listed), "the permission isn't declared")?;
+        require(actor.from_roles.includes(listed), ROLE_EXCEEDS_ACTOR)?;
+        require(
+            (listed & Permissions::OWNERS_ONLY) == Permissions::NONE,
+            "the permission is for owners only",
+        )
     }
 
     /// Checks a role that will be a team's role or the replacement for a deleted role.
@@ -76,15 +107,15 @@ impl Organization {
     }
 
     fn may_change_role(&self, actor: Grants, role: Role) -> Verdict {
-        require(role.is_custom(), "built-in roles can't be changed")?;
+        require(role.is_defined(), "built-in roles can't be changed")?;
+        require(!self.has_product_role(role), "product roles can't be changed")?;
         self.may_assign(actor, role)
     }
 
     /// Owners always have every permission, so no change to a role or team affects them.
     fn may_affect(&self, actor: Grants, users: &BTreeSet<UserNumber>) -> Verdict {
         let is_safe = |user: UserNumber| {
-            self.role_of(user) == Some(Role::Owner)
-                || actor.from_roles.includes(self.user_permissions(user))
+            self.role_of(user) == Some(Role::Owner) || self.covers_member(actor, user)
         };
         require(users.iter().copied().all(is_safe), MEMBER_EXCEEDS_ACTOR)
     }
@@ -117,7 +148,7 @@ impl Organization {
         users.filter(|&user| self.roles_of(user).contains(&role)).collect()
     }
 
-    fn replace(&mut self, old: Role, new: Role) {
+    pub fn replace(&mut self, old: Role, new: Role) {
         for member in self.members.iter_mut().filter(|member| member.role == old) {
             member.role = new;
         }
@@ -125,12 +156,4 @@ impl Organization {
             team.role = Some(new);
         }
     }
-}
-
-fn may_list(actor: Grants, listed: Permissions) -> Verdict {
-    require(actor.from_roles.includes(listed), ROLE_EXCEEDS_ACTOR)?;
-    require(
-        (listed & Permissions::OWNERS_ONLY) == Permissions::NONE,
-        "the permission is for owners only",
-    )
 }

@@ -1,13 +1,12 @@
 //! The expected result of each step, according to the documentation. Shares no code with the
 //! product.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::interfaces::Interface;
-use super::operations::{Operation, Step};
-use super::permissions::Permissions;
+use super::operations::{MANAGE_KEYS, Operation, Step};
 use super::state::{
-    Credential, Grants, Member, MemberPermissions, Model, Organization, Role, Subscription,
+    ApiKey, Credential, Grants, Member, MemberPermissions, Model, Organization, Role, Subscription,
     UserNumber,
 };
 
@@ -16,11 +15,23 @@ pub type Verdict<T = ()> = Result<T, &'static str>;
 
 pub const ROLE_EXCEEDS_ACTOR: &str = "the role has a permission that the actor lacks";
 pub const MEMBER_EXCEEDS_ACTOR: &str = "a member has a permission that the actor lacks";
+pub const MEMBER_SUSPENDED: &str = "the actor is suspended";
+pub const ORGANIZATION_SUSPENDED: &str = "the organization is suspended";
+pub const NO_OWNER: &str = "no unsuspended owner would remain";
 
 impl Model {
     pub fn after(&self, step: &Step) -> Verdict<Self> {
         require(step.actor.credential != Credential::Read, "the token is read-only")?;
+        require(
+            step.actor.key().is_none() || step.interface == Interface::Api,
+            "API keys work only on the API",
+        )?;
         let mut next = self.clone();
+        if let Operation::SetProductRoles { document, replacement } = step.operation {
+            require(step.actor.is_administrator(), "not an instance administrator")?;
+            next.set_product_roles(document, replacement)?;
+            return Ok(next);
+        }
         if let Operation::Create { name, owner } = &step.operation {
             next.create(step, name, *owner)?;
             return Ok(next);
@@ -28,9 +39,13 @@ impl Model {
 
         let actor =
             self.grants(step.actor, step.organization).ok_or("the organization is not visible")?;
+        let current = &self.organizations[&step.organization];
+        if current.blocks(step.actor) && !step.only_leaves() {
+            return Err(if current.suspended { ORGANIZATION_SUSPENDED } else { MEMBER_SUSPENDED });
+        }
         require(step.permission().is_none_or(|name| actor.all().has(name)), "no permission")?;
         self.check_interface_rules(step)?;
-        let mut organization = self.organizations[&step.organization].clone();
+        let mut organization = current.clone();
         organization.change(step, actor)?;
         organization.ensure_primary_owner()?;
         match step.operation {
@@ -42,6 +57,7 @@ impl Model {
 
     fn create(&mut self, step: &Step, name: &str, owner: UserNumber) -> Verdict {
         let actor = step.actor;
+        require(actor.key().is_none(), "an API key isn't a user")?;
         let restricted = actor.credential == Credential::Restricted;
         require(
             owner == actor.user || actor.is_administrator(),
@@ -69,6 +85,10 @@ impl Model {
             resources: BTreeMap::new(),
             roles: BTreeMap::new(),
             teams: BTreeMap::new(),
+            product: self.product,
+            api_keys: BTreeMap::new(),
+            suspended: false,
+            suspended_users: BTreeSet::new(),
         };
         self.organizations.insert(step.organization, organization);
         Ok(())
@@ -79,7 +99,7 @@ impl Model {
             (Interface::Redbooth, Operation::AddMember { user, .. }) => {
                 require(self.shares_an_organization(step.actor, *user), "no shared organization")
             }
-            (Interface::Makerkit, Operation::RemoveMember { user }) => {
+            (Interface::Makerkit, Operation::RemoveMember { user, .. }) => {
                 let primary_owner = self.organizations[&step.organization].primary_owner;
                 require(*user != primary_owner, "the primary owner can't be removed")
             }
@@ -92,7 +112,9 @@ impl Organization {
     /// The caller has already checked that the actor has the step's permission.
     fn change(&mut self, step: &Step, actor: Grants) -> Verdict {
         match step.operation {
-            Operation::Create { .. } => unreachable!("there is no organization to change yet"),
+            Operation::Create { .. } | Operation::SetProductRoles { .. } => {
+                unreachable!("not a change to one organization")
+            }
             Operation::Rename { ref name } => self.name.clone_from(name),
             Operation::SetMemberPermissions(member_permissions) => {
                 self.member_permissions = member_permissions
@@ -105,6 +127,7 @@ impl Organization {
                 )?;
             }
             Operation::Transfer { user } => {
+                require(!self.has_suspended(user), "the new owner is suspended")?;
                 self.member(user)?.role = Role::Owner;
                 self.primary_owner = user;
             }
@@ -124,21 +147,42 @@ impl Organization {
             }
             Operation::ChangeRole { user, role } => {
                 let role = resolve_role(step.interface, role, actor, self.member(user)?.role);
-                require(
-                    actor.from_roles.includes(self.user_permissions(user)),
-                    MEMBER_EXCEEDS_ACTOR,
-                )?;
+                require(self.covers_member(actor, user), MEMBER_EXCEEDS_ACTOR)?;
                 self.may_assign(actor, role)?;
                 self.member(user)?.role = role;
             }
-            Operation::RemoveMember { user } => {
+            Operation::SuspendMember { user, suspended } => {
                 self.member(user)?;
-                if user != step.actor.user {
-                    let permissions = self.user_permissions(user);
-                    require(actor.from_roles.includes(permissions), MEMBER_EXCEEDS_ACTOR)?;
+                require(self.covers_member(actor, user), MEMBER_EXCEEDS_ACTOR)?;
+                if suspended {
+                    self.suspended_users.insert(user);
+                } else {
+                    self.suspended_users.remove(&user);
+                }
+            }
+            Operation::SuspendOrganization { suspended } => {
+                require(step.actor.is_administrator(), "not an instance administrator")?;
+                self.suspended = suspended;
+            }
+            Operation::CreateKey { key, listed } => {
+                self.may_list(actor, listed)?;
+                require(!listed.has(MANAGE_KEYS), "an API key can't manage API keys")?;
+                self.api_keys.insert(key, ApiKey { creator: step.actor.user, listed });
+            }
+            Operation::RevokeKey { key } => {
+                self.api_keys.remove(&key).ok_or("no such key in this organization")?;
+            }
+            Operation::RemoveMember { user, revoke_keys } => {
+                self.member(user)?;
+                if revoke_keys {
+                    require(actor.from_roles.has(MANAGE_KEYS), "no permission to revoke keys")?;
+                    self.api_keys.retain(|_, key| key.creator != user);
+                }
+                if !step.actor.is(user) {
+                    require(self.covers_member(actor, user), MEMBER_EXCEEDS_ACTOR)?;
                     if !actor.from_roles.has("members:remove") {
                         require(
-                            permissions == Permissions::MEMBER,
+                            self.user_permissions(user) == self.role_permissions(Role::Member),
                             "member permissions allow removing only the member role",
                         )?;
                     }
@@ -169,12 +213,15 @@ impl Organization {
         self.members.iter_mut().find(|member| member.user == user).ok_or("no such member")
     }
 
-    /// If the primary owner is removed or demoted, the owner who joined first becomes primary
-    /// owner.
+    /// If the primary owner is removed, demoted or suspended, the unsuspended owner who joined first
+    /// becomes primary owner.
     fn ensure_primary_owner(&mut self) -> Verdict {
-        if self.role_of(self.primary_owner) != Some(Role::Owner) {
-            let successor = self.members.iter().find(|member| member.role == Role::Owner);
-            self.primary_owner = successor.ok_or("no owner would remain")?.user;
+        let is_eligible =
+            |user: UserNumber| self.role_of(user) == Some(Role::Owner) && !self.has_suspended(user);
+        if !is_eligible(self.primary_owner) {
+            let successor =
+                self.members.iter().map(|member| member.user).find(|&user| is_eligible(user));
+            self.primary_owner = successor.ok_or(NO_OWNER)?;
         }
         Ok(())
     }
@@ -183,7 +230,7 @@ impl Organization {
 /// The role that a user with the `current` role gets when `requested` is sent through `interface`.
 fn resolve_role(interface: Interface, requested: Role, actor: Grants, current: Role) -> Role {
     match (interface, requested) {
-        (Interface::Redbooth | Interface::Hyperclast, Role::Member) if current.is_custom() => {
+        (Interface::Redbooth | Interface::Hyperclast, Role::Member) if current.is_defined() => {
             current
         }
         (Interface::Redbooth | Interface::Hyperclast, Role::Admin)

@@ -51,17 +51,19 @@ impl ReferenceStateMachine for State {
 
     /// Shrinking drops transitions, so the organization or token that a later one uses may be gone.
     fn preconditions(state: &Self, transition: &Transition) -> bool {
-        let Model { organizations, restricted_tokens } = &state.model;
+        let Model { organizations, restricted_tokens, .. } = &state.model;
         match transition {
             Transition::IssueRestrictedToken(user, token) => token.bindings.keys().all(|number| {
-                organizations.get(number).is_some_and(|org| org.role_of(*user).is_some())
+                organizations.get(number).is_some_and(|org| org.can_bind_a_token(*user))
             }),
             Transition::Request(_, step) => {
                 let has_organization = matches!(step.operation, Operation::Create { .. })
                     || organizations.contains_key(&step.organization);
                 let has_credential = step.actor.credential != Credential::Restricted
                     || restricted_tokens.contains_key(&step.actor.user);
-                has_organization && has_credential
+                has_organization
+                    && has_credential
+                    && step.actor.key().is_none_or(|key| state.model.has_key(key))
             }
         }
     }
@@ -69,7 +71,9 @@ impl ReferenceStateMachine for State {
     fn apply(mut state: Self, transition: &Transition) -> Self {
         match transition {
             Transition::IssueRestrictedToken(user, token) => {
-                state.model.restricted_tokens.insert(*user, token.clone());
+                // Shrinking may have dropped a change to the product's roles.
+                let token = RestrictedToken { product: state.model.product, ..token.clone() };
+                state.model.restricted_tokens.insert(*user, token);
             }
             Transition::Request(kind, step) => {
                 let after = state.model.after(step);

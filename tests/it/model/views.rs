@@ -1,20 +1,23 @@
 //! Reads the state back through each interface and compares it with the model.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 
 use super::fixture::Fixture;
 use super::interfaces::Interface;
-use super::operations::Step;
+use super::operations::{Operation, Step};
 use super::permissions::Permissions;
-use super::state::{Actor, Credential, Model, Organization, Subscription, UserNumber, team_name};
+use super::state::{
+    Actor, Credential, Model, Organization, OrganizationNumber, Role, Subscription, UserNumber,
+    team_name,
+};
 use crate::harness::{Client, string};
 
 const REDBOOTH_UNLIMITED: usize = 999_999;
 
 /// Checks that the organizations and primary owners match the model, and that each primary owner
-/// has the owner role.
+/// has the owner role and isn't suspended.
 pub fn check_owners(fixture: &Fixture, model: &Model) {
     let listed = fixture.app.root.api.list("/api/v2/admin/organizations", &[]);
     let actual: BTreeMap<_, _> =
@@ -28,58 +31,100 @@ pub fn check_owners(fixture: &Fixture, model: &Model) {
 
     let ownerless = "organizations AS o WHERE NOT EXISTS (SELECT 1 FROM memberships AS m \
                      JOIN users AS u ON u.id = m.user_id WHERE m.organization_id = o.id \
-                     AND m.role = 'owner' AND u.uuid = o.primary_owner)";
-    assert_eq!(fixture.app.db.count(ownerless), 0, "a primary owner is not an owner");
+                     AND m.role = 'owner' AND NOT m.suspended AND u.uuid = o.primary_owner)";
+    assert_eq!(fixture.app.db.count(ownerless), 0, "a primary owner is not an unsuspended owner");
 }
 
 /// Checks that the actor can see the organization through the step's interface if and only if the
 /// model says so.
 pub fn check_visibility(fixture: &Fixture, model: &Model, step: &Step) {
     if fixture.was_created(step.organization) {
-        let visible = model.grants(step.actor, step.organization).is_some();
+        let status = status_of_reading(model, step.actor, step.interface, step.organization);
         let path = step.interface.path(fixture, step.organization);
-        fixture.client(step.actor, step.interface).get(&path).expect(if visible {
-            200
-        } else {
-            404
-        });
+        fixture.client(step.actor, step.interface).get(&path).expect(status);
     }
 }
 
-/// Checks that every interface shows a member the same organization as the model, or 404 if the
-/// organization was deleted.
+fn status_of_reading(
+    model: &Model,
+    actor: Actor,
+    interface: Interface,
+    number: OrganizationNumber,
+) -> u16 {
+    if actor.key().is_some_and(|key| interface != Interface::Api || !model.has_key(key)) {
+        return 401;
+    }
+    let Some(grants) = model.grants(actor, number) else { return 404 };
+    let can_read = grants.all().has("organization:read");
+    if can_read && !model.organizations[&number].blocks(actor) { 200 } else { 403 }
+}
+
+/// Checks that every interface shows a member the same organization as the model, or refuses if the
+/// organization was deleted or is suspended. Every interface must also refuse a suspended member.
 pub fn check_every_interface(fixture: &Fixture, model: &Model, step: &Step) {
     let expected = model.organizations.get(&step.organization);
-    let user = expected.map_or(step.actor.user, |organization| organization.members[0].user);
-    for interface in Interface::ALL {
-        let credential =
-            if interface == Interface::Dashboard { Credential::Session } else { Credential::Read };
-        let client = fixture.client(Actor { user, credential }, interface);
-        let base_path = interface.path(fixture, step.organization);
-        match expected {
-            Some(expected) => View { fixture, interface, client, base_path, expected }.check(),
-            None => {
-                client.get(&base_path).expect(404);
+    let first_member = |suspended: bool| {
+        let state = expected?;
+        state
+            .members
+            .iter()
+            .map(|member| member.user)
+            .find(|&user| state.has_suspended(user) == suspended)
+    };
+    let mut users = vec![first_member(false).unwrap_or(step.actor.user)];
+    if matches!(step.operation, Operation::SuspendMember { .. } | Operation::AddMember { .. }) {
+        users.extend(first_member(true));
+    }
+    for user in users {
+        for interface in Interface::ALL {
+            let credential = if interface == Interface::Dashboard {
+                Credential::Session
+            } else {
+                Credential::Read
+            };
+            let actor = Actor { user, credential };
+            let client = fixture.client(actor, interface);
+            let base_path = interface.path(fixture, step.organization);
+            match (expected, status_of_reading(model, actor, interface, step.organization)) {
+                (Some(expected), 200) => {
+                    View { fixture, interface, client, base_path, expected }.check()
+                }
+                (_, status) => {
+                    client.get(&base_path).expect(status);
+                }
             }
         }
     }
 }
 
-/// Checks that the organization's custom roles and teams in the API match the model.
+/// Checks that the organization's roles and teams in the API match the model.
 pub fn check_roles_and_teams(fixture: &Fixture, model: &Model, step: &Step) {
     let Some(state) = model.organizations.get(&step.organization) else { return };
     let organization = fixture.organization(step.organization);
     let list = |rest: &str| fixture.app.root.api.list(&organization.api(rest), &[]);
 
-    let mut actual = BTreeMap::new();
-    for role in list("/roles").into_iter().filter(|role| role["built_in"] == false) {
-        let names = role["permissions"].as_array().unwrap().iter();
-        let listed: Permissions = names.map(|name| Permissions::one(&string(name))).collect();
-        actual.insert(string(&role["key"]), listed);
+    let actual: BTreeMap<String, (String, Permissions)> = (list("/roles").iter())
+        .filter(|role| role["key"] != "owner")
+        .map(|role| {
+            assert_eq!(role["built_in"], role["kind"] == "built_in", "{role}");
+            (
+                string(&role["key"]),
+                (string(&role["kind"]), Permissions::parse(&role["permissions"])),
+            )
+        })
+        .collect();
+    let mut expected = BTreeMap::new();
+    for role in [Role::Member, Role::Admin] {
+        expected
+            .insert(role.key().to_owned(), ("built_in".to_owned(), state.role_permissions(role)));
     }
-    let expected: BTreeMap<String, Permissions> =
-        state.roles.iter().map(|(role, listed)| (role.key().to_owned(), *listed)).collect();
-    assert_eq!(actual, expected, "the custom roles");
+    for role in Role::defined() {
+        if let Some(listed) = state.listed(role) {
+            let kind = if state.has_product_role(role) { "product" } else { "custom" };
+            expected.insert(role.key().to_owned(), (kind.to_owned(), listed));
+        }
+    }
+    assert_eq!(actual, expected, "the roles, each with its kind and its permissions");
 
     let actual: BTreeMap<String, Value> = (list("/teams").iter())
         .map(|team| (string(&team["name"]), json!([team["role"], team["member_count"]])))
@@ -140,9 +185,17 @@ impl View<'_> {
             "members_can_remove_members": member_permissions.remove,
         });
         self.assert_fields(&self.read(""), fields);
-        self.assert_members(&self.read("/members")["data"], ["user_id", "role"], |user| {
-            self.id(user)
-        });
+        let rows = self.read("/members")["data"].take();
+        self.assert_members(&rows, ["user_id", "role"], |user| self.id(user));
+        let actual: BTreeSet<String> = (rows.as_array().unwrap().iter())
+            .filter(|row| row["suspended"] == true)
+            .map(|row| string(&row["user_id"]))
+            .collect();
+        let expected: BTreeSet<String> = (members.iter())
+            .filter(|member| self.expected.has_suspended(member.user))
+            .map(|member| self.fixture.user(member.user).id.clone())
+            .collect();
+        assert_eq!(actual, expected, "the suspended members");
 
         let Subscription { status, seats } = subscription;
         let fields = json!({ "status": status, "seats": seats, "seats_used": members.len() });

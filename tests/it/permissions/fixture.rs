@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
+use super::other_callers::OtherCaller;
 use crate::harness::{
     ADMIN, App, Client, Dns, Organization, PASSWORD, PRIVATE_TARGETS, Receiver, RelyingParty,
-    Tokens, User, images, string, until,
+    Tokens, User, images, path_of, string, until,
 };
 use crate::people::invitations::secret_of;
 
@@ -16,6 +17,8 @@ pub struct Fixture {
     pub app: App,
     /// Keyed by the table's column and row.
     callers: BTreeMap<(String, String), Caller>,
+    other_callers: BTreeMap<OtherCaller, Caller>,
+    org: Organization,
     placeholders: Placeholders,
     application: RelyingParty,
     /// Each signed-in column's tokens, as they were when the rows were saved.
@@ -63,6 +66,7 @@ impl Fixture {
         let mut placeholders = vec![
             ("{join_link}", string(&join_link(&org)["id"])),
             ("{join_token}", secret_of(&string(&join_link(&asked)["url"])).to_owned()),
+            ("{external_id}", "customer-1".to_owned()),
             ("{asked}", asked.id.clone()),
             ("{open}", open.id.clone()),
             ("{invitation}", string(&invitation["id"])),
@@ -76,6 +80,7 @@ impl Fixture {
             ("{newcomer}", app.user("newcomer").id),
             ("{password}", PASSWORD.replace(' ', "+")),
         ];
+        placeholders.extend(product_roles(&app, &org));
         placeholders.extend(roles_and_teams(&app, &org));
         placeholders.extend(webhooks(&app, &org));
         placeholders.extend(security(&app, &org, &founder, &dns));
@@ -84,7 +89,8 @@ impl Fixture {
         placeholders.push(("{application}", application.path.rsplit('/').next().unwrap().into()));
         app.root.api.put(&format!("{ADMIN}/branding/logo"), &images::png()).expect(200);
 
-        let (mut callers, mut grants) = (BTreeMap::new(), Vec::new());
+        let mut callers: BTreeMap<(String, String), Caller> = BTreeMap::new();
+        let mut grants = Vec::new();
         for column in ["anonymous", "non-member", "member", "admin", "owner", "instance"] {
             let role = if matches!(column, "member" | "admin") { column } else { "owner" };
             let user = app.member(&org, column, role);
@@ -113,9 +119,48 @@ impl Fixture {
                 user.api.delete(&org.member(&user)).expect(204);
             }
         }
+
+        let mut other_callers = BTreeMap::new();
+        for (kind, handle, role) in [
+            (OtherCaller::ProductRoleHolder, "manager", "manager"),
+            (OtherCaller::SuspendedMember, "suspended", "owner"),
+        ] {
+            let user = app.member(&org, handle, role);
+            app.join(&elsewhere, &user, "owner");
+            let invitation_id = invite(&user);
+            user.api.post(&asked.api("/join-requests"), json!({})).expect(201);
+            let client = app.session(&user);
+            if kind == OtherCaller::SuspendedMember {
+                founder.api.patch(&org.member(&user), json!({ "suspended": true })).expect(200);
+                placeholders.push(("{suspended}", user.id.clone()));
+            }
+            other_callers.insert(kind, Caller { client, user_id: user.id, invitation_id });
+        }
+        let owner = &callers[&("owner".to_owned(), "session".to_owned())];
+        let create_key = |org: &Organization, permissions: Vec<String>| {
+            let fields = json!({ "name": "Tests", "permissions": permissions });
+            owner.client.post(&org.api("/api-keys"), fields).expect(201).json()
+        };
+        let bearer = |key: &Value| app.server.bearer(&string(&key["key"]));
+        let empty_key = create_key(&org, Vec::new());
+        placeholders.push(("{api_key}", string(&empty_key["id"])));
+        placeholders.push(("{api_key_secret}", string(&empty_key["key"])));
+        let all = all_key_permissions(&app, &org);
+        for (kind, client) in [
+            (OtherCaller::OwnerOfSuspendedOrganization, owner.client.clone()),
+            (OtherCaller::ReadOnlyImpersonation, impersonate(&app, &owner.user_id, true)),
+            (OtherCaller::WritingImpersonation, impersonate(&app, &owner.user_id, false)),
+            (OtherCaller::KeyWithoutPermissions, bearer(&empty_key)),
+            (OtherCaller::FullKey, bearer(&create_key(&org, all.clone()))),
+            (OtherCaller::KeyFromElsewhere, bearer(&create_key(&elsewhere, all))),
+        ] {
+            let (user_id, invitation_id) = (owner.user_id.clone(), owner.invitation_id.clone());
+            other_callers.insert(kind, Caller { client, user_id, invitation_id });
+        }
+
         // Enabled last, because signing in would otherwise have added the callers as members.
         app.db.execute("UPDATE domains SET joining = 'automatic' WHERE name = 'example.com'");
-        Self { app, callers, placeholders, application, grants }
+        Self { app, callers, other_callers, org, placeholders, application, grants }
     }
 
     /// An access token lasts five minutes, which a slow machine can exceed in one test.
@@ -131,6 +176,20 @@ impl Fixture {
         &self.callers[&(column.to_owned(), row.to_owned())]
     }
 
+    pub fn other_caller(&self, kind: OtherCaller) -> &Caller {
+        &self.other_callers[&kind]
+    }
+
+    /// Suspends the organization, and saves the rows again.
+    pub fn suspend_organization(&self) {
+        let path = format!("{ADMIN}/organizations/{}", self.org.id);
+        self.app.root.api.patch(&path, json!({ "suspended": true })).expect(200);
+        for table in self.app.db.tables() {
+            self.app.db.execute(&format!("DROP TABLE saved_{table}"));
+        }
+        self.app.db.save();
+    }
+
     /// Restores the saved rows, after the worker has finished writing to deliveries.
     pub fn restore(&self) {
         finish_deliveries(&self.app);
@@ -144,6 +203,47 @@ impl Fixture {
             .replace("{received}", &caller.invitation_id);
         self.placeholders.iter().fold(for_caller, |text, (name, value)| text.replace(*name, value))
     }
+}
+
+fn permissions_of(app: &App, org: &Organization, role: &str) -> Vec<String> {
+    let role = app.root.api.get(&org.api(&format!("/roles/{role}"))).expect(200).json();
+    role["permissions"].as_array().unwrap().iter().map(string).collect()
+}
+
+/// Declares the permissions that the tables name. Admins have Manager's permissions but not
+/// Editor's.
+fn product_roles(app: &App, org: &Organization) -> Placeholders {
+    let declared =
+        ["a:b", "bills:pay", "invoices:approve", "notes:write"].map(|key| json!({ "key": key }));
+    let roles = json!([
+        { "key": "manager", "name": "Manager", "permissions": permissions_of(app, org, "admin") },
+        { "key": "editor", "name": "Editor", "permissions": ["notes:write"] },
+    ]);
+    let document = json!({ "permissions": declared, "roles": roles });
+    app.root.api.put(&format!("{ADMIN}/roles"), document.to_string().as_bytes()).expect(200);
+    vec![("{editor}", "editor".to_owned())]
+}
+
+fn all_key_permissions(app: &App, org: &Organization) -> Vec<String> {
+    let barred = [
+        "organization:manage_api_keys",
+        "organization:set_switches",
+        "organization:export",
+        "organization:transfer",
+        "security:manage",
+    ];
+    let mut permissions = permissions_of(app, org, "owner");
+    permissions.retain(|name| !barred.contains(&name.as_str()));
+    permissions
+}
+
+fn impersonate(app: &App, user_id: &str, read_only: bool) -> Client {
+    let path = format!("{ADMIN}/users/{user_id}/impersonations");
+    let fields = json!({ "reason": "Support", "read_only": read_only });
+    let link = app.root.api.post(&path, fields).expect(201).json();
+    let browser = app.anonymous();
+    browser.form(&path_of(&string(&link["url"])), &[]).expect(303);
+    browser
 }
 
 /// Two roles, each granted by a team with one member. Admins have Auditor's permissions but not

@@ -1,9 +1,9 @@
 //! Permission tables for the overview, audit log and access review. See `tables` for the format.
 
 use super::membership::VIEW_AS_ADMIN;
-use super::tables::{ADMINISTER, Rule, VIEW};
+use super::tables::{ADMINISTER, CHANGE_SUBSCRIPTION, Rule, VIEW};
 
-pub const RULES: &[Rule] = &[VIEW_OVERVIEW, AUDIT, AUDIT_INSTANCE];
+pub const RULES: &[Rule] = &[VIEW_OVERVIEW, AUDIT, RECORD_EVENTS, AUDIT_INSTANCE];
 
 const VIEW_OVERVIEW: Rule = Rule {
     table: VIEW.table,
@@ -20,6 +20,12 @@ const AUDIT: Rule = Rule {
         ("GET /organizations/{org}/access.csv", "", 200),
     ],
     dashboard: &[("GET /orgs/acme/audit", "", 200), ("GET /orgs/acme/access", "", 200)],
+};
+
+const RECORD_EVENTS: Rule = Rule {
+    table: CHANGE_SUBSCRIPTION.table,
+    api: &[("POST /organizations/{org}/events", r#"{"action": "note.created"}"#, 201)],
+    dashboard: &[],
 };
 
 const AUDIT_INSTANCE: Rule = Rule {

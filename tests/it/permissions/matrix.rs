@@ -3,11 +3,13 @@
 use std::collections::BTreeSet;
 
 use super::fixture::{ACCESS_TOKEN, Caller, Fixture};
+use super::other_callers::OtherCaller;
 use super::tables::{Operation, Rule};
 use crate::harness::{App, Response, images};
 
 /// An application's access token is refused for these.
-const CREATE_CREDENTIALS: [&str; 6] = [
+const CREATE_CREDENTIALS: [&str; 7] = [
+    "POST /organizations/{org}/api-keys",
     "POST /organizations/{org}/scim-tokens",
     "POST /organizations/{org}/join-links",
     "POST /organizations/{org}/webhooks",
@@ -38,7 +40,7 @@ macro_rules! areas {
     };
 }
 
-areas!(tables, membership, roles, teams, history, webhooks, security, product);
+areas!(tables, membership, roles, teams, history, webhooks, security, product, api_keys);
 
 #[test]
 fn permission_tables_cover_every_api_operation() {
@@ -80,7 +82,7 @@ struct Cell {
     outcome: &'static str,
 }
 
-fn cells(table: &'static str, interface: Interface) -> Vec<Cell> {
+fn cells(table: &'static str) -> Vec<Cell> {
     let mut lines = table.trim().lines();
     let columns: Vec<&'static str> = lines.next().unwrap().split_whitespace().collect();
     let mut cells = Vec::new();
@@ -96,40 +98,108 @@ fn cells(table: &'static str, interface: Interface) -> Vec<Cell> {
     let for_application: Vec<_> =
         like_write_token.map(|cell| Cell { row: ACCESS_TOKEN.into(), ..*cell }).collect();
     cells.extend(for_application);
-    cells.retain(|cell| interface == Interface::Api || cell.row == "session");
     cells
+}
+
+/// One request, with the outcome that it should have.
+struct Attempt<'a> {
+    who: String,
+    caller: &'a Caller,
+    operation: &'static Operation,
+    expected: &'static str,
 }
 
 fn check(interface: Interface, rules: &[Rule]) {
     let mut fixture = Fixture::new();
     fixture.app.db.save();
-    let before = fixture.app.db.dump();
+    let mut others = OtherCaller::WITH_SESSION.to_vec();
+    if interface == Interface::Api {
+        others.extend(OtherCaller::KEYS);
+    }
     let mut failures = Vec::new();
     for rule in rules {
         fixture.renew_access_tokens();
-        let operations = if interface == Interface::Api { rule.api } else { rule.dashboard };
-        for cell in cells(rule.table, interface) {
-            for operation in operations {
-                let response =
-                    send(&fixture, fixture.caller(cell.column, &cell.row), interface, operation);
-                let changes = fixture.app.db.dump().changes_since(&before);
-                let creates_credential = CREATE_CREDENTIALS.contains(&operation.0);
-                let is_barred =
-                    cell.row == ACCESS_TOKEN && creates_credential && cell.outcome == "ok";
-                let expected = if is_barred { "403" } else { cell.outcome };
-                if let Err(failure) =
-                    check_outcome(interface, operation, expected, &response, &changes)
-                {
-                    let Cell { row, column, .. } = &cell;
-                    failures.push(format!("{operation:?} by {column} with {row}: {failure}"));
-                }
-                if !changes.is_empty() {
-                    fixture.restore();
-                }
-            }
-        }
+        let mut attempts = attempts_in_table(&fixture, interface, rule);
+        attempts.extend(attempts_by_others(&fixture, interface, rule, &others));
+        failures.extend(run(&fixture, interface, attempts));
+    }
+    fixture.suspend_organization();
+    for rule in rules {
+        let owner = [OtherCaller::OwnerOfSuspendedOrganization];
+        let attempts = attempts_by_others(&fixture, interface, rule, &owner);
+        failures.extend(run(&fixture, interface, attempts));
     }
     assert!(failures.is_empty(), "{} cells failed:\n{}", failures.len(), failures.join("\n"));
+}
+
+fn operations(interface: Interface, rule: &Rule) -> &'static [Operation] {
+    if interface == Interface::Api { rule.api } else { rule.dashboard }
+}
+
+fn attempts_in_table<'a>(
+    fixture: &'a Fixture,
+    interface: Interface,
+    rule: &Rule,
+) -> Vec<Attempt<'a>> {
+    let mut attempts = Vec::new();
+    for Cell { row, column, outcome } in cells(rule.table) {
+        if interface == Interface::Dashboard && row != "session" {
+            continue;
+        }
+        for operation in operations(interface, rule) {
+            let creates_credential = CREATE_CREDENTIALS.contains(&operation.0);
+            let is_barred = row == ACCESS_TOKEN && creates_credential && outcome == "ok";
+            attempts.push(Attempt {
+                who: format!("{column} with {row}"),
+                caller: fixture.caller(column, &row),
+                operation,
+                expected: if is_barred { "403" } else { outcome },
+            });
+        }
+    }
+    attempts
+}
+
+fn attempts_by_others<'a>(
+    fixture: &'a Fixture,
+    interface: Interface,
+    rule: &Rule,
+    others: &[OtherCaller],
+) -> Vec<Attempt<'a>> {
+    let cells = cells(rule.table);
+    let outcome_in = |(row, column): (&str, &str)| {
+        cells.iter().find(|cell| cell.row == row && cell.column == column).unwrap().outcome
+    };
+    let needs_membership = outcome_in(("session", "non-member")) == "404";
+    let mut attempts = Vec::new();
+    for &other in others {
+        for operation in operations(interface, rule) {
+            attempts.push(Attempt {
+                who: format!("{other:?}"),
+                caller: fixture.other_caller(other),
+                operation,
+                expected: other.outcome(operation, outcome_in(other.cell()), needs_membership),
+            });
+        }
+    }
+    attempts
+}
+
+/// Returns a description of each failure.
+fn run(fixture: &Fixture, interface: Interface, attempts: Vec<Attempt<'_>>) -> Vec<String> {
+    let before = fixture.app.db.dump();
+    let mut failures = Vec::new();
+    for Attempt { who, caller, operation, expected } in attempts {
+        let response = send(fixture, caller, interface, operation);
+        let changes = fixture.app.db.dump().changes_since(&before);
+        if let Err(failure) = check_outcome(interface, operation, expected, &response, &changes) {
+            failures.push(format!("{operation:?} by {who}: {failure}"));
+        }
+        if !changes.is_empty() {
+            fixture.restore();
+        }
+    }
+    failures
 }
 
 fn send(
@@ -166,16 +236,19 @@ fn check_outcome(
         return Err(format!("expected {expected}, got {outcome}"));
     }
     let events = changes.iter().filter(|row| row.starts_with("events ")).count();
-    // A batch of checks is a POST that only reads.
+    // A batch of checks, verifying a key and a dry run only read.
     // The mail queue is empty, so retrying and discarding must change nothing.
     let writes = expected == "ok"
         && !request.starts_with("POST /admin/mail/")
         && !request.starts_with("GET")
-        && !request.ends_with("/check");
+        && !request.ends_with("/check")
+        && !request.ends_with("/api-keys/verify")
+        && !request.ends_with("?dry_run=true");
     if writes && events == 0 {
         return Err("no audit event was written".into());
     }
-    if writes && events == changes.len() {
+    let only_records = request == "POST /organizations/{org}/events";
+    if writes && events == changes.len() && !only_records {
         return Err("only audit events were written".into());
     }
     if !writes && !changes.is_empty() {

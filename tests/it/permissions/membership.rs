@@ -185,6 +185,7 @@ const ADMINISTER_USERS_AND_MAIL: Rule = Rule {
         ("POST /admin/mail/retry", "", 200),
         ("POST /admin/mail/discard", "", 200),
         ("GET /admin/users/{colleague}/organizations", "", 200),
+        ("GET /admin/users/{colleague}/memberships", "", 200),
         ("POST /admin/users/{colleague}/sign-in-links", "", 201),
         ("POST /admin/users/{colleague}/offboard", "", 200),
     ],

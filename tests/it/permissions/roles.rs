@@ -19,9 +19,11 @@ const VIEW_ROLES: Rule = Rule {
         ("GET /organizations/{org}/roles", "", 200),
         ("GET /organizations/{org}/roles/{built_in}", "", 200),
         ("GET /organizations/{org}/roles/{approver}", "", 200),
+        ("GET /organizations/{org}/roles/{editor}", "", 200),
     ],
     dashboard: &[
         ("GET /orgs/acme/roles", "", 200),
+        ("GET /orgs/acme/roles/{editor}", "", 200),
         ("GET /orgs/acme/roles/{built_in}", "", 200),
         ("GET /orgs/acme/roles/{approver}", "", 200),
     ],
@@ -38,6 +40,7 @@ const MANAGE_ROLES: Rule = Rule {
         ("PATCH /organizations/{org}/roles/{auditor}", r#"{"permissions": ["members:add"]}"#, 200),
         ("DELETE /organizations/{org}/roles/{auditor}?replacement=member", "", 204),
         ("PATCH /organizations/{org}/members/{colleague}", r#"{"role": "{auditor}"}"#, 200),
+        ("PATCH /organizations/{org}/members/{colleague}", r#"{"role": "manager"}"#, 200),
     ],
     dashboard: &[
         ("GET /orgs/acme/new-role", "", 200),
@@ -67,6 +70,7 @@ const MANAGE_ROLES_ABOVE_ADMIN: Rule = Rule {
         ("DELETE /organizations/{org}/roles/{approver}?replacement=member", "", 204),
         ("DELETE /organizations/{org}/roles/{auditor}?replacement={approver}", "", 204),
         ("PATCH /organizations/{org}/members/{colleague}", r#"{"role": "{approver}"}"#, 200),
+        ("PATCH /organizations/{org}/members/{colleague}", r#"{"role": "{editor}"}"#, 200),
     ],
     dashboard: &[
         ("POST /orgs/acme/new-role", "name=Payer&own_permissions=bills:pay", 303),
@@ -76,9 +80,11 @@ const MANAGE_ROLES_ABOVE_ADMIN: Rule = Rule {
         ("POST /orgs/acme/roles/{approver}/delete", "replacement=member", 303),
         ("POST /orgs/acme/roles/{auditor}/delete", "replacement={approver}", 303),
         ("POST /orgs/acme/members/{colleague}", "role={approver}", 303),
+        ("POST /orgs/acme/members/{colleague}", "role={editor}", 303),
     ],
 };
 
+/// Also applies to product roles.
 const CHANGE_BUILT_IN_ROLES: Rule = Rule {
     table: "
                          anonymous  non-member  member  admin  owner  instance
@@ -92,11 +98,15 @@ const CHANGE_BUILT_IN_ROLES: Rule = Rule {
     api: &[
         ("PATCH /organizations/{org}/roles/{built_in}", r#"{"name": "Renamed"}"#, 200),
         ("DELETE /organizations/{org}/roles/{built_in}?replacement=admin", "", 204),
+        ("PATCH /organizations/{org}/roles/{editor}", r#"{"name": "Renamed"}"#, 200),
+        ("DELETE /organizations/{org}/roles/{editor}?replacement=admin", "", 204),
     ],
     dashboard: &[
         ("POST /orgs/acme/roles/{built_in}", "name=Renamed", 303),
         ("GET /orgs/acme/roles/{built_in}/delete", "", 200),
         ("POST /orgs/acme/roles/{built_in}/delete", "replacement=admin", 303),
+        ("POST /orgs/acme/roles/{editor}", "name=Renamed", 303),
+        ("POST /orgs/acme/roles/{editor}/delete", "replacement=admin", 303),
     ],
 };
 

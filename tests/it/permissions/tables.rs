@@ -11,6 +11,7 @@
 //!   still have tokens that are restricted to it.
 //! - Every user except `instance` got the `admin token` while temporarily an instance
 //!   administrator.
+//! - `other_callers` adds API keys, suspensions, impersonations and a product role.
 //!
 //! Add a new table to its file's `RULES`, and a new file to `areas!` in `matrix`.
 //! Placeholders such as `{org}` are defined in `fixture`.
@@ -157,6 +158,7 @@ pub const MANAGE: Rule = Rule {
         ("POST /organizations/{org}/members", r#"{"user_id": "{newcomer}", "role": "admin"}"#, 201),
         ("PATCH /organizations/{org}/members/{colleague}", r#"{"role": "admin"}"#, 200),
         ("PATCH /organizations/{org}/members/{deputy}", r#"{"role": "member"}"#, 200),
+        ("PATCH /organizations/{org}/members/{deputy}", r#"{"suspended": true}"#, 200),
         ("DELETE /organizations/{org}/members/{colleague}", "", 204),
         ("DELETE /organizations/{org}/members/{deputy}", "", 204),
     ],
@@ -170,6 +172,8 @@ pub const MANAGE: Rule = Rule {
         ("GET /orgs/acme/members/new", "", 200),
         ("POST /orgs/acme/members/new", "email=newcomer@example.com&role=admin", 303),
         ("POST /orgs/acme/members/{colleague}", "role=admin", 303),
+        ("GET /orgs/acme/members/{deputy}/suspension", "", 200),
+        ("POST /orgs/acme/members/{deputy}/suspension", "suspended=true", 303),
         ("GET /orgs/acme/members/{deputy}/remove", "", 200),
         ("POST /orgs/acme/members/{deputy}/remove", "", 303),
     ],
@@ -193,6 +197,8 @@ pub const OWNER_ONLY: Rule = Rule {
         ("POST /organizations/{org}/members", r#"{"user_id": "{newcomer}", "role": "owner"}"#, 201),
         ("PATCH /organizations/{org}/members/{colleague}", r#"{"role": "owner"}"#, 200),
         ("PATCH /organizations/{org}/members/{founder}", r#"{"role": "admin"}"#, 200),
+        ("PATCH /organizations/{org}/members/{founder}", r#"{"suspended": true}"#, 200),
+        ("PATCH /organizations/{org}/members/{suspended}", r#"{"suspended": false}"#, 200),
         ("DELETE /organizations/{org}/members/{founder}", "", 204),
     ],
     dashboard: &[
@@ -205,12 +211,15 @@ pub const OWNER_ONLY: Rule = Rule {
         ("POST /orgs/acme/members/new", "email=newcomer@example.com&role=owner", 303),
         ("POST /orgs/acme/members/{colleague}", "role=owner", 303),
         ("POST /orgs/acme/members/{founder}", "role=admin", 303),
+        ("GET /orgs/acme/members/{founder}/suspension", "", 200),
+        ("POST /orgs/acme/members/{founder}/suspension", "suspended=true", 303),
+        ("POST /orgs/acme/members/{suspended}/suspension", "suspended=false", 303),
         ("GET /orgs/acme/members/{founder}/remove", "", 200),
         ("POST /orgs/acme/members/{founder}/remove", "", 303),
     ],
 };
 
-const CHANGE_SUBSCRIPTION: Rule = Rule {
+pub const CHANGE_SUBSCRIPTION: Rule = Rule {
     table: "
                          anonymous  non-member  member  admin  owner  instance
         session          401        404         403     403    403    ok
@@ -220,7 +229,10 @@ const CHANGE_SUBSCRIPTION: Rule = Rule {
         bound as member  401        scope       scope   scope  scope  scope
         bound elsewhere  401        scope       scope   scope  scope  scope
         admin token      401        404         403     403    403    ok",
-    api: &[("PUT /organizations/{org}/subscription", r#"{"seats": 99}"#, 200)],
+    api: &[
+        ("PUT /organizations/{org}/subscription", r#"{"seats": 99}"#, 200),
+        ("PUT /organizations/{org}/subscription", r#"{"entitlements": ["sso"]}"#, 200),
+    ],
     dashboard: &[("POST /orgs/acme/plan", "seats=99", 303)],
 };
 

@@ -5,6 +5,7 @@
 //! permission that she wasn't given.
 
 mod operations;
+mod suspension;
 mod world;
 
 use std::cell::Cell;
