@@ -1,5 +1,6 @@
 //! The command-line interface. Results go to standard output, everything else to standard error.
 
+mod apply;
 mod audit;
 mod maintenance;
 mod progress;
@@ -44,6 +45,8 @@ enum Command {
     /// Create an API token
     #[command(subcommand)]
     Token(token::Command),
+    /// Apply a TOML file with your product's roles, applications and branding
+    Apply(apply::Arguments),
     /// Verify the audit log
     #[command(subcommand)]
     Audit(audit::Command),
@@ -99,6 +102,7 @@ fn execute(command: Command, config: &Config) -> anyhow::Result<()> {
     let result = match command {
         Command::Serve => return app::serve(config),
         Command::DecodeLogo => return Ok(images::decode_standard_input()?),
+        Command::Apply(arguments) => arguments.run(&mut operator()?)?,
         Command::Backup { file } => maintenance::back_up(config, &file)?,
         Command::Restore { file, without_key } => maintenance::restore(config, &file, without_key)?,
         Command::CopyTo { url } => maintenance::copy(config, &url)?,

@@ -3,6 +3,7 @@
 
 pub mod applications;
 pub mod branding;
+pub mod configuration;
 pub mod impersonation;
 pub mod product_urls;
 pub mod provider;

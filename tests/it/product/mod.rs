@@ -5,6 +5,7 @@ mod api_access;
 mod api_key_limits;
 mod api_keys;
 mod applications;
+mod apply;
 mod authorization;
 mod branding;
 mod claims;
