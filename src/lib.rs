@@ -13,6 +13,7 @@ mod config;
 mod dashboard;
 mod db;
 mod domain;
+mod importers;
 mod infra;
 mod maintenance;
 mod oauth;

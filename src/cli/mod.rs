@@ -2,6 +2,7 @@
 
 mod apply;
 mod audit;
+mod import;
 mod maintenance;
 mod progress;
 mod seed;
@@ -47,6 +48,8 @@ enum Command {
     Token(token::Command),
     /// Apply a TOML file with your product's roles, applications and branding
     Apply(apply::Arguments),
+    /// Import users and organizations from another system
+    Import(import::Arguments),
     /// Verify the audit log
     #[command(subcommand)]
     Audit(audit::Command),
@@ -102,6 +105,7 @@ fn execute(command: Command, config: &Config) -> anyhow::Result<()> {
     let result = match command {
         Command::Serve => return app::serve(config),
         Command::DecodeLogo => return Ok(images::decode_standard_input()?),
+        Command::Import(arguments) => return import::run(config, arguments),
         Command::Apply(arguments) => arguments.run(&mut operator()?)?,
         Command::Backup { file } => maintenance::back_up(config, &file)?,
         Command::Restore { file, without_key } => maintenance::restore(config, &file, without_key)?,

@@ -13,7 +13,7 @@ const AREAS: [&str; 8] =
     ["core", "accounts", "organizations", "people", "federation", "product", "history", "instance"];
 
 /// Every top-level module, with the other modules and the [`LIBRARIES`] that it may use.
-const LAYERS: [(&str, &str); 14] = [
+const LAYERS: [(&str, &str); 15] = [
     ("infra", ""),
     ("db", "diesel r2d2"),
     ("domain", "db infra diesel r2d2"),
@@ -27,7 +27,8 @@ const LAYERS: [(&str, &str); 14] = [
     ("worker", "domain infra askama"),
     ("app", "api dashboard oauth scim compat worker web config domain db infra actix"),
     ("maintenance", "app config domain db infra"),
-    ("cli", "app maintenance config domain infra"),
+    ("importers", "domain diesel"),
+    ("cli", "app maintenance importers config domain infra"),
 ];
 const LIBRARIES: [&str; 4] = ["actix", "askama", "diesel", "r2d2"];
 

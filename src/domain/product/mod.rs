@@ -5,6 +5,7 @@ pub mod applications;
 pub mod branding;
 pub mod configuration;
 pub mod impersonation;
+pub mod imports;
 pub mod product_urls;
 pub mod provider;
 pub mod roles;

@@ -12,6 +12,7 @@ mod claims;
 mod fixtures;
 mod impersonation;
 mod logout;
+mod moving_in;
 mod notes_example;
 mod organizations;
 mod pages;
