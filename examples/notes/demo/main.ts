@@ -10,7 +10,7 @@ for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => p
 try {
   const appUrl = `http://localhost:${process.env.PORT ?? 3000}`;
   const orgdesk = await startOrgdesk(await startMailServer());
-  const { client_id, client_secret } = await register(orgdesk, appUrl);
+  const { clientId, clientSecret } = register(orgdesk, appUrl);
 
   console.log(`orgdesk is at ${orgdesk.url}`);
   console.log(`Its administrator is ${orgdesk.admin.email}, with the password ${orgdesk.admin.password}`);
@@ -19,8 +19,9 @@ try {
 
   Object.assign(process.env, {
     ORGDESK_URL: orgdesk.url,
-    CLIENT_ID: client_id,
-    CLIENT_SECRET: client_secret,
+    CLIENT_ID: clientId,
+    CLIENT_SECRET: clientSecret,
+    ADMIN_TOKEN: orgdesk.admin.token,
     APP_URL: appUrl,
   });
   // The app reads its settings when it is imported.

@@ -12,7 +12,10 @@ import { setTimeout as sleep } from "node:timers/promises";
 
 export interface Orgdesk {
   url: string;
+  dataDir: string;
   admin: { email: string; password: string; token: string };
+  /** Runs an orgdesk command, and returns its output. */
+  run(args: string[]): string;
 }
 
 function findBinary(): string {
@@ -82,5 +85,5 @@ export async function startOrgdesk(smtpUrl: string): Promise<Orgdesk> {
   server.on("close", (code) => process.exit(code ?? 1));
   await waitUntilReady(url);
 
-  return { url, admin: { email, password, token } };
+  return { url, dataDir, admin: { email, password, token }, run };
 }

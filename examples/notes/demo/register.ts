@@ -1,27 +1,17 @@
-// Registers the app with orgdesk and applies its branding. A real deployment does this once.
+// Applies orgdesk.toml, which defines the app's roles, registers the app and sets its branding.
 
-import { z } from "zod";
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import type { Orgdesk } from "./orgdesk.ts";
 
-const Credentials = z.object({ client_id: z.string(), client_secret: z.string() });
+export function register(orgdesk: Orgdesk, appUrl: string): { clientId: string; clientSecret: string } {
+  // The demo can run on any port, so it applies a copy of the file.
+  const settings = readFileSync(new URL("../orgdesk.toml", import.meta.url), "utf8");
+  const copy = join(orgdesk.dataDir, "orgdesk.toml");
+  writeFileSync(copy, settings.replaceAll("http://localhost:3000", appUrl));
 
-async function callAdminApi(orgdesk: Orgdesk, method: string, path: string, body: object): Promise<unknown> {
-  const response = await fetch(`${orgdesk.url}/api/v2/admin${path}`, {
-    method,
-    headers: { authorization: `Bearer ${orgdesk.admin.token}`, "content-type": "application/json" },
-    body: JSON.stringify(body),
-  });
-  if (!response.ok) throw new Error(`${method} ${response.url} failed: ${await response.text()}`);
-  return response.json();
-}
-
-export async function register(orgdesk: Orgdesk, appUrl: string): Promise<z.infer<typeof Credentials>> {
-  const application = await callAdminApi(orgdesk, "POST", "/applications", {
-    name: "Notes",
-    redirect_uris: [`${appUrl}/callback`],
-    post_logout_redirect_uris: [`${appUrl}/`],
-    backchannel_logout_uri: `${appUrl}/backchannel-logout`,
-  });
-  await callAdminApi(orgdesk, "PATCH", "/branding", { name: "Notes", color: "#0f766e", home_url: `${appUrl}/` });
-  return Credentials.parse(application);
+  const output = orgdesk.run(["apply", copy]);
+  const [, clientId, clientSecret] = /^client_id: (\S+)\nclient_secret: (\S+)$/m.exec(output) ?? [];
+  if (!clientId || !clientSecret) throw new Error(`"orgdesk apply" printed no credentials:\n${output}`);
+  return { clientId, clientSecret };
 }

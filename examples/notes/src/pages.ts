@@ -66,16 +66,23 @@ export function notesPage(user: User, notes: readonly Note[], flash?: Flash): Ht
 function notesSection(user: User, notes: readonly Note[]): Html {
   const items = notes.map((note) => html`<li>${note.text} <small class="muted">${note.author}</small></li>`);
   return html`<section>
-    <form class="row" method="post" action="/notes">
-      <input type="hidden" name="organization_id" value="${user.org_id}" />
-      <input name="text" aria-label="Note" placeholder="Write a note" maxlength="${MAX_NOTE_LENGTH}" required />
-      <button class="primary">Add note</button>
-    </form>
+    ${user.permissions.includes("notes:write")
+      ? noteForm(user)
+      : html`<p class="muted">To write notes, ask an admin for the Editor role.</p>`}
     ${items.length > 0 ? html`<ul class="notes">${items}</ul>` : html`<p class="muted">No notes yet.</p>`}
   </section>`;
 }
 
+function noteForm(user: User): Html {
+  return html`<form class="row" method="post" action="/notes">
+    <input type="hidden" name="organization_id" value="${user.org_id}" />
+    <input name="text" aria-label="Note" placeholder="Write a note" maxlength="${MAX_NOTE_LENGTH}" required />
+    <button class="primary">Add note</button>
+  </form>`;
+}
+
 function teamSection(user: User): Html {
+  const dashboard = `${config.orgdeskUrl}/orgs/${encodeURIComponent(user.org_slug)}`;
   return html`<section>
     <h2>Team</h2>
     ${user.permissions.includes("members:add") &&
@@ -84,7 +91,9 @@ function teamSection(user: User): Html {
       <input type="email" name="email" aria-label="Email address" placeholder="name@example.com" required />
       <button>Invite</button>
     </form>`}
-    <a href="${config.orgdeskUrl}/orgs/${encodeURIComponent(user.org_slug)}/members">Manage team</a>
+    <a href="${dashboard}/members">Manage team</a>
+    ${user.permissions.includes("organization:manage_api_keys") &&
+    html`<a href="${dashboard}/api-keys">API keys</a>`}
   </section>`;
 }
 

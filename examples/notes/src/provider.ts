@@ -22,6 +22,7 @@ const User = z.object({
   org_slug: z.string(),
   org_name: z.string(),
   permissions: z.array(z.string()),
+  read_only: z.boolean().default(false),
   organizations: z.array(z.object({ id: z.string(), slug: z.string(), name: z.string() })),
 });
 export type User = z.infer<typeof User>;

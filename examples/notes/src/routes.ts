@@ -3,8 +3,8 @@
 import { type Context, Hono } from "hono";
 import { createMiddleware } from "hono/factory";
 import { invite } from "./invitations.ts";
-import { addNote, listNotes, MAX_NOTE_LENGTH } from "./notes.ts";
-import { notesPage, signedOutPage } from "./pages.ts";
+import { addNote, listNotes, MAX_NOTE_LENGTH, NoteText } from "./notes.ts";
+import { errorPage, notesPage, signedOutPage } from "./pages.ts";
 import { authenticate, type Session } from "./sessions.ts";
 import type { Access } from "./tokens.ts";
 
@@ -30,20 +30,34 @@ const sameOrganization = createMiddleware<SignedIn>(async (c, next) => {
   return c.redirect("/", 303);
 });
 
+// The app checks permissions and not roles, so customers' custom roles work too.
+function can(permission: string) {
+  return createMiddleware<SignedIn>(async (c, next) => {
+    if (c.var.access.user.permissions.includes(permission)) return next();
+    return c.html(errorPage("Permission denied", `You need the ${permission} permission.`), 403);
+  });
+}
+
+// An administrator who impersonates a user has the user's permissions, but may only be allowed to look.
+const notReadOnly = createMiddleware<SignedIn>(async (c, next) => {
+  if (!c.var.access.user.read_only) return next();
+  return c.html(errorPage("Read-only session", "You can't make changes while you impersonate this user."), 403);
+});
+
 export const routes = new Hono();
 
-routes.get("/", signedIn, (c) => {
+routes.get("/", signedIn, can("notes:read"), (c) => {
   const { session, access } = c.var;
   const { flash } = session;
   session.flash = undefined;
   return c.html(notesPage(access.user, listNotes(access.user.org_id), flash));
 });
 
-routes.post("/notes", signedIn, sameOrganization, async (c) => {
+routes.post("/notes", signedIn, sameOrganization, can("notes:write"), notReadOnly, async (c) => {
   const { user } = c.var.access;
-  const text = await field(c, "text");
-  if (text && text.length <= MAX_NOTE_LENGTH) {
-    addNote(user.org_id, { text, author: user.email });
+  const { data: text } = NoteText.safeParse(await field(c, "text"));
+  if (text) {
+    await addNote(user.org_id, { id: user.sub, name: user.email }, text);
   } else {
     c.var.session.flash = { kind: "error", text: `Enter a note of up to ${MAX_NOTE_LENGTH} characters.` };
   }

@@ -8,6 +8,7 @@ import { except } from "hono/combine";
 import { csrf } from "hono/csrf";
 import { HTTPException } from "hono/http-exception";
 import { secureHeaders } from "hono/secure-headers";
+import { api } from "./api.ts";
 import { auth } from "./auth.ts";
 import { config } from "./config.ts";
 import { errorPage } from "./pages.ts";
@@ -27,7 +28,8 @@ app.use(
 );
 app.use(bodyLimit({ maxSize: 64 * 1024 }));
 // Back-channel logout requests come from orgdesk's server, and are authenticated by their signature.
-app.use(except("/backchannel-logout", csrf({ origin: config.appUrl })));
+// The API uses keys, and no cookies.
+app.use(except(["/backchannel-logout", "/api/*"], csrf({ origin: config.appUrl })));
 app.use((c, next) => {
   c.header("Cache-Control", "no-store");
   return next();
@@ -35,6 +37,7 @@ app.use((c, next) => {
 
 app.get("/style.css", (c) => c.body(stylesheet, 200, { "Content-Type": "text/css; charset=utf-8" }));
 app.get("/favicon.ico", (c) => c.body(null, 204));
+app.route("/api", api);
 app.route("/", auth);
 app.route("/", routes);
 

@@ -15,9 +15,10 @@ export interface Access {
 
 async function readAccess(response: oidc.TokenEndpointResponse, sub: string): Promise<Access> {
   const lifetime = (response.expires_in ?? 0) - EXPIRY_MARGIN_SECONDS;
+  const refreshAfter = response.refresh_token ? config.refreshAfterSeconds : Infinity;
   return {
     token: response.access_token,
-    refreshAt: Date.now() + Math.min(lifetime, config.refreshAfterSeconds) * 1000,
+    refreshAt: Date.now() + Math.min(lifetime, refreshAfter) * 1000,
     user: await fetchUser(response.access_token, sub),
   };
 }
@@ -28,11 +29,11 @@ export class Tokens {
 
   private constructor(
     private access: Access,
-    private refreshToken: string,
+    /** Missing when an administrator impersonates the user. */
+    private refreshToken?: string,
   ) {}
 
   static async from(response: oidc.TokenEndpointResponse, sub: string): Promise<Tokens> {
-    if (!response.refresh_token) throw new Error("orgdesk didn't issue a refresh token");
     return new Tokens(await readAccess(response, sub), response.refresh_token);
   }
 
@@ -56,6 +57,7 @@ export class Tokens {
   }
 
   private async refresh(parameters?: Record<string, string>): Promise<Access | undefined> {
+    if (!this.refreshToken) return undefined;
     try {
       const response = await oidc.refreshTokenGrant(provider, this.refreshToken, parameters);
       this.refreshToken = response.refresh_token ?? this.refreshToken;
