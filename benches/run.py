@@ -2,7 +2,7 @@
 """Benchmarks orgdesk and prints the results as Markdown. Requires Linux.
 
 `compare`, the default command, requires wrk, and Node.js 20 or later to run Better Auth.
-`provider` requires the same programs, and `openssl`.
+`provider` requires the same programs, and `openssl`. `product` requires wrk.
 PostgreSQL's server binaries must be installed unless you pass `--database sqlite`.
 Data is stored in a temporary directory under TMPDIR. Progress is written to standard error.
 An incorrect response fails the run.
@@ -19,6 +19,7 @@ from harness import (
     contention,
     databases,
     orgdesk,
+    product,
     provider,
     report,
     scale,
@@ -85,7 +86,24 @@ def parse_args(arguments: list[str]) -> argparse.Namespace:
 
     command("import", parents=[shared], help="latency of other requests during an import")
 
-    commands = ("compare", "provider", "scale", "import")
+    summary = "product roles, API keys and `orgdesk import`"
+    option = command("product", parents=[shared], help=summary).add_argument
+    option("--only", action="append", choices=product.PARTS, help="run only this part (repeatable)")
+    for name, default, text in [
+        ("--seconds", 2, "checks: duration of each run"),
+        ("--runs", 6, "checks: runs per request"),
+        ("--organizations", 100_000, "roles: organizations in the large instance"),
+        ("--users", 100_000, "import: users in the large file; the small one has a tenth"),
+        ("--calls", 3000, "import: users to create through the API"),
+    ]:
+        option(name, type=positive_int, default=default, help=f"{text} (default: {default})")
+    option(
+        "--postgres-url",
+        metavar="URL",
+        help="use this server as a superuser; replaces and drops databases named orgdesk_bench_*",
+    )
+
+    commands = ("compare", "provider", "scale", "import", "product")
     if not arguments or arguments[0] not in (*commands, "-h", "--help"):
         arguments = ["compare", *arguments]
     return parser.parse_args(arguments)
@@ -98,11 +116,17 @@ def main() -> None:
     with databases.workspace(getattr(args, "keep", None)) as directory:
         report.print_hardware(directory)
         for kind in kinds:
-            with databases.start(kind, directory) as engine:
+            with databases.start(kind, directory, getattr(args, "postgres_url", None)) as engine:
                 if args.command == "scale":
                     scale.run(binary, engine, args.sizes, args.rounds, args.only or [])
                 elif args.command == "import":
                     contention.run(binary, engine)
+                elif args.command == "product":
+                    parts = args.only or product.PARTS
+                    sizes = (args.organizations, args.users, args.calls)
+                    product.run(
+                        binary, engine, product.Options(parts, args.seconds, args.runs, *sizes)
+                    )
                 elif args.command == "provider":
                     provider.run(
                         binary, engine, provider.Options(args.seconds, args.runs, not args.no_peer)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from . import HOST, BenchmarkError
 from .processes import free_port, run_command
@@ -29,27 +30,34 @@ class Engine:
     postgres_url: str | None = None
 
     def database(self, name: str) -> Database:
-        return Database(self.directory / name, self.postgres_url and f"{self.postgres_url}/{name}")
+        return Database(self.directory / name, self._url(name))
 
     def create(self, name: str) -> Database:
         """Creates an empty database, replacing any existing database with this name."""
+        self.drop(name)
         database = self.database(name)
-        if database.directory.exists():
-            shutil.rmtree(database.directory)
         database.directory.mkdir()
-        self._sql("postgres", f"DROP DATABASE IF EXISTS {name}", f"CREATE DATABASE {name}")
+        self._sql("postgres", f"CREATE DATABASE {name}")
         return database
+
+    def drop(self, name: str) -> None:
+        if (directory := self.database(name).directory).exists():
+            shutil.rmtree(directory)
+        self._sql("postgres", f"DROP DATABASE IF EXISTS {name}")
 
     def flush(self, name: str) -> None:
         """Vacuums and syncs after seeding, so that this work doesn't run during a measurement."""
         self._sql(name, "VACUUM ANALYZE", "CHECKPOINT")
         os.sync()
 
+    def _url(self, name: str) -> str | None:
+        return self.postgres_url and urlsplit(self.postgres_url)._replace(path=f"/{name}").geturl()
+
     def _sql(self, name: str, *statements: str) -> None:
-        if self.postgres_url:
+        if url := self._url(name):
             commands = [f"--command={statement}" for statement in statements]
             psql = [str(_find_binary("psql")), "--no-psqlrc", "--set=ON_ERROR_STOP=1"]
-            run_command([*psql, *commands, f"{self.postgres_url}/{name}"])
+            run_command([*psql, *commands, url])
 
 
 @contextmanager
@@ -64,11 +72,17 @@ def workspace(keep: Path | None) -> Iterator[Path]:
 
 
 @contextmanager
-def start(kind: str, workspace: Path) -> Iterator[Engine]:
+def start(kind: str, workspace: Path, postgres_url: str | None = None) -> Iterator[Engine]:
+    """Starts a PostgreSQL cluster if necessary, unless `postgres_url` names a running server."""
     directory = workspace / kind
     directory.mkdir(exist_ok=True)
     if kind == "sqlite":
         yield Engine(kind, TITLES[kind], directory)
+        return
+    if postgres_url:
+        query = ["--no-psqlrc", "--tuples-only", "--command=SHOW server_version", postgres_url]
+        version = run_command([_find_binary("psql"), *query]).split()[0]
+        yield Engine(kind, f"{TITLES[kind]} {version}", directory, postgres_url)
         return
     with _cluster(directory / "cluster") as url:
         version = run_command([_find_binary("postgres"), "--version"]).split()[2]

@@ -60,6 +60,10 @@ class Instance:
         counts = [f"--organizations={organizations}", f"--members={members}"]
         return self._run("seed", "--owner", owner, *counts, show_progress=members > 50_000)
 
+    def import_ndjson(self, path: Path) -> tuple[str, processes.Usage]:
+        """Returns the import's report, and the resources that it used."""
+        return processes.measure_command([self._binary, "import", "--from=ndjson", path], self._env)
+
     def _run(self, *arguments: str, stdin: str = "", show_progress: bool = False) -> str:
         command = [str(self._binary), *arguments]
         return processes.run_command(

@@ -3,6 +3,7 @@
 import os
 import socket
 import subprocess
+import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -43,6 +44,41 @@ def run_command(
         result.returncode == 0, f"`{command_line}` failed\n{result.stdout}{result.stderr or ''}"
     )
     return result.stdout.strip()
+
+
+@dataclass(frozen=True)
+class Usage:
+    seconds: float
+    peak_bytes: int
+    peak_anonymous_bytes: int
+
+
+def measure_command(command: Command, env: Mapping[str, str]) -> tuple[str, Usage]:
+    """Returns the command's output, including standard error, and the resources that it used.
+
+    Memory is sampled, because a child's `ru_maxrss` starts at this process's own peak.
+    """
+    peaks = {"VmHWM": 0, "RssAnon": 0}
+    with tempfile.TemporaryFile("w+") as file:
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            command, env=env, stdin=subprocess.DEVNULL, stdout=file, stderr=file
+        )
+        try:
+            while process.poll() is None:
+                for line in Path(f"/proc/{process.pid}/status").read_text().splitlines():
+                    name, _, value = line.partition(":")
+                    if name in peaks:
+                        peaks[name] = max(peaks[name], int(value.split()[0]) * 1024)
+                time.sleep(0.01)
+            seconds = time.perf_counter() - start
+        finally:
+            process.kill()
+            process.wait()
+        file.seek(0)
+        output = file.read()
+    require(process.returncode == 0, f"`{' '.join(map(str, command))}` failed\n{output[-2000:]}")
+    return output, Usage(seconds, peaks["VmHWM"], peaks["RssAnon"])
 
 
 def free_port() -> int:

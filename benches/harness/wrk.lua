@@ -1,4 +1,5 @@
--- Arguments: the method, the path, the body, "strict" or "fast", and any values for <item>.
+-- Arguments: the method, the path, the body, "strict" or "fast", the text that every response must
+-- contain (or an empty string), and any values for <item>.
 -- wrk.py reads the last line printed.
 
 local threads = {}
@@ -9,8 +10,8 @@ function setup(thread)
 end
 
 function init(args)
-  local method, path, body, mode = args[1], args[2], args[3], args[4]
-  local items = { unpack(args, 5) }
+  local method, path, body, mode, expected = unpack(args, 1, 5)
+  local items = { unpack(args, 6) }
   wrk.method = method
   if body ~= "" then wrk.body = body end
 
@@ -26,21 +27,23 @@ function init(args)
     end
   end
 
-  redirects = 0
-  if mode == "strict" then
+  incorrect = 0
+  if mode == "strict" or expected ~= "" then
     -- wrk only counts statuses of 400 and above as errors.
-    response = function(status)
-      if status >= 300 and status < 400 then redirects = redirects + 1 end
+    response = function(status, _, content)
+      if status < 400 and (status >= 300 or not content:find(expected, 1, true)) then
+        incorrect = incorrect + 1
+      end
     end
   end
 end
 
 function done(summary, latency)
   local errors = summary.errors
-  local non_2xx = errors.status
-  for _, thread in ipairs(threads) do non_2xx = non_2xx + thread:get("redirects") end
+  local failed = errors.status
+  for _, thread in ipairs(threads) do failed = failed + thread:get("incorrect") end
   local socket_errors = errors.connect + errors.read + errors.write + errors.timeout
   print(string.format(
     "%d %d %d %d %d",
-    summary.requests, summary.duration, latency:percentile(99), non_2xx, socket_errors))
+    summary.requests, summary.duration, latency:percentile(99), failed, socket_errors))
 end

@@ -26,14 +26,22 @@ class Run:
 
 
 def run(
-    port: int, request: Request, seconds: int, *, items: Sequence[str] = (), strict: bool = False
+    port: int,
+    request: Request,
+    seconds: int,
+    *,
+    items: Sequence[str] = (),
+    strict: bool = False,
+    expected: str = "",
 ) -> Run:
     """Fails on a socket error, a timeout, or a status of 400 or more.
 
     With `strict`, redirects also fail, but wrk then uses CPU time that the server needs.
+    `expected` implies `strict`, and also fails on a response body that lacks this text.
     """
     body = request.body.replace(UNIQUE, f"{secrets.token_hex(4)}-<serial>")
-    arguments = [request.method, request.path, body, "strict" if strict else "fast", *items]
+    mode = "strict" if strict else "fast"
+    arguments = [request.method, request.path, body, mode, expected, *items]
     return _run(port, request, seconds, "wrk.lua", arguments)
 
 
