@@ -58,11 +58,11 @@ impl Conn {
         }
     }
 
-    /// Enlarges SQLite's page cache for as long as the connection lasts.
-    pub fn enlarge_cache(&mut self) -> QueryResult<()> {
+    /// Tunes SQLite for a series of large transactions, for as long as the connection lasts.
+    pub fn expect_batches(&mut self) -> QueryResult<()> {
         match &mut self.driver {
             Driver::Postgres(_) => Ok(()),
-            Driver::Sqlite(conn) => sqlite::enlarge_cache(conn),
+            Driver::Sqlite(conn) => sqlite::expect_batches(conn),
         }
     }
 

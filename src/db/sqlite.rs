@@ -42,8 +42,14 @@ pub fn begin(conn: &mut SqliteConnection) -> QueryResult<()> {
 }
 
 /// With the default 2 MB, a large insert rewrites index pages for every row.
-pub fn enlarge_cache(conn: &mut SqliteConnection) -> QueryResult<()> {
+fn enlarge_cache(conn: &mut SqliteConnection) -> QueryResult<()> {
     conn.batch_execute("PRAGMA cache_size = -40000")
+}
+
+/// Consecutive batches change the same index pages, so they share a checkpoint every 100 MB.
+pub fn expect_batches(conn: &mut SqliteConnection) -> QueryResult<()> {
+    enlarge_cache(conn)?;
+    conn.batch_execute("PRAGMA wal_autocheckpoint = 25000")
 }
 
 /// Also postpones the checkpoint, which would otherwise keep the writer after the commit.

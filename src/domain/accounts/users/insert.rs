@@ -1,13 +1,12 @@
 //! Inserts new users, one or thousands at a time, and records their events.
 
 use std::collections::HashMap;
-use std::{panic, thread};
 
 use diesel::prelude::*;
 use diesel::sql_types::Text;
 use serde_json::{Value, json};
 
-use super::{Row, User};
+use super::{Row, User, max_id};
 use crate::db::schema::users;
 use crate::db::{BULK_ROWS, Conn, Driver, insert_each};
 use crate::domain::core::Result;
@@ -30,35 +29,36 @@ pub(in crate::domain) fn insert_all_with_data(
     data: &[ProductData],
 ) -> Result<()> {
     let (as_administrator, all) = (tx.actor.is_administrator(), &*new);
-    let events = || {
-        Vec::from_iter(all.iter().zip(data).map(|(user, data)| {
-            let [_, product_data] = data.audited_change(&ProductData::default());
-            Event::new(Action::UserCreated, user.target())
-                .by_administrator(as_administrator)
-                .with_changes(&Value::Null, &merged(user.audited(), product_data))
-        }))
-    };
-    let (keys, events) = if all.len() < BULK_ROWS {
-        (insert_rows(tx.conn, all, data), events())
+    let events = all.iter().zip(data).map(|(user, data)| {
+        let [_, product_data] = data.audited_change(&ProductData::default());
+        Event::new(Action::UserCreated, user.target())
+            .by_administrator(as_administrator)
+            .with_changes(&Value::Null, &merged(user.audited(), product_data))
+    });
+    let keys = if all.len() < BULK_ROWS {
+        let keys = insert_rows(tx.conn, all, data)?;
+        tx.record_all(events)?;
+        keys
     } else {
-        thread::scope(|scope| {
-            let events = scope.spawn(events);
-            let keys = insert_rows(tx.conn, all, data);
-            (keys, events.join().unwrap_or_else(|cause| panic::resume_unwind(cause)))
-        })
+        tx.record_during(events, |conn| insert_rows(conn, all, data))?
     };
-    new.iter_mut().zip(keys?).for_each(|(user, key)| user.id = key);
-    tx.record_all(events.into_iter())
+    new.iter_mut().zip(keys).for_each(|(user, key)| user.id = key);
+    Ok(())
 }
 
 /// Returns the users' primary keys.
 fn insert_rows(conn: &mut Conn, new: &[User], data: &[ProductData]) -> QueryResult<Vec<i64>> {
     let rows: Vec<Row> = new.iter().map(User::row).collect();
-    if rows.len() >= BULK_ROWS && matches!(conn.driver, Driver::Sqlite(_)) {
-        insert_in_one_statement(conn, &rows)?;
+    let keys = if rows.len() >= BULK_ROWS && matches!(conn.driver, Driver::Sqlite(_)) {
+        insert_in_one_statement(conn, &rows)?
     } else {
         insert_each!(conn, users::table, rows)?;
-    }
+        find_keys(conn, new)?
+    };
+    Owner::User.insert_all(conn, keys.iter().copied().zip(data)).map(|()| keys)
+}
+
+fn find_keys(conn: &mut Conn, new: &[User]) -> QueryResult<Vec<i64>> {
     let mut keys = Vec::with_capacity(new.len());
     for chunk in new.chunks(LOOKUP_SIZE) {
         let inserted = users::table.filter(users::uuid.eq_any(chunk.iter().map(|user| &user.uuid)));
@@ -68,11 +68,11 @@ fn insert_rows(conn: &mut Conn, new: &[User], data: &[ProductData]) -> QueryResu
             keys.push(*by_uuid.get(user.uuid.as_str()).ok_or(diesel::result::Error::NotFound)?);
         }
     }
-    Owner::User.insert_all(conn, keys.iter().copied().zip(data)).map(|()| keys)
+    Ok(keys)
 }
 
 /// For each statement, SQLite journals the changed pages and writes a segment of the search index.
-fn insert_in_one_statement(conn: &mut Conn, rows: &[Row]) -> QueryResult<()> {
+fn insert_in_one_statement(conn: &mut Conn, rows: &[Row]) -> QueryResult<Vec<i64>> {
     const COLUMNS: &str = "uuid, email, username, name, name_key, search_text, password_hash, \
         verified, disabled, admin, created_at, updated_at";
     let values = |row: &Row| {
@@ -112,6 +112,8 @@ fn insert_in_one_statement(conn: &mut Conn, rows: &[Row]) -> QueryResult<()> {
     let fields = Vec::from_iter(fields).join(", ");
     diesel::sql_query(format!("INSERT INTO users ({COLUMNS}) SELECT {fields} FROM json_each(?)"))
         .bind::<Text, _>(format!("[{}]", Vec::from_iter(rows.iter().map(values)).join(",")))
-        .execute(conn)
-        .map(drop)
+        .execute(conn)?;
+    // SQLite has one writer, so the rows have consecutive keys.
+    let last = max_id(conn)?;
+    Ok(Vec::from_iter(last + 1 - rows.len() as i64..=last))
 }

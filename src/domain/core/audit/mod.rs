@@ -1,6 +1,7 @@
 //! The audit log. Every change records an event in the same transaction.
 
 mod actions;
+mod bulk;
 mod chain;
 mod staged;
 

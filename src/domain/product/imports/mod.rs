@@ -77,7 +77,7 @@ impl Import {
             Ok(tx.conn.lock(Lock::Everything)?)
         };
         call.write_if(lock, |tx, _| {
-            tx.conn.enlarge_cache()?;
+            tx.conn.expect_batches()?;
             let mut outcomes = Vec::new();
             for step in &batch.steps {
                 outcomes.extend(self.apply_step(tx, step)?);

@@ -10,7 +10,7 @@ use super::{
     BCRYPT, OLD_PASSWORD, assert_line, assert_refused, assert_signs_in, import, lines, members,
     organization, organization_path, permissions, run, state, stored_hash, user, write,
 };
-use crate::harness::{App, USERS, string};
+use crate::harness::{App, PRIVATE_TARGETS, Receiver, USERS, string};
 
 /// The records are in the reverse of their dependency order.
 fn sample(app: &App) -> String {
@@ -204,4 +204,18 @@ fn a_source_with_several_batches_is_stored_like_a_small_one() {
         let index = "pg_class WHERE oid = 'users_trigrams'::regclass";
         assert_eq!(app.db.select("reloptions::text", index), ["{fastupdate=off}"]);
     }
+}
+
+#[test]
+fn a_global_webhook_gets_every_user_of_a_large_batch() {
+    const COUNT: usize = 600;
+    let (app, receiver) = (App::start_with(&[(PRIVATE_TARGETS, "true")]), Receiver::start());
+    let webhook = json!({ "url": receiver.url, "events": ["user.created"] });
+    app.root.api.post("/api/v2/admin/webhooks", webhook).expect(201);
+    let record = |number| json!({ "id": number, "email": format!("u{number}@example.com") });
+    let records = Vec::from_iter((0..COUNT).map(record));
+    import(&app, "ndjson", &[&write(&app, "data.ndjson", lines(&records))]);
+
+    assert_eq!(app.db.count("deliveries"), COUNT);
+    assert_eq!(receiver.wait_for(1)[0].json()["type"], "user.created");
 }
