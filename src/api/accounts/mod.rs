@@ -2,6 +2,7 @@
 
 pub mod links;
 pub mod tokens;
+mod user_fields;
 pub mod users;
 
 use crate::api::protocol::routes::Routes;

@@ -2,21 +2,18 @@
 
 use actix_web::web::Path;
 use actix_web::{HttpResponse, delete, get, patch, post, put};
-
-use serde::{Deserialize, Serialize};
-use serde_json::Value;
-use serde_with::rust::{double_option, unwrap_or_skip};
+use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::user_fields::{NewUser, UserChanges, UserFields};
 use crate::api::protocol::request::{Reply, Request};
 use crate::api::protocol::routes::Routes;
 use crate::api::protocol::schemas::list_of;
-use crate::domain::core::product_data::{Owner, ProductData, ProductDataChanges};
-
 use crate::domain::accounts::{two_factor, users};
+use crate::domain::core::product_data::{Owner, ProductData};
 use crate::domain::core::values::{JsonObject, PublicId, Timestamp};
 use crate::domain::people::offboarding;
-use crate::domain::{Call, Error, Result, Submitted};
+use crate::domain::{Call, Result, Submitted};
 use crate::web::body::Body;
 
 pub fn routes(routes: &mut Routes) {
@@ -72,157 +69,6 @@ pub struct UpdatedUser {
     warnings: Vec<String>,
 }
 
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct NewUser {
-    #[schema(max_length = 254)]
-    email: String,
-    /// Defaults to the part of the email address before the `@`.
-    name: Option<String>,
-    /// Derived from the email address by default.
-    username: Option<String>,
-    /// Must be 12 to 256 characters long. Common passwords are rejected.
-    password: Option<String>,
-    /// A password hash from another system, such as bcrypt, Argon2 or Django's. It is replaced at the
-    /// user's first sign-in.
-    password_hash: Option<String>,
-    #[serde(default)]
-    admin: bool,
-    #[serde(default)]
-    disabled: bool,
-    /// Whether the email address counts as verified. Defaults to true.
-    verified: Option<bool>,
-    /// The user's ID in your product. It must be unique.
-    #[schema(max_length = 255)]
-    external_id: Option<String>,
-    #[schema(value_type = Option<JsonObject>)]
-    private_metadata: Option<Value>,
-}
-
-#[derive(Default, Deserialize, ToSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct UserChanges {
-    #[serde(with = "unwrap_or_skip")]
-    #[schema(nullable = false)]
-    email: Option<String>,
-    #[serde(with = "unwrap_or_skip")]
-    #[schema(nullable = false)]
-    name: Option<String>,
-    #[serde(with = "unwrap_or_skip")]
-    #[schema(nullable = false)]
-    username: Option<String>,
-    /// Changing the password revokes the user's sessions. Set to null to remove the password.
-    #[serde(with = "double_option")]
-    #[schema(value_type = Option<String>)]
-    password: Option<Option<String>>,
-    #[serde(with = "unwrap_or_skip")]
-    #[schema(nullable = false)]
-    admin: Option<bool>,
-    /// Disabling the account revokes the user's sessions.
-    #[serde(with = "unwrap_or_skip")]
-    #[schema(nullable = false)]
-    disabled: Option<bool>,
-    /// Set to true to mark an unverified email address as verified. Doing so removes the user's
-    /// password and two-factor authentication, and revokes their sessions and tokens.
-    #[serde(with = "unwrap_or_skip")]
-    #[schema(nullable = false)]
-    verified: Option<bool>,
-    #[serde(with = "double_option")]
-    #[schema(value_type = Option<String>, max_length = 255)]
-    external_id: Option<Option<String>>,
-    /// Replaces the entire existing object.
-    #[serde(with = "unwrap_or_skip")]
-    #[schema(value_type = Option<JsonObject>)]
-    private_metadata: Option<Value>,
-}
-
-/// Omitted fields are left unchanged. `email` is required when the user is created.
-#[derive(Default, Deserialize, ToSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct UserFields {
-    #[serde(with = "unwrap_or_skip")]
-    #[schema(nullable = false, max_length = 254)]
-    email: Option<String>,
-    name: Option<String>,
-    username: Option<String>,
-    /// Setting the password of an existing user revokes their sessions.
-    password: Option<String>,
-    /// A password hash from another system. Applies only when the user is created.
-    password_hash: Option<String>,
-    admin: Option<bool>,
-    disabled: Option<bool>,
-    /// Defaults to true for a new user. False applies only when the user is created. For an existing
-    /// user, true works as it does in an update.
-    verified: Option<bool>,
-    /// If present, this must be the ID in the URL.
-    external_id: Option<String>,
-    /// Replaces the entire existing object.
-    #[serde(with = "unwrap_or_skip")]
-    #[schema(value_type = Option<JsonObject>)]
-    private_metadata: Option<Value>,
-}
-
-impl From<NewUser> for users::NewUser {
-    fn from(new: NewUser) -> Self {
-        Self {
-            email: new.email,
-            name: new.name,
-            username: new.username,
-            password: new.password,
-            password_hash: new.password_hash,
-            admin: new.admin,
-            disabled: new.disabled,
-            unverified: new.verified == Some(false),
-            product_data: ProductDataChanges {
-                external_id: new.external_id.map(Some),
-                private_metadata: new.private_metadata,
-                if_unchanged: None,
-            },
-        }
-    }
-}
-
-impl UserFields {
-    fn for_creation_and_update(self) -> (users::NewUser, users::UserChanges) {
-        let Self {
-            email,
-            name,
-            username,
-            password,
-            password_hash,
-            admin,
-            disabled,
-            verified,
-            external_id,
-            private_metadata,
-        } = self;
-        let new = users::NewUser::from(NewUser {
-            email: email.clone().unwrap_or_default(),
-            name: name.clone(),
-            username: username.clone(),
-            password: password.clone(),
-            password_hash,
-            admin: admin.unwrap_or_default(),
-            disabled: disabled.unwrap_or_default(),
-            verified,
-            external_id,
-            private_metadata,
-        });
-        let changes = users::UserChanges {
-            email,
-            name,
-            username,
-            password: password.map(Some),
-            admin,
-            disabled,
-            verified: verified == Some(true),
-            if_updated_at: None,
-            product_data: new.product_data.clone(),
-        };
-        (new, changes)
-    }
-}
-
 impl User {
     fn load(call: &mut Call, user: users::User) -> Result<Self> {
         Ok(Self::new(Owner::User.get(call, user.id)?, user))
@@ -266,8 +112,8 @@ async fn get_me(request: Request) -> HttpResponse {
         ("email" = Option<String>, Query,
             description = "Only return the user with this email address."),
         ("external_id" = Option<String>, Query, description = "Only return the user with this external ID."),
-    ("user_id" = Option<PublicId>, Query, description = "Only return the user with this ID."),
-    ("status" = Option<String>, Query,
+        ("user_id" = Option<PublicId>, Query, description = "Only return the user with this ID."),
+        ("status" = Option<String>, Query,
             description = "Filter by status: `active`, `disabled` or `admin`."),
         ("sort" = Option<String>, Query,
             description = "Sort by `name` (default), `email` or `created_at`. Prefix with `-` for \
@@ -348,42 +194,7 @@ async fn get_user(request: Request, id: Path<String>) -> HttpResponse {
     request_body = UserChanges, responses((status = 200, body = UpdatedUser)))]
 #[patch("/admin/users/{id}")]
 async fn update_user(request: Request, id: Path<String>, body: Body) -> HttpResponse {
-    let changes = body.json().and_then(
-        |UserChanges {
-             email,
-             name,
-             username,
-             password,
-             admin,
-             disabled,
-             verified,
-             external_id,
-             private_metadata,
-         }| {
-            if verified == Some(false) {
-                return Err(Error::invalid(
-                    "verified",
-                    "A verified email address can't be marked as unverified.",
-                ));
-            }
-            let verified = verified.is_some();
-            Ok(users::UserChanges {
-                email,
-                name,
-                username,
-                password,
-                admin,
-                disabled,
-                verified,
-                if_updated_at: None,
-                product_data: ProductDataChanges {
-                    external_id,
-                    private_metadata,
-                    if_unchanged: None,
-                },
-            })
-        },
-    );
+    let changes = body.json::<UserChanges>().and_then(TryInto::try_into);
     let update = move |call: &mut Call| {
         let user = users::update(call, &id, changes)?;
         Reply::json(&UpdatedUser {
