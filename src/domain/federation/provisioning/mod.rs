@@ -15,8 +15,8 @@ use crate::db::Lock;
 use crate::domain::core::actor::Actor;
 use crate::domain::core::call::Tx;
 use crate::domain::core::values::PublicId;
-use crate::domain::core::{Call, Entity, Error, Result, UnmetRequirement};
-use crate::domain::organizations::Access;
+use crate::domain::core::{Call, Entity, Error, Result};
+use crate::domain::organizations::{Access, requirements};
 
 pub(in crate::domain) use group_teams::leave_group;
 pub use group_teams::withheld_teams;
@@ -80,10 +80,7 @@ fn write<T>(
 
 /// While an organization is suspended, its directory can only take access away.
 fn require_unsuspended(access: &Access) -> Result<()> {
-    match access.organization.suspended {
-        true => Err(UnmetRequirement::OrganizationSuspended(None).into()),
-        false => Ok(()),
-    }
+    requirements::require_open(&Actor::Anonymous, &access.organization)
 }
 
 /// Locks the organization, then checks the token again under the lock.
