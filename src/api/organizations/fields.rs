@@ -67,7 +67,7 @@ macro_rules! with_settings {
 
         impl $name {
             /// Also returns the further fields.
-            #[allow(clippy::type_complexity, reason = "the tuple is taken apart at once")]
+            #[allow(clippy::type_complexity, reason = "callers destructure the tuple")]
             fn split(self) -> (Changes, ($(Option<$type>,)*)) {
                 let changes = Changes {
                     name: self.name,

@@ -157,7 +157,7 @@ async fn get_product_roles(request: Request) -> HttpResponse {
 
 /// Set the product's roles
 ///
-/// Replaces the whole document, in every organization at once. Removing a role that is in use needs
+/// Replaces the whole document for every organization. Removing a role that is in use needs
 /// an entry in `replacements`. Otherwise, the API returns a 409 `role_in_use` error.
 #[utoipa::path(tag = "Product roles", request_body = ProductRoles, params(
     ("dry_run" = Option<bool>, Query, description = "Report what would change, and change nothing."),

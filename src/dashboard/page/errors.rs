@@ -154,7 +154,8 @@ fn message(error: &Error) -> String {
         Error::UnmetRequirement(UnmetRequirement::Sso(_)) => {
             "To access this organization, sign in through its identity provider.".into()
         }
-        Error::UnmetRequirement(requirement) if !requirement.is_suspension() => { "To access this organization, enable two-factor authentication.".into()
+        Error::UnmetRequirement(requirement) if !requirement.is_suspension() => {
+            "To access this organization, enable two-factor authentication.".into()
         }
         Error::NotFound(Entity::Page) => "This page doesn't exist.".into(),
         other => other.to_string(),

@@ -162,13 +162,18 @@ impl Pattern {
         let actions: Vec<_> = Action::in_log(instance_wide)
             .filter(|action| Self::matches(text, action.as_str()))
             .collect();
+        let unknown = |_| {
+            format!(
+                "Unknown event “{}”. Use an action such as member.added, or a wildcard such as member.*.",
+                excerpt(text)
+            )
+        };
         match text.strip_suffix(".*") {
-   _ if text == "*" => Ok(Self::All),
-   _ if !actions.is_empty() => Ok(Self::BuiltIn(actions)),
-   Some(noun) if is_word(noun) && !is_reserved(noun) => Ok(Self::ProductNoun(noun.into())),
-   _ => parse_product_action(text).map(Self::Product).map_err(|_| format!(
-     "Unknown event “{}”. Use an action such as member.added, or a wildcard such as member.*.", excerpt(text))),
-  }
+            _ if text == "*" => Ok(Self::All),
+            _ if !actions.is_empty() => Ok(Self::BuiltIn(actions)),
+            Some(noun) if is_word(noun) && !is_reserved(noun) => Ok(Self::ProductNoun(noun.into())),
+            _ => parse_product_action(text).map(Self::Product).map_err(unknown),
+        }
     }
 
     pub fn matches(pattern: &str, action: &str) -> bool {

@@ -163,9 +163,10 @@ impl Access {
 
     pub(in crate::domain) fn covers_definition(&self, role: &RoleDefinition) -> bool {
         let can_grant = |permission: &AnyPermission| {
-            self.roles.has_permission(Role::Member, permission) || self.can_grant_permission(permission)
-  // An admin token keeps managing admins after they gain declared permissions.
-  || role.key.is_built_in() && self.grant_source_below_ceiling(permission).is_some()
+            // The last case lets an admin token manage admins after they gain declared permissions.
+            self.roles.has_permission(Role::Member, permission)
+                || self.can_grant_permission(permission)
+                || role.key.is_built_in() && self.grant_source_below_ceiling(permission).is_some()
         };
         role.permissions.iter().all(can_grant)
     }

@@ -47,14 +47,19 @@ pub fn with_details(
 
         let mut activity = HashMap::new();
         if access.can(Permission::UpdateMembers) {
-            let latest = |column, table, condition| { sql::<Nullable<BigInt>>(&format!("(SELECT MAX({column}) FROM {table} WHERE {table}.user_id = users.id {condition})")) };
+            let latest = |column, table, condition| {
+                sql::<Nullable<BigInt>>(&format!(
+                    "(SELECT MAX({column}) FROM {table} WHERE {table}.user_id = users.id {condition})"
+                ))
+            };
             type Time = Option<Timestamp>;
             let times: Vec<(i64, Time, Time, Time)> = users::table
                 .filter(users::id.eq_any(members.iter().map(|member| member.user_id)))
                 .select((
                     users::id,
                     users::last_signed_in_at,
-                    latest("last_seen_at", "sessions", "AND impersonator IS NULL"), latest("last_used_at", "tokens", ""),
+                    latest("last_seen_at", "sessions", "AND impersonator IS NULL"),
+                    latest("last_used_at", "tokens", ""),
                 ))
                 .load(tx.conn)?;
             activity.extend(
