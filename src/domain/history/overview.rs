@@ -42,17 +42,12 @@ pub enum Warning {
 }
 
 pub fn get(call: &mut Call, organization: &OrganizationRef) -> Result<Overview> {
-    organizations::read_with_permission(
-        call,
-        organization,
-        Permission::ReadOrganization,
-        |tx, access| {
-            let seats = Seats::of(tx.conn, &access)?;
-            let warnings = warnings(tx.conn, &access, &seats)?;
-            let members_by_day = members_by_day(tx.conn, &access.organization)?;
-            Ok(Overview { access, seats, members_by_day, warnings })
-        },
-    )
+    organizations::read(call, organization, Permission::ReadOrganization, |tx, access| {
+        let seats = Seats::of(tx.conn, &access)?;
+        let warnings = warnings(tx.conn, &access, &seats)?;
+        let members_by_day = members_by_day(tx.conn, &access.organization)?;
+        Ok(Overview { access, seats, members_by_day, warnings })
+    })
 }
 
 fn warnings(conn: &mut Conn, access: &Access, seats: &Seats) -> QueryResult<Vec<Warning>> {

@@ -66,7 +66,7 @@ macro_rules! rows_for {
 pub(super) use rows_for;
 
 pub fn get(call: &mut Call, organization: &OrganizationRef) -> Result<Access> {
-    read_with_permission(call, organization, Permission::ReadOrganization, |_, access| Ok(access))
+    read(call, organization, Permission::ReadOrganization, |_, access| Ok(access))
 }
 
 /// Any member can learn the slug, even one who can't access the organization at the moment.
@@ -134,29 +134,21 @@ pub(in crate::domain) fn write<T>(
     )
 }
 
-/// Runs `operation` with the result of [`find`]. The operation must check a permission itself.
+/// Runs `operation` with the result of [`find`], if the caller has `permission`.
 pub(in crate::domain) fn read<T>(
-    call: &mut Call,
-    organization: &OrganizationRef,
-    operation: impl FnOnce(&mut Tx, Access) -> Result<T>,
-) -> Result<T> {
-    read_ignoring_requirements(call, organization, |tx, access| {
-        admit(tx, organization, access).and_then(|access| operation(tx, access))
-    })
-}
-
-pub(in crate::domain) fn read_with_permission<T>(
     call: &mut Call,
     organization: &OrganizationRef,
     permission: Permission,
     operation: impl FnOnce(&mut Tx, Access) -> Result<T>,
 ) -> Result<T> {
-    read(call, organization, |tx, access| {
-        access.require(permission).and_then(|()| operation(tx, access))
+    read_ignoring_requirements(call, organization, |tx, access| {
+        let access = admit(tx, organization, access)?;
+        access.require(permission)?;
+        operation(tx, access)
     })
 }
 
-/// Like [`read`], for permission checks, which report a suspension as a denial.
+/// For permission checks, which need no permission and report a suspension as a denial.
 pub(in crate::domain) fn read_even_if_suspended<T>(
     call: &mut Call,
     organization: &OrganizationRef,

@@ -37,7 +37,7 @@ pub use find::{OrganizationRef, get, slug};
 pub(super) use find::{
     access_for_key, access_for_user, find, find_all_by_key, find_by_key, find_or_instance,
     find_with_permission, lock, lock_all, lock_as_administrator, lock_by_key, lock_to_leave, read,
-    read_even_if_suspended, read_with_permission, write,
+    read_even_if_suspended, write,
 };
 pub use list::{AdminFilter, Summary, list, list_all, list_preferring, list_summaries};
 pub use policy::{Access, RoleDefinition, RoleKind, RoleRequest, Roles};

@@ -63,23 +63,18 @@ pub fn list(
     request: &ListRequest,
     created_by: Option<&str>,
 ) -> Result<(Access, Page<ApiKey>)> {
-    organizations::read_with_permission(
-        call,
-        organization,
-        Permission::ManageApiKeys,
-        |tx, access| {
-            let paging = LISTING.paging(request)?;
-            let mut query = keys_of(&access.organization);
-            if let Some(user) = field("created_by", created_by.map(PublicId::parse).transpose())? {
-                query = query.filter(api_keys::created_by.eq(user));
-            }
-            Ok((access, load_page!(tx.conn, paging, query.select(ApiKey::as_select()))?))
-        },
-    )
+    organizations::read(call, organization, Permission::ManageApiKeys, |tx, access| {
+        let paging = LISTING.paging(request)?;
+        let mut query = keys_of(&access.organization);
+        if let Some(user) = field("created_by", created_by.map(PublicId::parse).transpose())? {
+            query = query.filter(api_keys::created_by.eq(user));
+        }
+        Ok((access, load_page!(tx.conn, paging, query.select(ApiKey::as_select()))?))
+    })
 }
 
 pub fn get(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<(Access, ApiKey)> {
-    organizations::read(call, organization, |tx, access| {
+    organizations::read(call, organization, Permission::ManageApiKeys, |tx, access| {
         find(tx.conn, &access, id).map(|key| (access, key))
     })
 }

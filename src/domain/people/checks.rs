@@ -81,21 +81,16 @@ pub fn check_all(
     organization: &OrganizationRef,
     user: &str,
 ) -> Result<Vec<CheckResult>> {
-    organizations::read_with_permission(
-        call,
-        organization,
-        Permission::ReadMembers,
-        |tx, caller| {
-            members::find(tx.conn, &caller, user)?;
-            let subject = Subject::load(tx, &caller, Some(user), "user_id")?;
-            Ok(caller
-                .roles
-                .known_permissions()
-                .into_iter()
-                .map(|permission| subject.evaluate(permission))
-                .collect())
-        },
-    )
+    organizations::read(call, organization, Permission::ReadMembers, |tx, caller| {
+        members::find(tx.conn, &caller, user)?;
+        let subject = Subject::load(tx, &caller, Some(user), "user_id")?;
+        Ok(caller
+            .roles
+            .known_permissions()
+            .into_iter()
+            .map(|permission| subject.evaluate(permission))
+            .collect())
+    })
 }
 
 /// An API key keeps a permission that the product no longer declares.

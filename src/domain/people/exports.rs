@@ -22,9 +22,7 @@ pub fn members(
     page: &ListRequest,
     filter: &Filter,
 ) -> Result<Page<Member>> {
-    organizations::read_with_permission(call, organization, Permission::ExportMembers, |_, _| {
-        Ok(())
-    })?;
+    organizations::read(call, organization, Permission::ExportMembers, |_, _| Ok(()))?;
     Ok(members::list(call, organization, page, filter)?.1)
 }
 

@@ -147,8 +147,7 @@ pub fn list(
     organization: &OrganizationRef,
     request: &ListRequest,
 ) -> Result<(Access, Page<JoinRequest>)> {
-    organizations::read(call, organization, |tx, access| {
-        access.require(Permission::ReviewJoinRequests)?;
+    organizations::read(call, organization, Permission::ReviewJoinRequests, |tx, access| {
         let paging = LISTING.paging(request)?;
         let page =
             load_page!(tx.conn, paging, requests_to!(access.organization), user_rows::search_text)?;
@@ -158,7 +157,9 @@ pub fn list(
 
 /// Requires permission to approve or decline join requests.
 pub fn get(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<JoinRequest> {
-    organizations::read(call, organization, |tx, access| find(tx.conn, &access, id))
+    organizations::read(call, organization, Permission::ReviewJoinRequests, |tx, access| {
+        find(tx.conn, &access, id)
+    })
 }
 
 pub(in crate::domain) fn count(conn: &mut Conn, access: &Access) -> QueryResult<i64> {

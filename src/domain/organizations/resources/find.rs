@@ -46,23 +46,17 @@ pub fn list(
     kind: Option<&str>,
     external_id: Option<&str>,
 ) -> Result<(Access, Page<Resource>)> {
-    organizations::read_with_permission(
-        call,
-        organization,
-        Permission::ReadOrganization,
-        |tx, access| {
-            let paging = LISTING.paging(request)?;
-            let mut query = resources_of(&access).select(Resource::as_select()).into_boxed();
-            if let Some(kind) = field("kind", parse::optional(kind, parse::slug))? {
-                query = query.filter(resources::kind.eq(kind));
-            }
-            if let Some(id) = field("external_id", external_id.map(parse::identifier).transpose())?
-            {
-                query = query.filter(resources::external_id.eq(id));
-            }
-            Ok((access, load_page!(tx.conn, paging, query, resources::search_text)?))
-        },
-    )
+    organizations::read(call, organization, Permission::ReadOrganization, |tx, access| {
+        let paging = LISTING.paging(request)?;
+        let mut query = resources_of(&access).select(Resource::as_select()).into_boxed();
+        if let Some(kind) = field("kind", parse::optional(kind, parse::slug))? {
+            query = query.filter(resources::kind.eq(kind));
+        }
+        if let Some(id) = field("external_id", external_id.map(parse::identifier).transpose())? {
+            query = query.filter(resources::external_id.eq(id));
+        }
+        Ok((access, load_page!(tx.conn, paging, query, resources::search_text)?))
+    })
 }
 
 pub fn get(
@@ -70,15 +64,10 @@ pub fn get(
     organization: &OrganizationRef,
     id: &str,
 ) -> Result<(Access, Resource)> {
-    organizations::read_with_permission(
-        call,
-        organization,
-        Permission::ReadOrganization,
-        |tx, access| {
-            let resource = find(tx.conn, &access, id)?;
-            Ok((access, resource))
-        },
-    )
+    organizations::read(call, organization, Permission::ReadOrganization, |tx, access| {
+        let resource = find(tx.conn, &access, id)?;
+        Ok((access, resource))
+    })
 }
 
 /// Returns each kind in use with its resource count.

@@ -87,8 +87,7 @@ pub fn list(
     request: &ListRequest,
     status: Option<&str>,
 ) -> Result<(Access, Page<Invitation>)> {
-    organizations::read(call, organization, |tx, access| {
-        access.require(Permission::ManageInvitations)?;
+    organizations::read(call, organization, Permission::ManageInvitations, |tx, access| {
         let paging = LISTING.paging(request)?;
         let status = field("status", parse::optional(status, Status::parse))?;
         let sends_mail = tx.installation.rules.sends_mail;
@@ -174,7 +173,9 @@ pub(super) fn find_all(
 }
 
 pub fn get(call: &mut Call, organization: &OrganizationRef, id: &str) -> Result<Invitation> {
-    organizations::read(call, organization, |tx, access| find_for_manager(tx.conn, &access, id))
+    organizations::read(call, organization, Permission::ManageInvitations, |tx, access| {
+        find_for_manager(tx.conn, &access, id)
+    })
 }
 
 /// Finds an invitation by ID. Requires permission to manage invitations.

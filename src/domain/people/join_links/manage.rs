@@ -126,8 +126,7 @@ pub fn list(
     organization: &OrganizationRef,
     request: &ListRequest,
 ) -> Result<(Access, Page<(JoinLink, Status)>)> {
-    organizations::read(call, organization, |tx, access| {
-        access.require(Permission::ManageInvitations)?;
+    organizations::read(call, organization, Permission::ManageInvitations, |tx, access| {
         let (paging, mut creators) = (LISTING.paging(request)?, HashMap::new());
         let page = load_page!(tx.conn, paging, links_of(&access).select(JoinLink::as_select()))?;
         let with_status = |link: JoinLink| {
@@ -150,7 +149,7 @@ pub fn get(
     organization: &OrganizationRef,
     id: &str,
 ) -> Result<(Access, JoinLink, Status)> {
-    organizations::read(call, organization, |tx, access| {
+    organizations::read(call, organization, Permission::ManageInvitations, |tx, access| {
         let link = find(tx.conn, &access, id)?;
         let status = link.status(tx.conn, &access.organization)?;
         Ok((access, link, status))

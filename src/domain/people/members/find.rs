@@ -54,15 +54,10 @@ pub fn get(
     organization: &OrganizationRef,
     user: &str,
 ) -> Result<(Access, Member)> {
-    organizations::read_with_permission(
-        call,
-        organization,
-        Permission::ReadMembers,
-        |tx, access| {
-            let member = find(tx.conn, &access, user)?;
-            Ok((access, member))
-        },
-    )
+    organizations::read(call, organization, Permission::ReadMembers, |tx, access| {
+        let member = find(tx.conn, &access, user)?;
+        Ok((access, member))
+    })
 }
 
 /// Rejects a member who hasn't verified the address, unless the caller accepts that.
@@ -72,27 +67,22 @@ pub fn get_by_email(
     email: &str,
     accept_unverified: bool,
 ) -> Result<Member> {
-    organizations::read_with_permission(
-        call,
-        organization,
-        Permission::ReadMembers,
-        |tx, access| {
-            let email = field("email", parse::email(email))?;
-            let member = unexpired_memberships(&access)
-                .filter(users::email.eq(email))
-                .first(tx.conn)
-                .optional()?;
-            let member: Member = member
-                .ok_or_else(|| Error::invalid("email", "No member has this email address."))?;
-            if !member.verified && !accept_unverified {
-                return Err(Error::invalid(
-                    "accept_unverified",
-                    "This member hasn't verified their email address, so the account may belong to someone else.",
-                ));
-            }
-            Ok(member)
-        },
-    )
+    organizations::read(call, organization, Permission::ReadMembers, |tx, access| {
+        let email = field("email", parse::email(email))?;
+        let member = unexpired_memberships(&access)
+            .filter(users::email.eq(email))
+            .first(tx.conn)
+            .optional()?;
+        let member: Member =
+            member.ok_or_else(|| Error::invalid("email", "No member has this email address."))?;
+        if !member.verified && !accept_unverified {
+            return Err(Error::invalid(
+                "accept_unverified",
+                "This member hasn't verified their email address, so the account may belong to someone else.",
+            ));
+        }
+        Ok(member)
+    })
 }
 
 /// Whether removing or demoting `member` would leave the organization without an owner.

@@ -53,7 +53,7 @@ pub fn list(
     organization: &OrganizationRef,
     request: &ListRequest,
 ) -> Result<Page<RoleDefinition>> {
-    organizations::read_with_permission(call, organization, Permission::ReadMembers, |_, access| {
+    organizations::read(call, organization, Permission::ReadMembers, |_, access| {
         Ok(LISTING.paging(request)?.page_of(access.roles.all().cloned().collect()))
     })
 }
@@ -63,7 +63,7 @@ pub fn get(
     organization: &OrganizationRef,
     key: &str,
 ) -> Result<(Access, RoleDefinition)> {
-    organizations::read_with_permission(call, organization, Permission::ReadMembers, |_, access| {
+    organizations::read(call, organization, Permission::ReadMembers, |_, access| {
         find(&access, key).map(|role| (access, role))
     })
 }

@@ -44,20 +44,15 @@ pub fn list_memberships(
     organization: &OrganizationRef,
     request: &ListRequest,
 ) -> Result<Page<TeamMembership>> {
-    organizations::read_with_permission(
-        call,
-        organization,
-        Permission::ReadMembers,
-        |tx, access| {
-            let query = (teams::table.inner_join(
-                team_members::table.inner_join(memberships::table.inner_join(users::table)),
-            ))
-            .filter(teams::organization_id.eq(access.organization.id).and(is_unexpired()))
-            .select((teams::id, memberships::id, teams::uuid, users::uuid));
-            let paging = LISTING.paging(request)?;
-            Ok(load_page!(tx.conn, paging, query.into_boxed())?)
-        },
-    )
+    organizations::read(call, organization, Permission::ReadMembers, |tx, access| {
+        let query = (teams::table.inner_join(
+            team_members::table.inner_join(memberships::table.inner_join(users::table)),
+        ))
+        .filter(teams::organization_id.eq(access.organization.id).and(is_unexpired()))
+        .select((teams::id, memberships::id, teams::uuid, users::uuid));
+        let paging = LISTING.paging(request)?;
+        Ok(load_page!(tx.conn, paging, query.into_boxed())?)
+    })
 }
 
 /// Does nothing if the member is already in the team.

@@ -105,26 +105,21 @@ pub fn list(
     request: &ListRequest,
     user: Option<&str>,
 ) -> Result<(Access, Page<TeamWithCount>)> {
-    organizations::read_with_permission(
-        call,
-        organization,
-        Permission::ReadMembers,
-        |tx, access| {
-            let paging = LISTING.paging(request)?;
-            let query = match user {
-                Some(user) => teams_of_member(&access, &members::find(tx.conn, &access, user)?),
-                None => teams_of(&access),
-            };
-            let page =
-                load_page!(tx.conn, paging, query.select(Team::as_select()), teams::search_text)?;
-            let counts = member_counts(tx.conn, &page.items)?;
-            let with_count = |team: Team| {
-                let count = counts.get(&team.id).copied().unwrap_or_default();
-                (team, count)
-            };
-            Ok((access, page.map(with_count)))
-        },
-    )
+    organizations::read(call, organization, Permission::ReadMembers, |tx, access| {
+        let paging = LISTING.paging(request)?;
+        let query = match user {
+            Some(user) => teams_of_member(&access, &members::find(tx.conn, &access, user)?),
+            None => teams_of(&access),
+        };
+        let page =
+            load_page!(tx.conn, paging, query.select(Team::as_select()), teams::search_text)?;
+        let counts = member_counts(tx.conn, &page.items)?;
+        let with_count = |team: Team| {
+            let count = counts.get(&team.id).copied().unwrap_or_default();
+            (team, count)
+        };
+        Ok((access, page.map(with_count)))
+    })
 }
 
 pub fn get(
@@ -132,15 +127,10 @@ pub fn get(
     organization: &OrganizationRef,
     id: &str,
 ) -> Result<(Access, TeamWithCount)> {
-    organizations::read_with_permission(
-        call,
-        organization,
-        Permission::ReadMembers,
-        |tx, access| {
-            let team = find(tx.conn, &access, id)?;
-            Ok((access, with_count(tx.conn, team)?))
-        },
-    )
+    organizations::read(call, organization, Permission::ReadMembers, |tx, access| {
+        let team = find(tx.conn, &access, id)?;
+        Ok((access, with_count(tx.conn, team)?))
+    })
 }
 
 pub(in crate::domain) fn find(conn: &mut Conn, access: &Access, id: &str) -> Result<Team> {
